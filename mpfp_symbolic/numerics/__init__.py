@@ -1,0 +1,1 @@
+"""Working precision, dense linear algebra and series. Knows no differential equation."""

@@ -1,0 +1,95 @@
+"""The optional accelerators of the extra `fast`. No other module imports gmpy2 or python-flint.
+
+gmpy2 supplies the scalars of the high-precision arrays, and python-flint the products of integer
+polynomials. Without them the same algorithms run on mpmath's scalars and NumPy's FFT.
+"""
+
+from __future__ import annotations
+
+import importlib
+import os
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def _load(name: str) -> ModuleType | None:
+    if os.environ.get("MPFP_NO_ACCELERATORS"):
+        return None
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None
+
+
+_gmpy2: Any = _load("gmpy2")
+_flint: Any = _load("flint")
+
+HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
+HAS_POLYNOMIALS = _flint is not None
+
+
+class FastScalars:
+    """MPFR numbers behind the interface of `scalars.Scalars`. Operators round to the active context."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        self.real_type, self.complex_type = _gmpy2.mpfr, _gmpy2.mpc
+        self.is_finite = _gmpy2.is_finite
+
+    def activate(self) -> Any:
+        previous = _gmpy2.get_context()
+        _gmpy2.set_context(_gmpy2.context(precision=self.bits))
+        return previous
+
+    def restore(self, previous: Any) -> None:
+        _gmpy2.set_context(previous)
+
+    def function(self, name: str) -> Any:
+        return (lambda value: 1 / value) if name == "reciprocal" else getattr(_gmpy2, name)
+
+    @staticmethod
+    def compose(mantissa: int, exponent: int) -> Any:
+        return (
+            _gmpy2.mul_2exp(_gmpy2.mpfr(mantissa), exponent)
+            if exponent >= 0
+            else _gmpy2.div_2exp(_gmpy2.mpfr(mantissa), -exponent)
+        )
+
+    @staticmethod
+    def decompose(value: Any) -> tuple[int, int]:
+        mantissa, exponent = value.as_mantissa_exp()
+        return int(mantissa), int(exponent)
+
+    @staticmethod
+    def exponents(values: list[Any]) -> list[float]:
+        get_exp, lowest = _gmpy2.get_exp, -np.inf
+        return [get_exp(value) if value else lowest for value in values]
+
+    @staticmethod
+    def to_integers(values: Any, shifts: Any) -> list[int]:
+        return list(map(_gmpy2.mpz, (values * _powers_of_two(shifts)).ravel().tolist()))
+
+    @staticmethod
+    def from_integers(integers: Any, shifts: Any) -> Any:
+        return np.frompyfunc(_gmpy2.mpfr, 1, 1)(integers) * _powers_of_two(shifts)
+
+
+def _powers_of_two(exponents: Any) -> Any:
+    distinct, index = np.unique(exponents, return_inverse=True)
+    table = np.array([_gmpy2.exp2(k) for k in distinct.tolist()], dtype=object)
+    return table[index.reshape(np.shape(exponents))]
+
+
+def integer_convolution(a: Any, b: Any) -> Any:
+    """Column by column, the first len(a) coefficients of the product of two integer polynomials."""
+    length = len(a)
+    result = np.zeros(a.shape, dtype=object)
+    for column, (left, right) in enumerate(zip(a.T.tolist(), b.T.tolist())):
+        product = _flint.fmpz_poly(list(map(int, left))).mul_low(
+            _flint.fmpz_poly(list(map(int, right))), length
+        )
+        coefficients = list(map(int, product.coeffs()))
+        result[: len(coefficients), column] = coefficients
+    return result

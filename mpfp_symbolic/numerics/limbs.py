@@ -1,0 +1,97 @@
+"""Exact products of big-integer arrays at the speed of float64 BLAS.
+
+An integer is cut into signed 16-bit limbs, most significant first, along a new leading axis. A product of
+two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+WIDTH = 16
+_HALF = 1 << (WIDTH - 1)
+HEADROOM = 2  # leading limbs that take the carries out of a sum of products
+_BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
+
+
+def _bias(count: int) -> int:
+    return int.from_bytes(b"\x80\x00" * count, "big")
+
+
+def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
+    """The limbs of integers that are below 2^(16 count - 2) in size."""
+    bias, size = _bias(count), 2 * count
+    raw = b"".join([(value + bias).to_bytes(size, "big") for value in integers])
+    digits = (np.frombuffer(raw, ">u2") ^ np.uint16(_HALF)).view(np.int16)
+    return np.ascontiguousarray(digits.reshape(-1, count).T).reshape(count, *shape)
+
+
+def join(limbs: Array) -> Array:
+    """The inverse of `split`, as an object array."""
+    count = len(limbs)
+    bias, from_bytes = _bias(count), int.from_bytes
+    digits = (limbs.reshape(count, -1).T.view(np.uint16) ^ np.uint16(_HALF)).astype(">u2", order="C")
+    result = np.empty(len(digits), dtype=object)
+    result[:] = [from_bytes(raw, "big") - bias for raw in digits.view(f"V{2 * count}").ravel().tolist()]
+    return result.reshape(limbs.shape[1:])
+
+
+def carry(sums: Array) -> Array:
+    """Limbs of the number whose digits are the integers `sums`; HEADROOM limbs longer."""
+    result = np.empty((len(sums) + HEADROOM, *sums.shape[1:]), np.int16)
+    running = np.zeros(sums.shape[1:], np.int64)
+    for k in range(len(result) - 1, -1, -1):
+        if k >= HEADROOM:
+            running += sums[k - HEADROOM].astype(np.int64)
+        result[k] = running  # keeps the low 16 bits, signed
+        running += _HALF
+        running >>= WIDTH
+    return result
+
+
+def matmul(a: Array, b: Array, count: int) -> Array:
+    """The matrix product, from the pairs of limbs (i, j) with i + j < count."""
+    (_, rows, inner), columns = a.shape, b.shape[2]
+    right = np.ascontiguousarray(b.transpose(0, 2, 1), dtype=float).reshape(-1, inner)
+    result = np.empty((count + HEADROOM, rows, columns), np.int16)
+    step = max(64, _BLOCK // (count * columns))
+    for start in range(0, rows, step):
+        block = a[:count, start : start + step]
+        sums = np.zeros((count * columns, block.shape[1]))
+        for i, limb in enumerate(block):
+            used = min(len(b), count - i) * columns
+            sums[i * columns : i * columns + used] += right[:used] @ limb.astype(float).T
+        result[:, start : start + step] = carry(sums.reshape(count, columns, -1)).transpose(0, 2, 1)
+    return result
+
+
+def convolve(a: Array, b: Array) -> Array:
+    """Truncated products of polynomials whose coefficients run along axis 1; the leading limbs only."""
+    count, length, columns = a.shape
+    shape = (_smooth(2 * count), _smooth(2 * length))
+    result = np.empty((count + HEADROOM, length, columns), np.int16)
+    step = max(1, _BLOCK // (8 * shape[0] * shape[1]))
+    for start in range(0, columns, step):
+        left, right = (np.fft.rfft2(np.moveaxis(c[..., start : start + step], 2, 0), shape) for c in (a, b))
+        sums = np.rint(np.fft.irfft2(left * right, shape)[:, :count, :length])
+        result[..., start : start + step] = carry(np.moveaxis(sums, 0, 2))
+    return result
+
+
+def _smooth(n: int) -> int:
+    """A length of at least n that the FFT is quick at."""
+    return min(k << (-(-n // k) - 1).bit_length() for k in (1, 3, 5, 9, 15))
+
+
+def to_floats(limbs: Array) -> Array:
+    """The value, read as a fraction: the first limb counts 2^-16."""
+    total = np.zeros(limbs.shape[1:])
+    for limb in limbs[:6][::-1]:
+        total = (total + limb) / (1 << WIDTH)
+    return total

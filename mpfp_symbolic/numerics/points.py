@@ -1,0 +1,109 @@
+"""Points of the plane, stored so that differences between them do not cancel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..symbols import x, y
+from .arithmetic import DOUBLE, Arithmetic, Array
+from .evaluation import evaluate
+
+
+@lru_cache(maxsize=8192)
+def _difference(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return a - b
+
+
+def exact(value: complex) -> sp.Expr:
+    """A float64 point as the SymPy number that it is exactly."""
+    return sp.Rational(Fraction(value.real)) + sp.I * sp.Rational(Fraction(value.imag))
+
+
+def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
+    """Two coordinates as float64 arrays of one shape, with no copy where they already are."""
+    try:
+        if np.iscomplexobj(x) or np.iscomplexobj(y):
+            raise TypeError("they are complex")
+        first, second = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"x and y must be real arrays that broadcast together: {error}") from None
+    return first, second
+
+
+@lru_cache(maxsize=64)
+def _two_floats(location: sp.Expr) -> tuple[complex, complex]:
+    leading = complex(DOUBLE.constant(location))
+    return leading, complex(DOUBLE.constant(location - exact(leading)))
+
+
+def relative_floats(x: Array, y: Array, origin: sp.Expr) -> Array:
+    """x + iy - origin in float64, with no loss from rounding the exact origin."""
+    leading, rest = _two_floats(origin)
+    with DOUBLE:
+        return (x - leading.real - rest.real) + 1j * (y - leading.imag - rest.imag)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Point j is the exact number anchors[index[j]] plus the complex number offsets[j].
+
+    So a point 1e-30 from a corner, or a small domain far from the origin, keeps all its digits. `guard` is
+    the number of bits that are lost by forming the absolute coordinates.
+    """
+
+    ar: Arithmetic
+    anchors: tuple[sp.Expr, ...]
+    index: Array
+    offsets: Array
+    guard: int = 0
+
+    @classmethod
+    def around(cls, ar: Arithmetic, anchor: sp.Expr, offsets: Any, guard: int = 0) -> Points:
+        with ar:
+            offsets = ar.array(offsets)
+            offsets = offsets if ar.is_complex(offsets) else ar.complex(offsets, offsets * 0)
+        return cls(ar, (anchor,), np.zeros(len(offsets), int), offsets, guard)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Points]) -> Points:
+        starts = np.cumsum([0] + [len(part.anchors) for part in parts])
+        return cls(
+            parts[0].ar,
+            tuple(anchor for part in parts for anchor in part.anchors),
+            np.concatenate([part.index + start for part, start in zip(parts, starts)]),
+            np.concatenate([part.offsets for part in parts]),
+            max(part.guard for part in parts),
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+    def __getitem__(self, which: Any) -> Points:
+        return replace(self, index=self.index[which], offsets=self.offsets[which])
+
+    def to(self, ar: Arithmetic) -> Points:
+        if ar is self.ar:
+            return self
+        with ar:
+            return replace(self, ar=ar, offsets=ar.array(self.offsets))
+
+    def relative(self, origin: sp.Expr = sp.S.Zero) -> Array:
+        """z - origin."""
+        with self.ar as ar:
+            return self.offsets + ar.constants([_difference(a, origin) for a in self.anchors])[self.index]
+
+    def values_of(self, expr: sp.Expr) -> Array:
+        """An expression in x and y."""
+        with self.ar.widened(self.guard) as wide:
+            absolute = self.to(wide).relative()
+            values = evaluate(expr, wide, {x: wide.real(absolute), y: wide.imag(absolute)})
+        with self.ar as ar:
+            return values if wide is ar else ar.array(values)

@@ -1,0 +1,47 @@
+"""Products for a convolution recurrence, in which every new row depends on all the rows before it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import limbs
+from .arithmetic import Arithmetic, Array, Multiprecision
+
+
+class History:
+    """The rows found so far, and their products with matrices gathered from one kernel.
+
+    In high precision both stay in fixed point, so that each number is converted once and not once for each
+    product. All rows must be below 2^top.
+    """
+
+    def __init__(self, ar: Arithmetic, kernel: Array, columns: int, top: int) -> None:
+        self.ar, self.top, self.columns = ar, top + 2, columns
+        self.is_complex = ar.is_complex(kernel)
+        self.blocks: list[Array] = []
+        if isinstance(ar, Multiprecision):
+            self.count = ar.count + 1 + top // limbs.WIDTH
+            self.exponent = int(ar.exponent(kernel)) + 2
+            planes = [ar.real(kernel), ar.imag(kernel)] if self.is_complex else [kernel]
+            kernel = ar.to_limbs(np.array(planes), self.exponent, self.count)
+        self.kernel = kernel
+
+    def append(self, rows: Array) -> None:
+        ar = self.ar
+        if isinstance(ar, Multiprecision):
+            flat = np.concatenate([ar.real(rows), ar.imag(rows)], axis=1) if self.is_complex else rows
+            rows = ar.to_limbs(flat, self.top, self.count)
+        self.blocks.append(rows)
+
+    def product(self, index: Array, first: int) -> Array:
+        """kernel[index] @ (the blocks of rows from block `first` on)."""
+        ar, rows = self.ar, np.concatenate(self.blocks[first:], axis=-2)
+        if not isinstance(ar, Multiprecision):
+            return self.kernel[index] @ rows
+        gathered = self.kernel[:, :, index].reshape(self.count, -1, index.shape[1])
+        product = limbs.join(limbs.matmul(gathered, rows, self.count + 1))
+        shift = np.array(self.exponent + self.top - limbs.WIDTH * (self.count + 2))
+        if not self.is_complex:
+            return ar.scalars.from_integers(product, shift)
+        (rr, ri), (ir, ii) = (np.split(half, 2, axis=1) for half in np.split(product, 2))
+        return ar.complex(ar.scalars.from_integers(rr - ii, shift), ar.scalars.from_integers(ri + ir, shift))

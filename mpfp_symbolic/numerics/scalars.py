@@ -1,0 +1,71 @@
+"""High-precision scalars from a private mpmath context, which the caller's `mp.dps` cannot reach."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from mpmath import libmp
+from mpmath.ctx_mp import MPContext
+
+
+class _Context(MPContext):
+    def convert(self, value: Any, strings: bool = True) -> Any:
+        # mpmath prints the whole array into its TypeError before NumPy gets its turn at `scalar * array`.
+        if isinstance(value, np.ndarray):
+            raise TypeError("an array is not a scalar")
+        return super().convert(value, strings)
+
+
+class Scalars:
+    """mpmath numbers of `bits` bits, with NumPy's habits: what has no real value is NaN."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        self.context = _Context()
+        self.context.prec = bits
+        self.real_type, self.complex_type = self.context.mpf, self.context.mpc
+        self.is_finite = self.context.isfinite
+
+    def activate(self) -> None:
+        """Nothing to do: these numbers carry their precision with them."""
+
+    def restore(self, previous: None) -> None:
+        """The counterpart of `activate`."""
+
+    def function(self, name: str) -> Any:
+        context = self.context
+        if name == "reciprocal":
+            return lambda value: 1 / value if value else context.inf
+        function = getattr(context, "ln" if name == "log" else name)
+
+        def real_or_nan(*values: Any) -> Any:
+            result = function(*values)
+            return context.nan if type(result) is context.mpc and type(values[0]) is context.mpf else result
+
+        return real_or_nan
+
+    def compose(self, mantissa: int, exponent: int) -> Any:
+        """mantissa * 2^exponent."""
+        return self.context.make_mpf(libmp.from_man_exp(mantissa, exponent, self.bits, "n"))
+
+    @staticmethod
+    def decompose(value: Any) -> tuple[int, int]:
+        sign, mantissa, exponent, _ = value._mpf_
+        return int(-mantissa if sign else mantissa), int(exponent)
+
+    @staticmethod
+    def exponents(values: list[Any]) -> list[float]:
+        """For each value the least e with |value| < 2^e."""
+        raws = [value._mpf_ for value in values]
+        return [exponent + length if mantissa else -np.inf for _, mantissa, exponent, length in raws]
+
+    @staticmethod
+    def to_integers(values: Any, shifts: Any) -> list[int]:
+        """The integer parts of values * 2^shifts, flat."""
+        pairs = zip(values.ravel().tolist(), np.broadcast_to(shifts, values.shape).ravel().tolist())
+        return [int(libmp.to_fixed(value._mpf_, shift)) for value, shift in pairs]
+
+    def from_integers(self, integers: Any, shifts: Any) -> Any:
+        """integers * 2^shifts."""
+        return np.frompyfunc(self.compose, 2, 1)(integers, shifts)
