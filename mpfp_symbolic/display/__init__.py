@@ -1,0 +1,1 @@
+"""Tables, plots and notebook output, from plain data."""

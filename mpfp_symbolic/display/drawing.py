@@ -1,0 +1,48 @@
+"""A domain as a small SVG picture, which needs no plotting library."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_PIXELS = 260
+_MARGIN = 26
+_MOST_LABELS = 40
+
+
+class Drawing(NamedTuple):
+    """Complex positions: loops with the domain on their left, and each side's middle and outward normal."""
+
+    loops: list[NDArray[Any]]
+    middles: NDArray[Any]
+    normals: NDArray[Any]
+
+
+def domain_svg(drawing: Drawing) -> str:
+    rim = drawing.loops[0]
+    left, top, width, height = rim.real.min(), rim.imag.max(), np.ptp(rim.real), np.ptp(rim.imag)
+    zoom = _PIXELS / max(width, height)
+
+    def pixels(points: NDArray[Any]) -> NDArray[Any]:
+        return ((points - complex(left, top)) * zoom).conj() + _MARGIN * (1 + 1j)
+
+    path = " ".join(
+        "M" + " ".join(f"{p.real:.1f},{p.imag:.1f}" for p in pixels(loop)) + "Z" for loop in drawing.loops
+    )
+    labels = pixels(drawing.middles + drawing.normals * 11 / zoom)
+    every = -(-len(labels) // _MOST_LABELS)
+    texts = "".join(
+        f'<text x="{p.real:.1f}" y="{p.imag + 4:.1f}">{k}</text>'
+        for k, p in enumerate(labels)
+        if k % every == 0
+    )
+    extent = f"x: {left:.6g} to {left + width:.6g}, y: {top - height:.6g} to {top:.6g}"
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{_PIXELS + 2 * _MARGIN}" '
+        f'height="{height * zoom + 2 * _MARGIN + 18:.0f}" font-family="sans-serif" font-size="12" fill="#777">'
+        f'<path d="{path}" fill="#4c8cc440" fill-rule="evenodd" stroke="#2d6ca2" stroke-width="1.5"/>'
+        f'<g text-anchor="middle">{texts}</g>'
+        f'<text x="{_MARGIN}" y="{height * zoom + 2 * _MARGIN + 12:.0f}" font-size="11">{extent}</text></svg>'
+    )

@@ -1,0 +1,69 @@
+"""Numbers as text, with no more digits than their error allows."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
+
+from ..numerics.arithmetic import fraction
+
+
+def _decimal(value: Any, digits: int, rounding: str) -> Decimal:
+    exact = fraction(value)
+    context = Context(prec=digits, rounding=rounding, Emax=10**15, Emin=-(10**15))
+    return context.divide(Decimal(exact.numerator), Decimal(exact.denominator))
+
+
+def bound(error: Any) -> str:
+    """An error to two digits, rounded up."""
+    if not error < float("inf"):
+        return "inf"
+    return f"{_decimal(error, 2, ROUND_CEILING):.1e}" if error else "0"
+
+
+def vouched(value: Any, error: Any) -> str:
+    """`value`, rounded at a place whose unit is at least twice `error`: off by at most one in its last digit."""
+    if value.imag:
+        imag = vouched(value.imag, error)
+        return f"{vouched(value.real, error)}{'' if imag.startswith('-') else '+'}{imag}j"
+    if not error < float("inf"):
+        return "nan"
+    if not error:
+        return str(_decimal(value.real, 17, ROUND_HALF_EVEN))
+    place = _decimal(2 * fraction(error), 1, ROUND_CEILING).adjusted() + 1
+    rough = _decimal(value.real, 3, ROUND_HALF_EVEN)
+    context = Context(prec=max(rough.adjusted() - place, 0) + 30, Emax=10**15, Emin=-(10**15))
+    rounded = context.quantize(_decimal(value.real, context.prec, ROUND_HALF_EVEN), Decimal((0, (1,), place)))
+    if not rounded:
+        return f"0e{place}"
+    return f"{rounded:f}" if -5 <= rounded.adjusted() and place <= 0 else f"{rounded:e}"
+
+
+def digits_of(error: Any, size: Any) -> int:
+    """The number of digits of `size` that lie above `error`."""
+    if not (0 < error < float("inf") and size):
+        return 0
+    return max(_decimal(abs(fraction(size)) / fraction(error), 3, ROUND_HALF_EVEN).adjusted(), 0)
+
+
+def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> str:
+    """Every cell is text, and is escaped."""
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        style = "text-align:left;overflow-wrap:anywhere"
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>' for cell in cells)
+            + "</tr>"
+        )
+
+    body = (line(header, "th") if header else "") + "".join(line(row, "td") for row in rows)
+    return (
+        f'<div class="mathjax_ignore tex2jax_ignore"><b>{html.escape(title)}</b><table>{body}</table></div>'
+    )
+
+
+def clipped(text: str, length: int = 160) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."

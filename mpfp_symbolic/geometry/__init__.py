@@ -1,0 +1,1 @@
+"""Curves, domains and sample points. Knows no equation."""

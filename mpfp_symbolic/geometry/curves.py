@@ -1,0 +1,161 @@
+"""The sides of a domain: segments, circular arcs and parametrised curves, all exact."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..expressions import (
+    ExprLike,
+    PointLike,
+    as_complex,
+    expression,
+    number,
+    pair,
+    point,
+    positive_number,
+    require_values,
+)
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.evaluation import evaluate, literal_bits, lost_bits
+from ..symbols import t
+
+_PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetry between them
+
+
+def curve_formula(value: ExprLike, what: str) -> sp.Expr:
+    """An expression in t, for which `theta` may be written."""
+    expr = expression(value, what, (t,), {"theta": t})
+    require_values(what, expr)
+    return expr
+
+
+@dataclass(frozen=True)
+class Side:
+    """The curve (x(t), y(t)) for t from t0 to t1."""
+
+    x: sp.Expr
+    y: sp.Expr
+    t0: sp.Expr
+    t1: sp.Expr
+
+    @cached_property
+    def ends(self) -> tuple[sp.Expr, sp.Expr]:
+        """The first and the last point, as complex numbers."""
+        first, last = (as_complex((self.x.subs(t, end), self.y.subs(t, end))) for end in (self.t0, self.t1))
+        if first.has(sp.zoo, sp.nan, sp.oo, -sp.oo) or last.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+            raise InputError(f"the curve ({self.x}, {self.y}) is not finite at an end")
+        return first, last
+
+    @cached_property
+    def velocity(self) -> tuple[sp.Expr, sp.Expr]:
+        """The derivative with respect to the fraction of the side."""
+        return self.x.diff(t) * (self.t1 - self.t0), self.y.diff(t) * (self.t1 - self.t0)
+
+    def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
+        """The velocity at the first (0) or the last (1) point."""
+        where = (self.t0, self.t1)[end]
+        return self.velocity[0].subs(t, where), self.velocity[1].subs(t, where)
+
+    @cached_property
+    def _relative(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        return tuple(
+            (self.x - self.x.subs(t, end), self.y - self.y.subs(t, end)) for end in (self.t0, self.t1)
+        )
+
+    @cached_property
+    def _guard(self) -> int:
+        depth = literal_bits(self.x, self.y)
+        return lost_bits(lambda ar: self._trace(ar, 0, _PROBES)[0], depth) or 0
+
+    def _trace(self, ar: Arithmetic, end: int, fractions: Array) -> tuple[Array, Array]:
+        with ar:
+            start, span = ar.constant((self.t0, self.t1)[end]), ar.constant(self.t1) - ar.constant(self.t0)
+            where = {t: ar.array(fractions) * (-span if end else span) + start}
+            parts = [evaluate(part, ar, where) for part in (*self._relative[end], *self.velocity)]
+            if any(map(ar.is_complex, parts)):
+                raise InputError(f"the curve ({self.x}, {self.y}) must be real")
+            return ar.complex(*parts[:2]), ar.complex(*parts[2:])
+
+    def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
+        """The points at `fractions` of the side from one end, relative to that end; and the velocities.
+
+        With `closely`, offsets near the end are accurate relative to themselves, not to the side's length.
+        """
+        nearest = (
+            np.min(DOUBLE.array(fractions), initial=1.0, where=DOUBLE.array(fractions) > 0)
+            if closely
+            else 1.0
+        )
+        wide = ar.widened(self._guard + (-math.log2(nearest) if nearest < 1e-3 else 0))
+        offsets, velocities = self._trace(wide, end, fractions)
+        with ar:
+            return (offsets, velocities) if wide is ar else (ar.array(offsets), ar.array(velocities))
+
+    @property
+    def swept_area(self) -> sp.Expr:
+        """The integral of x dy along the side."""
+        return sp.Integral(self.x * self.y.diff(t), (t, self.t0, self.t1))
+
+
+class Segment(Side):
+    """The straight side from the point `start` to the point `end`."""
+
+    def __init__(self, start: PointLike, end: PointLike) -> None:
+        (x0, y0), (x1, y1) = point(start, "the start of a segment"), point(end, "the end of a segment")
+        super().__init__(x0 + (x1 - x0) * t, y0 + (y1 - y0) * t, sp.S.Zero, sp.S.One)
+        self.__dict__["ends"] = (as_complex((x0, y0)), as_complex((x1, y1)))
+        self.__dict__["velocity"] = (x1 - x0, y1 - y0)
+
+    def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
+        with ar:
+            step = ar.complex(*map(ar.constant, self.velocity))
+            return ar.array(fractions) * (-step if end else step), np.full(len(fractions), step)
+
+    @property
+    def swept_area(self) -> sp.Expr:
+        return self.x.subs(t, sp.S.Half) * self.velocity[1]
+
+    def __repr__(self) -> str:
+        return "Segment({}, {})".format(*((self.x.subs(t, end), self.y.subs(t, end)) for end in (0, 1)))
+
+
+class Arc(Side):
+    """The circular arc from the angle `start` to the angle `end`, in radians; clockwise if end < start."""
+
+    center: tuple[sp.Expr, sp.Expr]
+    radius: sp.Expr
+
+    def __init__(self, center: PointLike, radius: ExprLike, start: ExprLike, end: ExprLike) -> None:
+        (x0, y0), r = point(center, "the centre"), positive_number(radius, "the radius")
+        angles = number(start, "the start angle"), number(end, "the end angle")
+        super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
+        self.__dict__.update(center=(x0, y0), radius=r)
+
+    @property
+    def swept_area(self) -> sp.Expr:
+        primitive = (
+            self.center[0] * self.radius * sp.sin(t) + self.radius**2 * (t + sp.sin(t) * sp.cos(t)) / 2
+        )
+        return primitive.subs(t, self.t1) - primitive.subs(t, self.t0)
+
+    def __repr__(self) -> str:
+        return f"Arc({self.center}, {self.radius}, {self.t0}, {self.t1})"
+
+
+class Curve(Side):
+    """The curve (x(t), y(t)) for t in `interval`, which is (0, 2π) unless given."""
+
+    def __init__(
+        self, x: ExprLike, y: ExprLike, interval: tuple[ExprLike, ExprLike] = (0, 2 * sp.pi)
+    ) -> None:
+        ends = (number(end, "an end of the interval") for end in pair(interval, "the interval"))
+        super().__init__(curve_formula(x, "x(t)"), curve_formula(y, "y(t)"), *ends)
+
+    def __repr__(self) -> str:
+        return f"Curve({self.x}, {self.y}, ({self.t0}, {self.t1}))"

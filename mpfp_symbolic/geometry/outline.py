@@ -1,0 +1,259 @@
+"""A float64 polygon that follows the boundary closely, for questions of position and shape."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..expressions import place
+from ..numerics.arithmetic import DOUBLE, Array
+from .curves import Segment, Side
+
+_EDGES = 256  # on the whole boundary, before curves are refined
+_TURN = 0.06  # radians between neighbouring edges of a curve
+_MOST_EDGES = 4096  # on one side
+_RASTER = 512
+_PAIRS = 1 << 20  # of points and edges, compared at once
+
+
+def cross(a: Array, b: Array) -> Array:
+    return a.real * b.imag - a.imag * b.real
+
+
+def dot(a: Array, b: Array) -> Array:
+    return a.real * b.real + a.imag * b.imag
+
+
+def _blocks(count: int, partners: int) -> Iterator[slice]:
+    step = max(1, _PAIRS // max(partners, 1))
+    return (slice(k, k + step) for k in range(0, count, step))
+
+
+def enclosing_circle(points: Array) -> tuple[complex, float]:
+    """The centre and radius of the smallest circle around `points`, to about a thousandth."""
+    box = complex(np.ptp(points.real), np.ptp(points.imag))
+    best, steps = complex(points.real.min(), points.imag.min()) + box / 2, np.array([0, -1, 1, -2, 2]) / 8
+    stencil = (steps[:, None] * box.real + 1j * steps * box.imag).ravel()
+    for level in range(8):
+        trials = best + stencil / 2**level
+        radii = np.abs(trials[:, None] - points).max(axis=1)
+        best = trials[radii.argmin()]
+    return complex(best), float(radii.min())
+
+
+def _project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
+    """The fraction of each edge that is nearest to each point, and the distance."""
+    along, offset = head - tail, points - tail
+    fraction = np.clip(dot(offset, along) / dot(along, along), 0, 1)
+    return fraction, np.abs(offset - fraction * along)
+
+
+def polygon_crossing(tail: Array, head: Array, following: Array) -> tuple[int, complex] | None:
+    """An edge that crosses or touches another that is not its neighbour, and the point where it does."""
+    along, middle, edges = head - tail, (head + tail) / 2, np.arange(len(tail))
+    lengths = np.abs(along)
+    for block in _blocks(len(edges), len(edges)):
+        i, j = np.nonzero(np.abs(middle[block, None] - middle) < lengths[block, None] + lengths)
+        i = edges[block][i]
+        apart = (i != j) & (following[i] != j) & (following[j] != i)
+        i, j = i[apart], j[apart]
+        before, after = cross(along[i], tail[j] - tail[i]), cross(along[i], head[j] - tail[i])
+        through = (before * after < 0) & (np.abs(before - after) > 1e-9 * lengths[i] * lengths[j])
+        through &= cross(along[j], tail[i] - tail[j]) * cross(along[j], head[i] - tail[j]) < 0
+        if through.any():
+            k = through.argmax()
+            return int(j[k]), complex(tail[j[k]] + along[j[k]] * before[k] / (before[k] - after[k]))
+        if (touching := _project(tail[j], tail[i], head[i])[1] < 1e-14 * lengths.sum()).any():
+            return int(j[touching.argmax()]), complex(tail[j[touching.argmax()]])
+    return None
+
+
+class Outline:
+    """Edge e runs from tail[e] to head[e], over the fractions low[e] to high[e] of side number side[e].
+
+    All positions are complex and relative to `origin`. The first loop is the outer one.
+    """
+
+    def __init__(self, loops: Sequence[Sequence[Side]], origin: sp.Expr) -> None:
+        self.sides = [side for loop in loops for side in loop]
+        self.origin = complex(DOUBLE.constant(origin))
+        self.starts = np.array([DOUBLE.constant(side.ends[0] - origin) for side in self.sides], complex)
+        self.loop_of_side = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
+        rough = [
+            np.abs(np.diff(self.trace(k, np.linspace(0, 1, 33))[0])).sum() for k in range(len(self.sides))
+        ]
+        self.scale = sum(rough) / 6 or 1.0
+        breaks = [
+            self._breaks(k, max(4, round(_EDGES * length / 6 / self.scale))) for k, length in enumerate(rough)
+        ]
+        self.side = np.repeat(np.arange(len(breaks)), [len(u) - 1 for u in breaks])
+        self.loop = self.loop_of_side[self.side]
+        self.low, self.high = (
+            np.concatenate([u[:-1] for u in breaks]),
+            np.concatenate([u[1:] for u in breaks]),
+        )
+        vertices = [self.trace(k, u)[0] for k, u in enumerate(breaks)]
+        self.tail, self.head = (
+            np.concatenate([v[:-1] for v in vertices]),
+            np.concatenate([v[1:] for v in vertices]),
+        )
+        self.lengths = np.abs(self.head - self.tail)
+        self.straight = np.array([isinstance(side, Segment) for side in self.sides])[self.side]
+        self.side_lengths = np.bincount(self.side, self.lengths)
+        areas = np.bincount(self.loop, cross(self.tail, self.head)) / 2
+        # +1 where the domain lies to the left of the side.
+        self.orientation = (np.where(areas < 0, -1, 1) * np.where(np.arange(len(loops)), -1, 1))[
+            self.loop_of_side
+        ]
+        self.area = abs(areas[0]) - np.abs(areas[1:]).sum()
+        self.middle, velocities = self.locate(self.side, (self.low + self.high) / 2)
+        with DOUBLE:
+            self.normal = -1j * self.orientation[self.side] * velocities / np.abs(velocities)
+        self.lower = complex(self.tail.real.min(), self.tail.imag.min())
+        self.upper = complex(self.tail.real.max(), self.tail.imag.max())
+        self.hub, self.size = enclosing_circle(self.tail)
+
+    def trace(self, side: int, fractions: Array) -> tuple[Array, Array]:
+        offsets, velocities = self.sides[side].trace(DOUBLE, 0, fractions)
+        if not np.isfinite(offsets).all():
+            curve = self.sides[side]
+            where = float(curve.t0 + (curve.t1 - curve.t0) * fractions[~np.isfinite(offsets)][0])
+            raise InputError(f"side {side} of the boundary is not real and finite at t = {where:.4g}")
+        return offsets + self.starts[side], velocities
+
+    def locate(self, sides: Array, fractions: Array) -> tuple[Array, Array]:
+        """Points and velocities, each on its own side."""
+        points, velocities = np.empty((2, len(sides)), complex)
+        for side in np.unique(sides):
+            chosen = sides == side
+            points[chosen], velocities[chosen] = self.trace(side, fractions[chosen])
+        return points, velocities
+
+    def place(self, location: complex) -> str:
+        return place(location + self.origin, self.scale)
+
+    def _breaks(self, side: int, count: int) -> Array:
+        """Fractions of a side between which it is nearly straight."""
+        if isinstance(self.sides[side], Segment):
+            return np.linspace(0, 1, count + 1)
+        fractions = np.linspace(0, 1, max(count, 32) + 1)
+        while True:
+            points, velocities = self.trace(side, fractions)
+            # A probe off the middle, so that a wiggle cannot hide between equally spaced points.
+            probes = self.trace(side, fractions[:-1] + 0.382 * np.diff(fractions))[1]
+            turn = np.abs(np.angle(velocities[1:] * probes.conj())) + np.abs(
+                np.angle(probes * velocities[:-1].conj())
+            )
+            bent = ~(turn <= _TURN) & (np.diff(fractions) > 1e-9)
+            if not bent.any():
+                break
+            if len(fractions) > _MOST_EDGES:
+                raise InputError(
+                    f"side {side} of the boundary has too many bends; the limit is about 200 radians"
+                )
+            fractions = np.union1d(fractions, (fractions[:-1] + fractions[1:])[bent] / 2)
+        speed = np.abs(velocities)
+        stopped = ~(speed > 1e-7 * np.median(speed)) | ~np.isfinite(speed) | np.append(turn > 3, False)
+        if stopped.any():
+            where = self.place(points[stopped.argmax()])
+            raise InputError(f"the boundary is degenerate at {where}: side {side} stops or turns back there")
+        return fractions
+
+    @cached_property
+    def following(self) -> Array:
+        """The number of the next edge in the same loop."""
+        following = np.arange(1, len(self.loop) + 1)
+        last = np.flatnonzero(np.diff(self.loop, append=-1))
+        following[last] = np.append(0, last[:-1] + 1)
+        return following
+
+    def clearance(self, points: Array) -> Array:
+        """The distance from the true boundary, positive inside the domain."""
+        edges = np.empty(len(points), int)
+        for block in _blocks(len(points), len(self.tail)):
+            edges[block] = _project(points[block, None], self.tail, self.head)[1].argmin(axis=1)
+        sides = self.side[edges]
+        fractions = (
+            self.low[edges]
+            + _project(points, self.tail[edges], self.head[edges])[0] * (self.high - self.low)[edges]
+        )
+        slack = 2 * (self.high - self.low)[edges]
+        low, high = np.maximum(fractions - slack, 0), np.minimum(fractions + slack, 1)
+        for _ in range(4):
+            feet, velocities = self.locate(sides, fractions)
+            step = dot(points - feet, velocities) / np.abs(velocities) ** 2
+            fractions = np.clip(fractions + step, low, high)
+        normals = -1j * self.orientation[sides] * velocities / np.abs(velocities)
+        offsets = points - feet
+        distances = np.abs(dot(offsets, normals))
+        # Beyond the end of a side, the sum of the two normals at the corner tells inside from outside.
+        for end, neighbours in ((0, np.argsort(self.following)), (1, self.following)):
+            beyond = (fractions == end) & (self.side[neighbours[edges]] != sides)
+            normals[beyond] += self.normal[neighbours[edges[beyond]]]
+            distances[beyond] = np.abs(offsets[beyond])
+        return np.where(dot(offsets, normals) > 0, -distances, distances)
+
+    def encloses(self, points: Array, loop: int | None = None) -> Array:
+        """Whether the polygon (or one loop of it) encloses each point, by counting crossings."""
+        edges = slice(None) if loop is None else self.loop == loop
+        tail, head = self.tail[edges], self.tail[self.following][edges]
+        order = np.argsort(points.imag)
+        sorted_points = points[order]
+        first, last = np.sort([np.searchsorted(sorted_points.imag, end.imag) for end in (tail, head)], axis=0)
+        edge = np.repeat(np.arange(len(tail)), last - first)
+        index = np.arange(len(edge)) - np.repeat(np.cumsum(last - first) - last, last - first)
+        along = (head - tail)[edge]
+        to_the_left = cross(along, sorted_points[index] - tail[edge]) * along.imag > 0
+        inside = np.empty(len(points), bool)
+        inside[order] = np.bincount(index[to_the_left], minlength=len(points)) % 2 == 1
+        return inside
+
+    @cached_property
+    def _near_cells(self) -> Array:
+        """The cells of a raster in which the polygon and the true boundary may disagree."""
+        steps = np.linspace(0, 1, 2 + int(self.lengths.max() / self.size * _RASTER))[:, None]
+        column, row = self._cell((self.tail + steps * (self.head - self.tail)).ravel())
+        cells = np.zeros((_RASTER + 9, _RASTER + 9), bool)
+        for shift in range(9):
+            cells[column + shift % 3 - 1, row + shift // 3 - 1] = True
+        return cells
+
+    def _cell(self, points: Array) -> tuple[Array, Array]:
+        scaled = (points - self.lower) * (_RASTER / (2 * self.size))
+        column, row = (np.clip(part + 4, 0, _RASTER + 8).astype(int) for part in (scaled.real, scaled.imag))
+        return column, row
+
+    def contains(self, points: Array, tolerance: float) -> Array:
+        inside, near = self.encloses(points), self._near_cells[self._cell(points)]
+        if near.any():
+            inside[near] = self.clearance(points[near]) >= -tolerance
+        return inside
+
+    def free_radius(self, outward: bool) -> Array:
+        """At the middle of each edge, the radius of the largest tangent disk that misses the boundary."""
+        radii = np.empty(len(self.middle))
+        for block in _blocks(len(radii), len(radii)):
+            chords = self.tail - self.middle[block, None]
+            height = dot(chords, self.normal[block, None]) * (1 if outward else -1)
+            with DOUBLE:
+                radii[block] = np.where(
+                    height > 1e-12 * self.size, np.abs(chords) ** 2 / (2 * height), np.inf
+                ).min(axis=1)
+        return radii
+
+    def graded(self, sizes: Array, slope: float) -> Array:
+        """The largest function below `sizes`, one for each edge, that grows no faster than `slope`."""
+        result = np.empty(len(sizes))
+        for block in _blocks(len(sizes), len(sizes)):
+            result[block] = (sizes + slope * np.abs(self.middle[block, None] - self.middle)).min(axis=1)
+        return result
+
+    def spread(self, side: int, density: Array, levels: Array) -> Array:
+        """The fractions of a side at which the integral of `density` reaches `levels` of its total."""
+        chosen = self.side == side
+        total = np.append(0, np.cumsum((density * self.lengths)[chosen]))
+        return np.interp(levels * total[-1], total, np.append(self.low[chosen], 1))

@@ -1,0 +1,146 @@
+"""Where on the boundary a solver looks: fractions of each side, and the points that they give."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.points import Points
+from .domain import Domain
+
+
+class Run(NamedTuple):
+    """Points on one side, as fractions of it measured from its start (end 0) or back from its end (1)."""
+
+    side: int
+    end: int
+    fractions: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Runs of boundary points, realised in one arithmetic."""
+
+    domain: Domain
+    runs: tuple[Run, ...]
+    points: Points
+    normals: Array
+    speeds: Array  # arc length for each unit of fraction
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def _repeated(self, values: Sequence[int]) -> Array:
+        return np.repeat(values, [len(run.fractions) for run in self.runs])
+
+    @cached_property
+    def side(self) -> Array:
+        return self._repeated([run.side for run in self.runs])
+
+    @cached_property
+    def position(self) -> Array:
+        """The fraction of its side at which each point lies, in float64."""
+        return np.concatenate([abs(run.end - DOUBLE.array(run.fractions)) for run in self.runs])
+
+    @cached_property
+    def arc_weights(self) -> Array:
+        """The length of boundary that each point stands for, in float64."""
+        weights = np.empty(len(self))
+        for side in np.unique(self.side):
+            order = np.flatnonzero(self.side == side)
+            order = order[np.argsort(self.position[order])]
+            borders = np.concatenate([[0], (self.position[order][1:] + self.position[order][:-1]) / 2, [1]])
+            weights[order] = np.diff(borders)
+        return weights * DOUBLE.array(self.speeds)
+
+    @cached_property
+    def by_side(self) -> list[Samples]:
+        """The samples, cut wherever the side changes."""
+        parts, start = [], 0
+        for _, group in groupby(self.runs, key=lambda run: run.side):
+            runs = tuple(group)
+            rows = slice(start, start := start + sum(len(run.fractions) for run in runs))
+            parts.append(Samples(self.domain, runs, self.points[rows], self.normals[rows], self.speeds[rows]))
+        return parts
+
+    def place(self, index: int) -> str:
+        return self.domain.outline.place(self.points[[index]].to(DOUBLE).relative(self.domain.origin)[0])
+
+
+def is_smooth_loop(domain: Domain, side: int) -> bool:
+    return not any(side in joint.sides for joint in domain.joints)
+
+
+def realise(domain: Domain, ar: Arithmetic, runs: Sequence[Run]) -> Samples:
+    runs = tuple(run for run in runs if len(run.fractions))
+    parts, normals, speeds = [], [], []
+    with ar:
+        for number, end, fractions in runs:
+            side = domain.sides[number]
+            offsets, velocities = side.trace(ar, end, fractions, closely=not is_smooth_loop(domain, number))
+            parts.append(Points(ar, (side.ends[end],), np.zeros(len(offsets), int), offsets, domain.guard))
+            speeds.append(abs(velocities))
+            normals.append(velocities * (-1j * int(domain.outline.orientation[number])) / speeds[-1])
+    return Samples(domain, runs, Points.joined(parts), np.concatenate(normals), np.concatenate(speeds))
+
+
+def from_nearer_end(side: int, fractions: Array) -> list[Run]:
+    return [Run(side, 0, fractions[fractions <= 0.5]), Run(side, 1, 1 - fractions[fractions > 0.5])]
+
+
+def spread(domain: Domain, side: int, count: int, phase: float) -> list[Run]:
+    """Evenly spaced points on a smooth loop; on any other side, Chebyshev's. `phase` shifts them."""
+    fractions = (np.arange(count) + phase) / count
+    if is_smooth_loop(domain, side):
+        return [Run(side, 0, fractions)]
+    return from_nearer_end(side, np.sin(fractions * (np.pi / 2)) ** 2)
+
+
+def clustered(count: int, depth: float, phase: float = 0.5) -> Array:
+    """Fractions from about 1 down to e^-depth, tapered: in the logarithm they thin out with depth.
+
+    The taper is that of Trefethen, Nakatsukasa and Weideman for exponential node clustering.
+    """
+    return np.exp(-depth * (1 - np.sqrt((np.arange(count) + phase) / count)) / (1 - math.sqrt(0.5 / count)))
+
+
+def uniform(domain: Domain, ar: Arithmetic, count: int) -> list[Run]:
+    """The paper's points: uniform in the parameter from the first point on. Sides share them by length."""
+    lengths = domain.outline.side_lengths
+    borders = np.round(np.append(0, np.cumsum(lengths)) / lengths.sum() * count, 9)
+    runs = []
+    with ar:
+        for side, (low, high) in enumerate(zip(borders, borders[1:])):
+            steps = ar.array(np.arange(math.ceil(low), math.ceil(high), dtype=float))
+            runs.append(Run(side, 0, (steps - float(low)) / float(high - low)))
+    return runs
+
+
+def quadrature(domain: Domain, ar: Arithmetic, count: int, bits: float) -> tuple[Samples, Array]:
+    """About `count` nodes on each side, and their weights for an integral over arc length.
+
+    Smooth loops get the trapezoidal rule. Other sides get the tanh-sinh rule, which does not mind
+    singularities at the ends, and which goes within 2^-bits of them.
+    """
+    runs, weights = [], []
+    with ar:
+        for side in range(len(domain.sides)):
+            if is_smooth_loop(domain, side):
+                runs.append(Run(side, 0, ar.array(np.arange(count) + 0.5) / count))
+                weights.append(ar.full(count, 1.0) / count)
+                continue
+            step = math.asinh(bits * math.log(2) / math.pi) / (count // 2)
+            nodes, pi = ar.array(np.arange(count // 2) + 0.5) * step, ar.constant(sp.pi)
+            fractions = 1 / (ar.call("exp", ar.call("sinh", nodes) * pi) + 1)
+            runs += [Run(side, 0, fractions), Run(side, 1, fractions)]
+            weights += [fractions * (1 - fractions) * ar.call("cosh", nodes) * pi * step] * 2
+        samples = realise(domain, ar, runs)
+        return samples, np.concatenate(weights) * samples.speeds

@@ -1,0 +1,1 @@
+"""Coordinates, generating pairs, Bers calculus and formal powers, in SymPy."""

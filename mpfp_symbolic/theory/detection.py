@@ -1,0 +1,97 @@
+"""Finding the coordinates in which a potential separates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy as sp
+
+from ..expressions import parameters_of
+from ..numerics.arithmetic import arithmetic, fraction
+from ..symbols import x, y
+from .algebra import GENERIC_POINT, at, d_z, is_finite, tidy, vanishes
+from .coordinates import Coordinates, in_plane
+
+_SECOND_POINT = sp.Rational(9, 11) + sp.Rational(13, 11) * sp.I
+_LARGEST_DENOMINATOR = 10**12  # of a focus or a pole that is recognised from its digits
+
+
+def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
+    """Whether V / |Φ'|² = V₁(s) + V₂(t)."""
+    if potential == 0:
+        return True
+    if coordinates.is_cartesian and not any(
+        term.has(x) and term.has(y) for term in sp.Add.make_args(potential)
+    ):
+        return True
+    reduced = potential * coordinates.stretch
+    return vanishes(coordinates.derivative(coordinates.derivative(reduced, 0), 1), near)
+
+
+def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
+    """Whether f = S(s) T(t)."""
+    if coordinates.is_cartesian and not any(
+        factor.has(x) and factor.has(y) for factor in sp.Mul.make_args(f)
+    ):
+        return True
+    along_s, along_t = coordinates.derivative(f, 0), coordinates.derivative(f, 1)
+    return vanishes(f * coordinates.derivative(along_s, 1) - along_s * along_t, near)
+
+
+def _recognised(value: sp.Expr) -> sp.Expr | None:
+    """The short exact form of a constant that was computed the long way."""
+    if not is_finite(value):
+        return None
+    if parameters_of(value):
+        return tidy(value)
+    digits = value.evalf(40, chop=True)
+    if not digits.is_real:
+        return None
+    return sp.Rational(fraction(arithmetic(160).constant(digits)).limit_denominator(_LARGEST_DENOMINATOR))
+
+
+def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
+    """Im(h V_zz + 3/2 h' V_z + 1/2 h'' V) at a generic point. It is 0 if V separates for 1/Φ'² = h."""
+    h = in_plane(h)
+    value = at(h * d_z(d_z(V)) + 3 * d_z(h) * d_z(V) / 2 + d_z(d_z(h)) * V / 2, GENERIC_POINT)
+    return (value - value.xreplace({sp.I: -sp.I})) / (2 * sp.I)
+
+
+def candidates(V: sp.Expr) -> Iterator[Coordinates]:
+    """The named systems, with the pole or the foci that V would need."""
+    yield from (Coordinates.cartesian(), Coordinates.polar(), Coordinates.parabolic())
+    if not V.has(x, y):
+        return
+    # Both gradients of a radial V point at its pole.
+    (ax, ay), (bx, by) = ([at(V.diff(v), point) for v in (x, y)] for point in (GENERIC_POINT, _SECOND_POINT))
+    dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
+    if not vanishes(ax * by - ay * bx):
+        along = (dx * by - dy * bx) / (ax * by - ay * bx)
+        pole = [
+            _recognised(start + along * step) for start, step in zip(GENERIC_POINT.as_real_imag(), (ax, ay))
+        ]
+        if all(part is not None and part.is_number for part in pole):
+            yield Coordinates.polar(pole)
+    constant, square, fourth = (_bracket((x + sp.I * y) ** power, V) for power in (0, 2, 4))
+    if vanishes(constant):
+        return
+    root = sp.sqrt(square**2 - constant * fourth)
+    # h is α² - z² for elliptic and (α² - z²)² for bipolar coordinates.
+    for system, top in (
+        (Coordinates.elliptic, square),
+        (Coordinates.bipolar, square + root),
+        (Coordinates.bipolar, square - root),
+    ):
+        focus_squared = _recognised(top / constant)
+        if focus_squared is not None and not focus_squared.is_nonpositive and not focus_squared.has(sp.I):
+            yield system(sp.powdenest(sp.sqrt(focus_squared), force=True))
+
+
+def find_coordinates(
+    V: sp.Expr, f: sp.Expr | None = None, near: sp.Expr = GENERIC_POINT
+) -> Coordinates | None:
+    """The first named system in which V separates, and in which f, if given, is a product."""
+    for coordinates in candidates(V if f is None or V.has(x, y) else f):
+        if separates(V, coordinates, near) and (f is None or is_product(f, coordinates, near)):
+            return coordinates
+    return None
