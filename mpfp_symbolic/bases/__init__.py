@@ -1,0 +1,1 @@
+"""Families of exact solutions behind one protocol, and their kernels."""

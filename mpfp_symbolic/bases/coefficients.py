@@ -1,0 +1,286 @@
+"""The coefficients of the solutions Z^α (1 + ...) of -Δw + V w = 0, for any analytic V and any exponent α.
+
+With V = Σ V_ab Z^a Z̄^b and L the logarithm, a solution with m logarithms is
+
+    Z^α Σ_i L^(m-i) / (m-i)! · g_i,    g_i = Σ a^i_jl Z^j Z̄^l,
+    4 [l p a^i_jl + (l + κ p) a^(i-1)_jl] = Σ V_ab a^i_(j-1-a, l-1-b),    p = α + j.
+
+L is log Z (κ = 0) at a corner, where g_i is the i-th Taylor coefficient of g_0 in α. It is the single-valued
+log Z Z̄ (κ = 1) around a hole, where p = 0 occurs and starts the logarithmic part.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..errors import OutOfReachError
+from ..limits import MAX_SERIES_DEGREE
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.recurrence import History
+from ..numerics.taylor import Series, taylor
+from ..theory.algebra import real_parts
+from .protocol import Medium
+
+_FIRST_DEGREE = 24
+
+
+class _Exact(Arithmetic):
+    """SymPy's numbers, for the formulas that users see."""
+
+    def constant(self, value: Any) -> Any:
+        return sp.Rational(value) if not isinstance(value, sp.Basic) else value
+
+    def array(self, values: Any) -> Array:
+        return np.frompyfunc(sp.expand, 1, 1)(np.asarray(values, dtype=object))
+
+    def full(self, shape: int | tuple[int, ...], value: complex = 0) -> Array:
+        return np.full(shape, sp.Integer(int(value.real)), dtype=object)
+
+    def log2(self, values: Array) -> Array:
+        return np.where(values == 0, -np.inf, 0.0)
+
+
+EXACT = _Exact()
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The variable Z = (z - center) / unit."""
+
+    center: sp.Expr
+    unit: sp.Expr
+
+
+class Table(NamedTuple):
+    """Row r holds the coefficients of Z^j[r] Z̄^l[r], one column for each g."""
+
+    j: Array
+    l: Array
+    rows: Array
+
+
+def _square(ar: Arithmetic, series: Series) -> Array:
+    """The coefficients as a matrix, indexed by the powers of Z and Z̄."""
+    parts = [(n, part) for n, part in enumerate(series) if part is not None]
+    degree = parts[-1][0] if parts else 0
+    square = np.zeros((degree + 1, degree + 1), dtype=complex if ar is DOUBLE else object)
+    for n, part in parts:
+        square[np.arange(n, -1, -1), np.arange(n + 1)] = part
+    return ar.array(square)
+
+
+def _sizes(ar: Arithmetic, series: Series) -> Array:
+    return np.array(
+        [-np.inf if part is None else ar.log2(part).max() + math.log2(len(part)) / 2 for part in series]
+    )
+
+
+@lru_cache(maxsize=1024)
+def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+    """The series of a coefficient, to the working precision for |Z| <= 1; or exactly, to a given degree."""
+    if degree is not None:
+        return _square(ar, taylor(expr, frame.center, frame.unit, degree, ar.constant))
+    where, length = real_parts(frame.center), _FIRST_DEGREE + _polynomial_degree(expr)
+    while True:
+        with ar:
+            try:
+                series = taylor(expr, frame.center, frame.unit, length, ar.constant)
+            except OutOfReachError as error:
+                raise OutOfReachError(f"a coefficient has no series about {where}: {error}") from None
+            sizes = _sizes(ar, series)
+            if np.isnan(sizes).any() or sizes.max() == np.inf:
+                break
+            floor, quarter = sizes.max() - ar.bits, length // 4
+            tail, before = sizes[-quarter:].max(), sizes[-2 * quarter : -quarter].max()
+            if tail <= floor:
+                return _square(ar, series[: np.flatnonzero(sizes > floor).max(initial=0) + 1])
+        # The rate of an entire function still improves, so only a long series is judged by it.
+        needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
+        if length >= MAX_SERIES_DEGREE or (length > 90 and needed > 1.5 * MAX_SERIES_DEGREE):
+            break
+        length = int(min(needed + 4, 2 * length, MAX_SERIES_DEGREE))
+    raise OutOfReachError(
+        f"the series of a coefficient about {where} does not reach across the domain: {expr} has a singularity, "
+        f"real or complex, too near to converge at the distance {abs(DOUBLE.constant(frame.unit)):.3g}"
+    )
+
+
+def _polynomial_degree(expr: sp.Expr) -> int:
+    """A bound on the degree of the powers in `expr`, below which a series may be zero and still go on."""
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        return min(int(expr.exp) * _polynomial_degree(expr.base), MAX_SERIES_DEGREE)
+    degrees = [_polynomial_degree(argument) for argument in expr.args]
+    return 1 if expr.is_Symbol else sum(degrees) if expr.is_Mul else max(degrees, default=0)
+
+
+def potential_series(medium: Medium, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+    """|unit|² V / 4, as the recursion needs it."""
+    if medium.is_constant:
+        value = ar.constant(medium.potential) - ar.constant(medium.eigenvalue) * ar.constant(
+            medium.density if medium.eigenvalue else 0
+        )
+        return np.array([[value * area(frame, ar)]])
+    square = expansion(medium.potential, frame, ar, degree)
+    if medium.eigenvalue:
+        other = expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
+        square, other = (square, other) if len(square) >= len(other) else (other, square)
+        square = square.copy()
+        square[: len(other), : len(other)] += other
+    return square * area(frame, ar)
+
+
+def area(frame: Frame, ar: Arithmetic) -> Any:
+    return ar.constant(_quarter_square(frame.unit))
+
+
+@lru_cache(maxsize=256)
+def _quarter_square(unit: sp.Expr) -> sp.Expr:
+    return sp.expand(sp.Add(*(part**2 for part in real_parts(unit))) / 4)
+
+
+class Columns(NamedTuple):
+    """For each g: its exponent, its number i, and its constant term. g_i directly follows g_(i-1)."""
+
+    exponents: Array
+    layers: Array
+    seeds: Array
+    single_valued: bool
+
+
+def _block(columns: Columns, j: Array, l: Array, sums: Array) -> Array:
+    """The rows (j, l), from the sums on the right of the recursion."""
+    p, l = columns.exponents + j[:, None], l[:, None]
+    poles = p == 0 if columns.single_valued else None
+    divisor = (p if poles is None else np.where(poles, p + 1, p)) * l
+    rows = sums / divisor
+    if poles is not None:
+        logs = np.flatnonzero(columns.layers == 1) - 1
+        rows[:, logs] = np.where(poles[:, logs], sums[:, logs + 1] / l, rows[:, logs])
+    for layer in range(1, columns.layers.max() + 1):
+        now = np.flatnonzero(columns.layers == layer)
+        rows[:, now] -= rows[:, now - 1] * (l + p[:, now] if columns.single_valued else l) / divisor[:, now]
+        if poles is not None:
+            rows[:, now] = np.where(poles[:, now], rows[:, now] * 0, rows[:, now])
+    return rows
+
+
+def _degree_sizes(sizes: Array) -> Array:
+    """The largest log2 size on each antidiagonal."""
+    result = np.full(2 * len(sizes) - 1, -np.inf)
+    np.maximum.at(result, np.add.outer(*[np.arange(len(sizes))] * 2), sizes)
+    return result[: len(sizes)]
+
+
+def solve_table(
+    ar: Arithmetic,
+    potential: Array,
+    columns: Columns,
+    forcing: Array | None = None,
+    degree: int | None = None,
+) -> Table:
+    """Run the recursion, degree by degree, until the rest is below the working precision or `degree` is met.
+
+    `forcing` is added to its right side. Only rows that can differ from zero are kept.
+    """
+    length, sizes = len(potential), ar.log2(potential)
+    support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False)
+    strengths = _degree_sizes(sizes) + np.log2(np.arange(length) + 1)
+    pushes = np.array([]) if forcing is None else _degree_sizes(ar.log2(forcing))
+    kernel = np.append(potential.ravel(), potential[0, 0] * 0)
+    seeds = columns.seeds + kernel[-1] + (0 if forcing is None else forcing[0, 0] * 0)
+    growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max(pushes.max(initial=0), 0)
+    radial = length == 1 and forcing is None
+    history = None if radial else History(ar, kernel + seeds[0] * 0, len(seeds), int(growth))
+    blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
+    degrees, levels = [0], [ar.log2(seeds).max()]
+    for n in range(
+        2, (2 * MAX_SERIES_DEGREE + 4 * ar.bits if degree is None else degree) + 1, 2 if radial else 1
+    ):
+        first = int(np.searchsorted(degrees, n - 1 - length))
+        if degree is None:
+            reach = [
+                level + strengths[max(n - 2 - d, 0) :].max()
+                for d, level in zip(degrees[first:], levels[first:])
+            ]
+            if max([*reach, *pushes[n - 2 :], -np.inf]) - math.log2(n) <= max(levels) - ar.bits - 2:
+                break
+        if history is None:
+            j = l = np.array([n // 2])
+            sums = blocks[-1].rows * kernel[0]
+        else:
+            for block in blocks[len(history.blocks) :]:
+                history.append(block.rows)
+            l = np.arange(1, n)
+            j, first = n - l, min(first, len(blocks) - 1)
+            a, b = (
+                now[:, None] - 1 - np.concatenate([block[k] for block in blocks[first:]])
+                for k, now in enumerate((j, l))
+            )
+            index = np.where((a >= 0) & (b >= 0) & (a + b < length), a * length + b, -1)
+            pushed = forcing is not None and n - 2 < len(forcing)
+            alive = support[index].any(axis=1) | pushed
+            if not alive.any():
+                continue
+            j, l, sums = j[alive], l[alive], history.product(index[alive], first)
+            if pushed and forcing is not None:
+                sums = sums + forcing[j - 1, l - 1][:, None]
+        rows = _block(columns, j, l, sums)
+        blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))
+        degrees.append(n)
+        levels.append(ar.log2(rows).max())
+        if not levels[-1] < np.inf:
+            break
+    else:
+        if degree is None:
+            raise OutOfReachError("the series of the solutions does not reach across the domain")
+    return Table(*(np.concatenate(parts) for parts in zip(*blocks)))
+
+
+def derivative_tables(table: Table) -> list[Table]:
+    """Those of ∂g/∂Z and ∂g/∂Z̄."""
+    j, l, rows = table
+    return [
+        Table(np.maximum(j - 1, 0), l, rows * j[:, None]),
+        Table(j, np.maximum(l - 1, 0), rows * l[:, None]),
+    ]
+
+
+def table_values(ar: Arithmetic, tables: list[Table], Z: Array) -> list[Array]:
+    """Σ rows Z^j Z̄^l for each table. The monomials are taken in their real form r^2m (Re, Im) Z^d."""
+    width = max(int(np.maximum(table.j, table.l).max()) for table in tables) + 1
+    keys = [abs(j - l) * width + np.minimum(j, l) for j, l, _ in tables]
+    distinct = np.unique(np.concatenate(keys))
+    d, m = np.divmod(distinct, width)
+    x, y = ar.real(Z), ar.imag(Z)
+    radial, turning = ar.powers(x * x + y * y, m.max() + 1), d > 0
+    monomials = radial[m]
+    if turning.any():
+        angular, moving = ar.powers(Z, d.max() + 1), monomials[turning]
+        monomials[turning] = moving * ar.real(angular)[d[turning]]
+        monomials = np.concatenate([monomials, moving * ar.imag(angular)[d[turning]]])
+    prepared, results = ar.prepared(monomials.T), []
+    for key, (j, l, rows) in zip(keys, tables):
+        where, off = np.searchsorted(distinct, key), j != l
+        folded = np.full((len(monomials), rows.shape[1]), rows[0, 0] * (0j if off.any() else 0))
+        np.add.at(folded, where, rows)
+        if off.any():
+            np.add.at(folded, where[off] + turning.sum(), rows[off] * (1j * np.sign(j - l)[off, None]))
+        if ar is DOUBLE and np.iscomplexobj(folded):
+            results.append((prepared @ folded.view(float)).view(complex))
+        else:
+            results.append(ar.matmul(prepared, folded))
+    return results
+
+
+def majorant(ar: Arithmetic, table: Table, radii: Array) -> Array:
+    """log2 Σ |rows| |Z|^(j + l), roughly, for a few log2 |Z|: what the rounding errors of g are relative to."""
+    degrees = table.j + table.l
+    starts = np.flatnonzero(np.diff(degrees, prepend=-1))
+    sizes = np.logaddexp2.reduceat(ar.log2(table.rows), starts, axis=0)
+    return np.logaddexp2.reduce(sizes + radii[:, None, None] * degrees[starts, None], axis=1)

@@ -1,0 +1,261 @@
+"""The paper's basis: u_0, then Re Z^(n)(1) and Re Z^(n)(i) for n = 1, 2, ..., each times p^(-1/2)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..display.tables import Entry
+from ..expressions import parameters_of
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.evaluation import evaluate
+from ..numerics.points import Points
+from ..symbols import z
+from ..theory.algebra import at, real_parts
+from ..theory.formal_powers import FormalPowers
+from ..theory.separation import Separation
+from .profiles import Interval, Line, Profile
+from .protocol import Basis, Medium, Values
+
+_NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
+
+
+@dataclass(frozen=True, repr=False)
+class FormalBasis(Basis):
+    """Re Z^(n)(a) = Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), divided by (Φ'(z0) radius)^n.
+
+    With `radius` 1 these are the paper's functions. A solver takes the radius of its domain, and leaves
+    out the factor Φ'(z0), which only mixes each pair. `box` is the range of s and t that the numerical
+    families cover; without one they are built for the points at hand.
+    """
+
+    separation: Separation
+    medium: Medium
+    order: int
+    radius: sp.Expr = sp.S.One
+    turned: bool = True
+    box: tuple[Interval, Interval] | None = None
+    compiled: bool = False
+
+    def __len__(self) -> int:
+        return self.order + 1
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        return parameters_of(self.medium.weight, *self.separation.parameters)
+
+    @property
+    def _center(self) -> sp.Expr:
+        return self.separation.center
+
+    @property
+    def _is_complex(self) -> bool:
+        return any(part.has(sp.I) for part in (*self.separation.slopes, *self.separation.shares))
+
+    def _description(self) -> str:
+        return f"formal powers about {real_parts(self._center)} in {self.separation.coordinates}"
+
+    def _shifted(self, eigenvalue: Fraction) -> Basis:
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
+
+    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
+        separation = self.separation.substituted(values) if values else self.separation
+        return replace(self, separation=separation, medium=self.medium.substituted(values), box=None)
+
+    def _compiled(self) -> Basis:
+        return replace(self, compiled=True)
+
+    def _covering(self, points: Points) -> FormalBasis:
+        offsets = DOUBLE.array(self._offsets(points)[0])
+        return replace(self, box=_box(offsets[np.isfinite(offsets)], self.box))
+
+    # Formulas
+
+    @property
+    def _unit(self) -> sp.Expr:
+        return _slope_at_center(self.separation) * self.radius if self.turned else self.radius
+
+    def _assemble(self, k: int, part: str, *arguments: int) -> sp.Expr:
+        n, function = (k + 1) // 2, getattr(_with_eigenvalue(self.separation, self.medium), part)
+        weights = real_parts((sp.I if k and k % 2 == 0 else sp.S.One) / self._unit**n)
+        total = sp.Add(*(c * function(n, bool(j), *arguments) for j, c in enumerate(weights) if c != 0))
+        weight = self.medium.weight
+        return (
+            total if weight == 1 else sp.Add(*(sp.powsimp(term * weight) for term in sp.Add.make_args(total)))
+        )
+
+    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+        return self._assemble(k, "stable_form" if stable else "closed_form")
+
+    def _series(self, k: int, degree: int) -> sp.Expr:
+        return self._assemble(k, "series", degree)
+
+    def _entries(self, degree: int | None, powers: bool) -> list[Entry]:
+        if not powers:
+            return super()._entries(degree, powers)
+        return FormalPowers._of(_with_eigenvalue(self.separation, self.medium))._entries(
+            (self.order + 1) // 2, degree
+        )
+
+    # Numbers
+
+    def _offsets(self, points: Points, gradient: bool = False) -> tuple[Array, Array | None]:
+        """Φ(z) - Φ(z0) and, if needed, Φ'(z)."""
+        coordinates = self.separation.coordinates
+        if coordinates.is_cartesian:
+            return points.relative(self._center), None
+        origin = coordinates.Phi.subs(z, self._center)
+        distance = (
+            abs(DOUBLE.constant(origin))
+            + abs(DOUBLE.constant(self._center * _slope_at_center(self.separation)))
+        ) / float(self.radius)
+        with points.ar.widened(math.log2(distance) if distance > 16 else 0) as wide:
+            where = {z: points.to(wide).relative()}
+            offsets = evaluate(coordinates.Phi, wide, where) - wide.constant(origin)
+            slope = evaluate(coordinates.slope, wide, where) if gradient else None
+        with points.ar as ar:
+            return ar.array(offsets), None if slope is None else ar.array(slope)
+
+    def _members(
+        self,
+        ar: Arithmetic,
+        axis: int,
+        box: tuple[Interval, Interval],
+        offsets: Array,
+        zoom: float,
+        gradient: bool,
+    ) -> tuple[Array, Array | None, Array]:
+        """zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
+        separation, count = self.separation, (self.order + 1) // 4 * 2 + 2
+        density, central = _density(separation, self.medium.density)
+        line = Line(separation.coordinates, separation.center, axis, box[axis])
+        profile = Profile(
+            line, separation.shares[axis], separation.reduced, density, central, self.medium.eigenvalue
+        )
+        g, rate = profile.tabulate(ar, offsets, count, gradient, self.compiled and ar is DOUBLE)
+        few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
+        size = ar.log2(g[:, few])
+        if (
+            slope := ar.constant(separation.slopes[axis])
+        ) != 0:  # it adds slope φ_(k+1) / (k + 1) to each even φ_k
+            shares = (ar.array(np.ones(count // 2)) * slope / np.arange(1, count, 2))[:, None]
+            g = g.astype(np.result_type(g, shares))
+            if gradient:
+                rate = rate.astype(g.dtype)
+                rate[::2] += (g[1::2] + rate[1::2] * offsets) * shares
+            g[::2] += g[1::2] * offsets * shares
+            size = np.maximum(size, ar.log2(g[:, few]))
+        powers = np.empty((count, len(offsets)), offsets.dtype)
+        powers[0], powers[1:] = (
+            ar.constant(1),
+            offsets * (ar.array(np.full(count - 1, zoom)) / np.arange(1, count))[:, None],
+        )
+        powers = np.cumprod(powers, axis=0)
+        if gradient:
+            rate = powers * rate
+            rate[1:] += powers[:-1] * g[1:] * zoom
+        return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True)
+
+    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+        with points.ar as ar:
+            offsets, slope = self._offsets(points, gradient)
+            rough, top = DOUBLE.array(offsets), (self.order + 1) // 2
+            if not (finite := np.isfinite(rough)).all():
+                offsets, rough = np.where(finite, offsets, ar.constant(sp.I) * 0), np.where(finite, rough, 0)
+            # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
+            extent = max(float(np.abs(rough).max()), 1e-300) if rough.any() else 1.0
+            zoom, box = max(top / math.e, 1) / extent, self.box or _box(rough, None)
+            phi, phi_rate, phi_size = self._members(ar, 0, box, ar.real(offsets), zoom, gradient)
+            psi, psi_rate, psi_size = self._members(ar, 1, box, ar.imag(offsets), zoom, gradient)
+            steps = ar.array(np.arange(top + 1.0)) / (ar.constant(self.radius) * zoom)
+            steps[0] = ar.constant(1)
+            scales = np.cumprod(steps)
+            pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)] if gradient else [(phi, psi)]
+            tables = [self._paired(ar, _binomial_sums(ar, *pair, top), scales) for pair in pairs]
+            if slope is not None:
+                real, imag = ar.real(slope)[:, None], ar.imag(slope)[:, None]
+                tables[1:] = tables[1] * real + tables[2] * imag, tables[2] * real - tables[1] * imag
+            if not finite.all():
+                for table in tables:
+                    table[~finite] = ar.constant(1) * math.nan
+            noise = _term_sizes(phi_size, psi_size, top) + ar.log2(scales) - ar.bits
+            if self.turned:
+                noise -= np.arange(top + 1) * math.log2(
+                    abs(DOUBLE.constant(_slope_at_center(self.separation)))
+                )
+            return self.medium.weighted(
+                Values(tables[0], noise[(np.arange(len(self)) + 1) // 2], *tables[1:]), points
+            )
+
+    def _paired(self, ar: Arithmetic, sums: Array, scales: Array) -> Array:
+        """The columns of the basis, from sums[n, 0] for a = 1 and sums[n, 1] for a = i."""
+        turn = _slope_at_center(self.separation) if self.turned else sp.S.One
+        if turn != 1:
+            factors = ar.powers(ar.constants([1 / turn]), len(scales)) * scales[:, None]
+            real, imag = ar.real(factors), ar.imag(factors)
+            sums = np.stack(
+                [sums[:, 0] * real + sums[:, 1] * imag, sums[:, 1] * real - sums[:, 0] * imag], axis=1
+            )
+        else:
+            sums *= scales[:, None, None]
+        sums[0, 1] = sums[0, 0]  # Re Z^(0)(i) is zero, and its place goes to u_0
+        return sums.reshape(-1, sums.shape[2])[1 : len(self) + 1].T
+
+
+def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
+    """Σ Re(a i^k) phi[n - k] psi[k] for n <= top and a = 1, i: four products, by the parities of k and n."""
+    half, count = len(phi) // 2, phi.shape[1]
+    signed = psi.copy()
+    signed[1::4], signed[2::4] = -psi[1::4], -psi[2::4]
+    by_parity = phi.reshape(half, 2 * count)
+    sums = np.empty((2 * half + 1, 2, count), np.result_type(phi, psi))
+    sums[0, 1] = phi[0] * 0
+    for k in (0, 1):
+        sums[k : k + 2 * half, k] = ar.convolve(by_parity, np.tile(signed[k::2], 2)).reshape(2 * half, count)
+    return sums[: top + 1]
+
+
+def _term_sizes(phi: Array, psi: Array, top: int) -> Array:
+    """log2 of the sum of the sizes of the terms of each binomial sum, at the worst point."""
+    windows = sliding_window_view(np.concatenate([np.full_like(phi[1:], -np.inf), phi]), len(phi), axis=0)
+    largest = (windows + psi[::-1].T).max(axis=(1, 2))[: top + 1] + np.log2(np.arange(top + 1) + 4) / 2
+    return np.maximum(largest, (phi.max(axis=0) + psi.max(axis=0)).max() - top - 32)
+
+
+def _box(offsets: Array, previous: tuple[Interval, Interval] | None) -> tuple[Interval, Interval]:
+    """Intervals of s and t that hold the centre and the points. Their ends have few bits, so sums are exact."""
+    intervals = []
+    for part, known in zip((offsets.real, offsets.imag), previous or ((0.0, 0.0), (0.0, 0.0))):
+        low, high = part.min(initial=known[0]), part.max(initial=known[1])
+        step = 2.0 ** (math.frexp(high - low)[1] - 11) if high > low else 2.0**-40
+        intervals.append(
+            (math.floor(low / step) * step, math.ceil(high / step) * step if high > low else step)
+        )
+    return intervals[0], intervals[1]
+
+
+@lru_cache(maxsize=64)
+def _slope_at_center(separation: Separation) -> sp.Expr:
+    return separation.coordinates.slope.subs(z, separation.center)
+
+
+@lru_cache(maxsize=64)
+def _density(separation: Separation, density: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    reduced = density * separation.coordinates.stretch
+    return reduced, at(reduced, separation.center)
+
+
+@lru_cache(maxsize=16)
+def _with_eigenvalue(separation: Separation, medium: Medium) -> Separation:
+    if not medium.eigenvalue:
+        return separation
+    half = sp.Rational(medium.eigenvalue) * _density(separation, medium.density)[1] / 2
+    shares = separation.shares[0] - half, separation.shares[1] - half
+    return replace(separation, potential=medium.exact_potential, shares=shares, f=None)

@@ -1,0 +1,347 @@
+"""Powers of any exponent about one point: regular solutions, corner functions, and those around a hole."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..errors import FormulaWarning, NoClosedFormError
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.hypergeometric import hyp0f1_ladder
+from ..numerics.points import Points
+from ..symbols import x, y
+from ..theory.algebra import real_parts
+from .coefficients import (
+    EXACT,
+    Columns,
+    Frame,
+    Table,
+    area,
+    derivative_tables,
+    expansion,
+    majorant,
+    potential_series,
+    solve_table,
+    table_values,
+)
+from .protocol import Basis, Medium, Values
+
+_SHOWN_DEGREE = 6
+_OSCILLATING = -4.0  # below this value of V r² / 4, the series of a Bessel function cancels
+_ENTRIES = 1 << 21  # monomials times points, held at once
+_NOISE_POINTS = 16
+
+
+class Term(NamedTuple):
+    """The real or imaginary part of the solution with the exponent steps * step + whole, and `logs` logarithms."""
+
+    steps: int
+    whole: int
+    logs: int
+    imaginary: bool
+
+
+def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
+    return tuple(
+        Term(0, n, logs, imaginary) for n in exponents for imaginary in (False, True) if n or not imaginary
+    )
+
+
+class _Layout(NamedTuple):
+    """Which column of the table holds g_0 of each term, and the exponents of the columns."""
+
+    first: Array
+    steps: Array
+    wholes: Array
+    layers: Array
+
+
+@lru_cache(maxsize=256)
+def _layout(terms: tuple[Term, ...]) -> _Layout:
+    depth: dict[tuple[int, int], int] = {}
+    for term in terms:
+        depth[term[:2]] = max(depth.get(term[:2], 0), term.logs + 1)
+    starts = dict(zip(depth, np.cumsum([0, *depth.values()])))
+    columns = np.array([(*exponent, layer) for exponent, count in depth.items() for layer in range(count)])
+    return _Layout(np.array([starts[term[:2]] for term in terms]), *columns.T)
+
+
+@dataclass(frozen=True, repr=False)
+class PowerBasis(Basis):
+    """Solutions that start as Z^α L^m / m!, where Z = (z - center) / (radius * direction).
+
+    At a corner L = log Z, with arg Z within π of `bisector`. With no bisector the exponents are whole and
+    L = log |Z|². With a `source`, the one function solves the equation with that right side instead.
+    The series are built to converge out to the distance `reach`, or else as far as the points at hand.
+    """
+
+    medium: Medium
+    center: sp.Expr
+    terms: tuple[Term, ...]
+    radius: sp.Expr = sp.S.One
+    reach: sp.Expr | None = None
+    step: sp.Expr = sp.S.Zero
+    direction: sp.Expr = sp.S.One
+    bisector: sp.Expr | None = None
+    source: sp.Expr | None = None
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @property
+    def _center(self) -> sp.Expr:
+        return self.center
+
+    def _description(self) -> str:
+        kind = "singular powers" if any(term.logs or term.steps for term in self.terms) else "regular powers"
+        kind = (
+            "corner functions"
+            if self.bisector is not None
+            else "particular solution"
+            if self.source
+            else kind
+        )
+        return f"{kind} at {real_parts(self.center)}"
+
+    def _shifted(self, eigenvalue: Fraction) -> PowerBasis:
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
+
+    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
+        return replace(
+            self, medium=self.medium.substituted(values), center=self.center.xreplace(values), reach=None
+        )
+
+    def _covering(self, points: Points) -> PowerBasis:
+        return self._reaching(points.relative(self.center))
+
+    def _reaching(self, offsets: Array) -> PowerBasis:
+        mantissa, exponent = math.frexp(float(np.abs(DOUBLE.array(offsets)).max()) or 2.0**-40)
+        return replace(
+            self,
+            reach=max(
+                sp.Rational(Fraction(math.ldexp(math.ceil(mantissa * 128), exponent - 7))), self.reach or 0
+            ),
+        )
+
+    def _check_reach(self, spectral: bool) -> None:
+        """Raise OutOfReachError if the series of a coefficient does not converge as far as `reach`."""
+        frame = _frame(self.center, self.reach, self.direction)
+        for coefficient in (self.medium.potential, self.medium.density if spectral else None, self.source):
+            if coefficient is not None and not coefficient.is_number:
+                expansion(coefficient, frame, DOUBLE, None)
+
+    def _exponents(self, ar: Arithmetic) -> Array:
+        layout = _layout(self.terms)
+        return (ar.full(len(layout.steps), 1) * ar.constant(self.step)) * layout.steps + layout.wholes
+
+    def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> Table:
+        layout, single_valued = _layout(self.terms), self.bisector is None
+        # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
+        leading = layout.layers == ((layout.wholes < 0) & single_valued)
+        seeds = np.where(leading & (self.source is None), ar.constant(1), ar.constant(0))
+        columns = Columns(
+            self._exponents(ar), layout.layers, seeds, single_valued and bool(layout.layers.any())
+        )
+        forcing = None if self.source is None else expansion(self.source, frame, ar, degree) * area(frame, ar)
+        if forcing is None or degree is not None:
+            return solve_table(ar, potential_series(self.medium, frame, ar, degree), columns, forcing, degree)
+        exponent = int(ar.exponent(forcing))  # fixed point wants the forcing to be of size 1
+        table = solve_table(
+            ar, potential_series(self.medium, frame, ar), columns, ar.ldexp(forcing, -exponent)
+        )
+        return table._replace(rows=ar.ldexp(table.rows, exponent))
+
+    # Numbers
+
+    def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
+        """g, ∂g/∂Z and ∂g/∂Z̄ for each column, where |Z| <= 1 is the reach; and the majorant of g."""
+        frame, layout = _frame(self.center, self.reach, self.direction), _layout(self.terms)
+        if ar is DOUBLE and self.medium.is_constant and not layout.layers.any() and self.source is None:
+            quarter = potential_series(self.medium, frame, ar)[0, 0]
+            if np.isrealobj(quarter) and quarter < _OSCILLATING:
+                argument, b = (Z.real**2 + Z.imag**2) * quarter, self._exponents(ar) + 1
+                if layout.steps.any():
+                    g, following = hyp0f1_ladder(ar, b, argument[:, None], 2)
+                else:
+                    ladder = hyp0f1_ladder(ar, 1.0, argument, layout.wholes.max() + 2).T
+                    g, following = ladder[:, layout.wholes], ladder[:, layout.wholes + 1]
+                rate = following * (quarter / b)
+                return [g, rate * Z.conj()[:, None], rate * Z[:, None]][: 1 + 2 * gradient], np.full(
+                    (len(radii), len(b)), -np.inf
+                )
+        table = _table(self, ar)
+        tables, step = (
+            [table, *derivative_tables(table)] if gradient else [table],
+            max(_ENTRIES // len(table.rows), 64),
+        )
+        chunks = [table_values(ar, tables, Z[start : start + step]) for start in range(0, len(Z), step)]
+        return [np.concatenate(parts) for parts in zip(*chunks)], majorant(ar, table, radii)
+
+    def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
+        """Z^α for each column of the table, and the logarithm."""
+        layout, logarithm = _layout(self.terms), None
+        low = min(layout.wholes.min(), 0)
+        whole = ar.powers(Z, max(layout.wholes.max(), 0) + 1)
+        powers = (np.concatenate([whole, ar.powers(1 / Z, 1 - low)[:0:-1]]) if low else whole)[layout.wholes]
+        if self.bisector is not None:
+            turn = ar.constant(self.bisector) * 1j
+            logarithm = ar.call("log", Z * ar.call("exp", -turn)) + turn
+            if layout.steps.any():
+                stepped = ar.powers(
+                    ar.call("exp", logarithm * ar.constant(self.step)), layout.steps.max() + 1
+                )
+                powers = stepped[layout.steps] * powers if layout.wholes.any() else stepped[layout.steps]
+        elif layout.layers.any():
+            logarithm = ar.call("log", abs(Z)) * 2
+        return powers.T, logarithm
+
+    def _unweighted(self, ar: Arithmetic, offsets: Array, gradient: bool) -> Values:
+        """The functions w, at z - center."""
+        if self.reach is None:
+            return self._reaching(offsets)._unweighted(ar, offsets, gradient)
+        layout, turn = _layout(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
+        zoom = ar.constant(self.radius) / ar.constant(self.reach)
+        # At the centre itself, the limit along the bisector.
+        nudge = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
+        Z = np.where(offsets == 0, nudge, offsets * turn)
+        distances = ar.log2(Z)
+        few = np.argsort(distances)[np.linspace(0, len(Z) - 1, _NOISE_POINTS).astype(int)]
+        radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z[few] * zoom)) + 1e-300), 0)
+        factors, bound = self._factors(ar, Z * zoom, gradient, radii)
+        powers, logarithm = self._powers(ar, Z)
+        # The real and the imaginary part of one solution are formed from the same column.
+        keys, index = np.unique(
+            np.array([layout.first, [term.logs for term in self.terms]]), axis=1, return_inverse=True
+        )
+        first, logs = keys
+
+        def with_logarithms(g: Array, fewer: int = 0) -> Array:
+            total = g[:, first] if not fewer else np.where(logs > 0, g[:, first], g[:1, :1] * 0)
+            for i in range(1, logs.max() + 1 - fewer):
+                if logarithm is not None:
+                    now = np.flatnonzero(logs - fewer >= i)
+                    total = total.astype(np.result_type(total, logarithm), copy=False)
+                    total[:, now] = (
+                        total[:, now] * logarithm[:, None] / (logs[now] - fewer - i + 1)
+                        + g[:, first[now] + i]
+                    )
+            return total
+
+        def parts(values: Array) -> Array:
+            return np.where(
+                self._imaginary, ar.imag(values)[:, index.ravel()], ar.real(values)[:, index.ravel()]
+            )
+
+        lead = powers[:, first]
+        w = lead * with_logarithms(factors[0])
+        log_size = 0 if logarithm is None else np.maximum(ar.log2(logarithm[few]), 0)[:, None] * logs
+        layers = np.max([bound[:, first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
+        sizes = np.maximum(
+            (ar.log2(lead[few]) + layers + log_size).max(axis=0), ar.log2(w[few]).max(axis=0) + 1
+        )
+        noise = (sizes + np.log2(np.abs(DOUBLE.array(self._exponents(ar)))[first] + 4) / 2 - ar.bits)[
+            index.ravel()
+        ]
+        if not gradient:
+            return Values(parts(w), noise)
+        inverse = (1 / Z)[:, None]
+        along, across = (lead * with_logarithms(rate) * zoom for rate in factors[1:])
+        along = along + w * self._exponents(ar)[first] * inverse
+        if logs.any():
+            lowered = lead * with_logarithms(factors[0], 1)
+            along = along + lowered * inverse
+            across = across + lowered * ar.conj(inverse) if self.bisector is None else across
+        along, across = along * turn, across * ar.conj(turn)
+        return Values(parts(w), noise, parts(along + across), parts((along - across) * 1j))
+
+    @cached_property
+    def _imaginary(self) -> Array:
+        return np.array([term.imaginary for term in self.terms])
+
+    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+        with points.ar as ar:
+            return self.medium.weighted(self._unweighted(ar, points.relative(self.center), gradient), points)
+
+    # Formulas
+
+    def _polar(self) -> tuple[sp.Expr, sp.Expr]:
+        """|z - center| and arg Z, in x and y."""
+        dx, dy = real_parts(x + sp.I * y - self.center)
+        middle = self.bisector or sp.S.Zero
+        cosine, sine = real_parts(sp.expand(self.direction * (sp.cos(middle) + sp.I * sp.sin(middle))))
+        return sp.sqrt(dx**2 + dy**2), sp.atan2(cosine * dy - sine * dx, cosine * dx + sine * dy) + middle
+
+    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+        term, V = self.terms[k], self.medium.exact_potential
+        if V == 0 and (self.source is None or self.source.is_polynomial(x, y)):
+            return self._series(
+                k, 0 if self.source is None else sp.Poly(self.source, x, y).total_degree() + 2
+            )
+        fundamental = term == Term(0, 0, 1, False) and self.bisector is None
+        if V.has(x, y) or not V.is_comparable or self.source is not None or (term.logs and not fundamental):
+            raise NoClosedFormError("it is known only as a series")
+        (r, angle), alpha, mu = self._polar(), term.steps * self.step + term.whole, sp.sqrt(abs(V))
+        regular = (sp.besseli if V > 0 else sp.besselj)(alpha, mu * r, evaluate=False)
+        if fundamental:
+            singular = -2 * sp.besselk(0, mu * r) if V > 0 else sp.pi * sp.bessely(0, mu * r)
+            return self.medium.weight * (
+                singular - 2 * (sp.log(mu * self.radius / 2) + sp.EulerGamma) * regular
+            )
+        scale = sp.gamma(alpha + 1) * (2 / (mu * self.radius)) ** alpha
+        return self.medium.weight * scale * regular * (sp.sin if term.imaginary else sp.cos)(alpha * angle)
+
+    def _shown(self, k: int) -> sp.Expr:
+        try:
+            return self._formula(k)
+        except NoClosedFormError:
+            message = (
+                f"this function has no closed form; this is its series to degree {_SHOWN_DEGREE}. See .series"
+            )
+            warnings.warn(message, FormulaWarning, stacklevel=3)
+            return self._series(k, _SHOWN_DEGREE)
+
+    def _series(self, k: int, degree: int) -> sp.Expr:
+        """`degree` counts from the leading power."""
+        term = self.terms[k]
+        table = replace(self, terms=(term,))._solve(
+            EXACT, Frame(self.center, self.radius * self.direction), degree
+        )
+        alpha, (r, angle) = term.steps * self.step + term.whole, self._polar()
+        size, turn, log = sp.symbols("size turn log", real=True, cls=sp.Dummy)
+        if self.bisector is None and term.logs == 0:
+            Z = (size + sp.I * turn) / self.radius
+            total = sp.expand(
+                sp.Add(*(c[0] * Z ** (alpha + j) * Z.conjugate() ** l for j, l, c in zip(*table)))
+            )
+            return self.medium.weight * real_parts(total)[term.imaginary].xreplace(
+                dict(zip((size, turn), real_parts(x + sp.I * y - self.center)))
+            )
+        logarithm, terms = 2 * log if self.bisector is None else log + sp.I * turn, []
+        for j, l, row in zip(*table):
+            g = sum(
+                c * logarithm ** (term.logs - i) / math.factorial(term.logs - i) for i, c in enumerate(row)
+            )
+            real, imag = real_parts(sp.expand(g * (-sp.I if term.imaginary else 1)))
+            phase = (alpha + j - l) * turn
+            terms.append(size ** (alpha + j + l) * (real * sp.cos(phase) - imag * sp.sin(phase)))
+        return self.medium.weight * sp.Add(*terms).xreplace(
+            {size: r / self.radius, turn: angle, log: sp.log(r / self.radius)}
+        )
+
+
+@lru_cache(maxsize=1024)
+def _frame(center: sp.Expr, reach: sp.Expr, direction: sp.Expr) -> Frame:
+    return Frame(center, reach * direction)
+
+
+@lru_cache(maxsize=512)
+def _table(basis: PowerBasis, ar: Arithmetic) -> Table:
+    return basis._solve(ar, _frame(basis.center, basis.reach, basis.direction))

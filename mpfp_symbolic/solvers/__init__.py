@@ -1,0 +1,1 @@
+"""Boundary conditions, collocation, eigenvalues and their results."""

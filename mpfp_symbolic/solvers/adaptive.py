@@ -1,0 +1,231 @@
+"""The one stopping rule: which plan, level and precision to try next, and when to give up."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from ..errors import OutOfReachError
+from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, DOUBLE_BITS, Arithmetic, arithmetic
+from .plans import Plan
+
+_RUNGS_PER_DOUBLING = 8  # levels come from a fixed ladder, so that matrices can be used again
+_GROWTH = 1.4  # from one level to the next, while no rate of convergence is known
+_SPARE_BITS = 40
+_NOISE_MARGIN = 4  # a residual within this many bits of the rounding noise says nothing of convergence
+_UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit may exceed that at them
+_DENSEST = 8.0
+_PATIENCE = 150  # functions before a stall is believed
+
+
+class Attempt(Protocol):
+    """Sizes are log2, relative to that of the result."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def log_error(self) -> float: ...
+    @property
+    def log_residual(self) -> float: ...
+    @property
+    def log_fit_residual(self) -> float: ...
+    @property
+    def log_noise(self) -> float: ...
+
+
+A = TypeVar("A", bound=Attempt)
+
+
+class Step(NamedTuple):
+    """One attempt: its number of functions, its working precision in digits, and the digits that it reached."""
+
+    functions: int
+    precision: int
+    digits: float
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`level` is where to start, and `patience` the level below which a lack of progress means nothing."""
+
+    log_error: float
+    level: int
+    patience: int
+    max_functions: int
+    deadline: float = math.inf
+    least_bits: int = DOUBLE_BITS
+    log_floor: float = -math.inf  # the noise of the data
+
+
+def rung(level: float) -> int:
+    return math.ceil(
+        2 ** (math.ceil(math.log2(max(level, 1)) * _RUNGS_PER_DOUBLING - 0.2) / _RUNGS_PER_DOUBLING)
+    )
+
+
+@dataclass
+class _Track:
+    """The attempts with one plan."""
+
+    plan: Plan
+    goal: Goal
+    level: int
+    bits: float
+    density: float = 1.0
+    errors: list[tuple[int, float]] = field(
+        default_factory=list
+    )  # of the attempts that rounding did not limit
+    seconds: float = 0.0
+    finished: bool = False
+
+    def needed_level(self) -> float:
+        """From the model log error = a - b level^γ: γ is 1 for geometric convergence, and tends to 0 for a stall."""
+        if len(self.errors) < 2:
+            return self.level
+        (n1, e1), (n2, e2) = self.errors[-2:]
+        if e2 > e1 - 0.05:
+            return math.inf
+        gamma = 1.0
+        if len(self.errors) > 2 and (e0 := self.errors[-3][1]) > e1:
+            n0 = self.errors[-3][0]
+            speeding = (e1 - e2) / math.log(n2 / n1) / ((e0 - e1) / math.log(n1 / n0))
+            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + 0.35, 0.3), 1.0)
+        return (n2**gamma + max(e2 - self.goal.log_error, 0) * (n2**gamma - n1**gamma) / (e1 - e2)) ** (
+            1 / gamma
+        )
+
+    def forecast(self) -> float:
+        """The number of functions that the goal would take; optimistic while it is too early to tell."""
+        if self.finished:
+            return math.inf
+        now, needed = self.plan.size(self.level), self.needed_level()
+        if not self.errors or self.errors[-1][0] < self.goal.patience:
+            return now
+        return max(now, now * needed / self.level)
+
+    def is_alive(self) -> bool:
+        tried = self.plan.size(self.errors[-1][0]) if self.errors else 0
+        return not self.finished and (
+            tried < _PATIENCE or len(self.errors) < 3 or self.forecast() <= self.goal.max_functions
+        )
+
+    def record(self, attempt: Attempt, ar: Arithmetic) -> None:
+        """Choose the next level, precision and density of points."""
+        goal, level = self.goal, self.level
+        cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(attempt.log_noise) else ar.bits
+        amplification = (
+            max(attempt.log_error - max(attempt.log_residual, attempt.log_noise), 0)
+            if math.isfinite(attempt.log_error)
+            else 0
+        )
+        if (
+            attempt.log_residual
+            > max(attempt.log_fit_residual + _UNDERSAMPLED, attempt.log_noise + _NOISE_MARGIN)
+            and self.density < _DENSEST
+            and attempt.log_error < attempt.log_fit_residual + 200
+        ):
+            self.density *= 1.6
+            if attempt.log_residual > attempt.log_fit_residual + 2 * _UNDERSAMPLED:
+                return
+        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN:
+            if ar is DOUBLE and not self.errors and attempt.log_error < -30:
+                self.errors.append((level, attempt.log_error))
+                self.level = rung(level * _GROWTH) if goal.log_error < attempt.log_error - 20 else level
+                self.errors = self.errors[: self.level != level]
+            ceiling = amplification - goal.log_error + 2 * cancellation + _SPARE_BITS
+            self.bits = max(min(3 * ar.bits + cancellation, ceiling), 1.3 * ar.bits)
+            self.finished = ar.bits > 8 * (level - goal.log_error) + 600
+            return
+        self.errors.append((level, attempt.log_error))
+        needed = self.needed_level() if len(self.errors) > 1 else math.inf
+        growth = (
+            _GROWTH
+            if math.isinf(needed)
+            else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
+        )
+        self.level = self._affordable(rung(level * growth))
+        self.finished = self.level <= level
+        ratio = self.level / level
+        hoped = max(goal.log_error, min(attempt.log_error, 0) * ratio * 1.4) - amplification
+        if ar is not DOUBLE or hoped < attempt.log_noise - 30:
+            self.bits = max(ratio * cancellation - hoped + _SPARE_BITS, goal.least_bits)
+
+    def _affordable(self, level: int) -> int:
+        while level > 0 and self.plan.size(level) > self.goal.max_functions:
+            level -= max(1, level // 50)
+        return level
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[A]):
+    """`stop` is "converged", "stalled", "size" or "time"; `obstacle` is why a plan could not go on."""
+
+    best: A
+    history: tuple[Step, ...]
+    stop: str
+    obstacle: str | None
+
+
+def refine(
+    plans: Iterable[Plan],
+    attempt: Callable[[Plan, int, Arithmetic, float], A],
+    goal: Goal,
+    report: Callable[[Step], None] = lambda step: None,
+) -> Outcome[A]:
+    """Climb with the first plan while its forecast is modest; then with the most promising of all plans."""
+    waiting: Iterator[Plan] = iter(plans)
+    tracks: list[_Track] = []
+    best: A | None = None
+    history: list[Step] = []
+    obstacle, stop = None, "stalled"
+    modest = 130 - 3.3 * goal.log_error + 3 * goal.level
+
+    while True:
+        alive = [track for track in tracks if track.is_alive()]
+        if all(track.forecast() > modest * (1 + 0.6 * tracks.index(track)) for track in alive) and (
+            plan := next(waiting, None)
+        ):
+            tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
+            tracks[-1].level = tracks[-1]._affordable(goal.level)
+            tracks[-1].finished = len(tracks) > 1 and tracks[-1].level < 2
+            continue
+        if not alive:
+            break
+        track = min(alive, key=lambda track: (track.forecast(), track.plan.size(track.level)))
+        ar, started = arithmetic(track.bits), time.monotonic()
+        if best is not None and started + track.seconds > goal.deadline:
+            stop = "time"
+            break
+        try:
+            result = attempt(track.plan, track.level, ar, track.density)
+        except OutOfReachError as error:
+            if best is None and (plan := next(waiting, None)) is None:
+                raise
+            if best is None and plan is not None:
+                tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
+            obstacle, track.finished = str(error), True
+            continue
+        history.append(
+            Step(result.size, int(ar.bits / BITS_PER_DIGIT), round(-result.log_error / BITS_PER_DIGIT, 1))
+        )
+        report(history[-1])
+        if best is None or result.log_error < best.log_error or math.isnan(best.log_error):
+            best = result
+        if result.log_error <= goal.log_error:
+            stop = "converged"
+            break
+        if result.log_residual < goal.log_floor + 2:
+            break
+        level = track.level
+        track.record(result, ar)
+        slower = 30 if ar is DOUBLE and track.bits > DOUBLE_BITS else 1
+        track.seconds = (time.monotonic() - started) * (track.level / max(level, 1)) ** 2.5 * slower
+    assert best is not None
+    if stop == "stalled" and any(
+        track.finished and track.plan.size(track.level + 2) > goal.max_functions for track in tracks
+    ):
+        stop = "size"
+    return Outcome(best, tuple(history), stop, obstacle)

@@ -1,0 +1,174 @@
+"""A combination of basis functions on a domain, evaluated at one exact point or on float64 arrays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bases.protocol import Basis
+from ..errors import InputError
+from ..expressions import ExprLike, as_complex, point
+from ..geometry.domain import Domain
+from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, arithmetic, export, log2_of
+from ..numerics.points import Points, float_arrays, relative_floats
+from ..numerics.surrogate import Surrogate
+from .collocation import rounding_noise
+
+_ROUNDING = 2.0**-DOUBLE_BITS
+_BATCH = 1 << 20  # points that are sorted into inside and outside at once
+_ENTRIES = 1 << 17  # points times functions in one chunk
+_NEAR_CORNER = 1e-3  # of the size of the domain
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Σ coefficients[k] basis[k], to be evaluated with `bits` bits. It is of size `scale`, and off by `error`."""
+
+    basis: Basis
+    coefficients: tuple[Any, ...]
+    domain: Domain
+    bits: int
+    scale: Any
+    error: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def _coefficients(self, ar: Arithmetic) -> Array:
+        known = self.__dict__.setdefault("_converted", {})
+        if ar not in known:
+            with ar:
+                known[ar] = ar.array(np.array(self.coefficients, dtype=object))
+        return known[ar]
+
+    def at(self, points: Points, gradient: bool = False) -> Array:
+        """One row for each point: u, or its two derivatives. In the arithmetic of the points."""
+        step, coefficients = max(_ENTRIES // len(self.basis), 128), self._coefficients(points.ar)
+        chunks = (
+            self.basis._combination(points[k : k + step], coefficients, gradient)
+            for k in range(0, len(points), step)
+        )
+        return np.concatenate([np.stack(parts[gradient:], axis=1) for parts in chunks])
+
+    def evalf(self, x: ExprLike, y: ExprLike, gradient: bool = False) -> list[Any]:
+        domain, where = self.domain, point((x, y), "the point")
+        location = as_complex(where)
+        if not domain.holds(np.array([domain.local(location)]))[0]:
+            raise InputError(f"the point {where} is outside the domain")
+        points = Points.around(arithmetic(self.bits), location, [0.0], domain.guard)
+        return [export(value) for value in self.at(points, gradient)[0]]
+
+    @cached_property
+    def _probes(self) -> Points:
+        outline = self.domain.outline
+        return self.domain.points(
+            DOUBLE, np.append(outline.middle[:: len(outline.middle) // 40], self.domain.scattered(8))
+        )
+
+    @cached_property
+    def cancellation(self) -> float:
+        """The bits by which the terms of the sum exceed its result."""
+        with arithmetic(self.bits) as ar:
+            noise = rounding_noise(ar, self._coefficients(ar), self.basis.tabulate(self._probes.to(ar)).noise)
+        return max(log2_of(noise) + ar.bits - log2_of(self.scale), 0.0) if self.scale else 0.0
+
+    @cached_property
+    def _arithmetic(self) -> Arithmetic:
+        """The cheapest in which values are as good as float64 and the error allow."""
+        if self.bits == DOUBLE_BITS or not self.scale:
+            return DOUBLE
+        wide = arithmetic(min(self.bits, DOUBLE_BITS + self.cancellation + 12))
+        if self.cancellation < DOUBLE_BITS:
+            with DOUBLE:
+                loss = np.abs(self.at(self._probes) - DOUBLE.array(self.at(self._probes.to(wide)))).max()
+            if loss <= max(self.error / 16, 6 * _ROUNDING * self.scale):
+                return DOUBLE
+        return wide
+
+    def _rounded(self, points: Points, gradient: bool) -> Array:
+        return DOUBLE.array(self.at(points.to(self._arithmetic), gradient))
+
+    def _surrogate(self, gradient: bool) -> Surrogate:
+        known = self.__dict__.setdefault("_surrogates", {})
+        if gradient not in known:
+            scale = np.abs(self._rounded(self._probes, True)).max() if gradient else float(self.scale)
+            tolerance = max(float(self.error / self.scale) / 64, 4 * _ROUNDING)
+            outline = self.domain.outline
+            known[gradient] = Surrogate(
+                lambda local: self._rounded(self.domain.points(DOUBLE, local), gradient),
+                outline.lower,
+                outline.upper,
+                scale,
+                tolerance,
+            )
+        return known[gradient]
+
+    def _inside(self, X: Array, Y: Array, local: Array, gradient: bool) -> Array:
+        domain = self.domain
+        if self._arithmetic is DOUBLE:
+            values = self.at(domain.points(DOUBLE, local), gradient)
+        else:
+            values = self._surrogate(gradient)(local)
+        # Next to a corner a solution varies on the scale of the distance, so that must not be rounded.
+        for corner in domain.joints:
+            if (near := np.abs(local - domain.local(corner.location)) < _NEAR_CORNER * domain.size).any():
+                offsets = relative_floats(X[near], Y[near], corner.location)
+                offsets[np.abs(offsets) < 2 * _ROUNDING * abs(DOUBLE.constant(corner.location))] = 0
+                values[near] = self._rounded(
+                    Points.around(DOUBLE, corner.location, offsets, domain.guard), gradient
+                )
+        return values
+
+    def on_arrays(self, x: Any, y: Any, gradient: bool = False) -> list[Any]:
+        """u, or its two derivatives; NaN outside the domain."""
+        X, Y = float_arrays(x, y)
+        kind = complex if any(value.imag for value in self.coefficients) or self.basis._is_complex else float
+        results = [np.full(X.size, np.nan, dtype=kind) for _ in range(1 + gradient)]
+        for start in range(0, X.size, _BATCH):
+            xs, ys = X.flat[start : start + _BATCH], Y.flat[start : start + _BATCH]
+            local = relative_floats(xs, ys, self.domain.origin)
+            if (inside := self.domain.holds(local)).any():
+                with DOUBLE:
+                    values = self._inside(xs[inside], ys[inside], local[inside], gradient)
+                for result, column in zip(results, values.T):
+                    result[start : start + _BATCH][inside] = column if kind is complex else column.real
+        return [result.reshape(X.shape)[()] for result in results]
+
+    def formula(self, degree: int | None) -> sp.Expr:
+        """In closed forms that do not cancel, or with a `degree` in truncated series."""
+        digits = self.bits * 30103 // 100000 + 3
+        terms = []
+        for k, c in enumerate(self.coefficients):
+            if c:
+                number = sp.Float(c.real, digits) + sp.I * sp.Float(c.imag, digits)
+                terms.append(
+                    number
+                    * (
+                        self.basis._formula(k, stable=True)
+                        if degree is None
+                        else self.basis.series(k, degree)
+                    )
+                )
+        return sp.Add(*terms)
+
+    def float_loss(self, formula: sp.Expr) -> int:
+        """The digits that `formula` loses in float64, or 0 if it is as good as float64 and the error allow."""
+        probes = self._probes[::6]
+        with DOUBLE:
+            miss = np.abs(probes.values_of(formula) - self._rounded(probes, False)[:, 0]).max()
+        if miss <= max(self.error, 200 * _ROUNDING * self.scale):
+            return 0
+        return min(round(math.log10(miss / _ROUNDING / float(self.scale))), 16) if math.isfinite(miss) else 16
+
+    def picture(self, X: Array, Y: Array) -> Array:
+        """Values that are good enough to look at, from the cheapest arithmetic that gives them."""
+        return self._coarse.on_arrays(X, Y)[0]
+
+    @cached_property
+    def _coarse(self) -> Field:
+        return replace(self, error=max(self.error, self.scale / 1000))

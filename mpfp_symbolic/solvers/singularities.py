@@ -1,0 +1,123 @@
+"""The singular functions of a corner, from its angle and its two conditions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ..bases.powers import Term
+from ..geometry.corners import Corner
+from ..geometry.domain import Domain
+from ..numerics.arithmetic import DOUBLE
+
+_NEAR = 0.02  # exponents this close get a logarithm as well, which their difference quotient tends to
+_MOST_LOGS = 4
+_CUT_CLEARANCE = 0.05  # radians
+
+
+@dataclass(frozen=True)
+class Singularity:
+    """A corner with its conditions.
+
+    `flux` says which of its two sides has a derivative in its condition. The functions r^α sin or cos αθ
+    meet the conditions to leading order only; `lag` is how many orders later they first miss them, or 0 if
+    they never do. `forced` says that there is data, and `jump` that Dirichlet data may jump.
+    """
+
+    corner: Corner
+    flux: tuple[bool, bool]
+    lag: int
+    forced: bool
+    jump: bool
+
+    @property
+    def step(self) -> sp.Expr:
+        """The exponents are its even multiples between like conditions, and its odd ones between unlike."""
+        return sp.pi / (2 * self.corner.angle)
+
+    @property
+    def exponent(self) -> float:
+        """The smallest one."""
+        return float(DOUBLE.constant(self.step)) * (2 if self.flux[0] == self.flux[1] else 1)
+
+    def terms(self, count: int) -> tuple[Term, ...]:
+        """The `count` most important singular functions; none if the solution is analytic at the corner."""
+        return _ranked(self, 16 << (count // 16).bit_length())[:count]
+
+
+@lru_cache(maxsize=256)
+def _ranked(singularity: Singularity, count: int) -> tuple[Term, ...]:
+    step, lag, sine = singularity.step, singularity.lag, not singularity.flux[0]
+    size, exact = float(DOUBLE.constant(step)), (step.p, step.q) if step.is_Rational else None
+    own = range(2 if singularity.flux[0] == singularity.flux[1] else 1, 2 * count + 2, 2)
+    top = (
+        own[-1] * size
+        if not lag
+        else min(own[-1] * size, own[0] * size + 6 + 2.5 * math.sqrt(count * size) + count * 0.6)
+    )
+    # An exponent steps * step + whole is stored once, in the form with the fewest steps.
+    found: dict[tuple[int, int, int, bool], float] = {}
+
+    def add(steps: int, whole: int, logs: int, parts: tuple[bool, ...], penalty: float) -> None:
+        if exact is not None:
+            steps, whole = steps % exact[1], whole + steps // exact[1] * exact[0]
+        for m in range(0 if steps else 1, min(logs, _MOST_LOGS) + 1):
+            cost = steps * size + whole + penalty - 0.5 * (logs - m if m else 0) + 3 * max(m - 1, 0)
+            for part in parts:
+                found[steps, whole, m, part] = min(cost, found.get((steps, whole, m, part), math.inf))
+
+    # Each chain is a function with its corrections, which follow it at every whole order from `lag` on.
+    chains: list[tuple[float, int]] = []
+    if singularity.jump:
+        add(0, 0, 1, (True,), -9)
+        for j in range(lag, int(top)) if lag else ():
+            add(0, j, 1, (False, True), 1)
+        chains.append((0.0, 1))
+    for steps in own:
+        alpha = steps * size
+        if alpha > top:
+            break
+        resonant = [
+            logs for start, logs in chains if lag and alpha - start > lag - _NEAR and _is_whole(alpha - start)
+        ]
+        logs = max(resonant, default=0 if singularity.forced and _is_whole(alpha) else -1) + 1
+        first = 1 if singularity.forced and _is_whole(alpha) else 0
+        add(steps, 0, first, (sine,), 0)
+        if logs > first:
+            add(steps, 0, logs, (sine,), 1)
+        for j in range(lag, int(top - alpha) + 1) if lag else ():
+            add(steps, j, logs, (False, True), 1)
+        chains.append((alpha, logs))
+    return tuple(Term(*key) for key in sorted(found, key=lambda key: (found[key], key)))
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < _NEAR and round(value) > 0
+
+
+@lru_cache(maxsize=1024)
+def bisector(corner: Corner, domain: Domain) -> sp.Expr | None:
+    """The direction opposite to a straight branch cut that misses the domain, if there is such a cut."""
+    outline, opening = domain.outline, float(DOUBLE.constant(corner.angle))
+    if outline.loop_of_side[corner.sides[0]] > 0:
+        return None
+    edges = np.flatnonzero(outline.loop == 0)
+    offsets = (outline.middle[edges] - domain.local(corner.location)) / DOUBLE.constant(corner.direction)
+    # Walk round the boundary, starting along the first side.
+    forwards = outline.orientation[0] > 0
+    on_first = np.flatnonzero(outline.side[edges] == corner.sides[0])
+    walk = np.roll(offsets, -on_first[0]) if forwards else np.roll(offsets, -on_first[-1] - 1)[::-1]
+    vertices = (outline.tail[edges] - domain.local(corner.location)) / DOUBLE.constant(corner.direction)
+    vertices = (
+        np.roll(vertices, -on_first[0])[1:] if forwards else np.roll(vertices, -on_first[-1] - 1)[:0:-1]
+    )
+    angles = np.concatenate([np.unwrap(np.angle(walk)), np.unwrap(np.angle(vertices)), [0, opening]])
+    if np.ptp(angles) <= opening + 1e-9:
+        return corner.angle / 2
+    if np.ptp(angles) > 2 * math.pi - _CUT_CLEARANCE:
+        return None
+    return sp.pi * sp.Rational(round((angles.max() + angles.min()) / 2 / math.pi * 720), 720)

@@ -1,0 +1,167 @@
+"""What `solve` returns."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bases.protocol import Basis
+from ..display import plots
+from ..display.numbers import bound, clipped, digits_of, html_table, vouched
+from ..equation import Equation
+from ..errors import FormulaWarning, InputError, NoClosedFormError
+from ..expressions import ExprLike
+from ..geometry.domain import Domain
+from ..geometry.sampling import realise, spread
+from ..numerics.arithmetic import Array, arithmetic, export
+from .adaptive import Step
+from .conditions import Robin
+from .data import BoundaryFunction
+from .fields import Field
+from .problem import set_up
+
+_PLOTS = ("solution", "residual", "convergence")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """An exact solution of the equation that meets the boundary conditions up to a small residual.
+
+    `error` is absolute, and holds over the whole domain. `error_kind` is "bound" where the maximum principle
+    gives it, and "estimate" elsewhere. If `converged` is false, `message` says why. `history` has a step
+    for each attempt.
+    """
+
+    equation: Equation
+    conditions: tuple[Robin, ...]
+    _field: Field
+    converged: bool
+    error_kind: str
+    history: tuple[Step, ...]
+    message: str = ""
+
+    @property
+    def domain(self) -> Domain:
+        return self._field.domain
+
+    @property
+    def basis(self) -> Basis:
+        return self._field.basis
+
+    @property
+    def coefficients(self) -> tuple[Any, ...]:
+        """The mpmath numbers b_k of u = Σ b_k basis[k]."""
+        return self._field.coefficients
+
+    @property
+    def error(self) -> Any:
+        return export(self._field.error)
+
+    @property
+    def digits(self) -> int:
+        """The number of digits of max |u| that are right."""
+        return digits_of(self.error, self._field.scale)
+
+    def __call__(self, X: Any, Y: Any) -> Any:
+        """u in float64, on arrays that broadcast. It is NaN outside the domain."""
+        return self._field.on_arrays(X, Y)[0]
+
+    def gradient(self, X: Any, Y: Any) -> tuple[Any, Any]:
+        """(∂u/∂x, ∂u/∂y) in float64. At a distance d from the boundary it is right to about `error` / d."""
+        along_x, along_y = self._field.on_arrays(X, Y, gradient=True)
+        return along_x, along_y
+
+    def evalf(self, x: ExprLike, y: ExprLike) -> Any:
+        """u at one point, as an mpmath number that is within `error` of the truth."""
+        return self._field.evalf(x, y)[0]
+
+    def evalf_gradient(self, x: ExprLike, y: ExprLike) -> tuple[Any, Any]:
+        """The gradient at one point, as mpmath numbers."""
+        along_x, along_y = self._field.evalf(x, y, gradient=True)
+        return along_x, along_y
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """u as a SymPy expression. A `FormulaWarning` says if float64 cannot evaluate it."""
+        try:
+            formula = self._field.formula(None)
+        except NoClosedFormError as error:
+            raise NoClosedFormError(
+                f"the solution has no closed form: {error}. Use .series(degree)"
+            ) from None
+        if (lost := self._field.float_loss(formula)) > 0:
+            warnings.warn(
+                f"the terms of this formula cancel: in float64 it loses about {lost} digits. Evaluate it at "
+                "exact numbers with evalf, or call the solution itself",
+                FormulaWarning,
+                stacklevel=3,
+            )
+        return formula
+
+    def series(self, degree: int = 8) -> sp.Expr:
+        """u with each basis function replaced by its truncated series. `error` does not cover the truncation."""
+        return self._field.formula(degree)
+
+    def _residuals(self) -> list[Array]:
+        """log10 of the size of the residual, at equal steps of a Chebyshev or uniform spread on each side."""
+        problem, _ = set_up(self.equation, self.domain, self.conditions, spectral=False)
+        data = BoundaryFunction([side.g for side in self.conditions], self.domain, "the boundary data")
+        count = max(40, (200 + 3 * len(self.basis)) // len(self.conditions))
+        with arithmetic(self._field.bits) as ar:
+            samples = realise(
+                self.domain,
+                ar,
+                [
+                    run
+                    for side in range(len(self.conditions))
+                    for run in spread(self.domain, side, count, 0.37)
+                ],
+            )
+            rows = problem.rows(self.basis, samples)
+            residual = (
+                ar.matmul(rows.matrix, self._field._coefficients(ar)) - data.values(samples) * rows.weights
+            )
+            floats, exponent = ar.normalised(residual)
+            return [samples.side + samples.position, (np.log2(np.abs(floats)) + exponent) * np.log10(2)]
+
+    def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
+        """Draw the "solution", its "residual" on the boundary, or its "convergence". Returns the axes."""
+        if kind not in _PLOTS:
+            raise InputError(f"unknown plot {kind!r}; the plots are {', '.join(_PLOTS)}")
+        if kind == "residual":
+            plots.require_matplotlib()
+            return plots.residual(*self._residuals(), len(self.conditions), ax)
+        if kind == "convergence":
+            return plots.convergence(self.history, ax)
+        return plots.field(self.domain.drawing, self._field.picture, ax)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        center = self.domain.center
+        conditions = (
+            self.conditions[0] if len(set(map(repr, self.conditions))) == 1 else list(self.conditions)
+        )
+        rows = [
+            ("equation", repr(self.equation)),
+            ("domain", repr(self.domain)),
+            ("conditions", repr(conditions)),
+            ("basis", f"{len(self.basis)} functions: {self.basis._description()}"),
+        ]
+        rows = [(name, clipped(text)) for name, text in rows]
+        rows.append(("error", f"{bound(self.error)} ({self.error_kind})"))
+        rows.append((f"u{center}", vouched(self.evalf(*center), self.error)))
+        return rows + [("note", self.message)] * bool(self.message)
+
+    def _title(self) -> str:
+        reached = f"{self.digits} digits" if self.error else "exact"
+        return f"Solution: {reached}" + ("" if self.converged else ", not converged")
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title(), *(f"  {name}: {text}" for name, text in self._summary())])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), self._summary())
