@@ -177,6 +177,19 @@ def _degree_sizes(sizes: Array) -> Array:
     return result[: len(sizes)]
 
 
+@lru_cache(maxsize=256)
+def _gathering(n: int, length: int, earlier: bytes, support: bytes | None) -> tuple[Array, Array, Array]:
+    """The rows (j, l) of degree n that can differ from zero, and which V_ab links each to each earlier row.
+
+    Many centres share these indices, and they cost more than the product itself.
+    """
+    l = np.arange(1, n)
+    a, b = (now[:, None] - 1 - before for now, before in zip((n - l, l), np.frombuffer(earlier, int).reshape(2, -1)))
+    index = np.where((a >= 0) & (b >= 0) & (a + b < length), a * length + b, -1).astype(np.int32)
+    alive = slice(None) if support is None else np.frombuffer(support, bool)[index].any(axis=1)
+    return n - l[alive], l[alive], index[alive]
+
+
 def solve_table(
     ar: Arithmetic,
     potential: Array,
@@ -189,8 +202,11 @@ def solve_table(
     `forcing` is added to its right side. Only rows that can differ from zero are kept.
     """
     length, sizes = len(potential), ar.log2(potential)
-    support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False)
+    support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False).tobytes()
+    if 8 * support.count(1) > length**2:
+        support = None  # type: ignore[assignment]
     strengths = _degree_sizes(sizes) + np.log2(np.arange(length) + 1)
+    strongest = np.maximum.accumulate(strengths[::-1])[::-1]
     pushes = np.array([]) if forcing is None else _degree_sizes(ar.log2(forcing))
     kernel = np.append(potential.ravel(), potential[0, 0] * 0)
     seeds = columns.seeds + kernel[-1] + (0 if forcing is None else forcing[0, 0] * 0)
@@ -204,11 +220,8 @@ def solve_table(
     ):
         first = int(np.searchsorted(degrees, n - 1 - length))
         if degree is None:
-            reach = [
-                level + strengths[max(n - 2 - d, 0) :].max()
-                for d, level in zip(degrees[first:], levels[first:])
-            ]
-            if max([*reach, *pushes[n - 2 :], -np.inf]) - math.log2(n) <= max(levels) - ar.bits - 2:
+            pending = np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:]), 0)]
+            if max(pending.max(initial=-np.inf), pushes[n - 2 :].max(initial=-np.inf)) - math.log2(n) <= max(levels) - ar.bits:
                 break
         if history is None:
             j = l = np.array([n // 2])
@@ -216,18 +229,13 @@ def solve_table(
         else:
             for block in blocks[len(history.blocks) :]:
                 history.append(block.rows)
-            l = np.arange(1, n)
-            j, first = n - l, min(first, len(blocks) - 1)
-            a, b = (
-                now[:, None] - 1 - np.concatenate([block[k] for block in blocks[first:]])
-                for k, now in enumerate((j, l))
-            )
-            index = np.where((a >= 0) & (b >= 0) & (a + b < length), a * length + b, -1)
+            first = min(first, len(blocks) - 1)
             pushed = forcing is not None and n - 2 < len(forcing)
-            alive = support[index].any(axis=1) | pushed
-            if not alive.any():
+            earlier = np.concatenate([block.j for block in blocks[first:]] + [block.l for block in blocks[first:]])
+            j, l, index = _gathering(n, length, earlier.tobytes(), None if pushed else support)
+            if not len(j):
                 continue
-            j, l, sums = j[alive], l[alive], history.product(index[alive], first)
+            sums = history.product(index, first)
             if pushed and forcing is not None:
                 sums = sums + forcing[j - 1, l - 1][:, None]
         rows = _block(columns, j, l, sums)

@@ -214,11 +214,11 @@ def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
     half, count = len(phi) // 2, phi.shape[1]
     signed = psi.copy()
     signed[1::4], signed[2::4] = -psi[1::4], -psi[2::4]
-    by_parity = phi.reshape(half, 2 * count)
-    sums = np.empty((2 * half + 1, 2, count), np.result_type(phi, psi))
+    products = ar.convolve(phi.reshape(half, 2, count), signed.reshape(half, 2, count))
+    sums = np.empty((2 * half + 1, 2, count), products.dtype)
     sums[0, 1] = phi[0] * 0
     for k in (0, 1):
-        sums[k : k + 2 * half, k] = ar.convolve(by_parity, np.tile(signed[k::2], 2)).reshape(2 * half, count)
+        sums[k : k + 2 * half, k] = products[:, :, k].reshape(2 * half, count)
     return sums[: top + 1]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..numerics.points import Points, exact
-from .powers import PowerBasis, Term
+from .powers import PowerBasis
 from .protocol import Basis, Medium, Values
 
 
@@ -77,16 +77,13 @@ def join(parts: Sequence[Basis]) -> Basis:
     return kept[0] if len(kept) == 1 else JoinedBasis(kept)
 
 
-MONOPOLE = (Term(0, 0, 1, False),)
-DIPOLE = (Term(0, -1, 1, False), Term(0, -1, 1, True))
-
-
 @dataclass(frozen=True, repr=False)
 class SourceBasis(Basis):
     """The functions of `model`, moved to each of `shifts` from its centre: singular there, outside the domain."""
 
     model: PowerBasis
     shifts: tuple[complex, ...]
+    reaches: tuple[sp.Expr | None, ...]
 
     @property
     def medium(self) -> Medium:  # type: ignore[override]
@@ -96,13 +93,12 @@ class SourceBasis(Basis):
         return len(self.model) * len(self.shifts)
 
     def _description(self) -> str:
-        return "fundamental solutions" if self.model.terms == MONOPOLE else "dipoles"
+        return f"logarithmic solutions and poles at {len(self.shifts)} points outside"
 
     @cached_property
     def _members(self) -> JoinedBasis:
-        return JoinedBasis(
-            tuple(replace(self.model, center=self.model.center + exact(shift)) for shift in self.shifts)
-        )
+        moved = zip(self.shifts, self.reaches)
+        return JoinedBasis(tuple(replace(self.model, center=self.model.center + exact(shift), reach=reach) for shift, reach in moved))
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._members._formula(k, stable)
@@ -117,7 +113,7 @@ class SourceBasis(Basis):
         return replace(self, model=self.model._shifted(eigenvalue))
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
-        return replace(self, model=replace(self.model, reach=None))
+        return replace(self, reaches=(None,) * len(self.shifts))
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
@@ -129,13 +125,14 @@ class SourceBasis(Basis):
                 ]  # type: ignore[attr-defined]
                 return self.medium.weighted(_side_by_side(tables), points)
             # One table of coefficients serves every centre.
-            flat = self.model._unweighted(ar, offsets.ravel(), gradient)
+            model = replace(self.model, reach=None if None in self.reaches else max(self.reaches))  # type: ignore[type-var]
+            flat = model._unweighted(ar, offsets.ravel(), gradient)
             u, *rates = (
                 part.reshape(len(points), -1) for part in (flat.u, flat.dx, flat.dy) if part is not None
             )
             sizes = ar.log2(u).max(axis=0).reshape(len(self.shifts), -1)
             # Each centre has the noise of its own peak, or of the growth far from it.
-            far = self.model._unweighted(ar, offsets.ravel()[[np.argmax(ar.log2(offsets))]], False).noise
+            far = model._unweighted(ar, offsets.ravel()[[np.argmax(ar.log2(offsets))]], False).noise
             return self.medium.weighted(
                 Values(u, np.maximum(sizes + 1 - ar.bits, far).ravel(), *rates), points
             )

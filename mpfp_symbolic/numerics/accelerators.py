@@ -51,11 +51,7 @@ class FastScalars:
 
     @staticmethod
     def compose(mantissa: int, exponent: int) -> Any:
-        return (
-            _gmpy2.mul_2exp(_gmpy2.mpfr(mantissa), exponent)
-            if exponent >= 0
-            else _gmpy2.div_2exp(_gmpy2.mpfr(mantissa), -exponent)
-        )
+        return mantissa * _gmpy2.exp2(exponent)
 
     @staticmethod
     def decompose(value: Any) -> tuple[int, int]:
@@ -73,7 +69,7 @@ class FastScalars:
 
     @staticmethod
     def from_integers(integers: Any, shifts: Any) -> Any:
-        return np.frompyfunc(_gmpy2.mpfr, 1, 1)(integers) * _powers_of_two(shifts)
+        return integers * _powers_of_two(shifts)
 
 
 def _powers_of_two(exponents: Any) -> Any:
@@ -82,14 +78,16 @@ def _powers_of_two(exponents: Any) -> Any:
     return table[index.reshape(np.shape(exponents))]
 
 
-def integer_convolution(a: Any, b: Any) -> Any:
-    """Column by column, the first len(a) coefficients of the product of two integer polynomials."""
-    length = len(a)
-    result = np.zeros(a.shape, dtype=object)
-    for column, (left, right) in enumerate(zip(a.T.tolist(), b.T.tolist())):
-        product = _flint.fmpz_poly(list(map(int, left))).mul_low(
-            _flint.fmpz_poly(list(map(int, right))), length
-        )
-        coefficients = list(map(int, product.coeffs()))
-        result[: len(coefficients), column] = coefficients
+def integer_convolution(a: list[Any], b: list[Any], length: int, width: int) -> list[int]:
+    """For each point, the products of its two polynomials in `a` with its two in `b`, cut to `length`.
+
+    Both lists run over points, then polynomials, then coefficients; so does the result, over 2^width.
+    """
+    left, right = ([_flint.fmpz_poly(list(map(int, c[k : k + length]))) for k in range(0, len(c), length)] for c in (a, b))
+    result: list[int] = []
+    for k in range(0, len(left), 2):
+        for first in left[k : k + 2]:
+            for second in right[k : k + 2]:
+                coefficients = first.mul_low(second, length).coeffs()
+                result += [int(c >> width) for c in coefficients] + [0] * (length - len(coefficients))
     return result

@@ -142,9 +142,9 @@ class Arithmetic:
         return a @ b
 
     def convolve(self, a: Array, b: Array) -> Array:
-        """c[n] = sum of a[n - k] b[k] for n < len(a), column by column."""
+        """c[n, i, j] = Σ a[n - k, i] b[k, j] for n < len(a) and i, j < 2, at each point of the last axis."""
         padded = np.concatenate([np.zeros_like(a[1:]), a])
-        return np.einsum("nmk,km->nm", sliding_window_view(padded, len(a), axis=0), b[::-1])
+        return np.einsum("nimk,kjm->nijm", sliding_window_view(padded, len(a), axis=0), b[::-1])
 
 
 @dataclass(frozen=True)
@@ -258,20 +258,18 @@ class Multiprecision(Arithmetic):
         if self.is_complex(a):
             return self.convolve(self.real(a), b) + self.convolve(self.imag(a), b) * self._scalar(1j)
         if self.is_complex(b):
-            return self.convolve(b, a)
+            return self.convolve(b, a).swapaxes(1, 2)
         # Coefficients like R^k / k! span up to 2 bits for each index, and the small ones matter.
-        count = self.count + 2 + len(a) // 8
-        width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=0) + 2 for c in (a, b))
+        count, a, b = self.count + 2 + len(a) // 8, a.T, b.T
+        width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=2)[..., None] + 2 for c in (a, b))
+        shifts = top_a[:, :, None] + top_b[:, None] - width - limbs.WIDTH
         if accelerators.HAS_POLYNOMIALS:
-            left, right = (
-                np.array(self.scalars.to_integers(c, width - top), dtype=object).reshape(a.shape)
-                for c, top in ((a, top_a), (b, top_b))
-            )
-            return self.scalars.from_integers(
-                accelerators.integer_convolution(left, right), top_a + top_b - 2 * width
-            )
-        product = limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count))
-        return self.scalars.from_integers(limbs.join(product), top_a + top_b - width - limbs.WIDTH)
+            left, right = (self.scalars.to_integers(c, width - top) for c, top in ((a, top_a), (b, top_b)))
+            flat = accelerators.integer_convolution(left, right, a.shape[2], width - limbs.WIDTH)
+            product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
+        else:
+            product = limbs.join(limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count)))
+        return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
 
 
 DOUBLE = Arithmetic()

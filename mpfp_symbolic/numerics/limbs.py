@@ -72,15 +72,19 @@ def matmul(a: Array, b: Array, count: int) -> Array:
 
 
 def convolve(a: Array, b: Array) -> Array:
-    """Truncated products of polynomials whose coefficients run along axis 1; the leading limbs only."""
-    count, length, columns = a.shape
-    shape = (_smooth(2 * count), _smooth(2 * length))
-    result = np.empty((count + HEADROOM, length, columns), np.int16)
-    step = max(1, _BLOCK // (8 * shape[0] * shape[1]))
-    for start in range(0, columns, step):
-        left, right = (np.fft.rfft2(np.moveaxis(c[..., start : start + step], 2, 0), shape) for c in (a, b))
-        sums = np.rint(np.fft.irfft2(left * right, shape)[:, :count, :length])
-        result[..., start : start + step] = carry(np.moveaxis(sums, 0, 2))
+    """Truncated products of polynomials, in their leading limbs.
+
+    The axes are limb, point, polynomial, coefficient. Each polynomial of `a` meets each of `b` at its point.
+    """
+    count, points, _, length = a.shape
+    shape = (_smooth(2 * count - 1), _smooth(2 * length - 1))
+    result = np.empty((count + HEADROOM, points, a.shape[2], b.shape[2], length), np.int16)
+    step = max(1, _BLOCK // (64 * shape[0] * shape[1]))
+    for start in range(0, points, step):
+        left, right = (np.fft.rfft2(np.moveaxis(c[:, start : start + step], 0, 2).astype(float), shape) for c in (a, b))
+        sums = np.fft.ifft(left[:, :, None] * right[:, None], axis=-2)[..., :count, :]
+        sums = np.rint(np.fft.irfft(sums, shape[1])[..., :length])
+        result[:, start : start + step] = carry(np.moveaxis(sums, 3, 0))
     return result
 
 

@@ -37,7 +37,7 @@ class History:
         """kernel[index] @ (the blocks of rows from block `first` on)."""
         ar, rows = self.ar, np.concatenate(self.blocks[first:], axis=-2)
         if not isinstance(ar, Multiprecision):
-            return self.kernel[index] @ rows
+            return self.kernel.take(index) @ rows
         gathered = self.kernel[:, :, index].reshape(self.count, -1, index.shape[1])
         product = limbs.join(limbs.matmul(gathered, rows, self.count + 1))
         shift = np.array(self.exponent + self.top - limbs.WIDTH * (self.count + 2))

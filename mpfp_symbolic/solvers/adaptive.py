@@ -18,6 +18,8 @@ _SPARE_BITS = 40
 _NOISE_MARGIN = 4  # a residual within this many bits of the rounding noise says nothing of convergence
 _UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit may exceed that at them
 _DENSEST = 8.0
+_DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
+_WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
 _PATIENCE = 150  # functions before a stall is believed
 
 
@@ -78,6 +80,7 @@ class _Track:
     errors: list[tuple[int, float]] = field(
         default_factory=list
     )  # of the attempts that rounding did not limit
+    rounded: int = 0  # how many of the last of these it did limit after all, in float64
     seconds: float = 0.0
     finished: bool = False
 
@@ -106,52 +109,53 @@ class _Track:
             return now
         return max(now, now * needed / self.level)
 
+    def cost(self) -> float:
+        return self.forecast() * (1 if self.bits == DOUBLE_BITS else _WIDE_COST)
+
     def is_alive(self) -> bool:
-        tried = self.plan.size(self.errors[-1][0]) if self.errors else 0
-        return not self.finished and (
-            tried < _PATIENCE or len(self.errors) < 3 or self.forecast() <= self.goal.max_functions
-        )
+        if self.finished or len(self.errors) < 3:
+            return not self.finished
+        young = self.plan.size(self.errors[-1][0]) < _PATIENCE and self.bits == DOUBLE_BITS
+        return young or self.forecast() <= self.goal.max_functions
 
     def record(self, attempt: Attempt, ar: Arithmetic) -> None:
-        """Choose the next level, precision and density of points."""
+        """Choose the next density of points, precision and level."""
         goal, level = self.goal, self.level
-        cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(attempt.log_noise) else ar.bits
-        amplification = (
-            max(attempt.log_error - max(attempt.log_residual, attempt.log_noise), 0)
-            if math.isfinite(attempt.log_error)
-            else 0
-        )
-        if (
-            attempt.log_residual
-            > max(attempt.log_fit_residual + _UNDERSAMPLED, attempt.log_noise + _NOISE_MARGIN)
-            and self.density < _DENSEST
-            and attempt.log_error < attempt.log_fit_residual + 200
-        ):
+        floor = max(attempt.log_residual, attempt.log_noise)
+        cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(floor) else ar.bits
+        amplification = max(attempt.log_error - floor, 0) if math.isfinite(attempt.log_error) else 0
+        between = attempt.log_residual - max(attempt.log_fit_residual, attempt.log_noise)
+        if between > _UNDERSAMPLED and self.density < _DENSEST:
             self.density *= 1.6
-            if attempt.log_residual > attempt.log_fit_residual + 2 * _UNDERSAMPLED:
+            if between > 2 * _UNDERSAMPLED:
                 return
-        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN:
-            if ar is DOUBLE and not self.errors and attempt.log_error < -30:
-                self.errors.append((level, attempt.log_error))
-                self.level = rung(level * _GROWTH) if goal.log_error < attempt.log_error - 20 else level
-                self.errors = self.errors[: self.level != level]
+        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(attempt, ar, amplification):
+            if ar is DOUBLE and goal.log_error < attempt.log_error - 25 and attempt.log_error < -30:
+                self.level = self._affordable(rung(level * _GROWTH))
+            elif ar is DOUBLE and self.errors and self.rounded:
+                self.level = self.errors[-1][0]
+            self.errors = self.errors[: len(self.errors) - self.rounded]
+            if self.level > level and not self.errors:
+                self.errors = [(level, attempt.log_error)]
             ceiling = amplification - goal.log_error + 2 * cancellation + _SPARE_BITS
-            self.bits = max(min(3 * ar.bits + cancellation, ceiling), 1.3 * ar.bits)
+            self.bits, self.rounded = max(min(3 * ar.bits + cancellation, ceiling), 1.3 * ar.bits), 0
             self.finished = ar.bits > 8 * (level - goal.log_error) + 600
             return
+        self.rounded += not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN
         self.errors.append((level, attempt.log_error))
         needed = self.needed_level() if len(self.errors) > 1 else math.inf
-        growth = (
-            _GROWTH
-            if math.isinf(needed)
-            else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
-        )
+        growth = _GROWTH if math.isinf(needed) else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
         self.level = self._affordable(rung(level * growth))
         self.finished = self.level <= level
-        ratio = self.level / level
-        hoped = max(goal.log_error, min(attempt.log_error, 0) * ratio * 1.4) - amplification
-        if ar is not DOUBLE or hoped < attempt.log_noise - 30:
+        if ar is not DOUBLE:
+            ratio = self.level / level
+            hoped = max(goal.log_error, min(attempt.log_error, 0) * ratio * 1.4) - amplification
             self.bits = max(ratio * cancellation - hoped + _SPARE_BITS, goal.least_bits)
+
+    def _double_may_do(self, attempt: Attempt, ar: Arithmetic, amplification: float) -> bool:
+        """More functions let a damped fit use smaller coefficients, so its rounding noise often falls too."""
+        within_reach = ar is DOUBLE and self.goal.log_error - amplification > _DOUBLE_REACH
+        return within_reach and attempt.log_error < min(self.errors[-1][1] - 2 if self.errors else 0, -10)
 
     def _affordable(self, level: int) -> int:
         while level > 0 and self.plan.size(level) > self.goal.max_functions:
@@ -194,7 +198,7 @@ def refine(
             continue
         if not alive:
             break
-        track = min(alive, key=lambda track: (track.forecast(), track.plan.size(track.level)))
+        track = min(alive, key=lambda track: (track.cost(), track.plan.size(track.level)))
         ar, started = arithmetic(track.bits), time.monotonic()
         if best is not None and started + track.seconds > goal.deadline:
             stop = "time"

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..bases.formal import FormalBasis
-from ..bases.joined import DIPOLE, MONOPOLE, SourceBasis, join
+from ..bases.joined import SourceBasis, join
 from ..bases.powers import PowerBasis, Term, integer_terms
 from ..bases.protocol import Basis
 from ..errors import InputError, OutOfReachError
@@ -26,6 +26,8 @@ from .problem import Problem
 from .singularities import Singularity, bisector
 
 _OVERSAMPLING = 2.0  # points for each function
+_SMOOTH_OVERSAMPLING = 1.35
+_LEVELS_PER_ORDER = 11  # of the poles along a bay
 _PLAIN_END = (2.0, 10.0)
 _DEEPEST = (1e-34, 1e-20, 1e-13, 1e-9)  # fractions of a side at which a corner's limit is checked
 _LIGHTNING_DEPTH = 3.0  # times √(number of poles / exponent): how close to a corner its poles go, in e-folds
@@ -37,6 +39,15 @@ def _short(value: float, up: bool = True) -> sp.Rational:
     return sp.Integer((math.ceil if up else math.floor)(mantissa * 32 - 1e-9)) * sp.Integer(2) ** (
         exponent - 5
     )
+
+
+def _multipoles(order: int) -> tuple[Term, ...]:
+    """The fundamental solution, and the poles up to `order`."""
+    return integer_terms(range(0, -order - 1, -1), logs=1)
+
+
+def _layer_order(level: int) -> int:
+    return math.ceil(level / _LEVELS_PER_ORDER)
 
 
 def _powers_at(problem: Problem, center: sp.Expr, **fields: object) -> PowerBasis:
@@ -149,12 +160,10 @@ class Toolkit:
             corner.location, step=singularity.step, direction=corner.direction, bisector=middle
         )
 
-    def sources(self, anchor: sp.Expr, farthest: complex, terms: tuple[Term, ...]) -> PowerBasis | None:
+    def sources(self, anchor: sp.Expr, farthest: complex) -> PowerBasis | None:
         """A model for poles near `anchor`, which may stand as far out as the local position `farthest`."""
-        reach = _short(
-            2 * self.domain.size + 2 * max(abs(farthest - self.domain.outline.hub) - self.domain.size, 0)
-        )
-        return self._try_powers(anchor, terms=terms, radius=reach, reach=reach)
+        reach = _short(np.abs(self.domain.outline.tail - farthest).max())
+        return self._try_powers(anchor, radius=reach, reach=reach)
 
 
 toolkit_of = lru_cache(maxsize=16)(Toolkit)
@@ -183,11 +192,14 @@ class Plan:
         """The number of poles at a corner, and how many e-folds they go towards it."""
         helped = any(singularity is other for other, _ in self.corners)
         exponent = min(singularity.exponent, 2.0) + 2.0 * helped
-        count = math.ceil(level / math.sqrt(exponent))
+        count = math.ceil(level / math.sqrt(exponent) * (1 if helped else 2))
         return count, _LIGHTNING_DEPTH * math.sqrt(count / exponent)
 
     def _layer_counts(self, level: int) -> list[int]:
-        return poles.layer_counts(self.toolkit.domain, level / 9) if self.layer else []
+        """The number of functions along each side."""
+        if self.layer is None:
+            return []
+        return [count * (2 * _layer_order(level) + 1) for count in poles.layer_counts(self.toolkit.domain)]
 
     def _hole_degree(self, level: int) -> int:
         return level if self.layer is None else math.ceil(level / 3)
@@ -244,8 +256,8 @@ def boundary_runs(
 
     `ends` says how many functions are singular at an end of a side, and to how many e-folds they need points.
     """
-    outline, phase, runs = domain.outline, 0.3183 if checking else 0.5, []
-    density *= _OVERSAMPLING * (1.5 if checking else 1)
+    outline, phase, runs = domain.outline, 0.03 if checking else 0.5, []
+    density *= _OVERSAMPLING if domain.joints or len(domain.loops) > 1 or layer_counts else _SMOOTH_OVERSAMPLING
     shares = (
         outline.side_lengths / np.bincount(outline.loop_of_side, outline.side_lengths)[outline.loop_of_side]
     )
@@ -270,7 +282,7 @@ def _basis(plan: Plan, level: int) -> Basis:
         else replace(regular, terms=integer_terms(range(level + 1)))
     ]
     parts += [
-        replace(hole, terms=integer_terms(range(0, -plan._hole_degree(level) - 1, -1), 1))
+        replace(hole, terms=_multipoles(plan._hole_degree(level)))
         for hole in plan.toolkit.holes
     ]
     parts += [
@@ -278,13 +290,17 @@ def _basis(plan: Plan, level: int) -> Basis:
         for singularity, model in plan.corners
     ]
     for singularity, model, ray in plan.lightning:
-        parts.append(
-            SourceBasis(model, tuple((ray * clustered(*plan._pole_depth(singularity, level))).tolist()))
-        )
+        parts.append(_sources(domain, model, _multipoles(1)[1:], ray * clustered(*plan._pole_depth(singularity, level))))
     if plan.layer is not None:
-        shifts = poles.layer_poles(domain, plan._layer_counts(level)) - domain.local(plan.layer.center)
-        parts.append(SourceBasis(plan.layer, tuple(shifts.tolist())))
+        shifts = poles.layer_poles(domain) - domain.local(plan.layer.center)
+        parts.append(_sources(domain, plan.layer, _multipoles(_layer_order(level)), shifts))
     return join(parts)
+
+
+def _sources(domain: Domain, model: PowerBasis, terms: tuple[Term, ...], shifts: Array) -> SourceBasis:
+    rim = domain.outline.tail - domain.local(model.center)
+    reaches = tuple(_short(np.abs(rim - shift).max()) for shift in shifts)
+    return SourceBasis(replace(model, terms=terms), tuple(shifts.tolist()), reaches)
 
 
 def plain_plan(toolkit: Toolkit) -> Plan:
@@ -312,23 +328,21 @@ def enriched_plans(toolkit: Toolkit, singularities: tuple[Singularity, ...]) -> 
     def lightning(chosen: list[Singularity]) -> tuple[tuple[Singularity, PowerBasis, complex], ...]:
         rays = [(singularity, poles.outward_ray(domain, singularity.corner)) for singularity in chosen]
         models = [
-            toolkit.sources(s.corner.location, domain.local(s.corner.location) + ray, DIPOLE)
+            toolkit.sources(s.corner.location, domain.local(s.corner.location) + ray)
             for s, ray in rays
         ]
         return tuple(
             (singularity, model, ray) for (singularity, ray), model in zip(rays, models) if model is not None
         )
 
-    cheap = toolkit.problem.medium.potential.is_number or not isinstance(plain.regular, FormalBasis)
-    regular = (toolkit.regular if cheap or singular else None) or plain.regular
+    # The regular powers have no binomial sum to cancel, and for a constant V they cost next to nothing.
+    regular = (toolkit.regular if singular or toolkit.problem.medium.potential.is_number else None) or plain.regular
     plans = [Plan(toolkit, regular, corners, lightning([s for s, model in singular if model is None]))]
     if poles.layer(domain) is not None:
-        rim = poles.layer_poles(domain, poles.layer_counts(domain, 1))
+        rim = poles.layer_poles(domain)
         farthest = rim[np.abs(rim - domain.outline.hub).argmax()]
-        if (
-            model := toolkit.sources(domain.rounded(farthest, domain.size / 50), farthest, MONOPOLE)
-        ) is not None:
-            plans.append(replace(plans[0], layer=model))
+        if model := toolkit.sources(domain.rounded(farthest, domain.size / 50), farthest):
+            plans[bool(singular) :] = [replace(plans[0], regular=toolkit.regular or regular, layer=model)]
     if corners:
         plans.append(replace(plans[-1], lightning=lightning([singularity for singularity, _ in singular])))
     return tuple(plan for plan in dict.fromkeys(plans) if plan != plain)

@@ -15,7 +15,8 @@ from ..geometry.outline import enclosing_circle
 from ..geometry.sampling import Run, from_nearer_end, is_smooth_loop
 from ..numerics.arithmetic import DOUBLE, Array
 
-_DEPTH_IN_BAY = 0.4  # of the radius of the bay; a solution's continuation is singular at about half of it
+_DEPTH_IN_BAY = 0.3  # of the radius of the bay; a solution's continuation is singular at about half of it
+_SPACING = 1.2  # between poles, in units of their distance from the boundary
 _GRADING = 0.3  # how fast the distance from the boundary may grow along it
 _FARTHEST = 0.6  # of the size of the domain; from farther away the regular powers do as well
 
@@ -53,12 +54,12 @@ def layer(domain: Domain) -> Layer | None:
     return Layer(distance, np.where(distance < _FARTHEST * domain.size, 1 / distance, 0.0))
 
 
-def layer_counts(domain: Domain, per_distance: float) -> list[int]:
-    """The number of poles along each side, with `per_distance` of them in a length equal to their distance."""
+def layer_counts(domain: Domain) -> list[int]:
+    """The number of poles along each side. They stay in place; it is their order that grows."""
     found, outline = layer(domain), domain.outline
     assert found is not None
     return (
-        np.ceil(np.bincount(outline.side, found.density * outline.lengths) * per_distance)
+        np.ceil(np.bincount(outline.side, found.density * outline.lengths) / _SPACING)
         .astype(int)
         .tolist()
     )
@@ -73,11 +74,11 @@ def layer_feet(domain: Domain, side: int, count: int, phase: float) -> list[Run]
     return [Run(side, 0, fractions)] if is_smooth_loop(domain, side) else from_nearer_end(side, fractions)
 
 
-def layer_poles(domain: Domain, counts: list[int]) -> Array:
+def layer_poles(domain: Domain) -> Array:
     """Local positions."""
     found, outline, poles = layer(domain), domain.outline, []
     assert found is not None
-    for side, count in enumerate(counts):
+    for side, count in enumerate(layer_counts(domain)):
         fractions = np.concatenate(
             [abs(run.end - run.fractions) for run in layer_feet(domain, side, count, 0.5)]
         )
