@@ -35,6 +35,7 @@ _FUNCTIONS = {
     "max": (sp.Max, (2, 3, 4)),
 }
 _CONSTANTS = {"pi": sp.pi, "Pi": sp.pi, "e": sp.E, "i": sp.I, "I": sp.I}
+_FARTHEST = 1e30
 _NOT_FINITE = {"inf", "infinity", "nan", "oo", "zoo"}
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _KEYWORDS = {"if", "else", "and", "or"}
@@ -238,7 +239,9 @@ class _Parser:
             factor = abs(term.as_coeff_Mul()[0])
             logarithms = max((_digits(log) for log in term.atoms(sp.log)), default=0)
             length = max(_digits(base) if term.is_number else 0, logarithms)
-            if _exceeds(term * base.as_base_exp()[1], MAX_EXPONENT) or factor * length > MAX_NUMBER_DIGITS:
+            # A far-off domain needs e^(x - 10^6), which SymPy leaves as it is.
+            limit = _FARTHEST if base is sp.E and not exponent.is_number else MAX_EXPONENT
+            if _exceeds(term * base.as_base_exp()[1], limit) or factor * length > MAX_NUMBER_DIGITS:
                 self.fail(too_large, place)
         return self.bounded(base**exponent, place)
 

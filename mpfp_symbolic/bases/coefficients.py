@@ -22,12 +22,15 @@ import sympy as sp
 from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.polynomials import Table
 from ..numerics.recurrence import History
 from ..numerics.taylor import Series, taylor
 from ..theory.algebra import real_parts
 from .protocol import Medium
 
 _FIRST_DEGREE = 24
+_TAIL_BITS = 47  # of the smallest rows, which float64 can supply
+_TAIL_RANGE = 900  # bits of precision, beyond which those rows would underflow
 
 
 class _Exact(Arithmetic):
@@ -55,14 +58,6 @@ class Frame:
 
     center: sp.Expr
     unit: sp.Expr
-
-
-class Table(NamedTuple):
-    """Row r holds the coefficients of Z^j[r] Z̄^l[r], one column for each g."""
-
-    j: Array
-    l: Array
-    rows: Array
 
 
 def _square(ar: Arithmetic, series: Series) -> Array:
@@ -184,7 +179,10 @@ def _gathering(n: int, length: int, earlier: bytes, support: bytes | None) -> tu
     Many centres share these indices, and they cost more than the product itself.
     """
     l = np.arange(1, n)
-    a, b = (now[:, None] - 1 - before for now, before in zip((n - l, l), np.frombuffer(earlier, int).reshape(2, -1)))
+    a, b = (
+        now[:, None] - 1 - before
+        for now, before in zip((n - l, l), np.frombuffer(earlier, int).reshape(2, -1))
+    )
     index = np.where((a >= 0) & (b >= 0) & (a + b < length), a * length + b, -1).astype(np.int32)
     alive = slice(None) if support is None else np.frombuffer(support, bool)[index].any(axis=1)
     return n - l[alive], l[alive], index[alive]
@@ -196,10 +194,11 @@ def solve_table(
     columns: Columns,
     forcing: Array | None = None,
     degree: int | None = None,
-) -> Table:
+) -> list[Table]:
     """Run the recursion, degree by degree, until the rest is below the working precision or `degree` is met.
 
-    `forcing` is added to its right side. Only rows that can differ from zero are kept.
+    `forcing` is added to its right side. Only rows that can differ from zero are kept. A second table
+    holds the rows that are small enough for float64, which in high precision are most of them.
     """
     length, sizes = len(potential), ar.log2(potential)
     support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False).tobytes()
@@ -214,15 +213,27 @@ def solve_table(
     radial = length == 1 and forcing is None
     history = None if radial else History(ar, kernel + seeds[0] * 0, len(seeds), int(growth))
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
-    degrees, levels = [0], [ar.log2(seeds).max()]
+    degrees, levels, bits, tables = [0], [ar.log2(seeds).max()], ar.bits, []
+    exact = 0  # blocks that have gone into a table
     for n in range(
         2, (2 * MAX_SERIES_DEGREE + 4 * ar.bits if degree is None else degree) + 1, 2 if radial else 1
     ):
         first = int(np.searchsorted(degrees, n - 1 - length))
         if degree is None:
             pending = np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:]), 0)]
-            if max(pending.max(initial=-np.inf), pushes[n - 2 :].max(initial=-np.inf)) - math.log2(n) <= max(levels) - ar.bits:
+            drop = (
+                max(levels)
+                + math.log2(n)
+                - max(pending.max(initial=-np.inf), pushes[n - 2 :].max(initial=-np.inf))
+            )
+            if drop >= bits:
                 break
+            if history is not None and ar is not DOUBLE and bits - _TAIL_BITS < drop and bits < _TAIL_RANGE:
+                ar, exact, tables = DOUBLE, len(blocks), [_stacked(blocks)]
+                blocks = [block._replace(rows=ar.array(block.rows)) for block in blocks]
+                columns = columns._replace(exponents=ar.array(columns.exponents))
+                history = History(ar, ar.array(kernel), len(seeds), 0)
+                forcing = None if forcing is None else ar.array(forcing)
         if history is None:
             j = l = np.array([n // 2])
             sums = blocks[-1].rows * kernel[0]
@@ -231,7 +242,9 @@ def solve_table(
                 history.append(block.rows)
             first = min(first, len(blocks) - 1)
             pushed = forcing is not None and n - 2 < len(forcing)
-            earlier = np.concatenate([block.j for block in blocks[first:]] + [block.l for block in blocks[first:]])
+            earlier = np.concatenate(
+                [block.j for block in blocks[first:]] + [block.l for block in blocks[first:]]
+            )
             j, l, index = _gathering(n, length, earlier.tobytes(), None if pushed else support)
             if not len(j):
                 continue
@@ -247,48 +260,9 @@ def solve_table(
     else:
         if degree is None:
             raise OutOfReachError("the series of the solutions does not reach across the domain")
+    rest = blocks[exact:]
+    return [*tables, _stacked(rest)] if rest else tables
+
+
+def _stacked(blocks: list[Table]) -> Table:
     return Table(*(np.concatenate(parts) for parts in zip(*blocks)))
-
-
-def derivative_tables(table: Table) -> list[Table]:
-    """Those of ∂g/∂Z and ∂g/∂Z̄."""
-    j, l, rows = table
-    return [
-        Table(np.maximum(j - 1, 0), l, rows * j[:, None]),
-        Table(j, np.maximum(l - 1, 0), rows * l[:, None]),
-    ]
-
-
-def table_values(ar: Arithmetic, tables: list[Table], Z: Array) -> list[Array]:
-    """Σ rows Z^j Z̄^l for each table. The monomials are taken in their real form r^2m (Re, Im) Z^d."""
-    width = max(int(np.maximum(table.j, table.l).max()) for table in tables) + 1
-    keys = [abs(j - l) * width + np.minimum(j, l) for j, l, _ in tables]
-    distinct = np.unique(np.concatenate(keys))
-    d, m = np.divmod(distinct, width)
-    x, y = ar.real(Z), ar.imag(Z)
-    radial, turning = ar.powers(x * x + y * y, m.max() + 1), d > 0
-    monomials = radial[m]
-    if turning.any():
-        angular, moving = ar.powers(Z, d.max() + 1), monomials[turning]
-        monomials[turning] = moving * ar.real(angular)[d[turning]]
-        monomials = np.concatenate([monomials, moving * ar.imag(angular)[d[turning]]])
-    prepared, results = ar.prepared(monomials.T), []
-    for key, (j, l, rows) in zip(keys, tables):
-        where, off = np.searchsorted(distinct, key), j != l
-        folded = np.full((len(monomials), rows.shape[1]), rows[0, 0] * (0j if off.any() else 0))
-        np.add.at(folded, where, rows)
-        if off.any():
-            np.add.at(folded, where[off] + turning.sum(), rows[off] * (1j * np.sign(j - l)[off, None]))
-        if ar is DOUBLE and np.iscomplexobj(folded):
-            results.append((prepared @ folded.view(float)).view(complex))
-        else:
-            results.append(ar.matmul(prepared, folded))
-    return results
-
-
-def majorant(ar: Arithmetic, table: Table, radii: Array) -> Array:
-    """log2 Σ |rows| |Z|^(j + l), roughly, for a few log2 |Z|: what the rounding errors of g are relative to."""
-    degrees = table.j + table.l
-    starts = np.flatnonzero(np.diff(degrees, prepend=-1))
-    sizes = np.logaddexp2.reduceat(ar.log2(table.rows), starts, axis=0)
-    return np.logaddexp2.reduce(sizes + radii[:, None, None] * degrees[starts, None], axis=1)

@@ -98,7 +98,12 @@ class SourceBasis(Basis):
     @cached_property
     def _members(self) -> JoinedBasis:
         moved = zip(self.shifts, self.reaches)
-        return JoinedBasis(tuple(replace(self.model, center=self.model.center + exact(shift), reach=reach) for shift, reach in moved))
+        return JoinedBasis(
+            tuple(
+                replace(self.model, center=self.model.center + exact(shift), reach=reach)
+                for shift, reach in moved
+            )
+        )
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._members._formula(k, stable)

@@ -17,26 +17,22 @@ from ..errors import FormulaWarning, NoClosedFormError
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.hypergeometric import hyp0f1_ladder
 from ..numerics.points import Points
+from ..numerics.polynomials import Polynomials, Table
 from ..symbols import x, y
 from ..theory.algebra import real_parts
 from .coefficients import (
     EXACT,
     Columns,
     Frame,
-    Table,
     area,
-    derivative_tables,
     expansion,
-    majorant,
     potential_series,
     solve_table,
-    table_values,
 )
 from .protocol import Basis, Medium, Values
 
 _SHOWN_DEGREE = 6
 _OSCILLATING = -4.0  # below this value of V r² / 4, the series of a Bessel function cancels
-_ENTRIES = 1 << 21  # monomials times points, held at once
 _NOISE_POINTS = 16
 
 
@@ -142,7 +138,8 @@ class PowerBasis(Basis):
         layout = _layout(self.terms)
         return (ar.full(len(layout.steps), 1) * ar.constant(self.step)) * layout.steps + layout.wholes
 
-    def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> Table:
+    def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> tuple[list[Table], int]:
+        """The tables, and the power of two by which they are to be multiplied."""
         layout, single_valued = _layout(self.terms), self.bisector is None
         # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
         leading = layout.layers == ((layout.wholes < 0) & single_valued)
@@ -152,12 +149,13 @@ class PowerBasis(Basis):
         )
         forcing = None if self.source is None else expansion(self.source, frame, ar, degree) * area(frame, ar)
         if forcing is None or degree is not None:
-            return solve_table(ar, potential_series(self.medium, frame, ar, degree), columns, forcing, degree)
+            return solve_table(
+                ar, potential_series(self.medium, frame, ar, degree), columns, forcing, degree
+            ), 0
         exponent = int(ar.exponent(forcing))  # fixed point wants the forcing to be of size 1
-        table = solve_table(
+        return solve_table(
             ar, potential_series(self.medium, frame, ar), columns, ar.ldexp(forcing, -exponent)
-        )
-        return table._replace(rows=ar.ldexp(table.rows, exponent))
+        ), exponent
 
     # Numbers
 
@@ -177,13 +175,10 @@ class PowerBasis(Basis):
                 return [g, rate * Z.conj()[:, None], rate * Z[:, None]][: 1 + 2 * gradient], np.full(
                     (len(radii), len(b)), -np.inf
                 )
-        table = _table(self, ar)
-        tables, step = (
-            [table, *derivative_tables(table)] if gradient else [table],
-            max(_ENTRIES // len(table.rows), 64),
-        )
-        chunks = [table_values(ar, tables, Z[start : start + step]) for start in range(0, len(Z), step)]
-        return [np.concatenate(parts) for parts in zip(*chunks)], majorant(ar, table, radii)
+        (head, *tail), exponent, (degrees, sizes) = _compiled(self, ar, gradient)
+        values = sum((part(Z) for part in tail), head(Z))
+        bound = np.logaddexp2.reduce(sizes + radii[:, None, None] * degrees[:, None], axis=1) + exponent
+        return np.split(ar.ldexp(values, exponent) if exponent else values, 1 + 2 * gradient, axis=1), bound
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Z^α for each column of the table, and the logarithm."""
@@ -311,7 +306,7 @@ class PowerBasis(Basis):
     def _series(self, k: int, degree: int) -> sp.Expr:
         """`degree` counts from the leading power."""
         term = self.terms[k]
-        table = replace(self, terms=(term,))._solve(
+        (table,), _ = replace(self, terms=(term,))._solve(
             EXACT, Frame(self.center, self.radius * self.direction), degree
         )
         alpha, (r, angle) = term.steps * self.step + term.whole, self._polar()
@@ -342,6 +337,13 @@ def _frame(center: sp.Expr, reach: sp.Expr, direction: sp.Expr) -> Frame:
     return Frame(center, reach * direction)
 
 
-@lru_cache(maxsize=512)
-def _table(basis: PowerBasis, ar: Arithmetic) -> Table:
-    return basis._solve(ar, _frame(basis.center, basis.reach, basis.direction))
+@lru_cache(maxsize=256)
+def _compiled(
+    basis: PowerBasis, ar: Arithmetic, gradient: bool
+) -> tuple[list[Polynomials], int, tuple[Array, Array]]:
+    tables, exponent = basis._solve(ar, _frame(basis.center, basis.reach, basis.direction))
+    parts = [
+        Polynomials(own, [table, *(table.derivatives() if gradient else ())])
+        for own, table in zip((ar, DOUBLE), tables)
+    ]
+    return parts, exponent, tables[0].majorant(ar)

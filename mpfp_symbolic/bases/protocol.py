@@ -21,6 +21,7 @@ from ..expressions import ExprLike, as_complex, bind, parameters_of, point
 from ..limits import MAX_SERIES_DEGREE, checked_digits, whole_number
 from ..numerics.arithmetic import BITS_PER_DIGIT, Array
 from ..numerics.evaluation import literal_bits, to_digits
+from ..numerics.linalg import Combinations
 from ..numerics.points import Points
 from ..symbols import x, y
 from ..theory.algebra import logarithmic_derivative
@@ -119,7 +120,9 @@ class Basis(ABC):
         table = self.tabulate(points, gradient)
         with points.ar as ar:
             return [
-                ar.matmul(part, coefficients) for part in (table.u, table.dx, table.dy) if part is not None
+                Combinations(ar, part, table.noise) @ coefficients
+                for part in (table.u, table.dx, table.dy)
+                if part is not None
             ]
 
     @property

@@ -234,15 +234,19 @@ class Outline:
         return inside
 
     def free_radius(self, outward: bool) -> Array:
-        """At the middle of each edge, the radius of the largest tangent disk that misses the boundary."""
-        radii = np.empty(len(self.middle))
+        """At the middle of each edge, the radius of the largest tangent disk that misses the boundary.
+
+        The two neighbouring sides do not count, since every disk is small next to a corner.
+        """
+        radii, meeting = np.empty(len(self.middle)), np.zeros((len(self.sides),) * 2, bool)
+        meeting[self.side, self.side[self.following]] = True
+        meeting = (meeting | meeting.T) & ~np.eye(len(meeting), dtype=bool)
         for block in _blocks(len(radii), len(radii)):
-            chords = self.tail - self.middle[block, None]
+            chords = self.middle - self.middle[block, None]
             height = dot(chords, self.normal[block, None]) * (1 if outward else -1)
+            seen = (height > 1e-12 * self.size) & ~meeting[self.side[block, None], self.side]
             with DOUBLE:
-                radii[block] = np.where(
-                    height > 1e-12 * self.size, np.abs(chords) ** 2 / (2 * height), np.inf
-                ).min(axis=1)
+                radii[block] = np.where(seen, np.abs(chords) ** 2 / (2 * height), np.inf).min(axis=1)
         return radii
 
     def graded(self, sizes: Array, slope: float) -> Array:

@@ -83,7 +83,10 @@ def integer_convolution(a: list[Any], b: list[Any], length: int, width: int) -> 
 
     Both lists run over points, then polynomials, then coefficients; so does the result, over 2^width.
     """
-    left, right = ([_flint.fmpz_poly(list(map(int, c[k : k + length]))) for k in range(0, len(c), length)] for c in (a, b))
+    left, right = (
+        [_flint.fmpz_poly(list(map(int, c[k : k + length]))) for k in range(0, len(c), length)]
+        for c in (a, b)
+    )
     result: list[int] = []
     for k in range(0, len(left), 2):
         for first in left[k : k + 2]:

@@ -137,6 +137,14 @@ class Arithmetic:
         """A real matrix, made ready to be the left factor of many products."""
         return matrix
 
+    def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> Any:
+        """`prepared` of the matrix with the columns a[first[k]] * b[second[k]]."""
+        return (a[first] * b[second]).T
+
+    def dots(self, a: Any, b: Any) -> Array:
+        """a times the transpose of b, both `prepared`."""
+        return a @ b.T
+
     def matmul(self, a: Any, b: Array) -> Array:
         """The matrix product; each entry is accurate relative to its row of a times its column of b."""
         return a @ b
@@ -162,6 +170,8 @@ class Multiprecision(Arithmetic):
         self.bits = bits
         self.scalars: Any = (accelerators.FastScalars if accelerators.HAS_SCALARS else Scalars)(bits)
         self.count = bits // limbs.WIDTH + 1
+        # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
+        self._one, self._i = self.scalars.real_type(1), self.scalars.complex_type(0, 1)
 
     def __enter__(self) -> Arithmetic:
         super().__enter__()
@@ -173,25 +183,18 @@ class Multiprecision(Arithmetic):
         super().__exit__()
 
     def _scalar(self, value: Any) -> Any:
-        scalars = self.scalars
         if _is_complex(value):
-            return scalars.complex_type(self._scalar(value.real), self._scalar(value.imag))
+            return self._scalar(value.imag) * self._i + self._scalar(value.real)
         if hasattr(value, "context"):  # mpmath
-            return (
-                scalars.compose(*Scalars.decompose(value))
-                if value._mpf_[1]
-                else scalars.real_type(float(value))
-            )
-        return scalars.real_type(value.item() if isinstance(value, np.generic) else value)
+            return self.scalars.compose(*Scalars.decompose(value)) if value._mpf_[1] else self._one * float(value)
+        return self._one * (value.item() if isinstance(value, np.generic) else value)
 
     def array(self, values: Any) -> Array:
         values = np.asarray(values)
         if values.dtype.kind in "fc":
-            return _each(
-                self.scalars.real_type if values.dtype.kind == "f" else self.scalars.complex_type, values
-            )
+            return np.asarray(values.astype(object) * self._one, dtype=object)
         result = _each(self._scalar, values)
-        return _each(self.scalars.complex_type, result) if any(map(_is_complex, result.flat)) else result
+        return np.asarray(result + self._i * 0) if any(map(_is_complex, result.flat)) else result
 
     def full(self, shape: int | tuple[int, ...], value: complex = 0.0) -> Array:
         return np.full(shape, self._scalar(value), dtype=object)
@@ -216,6 +219,8 @@ class Multiprecision(Arithmetic):
         return np.frompyfunc(attrgetter("imag"), 1, 1)(values)
 
     def complex(self, real: Any, imag: Any) -> Any:
+        if accelerators.HAS_SCALARS:
+            return imag * self._i + real
         return np.frompyfunc(self.scalars.complex_type, 2, 1)(real, imag)
 
     def finite(self, values: Array) -> Array:
@@ -240,6 +245,11 @@ class Multiprecision(Arithmetic):
         exponents = self.exponent(matrix, axis=1) + 2
         return FixedMatrix(self.to_limbs(matrix, exponents[:, None], self.count), exponents)
 
+    def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> FixedMatrix:
+        tops = [self.exponent(factor, axis=0) + 2 for factor in (a, b)]
+        left, right = (self.to_limbs(c.T, top[:, None], self.count + 1) for c, top in zip((a, b), tops))
+        return FixedMatrix(limbs.products(left, right, first, second)[1:-1], tops[0] + tops[1])
+
     def matmul(self, a: Any, b: Array) -> Array:
         if b.ndim == 1:
             return self.matmul(a, b[:, None])[:, 0]
@@ -249,9 +259,11 @@ class Multiprecision(Arithmetic):
         if self.is_complex(b):
             both = self.matmul(a, np.concatenate([self.real(b), self.imag(b)], axis=1))
             return self.complex(*np.split(both, 2, axis=1))
-        left, right = a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T)
-        product = limbs.matmul(left.limbs, right.limbs.transpose(0, 2, 1), self.count + 1)
-        shifts = left.exponents[:, None] + right.exponents - limbs.WIDTH * (self.count + 2)
+        return self.dots(a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T))
+
+    def dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
+        product = limbs.matmul(a.limbs, b.limbs.transpose(0, 2, 1), self.count + 1)
+        shifts = a.exponents[:, None] + b.exponents - limbs.WIDTH * (self.count + 2)
         return self.scalars.from_integers(limbs.join(product), shifts)
 
     def convolve(self, a: Array, b: Array) -> Array:
@@ -268,7 +280,9 @@ class Multiprecision(Arithmetic):
             flat = accelerators.integer_convolution(left, right, a.shape[2], width - limbs.WIDTH)
             product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
         else:
-            product = limbs.join(limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count)))
+            product = limbs.join(
+                limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count))
+            )
         return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
 
 

@@ -17,6 +17,7 @@ Array = NDArray[Any]
 WIDTH = 16
 _HALF = 1 << (WIDTH - 1)
 HEADROOM = 2  # leading limbs that take the carries out of a sum of products
+_LONG_SUM = 400  # terms, from which it pays to look for small ones, as in a series
 _BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
 
 
@@ -55,19 +56,47 @@ def carry(sums: Array) -> Array:
     return result
 
 
+def _bands(a: Array, b: Array) -> list[tuple[int, int, Any]]:
+    """The inner indices, grouped by how many leading limbs of `a` and of `b` are zero there."""
+    if a.shape[2] < _LONG_SUM:
+        return [(0, 0, slice(None))]
+    left, right = ((used.cumsum(axis=0) == 0).sum(axis=0) for used in (a.any(axis=1), b.any(axis=2)))
+    keys = left * (len(b) + 1) + right
+    return [(*divmod(key, len(b) + 1), np.flatnonzero(keys == key)) for key in np.unique(keys).tolist()]
+
+
 def matmul(a: Array, b: Array, count: int) -> Array:
     """The matrix product, from the pairs of limbs (i, j) with i + j < count."""
-    (_, rows, inner), columns = a.shape, b.shape[2]
-    right = np.ascontiguousarray(b.transpose(0, 2, 1), dtype=float).reshape(-1, inner)
+    rows, columns = a.shape[1], b.shape[2]
+    bands = [
+        (i, j, inner, np.ascontiguousarray(b[j : count - i, inner].transpose(0, 2, 1), dtype=float))
+        for i, j, inner in _bands(a, b)
+        if i + j < count and j < len(b)
+    ]
     result = np.empty((count + HEADROOM, rows, columns), np.int16)
     step = max(64, _BLOCK // (count * columns))
     for start in range(0, rows, step):
-        block = a[:count, start : start + step]
+        block = a[:, start : start + step]
         sums = np.zeros((count * columns, block.shape[1]))
-        for i, limb in enumerate(block):
-            used = min(len(b), count - i) * columns
-            sums[i * columns : i * columns + used] += right[:used] @ limb.astype(float).T
+        for i, j, inner, right in bands:
+            for k, limb in enumerate(block[i : count - j, :, inner], i + j):
+                used = right[: count - k].reshape(-1, right.shape[2])
+                sums[k * columns : k * columns + len(used)] += used @ limb.astype(float).T
         result[:, start : start + step] = carry(sums.reshape(count, columns, -1)).transpose(0, 2, 1)
+    return result
+
+
+def products(a: Array, b: Array, first: Array, second: Array) -> Array:
+    """a[:, point, first] * b[:, point, second], in as many leading limbs as `a` has and the headroom."""
+    count, points, length = a.shape
+    result = np.empty((count + HEADROOM, points, len(first)), np.int16)
+    step, index = max(1, _BLOCK // (8 * count * length * b.shape[2])), first * b.shape[2] + second
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    for start in range(0, points, step):
+        left = a[:, start : start + step].astype(float)[lags] * (lags >= 0)[:, :, None, None]
+        right = b[:, start : start + step].astype(float).transpose(1, 0, 2)
+        sums = (left.transpose(0, 2, 3, 1) @ right).reshape(count, len(right), -1)
+        result[:, start : start + step] = carry(sums.take(index, axis=2))
     return result
 
 
@@ -81,7 +110,9 @@ def convolve(a: Array, b: Array) -> Array:
     result = np.empty((count + HEADROOM, points, a.shape[2], b.shape[2], length), np.int16)
     step = max(1, _BLOCK // (64 * shape[0] * shape[1]))
     for start in range(0, points, step):
-        left, right = (np.fft.rfft2(np.moveaxis(c[:, start : start + step], 0, 2).astype(float), shape) for c in (a, b))
+        left, right = (
+            np.fft.rfft2(np.moveaxis(c[:, start : start + step], 0, 2).astype(float), shape) for c in (a, b)
+        )
         sums = np.fft.ifft(left[:, :, None] * right[:, None], axis=-2)[..., :count, :]
         sums = np.rint(np.fft.irfft(sums, shape[1])[..., :length])
         result[:, start : start + step] = carry(np.moveaxis(sums, 3, 0))

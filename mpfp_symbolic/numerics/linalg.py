@@ -12,6 +12,7 @@ from .arithmetic import DOUBLE, Arithmetic, Array, FixedMatrix, Multiprecision
 _PASS_BITS = 42  # how much conditioning one float64 factorisation removes
 _PASS_LIMBS = 4  # a preconditioner is an integer matrix over 2^16, with entries below 2^46
 _WELL_CONDITIONED = 2.0**7
+_EVEN_COLUMNS = 10  # bits of imbalance that the spare limb of a product absorbs
 _COLUMN_BITS = 3  # columns are kept at norm 2^-3, inside the range of a fixed-point fraction
 
 
@@ -77,8 +78,9 @@ class _FixedPointFactors:
             if progress < 20 - ar.bits or progress > previous - 4:
                 break
             residual, previous = rhs - ar.matmul(matrix, solution), progress
-        for step in reversed(self.passes):
-            solution = ar.matmul(self._as_matrix(step), solution)
+        with ar.widened(_PASS_BITS) as wide:  # these products cancel
+            for step in reversed(self.passes):
+                solution = wide.matmul(self._as_matrix(step), solution)
         return ar.ldexp(solution, -self.shift)
 
     @staticmethod
@@ -133,6 +135,27 @@ class LeastSquares:
         if self.is_complex:
             rows = self._embedded(rows)
         return self.factors.coordinates(self.ar.ldexp(rows, -self.exponents)) @ self.factors.q.T
+
+
+class Combinations:
+    """A matrix, ready for many linear combinations of its columns. `noise` is log2 of their rounding errors.
+
+    A product in fixed point is accurate only to the largest entry times the largest coefficient, so the
+    columns are brought to one size first.
+    """
+
+    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
+        self.ar, self.exponents = ar, None
+        if ar is not DOUBLE:
+            exponents = np.where(np.isfinite(noise), np.ceil(noise) + ar.bits, 0).astype(int)
+            if np.ptp(exponents) > _EVEN_COLUMNS:
+                matrix, self.exponents = ar.ldexp(matrix, -exponents), exponents
+        self.matrix = matrix if ar.is_complex(matrix) else ar.prepared(matrix)
+
+    def __matmul__(self, coefficients: Array) -> Array:
+        if self.exponents is not None:
+            coefficients = self.ar.ldexp(coefficients.T, self.exponents).T
+        return self.ar.matmul(self.matrix, coefficients)
 
 
 def determinant(ar: Arithmetic, matrix: Array) -> Any:

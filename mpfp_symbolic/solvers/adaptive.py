@@ -20,6 +20,7 @@ _UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit 
 _DENSEST = 8.0
 _DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
 _WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
+_SUITED = -35  # log2 of an error that shows a plan to suit its problem
 _PATIENCE = 150  # functions before a stall is believed
 
 
@@ -77,10 +78,9 @@ class _Track:
     level: int
     bits: float
     density: float = 1.0
-    errors: list[tuple[int, float]] = field(
-        default_factory=list
-    )  # of the attempts that rounding did not limit
+    errors: list[tuple[int, float]] = field(default_factory=list)  # where rounding was not the limit
     rounded: int = 0  # how many of the last of these it did limit after all, in float64
+    reached: float = 0.0
     seconds: float = 0.0
     finished: bool = False
 
@@ -110,6 +110,8 @@ class _Track:
         return max(now, now * needed / self.level)
 
     def cost(self) -> float:
+        if self.reached < _SUITED:
+            return self.forecast() / 2
         return self.forecast() * (1 if self.bits == DOUBLE_BITS else _WIDE_COST)
 
     def is_alive(self) -> bool:
@@ -120,7 +122,7 @@ class _Track:
 
     def record(self, attempt: Attempt, ar: Arithmetic) -> None:
         """Choose the next density of points, precision and level."""
-        goal, level = self.goal, self.level
+        goal, level, self.reached = self.goal, self.level, min(self.reached, attempt.log_error)
         floor = max(attempt.log_residual, attempt.log_noise)
         cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(floor) else ar.bits
         amplification = max(attempt.log_error - floor, 0) if math.isfinite(attempt.log_error) else 0
@@ -129,22 +131,34 @@ class _Track:
             self.density *= 1.6
             if between > 2 * _UNDERSAMPLED:
                 return
-        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(attempt, ar, amplification):
-            if ar is DOUBLE and goal.log_error < attempt.log_error - 25 and attempt.log_error < -30:
+        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(
+            attempt, ar, amplification
+        ):
+            if ar is DOUBLE and self.rounded:
+                self.level = next(
+                    (n for n, error in self.errors[-self.rounded :] if error < self.reached + 2), level
+                )
+            elif ar is DOUBLE and goal.log_error < attempt.log_error - 25 and attempt.log_error < -30:
                 self.level = self._affordable(rung(level * _GROWTH))
-            elif ar is DOUBLE and self.errors and self.rounded:
-                self.level = self.errors[-1][0]
             self.errors = self.errors[: len(self.errors) - self.rounded]
             if self.level > level and not self.errors:
                 self.errors = [(level, attempt.log_error)]
-            ceiling = amplification - goal.log_error + 2 * cancellation + _SPARE_BITS
-            self.bits, self.rounded = max(min(3 * ar.bits + cancellation, ceiling), 1.3 * ar.bits), 0
+            # A damped fit may spend half of any new bits on larger coefficients.
+            ceiling = min(
+                amplification - goal.log_error + 1.5 * cancellation + _SPARE_BITS / 2,
+                ar.bits + 2 * (attempt.log_error - goal.log_error) + 4,
+            )
+            self.bits, self.rounded = max(min(3 * ar.bits + cancellation, ceiling), 1.2 * ar.bits), 0
             self.finished = ar.bits > 8 * (level - goal.log_error) + 600
             return
         self.rounded += not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN
         self.errors.append((level, attempt.log_error))
         needed = self.needed_level() if len(self.errors) > 1 else math.inf
-        growth = _GROWTH if math.isinf(needed) else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
+        growth = (
+            _GROWTH
+            if math.isinf(needed)
+            else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
+        )
         self.level = self._affordable(rung(level * growth))
         self.finished = self.level <= level
         if ar is not DOUBLE:
@@ -189,7 +203,8 @@ def refine(
 
     while True:
         alive = [track for track in tracks if track.is_alive()]
-        if all(track.forecast() > modest * (1 + 0.6 * tracks.index(track)) for track in alive) and (
+        limit = modest if len(tracks) < 2 or not tracks[-1].plan.has_reserve else 0.6 * goal.max_functions
+        if all(track.cost() > limit * (1 + 0.6 * tracks.index(track)) for track in alive) and (
             plan := next(waiting, None)
         ):
             tracks.append(_Track(plan, goal, goal.level, goal.least_bits))

@@ -15,7 +15,7 @@ from ..bases.protocol import Basis
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, log2_of, scaled
-from ..numerics.linalg import LeastSquares
+from ..numerics.linalg import Combinations, LeastSquares
 from ..numerics.points import Points
 from .data import BoundaryFunction
 from .problem import Problem, Rows
@@ -90,9 +90,7 @@ class System:
                 self.matrix = np.concatenate([self.matrix, self.rows.values[len(self.samples)][None]])
             self.squares = LeastSquares(ar, self.matrix[:, : self.free], self.rows.noise[: self.free])
             stacked = self.rows.values[len(self.samples) :] if problem.is_dirichlet else self.rows.values
-            self._prepared = np.concatenate([self.rows.matrix, stacked])
-            if not ar.is_complex(self._prepared):
-                self._prepared = ar.prepared(self._prepared)
+            self._prepared = Combinations(ar, np.concatenate([self.rows.matrix, stacked]), self.rows.noise)
 
     def solve(self, rhs: Array) -> Array:
         """The coefficients; those of the particular solution are fixed."""
@@ -105,7 +103,7 @@ class System:
 
     def apply(self, coefficients: Array) -> tuple[Array, Array]:
         """The left side of the condition at the samples; and u at the samples and inside."""
-        product = self.ar.matmul(self._prepared, coefficients)
+        product = self._prepared @ coefficients
         return product[: len(self.samples)], product if self.problem.is_dirichlet else product[
             len(self.samples) :
         ]
@@ -179,14 +177,15 @@ class Fit:
 
 
 def rounding_noise(ar: Arithmetic, coefficients: Array, noise: Array) -> Any:
-    """Of the sum of coefficients times functions."""
-    return scaled(1.0, float(np.logaddexp2.reduce(ar.log2(coefficients) + noise)))
+    """Of the sum of coefficients times functions: twice the root of the sum of the worst squares."""
+    return scaled(2.0, float(np.logaddexp2.reduce(2 * (ar.log2(coefficients) + noise))) / 2)
 
 
-def _residual(
-    system: System, rows: Rows, samples: Samples, data: BoundaryFunction, coefficients: Array
-) -> Array:
-    return system.ar.matmul(rows.matrix, coefficients) - data.values(samples) * rows.weights
+def residual_at(rows: Rows, samples: Samples, data: BoundaryFunction, coefficients: Array) -> Array:
+    return (
+        Combinations(samples.points.ar, rows.matrix, rows.noise) @ coefficients
+        - data.values(samples) * rows.weights
+    )
 
 
 def fit_data(system: System, data: BoundaryFunction, suspects: Sequence[Run]) -> Fit:
@@ -203,7 +202,7 @@ def fit_data(system: System, data: BoundaryFunction, suspects: Sequence[Run]) ->
         if suspects or residual > noise:
             closer = realise(problem.domain, ar, [*suspects, *peak_runs(samples, floats)])
             more, power = ar.normalised(
-                _residual(system, problem.rows(system.basis, closer), closer, data, coefficients)
+                residual_at(problem.rows(system.basis, closer), closer, data, coefficients)
             )
             peak = int(np.abs(more).argmax())
             if scaled(abs(more[peak]), power) > residual:

@@ -178,6 +178,7 @@ class Plan:
     corners: tuple[tuple[Singularity, PowerBasis], ...] = ()
     lightning: tuple[tuple[Singularity, PowerBasis, complex], ...] = ()
     layer: PowerBasis | None = None
+    has_reserve: bool = False  # the plan after this one is a last resort
 
     def _corner_count(self, singularity: Singularity, level: int) -> int:
         crowding = min(1.0, math.sqrt(6 / len(self.corners)))
@@ -257,7 +258,9 @@ def boundary_runs(
     `ends` says how many functions are singular at an end of a side, and to how many e-folds they need points.
     """
     outline, phase, runs = domain.outline, 0.03 if checking else 0.5, []
-    density *= _OVERSAMPLING if domain.joints or len(domain.loops) > 1 or layer_counts else _SMOOTH_OVERSAMPLING
+    density *= (
+        _OVERSAMPLING if domain.joints or len(domain.loops) > 1 or layer_counts else _SMOOTH_OVERSAMPLING
+    )
     shares = (
         outline.side_lengths / np.bincount(outline.loop_of_side, outline.side_lengths)[outline.loop_of_side]
     )
@@ -281,16 +284,17 @@ def _basis(plan: Plan, level: int) -> Basis:
         if isinstance(regular, FormalBasis)
         else replace(regular, terms=integer_terms(range(level + 1)))
     ]
-    parts += [
-        replace(hole, terms=_multipoles(plan._hole_degree(level)))
-        for hole in plan.toolkit.holes
-    ]
+    parts += [replace(hole, terms=_multipoles(plan._hole_degree(level))) for hole in plan.toolkit.holes]
     parts += [
         replace(model, terms=singularity.terms(plan._corner_count(singularity, level)))
         for singularity, model in plan.corners
     ]
     for singularity, model, ray in plan.lightning:
-        parts.append(_sources(domain, model, _multipoles(1)[1:], ray * clustered(*plan._pole_depth(singularity, level))))
+        parts.append(
+            _sources(
+                domain, model, _multipoles(1)[1:], ray * clustered(*plan._pole_depth(singularity, level))
+            )
+        )
     if plan.layer is not None:
         shifts = poles.layer_poles(domain) - domain.local(plan.layer.center)
         parts.append(_sources(domain, plan.layer, _multipoles(_layer_order(level)), shifts))
@@ -328,21 +332,25 @@ def enriched_plans(toolkit: Toolkit, singularities: tuple[Singularity, ...]) -> 
     def lightning(chosen: list[Singularity]) -> tuple[tuple[Singularity, PowerBasis, complex], ...]:
         rays = [(singularity, poles.outward_ray(domain, singularity.corner)) for singularity in chosen]
         models = [
-            toolkit.sources(s.corner.location, domain.local(s.corner.location) + ray)
-            for s, ray in rays
+            toolkit.sources(s.corner.location, domain.local(s.corner.location) + ray) for s, ray in rays
         ]
         return tuple(
             (singularity, model, ray) for (singularity, ray), model in zip(rays, models) if model is not None
         )
 
     # The regular powers have no binomial sum to cancel, and for a constant V they cost next to nothing.
-    regular = (toolkit.regular if singular or toolkit.problem.medium.potential.is_number else None) or plain.regular
+    regular = (
+        toolkit.regular if singular or toolkit.problem.medium.potential.is_number else None
+    ) or plain.regular
     plans = [Plan(toolkit, regular, corners, lightning([s for s, model in singular if model is None]))]
     if poles.layer(domain) is not None:
         rim = poles.layer_poles(domain)
         farthest = rim[np.abs(rim - domain.outline.hub).argmax()]
         if model := toolkit.sources(domain.rounded(farthest, domain.size / 50), farthest):
-            plans[bool(singular) :] = [replace(plans[0], regular=toolkit.regular or regular, layer=model)]
+            plans[bool(corners) and not plans[0].lightning :] = [
+                replace(plans[0], regular=toolkit.regular or regular, layer=model)
+            ]
     if corners:
-        plans.append(replace(plans[-1], lightning=lightning([singularity for singularity, _ in singular])))
+        reserve = replace(plans[-1], lightning=lightning([singularity for singularity, _ in singular]))
+        plans[-1:] = [replace(plans[-1], has_reserve=True), reserve]
     return tuple(plan for plan in dict.fromkeys(plans) if plan != plain)

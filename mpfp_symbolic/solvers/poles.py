@@ -44,6 +44,9 @@ def layer(domain: Domain) -> Layer | None:
     """None for a domain with no bay and no hole."""
     outline = domain.outline
     room = outline.free_radius(outward=True)
+    for loop in range(1, len(domain.loops)):
+        hole = outline.loop == loop
+        room[hole] = np.minimum(room[hole], enclosing_circle(outline.tail[hole])[1])
     if room.min() * _DEPTH_IN_BAY > _FARTHEST * domain.size:
         return None
     wanted = _DEPTH_IN_BAY * room
@@ -58,11 +61,7 @@ def layer_counts(domain: Domain) -> list[int]:
     """The number of poles along each side. They stay in place; it is their order that grows."""
     found, outline = layer(domain), domain.outline
     assert found is not None
-    return (
-        np.ceil(np.bincount(outline.side, found.density * outline.lengths) / _SPACING)
-        .astype(int)
-        .tolist()
-    )
+    return np.ceil(np.bincount(outline.side, found.density * outline.lengths) / _SPACING).astype(int).tolist()
 
 
 def layer_feet(domain: Domain, side: int, count: int, phase: float) -> list[Run]:

@@ -20,6 +20,7 @@ from ..geometry.domain import Domain
 from ..geometry.sampling import realise, spread
 from ..numerics.arithmetic import Array, arithmetic, export
 from .adaptive import Step
+from .collocation import residual_at
 from .conditions import Robin
 from .data import BoundaryFunction
 from .fields import Field
@@ -122,9 +123,8 @@ class Solution:
                     for run in spread(self.domain, side, count, 0.37)
                 ],
             )
-            rows = problem.rows(self.basis, samples)
-            residual = (
-                ar.matmul(rows.matrix, self._field._coefficients(ar)) - data.values(samples) * rows.weights
+            residual = residual_at(
+                problem.rows(self.basis, samples), samples, data, self._field._coefficients(ar)
             )
             floats, exponent = ar.normalised(residual)
             return [samples.side + samples.position, (np.log2(np.abs(floats)) + exponent) * np.log10(2)]
