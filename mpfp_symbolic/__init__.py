@@ -23,6 +23,9 @@ _MODULES = {
     "solvers.conditions": "Dirichlet Neumann Robin",
     "solvers.boundary_value": "solve",
     "solvers.solution": "Solution",
+    "solvers.spectral.determinants": "determinant plot_determinant",
+    "solvers.spectral.eigenvalues": "eigensolve",
+    "solvers.spectral.spectrum": "Spectrum",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

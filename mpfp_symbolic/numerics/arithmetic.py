@@ -186,7 +186,11 @@ class Multiprecision(Arithmetic):
         if _is_complex(value):
             return self._scalar(value.imag) * self._i + self._scalar(value.real)
         if hasattr(value, "context"):  # mpmath
-            return self.scalars.compose(*Scalars.decompose(value)) if value._mpf_[1] else self._one * float(value)
+            return (
+                self.scalars.compose(*Scalars.decompose(value))
+                if value._mpf_[1]
+                else self._one * float(value)
+            )
         return self._one * (value.item() if isinstance(value, np.generic) else value)
 
     def array(self, values: Any) -> Array:

@@ -17,12 +17,20 @@ _COLUMN_BITS = 3  # columns are kept at norm 2^-3, inside the range of a fixed-p
 
 
 class _DoubleFactors:
-    def __init__(self, matrix: Array, damping: Array) -> None:
-        q, self.r = np.linalg.qr(np.concatenate([matrix, np.diag(2.0**damping)]))
-        self.q = q[: len(matrix)]
+    def __init__(self, matrix: Array, damping: Array, once: bool) -> None:
+        damped = np.concatenate([matrix, np.diag(2.0**damping)])
+        self.damped = damped if once else None
+        if not once:
+            q, self.r = np.linalg.qr(damped)
+            self.q = q[: len(matrix)]
 
     def solve(self, rhs: Array) -> Array:
-        return np.linalg.solve(self.r, self.q.T @ rhs)
+        if self.damped is None:
+            return np.linalg.solve(self.r, self.q.T @ rhs)
+        columns = self.damped.shape[1]
+        padded = np.concatenate([rhs, np.zeros((columns, rhs.shape[1]))])
+        r = np.linalg.qr(np.concatenate([self.damped, padded], axis=1), mode="r")[:columns]
+        return np.linalg.solve(r[:, :columns], r[:, columns:])
 
     def coordinates(self, rows: Array) -> Array:
         return np.linalg.solve(self.r.T, rows.T).T
@@ -98,10 +106,11 @@ class LeastSquares:
     """Minimises |A c - b|² + |D c|², where D is the rounding noise of each column of A.
 
     `noise` is log2 D. The damping gives a unique answer for dependent columns, and never trades a smaller
-    residual for coefficients whose cancellation would cost more than that.
+    residual for coefficients whose cancellation would cost more than that. With `once`, it serves one
+    call of `solve` and nothing else, at half the cost in float64.
     """
 
-    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
+    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array, once: bool = False) -> None:
         self.ar, self.is_complex = ar, ar.is_complex(matrix)
         if self.is_complex:
             matrix, noise = self._embedded(matrix), np.tile(noise, 2)
@@ -111,7 +120,7 @@ class LeastSquares:
         self.factors: _DoubleFactors | _FixedPointFactors = (
             _FixedPointFactors(ar, matrix, damping)
             if isinstance(ar, Multiprecision)
-            else _DoubleFactors(matrix, damping)
+            else _DoubleFactors(matrix, damping, once)
         )
 
     def _embedded(self, matrix: Array) -> Array:
@@ -129,6 +138,11 @@ class LeastSquares:
 
     def _solve_real(self, rhs: Array) -> Array:
         return self.ar.ldexp(self.factors.solve(rhs), -self.exponents[:, None])
+
+    @property
+    def orthonormal(self) -> Array:
+        """In float64, orthonormal columns with the span of A; those that are only noise have shrunk away."""
+        return self.factors.q
 
     def influence(self, rows: Array) -> Array:
         """In float64, the matrix that takes a right-hand side b to `rows @ solve(b)`."""

@@ -45,7 +45,7 @@ from .plans import Plan, Toolkit, boundary_runs, enriched_plans, fitted, plain_p
 from .problem import Problem, set_up
 from .solution import Solution
 
-_DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
+DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
 _RESONANT = 1e3  # an amplification that must be confirmed with a second basis
 _SMALL_SYSTEM = 300  # functions, up to which float64 matrices are kept for new data
 _ROUGH_DATA_FUNCTIONS = 400
@@ -95,7 +95,7 @@ def solve(
         _check_compatibility(toolkit, data, survey)
     # Data in float64, or sides that do not quite meet, set a floor that no basis can get under.
     floor = (
-        _DOUBLE_DATA * 2**domain.guard * (data.only_doubles or problem.only_doubles)
+        DOUBLE_DATA * 2**domain.guard * (data.only_doubles or problem.only_doubles)
         + 16 * domain.gap / domain.size
     )
     target = -digits * BITS_PER_DIGIT
@@ -120,7 +120,7 @@ def solve(
         if basis is not None:
             message += "the basis is fixed"
         elif floor and (outcome.stop == "converged" or fit.log_residual < math.log2(floor) + 8):
-            message += _floor_cause(domain)
+            message += floor_cause(domain)
         else:
             message += explain(toolkit, outcome, fit.worst, survey.rough_place)
         if basis is None:
@@ -131,7 +131,7 @@ def solve(
     )
 
 
-def _floor_cause(domain: Domain) -> str:
+def floor_cause(domain: Domain) -> str:
     if domain.gap:
         return f"the sides of the domain meet only to {domain.gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
     return (

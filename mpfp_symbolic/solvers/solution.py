@@ -40,11 +40,16 @@ class Solution:
 
     equation: Equation
     conditions: tuple[Robin, ...]
-    _field: Field
+    _known: Field | None
     converged: bool
     error_kind: str
     history: tuple[Step, ...]
     message: str = ""
+
+    @property
+    def _field(self) -> Field:
+        assert self._known is not None
+        return self._known
 
     @property
     def domain(self) -> Domain:
@@ -156,9 +161,13 @@ class Solution:
         rows.append((f"u{center}", vouched(self.evalf(*center), self.error)))
         return rows + [("note", self.message)] * bool(self.message)
 
+    def _accuracy(self) -> str:
+        return (f"{self.digits} digits" if self.error else "exact") + (
+            "" if self.converged else ", not converged"
+        )
+
     def _title(self) -> str:
-        reached = f"{self.digits} digits" if self.error else "exact"
-        return f"Solution: {reached}" + ("" if self.converged else ", not converged")
+        return f"Solution: {self._accuracy()}"
 
     def __repr__(self) -> str:
         return "\n".join([self._title(), *(f"  {name}: {text}" for name, text in self._summary())])

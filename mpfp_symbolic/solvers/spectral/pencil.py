@@ -1,0 +1,144 @@
+"""A basis as a function of Λ, and the combinations of it that come nearest to the boundary conditions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...bases.protocol import Basis
+from ...geometry.sampling import Samples, realise
+from ...numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
+from ...numerics.linalg import Combinations, LeastSquares
+from ..admissibility import rough_values
+from ..collocation import NotRepresentable, interior
+from ..plans import Plan, enriched_plans, plain_plan, toolkit_of
+from ..problem import Problem, Rows
+
+_MOST_TRIALS = 40_000  # interior points among which the probes are chosen
+_FORMAL_LOSS = 7  # bits that the binomial sums lose, besides one for each radian of the waves
+
+
+class Probes(NamedTuple):
+    """Local positions inside the domain, each of which stands for `area`."""
+
+    positions: Array
+    area: float
+
+
+def probes_for(problem: Problem, value: float, count: int) -> Probes:
+    """Points where an eigenfunction below `value` can be large. In a deep well it is tiny elsewhere."""
+    domain, trials, floor = problem.domain, count, -problem.q.max()
+    while True:
+        positions = interior(domain, trials)
+        allowed = np.ones(trials, bool)
+        if value > floor and not problem.equation.q.is_number:
+            allowed = -rough_values(problem.equation.q, domain, positions) <= value + (value - floor) / 2
+        if allowed.sum() >= 0.7 * count or trials > _MOST_TRIALS:
+            return Probes(
+                positions[allowed] if allowed.sum() > count / 4 else positions[:count],
+                domain.outline.area / trials,
+            )
+        trials = trials * 3 // 2
+
+
+def plans_for(problem: Problem, waves: float, bits: float) -> tuple[Plan, ...]:
+    """The plans in the order to try them, for eigenvalues to `bits` bits.
+
+    Where formal powers for a constant potential would need more than float64, the regular powers take
+    their place: they are Fourier-Bessel functions, with no binomial sum to cancel.
+    """
+    return _plans(problem, bits + waves + _FORMAL_LOSS > DOUBLE_BITS)
+
+
+@lru_cache(maxsize=16)
+def _plans(problem: Problem, demanding: bool) -> tuple[Plan, ...]:
+    toolkit, medium = toolkit_of(problem), problem.medium
+    plain, others = plain_plan(toolkit), enriched_plans(toolkit, problem.singularities(None))
+    if (
+        others
+        and (others[0].corners or others[0].lightning)
+        and min(s.exponent for s in problem.singularities(None)) < 1.9
+    ):
+        return others
+    if (
+        demanding
+        and medium.potential.is_number
+        and medium.density.is_number
+        and problem.equation._coordinates is None
+    ):
+        plain = replace(plain, regular=toolkit.regular or plain.regular)
+    return tuple(dict.fromkeys((plain, *others)))
+
+
+class Trial(NamedTuple):
+    """Functions for one Λ, in columns: the left side of the condition, and their values at the probes."""
+
+    basis: Basis
+    rows: Rows
+    coefficients: Array
+    residuals: Array
+    inside: Array
+
+
+class Pencil:
+    """The rows of one plan at one level, for any Λ."""
+
+    def __init__(
+        self, plan: Plan, level: int, ar: Arithmetic, density: float, probes: Probes, waves: float
+    ) -> None:
+        self.problem, self.ar, self.waves, self.probes = plan.toolkit.problem, ar, waves, probes
+        self.basis, self.arguments = plan.basis(level), (plan, level, ar, density)
+        self.samples, self.points = (
+            _samples(*self.arguments, False),
+            self.problem.domain.points(ar, probes.positions),
+        )
+
+    @cached_property
+    def checks(self) -> Samples:
+        """The samples of the fit, and as many between them."""
+        return _samples(*self.arguments, True)
+
+    def rows(self, value: Fraction, checking: bool = False) -> tuple[Basis, Rows]:
+        basis = self.basis._shifted(value)
+        rows = self.problem.rows(basis, self.checks if checking else self.samples, self.points, self.waves)
+        if self.ar is DOUBLE and not np.isfinite(rows.matrix).all():
+            raise NotRepresentable
+        return basis, rows
+
+    def modes(self, rows: Rows, count: int) -> tuple[Array, Array]:
+        """The functions with the least residual for their size: orthonormal values at the probes, and those ratios.
+
+        This is Betcke and Trefethen's angle between subspaces. The ratios are of root mean squares.
+        """
+        inside, balance = rows.values[-len(self.points) :], math.sqrt(len(rows.matrix) / len(self.points))
+        with self.ar as ar:
+            q = LeastSquares(ar, np.concatenate([rows.matrix, inside * balance]), rows.noise).orthonormal
+        vectors, cosines, _ = np.linalg.svd(q[len(rows.matrix) :], full_matrices=False)
+        cosines = np.maximum(cosines[:count], 1e-150)
+        return vectors[:, :count], np.sqrt(np.maximum(1 - cosines**2, 1e-16)) / cosines
+
+    def pinned(self, basis: Basis, rows: Rows, shapes: Array, stiffness: float) -> Trial:
+        """For each of the orthonormal `shapes`, the function with the least residual that has moment 1 with it
+        and 0 with the others. It depends smoothly on Λ, and its residual vanishes at an eigenvalue.
+
+        `stiffness` is the weight of the moments; it must exceed the ratios of `modes`.
+        """
+        count, width, inside = len(self.samples), shapes.shape[1], rows.values[-len(self.points) :]
+        weight = stiffness * math.sqrt(count / len(inside))
+        with self.ar as ar:
+            matrix = np.concatenate([ar.matmul(ar.array(shapes.T * weight), inside), rows.matrix[:count]])
+            rhs = ar.array(np.eye(len(matrix), width) * weight)
+            coefficients = LeastSquares(ar, matrix, rows.noise, once=True).solve(rhs)
+            both = Combinations(ar, np.concatenate([rows.matrix, inside]), rows.noise) @ coefficients
+        return Trial(basis, rows, coefficients, both[: -len(inside)], DOUBLE.array(both[-len(inside) :]))
+
+
+@lru_cache(maxsize=16)
+def _samples(plan: Plan, level: int, ar: Arithmetic, density: float, checking: bool) -> Samples:
+    runs = plan.runs(level, density) + (plan.runs(level, density, checking=True) if checking else [])
+    return realise(plan.toolkit.domain, ar, runs)
