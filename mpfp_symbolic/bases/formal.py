@@ -139,7 +139,7 @@ class FormalBasis(Basis):
         profile = Profile(
             line, separation.shares[axis], separation.reduced, density, central, self.medium.eigenvalue
         )
-        g, rate = profile.tabulate(ar, offsets, count, gradient, self.compiled and ar is DOUBLE)
+        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.compiled and ar is DOUBLE)
         few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
         size = ar.log2(g[:, few])
         if (
@@ -161,7 +161,7 @@ class FormalBasis(Basis):
         if gradient:
             rate = powers * rate
             rate[1:] += powers[:-1] * g[1:] * zoom
-        return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True)
+        return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True) + lost
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:

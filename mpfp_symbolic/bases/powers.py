@@ -15,7 +15,7 @@ import sympy as sp
 
 from ..errors import FormulaWarning, NoClosedFormError
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.hypergeometric import hyp0f1_ladder
+from ..numerics.hypergeometric import hyp0f1_jets
 from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
 from ..symbols import x, y
@@ -162,23 +162,35 @@ class PowerBasis(Basis):
     def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
         """g, ∂g/∂Z and ∂g/∂Z̄ for each column, where |Z| <= 1 is the reach; and the majorant of g."""
         frame, layout = _frame(self.center, self.reach, self.direction), _layout(self.terms)
-        if ar is DOUBLE and self.medium.is_constant and not layout.layers.any() and self.source is None:
+        plain = self.bisector is not None or not layout.layers.any()
+        if ar is DOUBLE and self.medium.is_constant and plain and self.source is None:
             quarter = potential_series(self.medium, frame, ar)[0, 0]
             if np.isrealobj(quarter) and quarter < _OSCILLATING:
-                argument, b = (Z.real**2 + Z.imag**2) * quarter, self._exponents(ar) + 1
-                if layout.steps.any():
-                    g, following = hyp0f1_ladder(ar, b, argument[:, None], 2)
-                else:
-                    ladder = hyp0f1_ladder(ar, 1.0, argument, layout.wholes.max() + 2).T
-                    g, following = ladder[:, layout.wholes], ladder[:, layout.wholes + 1]
-                rate = following * (quarter / b)
-                return [g, rate * Z.conj()[:, None], rate * Z[:, None]][: 1 + 2 * gradient], np.full(
-                    (len(radii), len(b)), -np.inf
+                return self._bessel_factors(Z, quarter, gradient), np.full(
+                    (len(radii), len(layout.layers)), -np.inf
                 )
         (head, *tail), exponent, (degrees, sizes) = _compiled(self, ar, gradient)
         values = sum((part(Z) for part in tail), head(Z))
         bound = np.logaddexp2.reduce(sizes + radii[:, None, None] * degrees[:, None], axis=1) + exponent
         return np.split(ar.ldexp(values, exponent) if exponent else values, 1 + 2 * gradient, axis=1), bound
+
+    def _bessel_factors(self, Z: Array, quarter: float, gradient: bool) -> list[Array]:
+        """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
+        layout, exponents = _layout(self.terms), self._exponents(DOUBLE)
+        rungs = np.floor(exponents + 1e-9).astype(int)
+        _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
+        lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])
+        b, rungs = exponents[first] - rungs[first] + lowest + 1, rungs - lowest[ladder]
+        argument = (Z.real**2 + Z.imag**2) * quarter
+        jets = hyp0f1_jets(DOUBLE, b[:, None], argument, rungs.max() + 2, layout.layers.max() + 1)
+        g = jets[rungs, layout.layers, ladder].T
+        if not gradient:
+            return [g]
+        rate = jets[rungs + 1, layout.layers, ladder].T * (quarter / (exponents + 1))
+        for layer in range(1, layout.layers.max() + 1):
+            now = np.flatnonzero(layout.layers == layer)
+            rate[:, now] -= rate[:, now - 1] / (exponents[now] + 1)
+        return [g, rate * Z.conj()[:, None], rate * Z[:, None]]
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Z^α for each column of the table, and the logarithm."""

@@ -27,6 +27,7 @@ from .kernels import compiled_ladder
 
 Interval = tuple[float, float]
 _CONTINUATION_STEPS = 24
+_TAIL_NOISE = 6  # bits
 _TOLERATED_GROWTH = 5  # bits that variation of parameters may lose before it gets a wider arithmetic
 
 
@@ -132,8 +133,8 @@ class Profile:
 
     def tabulate(
         self, ar: Arithmetic, offsets: Array, count: int, gradient: bool, compiled: bool
-    ) -> tuple[Array, Any]:
-        """g_k and, with `gradient`, g_k', for k < count along the first axis."""
+    ) -> tuple[Array, Any, Any]:
+        """g_k and, with `gradient`, g_k', for k < count along the first axis; and the bits that each has lost."""
         potential = self._potential(ar)
         if len(potential) == 1:
             rung = (np.arange(count) + 1) // 2
@@ -144,9 +145,9 @@ class Profile:
                 else hyp0f1_ladder(ar, ar.constant(0.5), argument, length)
             )
             if not gradient:
-                return ladder[rung], None
+                return ladder[rung], None, 0
             rates = ladder[1:] * (offsets * potential[0]) / (2 * np.arange(length - 1) + 1)[:, None]
-            return ladder[rung], rates[rung]
+            return ladder[rung], rates[rung], 0
         low, high = self.line.interval
         series = _family(self, ar, -(-count // 8) * 8)[:, :count]
         polynomials = ar.prepared(
@@ -155,7 +156,8 @@ class Profile:
         rates = (
             ar.matmul(polynomials, chebyshev.derivative(series) * 2 / (high - low)).T if gradient else None
         )
-        return ar.matmul(polynomials, series).T, rates
+        lost = np.log2(1 + np.arange(count)[:, None] ** 2 / 12) if ar is DOUBLE else 0
+        return ar.matmul(polynomials, series).T, rates, lost
 
 
 @lru_cache(maxsize=32)
@@ -169,8 +171,11 @@ def _family(profile: Profile, ar: Arithmetic, count: int) -> Array:
     guard = growth + 2 * math.log2(count) if ar is not DOUBLE or growth > _TOLERATED_GROWTH else 0
     with ar.widened(guard) as wide:
         potential = profile._potential(wide)
-        waves = math.sqrt(np.abs(values).max()) * (high - low) / 2
-        length = int(len(potential) * 1.2 + 2.5 * waves + wide.bits / 5)
+        waves, variation = (
+            math.sqrt(size) * (high - low) / 2 for size in (np.abs(values).max(), np.ptp(values))
+        )
+        spread = max(1.5 * waves, 2.4 * math.sqrt(wide.bits * max(variation - 1, 0)))
+        length = 8 * round((len(potential) * 1.2 + waves + spread + wide.bits / 5) / 8 + 0.3)
         while (series := _integrate(wide, profile.line, potential, length, count)) is None:
             length = length * 3 // 2
             if length > chebyshev.MAX_LENGTH:
@@ -179,35 +184,46 @@ def _family(profile: Profile, ar: Arithmetic, count: int) -> Array:
         return ar.array(series[: chebyshev.significant_length(wide, series, ar.bits + 2) + 1])
 
 
+@lru_cache(maxsize=8)
+def _integrals(ar: Arithmetic, line: Line, length: int) -> tuple[Array, Array, Array, Any]:
+    """The matrices of no, one and two integrations from the centre; and the place of the centre."""
+    low, high = map(Fraction, line.interval)
+    half, start, identity = (
+        ar.constant((high - low) / 2),
+        _at_center(line, ar, length),
+        ar.array(np.eye(length)),
+    )
+    once = chebyshev.integral(ar, identity, start) * half
+    return identity, once, chebyshev.integral(ar, once, start) * half, start[1]
+
+
 def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count: int) -> Array | None:
     """None if `length` coefficients are too few."""
-    low, high = map(Fraction, line.interval)
-    half, start = ar.constant((high - low) / 2), _at_center(line, ar, length)
-    identity, origin = ar.array(np.eye(length)), start[1]
+    identity, once, twice, origin = _integrals(ar, line, length)
     # φ = a + b τ + ∬ φ'', where φ'' = V φ is an integral equation of the second kind.
-    once = chebyshev.integral(ar, identity, start) * half
-    twice = chebyshev.integral(ar, once, start) * half
     times = chebyshev.product_matrix(ar, potential, length)
     lines = np.stack([identity[0], once[:, 0]], axis=1)
-    system = LeastSquares(ar, identity - ar.matmul(times, twice), np.full(length, -2.0 * ar.bits))
+    system = LeastSquares(ar, identity - ar.matmul(times, twice), np.full(length, -2.0 * ar.bits), once=True)
     second = system.solve(ar.matmul(times, lines))
     even = identity[0] + ar.matmul(twice, second[:, 0])
     odd = np.array(chebyshev.mean(identity[0] + ar.matmul(once, second[:, 1]), origin, 1))
     # Variation of parameters, with the power of τ divided out of each integral.
     products = ar.prepared(np.concatenate([chebyshev.product_matrix(ar, g, length) for g in (even, odd)]))
-    columns = [even, odd]
+    # Its two terms cancel, but not in what the products lose to truncation. So the columns are kept short,
+    # and a tail that rises above the rounding shows that `length` leaves them too little room.
+    columns, used = [even, odd], chebyshev.significant_length(ar, np.stack([even, odd], axis=1)) + 2
+    if used > 0.8 * length:
+        return None
+    noise = 2 * max(ar.exponent(even), ar.exponent(odd)) + _TAIL_NOISE - ar.bits
     while len(columns) < count:
         both = ar.matmul(products, np.stack(columns[-2:], axis=1))
-        if (
-            len(columns) == 2
-            and chebyshev.significant_length(ar, both.reshape(2, length, 2).transpose(1, 0, 2)) > length - 3
-        ):
-            return None
         orders = (len(columns), len(columns) + 1)
         means = [chebyshev.mean(both[:length, j], origin, k - 1) for j, k in enumerate(orders)]
         means += [chebyshev.mean(both[length:, j], origin, k) for j, k in enumerate(orders)]
         crossed = ar.matmul(products, np.array(means).T)
-        columns += [
-            (crossed[length:, j] - crossed[:length, 2 + j]) * (k * (k - 1)) for j, k in enumerate(orders)
-        ]
+        for j, k in enumerate(orders):
+            column = (crossed[length:, j] - crossed[:length, 2 + j]) * (k * (k - 1))
+            if ar.log2(column[used:]).max() > noise + math.log2(k) + ar.exponent(columns[-2]):
+                return None
+            columns.append(chebyshev.padded(ar, column[:used], length))
     return np.stack(columns, axis=1)

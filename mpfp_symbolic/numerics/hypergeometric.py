@@ -10,21 +10,32 @@ import numpy as np
 from .arithmetic import DOUBLE, Arithmetic, Array
 
 
-def _series(ar: Arithmetic, b: Any, w: Array, reach: float) -> Array:
+def _over(jets: Array, b: Any) -> Array:
+    """jets / (b + ε), for Taylor coefficients in ε along the first axis."""
+    inverse = 1 / b
+    result = jets * inverse
+    for i in range(1, len(jets)):
+        result[i] -= result[i - 1] * inverse
+    return result
+
+
+def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array:
     """By Horner's rule, for |w| <= reach."""
     lowest, size, top, terms = float(np.min(DOUBLE.array(b))), 0.0, 0.0, 0
     while reach and size > top - ar.bits - 3:
         terms += 1
         size += math.log2(reach / (terms * (lowest + terms - 1)))
         top = max(top, size)
-    total = w * 0 + (b * 0 + 1)
+    total = np.array([w * 0 + b * 0] * depth)
+    total[0] += 1
     for k in range(terms, 0, -1):
-        total = total * w * (1 / ((b + (k - 1)) * k)) + 1
+        total = total * w * (1 / ((b + (k - 1)) * k)) if depth == 1 else _over(total * (w / k), b + (k - 1))
+        total[0] += 1
     return total
 
 
-def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:
-    """₀F₁(; b + j; w) for j < count, along a new first axis; b > 0 broadcasts against w.
+def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Array:
+    """result[j, i] is the coefficient of ε^i in ₀F₁(; b + j + ε; w); b > 0 broadcasts against w.
 
     The series is summed at so large a b that it does not cancel. From there the recurrence
     F(b - 1) = F(b) + w F(b + 1) / (b (b - 1)) runs downwards, its stable direction.
@@ -33,9 +44,19 @@ def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:
     reach = float(np.abs(rough).max(initial=0.0))
     oscillation = reach if np.iscomplexobj(rough) else float(-rough.min(initial=0.0))
     top = max(count - 1, math.ceil(oscillation), 1)
-    upper, current = _series(ar, b + top, w, reach), _series(ar, b + (top - 1), w, reach)
+    upper, current = _series(ar, b + top, w, reach, depth), _series(ar, b + (top - 1), w, reach, depth)
     rows = [upper, current]
     for j in range(top - 1, 0, -1):
-        upper, current = current, current + w * upper * (1 / ((b + j) * (b + (j - 1))))
+        step = (
+            w * upper * (1 / ((b + j) * (b + (j - 1))))
+            if depth == 1
+            else _over(_over(w * upper, b + j), b + (j - 1))
+        )
+        upper, current = current, current + step
         rows = [*rows[-count:], current]
     return np.array(rows[::-1][:count])
+
+
+def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:
+    """₀F₁(; b + j; w) for j < count, along a new first axis."""
+    return hyp0f1_jets(ar, b, w, count, 1)[:, 0]

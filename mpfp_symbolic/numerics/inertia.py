@@ -16,7 +16,7 @@ def negative_count(blocks: Array, unknowns: Array) -> int:
     negative eigenvalues as the matrix.
     """
     last = np.zeros(unknowns.max() + 2, int)
-    np.maximum.at(last, unknowns, np.arange(len(unknowns))[:, None])
+    np.maximum.at(last, unknowns.ravel(), np.repeat(np.arange(len(unknowns)), unknowns.shape[1]))
     front, matrix, count, start = np.zeros(0, int), np.zeros((0, 0)), 0, 0
     while start < len(blocks):
         stop = start + 1 + 2 * max(_PIVOTS, len(front) // 2) // unknowns.shape[1]
@@ -29,9 +29,6 @@ def negative_count(blocks: Array, unknowns: Array) -> int:
         pivot, coupling = total[done][:, done], total[done][:, rest]
         scale = np.abs(pivot).sum(axis=1) ** -0.5
         count += int((np.linalg.eigvalsh(pivot * scale * scale[:, None]) < 0).sum())
-        front, matrix, start = (
-            held[rest],
-            total[rest][:, rest] - coupling.T @ np.linalg.solve(pivot, coupling),
-            stop,
-        )
+        matrix = total[rest][:, rest] - coupling.T @ np.linalg.solve(pivot, coupling)
+        front, matrix, start = held[rest], (matrix + matrix.T) / 2, stop  # an asymmetry would grow
     return count

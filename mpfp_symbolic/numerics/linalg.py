@@ -105,7 +105,7 @@ class _FixedPointFactors:
 class LeastSquares:
     """Minimises |A c - b|² + |D c|², where D is the rounding noise of each column of A.
 
-    `noise` is log2 D. The damping gives a unique answer for dependent columns, and never trades a smaller
+    `noise` is log2 of it for one entry. The damping gives a unique answer for dependent columns, and never trades a smaller
     residual for coefficients whose cancellation would cost more than that. With `once`, it serves one
     call of `solve` and nothing else, at half the cost in float64.
     """
@@ -114,7 +114,7 @@ class LeastSquares:
         self.ar, self.is_complex = ar, ar.is_complex(matrix)
         if self.is_complex:
             matrix, noise = self._embedded(matrix), np.tile(noise, 2)
-        noise = np.where(np.isfinite(noise), noise, -ar.bits)
+        noise = np.where(np.isfinite(noise), noise, -ar.bits) + max(np.log2(len(matrix)) / 2 - 1.5, 0)
         self.exponents = np.maximum(ar.exponent(matrix, axis=0), np.ceil(noise).astype(int))
         matrix, damping = ar.ldexp(matrix, -self.exponents), np.maximum(noise - self.exponents, -ar.bits)
         self.factors: _DoubleFactors | _FixedPointFactors = (
@@ -170,6 +170,31 @@ class Combinations:
         if self.exponents is not None:
             coefficients = self.ar.ldexp(coefficients.T, self.exponents).T
         return self.ar.matmul(self.matrix, coefficients)
+
+
+def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rhs: Array) -> Array | None:
+    """Column k solves (fixed + factors[k] rising) c = rhs[:, k]. None if they are too ill-conditioned.
+
+    Float64 solves them all at once, and refinement brings the other digits.
+    """
+    rough = DOUBLE.array(fixed) + factors[:, None, None] * DOUBLE.array(rising)
+    if ar is DOUBLE:
+        return np.linalg.solve(rough, rhs.T[..., None])[..., 0].T
+    inverses, both = np.linalg.inv(rough), ar.prepared(np.concatenate([fixed, rising]))
+    solution, residual, previous = rhs * 0, rhs, np.inf
+    while True:
+        exponents = ar.exponent(residual, axis=0)
+        step = (inverses @ DOUBLE.array(ar.ldexp(residual, -exponents)).T[..., None])[..., 0].T
+        solution = solution + ar.ldexp(ar.array(step), exponents)
+        first, second = np.split(ar.matmul(both, solution), 2)
+        residual = rhs - first - second * factors
+        size = (
+            ar.log2(residual).max(axis=0)
+            - np.maximum(ar.exponent(first, axis=0), ar.exponent(solution, axis=0))
+        ).max()
+        if size < 4 - ar.bits or size > previous - 2:
+            return solution if size < 14 - ar.bits else None
+        previous = size
 
 
 def determinant(ar: Arithmetic, matrix: Array) -> Any:

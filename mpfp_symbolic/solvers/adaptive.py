@@ -50,6 +50,10 @@ class Step(NamedTuple):
     digits: float
 
 
+def step_of(attempt: Attempt, ar: Arithmetic) -> Step:
+    return Step(attempt.size, int(ar.bits / BITS_PER_DIGIT), round(-attempt.log_error / BITS_PER_DIGIT, 1))
+
+
 @dataclass(frozen=True)
 class Goal:
     """`level` is where to start, and `patience` the level below which a lack of progress means nothing."""
@@ -139,7 +143,7 @@ class _Track:
                     (n for n, error in self.errors[-self.rounded :] if error < self.reached + 2), level
                 )
             elif ar is DOUBLE and goal.log_error < attempt.log_error - 25 and attempt.log_error < -30:
-                self.level = self._affordable(rung(level * _GROWTH))
+                self.level = self._affordable(rung(level * _GROWTH), level)
             self.errors = self.errors[: len(self.errors) - self.rounded]
             if self.level > level and not self.errors:
                 self.errors = [(level, attempt.log_error)]
@@ -159,7 +163,7 @@ class _Track:
             if math.isinf(needed)
             else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
         )
-        self.level = self._affordable(rung(level * growth))
+        self.level = self._affordable(rung(level * growth), level)
         self.finished = self.level <= level
         if ar is not DOUBLE:
             ratio = self.level / level
@@ -171,7 +175,8 @@ class _Track:
         within_reach = ar is DOUBLE and self.goal.log_error - amplification > _DOUBLE_REACH
         return within_reach and attempt.log_error < min(self.errors[-1][1] - 2 if self.errors else 0, -10)
 
-    def _affordable(self, level: int) -> int:
+    def _affordable(self, level: int, above: int = 0) -> int:
+        level = self.plan.snapped(level, above)
         while level > 0 and self.plan.size(level) > self.goal.max_functions:
             level -= max(1, level // 50)
         return level
@@ -227,9 +232,7 @@ def refine(
                 tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
             obstacle, track.finished = str(error), True
             continue
-        history.append(
-            Step(result.size, int(ar.bits / BITS_PER_DIGIT), round(-result.log_error / BITS_PER_DIGIT, 1))
-        )
+        history.append(step_of(result, ar))
         report(history[-1])
         if best is None or result.log_error < best.log_error or math.isnan(best.log_error):
             best = result

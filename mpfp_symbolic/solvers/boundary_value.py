@@ -34,7 +34,7 @@ from ..numerics.arithmetic import (
 )
 from ..symbols import x, y
 from ..theory.algebra import vanishes
-from .adaptive import Goal, Outcome, Step, refine, rung
+from .adaptive import Goal, Outcome, Step, refine, rung, step_of
 from .admissibility import regular_on
 from .collocation import Fit, NotRepresentable, System, fit_data
 from .conditions import Robin
@@ -293,9 +293,7 @@ def _fit_given(
         )
         check = boundary_runs(domain, level, 1.0, checking=True) + boundary_runs(domain, level + 8, 1.5)
         fit = fit_data(System(problem, basis, toolkit.particular, ar, fit_runs, check), data, survey.suspects)
-        history.append(
-            Step(fit.size, int(ar.bits / BITS_PER_DIGIT), round(-fit.log_error / BITS_PER_DIGIT, 1))
-        )
+        history.append(step_of(fit, ar))
         if (
             fit.log_noise < min(fit.log_residual - 20, target)
             or (len(history) > 1 and fit.log_noise < 3 * target)

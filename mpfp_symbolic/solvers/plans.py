@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,11 +15,12 @@ from ..bases.formal import FormalBasis
 from ..bases.joined import SourceBasis, join
 from ..bases.powers import PowerBasis, Term, integer_terms
 from ..bases.protocol import Basis
+from ..bases.radial import RadialBasis
 from ..errors import InputError, OutOfReachError
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, clustered, is_smooth_loop, spread
 from ..numerics.arithmetic import DOUBLE, Array
-from ..theory.detection import candidates, separates
+from ..theory.detection import candidates, radial_center, separates
 from ..theory.separation import Separation
 from . import poles
 from .admissibility import regular_on, rough_values, survey_points
@@ -41,20 +43,24 @@ def _short(value: float, up: bool = True) -> sp.Rational:
     )
 
 
-def _multipoles(order: int) -> tuple[Term, ...]:
+def _multipoles(order: int, logs: int = 1) -> tuple[Term, ...]:
     """The fundamental solution, and the poles up to `order`."""
-    return integer_terms(range(0, -order - 1, -1), logs=1)
+    return integer_terms(range(0, -order - 1, -1), logs)
 
 
 def _layer_order(level: int) -> int:
     return math.ceil(level / _LEVELS_PER_ORDER)
 
 
-def _powers_at(problem: Problem, center: sp.Expr, **fields: object) -> PowerBasis:
+def _powers_at(
+    problem: Problem, center: sp.Expr, kind: type[PowerBasis] = PowerBasis, **fields: Any
+) -> PowerBasis:
     """Powers whose series reach across the domain, or else OutOfReachError."""
     domain = problem.domain
-    reach = _short(np.abs(domain.outline.tail - domain.local(center)).max())
-    basis = replace(PowerBasis(problem.medium, center, integer_terms(range(1)), reach, reach), **fields)  # type: ignore[arg-type]
+    reach = _short(
+        np.abs(domain.outline.tail - domain.local(center)).max() * (1.002 if kind is RadialBasis else 1)
+    )
+    basis = replace(kind(problem.medium, center, integer_terms(range(1)), reach, reach), **fields)
     basis._check_reach(problem.spectral)
     return basis
 
@@ -114,7 +120,7 @@ class Toolkit:
     def __reduce__(self) -> tuple:
         return toolkit_of, (self.problem,)
 
-    def _try_powers(self, center: sp.Expr, **fields: object) -> PowerBasis | None:
+    def _try_powers(self, center: sp.Expr, **fields: Any) -> PowerBasis | None:
         try:
             return _powers_at(self.problem, center, **fields)
         except OutOfReachError as error:
@@ -130,8 +136,44 @@ class Toolkit:
         return _formal_powers(self.problem)
 
     @cached_property
+    def pole(self) -> sp.Expr | None:
+        """The centre of a radial equation, if it lies within the outer boundary."""
+        problem, medium = self.problem, self.problem.medium
+        pole = radial_center(
+            (medium.potential, medium.density)[: 1 + problem.spectral], self.domain.center_location
+        )
+        return (
+            pole
+            if pole is not None and self.domain.outline.encloses(np.array([self.domain.local(pole)]), 0)[0]
+            else None
+        )
+
+    def _hole_of_pole(self) -> int | None:
+        outline = self.domain.outline
+        holes = range(1, len(self.domain.loops)) if self.pole is not None else ()
+        return next(
+            (k for k in holes if outline.encloses(np.array([self.domain.local(self.pole)]), k)[0]), None
+        )
+
+    def _modes(self, descending: bool = False) -> PowerBasis | None:
+        if self._hole_of_pole() is None:
+            return self._try_powers(self.pole, kind=RadialBasis)
+        inner = _short(
+            -self.domain.outline.clearance(np.array([self.domain.local(self.pole)]))[0] * 0.998, up=False
+        )
+        fields = {"radius": inner, "descending": True} if descending else {}
+        return self._try_powers(self.pole, kind=RadialBasis, inner=inner * sp.Rational(31, 32), **fields)
+
+    @cached_property
     def regular(self) -> PowerBasis | None:
-        return self._near_middle()
+        """The powers about the middle; or the angular modes, if their centre is near it or nothing else reaches."""
+        if self.pole is None:
+            return self._near_middle()
+        central = abs(self.domain.local(self.pole) - self.domain.outline.hub) < self.domain.size / 2
+        found = (self._modes() or self._near_middle()) if central else (self._near_middle() or self._modes())
+        if found is not None:
+            self.obstacles.clear()
+        return found
 
     @cached_property
     def particular(self) -> PowerBasis | None:
@@ -148,8 +190,16 @@ class Toolkit:
 
     @cached_property
     def holes(self) -> list[PowerBasis]:
-        found = [poles.hole_center(self.domain, loop) for loop in range(1, len(self.domain.loops))]
-        return [_powers_at(self.problem, center, radius=_short(depth, up=False)) for center, depth in found]
+        models = []
+        for loop in range(1, len(self.domain.loops)):
+            center, depth = poles.hole_center(self.domain, loop)
+            modes = (
+                self._modes(descending=True)
+                if loop == self._hole_of_pole() and isinstance(self.regular, RadialBasis)
+                else None
+            )
+            models.append(modes or _powers_at(self.problem, center, radius=_short(depth, up=False)))
+        return models
 
     def corner(self, singularity: Singularity) -> PowerBasis | None:
         """None if no straight cut leaves the domain alone, or if the series does not reach."""
@@ -204,6 +254,11 @@ class Plan:
 
     def _hole_degree(self, level: int) -> int:
         return level if self.layer is None else math.ceil(level / 3)
+
+    def snapped(self, level: int, above: int = 0) -> int:
+        """The nearest level, beyond `above`, at which all kinds of function have just grown."""
+        step = 1 if self.layer is None else _LEVELS_PER_ORDER
+        return max(round(level / step), above // step + 1) * step
 
     def size(self, level: int) -> int:
         """About the number of functions, without building them."""
@@ -284,7 +339,10 @@ def _basis(plan: Plan, level: int) -> Basis:
         if isinstance(regular, FormalBasis)
         else replace(regular, terms=integer_terms(range(level + 1)))
     ]
-    parts += [replace(hole, terms=_multipoles(plan._hole_degree(level))) for hole in plan.toolkit.holes]
+    parts += [
+        replace(hole, terms=_multipoles(plan._hole_degree(level), int(not isinstance(hole, RadialBasis))))
+        for hole in plan.toolkit.holes
+    ]
     parts += [
         replace(model, terms=singularity.terms(plan._corner_count(singularity, level)))
         for singularity, model in plan.corners

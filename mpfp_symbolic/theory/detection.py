@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from ..expressions import parameters_of
+from ..expressions import as_complex, parameters_of
 from ..numerics.arithmetic import arithmetic, fraction
 from ..symbols import x, y
 from .algebra import GENERIC_POINT, at, d_z, is_finite, tidy, vanishes
@@ -57,21 +57,44 @@ def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
     return (value - value.xreplace({sp.I: -sp.I})) / (2 * sp.I)
 
 
+def _pole(V: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """Where the gradients at two points meet, as those of a radial V do at its pole."""
+    slopes = V.diff(x), V.diff(y)
+    (ax, ay), (bx, by) = ([at(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT))
+    dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
+    if vanishes(ax * by - ay * bx):
+        return None
+    along = (dx * by - dy * bx) / (ax * by - ay * bx)
+    first, second = (
+        _recognised(start + along * step) for start, step in zip(GENERIC_POINT.as_real_imag(), (ax, ay))
+    )
+    return (first, second) if all(part is not None and part.is_number for part in (first, second)) else None
+
+
+def radial_center(parts: Sequence[sp.Expr], near: sp.Expr) -> sp.Expr | None:
+    """The point about which all of `parts` are radial, if one of them varies."""
+    varying = [part for part in parts if part.has(x, y)]
+    if not varying or not all(part.has(x) and part.has(y) for part in varying):
+        return None
+
+    def is_radial(pole: tuple[sp.Expr, sp.Expr] | None) -> bool:
+        return pole is not None and all(
+            vanishes((x - pole[0]) * c.diff(y) - (y - pole[1]) * c.diff(x), near) for c in varying
+        )
+
+    if is_radial((sp.S.Zero, sp.S.Zero)):
+        return sp.S.Zero
+    pole = _pole(varying[0])
+    return as_complex(pole) if pole is not None and is_radial(pole) else None
+
+
 def candidates(V: sp.Expr) -> Iterator[Coordinates]:
     """The named systems, with the pole or the foci that V would need."""
     yield from (Coordinates.cartesian(), Coordinates.polar(), Coordinates.parabolic())
     if not V.has(x, y):
         return
-    # Both gradients of a radial V point at its pole.
-    (ax, ay), (bx, by) = ([at(V.diff(v), point) for v in (x, y)] for point in (GENERIC_POINT, _SECOND_POINT))
-    dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
-    if not vanishes(ax * by - ay * bx):
-        along = (dx * by - dy * bx) / (ax * by - ay * bx)
-        pole = [
-            _recognised(start + along * step) for start, step in zip(GENERIC_POINT.as_real_imag(), (ax, ay))
-        ]
-        if all(part is not None and part.is_number for part in pole):
-            yield Coordinates.polar(pole)
+    if (pole := _pole(V)) is not None:
+        yield Coordinates.polar(pole)
     constant, square, fourth = (_bracket((x + sp.I * y) ** power, V) for power in (0, 2, 4))
     if vanishes(constant):
         return

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from ..plans import Plan, enriched_plans, plain_plan, toolkit_of
 from ..problem import Problem, Rows
 
 _MOST_TRIALS = 40_000  # interior points among which the probes are chosen
+_ROOM = 40  # about twice the constant of Faber and Krahn
+_FAINT = 1e-7  # a smaller cosine is not accurate
+_MOST_BOOSTS = 8
 _FORMAL_LOSS = 7  # bits that the binomial sums lose, besides one for each radian of the waves
 
 
@@ -34,23 +37,24 @@ def probes_for(problem: Problem, value: float, count: int) -> Probes:
     """Points where an eigenfunction below `value` can be large. In a deep well it is tiny elsewhere."""
     domain, trials, floor = problem.domain, count, -problem.q.max()
     while True:
-        positions = interior(domain, trials)
-        allowed = np.ones(trials, bool)
-        if value > floor and not problem.equation.q.is_number:
-            allowed = -rough_values(problem.equation.q, domain, positions) <= value + (value - floor) / 2
-        if allowed.sum() >= 0.7 * count or trials > _MOST_TRIALS:
-            return Probes(
-                positions[allowed] if allowed.sum() > count / 4 else positions[:count],
-                domain.outline.area / trials,
-            )
+        positions, area = interior(domain, trials), domain.outline.area / trials
+        if not problem.equation.q.is_number:
+            heights = -rough_values(problem.equation.q, domain, positions) - floor
+            order = np.argsort(heights)
+            # No eigenfunction fits into a region whose area times its depth is small.
+            cramped = heights[order] * area * np.arange(1, trials + 1) < _ROOM * problem.p.min()
+            positions = positions[order[cramped | (heights[order] < value - floor)]]
+        if len(positions) >= 0.7 * count or trials > _MOST_TRIALS:
+            return Probes(positions, area)
         trials = trials * 3 // 2
 
 
 def plans_for(problem: Problem, waves: float, bits: float) -> tuple[Plan, ...]:
     """The plans in the order to try them, for eigenvalues to `bits` bits.
 
-    Where formal powers for a constant potential would need more than float64, the regular powers take
-    their place: they are Fourier-Bessel functions, with no binomial sum to cancel.
+    Where the formal powers of a constant or radial potential would need more than float64, the regular powers
+    take their place. They are then the angular modes, Fourier-Bessel functions for a constant potential, and
+    have no binomial sum to cancel.
     """
     return _plans(problem, bits + waves + _FORMAL_LOSS > DOUBLE_BITS)
 
@@ -65,12 +69,8 @@ def _plans(problem: Problem, demanding: bool) -> tuple[Plan, ...]:
         and min(s.exponent for s in problem.singularities(None)) < 1.9
     ):
         return others
-    if (
-        demanding
-        and medium.potential.is_number
-        and medium.density.is_number
-        and problem.equation._coordinates is None
-    ):
+    modal = medium.potential.is_number and medium.density.is_number or toolkit.pole is not None
+    if demanding and modal and problem.equation._coordinates is None:
         plain = replace(plain, regular=toolkit.regular or plain.regular)
     return tuple(dict.fromkeys((plain, *others)))
 
@@ -115,25 +115,37 @@ class Pencil:
 
         This is Betcke and Trefethen's angle between subspaces. The ratios are of root mean squares.
         """
-        inside, balance = rows.values[-len(self.points) :], math.sqrt(len(rows.matrix) / len(self.points))
-        with self.ar as ar:
-            q = LeastSquares(ar, np.concatenate([rows.matrix, inside * balance]), rows.noise).orthonormal
-        vectors, cosines, _ = np.linalg.svd(q[len(rows.matrix) :], full_matrices=False)
-        cosines = np.maximum(cosines[:count], 1e-150)
-        return vectors[:, :count], np.sqrt(np.maximum(1 - cosines**2, 1e-16)) / cosines
+        inside, balance, boost = (
+            rows.values[-len(self.points) :],
+            math.sqrt(len(rows.matrix) / len(self.points)),
+            1.0,
+        )
+        for _ in range(_MOST_BOOSTS):
+            with self.ar as ar:
+                stacked = np.concatenate([rows.matrix, inside * (balance * boost)])
+                q = LeastSquares(ar, stacked, rows.noise).orthonormal
+            vectors, cosines, _ = np.linalg.svd(q[len(rows.matrix) :], full_matrices=False)
+            cosines = cosines[: min(count, (cosines > _FAINT * cosines[0]).sum())]
+            ratios = np.sqrt(np.maximum(1 - cosines**2, 1e-16)) / cosines * boost
+            if cosines[0] > _FAINT:
+                break
+            # Around a deep well, every function is far larger on the boundary than inside.
+            boost /= cosines[0]
+        return vectors[:, : len(ratios)], ratios
 
-    def pinned(self, basis: Basis, rows: Rows, shapes: Array, stiffness: float) -> Trial:
+    def pinned(self, basis: Basis, rows: Rows, shapes: Array, stiffness: Any, damping: Array) -> Trial:
         """For each of the orthonormal `shapes`, the function with the least residual that has moment 1 with it
         and 0 with the others. It depends smoothly on Λ, and its residual vanishes at an eigenvalue.
 
-        `stiffness` is the weight of the moments; it must exceed the ratios of `modes`.
+        `stiffness` is the weight of each moment, which must exceed its ratio from `modes`. `damping` takes the
+        place of the noise of the rows; it must not change with Λ.
         """
         count, width, inside = len(self.samples), shapes.shape[1], rows.values[-len(self.points) :]
         weight = stiffness * math.sqrt(count / len(inside))
         with self.ar as ar:
-            matrix = np.concatenate([ar.matmul(ar.array(shapes.T * weight), inside), rows.matrix[:count]])
+            matrix = np.concatenate([ar.matmul(ar.array((shapes * weight).T), inside), rows.matrix[:count]])
             rhs = ar.array(np.eye(len(matrix), width) * weight)
-            coefficients = LeastSquares(ar, matrix, rows.noise, once=True).solve(rhs)
+            coefficients = LeastSquares(ar, matrix, damping, once=True).solve(rhs)
             both = Combinations(ar, np.concatenate([rows.matrix, inside]), rows.noise) @ coefficients
         return Trial(basis, rows, coefficients, both[: -len(inside)], DOUBLE.array(both[-len(inside) :]))
 

@@ -24,7 +24,7 @@ from ...numerics.arithmetic import (
     log2_of,
     scaled,
 )
-from ..adaptive import Goal, Outcome, Step, refine, rung
+from ..adaptive import Goal, Outcome, Step, refine, rung, step_of
 from ..collocation import SAFETY, NotRepresentable, rounding_noise
 from ..diagnosis import explain
 from ..plans import Plan, toolkit_of
@@ -33,6 +33,7 @@ from .pencil import Pencil, Trial, plans_for
 from .scan import Group
 
 _MOST_STEPS = 14
+_PROMISING = 1e-7  # of the unit: a value that is known this well is checked before it is improved
 _RESOLVED = 8  # a gap must exceed its uncertainty by this factor before a group is split there
 
 
@@ -123,10 +124,13 @@ def _measured(request: Request, pencil: Pencil, group: Group, trial: Trial) -> _
         coefficients = ar.matmul(trial.coefficients, ar.array(unit))
         noise = max(rounding_noise(ar, column, trial.rows.noise) for column in coefficients.T)
         coefficients = np.frompyfunc(export, 1, 1)(coefficients) if ar is not DOUBLE else coefficients
+    # The rounding of Λ - V shows in the residual, magnified around a deep well.
+    blur = scaled(abs(float(value)) + np.abs(problem.q).max(), 1 - ar.bits)
+    noise += blur * (group.stiffness / group.unit / 4 / math.sqrt(group.probes.area * len(trial.inside)))
     sizes = np.linalg.norm(floats @ unit, axis=1)
     residual, fit_residual = (scaled(part.max(), exponent) for part in (sizes, sizes[: len(pencil.samples)]))
     error = (residual * SAFETY + noise) * _sensitivity(request, pencil, trial, float(value), unit)
-    error += scaled(abs(float(value)) + np.abs(problem.q).max(), 1 - ar.bits)
+    error += blur
     # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
     natural = scaled(problem.p.min() / problem.domain.size**2)
     scale = _size(value) if _size(value) > max(natural * scaled(1.0, request.target), error) else natural
@@ -183,14 +187,16 @@ def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
     """The secant method on the residuals, until they stop shrinking. A group may fall apart on the way."""
     ar, count, start = pencil.ar, len(pencil.samples), _rounded(group.value, pencil.ar)
     least = Fraction(group.unit) / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (ar.bits - 12)
+    dampings: list[Array] = []
 
     def trial_at(value: Fraction, checking: bool) -> Trial:
-        return pencil.pinned(*pencil.rows(value, checking), group.shapes, group.stiffness)
+        basis, rows = pencil.rows(value, checking)
+        dampings.append(rows.noise)
+        return pencil.pinned(basis, rows, group.shapes, group.stiffness, dampings[0])
 
-    previous = _rounded(start + max(min(Fraction(group.spread), Fraction(group.unit) / 100), least), ar)
-    before, value, best = trial_at(previous, False).residuals, start, None
+    value, best = start, None
     for step in range(_MOST_STEPS):
-        checking = step > 0 or group.spread < least
+        checking = step > 0 or group.spread < group.unit * _PROMISING
         trial = trial_at(value, checking)
         if checking:
             result = _measured(request, pencil, group._replace(value=value), trial)
@@ -198,6 +204,11 @@ def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
             best = result if best is None or result.log_error < best.log_error else best
             if stalled or result.log_error < request.target:
                 break
+        if step == 0:
+            previous = _rounded(
+                start + max(min(Fraction(group.spread), Fraction(group.unit) / 100), least), ar
+            )
+            before = trial_at(previous, False).residuals
         with ar:
             now = trial.residuals[:count]
             if step == 0 or abs(value - previous) > least / 2 ** (ar.bits // 4):
@@ -226,6 +237,7 @@ class _Polisher:
         self.request, self.waves = request, waves
         self.pending: list[tuple[Group, _Result | None]] = [(group, None)]
         self.done: list[_Result] = []
+        self.levels: list[tuple[Plan, int, float]] = []
 
     def attempt(self, plan: Plan, level: int, ar: Arithmetic, density: float) -> _Result:
         """Returns the worst of this attempt's results."""
@@ -243,7 +255,17 @@ class _Polisher:
         self.pending = [
             (result.group, result) for result in kept if not result.log_error <= self.request.target
         ]
-        return max((result for results in found for result in results), key=lambda result: result.log_error)
+        worst = max((result for results in found for result in results), key=lambda result: result.log_error)
+        self.levels.append((plan, level, worst.log_error))
+        return worst
+
+    def enough(self, best: _Result) -> int:
+        """The lowest level that came close to the best result."""
+        return min(
+            level
+            for plan, level, error in self.levels
+            if plan == best.plan and error < max(best.log_error, self.request.target) + 2
+        )
 
     def spaces(self, outcome: Outcome[_Result]) -> list[Eigenspace]:
         spaces = [replace(result.space, history=outcome.history) for result in self.done]
@@ -257,27 +279,33 @@ class _Polisher:
 def polish(request: Request, groups: Sequence[Group]) -> Iterator[list[Eigenspace]]:
     """Each group starts from the plan, the level and the precision that served the one before it."""
     problem, deadline, target = request.problem, time.monotonic() + request.seconds, request.target
-    last: tuple[Outcome[_Result], float] | None = None
+    last: tuple[Outcome[_Result], int, float] | None = None
     for group in groups:
         waves = problem.waves(float(group.value))
         plans, polisher = plans_for(problem, waves, -target), _Polisher(request, group, waves)
+        plans = plans[min(group.plan, len(plans) - 1) :]
         level = rung(5 + 1.15 * min(-target / BITS_PER_DIGIT, 12) + 1.25 * waves)
         goal = Goal(target, level, int(1.2 * waves + 8), request.max_functions, deadline)
         if last is not None:
-            (best, stop), earlier = (last[0].best, last[0].stop), last[1]
+            best, converged = last[0].best, last[0].stop == "converged"
             plans = plans[plans.index(best.plan) if best.plan in plans else 0 :]
-            if (
-                best.space.bits > DOUBLE_BITS and target < -DOUBLE_BITS
-            ):  # the first digits are cheaper in float64
-                polisher.attempt(plans[0], level, DOUBLE, 1.0)
             goal = replace(
-                goal, level=max(best.level + round(waves - earlier), level), least_bits=best.space.bits
+                goal, level=max(last[1] + round(waves - last[2]), level), least_bits=best.space.bits
             )
-            if stop != "converged":  # this one will not get further
+            if not converged:  # this one will not get further
                 plans, goal = plans[:1], replace(goal, max_functions=plans[0].size(best.level + 1))
+            if best.space.bits > DOUBLE_BITS:  # the first digits are cheaper in float64
+                first = polisher.attempt(
+                    plans[0], plans[0].snapped(level if target < -DOUBLE_BITS else goal.level), DOUBLE, 1.0
+                )
+                if not polisher.pending:
+                    yield polisher.spaces(Outcome(first, (step_of(first, DOUBLE),), "converged", None))
+                    continue
         outcome = refine(plans, polisher.attempt, goal)
-        # An easy eigenvalue, such as 0, says nothing of the next.
-        last = (outcome, waves) if last is None or outcome.best.level >= last[0].best.level else last
+        if (
+            _size(outcome.best.space.value) > outcome.best.space.error
+        ):  # a constant says nothing of the next function
+            last = outcome, polisher.enough(outcome.best), waves
         yield polisher.spaces(outcome)
 
 

@@ -23,11 +23,13 @@ from .pencil import Pencil, Probes, plans_for, probes_for
 
 _NODES = np.cos(np.linspace(np.pi, 0, 5))
 _RADIANS = 1.3  # by which the waves change over one window, from the innermost point to the boundary
+_CROWD = 8  # eigenvalues in a window, beyond which it is made narrower
 _OVERLAP = 0.07  # of a window, into each neighbour
 _SHARP = 4e-3  # of half a window: an uncertainty that needs no second look
 _CREDIBLE = 0.15  # of half a window: a root with a larger residual is none
+_EXTRA_DAMPING = 14  # bits
 _MOST_EFFORT = 4
-SCAN_BITS = 20
+_FORMAL_BITS = 42  # formal powers scan a constant potential only where they would also polish it
 
 
 class Group(NamedTuple):
@@ -42,6 +44,7 @@ class Group(NamedTuple):
     probes: Probes
     stiffness: float
     unit: float
+    plan: int  # the number of the plan that found it
 
     @property
     def size(self) -> int:
@@ -57,9 +60,16 @@ def _inradius(problem: Problem) -> float:
 
 
 def window_width(problem: Problem, value: float) -> float:
-    """That of the window which starts at `value`."""
-    p, step = problem.p.min(), _RADIANS / _inradius(problem)
-    return float(p * step * (2 * math.sqrt(abs(value + problem.q.max()) / p) + step / 2))
+    """That of the window which starts at `value`. It is narrow where Λ is near a plateau of the potential."""
+    inside, step = slice(len(problem.domain.outline.tail), None), _RADIANS / _inradius(problem)
+    p, q = problem.p[inside], problem.q[inside]
+
+    def at(place: float) -> float:
+        return float(1 / np.mean(1 / (p * step * (2 * np.sqrt(np.abs(place + q) / p) + step / 2))))
+
+    width = min(at(value), at(value + at(value) / 2), at(value + at(value)))
+    crowd = weyl_count(problem, value + width) - weyl_count(problem, value)
+    return width / math.sqrt(max(crowd / _CROWD, 1))
 
 
 def weyl_count(problem: Problem, value: float) -> float:
@@ -71,6 +81,11 @@ def weyl_count(problem: Problem, value: float) -> float:
     )
 
 
+def _usable_plans(problem: Problem, waves: float) -> tuple[Plan, ...]:
+    plans = plans_for(problem, waves, _FORMAL_BITS)
+    return plans[: next((k + 1 for k, plan in enumerate(plans) if plan.has_reserve), len(plans))]
+
+
 def first_pencil(
     problem: Problem, low: float, high: float, effort: int = 0, ar: Arithmetic = DOUBLE
 ) -> tuple[Pencil, int]:
@@ -79,20 +94,22 @@ def first_pencil(
     count = round(
         (2.2 * (weyl_count(problem, high) - weyl_count(problem, high - width)) + 5) * (1 + effort / 2)
     )
-    plans: list[Plan] = [*plans_for(problem, waves, SCAN_BITS + 30 * (waves > 4))]
-    usable = plans[: next((k + 1 for k, plan in enumerate(plans) if plan.has_reserve), len(plans))]
-    level = rung(max(7 + 1.15 * waves, count * 0.7) * 1.4 ** max(effort - (len(usable) > 1), 0))
-    probes = probes_for(problem, high, 48 + 16 * math.ceil(count / 6))
+    usable = _usable_plans(problem, waves)
+    level = rung(
+        max(7 + 1.15 * waves, count * 0.7)
+        + (7 + 0.2 * waves) * (1.8 ** max(effort - (len(usable) > 1), 0) - 1)
+    )
+    probes = probes_for(problem, high, 32 + 16 * math.ceil((count / 5 + waves / 3) * (1 + effort / 2)))
     return Pencil(usable[min(effort, len(usable) - 1)], level, ar, 1.0, probes, waves), count
 
 
 def _roots(series: Array, sampled: Array) -> Array:
-    """Where the polynomial with the coefficients `series` loses rank, as seen along its main directions."""
+    """Where the polynomial with the coefficients `series` loses rank, as seen along its values at one node."""
     degree, width = len(series) - 1, series.shape[2]
-    directions = np.linalg.svd(np.concatenate(sampled[::2], axis=1), full_matrices=False)[0][:, :width]
-    square = directions.T @ sampled
     # In the variable 1 / (x - shift) the leading coefficient is the value at the shift, which can be inverted.
-    shift = _NODES[np.linalg.slogdet(square)[1].argmax()]
+    q, r = np.linalg.qr(sampled)
+    best = np.linalg.slogdet(r)[1].argmax()
+    shift, square = _NODES[best], q[best].T @ sampled
     shifted = np.tensordot(np.linalg.inv(np.vander(_NODES - shift, increasing=True)), square, 1)
     companion = np.eye(degree * width, k=-width)
     companion[:width] = -np.linalg.solve(shifted[0], np.concatenate(shifted[1:], axis=1))
@@ -116,9 +133,12 @@ def _look(pencil: Pencil, count: int, low: float, high: float) -> tuple[list[Gro
     """The groups; the largest doubt about a root; and the part of that which is rounding. Both in half windows."""
     middle, half = (low + high) / 2, (high - low) / 2
     tables = [pencil.rows(Fraction(middle + half * node)) for node in _NODES]
-    shapes, ratios = pencil.modes(tables[len(_NODES) // 2][1], count)
-    stiffness = float(ratios[-1])
-    trials = [pencil.pinned(*table, shapes, 30 * stiffness) for table in tables]
+    # Away from an eigenvalue, a fit would pay for any small gain with huge coefficients.
+    central = tables[len(_NODES) // 2][1]
+    damping = central.noise + _EXTRA_DAMPING
+    shapes, ratios = pencil.modes(central._replace(noise=damping), count)
+    stiffness = 30 * np.maximum(ratios, np.median(ratios))
+    trials = [pencil.pinned(*table, shapes, stiffness, damping) for table in tables]
     sampled = np.array([DOUBLE.array(trial.residuals) for trial in trials])
     norms = np.linalg.norm(sampled, axis=(0, 1))
     sampled, fitting = sampled / norms, np.linalg.inv(np.vander(_NODES, increasing=True))
@@ -147,9 +167,12 @@ def _look(pencil: Pencil, count: int, low: float, high: float) -> tuple[list[Gro
     groups = []
     for cluster in clusters:
         places, doubts = np.array(cluster).T
-        found = np.linalg.qr(_at(inside, places.mean()) @ _least(series, places.mean(), len(places)))[0]
+        vectors = _least(series, places.mean(), len(places))
+        found, sizes = np.linalg.qr(_at(inside, places.mean()) @ vectors)
+        slope = _at(series, places.mean(), True) @ vectors @ np.linalg.inv(sizes)
+        ratio = float(np.linalg.norm(slope, 2)) * math.sqrt(len(found) / len(slope))
         value, spread = Fraction(middle + half * places.mean()), half * (np.ptp(places) + doubts.max())
-        groups.append(Group(value, spread, found, pencil.probes, stiffness, half))
+        groups.append(Group(value, spread, found, pencil.probes, 4 * ratio, half, 0))
     crowded = sum(group.size for group in groups) > 0.7 * shapes.shape[1]
     return groups, max(worst, crowded * _CREDIBLE, noise), noise
 
@@ -174,7 +197,10 @@ def scan(problem: Problem, low: float, high: float, effort: int) -> list[Group]:
         elif best is not None and step > effort + 1 and doubt > best[1] / 1.5:
             break
         if best is None or doubt < best[1]:
-            best = groups, doubt
+            best = (
+                [group._replace(plan=min(step, len(_usable_plans(problem, 0.0)) - 1)) for group in groups],
+                doubt,
+            )
         if doubt < _SHARP:
             break
     assert best is not None

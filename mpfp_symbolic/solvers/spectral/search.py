@@ -121,6 +121,10 @@ class Search:
             for effort in range(_MOST_EFFORT):
                 if effort:
                     self.borders = self.borders[max(int(np.searchsorted(self.borders, start)) - 1, 0) :]
+                    halves = np.interp(
+                        np.arange(2 * len(self.borders) - 1) / 2, range(len(self.borders)), self.borders
+                    )
+                    self.borders = halves.tolist()
                     self._scan(0, effort)
                 end = self._stretch_end(start, int(min(count, _STRETCH)), high, effort)
                 groups = self._between(start, end)
