@@ -6,6 +6,40 @@ The names are loaded on first use, so that `mpfp --help` does not wait for SymPy
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+if TYPE_CHECKING:  # the same names, for editors and type checkers
+    from .bases.protocol import Basis as Basis
+    from .equation import Equation as Equation
+    from .errors import (
+        AccuracyWarning as AccuracyWarning,
+        FormulaWarning as FormulaWarning,
+        MPFPError as MPFPError,
+        NoClosedFormError as NoClosedFormError,
+        SingularProblemError as SingularProblemError,
+    )
+    from .geometry.curves import Arc as Arc, Curve as Curve, Segment as Segment
+    from .geometry.domain import Domain as Domain
+    from .geometry.shapes import (
+        Disk as Disk,
+        Ellipse as Ellipse,
+        PeakedDisk as PeakedDisk,
+        Polygon as Polygon,
+        Rectangle as Rectangle,
+    )
+    from .solvers.boundary_value import solve as solve
+    from .solvers.conditions import Dirichlet as Dirichlet, Neumann as Neumann, Robin as Robin
+    from .solvers.solution import Solution as Solution
+    from .solvers.spectral.determinants import (
+        determinant as determinant,
+        plot_determinant as plot_determinant,
+    )
+    from .solvers.spectral.eigenvalues import eigensolve as eigensolve
+    from .solvers.spectral.spectrum import Spectrum as Spectrum
+    from .symbols import nx as nx, ny as ny, s as s, t as t, x as x, y as y, z as z
+    from .theory.coordinates import Coordinates as Coordinates
+    from .theory.formal_powers import FormalPowers as FormalPowers
+    from .theory.integration import antigradient as antigradient
+    from .theory.pairs import GeneratingPair as GeneratingPair
+
 __version__ = "0.1.0"
 
 _MODULES = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple, NoReturn
 
@@ -87,8 +88,8 @@ def _exceeds(expr: sp.Expr, limit: float) -> bool:
 class _Parser:
     """Recursive descent; each method reads one level of precedence."""
 
-    def __init__(self, text: str, what: str) -> None:
-        self.text, self.what = text, what
+    def __init__(self, text: str, what: str, values: Mapping[str, sp.Expr]) -> None:
+        self.text, self.what, self.values = text, what, values
         self.tokens: list[_Token] = []
         self.position = self.depth = self.open_bars = 0
         place = 0
@@ -286,7 +287,7 @@ class _Parser:
             self.fail(f"{name!r} is ambiguous; write {'*'.join(name)}", token.place)
         if self.next.text == "(" and name not in ("r", "theta"):
             self.fail(f"unknown function {name!r}; for a product write {name}*(...)", token.place)
-        return sp.Symbol(name, real=True)
+        return self.values.get(name, sp.Symbol(name, real=True))
 
     def call(self, token: _Token) -> sp.Expr:
         function, counts = _FUNCTIONS[token.text.lower()]
@@ -322,11 +323,11 @@ class _Parser:
         return sp.Piecewise(*pieces)
 
 
-def parse(text: str, what: str = "the expression") -> sp.Expr:
-    """Read `text`. Names that are not variables, constants or functions become real parameters."""
+def parse(text: str, what: str = "the expression", values: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+    """Read `text`. Names that are not variables, constants or functions become real parameters, or their `values`."""
     if len(text) > MAX_TEXT:
         raise InputError(f"{what} is too long: the limit is {MAX_TEXT} characters")
-    parser = _Parser(text, what)
+    parser = _Parser(text, what, values or {})
     try:
         return parser.whole()
     except InputError:

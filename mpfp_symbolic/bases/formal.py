@@ -21,7 +21,7 @@ from ..symbols import z
 from ..theory.algebra import at, real_parts
 from ..theory.formal_powers import FormalPowers
 from ..theory.separation import Separation
-from .profiles import Interval, Line, Profile
+from .profiles import Interval, Line, Profile, Route
 from .protocol import Basis, Medium, Values
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
@@ -42,7 +42,7 @@ class FormalBasis(Basis):
     radius: sp.Expr = sp.S.One
     turned: bool = True
     box: tuple[Interval, Interval] | None = None
-    compiled: bool = False
+    route: Route = "series"
 
     def __len__(self) -> int:
         return self.order + 1
@@ -70,7 +70,7 @@ class FormalBasis(Basis):
         return replace(self, separation=separation, medium=self.medium.substituted(values), box=None)
 
     def _compiled(self) -> Basis:
-        return replace(self, compiled=True)
+        return replace(self, route="compiled")
 
     def _covering(self, points: Points) -> FormalBasis:
         offsets = DOUBLE.array(self._offsets(points)[0])
@@ -139,7 +139,7 @@ class FormalBasis(Basis):
         profile = Profile(
             line, separation.shares[axis], separation.reduced, density, central, self.medium.eigenvalue
         )
-        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.compiled and ar is DOUBLE)
+        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.route)
         few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
         size = ar.log2(g[:, few])
         if (

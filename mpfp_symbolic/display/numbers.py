@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
 from typing import Any
 
 from ..numerics.arithmetic import fraction
@@ -38,7 +39,17 @@ def vouched(value: Any, error: Any) -> str:
     rounded = context.quantize(_decimal(value.real, context.prec, ROUND_HALF_EVEN), Decimal((0, (1,), place)))
     if not rounded:
         return f"0e{place}"
-    return f"{rounded:f}" if -5 <= rounded.adjusted() and place <= 0 else f"{rounded:e}"
+    return f"{rounded:f}" if rounded.adjusted() >= -5 and place <= 0 else f"{rounded:e}"
+
+
+def coordinate(value: Any, digits: int) -> str:
+    """An exact SymPy number as a decimal: whole if it ends, and else with a few more than `digits` digits."""
+    if value.is_Rational and pow(10, value.q.bit_length(), value.q) == 0:
+        exact = _decimal(
+            Fraction(value.p, value.q), value.p.bit_length() + value.q.bit_length(), ROUND_HALF_EVEN
+        )
+        return f"{exact:f}" if exact.adjusted() > -9 else f"{exact:e}"
+    return str(value.evalf(digits + 5))
 
 
 def digits_of(error: Any, size: Any) -> int:

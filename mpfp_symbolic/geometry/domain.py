@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -260,6 +260,15 @@ class Domain:
         finite = np.isfinite(local)
         inside = self._holds(np.where(finite, local, 0), self.tolerance if tolerance is None else tolerance)
         return inside & finite
+
+    def require_inside(self, locations: Sequence[sp.Expr], names: Sequence[str] = ()) -> None:
+        """Refuse an exact point outside the closed domain. `names` say where the points come from."""
+        inside = self.holds(np.array([self.local(location) for location in locations], complex))
+        if not inside.all():
+            k = int(inside.argmin())
+            raise InputError(
+                f"the point {self.place(locations[k])}{f' ({names[k]})' if names else ''} is outside the domain"
+            )
 
     def _holds(self, local: Array, tolerance: float) -> Array:
         return self.outline.contains(local, tolerance)

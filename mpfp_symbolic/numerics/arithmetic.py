@@ -6,6 +6,7 @@ either happens inside `with arithmetic:`, and numbers cross from one to another 
 
 from __future__ import annotations
 
+import copyreg
 import math
 import threading
 from dataclasses import dataclass
@@ -366,4 +367,10 @@ def fraction(value: Any) -> Fraction:
     return mantissa * Fraction(2) ** exponent
 
 
+def as_size(value: Any) -> mpmath.mpf:
+    """|value| as a number like those of `scaled`."""
+    return abs(_SIZES.convert(value))
+
+
 _SIZES = Scalars(DOUBLE_BITS).context
+copyreg.pickle(_SIZES.mpf, lambda size: (as_size, (export(size),)))

@@ -21,7 +21,7 @@ from .scalars import Scalars
 
 _ELEMENTARY = {
     getattr(sp, name): name
-    for name in ("exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh atan2").split()
+    for name in "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh atan2".split()
 }
 _RECIPROCAL = {sp.cot: "tan", sp.sec: "cos", sp.csc: "sin", sp.coth: "tanh", sp.sech: "cosh", sp.csch: "sinh"}
 _SPECIAL = "erf erfc erfi gamma loggamma besselj bessely besseli besselk airyai airybi Ei Si Ci LambertW sinc"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,6 @@ import numpy as np
 import sympy as sp
 
 from ..bases.protocol import Basis
-from ..errors import InputError
 from ..expressions import ExprLike, as_complex, point
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, arithmetic, export, log2_of
@@ -22,6 +22,7 @@ from .collocation import rounding_noise
 _ROUNDING = 2.0**-DOUBLE_BITS
 _BATCH = 1 << 20  # points that are sorted into inside and outside at once
 _ENTRIES = 1 << 17  # points times functions in one chunk
+_EXACT_BATCH = 512
 _NEAR_CORNER = 1e-3  # of the size of the domain
 
 
@@ -55,13 +56,21 @@ class Field:
         )
         return np.concatenate([np.stack(parts[gradient:], axis=1) for parts in chunks])
 
+    def exactly_at(self, locations: Sequence[sp.Expr], gradient: bool = False) -> list[list[Any]]:
+        """`at`, for exact complex locations and in mpmath numbers."""
+        self.domain.require_inside(locations)
+        ar, rows = arithmetic(self.bits), []
+        for start in range(0, len(locations), _EXACT_BATCH):
+            anchors = tuple(locations[start : start + _EXACT_BATCH])
+            with ar:
+                points = Points(
+                    ar, anchors, np.arange(len(anchors)), ar.full(len(anchors), 0j), self.domain.guard
+                )
+            rows.append(self.at(points, gradient))
+        return [[export(value) for value in row] for part in rows for row in part]
+
     def evalf(self, x: ExprLike, y: ExprLike, gradient: bool = False) -> list[Any]:
-        domain, where = self.domain, point((x, y), "the point")
-        location = as_complex(where)
-        if not domain.holds(np.array([domain.local(location)]))[0]:
-            raise InputError(f"the point {where} is outside the domain")
-        points = Points.around(arithmetic(self.bits), location, [0.0], domain.guard)
-        return [export(value) for value in self.at(points, gradient)[0]]
+        return self.exactly_at([as_complex(point((x, y), "the point"))], gradient)[0]
 
     @cached_property
     def _probes(self) -> Points:

@@ -19,7 +19,7 @@ from ...geometry.domain import Domain
 from ...geometry.sampling import realise, uniform
 from ...limits import MAX_DETERMINANT_ORDER, checked_digits, whole_number
 from ...numerics import linalg
-from ...numerics.arithmetic import BITS_PER_DIGIT, Arithmetic, Array, export, log2_of, scaled
+from ...numerics.arithmetic import BITS_PER_DIGIT, Arithmetic, Array, as_size, log2_of, scaled
 from ...numerics.evaluation import literal_bits, to_digits
 from ...symbols import x
 from ...theory.algebra import at
@@ -65,7 +65,7 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
             return np.array([linalg.determinant(wide, basis.tabulate(points).u)])
 
     (value,) = to_digits(compute, bits, int(4 * bits) + 8 * order + 4 * literal_bits(lam))
-    return value if abs(value.imag) > abs(value) * export(scaled(1.0, -bits)) else value.real
+    return value if as_size(value.imag) > as_size(value) * scaled(1.0, -bits) else value.real
 
 
 def plot_determinant(
@@ -85,6 +85,8 @@ def plot_determinant(
     places, sizes = np.linspace(low, high, whole_number(points, "points", 2, 100_000)), []
     with Progress("determinant") as progress:
         for place in places:
-            sizes.append(log2_of(abs(determinant(eq, domain, place, order=order, digits=3))) / BITS_PER_DIGIT)
+            sizes.append(
+                log2_of(as_size(determinant(eq, domain, place, order=order, digits=3))) / BITS_PER_DIGIT
+            )
             progress.update(len(sizes) / len(places), f"λ = {place:.4g}")
     return plots.determinant(places, np.array(sizes), ax)

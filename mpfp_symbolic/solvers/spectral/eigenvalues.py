@@ -96,7 +96,7 @@ def _checked(space: Eigenspace, group: Group, neighbours: Sequence[Group], reque
         + 16 * problem.domain.gap / problem.domain.size
     )
     if floor:
-        error = export(space.error + floor * abs(float(space.value) - request.bottom))
+        error = space.error + floor * abs(float(space.value) - request.bottom)
         missed = space.converged and floor > 2.0**request.target
         space = (
             replace(space, error=error, converged=False, cause=floor_cause(problem.domain))
@@ -108,7 +108,7 @@ def _checked(space: Eigenspace, group: Group, neighbours: Sequence[Group], reque
         abs(space.value - other.value) + fraction(space.error) < moved - Fraction(group.spread)
         for other in neighbours
     ):
-        error = export(float(space.error) + float(moved) + 4 * group.spread)
+        error = space.error + float(moved) + 4 * group.spread
         return replace(
             space,
             error=error,
@@ -185,7 +185,7 @@ def eigensolve(
                         values.append(as_number(space.value))
                         if callback is not None:
                             with progress.paused():
-                                callback(values[-1], space.error)
+                                callback(values[-1], export(space.error))
                 progress.update(len(values) / expected, f"{len(values)} eigenvalues")
     message = _message(spaces, doubts, digits)
     if message:

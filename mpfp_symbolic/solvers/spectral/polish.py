@@ -19,6 +19,7 @@ from ...numerics.arithmetic import (
     Arithmetic,
     Array,
     arithmetic,
+    as_size,
     export,
     fraction,
     log2_of,
@@ -85,12 +86,6 @@ class _Result(NamedTuple):
     level: int
 
 
-def _size(value: Fraction) -> Any:
-    return (
-        scaled(1.0, math.log2(abs(value.numerator)) - math.log2(value.denominator)) if value else scaled(0.0)
-    )
-
-
 def _sensitivity(request: Request, pencil: Pencil, trial: Trial, value: float, unit: Array) -> float:
     """The most that a residual of size 1 moves the eigenvalue of a function of norm 1.
 
@@ -133,17 +128,17 @@ def _measured(request: Request, pencil: Pencil, group: Group, trial: Trial) -> _
     error += blur
     # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
     natural = scaled(problem.p.min() / problem.domain.size**2)
-    scale = _size(value) if _size(value) > max(natural * scaled(1.0, request.target), error) else natural
-    if _size(value) <= error < natural * scaled(1.0, request.target - 1):
-        value, error = Fraction(0), error + _size(value)
+    scale = as_size(value) if as_size(value) > max(natural * scaled(1.0, request.target), error) else natural
+    if as_size(value) <= error < natural * scaled(1.0, request.target - 1):
+        value, error = Fraction(0), error + as_size(value)
     space = Eigenspace(
         value,
-        export(error),
+        error,
         trial.basis,
         coefficients,
         ar.bits,
         peak,
-        export((residual * SAFETY + noise) / peak),
+        (residual * SAFETY + noise) / peak,
     )
     worst = int(samples.side[sizes.argmax()]), float(samples.position[sizes.argmax()])
     logs = (log2_of(part / peak) for part in (residual, fit_residual, noise))
@@ -303,7 +298,7 @@ def polish(request: Request, groups: Sequence[Group]) -> Iterator[list[Eigenspac
                     continue
         outcome = refine(plans, polisher.attempt, goal)
         if (
-            _size(outcome.best.space.value) > outcome.best.space.error
+            as_size(outcome.best.space.value) > outcome.best.space.error
         ):  # a constant says nothing of the next function
             last = outcome, polisher.enough(outcome.best), waves
         yield polisher.spaces(outcome)

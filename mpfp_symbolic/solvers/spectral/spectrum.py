@@ -135,7 +135,7 @@ class Spectrum:
                 function = Eigenfunction(
                     equation, sides, None, s.converged, "estimate", s.history, s.cause, value, (cluster, k)
                 )
-                rows.append((value, s.error, function))
+                rows.append((value, export(s.error), function))
         values, errors, functions = (tuple(row[k] for row in rows[:count]) for k in range(3))
         return cls(equation, values, errors, functions, not message, message, problem)
 

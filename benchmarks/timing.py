@@ -1,0 +1,76 @@
+"""Clocks, cold caches, and the row of a comparison."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from sympy.core.cache import clear_cache
+
+
+class Run(NamedTuple):
+    seconds: float
+    error: float
+    setting: str = ""
+
+
+class Row(NamedTuple):
+    """`target` is the least ratio of the peer's time to ours; `tolerance` is the error that ours must meet."""
+
+    work: str
+    peer_name: str
+    ours: Run
+    peer: Run
+    target: float
+    tolerance: float
+
+    def cells(self) -> list[str]:
+        if not self.ours.error <= self.tolerance:
+            raise AssertionError(f"{self.work}: our error is {self.ours.error:.1e}")
+        ratio = self.peer.seconds / self.ours.seconds
+        sides = [
+            f"{duration(run.seconds)}, {f'{run.error:.0e}' if run.error else 'exact'}"
+            for run in (self.ours, self.peer)
+        ]
+        peer = self.peer_name + f" ({self.peer.setting})" * bool(self.peer.setting)
+        return [
+            self.work,
+            peer,
+            *sides,
+            f"{ratio:.2g}" if ratio < 10 else f"{ratio:.0f}",
+            f"{self.target:g}",
+            "met" if ratio >= self.target else "**missed**",
+        ]
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def forget() -> None:
+    """Empty SymPy's cache and every cache of the package."""
+    clear_cache()
+    for name, module in list(sys.modules.items()):
+        if name.startswith("mpfp_symbolic."):
+            for value in vars(module).values():
+                if hasattr(value, "cache_clear"):
+                    value.cache_clear()
+
+
+def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tuple[float, Any]:
+    """The shortest time, and the last result."""
+    best, result = math.inf, None
+    for _ in range(repeats):
+        if cold:
+            forget()
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def fastest(trials: Iterable[Run], tolerance: float) -> Run:
+    return min((run for run in trials if run.error <= tolerance), key=lambda run: run.seconds)

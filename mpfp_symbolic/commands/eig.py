@@ -1,0 +1,109 @@
+"""`mpfp eig`. Each eigenvalue is written as soon as it is settled, in every format."""
+
+from __future__ import annotations
+
+import json
+import multiprocessing
+import signal
+from argparse import Namespace
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any, TextIO
+
+from ..display.numbers import bound, vouched
+from ..errors import MPFPError
+from ..limits import MAX_JOBS, whole_number
+from ..solvers.conditions import Dirichlet
+from ..solvers.spectral.eigenvalues import eigensolve
+from .reading import Reader
+from .writing import check_destinations, destination, save_plot
+
+
+@contextmanager
+def _pool(jobs: int) -> Iterator[Executor | None]:
+    if whole_number(jobs, "--jobs", 1, MAX_JOBS) == 1:
+        yield None
+        return
+    pool = ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield pool
+    except BaseException:
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+class _Listing:
+    """Nothing is opened or written before there is a result."""
+
+    def __init__(self, options: Namespace, stack: ExitStack) -> None:
+        self.options, self.stack, self.count = options, stack, 0
+        self.stream: TextIO | None = None
+
+    def _write(self, text: str) -> None:
+        if self.stream is None:
+            self.stream = self.stack.enter_context(destination(self.options))
+            self.stream.write(
+                '{"eigenvalues": [\n' if self.options.json else "index,value,error\n" * self.options.csv
+            )
+        self.stream.write(text)
+        self.stream.flush()
+
+    def add(self, value: Any, error: Any) -> None:
+        self.count += 1
+        shown, limit = vouched(value, error), bound(error)
+        if self.options.json:
+            self._write(
+                (" ," if self.count > 1 else "  ")
+                + json.dumps({"index": self.count, "value": shown, "error": limit})
+                + "\n"
+            )
+        else:
+            self._write(
+                f"{self.count},{shown},{limit}\n"
+                if self.options.csv
+                else f"{self.count:4}  {shown}  error {limit}\n"
+            )
+
+    def close(self, message: str) -> None:
+        if self.options.json:
+            self._write(f'], "converged": {json.dumps(not message)}, "message": {json.dumps(message)}}}\n')
+        else:
+            self._write("" if self.count or self.options.csv else "no eigenvalue in this interval\n")
+
+
+def run(options: Namespace) -> str:
+    check_destinations(options)
+    reader = Reader(options)
+    equation, domain, boundary = reader.equation(), reader.domain(), reader.conditions() or Dirichlet(0)
+    between = None if options.between is None else tuple(reader.numbers(options.between, "--between"))
+    reader.finish()
+    with ExitStack() as stack:
+        listing = _Listing(options, stack)
+        try:
+            with _pool(options.jobs) as executor:
+                spectrum = eigensolve(
+                    equation,
+                    domain,
+                    6 if options.count is None else options.count,
+                    between=between,
+                    boundary=boundary,
+                    digits=options.digits,
+                    max_functions=options.max_functions,
+                    max_time=options.max_time,
+                    executor=executor,
+                    callback=listing.add,
+                )
+        except (KeyboardInterrupt, MPFPError) as error:
+            if listing.count:
+                listing.close(str(error) or "interrupted")
+            raise
+        listing.close(spectrum.message)
+    if spectrum.values:
+        save_plot(options, spectrum)
+    return spectrum.message

@@ -1,0 +1,193 @@
+"""Files of points, as people type them and as spreadsheets save them. Every digit is kept."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+import sys
+from collections import Counter
+from typing import NamedTuple
+
+import sympy as sp
+
+from .errors import InputError
+from .expressions import number
+from .limits import MAX_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_DECIMAL = re.compile(r"[-+−–]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+)?")
+_THOUSANDS = re.compile(r"[-+−–]?[1-9]\d{0,2},\d{3}")
+_MEANT_AS_NUMBER = re.compile(r"[-+−–(]?\s*(\.?\d|(nan|inf|infinity|n/a)$)|#[A-Z]", re.IGNORECASE)
+_AXIS = re.compile(r"([xy])(\s*[(\[].*|[\s_-]+(coord\w*|pos\w*|values?))?", re.IGNORECASE)
+
+
+class FilePoint(NamedTuple):
+    x: sp.Expr
+    y: sp.Expr
+    source: str  # the file and the line
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _text(path: str) -> str:
+    try:
+        with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path!r}: {getattr(error, 'strerror', None) or error}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path!r} is too large: the limit is {MAX_FILE_BYTES >> 20} MB")
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{path!r} is a workbook or an archive; save the points as CSV")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 4 * raw.count(0) > len(raw):
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding).translate(_INVISIBLE)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{path!r} is cut off or damaged: it is not valid {encoding.upper()}") from None
+        # Code pages agree on the digits, and a byte that they dispute makes no number.
+        return raw.decode("ascii", "replace").translate(_INVISIBLE)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that most lines with numbers use; a space stands for any run of blanks."""
+
+    def of(line: str) -> str:
+        line = line.strip()
+        if found := next((mark for mark in ";|" if mark in line), None):
+            return found
+        if len(words := line.split()) > 1 and all(map(_DECIMAL.fullmatch, words)):
+            return "\t" if "\t" in line and not re.search(r"\S +\S|\t\s*\t", line) else " "
+        return (
+            "\t" if "\t" in line and not re.search(r",\s*\t|\t\s*,\s", line) else "," if "," in line else " "
+        )
+
+    sample = [line for line in lines if len(re.findall(r"\d+", line)) > 1][-200:] or lines
+    return Counter(map(of, sample)).most_common(1)[0][0]
+
+
+def _rows(text: str, path: str) -> tuple[list[_Row], str]:
+    numbered = [
+        (k, line)
+        for k, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)
+        if line.strip() and not re.match(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|\"?sep=)", line)
+    ]
+    if not numbered:
+        raise InputError(f"{path!r} holds no points")
+    delimiter, rows = _delimiter([line for _, line in numbered]), []
+    for k, line in numbered:
+        line = re.sub(r"^\s*[(\[]([^()\[\]]*)[)\]],?\s*$", r"\1", line)
+        try:
+            cells = next(
+                csv.reader(
+                    [" ".join(line.split()) if delimiter == " " else line],
+                    delimiter=delimiter,
+                    skipinitialspace=True,
+                ),
+                [],
+            )
+        except csv.Error as error:
+            raise InputError(f"{path}, line {k}: {error}") from None
+        cells = [re.sub(r'^="(.*)"$|^\'', r"\1", cell.strip()) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(_Row(k, cells))
+    return rows, delimiter
+
+
+def _value(cell: str, what: str) -> sp.Expr:
+    if _DECIMAL.fullmatch(cell):
+        cell = re.sub("[dD]", "e", cell.replace(",", "."))
+    elif re.fullmatch(r"\d+([-/.])\d+\1\d+", cell):
+        raise InputError(f"{what} is {cell!r}, which looks like a date or has thousands separators")
+    return number(cell, what)
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        return bool(_DECIMAL.fullmatch(cell)) or _value(cell, "a cell").is_number
+    except InputError:
+        return False
+
+
+def _named_columns(row: _Row) -> list[int] | None:
+    names = [match.group(1).lower() if (match := _AXIS.fullmatch(cell)) else "" for cell in row.cells]
+    return [names.index("x"), names.index("y")] if names.count("x") == names.count("y") == 1 else None
+
+
+def _layout(rows: list[_Row], path: str) -> tuple[list[_Row], list[int], int]:
+    """The rows of data, the columns of x and y, and the number of columns."""
+    first = next((k for k, row in enumerate(rows) if sum(map(_is_number, row.cells)) > 1), len(rows))
+    for k, row in reversed(list(enumerate(rows[:first]))):
+        if (columns := _named_columns(row)) is not None:
+            data = [other for other in rows[k + 1 :] if other.cells != row.cells]
+            # A row of units may follow the names.
+            units = len(data) > 1 and not any(
+                re.search(r"\d", c) or _is_number(c) or _MEANT_AS_NUMBER.match(c) for c in data[0].cells
+            )
+            return data[units:], columns, len(row.cells)
+    if first == len(rows):
+        raise InputError(f"{path!r} holds no points: each needs a line with two numbers, x and y")
+    columns, width = (
+        [k for k, cell in enumerate(rows[first].cells) if _is_number(cell)],
+        len(rows[first].cells),
+    )
+    if len(columns) > 2:
+        raise InputError(
+            f"{path}, line {rows[first].line}: there are {len(columns)} numbers, not two. Name the columns x and y "
+            "in a header; with decimal commas, separate the columns by semicolons"
+        )
+    # A damaged first point must not pass for a title.
+    while first and any(
+        _is_number(c) or (_MEANT_AS_NUMBER.match(c) and " " not in c) for c in rows[first - 1].cells
+    ):
+        first -= 1
+    return rows[first:], columns, width
+
+
+def _check_marks(cells: list[tuple[str, str]], delimiter: str) -> None:
+    commas, points = (
+        [pair for pair in cells if mark in pair[0] and _DECIMAL.fullmatch(pair[0])] for mark in ",."
+    )
+    if commas and points:
+        raise InputError(
+            f"{commas[0][1]} is {commas[0][0]!r} but {points[0][1]} is {points[0][0]!r}; use one decimal mark, and no thousands separator"
+        )
+    if commas and delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for cell, _ in commas):
+        raise InputError(
+            f"{commas[0][1]} is {commas[0][0]!r}, where the comma may mark decimals or thousands; use a decimal point"
+        )
+
+
+def read_points(path: str) -> list[FilePoint]:
+    """Two columns, or those named x and y. The path "-" is the standard input."""
+    rows, delimiter = _rows(_text(path), path)
+    data, columns, width = _layout(rows, path)
+    cells = []
+    for line, found in data:
+        if len(found) > width or len(found) <= max(columns) or not all(found[k] for k in columns):
+            remedy = "; with decimal commas, separate the columns by semicolons" * (
+                len(found) > width and delimiter == ","
+            )
+            raise InputError(
+                f"{path}, line {line}: expected x and y in {width} columns, but found {repr(found)[:80]}{remedy}"
+            )
+        cells += [(found[k], f"{name} in {path}, line {line},") for k, name in zip(columns, "xy")]
+    if not cells:
+        raise InputError(f"{path!r} holds no points")
+    _check_marks(cells, delimiter)
+    values = [_value(*cell) for cell in cells]
+    return [FilePoint(a, b, f"{path}, line {row.line}") for a, b, row in zip(values[::2], values[1::2], data)]
