@@ -6,17 +6,26 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.pycode import MpmathPrinter
 from timing import Row, Run, timed
 
 from mpfp_symbolic import Dirichlet, Disk, Equation, solve, x, y
 
 c = sp.Symbol("c", positive=True)
 PROBES = [("0.3", "0.2"), ("-0.7", "0.6"), ("0.99", "0.1"), ("0", "-1")]
+
+
+def _lambdify(forms: list[sp.Expr], module: str) -> Callable[..., list]:
+    """With a printer that does not sort the terms, which would take the peer minutes."""
+    printer = {"numpy": NumPyPrinter, "mpmath": MpmathPrinter}[module]
+    settings = {"fully_qualified_modules": False, "inline": True, "order": "none"}
+    return sp.lambdify((x, y), forms, module, printer(settings), docstring_limit=0)
 
 
 def bers(top: int) -> list[sp.Expr]:
@@ -58,7 +67,7 @@ def kernel() -> Iterator[Row]:
     X, Y = points.real, points.imag
     forms = [sp.expand(u.subs(c, 1)) for u in Equation.yukawa(c).basis(100)]
     with mpmath.workdps(200):
-        precise = sp.lambdify((x, y), forms, "mpmath", docstring_limit=0)
+        precise = _lambdify(forms, "mpmath")
         exact = np.array([precise(mpmath.mpf(a), mpmath.mpf(b)) for a, b in zip(X[:4], Y[:4])], dtype=float)
 
     def error(values: np.ndarray) -> float:
@@ -66,7 +75,7 @@ def kernel() -> Iterator[Row]:
 
     def plain() -> np.ndarray:
         # Floats, since NumPy refuses the huge integers of the exact forms.
-        return np.stack(sp.lambdify((x, y), rounded, "numpy", docstring_limit=0)(X, Y), axis=-1)
+        return np.stack(_lambdify(rounded, "numpy")(X, Y), axis=-1)
 
     rounded = [sp.Add(*(float(k) * term for term, k in u.as_coefficients_dict().items())) for u in forms]
     seconds, values = timed(lambda: Equation.yukawa(c).basis(100).lambdify(c=1)(X, Y), 3, cold=True)
@@ -82,14 +91,14 @@ def kernel() -> Iterator[Row]:
     )
 
 
-def _error(u: object) -> float:
+def _error(u: Callable[..., mpmath.mpf]) -> float:
     with mpmath.workdps(120):
         return float(max(abs(u(*p) - mpmath.exp(5 * mpmath.mpf(p[0]))) for p in PROBES) / mpmath.exp(5))
 
 
-def _collocate(forms: list[sp.Expr], digits: int) -> object:
+def _collocate(forms: list[sp.Expr], digits: int) -> Callable[..., mpmath.mpf]:
     with mpmath.workdps(digits):
-        row, count = sp.lambdify((x, y), forms, "mpmath", docstring_limit=0), len(forms)
+        row, count = _lambdify(forms, "mpmath"), len(forms)
         points = [mpmath.expjpi(mpmath.mpf(2 * j) / count) for j in range(count)]
         matrix = mpmath.matrix([row(z.real, z.imag) for z in points])
         coefficients = mpmath.lu_solve(matrix, [mpmath.exp(5 * z.real) for z in points])

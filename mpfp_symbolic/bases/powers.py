@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,9 @@ from .coefficients import (
 from .protocol import Basis, Medium, Values
 
 _SHOWN_DEGREE = 6
-_OSCILLATING = -4.0  # below this value of V r² / 4, the series of a Bessel function cancels
+_OSCILLATING = -0.5  # below this value of V r² / 4, the series of a Bessel function begins to cancel
 _NOISE_POINTS = 16
+_ANY_MEDIUM = Medium(sp.S.Zero)
 
 
 class Term(NamedTuple):
@@ -52,12 +53,15 @@ def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
 
 
 class _Layout(NamedTuple):
-    """Which column of the table holds g_0 of each term, and the exponents of the columns."""
+    """The columns of the table; the complex solutions that the terms are parts of; and the terms."""
 
-    first: Array
     steps: Array
     wholes: Array
     layers: Array
+    first: Array  # for each solution, the column of its g_0
+    logs: Array
+    solution: Array  # for each term
+    imaginary: Array
 
 
 @lru_cache(maxsize=256)
@@ -66,8 +70,36 @@ def _layout(terms: tuple[Term, ...]) -> _Layout:
     for term in terms:
         depth[term[:2]] = max(depth.get(term[:2], 0), term.logs + 1)
     starts = dict(zip(depth, np.cumsum([0, *depth.values()])))
-    columns = np.array([(*exponent, layer) for exponent, count in depth.items() for layer in range(count)])
-    return _Layout(np.array([starts[term[:2]] for term in terms]), *columns.T)
+    steps, wholes, layers = np.array(
+        [(*exponent, i) for exponent, count in depth.items() for i in range(count)]
+    ).T
+    solutions = {key: k for k, key in enumerate(dict.fromkeys(term[:3] for term in terms))}
+    first, logs = np.array([(starts[key[:2]], key[2]) for key in solutions]).T
+    solution, imaginary = np.array([(solutions[term[:3]], term.imaginary) for term in terms]).T
+    return _Layout(steps, wholes, layers, first, logs, solution, imaginary)
+
+
+@lru_cache(maxsize=256)
+def _ladders(terms: tuple[Term, ...], step: sp.Expr) -> tuple[Array, Array, Array, Array]:
+    """The exponents α of the columns; the lowest α + 1 of each ladder; and each column's ladder and rung."""
+    layout = _layout(terms)
+    exponents = layout.steps * DOUBLE.constant(step) + layout.wholes
+    rungs = np.floor(exponents + 1e-9).astype(int)
+    _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
+    lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])
+    return exponents, exponents[first] - rungs[first] + lowest + 1, ladder, rungs - lowest[ladder]
+
+
+class _Geometry(NamedTuple):
+    """What the values at some points need, and the eigenvalue does not change. Points run along the last axis."""
+
+    Z: Array
+    lead: Array  # Z^α for each solution
+    logarithm: Array | None
+    exponents: Array
+    few: Array  # points from the nearest to the farthest, at which the rounding noise is measured
+    radii: Array
+    sizes: Array  # there, log2 of the size of Z^α L^m
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,13 +208,15 @@ class PowerBasis(Basis):
 
     def _bessel_factors(self, Z: Array, quarter: float, gradient: bool) -> list[Array]:
         """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
-        layout, exponents = _layout(self.terms), self._exponents(DOUBLE)
-        rungs = np.floor(exponents + 1e-9).astype(int)
-        _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
-        lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])
-        b, rungs = exponents[first] - rungs[first] + lowest + 1, rungs - lowest[ladder]
-        argument = (Z.real**2 + Z.imag**2) * quarter
-        jets = hyp0f1_jets(DOUBLE, b[:, None], argument, rungs.max() + 2, layout.layers.max() + 1)
+        layout, (exponents, b, ladder, rungs) = _layout(self.terms), _ladders(self.terms, self.step)
+        argument = (Z.real**2 + Z.imag**2)[None] * quarter
+        jets = hyp0f1_jets(
+            DOUBLE,
+            b[:, None] if len(b) > 1 else float(b[0]),
+            argument,
+            rungs.max() + 2,
+            layout.layers.max() + 1,
+        )
         g = jets[rungs, layout.layers, ladder].T
         if not gradient:
             return [g]
@@ -208,74 +242,70 @@ class PowerBasis(Basis):
                 powers = stepped[layout.steps] * powers if layout.wholes.any() else stepped[layout.steps]
         elif layout.layers.any():
             logarithm = ar.call("log", abs(Z)) * 2
-        return powers.T, logarithm
+        return powers, logarithm
 
-    def _unweighted(self, ar: Arithmetic, offsets: Array, gradient: bool) -> Values:
+    def _geometry(self, ar: Arithmetic, offsets: Array) -> _Geometry:
+        layout, turn = _layout(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
+        Z = offsets * turn
+        if (central := offsets == 0).any():  # there, the limit along the bisector
+            Z[central] = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
+        few = np.argsort(ar.log2(Z))[np.arange(_NOISE_POINTS) * (len(Z) - 1) // (_NOISE_POINTS - 1)]
+        zoom = ar.constant(self.radius) / ar.constant(self.reach)
+        radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z[few] * zoom)) + 1e-300), 0)
+        powers, logarithm = self._powers(ar, Z)
+        lead, exponents = powers[layout.first], self._exponents(ar)[layout.first]
+        sizes = ar.log2(lead[:, few])
+        if logarithm is not None:
+            sizes += np.maximum(ar.log2(logarithm[few]), 0) * layout.logs[:, None]
+        return _Geometry(Z, lead, logarithm, exponents, few, radii, sizes)
+
+    def _unweighted(
+        self, ar: Arithmetic, offsets: Array, gradient: bool, known: _Geometry | None = None
+    ) -> Values:
         """The functions w, at z - center."""
         if self.reach is None:
             return self._reaching(offsets)._unweighted(ar, offsets, gradient)
-        layout, turn = _layout(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
-        zoom = ar.constant(self.radius) / ar.constant(self.reach)
-        # At the centre itself, the limit along the bisector.
-        nudge = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
-        Z = np.where(offsets == 0, nudge, offsets * turn)
-        distances = ar.log2(Z)
-        few = np.argsort(distances)[np.linspace(0, len(Z) - 1, _NOISE_POINTS).astype(int)]
-        radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z[few] * zoom)) + 1e-300), 0)
+        Z, lead, logarithm, exponents, few, radii, sizes = known or self._geometry(ar, offsets)
+        _, _, _, first, logs, solution, imaginary = _layout(self.terms)
+        zoom, most = ar.constant(self.radius) / ar.constant(self.reach), int(logs.max())
         factors, bound = self._factors(ar, Z * zoom, gradient, radii)
-        powers, logarithm = self._powers(ar, Z)
-        # The real and the imaginary part of one solution are formed from the same column.
-        keys, index = np.unique(
-            np.array([layout.first, [term.logs for term in self.terms]]), axis=1, return_inverse=True
-        )
-        first, logs = keys
 
         def with_logarithms(g: Array, fewer: int = 0) -> Array:
-            total = g[:, first] if not fewer else np.where(logs > 0, g[:, first], g[:1, :1] * 0)
-            for i in range(1, logs.max() + 1 - fewer):
-                if logarithm is not None:
-                    now = np.flatnonzero(logs - fewer >= i)
-                    total = total.astype(np.result_type(total, logarithm), copy=False)
-                    total[:, now] = (
-                        total[:, now] * logarithm[:, None] / (logs[now] - fewer - i + 1)
-                        + g[:, first[now] + i]
-                    )
+            total = g.T[first] if not fewer else np.where(logs[:, None] > 0, g.T[first], g[:1, :1] * 0)
+            for i in range(1, most + 1 - fewer):
+                assert logarithm is not None
+                now = np.flatnonzero(logs - fewer >= i)
+                total = total.astype(np.result_type(total, logarithm), copy=False)
+                total[now] = total[now] * logarithm / (logs[now, None] - fewer - i + 1) + g.T[first[now] + i]
             return total
 
         def parts(values: Array) -> Array:
-            return np.where(
-                self._imaginary, ar.imag(values)[:, index.ravel()], ar.real(values)[:, index.ravel()]
-            )
+            return np.array([ar.real(values), ar.imag(values)])[imaginary, solution].T
 
-        lead = powers[:, first]
         w = lead * with_logarithms(factors[0])
-        log_size = 0 if logarithm is None else np.maximum(ar.log2(logarithm[few]), 0)[:, None] * logs
-        layers = np.max([bound[:, first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
-        sizes = np.maximum(
-            (ar.log2(lead[few]) + layers + log_size).max(axis=0), ar.log2(w[few]).max(axis=0) + 1
-        )
-        noise = (sizes + np.log2(np.abs(DOUBLE.array(self._exponents(ar)))[first] + 4) / 2 - ar.bits)[
-            index.ravel()
-        ]
+        sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(most + 1)], axis=0)
+        sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
+        noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[solution]
         if not gradient:
             return Values(parts(w), noise)
-        inverse = (1 / Z)[:, None]
+        inverse, turn = 1 / Z, 1 / (ar.constant(self.radius) * ar.constant(self.direction))
         along, across = (lead * with_logarithms(rate) * zoom for rate in factors[1:])
-        along = along + w * self._exponents(ar)[first] * inverse
-        if logs.any():
+        along = along + w * exponents[:, None] * inverse
+        if most:
             lowered = lead * with_logarithms(factors[0], 1)
             along = along + lowered * inverse
             across = across + lowered * ar.conj(inverse) if self.bisector is None else across
         along, across = along * turn, across * ar.conj(turn)
         return Values(parts(w), noise, parts(along + across), parts((along - across) * 1j))
 
-    @cached_property
-    def _imaginary(self) -> Array:
-        return np.array([term.imaginary for term in self.terms])
-
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
-            return self.medium.weighted(self._unweighted(ar, points.relative(self.center), gradient), points)
+            offsets, key = points.relative(self.center), replace(self, medium=_ANY_MEDIUM)
+            if self.medium.eigenvalue and self.reach is not None and key not in points.memory:
+                points.memory[key] = self._geometry(ar, offsets)
+            return self.medium.weighted(
+                self._unweighted(ar, offsets, gradient, points.memory.get(key)), points
+            )
 
     # Formulas
 

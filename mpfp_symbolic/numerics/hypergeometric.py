@@ -29,8 +29,13 @@ def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array
     total = np.array([w * 0 + b * 0] * depth)
     total[0] += 1
     for k in range(terms, 0, -1):
-        total = total * w * (1 / ((b + (k - 1)) * k)) if depth == 1 else _over(total * (w / k), b + (k - 1))
-        total[0] += 1
+        total *= w
+        if depth == 1:
+            total *= 1 / ((b + (k - 1)) * k)
+            total += 1
+        else:
+            total = _over(total / k, b + (k - 1))
+            total[0] += 1
     return total
 
 
@@ -45,16 +50,20 @@ def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Arr
     oscillation = reach if np.iscomplexobj(rough) else float(-rough.min(initial=0.0))
     top = max(count - 1, math.ceil(oscillation), 1)
     upper, current = _series(ar, b + top, w, reach, depth), _series(ar, b + (top - 1), w, reach, depth)
-    rows = [upper, current]
-    for j in range(top - 1, 0, -1):
-        step = (
-            w * upper * (1 / ((b + j) * (b + (j - 1))))
-            if depth == 1
-            else _over(_over(w * upper, b + j), b + (j - 1))
-        )
-        upper, current = current, current + step
-        rows = [*rows[-count:], current]
-    return np.array(rows[::-1][:count])
+    rows = np.empty((max(count, 2), *upper.shape), upper.dtype)
+    for j in range(top, 0, -1):
+        if j < len(rows):
+            rows[j] = upper
+        if j > 1:
+            step = upper * w
+            if depth == 1:
+                step *= 1 / ((b + (j - 1)) * (b + (j - 2)))
+            else:
+                step = _over(_over(step, b + (j - 1)), b + (j - 2))
+            step += current
+            upper, current = current, step
+    rows[0] = current
+    return rows[:count]
 
 
 def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:

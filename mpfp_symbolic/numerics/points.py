@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,11 @@ class Points:
             np.concatenate([part.offsets for part in parts]),
             max(part.guard for part in parts),
         )
+
+    @cached_property
+    def memory(self) -> dict[Any, Any]:
+        """For what a basis computes from these points again and again."""
+        return {}
 
     def __len__(self) -> int:
         return len(self.offsets)

@@ -77,9 +77,8 @@ class System:
         self.basis = basis if particular is None else join([basis, particular])
         self.count = sum(len(run.fractions) for run in fit)
         self.samples = realise(problem.domain, ar, [*fit, *check])
-        self.rows = problem.rows(
-            self.basis, self.samples, interior_points(problem.domain, ar, problem.waves())
-        )
+        inside = interior_points(problem.domain, ar, problem.waves())
+        self.rows = problem.rows(self.basis, self.samples, Points.joined([self.samples.points, inside]))
         with ar:
             if ar is DOUBLE and not (
                 np.isfinite(self.rows.matrix).all() and np.abs(self.rows.values).max(axis=0).all()

@@ -133,13 +133,10 @@ class Problem:
         return np.concatenate(lengths) * self.domain.size / (1 + waves)
 
     def rows(
-        self, basis: Basis, samples: Samples, inside: Points | None = None, waves: float | None = None
+        self, basis: Basis, samples: Samples, points: Points | None = None, waves: float | None = None
     ) -> Rows:
-        """`values` holds u at the samples and then at the points `inside`, which cost little more this way."""
-        count, points = (
-            len(samples),
-            samples.points if inside is None else Points.joined([samples.points, inside]),
-        )
+        """`values` holds u at the `points`. They begin with the samples; others cost little more this way."""
+        count, points = len(samples), points or samples.points
         table = basis.tabulate(points, gradient=any(self.flux))
         with points.ar as ar:
             if self.is_dirichlet:

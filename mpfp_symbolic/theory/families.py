@@ -21,6 +21,7 @@ from ..errors import NoClosedFormError
 from .algebra import real_parts, tidy, vanishes
 from .exponentials import ExponentialSum
 from .integration import closed_integral
+from .monomials import sum_of_products
 from .special import Hyp0F1
 
 tau = sp.Symbol("tau_", real=True)
@@ -282,16 +283,16 @@ def product_sum(
     first: Callable[[int], Terms], second: Callable[[int], Terms], n: int, imaginary: bool
 ) -> sp.Expr:
     """Σ C(n,k) Re(a i^k) φ_(n-k) ψ_k, for a = i if `imaginary` and otherwise a = 1; grouped by carriers."""
-    groups: dict[tuple[sp.Expr, sp.Expr], list[sp.Expr]] = {}
+    groups: dict[tuple[sp.Expr, sp.Expr], list[tuple[sp.Expr, sp.Expr, sp.Expr]]] = {}
     for k, weight in binomial_weights(n, imaginary):
         right = second(k)
         for carrier, monomial, number in first(n - k):
             scale = number * weight
             for other_carrier, other_monomial, other_number in right:
                 groups.setdefault((carrier, other_carrier), []).append(
-                    sp.Mul(scale * other_number, monomial, other_monomial)
+                    (scale * other_number, monomial, other_monomial)
                 )
-    return sp.Add(*(sp.Mul(sp.Add(*terms), *carriers) for carriers, terms in groups.items()))
+    return sp.Add(*(sp.Mul(sum_of_products(terms), *carriers) for carriers, terms in groups.items()))
 
 
 def binomial_weights(n: int, imaginary: bool) -> list[tuple[int, int]]:

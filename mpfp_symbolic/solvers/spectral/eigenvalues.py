@@ -103,12 +103,11 @@ def _checked(space: Eigenspace, group: Group, neighbours: Sequence[Group], reque
             if missed
             else replace(space, error=error)
         )
-    moved = abs(space.value - group.value)
-    if any(
-        abs(space.value - other.value) + fraction(space.error) < moved - Fraction(group.spread)
-        for other in neighbours
+    moved = abs(float(space.value - group.value))
+    if moved > 2 * group.spread and any(
+        abs(float(space.value - other.value)) + space.error < moved - group.spread for other in neighbours
     ):
-        error = space.error + float(moved) + 4 * group.spread
+        error = space.error + moved + 4 * group.spread
         return replace(
             space,
             error=error,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from ...bases.protocol import Basis
 from ...geometry.sampling import Samples, realise
 from ...numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
 from ...numerics.linalg import Combinations, LeastSquares
+from ...numerics.points import Points
 from ..admissibility import rough_values
 from ..collocation import NotRepresentable, interior
 from ..plans import Plan, enriched_plans, plain_plan, toolkit_of
@@ -26,7 +27,8 @@ _MOST_BOOSTS = 8
 _FORMAL_LOSS = 7  # bits that the binomial sums lose, besides one for each radian of the waves
 
 
-class Probes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Probes:
     """Local positions inside the domain, each of which stands for `area`."""
 
     positions: Array
@@ -93,10 +95,7 @@ class Pencil:
     ) -> None:
         self.problem, self.ar, self.waves, self.probes = plan.toolkit.problem, ar, waves, probes
         self.basis, self.arguments = plan.basis(level), (plan, level, ar, density)
-        self.samples, self.points = (
-            _samples(*self.arguments, False),
-            self.problem.domain.points(ar, probes.positions),
-        )
+        self.samples = _samples(*self.arguments, False)
 
     @cached_property
     def checks(self) -> Samples:
@@ -105,7 +104,8 @@ class Pencil:
 
     def rows(self, value: Fraction, checking: bool = False) -> tuple[Basis, Rows]:
         basis = self.basis._shifted(value)
-        rows = self.problem.rows(basis, self.checks if checking else self.samples, self.points, self.waves)
+        samples = self.checks if checking else self.samples
+        rows = self.problem.rows(basis, samples, _with_probes(samples, self.probes), self.waves)
         if self.ar is DOUBLE and not np.isfinite(rows.matrix).all():
             raise NotRepresentable
         return basis, rows
@@ -116,8 +116,8 @@ class Pencil:
         This is Betcke and Trefethen's angle between subspaces. The ratios are of root mean squares.
         """
         inside, balance, boost = (
-            rows.values[-len(self.points) :],
-            math.sqrt(len(rows.matrix) / len(self.points)),
+            rows.values[-len(self.probes.positions) :],
+            math.sqrt(len(rows.matrix) / len(self.probes.positions)),
             1.0,
         )
         for _ in range(_MOST_BOOSTS):
@@ -140,7 +140,7 @@ class Pencil:
         `stiffness` is the weight of each moment, which must exceed its ratio from `modes`. `damping` takes the
         place of the noise of the rows; it must not change with Λ.
         """
-        count, width, inside = len(self.samples), shapes.shape[1], rows.values[-len(self.points) :]
+        count, width, inside = len(self.samples), shapes.shape[1], rows.values[-len(self.probes.positions) :]
         weight = stiffness * math.sqrt(count / len(inside))
         with self.ar as ar:
             matrix = np.concatenate([ar.matmul(ar.array((shapes * weight).T), inside), rows.matrix[:count]])
@@ -148,6 +148,11 @@ class Pencil:
             coefficients = LeastSquares(ar, matrix, damping, once=True).solve(rhs)
             both = Combinations(ar, np.concatenate([rows.matrix, inside]), rows.noise) @ coefficients
         return Trial(basis, rows, coefficients, both[: -len(inside)], DOUBLE.array(both[-len(inside) :]))
+
+
+@lru_cache(maxsize=4)
+def _with_probes(samples: Samples, probes: Probes) -> Points:
+    return Points.joined([samples.points, samples.domain.points(samples.points.ar, probes.positions)])
 
 
 @lru_cache(maxsize=16)

@@ -189,9 +189,8 @@ def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
         dampings.append(rows.noise)
         return pencil.pinned(basis, rows, group.shapes, group.stiffness, dampings[0])
 
-    value, best = start, None
+    value, best, checking, miss = start, None, group.spread < group.unit * _PROMISING, 0.0
     for step in range(_MOST_STEPS):
-        checking = step > 0 or group.spread < group.unit * _PROMISING
         trial = trial_at(value, checking)
         if checking:
             result = _measured(request, pencil, group._replace(value=value), trial)
@@ -221,6 +220,14 @@ def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
                 return [result for part in parts for result in _iterate(request, pencil, part)]
         if checking and (settled or value == previous):
             break
+        # The secant leaves about the product of the last two misses. Checks wait until that may do.
+        earlier, miss = miss or max(reach, abs(float(value - previous))), abs(float(value - previous))
+        checking = (
+            settled
+            or step > 1
+            or log2_of(as_size(miss) * earlier / group.unit / 20 / max(abs(float(value)), group.unit))
+            < request.target + 4
+        )
     assert best is not None
     return [best._replace(group=best.group._replace(spread=float(min(best.space.error, group.unit))))]
 

@@ -1,0 +1,41 @@
+"""Long sums of monomials, in SymPy's canonical form but without its questions about every coefficient."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cmp_to_key, lru_cache
+
+import sympy as sp
+
+_CANONICAL = cmp_to_key(sp.Basic.compare)
+
+
+@lru_cache(maxsize=8192)
+def _powers(monomial: sp.Expr) -> dict[sp.Symbol, int] | None:
+    """None unless it is a product of whole powers of symbols."""
+    pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(monomial) if factor is not sp.S.One]
+    plain = all(base.is_Symbol and power.is_Integer for base, power in pairs)
+    return {base: int(power) for base, power in pairs} if plain else None
+
+
+@lru_cache(maxsize=4096)
+def _power(base: sp.Symbol, exponent: int) -> sp.Expr:
+    return base**exponent
+
+
+def sum_of_products(terms: Sequence[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Expr:
+    """Σ number * first * second."""
+    sums: dict[frozenset[tuple[sp.Symbol, int]], sp.Rational] = {}
+    for number, first, second in terms:
+        left, right = _powers(first), _powers(second)
+        if left is None or right is None or not number.is_Rational:
+            return sp.Add(*(sp.Mul(*term) for term in terms))
+        merged = left | {base: power + left.get(base, 0) for base, power in right.items()}
+        key = frozenset(item for item in merged.items() if item[1])
+        sums[key] = sums[key] + number if key in sums else number
+    constant, products = sums.pop(frozenset(), sp.S.Zero), []
+    for key, number in sums.items():
+        if number.p:
+            factors = sorted((_power(*item) for item in key), key=_CANONICAL)
+            products.append(sp.Mul(*[number][number is sp.S.One :], *factors, evaluate=False))
+    return sp.Add(*[constant][not constant.p :], *sorted(products, key=_CANONICAL), evaluate=False)
