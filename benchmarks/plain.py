@@ -118,8 +118,8 @@ def _fifty_digits() -> dict[str, list[object]]:
     }
 
 
-# The least that give 50 digits: an N smaller by 2, or 5 digits fewer, do not.
-PEER_ORDER, PEER_DIGITS = 132, 100
+# The least that give 50 digits: N = 130 leaves 8e-50, and the precision is in steps of 5 above 50.
+PEER_ORDER, PEER_DIGITS = 132, 55
 
 
 def high_precision() -> Iterator[Row]:

@@ -188,12 +188,16 @@ class Equation:
         return _paper_separation(self, center)
 
     def _default_separation(self) -> Separation | None:
+        """About the first simple centre that is a regular point of the equation and of its coordinates."""
         for center in _TRIAL_CENTERS:
             try:
-                return self._separation(as_complex(center))
+                separation = self._separation(as_complex(center))
             except InputError:
                 if center == _TRIAL_CENTERS[-1]:
                     raise
+                continue
+            if separation is not None or find_coordinates(self.potential) is None:
+                return separation
         return None
 
     @cached_property

@@ -7,13 +7,14 @@ in the radius does not mind complex singularities, nor real ones inside a hole.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from ..errors import NoClosedFormError, OutOfReachError
+from ..errors import InputError, NoClosedFormError, OutOfReachError
 from ..numerics import chebyshev
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.linalg import solve_pencil
@@ -35,15 +36,16 @@ class RadialBasis(PowerBasis):
 
     inner: sp.Expr | None = None
     descending: bool = False
+    strict: bool = False  # whether points off the ring are refused
 
     def _description(self) -> str:
         return f"angular modes about {real_parts(self.center)}"
 
-    def _bound(self, values: object) -> RadialBasis:
-        return self
+    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> RadialBasis:
+        return replace(self, reach=None) if self.inner is None else replace(self, strict=True)
 
-    def _reaching(self, offsets: Array) -> RadialBasis:
-        return self
+    def _reaching(self, offsets: Array) -> PowerBasis:
+        return super()._reaching(offsets) if self.inner is None else self
 
     def _check_reach(self, spectral: bool) -> None:
         for coefficient in (self.medium.potential, self.medium.density)[: 1 + spectral]:
@@ -56,11 +58,9 @@ class RadialBasis(PowerBasis):
         else:
             half = ar.constant(sp.log(self.reach / self.inner))
             places, rates = ar.call("log", squares) / half + 1, 1 / (squares * half)
-        places = np.where(
-            np.abs(DOUBLE.array(places)) <= 1 + 1e-6,
-            places,
-            places * math.nan if ar is DOUBLE else places * 0,
-        )
+        outside = np.abs(DOUBLE.array(places)) > 1 + 1e-9
+        if self.strict and outside.any():
+            raise InputError("these functions are known only on the ring that holds their domain")
         polynomials = ar.prepared(chebyshev.vandermonde(places, len(series)).T)
         factors = [ar.matmul(polynomials, series)]
         if gradient:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
 from ..expressions import as_complex, parameters_of
 from ..numerics.arithmetic import arithmetic, fraction
-from ..symbols import x, y
-from .algebra import GENERIC_POINT, at, d_z, is_finite, tidy, vanishes
+from ..numerics.points import Points
+from ..symbols import x, y, z
+from .algebra import GENERIC_POINT, at, conjugate, is_finite, tidy, vanishes
 from .coordinates import Coordinates, in_plane
 
 _SECOND_POINT = sp.Rational(9, 11) + sp.Rational(13, 11) * sp.I
+_BITS = 320
 _LARGEST_DENOMINATOR = 10**12  # of a focus or a pole that is recognised from its digits
 
 
@@ -24,8 +28,25 @@ def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENE
         term.has(x) and term.has(y) for term in sp.Add.make_args(potential)
     ):
         return True
-    reduced = potential * coordinates.stretch
-    return vanishes(coordinates.derivative(coordinates.derivative(reduced, 0), 1), near)
+    h = 1 / coordinates.slope**2
+    return vanishes(_bracket(sp.expand(h) if h.is_polynomial(z) else h, potential), near)
+
+
+@lru_cache(maxsize=32)
+def _derivatives(V: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    along_x, along_y = V.diff(x), V.diff(y)
+    return (
+        V,
+        (along_x - sp.I * along_y) / 2,
+        (along_x.diff(x) - along_y.diff(y) - 2 * sp.I * along_x.diff(y)) / 4,
+    )
+
+
+def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
+    """Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor."""
+    factors = (h.diff(z).diff(z) / 2, 3 * h.diff(z) / 2, h)
+    value = sp.Add(*(in_plane(factor) * derivative for factor, derivative in zip(factors, _derivatives(V))))
+    return (value - conjugate(value)) / (2 * sp.I)
 
 
 def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
@@ -50,19 +71,23 @@ def _recognised(value: sp.Expr) -> sp.Expr | None:
     return sp.Rational(fraction(arithmetic(160).constant(digits)).limit_denominator(_LARGEST_DENOMINATOR))
 
 
-def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
-    """Im(h V_zz + 3/2 h' V_z + 1/2 h'' V) at a generic point. It is 0 if V separates for 1/Φ'² = h."""
-    h = in_plane(h)
-    value = at(h * d_z(d_z(V)) + 3 * d_z(h) * d_z(V) / 2 + d_z(d_z(h)) * V / 2, GENERIC_POINT)
-    return (value - value.xreplace({sp.I: -sp.I})) / (2 * sp.I)
+def _generic(expr: sp.Expr, point: sp.Expr = GENERIC_POINT) -> sp.Expr:
+    """The value at a point: exact if it has parameters, and else to many digits, which is far quicker."""
+    if parameters_of(expr):
+        return at(expr, point)
+    with arithmetic(_BITS) as ar:
+        value = ar.real(Points.around(ar, point, [0.0]).values_of(expr))[0]
+        return sp.Rational(fraction(value)) if ar.finite(np.array([value]))[0] else sp.nan
 
 
 def _pole(V: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """Where the gradients at two points meet, as those of a radial V do at its pole."""
     slopes = V.diff(x), V.diff(y)
-    (ax, ay), (bx, by) = ([at(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT))
+    (ax, ay), (bx, by) = (
+        [_generic(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT)
+    )
     dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
-    if vanishes(ax * by - ay * bx):
+    if vanishes(slopes[0] * by - slopes[1] * bx) or ax * by == ay * bx:
         return None
     along = (dx * by - dy * bx) / (ax * by - ay * bx)
     first, second = (
@@ -95,10 +120,11 @@ def candidates(V: sp.Expr) -> Iterator[Coordinates]:
         return
     if (pole := _pole(V)) is not None:
         yield Coordinates.polar(pole)
-    constant, square, fourth = (_bracket((x + sp.I * y) ** power, V) for power in (0, 2, 4))
-    if vanishes(constant):
+    if vanishes(_bracket(sp.S.One, V)):
         return
-    root = sp.sqrt(square**2 - constant * fourth)
+    constant, square, fourth = (_generic(_bracket(z**power, V)) for power in (0, 2, 4))
+    root = square**2 - constant * fourth
+    root = sp.sqrt(root if parameters_of(root) else abs(root).evalf(_BITS // 4))
     # h is α² - z² for elliptic and (α² - z²)² for bipolar coordinates.
     for system, top in (
         (Coordinates.elliptic, square),

@@ -1,0 +1,115 @@
+"""What a notebook or a terminal shows."""
+
+import io
+import sys
+from xml.etree import ElementTree
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+from support import L_SHAPE
+
+from mpfp_symbolic import (
+    Dirichlet,
+    Disk,
+    Equation,
+    FormalPowers,
+    MPFPError,
+    eigensolve,
+    plot_determinant,
+    solve,
+)
+from mpfp_symbolic.display import progress
+from mpfp_symbolic.display.numbers import bound, vouched
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (3.14159265, 4e-5, "3.1416"),
+        (3.14159265, 6e-5, "3.142"),
+        (-2.5e-9, 1e-12, "-2.50e-9"),
+        (1e-20, 1e-12, "0e-11"),
+        (1 - 2j, 0.01, "1.0-2.0j"),
+    ],
+)
+def test_only_vouched_digits_are_shown(value, error, text):
+    assert vouched(mpmath.mpmathify(value), mpmath.mpf(error)) == text
+
+
+def test_errors_are_rounded_up():
+    assert bound(mpmath.mpf("1.201e-500")) == "1.3e-500"
+
+
+def test_summaries_show_right_digits_only():
+    u = solve(
+        Equation.yukawa(1), Disk(1, (1, 0)), Dirichlet("e^x"), basis=Equation.yukawa(1).basis(14, (1, 0))
+    )
+    shown = repr(u).split("u(1, 0): ")[1].split()[0]
+    assert 3 < len(shown) < 8 and abs(float(shown) - np.e) < 10.0 ** (2 - len(shown))
+    assert shown in "".join(ElementTree.fromstring(u._repr_html_()).itertext())
+    spectrum = eigensolve(Equation(), Disk(), 1)
+    assert "5.78318596" in repr(spectrum) and "5.78318596" in spectrum._repr_html_()
+    assert "Eigenfunction for 5.78318596" in repr(spectrum.functions[0])
+
+
+def test_latex_is_shortened_and_escaped():
+    powers = FormalPowers("e^(c*y)")
+    assert "e^{c y}" in powers._repr_latex_() and "e^{- c y}" in powers.pair(0)._repr_latex_()
+    assert len(Equation.yukawa("c").basis(100)._repr_latex_()) < 600
+    assert r"\approx" in Equation.schrodinger("x").basis(3)._repr_latex_()
+    assert r"\cdots" in Equation(q="+".join(f"x^{k}" for k in range(60)))._repr_latex_()
+    assert "<b>" not in Equation(q=sp.Symbol("$<b>"))._repr_latex_()
+
+
+def test_a_domain_draws_itself_with_numbered_sides():
+    texts = [
+        node.text
+        for node in ElementTree.fromstring((L_SHAPE - Disk(0.2, (-0.5, 0.5)))._repr_svg_()).iter()
+        if node.text
+    ]
+    assert texts[:7] == list("0123456")
+
+
+def test_plots_draw_on_the_axes_given(pyplot):
+    u = solve(Equation(), Disk() - Disk(0.5), [Dirichlet(3), Dirichlet(1)])
+    _, (first, second, third) = pyplot.subplots(1, 3)
+    assert u.plot(ax=first) is first
+    levels = first.collections[0].levels
+    assert (
+        0.9 <= levels[0] < 1.1
+        and 2.9 < levels[-1] <= 3.1
+        and first.collections[0].get_clip_path() is not None
+    )
+    assert u.plot("residual", ax=second).lines[0].get_ydata().max() < -13
+    assert u.plot("convergence", ax=third).lines[0].get_xdata()[-1] == len(u.basis)
+
+
+def test_galleries_and_curves(pyplot):
+    assert len(Equation.yukawa("c").basis(5).plot(c=1)) == 6
+    spectrum = eigensolve(Equation(), Disk(), 3)
+    assert [ax.get_title()[:9] for ax in spectrum.plot()] == ["Λ = 5.783", "Λ = 14.68", "Λ = 14.68"]
+    places, ratios = spectrum.plot("curve").lines[0].get_data()
+    assert np.allclose(places[ratios < 1e-6], [5.78318596, 14.68197064])
+    places, sizes = plot_determinant(Equation(), Disk(), (2, 3), order=8, points=6).lines[0].get_data()
+    assert places[sizes.argmin()] == pytest.approx(2.4)
+
+
+def test_without_matplotlib_the_message_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(MPFPError, match="pip install matplotlib"):
+        solve(Equation(), Disk(), Dirichlet(1)).plot()
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_in_a_terminal_and_not_in_a_pipe(monkeypatch, terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    with progress.Progress("work") as bar:
+        if bar.timer.is_alive():
+            bar.timer.join()
+        bar.update(0.5, "half")
+    assert ("[##########..........] half" in stream.getvalue()) if terminal else stream.getvalue() == ""

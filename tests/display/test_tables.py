@@ -1,0 +1,75 @@
+"""Each format is read back by its own reader, and compared with the closed forms."""
+
+import csv
+import io
+import runpy
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import sympy as sp
+from support import distance, is_zero, value_of
+from sympy.parsing.mathematica import parse_mathematica
+
+from mpfp_symbolic import Equation, FormalPowers, MPFPError
+from mpfp_symbolic.expressions import expression
+
+BASIS = Equation.yukawa("c").basis(8)
+
+
+def module(tmp_path, text):
+    (tmp_path / "table.py").write_text(text, encoding="utf-8")
+    return runpy.run_path(str(tmp_path / "table.py"))
+
+
+def test_python_runs_by_itself_and_does_not_cancel(tmp_path):
+    basis = Equation.yukawa("c").basis(33)
+    u = module(tmp_path, basis.table("python"))["u_33"]
+    expected = value_of(basis[33].subs(*basis.parameters, sp.Rational(1, 10)), "0.6", "0.8")
+    assert abs(u(0.6, 0.8, 0.1) / expected - 1) < 1e-15
+    assert distance(u("0.6", "0.8", c="0.1", digits=40), expected) < 1e-40
+    assert np.allclose(u(np.array([0.6, 1]), 0.8, 0), ((np.array([0.6, 1]) + 0.8j) ** 17).real, rtol=1e-14)
+
+
+def test_python_for_the_complex_powers_and_for_series(tmp_path):
+    Z = module(tmp_path, BASIS.table("python", powers=True))["Z_2_i"]
+    assert abs(Z(0.3, 0.2, 2) - value_of(FormalPowers("e^(2y)").power(2, sp.I), "0.3", "0.2")) < 1e-15
+    assert module(tmp_path, Equation.schrodinger("x").basis(1).table("python", degree=3))["u_0"](3, 0) == 5.5
+
+
+def test_csv_and_mathematica_read_back():
+    rows = list(csv.reader(io.StringIO(BASIS.table("csv"))))[1:]
+    assert len(rows) == 9 and all(is_zero(expression(row[1], "it") - u) for row, u in zip(rows, BASIS))
+    lines = BASIS.table("mathematica").splitlines()[1:]
+    assert all(
+        is_zero(expression(parse_mathematica(line[7:-1]), "it").subs("c", *BASIS.parameters) - u)
+        for line, u in zip(lines, BASIS)
+    )
+
+
+def test_markdown_has_one_row_for_each_function():
+    rows = [line for line in BASIS.table("markdown").splitlines() if line.startswith("| $")]
+    assert len(rows) == 9 and rows[1] == "| $u_{1}$ | $x e^{c y}$ |"
+
+
+def test_names_stay_names(tmp_path):
+    basis = Equation.yukawa(sp.Symbol("=a}\\input{b};raise<i>")).basis(2)
+    for kind in ("latex", "markdown", "python", "mathematica", "csv"):
+        assert not any(part in basis.table(kind) for part in ("\\input", ";raise", "<i>", "=a}"))
+    assert module(tmp_path, Equation.yukawa("lambda").basis(1).table("python"))["u_1"](2, 0, lambda_=3) == 2
+
+
+def test_an_unknown_format_is_named():
+    with pytest.raises(MPFPError, match="'word'"):
+        BASIS.table("word")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(("order", "powers"), [(16, True), pytest.param(100, False, marks=pytest.mark.slow)])
+def test_latex_compiles_and_fits_the_page(tmp_path, order, powers):
+    (tmp_path / "table.tex").write_text(Equation.yukawa("c").basis(order).table("latex", powers=powers))
+    log = subprocess.run(
+        ["pdflatex", "-halt-on-error", "table.tex"], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    assert "Output written" in log and "Overfull" not in log

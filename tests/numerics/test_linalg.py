@@ -1,0 +1,83 @@
+"""Expected values come from exact rational arithmetic, from mpmath, and from LAPACK."""
+
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+
+from mpfp_symbolic.numerics.arithmetic import arithmetic, fraction
+from mpfp_symbolic.numerics.inertia import negative_count
+from mpfp_symbolic.numerics.linalg import Combinations, LeastSquares, determinant
+
+
+def fractions(values):
+    return np.frompyfunc(fraction, 1, 1)(values)
+
+
+@pytest.mark.parametrize("bits", [64, 200, 700])
+@pytest.mark.parametrize("inner", [7, 500])
+def test_products_are_right_to_the_working_precision(bits, inner):
+    random = np.random.default_rng(bits)
+    with arithmetic(bits) as ar:
+        a = ar.array(random.normal(size=(4, inner)) * 0.7 ** np.arange(inner)) / 3
+        b = ar.array(random.normal(size=(inner, 3)) * 0.8 ** np.arange(inner)[:, None]) / 7
+        assert abs(fractions(ar.matmul(a, b)) - fractions(a) @ fractions(b)).max() < Fraction(4, 2**bits)
+
+
+def test_columns_of_very_different_sizes_combine_accurately():
+    with arithmetic(100) as ar:
+        matrix, coefficients = ar.array([[1e40, 1e-40]]) / 3, ar.array([1e-40, 1e40]) / 7
+        result = Combinations(ar, matrix, ar.log2(matrix[0]) - ar.bits) @ coefficients
+        assert abs(fraction(result[0]) - (fractions(matrix) @ fractions(coefficients))[0]) < 1e-30
+
+
+def test_polynomial_products():
+    random = np.random.default_rng(3)
+    with arithmetic(150) as ar:
+        a, b = (ar.array(random.normal(size=(9, 2, 3))) / 3 for _ in range(2))
+        expected = np.convolve(fractions(a[:, 0, 2]), fractions(b[:, 1, 2]))[:9]
+        assert abs(fractions(ar.convolve(a, b)[:, 0, 1, 2]) - expected).max() < 1e-44
+
+
+def test_the_hilbert_matrix_is_solved():
+    n, hilbert = 30, [Fraction(1, i + j + 1) for i in range(30) for j in range(30)]  # its condition is 1e43
+    with arithmetic(400) as ar:
+        rhs = ar.constants(np.reshape(hilbert, (n, n)).sum(axis=1))[:, None]
+        solution = LeastSquares(ar, ar.constants(hilbert).reshape(n, n), np.full(n, -400.0)).solve(rhs)
+        assert abs(fractions(solution) - 1).max() < 1e-70
+
+
+@pytest.mark.parametrize("bits", [53, 120])
+@pytest.mark.parametrize("once", [False, True])
+def test_complex_least_squares(bits, once):
+    random = np.random.default_rng(5)
+    matrix, rhs = (random.normal(size=(20, k)) + 1j * random.normal(size=(20, k)) for k in (6, 2))
+    with arithmetic(bits) as ar:
+        found = LeastSquares(ar, ar.array(matrix), np.full(6, -1.0 * bits), once).solve(ar.array(rhs))
+    assert np.abs(found.astype(complex) - np.linalg.lstsq(matrix, rhs, rcond=None)[0]).max() < 1e-14
+
+
+def test_determinants_do_not_mind_scaling_or_a_zero_pivot():
+    exact = sp.Matrix([[0, 1, 2], [sp.Rational(1, 10**40), 0, 3], [0, 5, sp.Rational(1, 3)]])
+    with arithmetic(100) as ar:
+        found = determinant(ar, ar.constants(exact).reshape(3, 3))
+    assert abs(sp.Rational(fraction(found)) / exact.det() - 1) < 1e-29
+
+
+def test_the_callers_precision_is_not_involved():
+    with mpmath.workdps(3), arithmetic(200) as ar:
+        assert abs(fraction(ar.call("sqrt", ar.constant(2))) ** 2 - 2) < 1e-59
+        assert mpmath.mp.dps == 3
+
+
+def test_inertia_of_an_assembled_matrix():
+    random = np.random.default_rng(2)
+    unknowns = np.arange(400)[:, None] + np.array([-1, 0, 1, 9, 20])
+    blocks = random.normal(size=(400, 5, 5))
+    blocks += blocks.transpose(0, 2, 1)
+    dense = np.zeros((421, 421))
+    for block, index in zip(blocks, unknowns):
+        dense[np.ix_(index, index)] += block
+    assert negative_count(blocks, unknowns) == (np.linalg.eigvalsh(dense[:420, :420]) < 0).sum()

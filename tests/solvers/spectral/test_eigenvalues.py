@@ -1,0 +1,310 @@
+"""Expected values are zeros of Bessel functions from mpmath, classical spectra, and cited figures."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import mpmath
+import numpy as np
+import pytest
+from support import HALF_DISK, L_SHAPE, PENTAGON, distance
+
+from mpfp_symbolic import (
+    AccuracyWarning,
+    Dirichlet,
+    Disk,
+    Ellipse,
+    Equation,
+    MPFPError,
+    Neumann,
+    Polygon,
+    Rectangle,
+    Robin,
+    eigensolve,
+)
+from mpfp_symbolic.solvers.problem import set_up
+from mpfp_symbolic.solvers.spectral import search
+from mpfp_symbolic.solvers.spectral.counting import count_below
+
+slow = pytest.mark.slow
+LAPLACE, BOX = Equation.laplace(), Rectangle((0, "pi"), (0, "pi"))
+L_FIRST = "9.6397238440219410527114592623648231562672895258219"  # R. S. Jones, OEIS A262701
+PENTAGON_FIRST = "10.996427084559806648376217352434650641833"  # OEIS A262823
+
+
+def disk(count, digits=30, derivative=0, orders=None):
+    top = int(2 * count**0.5) + 3
+    with mpmath.workdps(digits):
+        zeros = (
+            (n, mpmath.besseljzero(n, k, derivative) ** 2)
+            for n in orders or range(top)
+            for k in range(1, (top - n) // 3 + 3)
+        )
+        return sorted(value for n, value in zeros for _ in range(1 + (n > 0 and not orders)))[:count]
+
+
+def box(count, first=1, shift=0.0):
+    return sorted((j + shift) ** 2 + k**2 for j in range(first - (shift > 0), 12) for k in range(first, 12))[
+        :count
+    ]
+
+
+def agrees(spectrum, expected, digits=12, slack=0):
+    assert spectrum.converged and len(spectrum.values) == len(spectrum.errors) == len(
+        spectrum.functions
+    ) == len(expected)
+    for value, error, true in zip(spectrum.values, spectrum.errors, expected):
+        assert distance(value, true) <= error + slack and error <= max(abs(value), 1) / 10**digits
+
+
+@pytest.mark.parametrize(("count", "digits"), [(100, 12), (10, 50), (1, 200)])
+def test_the_disk(count, digits):
+    agrees(eigensolve(LAPLACE, Disk(), count, digits=digits), disk(count, 2 * digits + 20), digits)
+
+
+def test_the_disk_with_neumann_conditions():
+    spectrum = eigensolve(LAPLACE, Disk(), 20, boundary=Neumann(0))
+    agrees(spectrum, disk(20, derivative=1))
+    assert spectrum.values[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("boundary", "expected"),
+    [
+        (Dirichlet(0), box(34)),
+        (Neumann(0), box(12, 0)),
+        ([Dirichlet(0), Neumann(0), Dirichlet(0), Dirichlet(0)], box(10, 1, 0.5)),
+    ],
+    ids=["Dirichlet", "Neumann", "mixed"],
+)
+def test_the_square_with_its_triple_eigenvalue(boundary, expected):
+    assert box(34).count(50) == 3
+    agrees(eigensolve(LAPLACE, BOX, len(expected), boundary=boundary), expected)
+
+
+def test_the_equilateral_triangle_and_the_half_disk():
+    with mpmath.workdps(30):
+        lame = sorted(
+            16 * mpmath.pi**2 / 9 * (j * j + j * k + k * k) for j in range(1, 7) for k in range(1, 7)
+        )
+    agrees(eigensolve(LAPLACE, Polygon([(0, 0), (1, 0), ("1/2", "sqrt(3)/2")]), 11), lame[:11])
+    agrees(eigensolve(LAPLACE, HALF_DISK, 6), disk(12, orders=range(1, 9))[:6])
+
+
+def test_nearly_equal_axes_split_the_pairs():
+    # To first order in ε, Λ falls by ε Λ; the first pair splits to 1/2 and 3/2 of that.
+    values, circle = eigensolve(LAPLACE, Ellipse(1, "1 + 1e-8"), 3).values, disk(3)
+    assert np.allclose([float(1 - v / c) / 1e-8 for v, c in zip(values, circle)], [1, 1.5, 0.5], atol=1e-3)
+    fine = eigensolve(LAPLACE, Ellipse(1, "1 + 1e-8"), 5, digits=24)
+    assert 100 * max(fine.errors) < distance(fine.values[3], fine.values[4]) < 1e-13
+
+
+@pytest.mark.parametrize(
+    ("potential", "domain", "digits", "expected"),
+    [
+        (0, Ellipse(2, 1), 38, "3.56672660292886917921036090569152457648763"),  # Fourier-Bessel, 90 digits
+        # With 12 decimals: NGSolve 6.2 at orders 12 and 14.
+        (
+            "e^y/4",
+            Disk(),
+            12,
+            "6.046287017646 14.942097350453 14.964219859350 26.650753700120 26.651000596420 30.741340035943",
+        ),
+        (0, L_SHAPE, 12, "9.639723844022 15.197251926454 19.739208802179 29.521481114145 31.912635957138"),
+        ("e^y", L_SHAPE, 10, "11.002154408777 16.420333452168 21.074805810408"),
+        (0, PENTAGON, 12, PENTAGON_FIRST),
+        pytest.param(0, L_SHAPE, 30, L_FIRST, marks=slow),
+        pytest.param(0, PENTAGON, 30, PENTAGON_FIRST, marks=slow),
+    ],
+    ids=lambda value: str(value)[:12],
+)
+def test_reference_values(potential, domain, digits, expected):
+    values = expected.split()
+    spectrum = eigensolve(Equation.schrodinger(potential), domain, len(values), digits=digits)
+    agrees(spectrum, values, digits, 10.0 ** -len(values[0].split(".")[1]))
+
+
+def roots(function, guesses):
+    with mpmath.workdps(30):
+        return [mpmath.findroot(function, guess) for guess in guesses]
+
+
+def test_robin_conditions_give_negative_and_zero_eigenvalues():
+    # ∂u/∂n = 2u: the modes I_n(κr) with κ I_n' = 2 I_n, and r² cos 2θ.
+    first, second = (
+        roots(
+            lambda v, n=n: (
+                (k := mpmath.sqrt(-v)) * mpmath.besseli(n, k, derivative=1) - 2 * mpmath.besseli(n, k)
+            ),
+            [-6],
+        )[0]
+        for n in (0, 1)
+    )
+    agrees(eigensolve(LAPLACE, Disk(), 5, boundary=Robin(-2, 1, 0)), [first, second, second, 0, 0])
+
+
+def test_a_negative_well():
+    # V = 36 r² - 50 has the modes r^n e^(-3r²) ₁F₁((n + 1)/2 - (Λ + 50)/24; n + 1; 6r²).
+    first, second = (
+        roots(lambda v, n=n: mpmath.hyp1f1(0.5 * (n + 1) - (v + 50) / 24, n + 1, 6), [12 * n - 38])[0]
+        for n in (0, 1)
+    )
+    agrees(eigensolve(Equation.schrodinger("36r^2 - 50"), Disk(), 3), [first, second, second])
+
+
+def test_a_variable_p():
+    # For p = x², u = sin(jπ log x / log 2) / √x does not depend on y.
+    with mpmath.workdps(30):
+        expected = [0.25 + (mpmath.pi / mpmath.log(2)) ** 2]
+    sides = [Neumann(0), Dirichlet(0)] * 2
+    agrees(
+        eigensolve(Equation("x^2"), Rectangle((1, 2), (0, "1/2")), 1, boundary=sides, digits=10), expected, 10
+    )
+
+
+def test_an_annulus():
+    def cross(n):
+        return lambda k: (
+            mpmath.besselj(n, k) * mpmath.bessely(n, k / 2) - mpmath.bessely(n, k) * mpmath.besselj(n, k / 2)
+        )
+
+    with mpmath.workdps(30):
+        expected = [roots(cross(n), [6.3])[0] ** 2 for n in (0, 1, 1, 2, 2)]
+    agrees(eigensolve(LAPLACE, Disk() - Disk(0.5), 5), expected)
+
+
+def test_an_interval_is_closed_and_may_be_empty():
+    agrees(eigensolve(LAPLACE, BOX, between=(41, 50)), [41, 41, 45, 45, 50, 50, 50])
+    agrees(eigensolve(LAPLACE, Disk(), between=(-5, 5)), [])
+    agrees(eigensolve(LAPLACE, Disk(), between=(400, 430)), [v for v in disk(110) if 400 < v < 430])
+
+
+@pytest.mark.parametrize(
+    ("equation", "domain", "digits"),
+    [(LAPLACE, Disk(), 12), (LAPLACE, Ellipse(1, "1 + 1e-8"), 12), (Equation("e^x"), Ellipse(1.5, 1), 10)],
+    ids=str,
+)
+def test_eigenfunctions_are_orthonormal(equation, domain, digits):
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    radii, turns, a, b = (
+        (nodes + 1) / 2,
+        np.exp(2j * np.pi * np.arange(40) / 40),
+        float(domain.a),
+        float(domain.b),
+    )
+    points, weights = np.outer(radii, turns).ravel(), np.repeat(radii * weights * a * b * np.pi / 40, 40)
+    values = np.array(
+        [
+            u(a * points.real, b * points.imag)
+            for u in eigensolve(equation, domain, 5, digits=digits).functions
+        ]
+    )
+    assert np.abs((values * weights) @ values.T - np.eye(5)).max() < 10.0 ** (1 - digits)
+
+
+def test_an_eigenfunction_behaves_like_a_solution():
+    u = pickle.loads(pickle.dumps(eigensolve(LAPLACE, BOX, 1, digits=20))).functions[0]
+    assert distance(u.evalf(1, 2), lambda: 2 * mpmath.sin(1) * mpmath.sin(2) / mpmath.pi) <= u.error < 1e-18
+    assert np.allclose(
+        u.gradient(1, 2), np.array([np.cos(1) * np.sin(2), np.sin(1) * np.cos(2)]) * 2 / np.pi, atol=1e-14
+    )
+
+
+def test_finite_elements_count_right():
+    for domain, boundary, value, expected in (
+        (Disk(), Dirichlet(0), 432, sum(v < 432 for v in disk(110))),
+        (BOX, Neumann(0), 48, sum(v < 48 for v in box(100, 0))),
+        (L_SHAPE, Dirichlet(0), 9.65, 1),
+        (L_SHAPE, Dirichlet(0), 9.63, 0),
+        (Rectangle((0, "30pi"), (0, "pi")), Dirichlet(0), 1.99, 29),
+    ):
+        assert count_below(set_up(LAPLACE, domain, boundary, True)[0], value) == expected
+
+
+def dropping(efforts):
+    def scan(problem, low, high, effort, scan=search.scan):
+        return [
+            group
+            for group in scan(problem, low, high, effort)
+            if effort not in efforts or abs(group.value - 26.4) > 1
+        ]
+
+    return scan
+
+
+def test_an_eigenvalue_that_the_scan_misses_is_found_again(monkeypatch):
+    monkeypatch.setattr(search, "scan", dropping({0}))
+    agrees(eigensolve(LAPLACE, Disk(), 6), disk(6))
+
+
+def test_a_lasting_disagreement_is_a_warning(monkeypatch):
+    monkeypatch.setattr(search, "scan", dropping(range(9)))
+    with pytest.warns(AccuracyWarning, match="finite elements count"):
+        assert not eigensolve(LAPLACE, Disk(), 6).converged
+
+
+def test_missed_digits_have_honest_errors():
+    with pytest.warns(AccuracyWarning, match="max_functions"):
+        spectrum = eigensolve(LAPLACE, L_SHAPE, 1, max_functions=40)
+    assert not spectrum.converged and distance(spectrum.values[0], L_FIRST) <= spectrum.errors[0] < 0.1
+
+
+def test_values_are_handed_out_as_they_settle():
+    seen = []
+
+    def stop_at_two(value, error):
+        seen.append(value)
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        eigensolve(LAPLACE, BOX, 500, callback=stop_at_two)
+    assert np.allclose(np.array(seen, dtype=float), [2, 5])
+
+
+def same_as_serial(executor):
+    for arguments, digits in (((Equation.schrodinger("e^y/4"), Disk(), 14), 12), ((LAPLACE, BOX, 5), 16)):
+        serial, parallel = (eigensolve(*arguments, digits=digits, executor=each) for each in (None, executor))
+        assert (parallel.values, parallel.errors) == (serial.values, serial.errors)
+    assert parallel.functions[0](1, 1) == pytest.approx(2 * np.sin(1) ** 2 / np.pi)
+
+
+def test_a_process_pool():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        same_as_serial(pool)
+
+
+def test_a_local_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.Client(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        same_as_serial(client.get_executor())
+
+
+def test_the_callers_precision_does_not_matter():
+    results = []
+    for dps in (3, 60):
+        with mpmath.workdps(dps):
+            spectrum = eigensolve(LAPLACE, Disk(), 2, digits=20)
+            results.append((spectrum.values, spectrum.errors, spectrum.functions[0].evalf(0.1, 0)))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize(
+    ("equation", "options", "cause"),
+    [
+        (Equation(source=1), {}, "source"),
+        (Equation(-1), {}, "positive"),
+        (LAPLACE, {"boundary": Dirichlet(1)}, "homogeneous"),
+        (LAPLACE, {"boundary": Robin("I", 1, 0)}, "real"),
+        (LAPLACE, {"count": 10**9}, "limit"),
+        (LAPLACE, {"between": (0, 1e12)}, "limit"),
+        (LAPLACE, {"between": (3, 1)}, "low < high"),
+        (LAPLACE, {"executor": 4}, "Executor"),
+    ],
+    ids=str,
+)
+def test_bad_input_is_named(equation, options, cause):
+    with pytest.raises(MPFPError, match=cause):
+        eigensolve(equation, Disk(), **options)

@@ -1,0 +1,168 @@
+"""Expected values are exact solutions, Bessel zeros and the documented exit codes."""
+
+import csv
+import json
+import shlex
+import signal
+import subprocess
+import sys
+
+import mpmath
+import pytest
+from support import distance
+
+from mpfp_symbolic.cli import main
+
+COMMAND = [sys.executable, "-m", "mpfp_symbolic"]
+
+
+@pytest.fixture
+def mpfp(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, code=0):
+        assert main(shlex.split(line)) == code
+        return capsys.readouterr()
+
+    return run
+
+
+def test_the_main_job_prints_fifty_right_digits(mpfp):
+    out = mpfp('solve --yukawa 10 --domain disk --dirichlet "exp(10*x)" --digits 50 --at 0.3,0.2').out
+    value = out.split(" = ")[1].split()[0]
+    assert len(value) > 51 and distance(0, lambda: mpmath.mpf(value) - mpmath.exp(3)) < 10.0 ** (
+        3 - len(value)
+    )
+    assert "error" in out
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--dirichlet -x --at -0.5,-0.25", 0.5),
+        ("--dirichlet x --at -0.5 -0.25", -0.5),
+        ("--q -1 --dirichlet e^x --domain ellipse:2,1 --at 0,−0.5", 1),
+        (
+            "--helmholtz lambda --set lambda=2 --dirichlet 'cos(lambda*x)' --domain 'disk(1,-1,0)' --at -pi/4,0",
+            0,
+        ),
+        ("--p e^x --dirichlet e^-x --domain peaked-disk:1 --at 0,1.5", 1),
+        ("--source -2 --dirichlet 0 --domain polar:1 --at 0,0", 0.5),
+        ("--domain rectangle:0,2,0,1 --neumann 0 --dirichlet 4 --neumann 0 --robin 1,1,-2 --at 1,0.5", 2),
+        ("--domain 'polygon:0,0;1,0;0,1' --dirichlet x*y --at 0.25,0.5", 0.125),
+        ("--domain 'polygon:(0,0),(1,0),(0,1)' --dirichlet x*y --at (0.25,0.5)", 0.125),
+        ("--domain 'parametric:2cos(t),sin(t)' --neumann nx --at 1,0", 1),
+        ("--domain 'sides:segment(-1,0,1,0);arc(0,0,1,0,pi)' --dirichlet y --at 0,0.5", 0.5),
+        ("--domain disk:4 --hole disk --dirichlet 2 --dirichlet 0 --at 2,0", 1),
+        ("--yukawa 1 --dirichlet e^x --order 34 --collocation 35", 1),
+    ],
+)
+def test_equations_domains_and_conditions(mpfp, options, expected):
+    result = json.loads(mpfp(f"solve {options} --json").out)
+    assert float(result["points"][0]["u"]) == pytest.approx(expected, abs=2e-11) and isinstance(
+        result["error"], str
+    )
+
+
+def test_files_in_and_out(mpfp, tmp_path):
+    (tmp_path / "shape.csv").write_text("Shape\nx;y\n0;0\n1,5;0\n0;1,5\n0;0\n", encoding="utf-16")
+    (tmp_path / "points.csv").write_text("0.1234567890123456789012,0.5\n")
+    mpfp(
+        "solve --domain polygon:shape.csv --dirichlet x --points points.csv --digits 25 --csv -o u.csv --plot u.png"
+    )
+    (row,) = csv.DictReader((tmp_path / "u.csv").read_text().splitlines())
+    assert row["x"] == row["u"].rstrip("0") == "0.1234567890123456789012"
+    assert (tmp_path / "u.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_failed_run_overwrites_nothing(mpfp, tmp_path):
+    (tmp_path / "kept.csv").write_text("0,0\n")
+    for line in (
+        "solve --dirichlet x --points kept.csv -o kept.csv",
+        "solve --dirichlet w -o kept.csv",
+        "eig --q w -o kept.csv",
+    ):
+        mpfp(line, 2)
+    assert (tmp_path / "kept.csv").read_text() == "0,0\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("", "COMMAND"),
+        ("solve --yukawa c --dirichlet 1", "'c'"),
+        ("solve --domain disk:-1 --dirichlet 1", "radius"),
+        ("solve --domain blob --dirichlet 1", "blob"),
+        ("solve --dirichlet 1/y", "not finite"),
+        ("solve --dirichlet 9^9^9", "limit"),
+        ("solve --dirichlet 1 --at 2,0", "outside"),
+        ("solve --dirichlet 1 --at 0,5,0,5", "2 value"),
+        ("solve --dirichlet 1 --digits 1000000000", "limit"),
+        ("solve --dirichlet 1 --digits many", "many"),
+        ("solve --dirichlet 1 --points absent.csv", "absent.csv"),
+        ("solve --dirichlet 1 --plot u.xyz", "picture"),
+        ("solve --dirichlet 1 --set c=1", "'c'"),
+        ("solve", "condition"),
+        ("eig --jobs 0", "at least 1"),
+        ("table --potential x", "degree"),
+    ],
+)
+def test_bad_input_is_one_line(mpfp, line, cause):
+    out, err = mpfp(line, 2)
+    assert out == "" and cause in err and err.count("\n") == 1
+
+
+def test_missed_accuracy_has_its_own_code(mpfp):
+    out, err = mpfp("solve --dirichlet |x| --json", 3)
+    assert json.loads(out)["converged"] is False and "not smooth" in err
+
+
+def test_eigenvalues_in_each_format(mpfp, tmp_path):
+    result = json.loads(mpfp("eig --count 1 --digits 30 --json --plot modes.svg").out)
+    assert (
+        distance(0, lambda: mpmath.mpf(result["eigenvalues"][0]["value"]) - mpmath.besseljzero(0, 1) ** 2)
+        < 1e-28
+    )
+    rows = csv.DictReader(
+        mpfp("eig --domain rectangle:0,pi,0,pi --neumann --between -1 2 --csv").out.splitlines()
+    )
+    assert [float(row["value"]) for row in rows] == pytest.approx([0, 1, 1, 2])
+    assert (
+        mpfp("eig --count 12 --jobs 2").out == mpfp("eig --count 12").out
+        and (tmp_path / "modes.svg").exists()
+    )
+
+
+def test_tables_and_the_paper(mpfp):
+    assert "u[1] = x*Exp[c*y];" in mpfp("table --yukawa c --order 1 --format mathematica").out
+    assert "Z_1_i" in mpfp("table --order 2 --powers --format csv").out
+    assert "15.50099206229714" in mpfp("paper --table 1").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_an_interrupted_run_keeps_what_it_found():
+    arguments = [*COMMAND, "eig", "--count", "3000", "--json"]
+    with subprocess.Popen(
+        arguments,
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        start = run.stdout.readline() + run.stdout.readline()
+        run.send_signal(signal.SIGINT)
+        result = json.loads(start + run.stdout.read())
+    assert (
+        run.returncode == 130
+        and result["eigenvalues"][0]["value"].startswith("5.783185962")
+        and not result["converged"]
+    )
+
+
+def test_help_has_examples_and_does_not_import_sympy():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], "solve", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "mpfp solve --yukawa 10" in run.stdout and "sympy" not in run.stderr and "numpy" not in run.stderr
