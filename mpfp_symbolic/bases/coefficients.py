@@ -20,15 +20,17 @@ import numpy as np
 import sympy as sp
 
 from ..errors import OutOfReachError
+from ..expressions import place
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.polynomials import Table
-from ..numerics.recurrence import History
+from ..numerics.recurrence import History, Spectra
 from ..numerics.taylor import Series, taylor
 from ..theory.algebra import real_parts
 from .protocol import Medium
 
 _FIRST_DEGREE = 24
+_SHORT_KERNEL = 6  # degrees of V, up to which gathering is quicker than the FFT
 _TAIL_BITS = 47  # of the smallest rows, which float64 can supply
 _TAIL_RANGE = 900  # bits of precision, beyond which those rows would underflow
 
@@ -81,7 +83,10 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = 
     """The series of a coefficient, to the working precision for |Z| <= 1; or exactly, to a given degree."""
     if degree is not None:
         return _square(ar, taylor(expr, frame.center, frame.unit, degree, ar.constant))
-    where, length = real_parts(frame.center), _FIRST_DEGREE + _polynomial_degree(expr)
+    where, length = (
+        place(complex(DOUBLE.constant(frame.center)), abs(DOUBLE.constant(frame.unit))),
+        _FIRST_DEGREE + _polynomial_degree(expr),
+    )
     while True:
         with ar:
             try:
@@ -188,6 +193,44 @@ def _gathering(n: int, length: int, earlier: bytes, support: bytes | None) -> tu
     return n - l[alive], l[alive], index[alive]
 
 
+class _Products:
+    """The right side of the recursion, for one degree after another."""
+
+    def __init__(self, ar: Arithmetic, potential: Array, seeds: Array, growth: float) -> None:
+        sizes, self.potential = ar.log2(potential), potential
+        self.support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False)
+        self.is_full = 8 * self.support.sum() > potential.size
+        self.spectra = (
+            Spectra(potential) if ar is DOUBLE and self.is_full and len(potential) > _SHORT_KERNEL else None
+        )
+        self.history = History(
+            ar, np.append(potential.ravel(), seeds[0] * 0) + seeds[0] * 0, len(seeds), int(growth)
+        )
+
+    def __call__(
+        self, blocks: list[Table], n: int, first: int, every_row: bool
+    ) -> tuple[Array, Array, Array]:
+        """The rows (j, l) that can differ from zero, and their sums. The blocks before `first` do not count."""
+        if self.spectra is not None:
+            l = np.arange(1, n)
+            return n - l, l, self.spectra.product(blocks, n - 2)
+        if (
+            self.potential.size == 1
+            and not every_row
+            and blocks[-1].j.tolist() == [n // 2 - 1] == blocks[-1].l.tolist()
+        ):
+            j = np.array([n // 2][n % 2 :], int)
+            return j, j, blocks[-1].rows * self.potential[0, 0]
+        for block in blocks[len(self.history.blocks) :]:
+            self.history.append(block.rows)
+        earlier = np.concatenate(
+            [block.j for block in blocks[first:]] + [block.l for block in blocks[first:]]
+        )
+        support = None if every_row or (self.is_full and self.potential.size > 1) else self.support.tobytes()
+        j, l, index = _gathering(n, len(self.potential), earlier.tobytes(), support)
+        return j, l, self.history.product(index, first) if len(j) else index
+
+
 def solve_table(
     ar: Arithmetic,
     potential: Array,
@@ -200,57 +243,34 @@ def solve_table(
     `forcing` is added to its right side. Only rows that can differ from zero are kept. A second table
     holds the rows that are small enough for float64, which in high precision are most of them.
     """
-    length, sizes = len(potential), ar.log2(potential)
-    support = np.append(sizes.ravel() > sizes.max() - ar.bits - 4, False).tobytes()
-    if 8 * support.count(1) > length**2:
-        support = None  # type: ignore[assignment]
-    strengths = _degree_sizes(sizes) + np.log2(np.arange(length) + 1)
+    length, bits = len(potential), ar.bits
+    strengths = _degree_sizes(ar.log2(potential)) + np.log2(np.arange(length) + 1)
     strongest = np.maximum.accumulate(strengths[::-1])[::-1]
     pushes = np.array([]) if forcing is None else _degree_sizes(ar.log2(forcing))
-    kernel = np.append(potential.ravel(), potential[0, 0] * 0)
-    seeds = columns.seeds + kernel[-1] + (0 if forcing is None else forcing[0, 0] * 0)
+    seeds = columns.seeds + potential[0, 0] * 0 + (0 if forcing is None else forcing[0, 0] * 0)
     growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max(pushes.max(initial=0), 0)
-    radial = length == 1 and forcing is None
-    history = None if radial else History(ar, kernel + seeds[0] * 0, len(seeds), int(growth))
+    products, radial = _Products(ar, potential, seeds, growth), length == 1 and forcing is None
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
-    degrees, levels, bits, tables = [0], [ar.log2(seeds).max()], ar.bits, []
-    exact = 0  # blocks that have gone into a table
-    for n in range(
-        2, (2 * MAX_SERIES_DEGREE + 4 * ar.bits if degree is None else degree) + 1, 2 if radial else 1
-    ):
+    degrees, levels, tables, stored = [0], [ar.log2(seeds).max()], [], 0
+    for n in range(2, (2 * MAX_SERIES_DEGREE + 4 * bits if degree is None else degree) + 1, 1 + radial):
         first = int(np.searchsorted(degrees, n - 1 - length))
         if degree is None:
             pending = np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:]), 0)]
-            drop = (
-                max(levels)
-                + math.log2(n)
-                - max(pending.max(initial=-np.inf), pushes[n - 2 :].max(initial=-np.inf))
-            )
+            drop = max(levels) + math.log2(n) - np.append(pending, pushes[n - 2 :]).max(initial=-np.inf)
             if drop >= bits:
                 break
-            if history is not None and ar is not DOUBLE and bits - _TAIL_BITS < drop and bits < _TAIL_RANGE:
-                ar, exact, tables = DOUBLE, len(blocks), [_stacked(blocks)]
+            if not radial and ar is not DOUBLE and bits - _TAIL_BITS < drop and bits < _TAIL_RANGE:
+                ar, stored, tables = DOUBLE, len(blocks), [_stacked(blocks)]
                 blocks = [block._replace(rows=ar.array(block.rows)) for block in blocks]
                 columns = columns._replace(exponents=ar.array(columns.exponents))
-                history = History(ar, ar.array(kernel), len(seeds), 0)
+                products = _Products(ar, ar.array(potential), ar.array(seeds), 0)
                 forcing = None if forcing is None else ar.array(forcing)
-        if history is None:
-            j = l = np.array([n // 2])
-            sums = blocks[-1].rows * kernel[0]
-        else:
-            for block in blocks[len(history.blocks) :]:
-                history.append(block.rows)
-            first = min(first, len(blocks) - 1)
-            pushed = forcing is not None and n - 2 < len(forcing)
-            earlier = np.concatenate(
-                [block.j for block in blocks[first:]] + [block.l for block in blocks[first:]]
-            )
-            j, l, index = _gathering(n, length, earlier.tobytes(), None if pushed else support)
-            if not len(j):
-                continue
-            sums = history.product(index, first)
-            if pushed and forcing is not None:
-                sums = sums + forcing[j - 1, l - 1][:, None]
+        pushed = forcing is not None and n - 2 < len(forcing)
+        j, l, sums = products(blocks, n, min(first, len(blocks) - 1), pushed)
+        if not len(j):
+            continue
+        if pushed and forcing is not None:
+            sums = sums + forcing[j - 1, l - 1][:, None]
         rows = _block(columns, j, l, sums)
         blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))
         degrees.append(n)
@@ -260,8 +280,7 @@ def solve_table(
     else:
         if degree is None:
             raise OutOfReachError("the series of the solutions does not reach across the domain")
-    rest = blocks[exact:]
-    return [*tables, _stacked(rest)] if rest else tables
+    return [*tables, _stacked(blocks[stored:])] if blocks[stored:] else tables
 
 
 def _stacked(blocks: list[Table]) -> Table:

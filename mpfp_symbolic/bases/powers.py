@@ -385,7 +385,7 @@ def _compiled(
 ) -> tuple[list[Polynomials], int, tuple[Array, Array]]:
     tables, exponent = basis._solve(ar, _frame(basis.center, basis.reach, basis.direction))
     parts = [
-        Polynomials(own, [table, *(table.derivatives() if gradient else ())])
+        Polynomials(own, [table, *(table.derivatives() if gradient else ())], ar.bits)
         for own, table in zip((ar, DOUBLE), tables)
     ]
     return parts, exponent, tables[0].majorant(ar)

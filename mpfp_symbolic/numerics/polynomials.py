@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .arithmetic import DOUBLE, Arithmetic, Array
 
 _ENTRIES = 1 << 21  # monomials times points, held at once
+_LONG = 300  # monomials
 
 
 class Table(NamedTuple):
@@ -36,7 +38,8 @@ class Table(NamedTuple):
 class Polynomials:
     """Tables side by side, ready to be evaluated. The monomials take the real form r^2m (Re, Im) Z^d."""
 
-    def __init__(self, ar: Arithmetic, tables: list[Table]) -> None:
+    def __init__(self, ar: Arithmetic, tables: list[Table], bits: int) -> None:
+        """Terms below 2^-bits do not count."""
         width = max(int(np.maximum(table.j, table.l).max()) for table in tables) + 1
         keys = [abs(j - l) * width + np.minimum(j, l) for j, l, _ in tables]
         distinct = np.unique(np.concatenate(keys))
@@ -54,26 +57,49 @@ class Polynomials:
                         1j if (j > l)[chosen][0] else -1j
                     )
             blocks.append(folded)
-        matrix = np.concatenate(blocks, axis=1).T
-        self.is_complex = ar.is_complex(matrix)
-        self.matrix = ar.prepared(
-            np.concatenate([ar.real(matrix), ar.imag(matrix)]) if self.is_complex else matrix
+        degrees = 2 * self.radial + self.angular % (self.degree + 1)
+        order = np.argsort(degrees, kind="stable")
+        self.radial, self.angular, self.degrees = self.radial[order], self.angular[order], degrees[order]
+        matrix = np.concatenate(blocks, axis=1)[order].T
+        self.is_complex, self.bits = ar.is_complex(matrix), bits
+        matrix = np.concatenate([ar.real(matrix), ar.imag(matrix)]) if self.is_complex else matrix
+        self.matrix = ar.prepared(matrix)
+        self.sizes = (
+            DOUBLE.log2(DOUBLE.array(matrix)).max(axis=0) if len(order) > _LONG and bits < 1000 else None
         )
 
+    def _leading(self, count: int, Z: Array) -> Array:
+        """From the first `count` monomials."""
+        ar, radial = self.ar, self.radial[:count]
+        imaginary, turns = np.divmod(self.angular[:count], self.degree + 1)
+        x, y, powers = ar.real(Z), ar.imag(Z), ar.powers(Z, turns.max() + 1)
+        factors = (
+            ar.powers(x * x + y * y, radial.max() + 1),
+            np.concatenate([ar.real(powers), ar.imag(powers)]),
+        )
+        matrix = (
+            self.matrix[:, :count]
+            if ar is DOUBLE
+            else replace(self.matrix, limbs=self.matrix.limbs[..., :count])
+        )
+        return ar.dots(ar.prepared_products(*factors, radial, turns + imaginary * len(powers)), matrix)
+
     def __call__(self, Z: Array) -> Array:
-        """One row for each point."""
+        """One row for each point. Near the origin a long series needs only its beginning."""
         ar, step, chunks = self.ar, max(_ENTRIES // len(self.radial), 64), []
+        Z, order = DOUBLE.array(Z) if ar is DOUBLE else Z, np.arange(len(Z))
+        if self.sizes is not None:
+            radii = np.log2(np.abs(DOUBLE.array(Z)) + 1e-300)
+            order, step = np.argsort(radii), min(step, max(len(Z) // 8, 64))
         for start in range(0, len(Z), step):
-            part = DOUBLE.array(Z[start : start + step]) if ar is DOUBLE else Z[start : start + step]
-            x, y, turns = (
-                ar.real(part),
-                ar.imag(part),
-                ar.powers(part, self.degree + 1) if self.degree else part[None] * 0 + 1,
-            )
-            factors = (
-                ar.powers(x * x + y * y, self.radial.max() + 1),
-                np.concatenate([ar.real(turns), ar.imag(turns)]),
-            )
-            chunks.append(ar.dots(ar.prepared_products(*factors, self.radial, self.angular), self.matrix))
-        values = np.concatenate(chunks)
+            chosen, count = order[start : start + step], len(self.radial)
+            if self.sizes is not None:
+                count = (
+                    np.flatnonzero(self.sizes + self.degrees * radii[chosen[-1]] > -self.bits - 5).max(
+                        initial=0
+                    )
+                    + 1
+                )
+            chunks.append(self._leading(count, Z[chosen]))
+        values = np.concatenate(chunks) if self.sizes is None else np.concatenate(chunks)[np.argsort(order)]
         return ar.complex(*np.split(values, 2, axis=1)) if self.is_complex else values

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from . import limbs
 from .arithmetic import Arithmetic, Array, Multiprecision
+from .polynomials import Table
 
 
 class History:
@@ -45,3 +48,28 @@ class History:
             return ar.scalars.from_integers(product, shift)
         (rr, ri), (ir, ii) = (np.split(half, 2, axis=1) for half in np.split(product, 2))
         return ar.complex(ar.scalars.from_integers(rr - ii, shift), ar.scalars.from_integers(ri + ir, shift))
+
+
+class Spectra:
+    """The same for a full kernel in float64, where it pays to multiply the homogeneous parts by the FFT."""
+
+    def __init__(self, kernel: Array) -> None:
+        degree, l = np.ogrid[: len(kernel), : len(kernel)]
+        self.parts = np.where(l <= degree, kernel[degree - l, l], 0)
+        self.size = self.count = 0
+
+    def product(self, blocks: Sequence[Table], degree: int) -> Array:
+        """The coefficients of that degree in the kernel times the sum of `blocks`, by the power of Z̄."""
+        if degree + 2 >= self.size:
+            self.size, self.count = 32 * (degree // 24 + 2), 0
+            self.kernel = np.fft.fft(self.parts[: self.size, : self.size], self.size).T[:, None]
+            self.rows = np.zeros((self.size, self.size, blocks[0].rows.shape[1]), complex)
+        for j, l, rows in blocks[self.count :]:
+            full = np.zeros(self.rows.shape[1:], complex)
+            full[l] = rows
+            self.rows[:, -1 - j[0] - l[0]] = np.fft.fft(full, axis=0)
+        self.count, used = len(blocks), min(degree + 1, self.kernel.shape[2])
+        start = self.size - 1 - degree
+        return np.fft.ifft((self.kernel[..., :used] @ self.rows[:, start : start + used])[:, 0], axis=0)[
+            : degree + 1
+        ]

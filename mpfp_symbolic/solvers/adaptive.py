@@ -20,7 +20,10 @@ _UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit 
 _DENSEST = 8.0
 _DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
 _WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
-_SUITED = -35  # log2 of an error that shows a plan to suit its problem
+_SUITED = -35  # log2 of a residual that shows a plan to suit its problem
+_OWN_NOISE = (
+    3  # bits of noise above the residual: then it is in the functions, and more of them will not help
+)
 _PATIENCE = 150  # functions before a stall is believed
 
 
@@ -85,6 +88,7 @@ class _Track:
     errors: list[tuple[int, float]] = field(default_factory=list)  # where rounding was not the limit
     rounded: int = 0  # how many of the last of these it did limit after all, in float64
     reached: float = 0.0
+    suited: bool = False
     seconds: float = 0.0
     finished: bool = False
 
@@ -114,7 +118,7 @@ class _Track:
         return max(now, now * needed / self.level)
 
     def cost(self) -> float:
-        if self.reached < _SUITED:
+        if self.suited:
             return self.forecast() / 2
         return self.forecast() * (1 if self.bits == DOUBLE_BITS else _WIDE_COST)
 
@@ -127,6 +131,7 @@ class _Track:
     def record(self, attempt: Attempt, ar: Arithmetic) -> None:
         """Choose the next density of points, precision and level."""
         goal, level, self.reached = self.goal, self.level, min(self.reached, attempt.log_error)
+        self.suited |= attempt.log_residual < max(_SUITED, goal.log_error + 3)
         floor = max(attempt.log_residual, attempt.log_noise)
         cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(floor) else ar.bits
         amplification = max(attempt.log_error - floor, 0) if math.isfinite(attempt.log_error) else 0
@@ -172,6 +177,8 @@ class _Track:
 
     def _double_may_do(self, attempt: Attempt, ar: Arithmetic, amplification: float) -> bool:
         """More functions let a damped fit use smaller coefficients, so its rounding noise often falls too."""
+        if attempt.log_noise > attempt.log_residual + _OWN_NOISE:
+            return False
         within_reach = ar is DOUBLE and self.goal.log_error - amplification > _DOUBLE_REACH
         return within_reach and attempt.log_error < min(self.errors[-1][1] - 2 if self.errors else 0, -10)
 
@@ -208,7 +215,7 @@ def refine(
 
     while True:
         alive = [track for track in tracks if track.is_alive()]
-        limit = modest if len(tracks) < 2 or not tracks[-1].plan.has_reserve else 0.6 * goal.max_functions
+        limit = 0.6 * goal.max_functions if tracks and tracks[-1].plan.has_reserve else modest
         if all(track.cost() > limit * (1 + 0.6 * tracks.index(track)) for track in alive) and (
             plan := next(waiting, None)
         ):

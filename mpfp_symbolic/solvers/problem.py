@@ -96,11 +96,9 @@ class Problem:
                 for side in corner.sides
             )
             jump = data is not None and not any(flux) and not self._is_continuous(data, first, second)
-            found.append(
-                Singularity(
-                    corner, flux, 1 if robin or not corner.straight else 3 * variable, data is not None, jump
-                )
-            )
+            lag = 1 if robin or not corner.straight else 3 * variable
+            # Between two flux conditions, the value at the corner acts as data does.
+            found.append(Singularity(corner, flux, lag, data is not None or (all(flux) and lag > 0), jump))
         return tuple(found)
 
     def _is_continuous(self, data: Sequence[Data], first: int, second: int) -> bool:
