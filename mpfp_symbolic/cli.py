@@ -120,7 +120,8 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
         **style,
     )
     main.add_argument("--version", action="version", version=f"mpfp {__version__}")
-    subparsers, parsers = main.add_subparsers(dest="command", required=True, metavar="COMMAND"), {"": main}
+    subparsers = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers: dict[str, argparse.ArgumentParser] = {"": main}
     for name, text in (
         ("solve", "solve a boundary value problem"),
         ("eig", "find eigenvalues of -(div p grad + q)"),

@@ -164,7 +164,8 @@ def _check_marks(cells: list[tuple[str, str]], delimiter: str) -> None:
     )
     if commas and points:
         raise InputError(
-            f"{commas[0][1]} is {commas[0][0]!r} but {points[0][1]} is {points[0][0]!r}; use one decimal mark, and no thousands separator"
+            f"{commas[0][1]} is {commas[0][0]!r} but {points[0][1]} is {points[0][0]!r}; "
+            "use one decimal mark, and no thousands separator"
         )
     if commas and delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for cell, _ in commas):
         raise InputError(

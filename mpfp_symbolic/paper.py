@@ -7,7 +7,7 @@ problems for second order elliptic operators in the plane using pseudoanalytic f
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -42,7 +42,7 @@ _SCAN_NODES = 22
 class Table(NamedTuple):
     title: str
     header: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     note: str = ""
 
     def markdown(self) -> str:
@@ -95,7 +95,8 @@ def _passing(case: _Case, figure: str, start: int) -> str:
 def _convergence(title: str, case: _Case, figures: dict[int, str], note: str = "") -> Table:
     rows = [(str(order), figure, f"{_error(case, order):.2e}") for order, figure in figures.items()]
     best = min(figures, key=lambda order: float(figures[order]))
-    passed = f"We pass the paper's best figure, {figures[best]} at N = {best}, at N = {_passing(case, figures[best], best)}."
+    order = _passing(case, figures[best], best)
+    passed = f"We pass the paper's best figure, {figures[best]} at N = {best}, at N = {order}."
     return Table(title, ("N", "paper", "ours"), rows, f"{passed} {note}".strip())
 
 
@@ -177,7 +178,7 @@ def _zeros(order: int) -> Any:
 
     found = []
     for low, high in zip(_SCAN, _SCAN[1:]):
-        roots = np.polynomial.Chebyshev.interpolate(values, _SCAN_NODES, (low, high)).roots()
+        roots: Any = np.polynomial.Chebyshev.interpolate(values, _SCAN_NODES, (low, high)).roots()
         found += [root for root in roots if low <= root.real < high and abs(root.imag) < 0.1]
     return np.array(found)
 
@@ -203,7 +204,8 @@ def _eigenvalues() -> Table:
         ("mode", "exact λ", "zeros for N = 21", "nearer is off by", "zeros for N = 23", "nearer is off by"),
         rows,
         "The paper reports five distinct eigenvalues to four decimals with N = 21, and six with N = 23. "
-        f"Taking the nearer zero of each pair, we get the first {counts[0]} and the first {counts[1]} values of λ to within 5e-5.",
+        "Taking the nearer zero of each pair, "
+        f"we get the first {counts[0]} and the first {counts[1]} values of λ to within 5e-5.",
     )
 
 
@@ -259,7 +261,8 @@ EXPERIMENTS: dict[str, Callable[[], Table]] = {
         31,
         lambda height: _yukawa("1", PeakedDisk(height)),
         _figures("0.5:9.2e-13 0.7:6.2e-12 1.0:7.2e-11"),
-        "The paper does not give the base of its peak. Ours meets the circle along its tangents, and the points are uniform in arc length.",
+        "The paper does not give the base of its peak. "
+        "Ours meets the circle along its tangents, and the points are uniform in arc length.",
     ),
     "8": _integrated_functions,
     "9": partial(
@@ -267,7 +270,8 @@ EXPERIMENTS: dict[str, Callable[[], Table]] = {
         "Table 9: the error for V = e^y/4",
         _Case(Equation.schrodinger(sp.exp(y) / 4), Disk(), sp.exp(sp.exp(y / 2) * sp.cos(x / 2))),
         _by_order(
-            "4:7.9e-02 6:2.1e-02 8:5e-03 10:1e-03 12:4e-04 14:9.9e-05 16:2.0e-05 18:3.3e-06 20:6.0e-07 28:7.2e-10 32:2.8e-10"
+            "4:7.9e-02 6:2.1e-02 8:5e-03 10:1e-03 12:4e-04 14:9.9e-05 "
+            "16:2.0e-05 18:3.3e-06 20:6.0e-07 28:7.2e-10 32:2.8e-10"
         ),
         "The paper does not give the slope of u0(y) at the centre. Ours is 0.",
     ),

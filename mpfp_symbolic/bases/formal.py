@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -131,7 +132,7 @@ class FormalBasis(Basis):
         offsets: Array,
         zoom: float,
         gradient: bool,
-    ) -> tuple[Array, Array | None, Array]:
+    ) -> tuple[Array, Any, Array]:
         """zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
         separation, count = self.separation, (self.order + 1) // 4 * 2 + 2
         density, central = _density(separation, self.medium.density)

@@ -96,14 +96,15 @@ class SourceBasis(Basis):
         return f"logarithmic solutions and poles at {len(self.shifts)} points outside"
 
     @cached_property
-    def _members(self) -> JoinedBasis:
-        moved = zip(self.shifts, self.reaches)
-        return JoinedBasis(
-            tuple(
-                replace(self.model, center=self.model.center + exact(shift), reach=reach)
-                for shift, reach in moved
-            )
+    def _parts(self) -> tuple[PowerBasis, ...]:
+        return tuple(
+            replace(self.model, center=self.model.center + exact(shift), reach=reach)
+            for shift, reach in zip(self.shifts, self.reaches)
         )
+
+    @cached_property
+    def _members(self) -> JoinedBasis:
+        return JoinedBasis(self._parts)
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._members._formula(k, stable)
@@ -125,9 +126,8 @@ class SourceBasis(Basis):
             offsets = points.relative(self.model.center)[:, None] - ar.array(np.array(self.shifts))
             if not self.medium.is_constant:
                 tables = [
-                    member._unweighted(ar, column, gradient)
-                    for member, column in zip(self._members.parts, offsets.T)
-                ]  # type: ignore[attr-defined]
+                    member._unweighted(ar, column, gradient) for member, column in zip(self._parts, offsets.T)
+                ]
                 return self.medium.weighted(_side_by_side(tables), points)
             # One table of coefficients serves every centre.
             model = replace(self.model, reach=None if None in self.reaches else max(self.reaches))  # type: ignore[type-var]

@@ -73,7 +73,7 @@ class Line:
         for part in np.linspace(0, 1, _CONTINUATION_STEPS + 1)[1:]:
             rough, _ = newton(DOUBLE, rough, complex(start) + part * DOUBLE.array(steps), 4)
         points, miss = newton(ar, ar.array(rough), steps + start, 2 + ar.bits.bit_length() - 5)
-        if not (ar.log2(miss) < max(ar.exponent(steps + start), 0) + 12 - ar.bits).all():
+        if not (ar.log2(miss) < np.maximum(ar.exponent(steps + start), 0) + 12 - ar.bits).all():
             raise OutOfReachError(f"Φ = {coordinates.Phi} cannot be inverted along its coordinate lines")
         return points
 
@@ -157,7 +157,7 @@ class Profile:
         rates = (
             ar.matmul(polynomials, chebyshev.derivative(series) * 2 / (high - low)).T if gradient else None
         )
-        lost = np.log2(1 + np.arange(count)[:, None] ** 2 / 12) if ar is DOUBLE else 0
+        lost = np.log2(3.5 + np.arange(count)[:, None] ** 2 / 12) if ar is DOUBLE else 0
         return ar.matmul(polynomials, series).T, rates, lost
 
 

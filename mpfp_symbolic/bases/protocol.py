@@ -57,9 +57,8 @@ class Medium:
         return self.potential.is_number and (not self.eigenvalue or self.density.is_number)
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Medium:
-        return Medium(
-            *(e.xreplace(values) for e in (self.potential, self.weight, self.density)), self.eigenvalue
-        )
+        potential, weight, density = (e.xreplace(values) for e in (self.potential, self.weight, self.density))
+        return Medium(potential, weight, density, self.eigenvalue)
 
     def weighted(self, w: Values, points: Points) -> Values:
         """u from w."""

@@ -147,7 +147,7 @@ def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
         if factor
     ]
     size = max(map(len, parts))
-    potential = sum(chebyshev.padded(ar, part, size) for part in parts)
+    potential = np.sum([chebyshev.padded(ar, part, size) for part in parts], axis=0)
     length = int(1.1 * size + 3 * math.sqrt(np.abs(DOUBLE.array(potential)).sum()) + ar.bits / 4)
     while length <= chebyshev.MAX_LENGTH // 2:
         if (series := _solved(ar, basis, potential, orders, length)) is None:

@@ -133,7 +133,8 @@ def _accurate(formula):
         if any(hasattr(a, "__len__") and not isinstance(a, str) for a in arguments):
             import numpy
 
-            return numpy.array(numpy.frompyfunc(functools.partial(settled, digits), len(arguments), 1)(*arguments).tolist())
+            each = numpy.frompyfunc(functools.partial(settled, digits), len(arguments), 1)
+            return numpy.array(each(*arguments).tolist())
         return settled(digits, *arguments)
 
     return function

@@ -65,7 +65,7 @@ def product_matrix(ar: Arithmetic, series: Array, length: int) -> Array:
     """The matrix of multiplication by `series`, from 2 T_i T_j = T_(i+j) + T_|i-j|."""
     half = padded(ar, series, 2 * length) / 2
     i, j = np.ogrid[:length, :length]
-    matrix = half[abs(i - j)] + half[i + j]
+    matrix = half[np.abs(i - j)] + half[i + j]
     matrix[0] = half[:length]
     matrix[np.arange(length), np.arange(length)] += half[0]
     return matrix

@@ -25,7 +25,7 @@ _ELEMENTARY = {
 }
 _RECIPROCAL = {sp.cot: "tan", sp.sec: "cos", sp.csc: "sin", sp.coth: "tanh", sp.sech: "cosh", sp.csch: "sinh"}
 _SPECIAL = "erf erfc erfi gamma loggamma besselj bessely besseli besselk airyai airybi Ei Si Ci LambertW sinc"
-_RELATIONS = {
+_RELATIONS: dict[Any, Any] = {
     sp.Lt: operator.lt,
     sp.Le: operator.le,
     sp.Gt: operator.gt,

@@ -23,7 +23,7 @@ def negative_count(blocks: Array, unknowns: Array) -> int:
         held, index = np.unique(np.append(front, unknowns[start:stop]), return_inverse=True)
         old, new = index[: len(front)], index[len(front) :].reshape(-1, unknowns.shape[1])
         places = (new[:, :, None] * len(held) + new[:, None]).ravel()
-        total = np.bincount(places, blocks[start:stop].ravel(), len(held) ** 2).reshape(len(held), -1)
+        total: Array = np.bincount(places, blocks[start:stop].ravel(), len(held) ** 2).reshape(len(held), -1)
         total[np.ix_(old, old)] += matrix
         done, rest = (held >= 0) & (last[held] < stop), (held >= 0) & (last[held] >= stop)
         pivot, coupling = total[done][:, done], total[done][:, rest]

@@ -61,8 +61,9 @@ def _bands(a: Array, b: Array) -> list[tuple[int, int, Any]]:
     if a.shape[2] < _LONG_SUM:
         return [(0, 0, slice(None))]
     left, right = ((used.cumsum(axis=0) == 0).sum(axis=0) for used in (a.any(axis=1), b.any(axis=2)))
-    keys = left * (len(b) + 1) + right
-    return [(*divmod(key, len(b) + 1), np.flatnonzero(keys == key)) for key in np.unique(keys).tolist()]
+    base = len(b) + 1
+    keys = left * base + right
+    return [(key // base, key % base, np.flatnonzero(keys == key)) for key in np.unique(keys).tolist()]
 
 
 def matmul(a: Array, b: Array, count: int) -> Array:

@@ -29,7 +29,7 @@ class _DoubleFactors:
             return np.linalg.solve(self.r, self.q.T @ rhs)
         columns = self.damped.shape[1]
         padded = np.concatenate([rhs, np.zeros((columns, rhs.shape[1]))])
-        r = np.linalg.qr(np.concatenate([self.damped, padded], axis=1), mode="r")[:columns]
+        r = np.asarray(np.linalg.qr(np.concatenate([self.damped, padded], axis=1), mode="r"))[:columns]
         return np.linalg.solve(r[:, :columns], r[:, columns:])
 
     def coordinates(self, rows: Array) -> Array:
@@ -105,9 +105,9 @@ class _FixedPointFactors:
 class LeastSquares:
     """Minimises |A c - b|² + |D c|², where D is the rounding noise of each column of A.
 
-    `noise` is log2 of it for one entry. The damping gives a unique answer for dependent columns, and never trades a smaller
-    residual for coefficients whose cancellation would cost more than that. With `once`, it serves one
-    call of `solve` and nothing else, at half the cost in float64.
+    `noise` is log2 of it for one entry. The damping gives a unique answer for dependent columns, and never
+    trades a smaller residual for coefficients whose cancellation would cost more than that. With `once`, it
+    serves one call of `solve` and nothing else, at half the cost in float64.
     """
 
     def __init__(self, ar: Arithmetic, matrix: Array, noise: Array, once: bool = False) -> None:

@@ -21,9 +21,7 @@ _DENSEST = 8.0
 _DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
 _WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
 _SUITED = -35  # log2 of a residual that shows a plan to suit its problem
-_OWN_NOISE = (
-    3  # bits of noise above the residual: then it is in the functions, and more of them will not help
-)
+_OWN_NOISE = 3  # bits of noise above the residual, at which more functions will not lower it
 _PATIENCE = 150  # functions before a stall is believed
 
 

@@ -109,7 +109,7 @@ class Datum:
 
     def values(self, samples: Samples, checked: bool = True) -> Array:
         """On samples of this side."""
-        ar, guard = samples.points.ar, self.guard
+        ar, guard = samples.points.ar, float(self.guard)
         if not self.is_entire and not is_smooth_loop(self.domain, self.side):
             # Data may vary on the scale of the distance to a corner.
             nearest = min(
@@ -182,7 +182,7 @@ class Datum:
 
     def _closer(self, middle: float, reach: float) -> list[float]:
         """Points on both sides of a kink, jump or spike. A pole is an error."""
-        sizes, found = [], []
+        sizes, found = [], list[float]()
         for _ in range(_ZOOMS):
             fractions = np.linspace(max(middle - reach, reach / 97), min(middle + reach, 1 - reach / 97), 34)
             samples = realise(self.domain, DOUBLE, [Run(self.side, 0, fractions)])

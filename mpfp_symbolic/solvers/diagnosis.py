@@ -33,9 +33,13 @@ def explain(
     if outcome.stop == "size":
         return f"the budget of functions ran out. {budget}"
     if corners:
-        return f"the solution is singular at the corner {domain.place(corners[0].location)}, and convergence there is slow. {budget}"
+        place = domain.place(corners[0].location)
+        return f"the solution is singular at the corner {place}, and convergence there is slow. {budget}"
     if poles.layer(domain) is not None or domain.joints:
-        return f"the shape of the domain (a bay, a corner or a narrow place) makes convergence slow near {domain.outline.place(where)}. {budget}"
+        return (
+            "the shape of the domain (a bay, a corner or a narrow place) makes convergence slow near "
+            f"{domain.outline.place(where)}. {budget}"
+        )
     return (
         f"the solution has a singularity close to the boundary near {domain.outline.place(where)}, "
         f"from the data, a coefficient or the shape. {budget}"

@@ -113,7 +113,7 @@ class Solution:
         """u with each basis function replaced by its truncated series. `error` does not cover the truncation."""
         return self._field.formula(degree)
 
-    def _residuals(self) -> list[Array]:
+    def _residuals(self) -> tuple[Array, Array]:
         """log10 of the size of the residual, at equal steps of a Chebyshev or uniform spread on each side."""
         problem, _ = set_up(self.equation, self.domain, self.conditions, spectral=False)
         data = BoundaryFunction([side.g for side in self.conditions], self.domain, "the boundary data")
@@ -132,7 +132,7 @@ class Solution:
                 problem.rows(self.basis, samples), samples, data, self._field._coefficients(ar)
             )
             floats, exponent = ar.normalised(residual)
-            return [samples.side + samples.position, (np.log2(np.abs(floats)) + exponent) * np.log10(2)]
+            return samples.side + samples.position, (np.log2(np.abs(floats)) + exponent) * np.log10(2)
 
     def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
         """Draw the "solution", its "residual" on the boundary, or its "convergence". Returns the axes."""

@@ -125,6 +125,7 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
     random = np.random.default_rng(1)
     symbols = sorted(expr.free_symbols | near.free_symbols | {x, y}, key=sp.default_sort_key)
     numbers = {symbol: random.uniform(0.6, 1.4, _PROBES) for symbol in symbols}
+    defined: list[bool] = []
     for spread in (2.0**-6, 2.0**-26):
 
         def compute(ar: Arithmetic, spread: float = spread) -> Array:
@@ -136,10 +137,9 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
                     ar.imag(middle) + values[y] * spread,
                 )
                 result = evaluate(expr, ar, values)
-                defined.append(ar.finite(result).any())
+                defined.append(bool(ar.finite(result).any()))
                 return result
 
-        defined: list[bool] = []
         loss = lost_bits(compute, depth + min(literal_bits(expr, near), 2000))
         if defined[-1]:
             return loss is None

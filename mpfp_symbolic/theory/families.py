@@ -193,10 +193,10 @@ def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
     m = family._pure_power
     m = sp.S.Half + _root(tidy(family.strength + sp.Rational(1, 4))) if m is None else m
     canonical, to_sympy = _power_family(m)
-    ratio, sums = 1 + offset / family.distance, {}
+    ratio, sums = 1 + offset / family.distance, dict[tuple[Any, int], sp.Expr]()
     for weight, member in _with_slope(k, family.slope * family.distance, canonical.__getitem__):
         for rate, power, c in member:
-            sums[rate, power] = sums.get((rate, power), 0) + weight * to_sympy(c)  # type: ignore[call-overload]
+            sums[rate, power] = sums.get((rate, power), 0) + weight * to_sympy(c)
     terms = []
     for (rate, power), c in sums.items():
         whole, rest = to_sympy(rate).as_coeff_Add()

@@ -54,7 +54,7 @@ def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fr
         )
     if not low < high:
         raise InputError("between must be (low, high) with low < high")
-    if high > 1e300 or weyl_count(problem, float(max(high, -1e300))) > MAX_EIGENVALUES:
+    if high > 1e300 or weyl_count(problem, float(max(high, Fraction(-1e300)))) > MAX_EIGENVALUES:
         raise InputError(f"between reaches too high: the limit is about eigenvalue number {MAX_EIGENVALUES}")
     return max(low, Fraction(-1e300)), high
 

@@ -141,7 +141,7 @@ def _measured(request: Request, pencil: Pencil, group: Group, trial: Trial) -> _
         (residual * SAFETY + noise) / peak,
     )
     worst = int(samples.side[sizes.argmax()]), float(samples.position[sizes.argmax()])
-    logs = (log2_of(part / peak) for part in (residual, fit_residual, noise))
+    logs = log2_of(residual / peak), log2_of(fit_residual / peak), log2_of(noise / peak)
     return _Result(
         group, space, len(trial.basis), log2_of(error / scale), *logs, worst, *pencil.arguments[:2]
     )

@@ -133,13 +133,14 @@ class Search:
                     if below is None or (effort and not is_bottom):
                         below = count_below(self.problem, start, effort)
                     total = count_below(self.problem, end, effort)
+                    counted = total - below
                 except OutOfReachError as error:
                     doubt, total = f"the count could not be checked, since {error}", None
                     break
                 doubt = (
                     f"between {start:.6g} and {end:.6g} the scan found {found} eigenvalue(s), but finite elements "
-                    f"count {total - below}"
-                ) * (total - below != found)
+                    f"count {counted}"
+                ) * (counted != found)
                 if not doubt:
                     break
             if doubt and not found:

@@ -130,7 +130,7 @@ class Spectrum:
             cluster = _Cluster(
                 problem, tuple(members), float(distances[distances > _CLOSE * width].min(initial=width / 4))
             )
-            for k, s in enumerate(s for s in members for _ in range(s.size)):
+            for k, s in enumerate(member for member in members for _ in range(member.size)):
                 value = as_number(s.value)
                 function = Eigenfunction(
                     equation, sides, None, s.converged, "estimate", s.history, s.cause, value, (cluster, k)
