@@ -25,6 +25,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _DECIMAL = re.compile(r"[-+−–]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9]\d{0,2},\d{3}")
 _MEANT_AS_NUMBER = re.compile(r"[-+−–(]?\s*(\.?\d|(nan|inf|infinity|n/a)$)|#[A-Z]", re.IGNORECASE)
+_MISSING = ("n/a", "na", "#n/a", "null", "none", "-")
 _AXIS = re.compile(r"([xy])(\s*[(\[].*|[\s_-]+(coord\w*|pos\w*|values?))?", re.IGNORECASE)
 
 
@@ -82,7 +83,7 @@ def _rows(text: str, path: str) -> tuple[list[_Row], str]:
     numbered = [
         (k, line)
         for k, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)
-        if line.strip() and not re.match(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|\"?sep=)", line)
+        if line.strip() and not re.match(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|```|\"?sep=)", line)
     ]
     if not numbered:
         raise InputError(f"{path!r} holds no points")
@@ -113,6 +114,10 @@ def _value(cell: str, what: str) -> sp.Expr:
         cell = re.sub("[dD]", "e", cell.replace(",", "."))
     elif re.fullmatch(r"\d+([-/.])\d+\1\d+", cell):
         raise InputError(f"{what} is {cell!r}, which looks like a date or has thousands separators")
+    elif cell[:1] + cell[-1:] == "()" and _DECIMAL.fullmatch(cell[1:-1].strip()):
+        raise InputError(f"{what} is {cell!r}, where the brackets may mean a minus; write the sign instead")
+    elif cell.lower() in _MISSING:
+        raise InputError(f"{what} is missing: the cell says {cell!r}")
     return number(cell, what)
 
 

@@ -15,6 +15,7 @@ import sympy as sp
 
 from ..display import plots
 from ..display.formulas import aligned, shortened
+from ..display.progress import tracked
 from ..display.tables import Entry, check_format, write_table
 from ..errors import InputError, NoClosedFormError
 from ..expressions import ExprLike, as_complex, bind, parameters_of, point
@@ -180,7 +181,10 @@ class Basis(ABC):
     def _entries(self, degree: int | None, powers: bool) -> list[Entry]:
         if powers:
             raise InputError("only the formal powers of a separable equation have a table of Z^(n)")
-        formulas = (self._formula(k) if degree is None else self.series(k, degree) for k in range(len(self)))
+        formulas = (
+            self._formula(k) if degree is None else self.series(k, degree)
+            for k in tracked("formulas", range(len(self)))
+        )
         return [Entry(f"u_{k}", f"u_{{{k}}}", formula) for k, formula in enumerate(formulas)]
 
     def table(self, format: str = "latex", *, powers: bool = False, degree: int | None = None) -> str:

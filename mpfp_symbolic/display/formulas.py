@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Sequence
 
 import sympy as sp
@@ -11,6 +12,7 @@ from sympy.printing.latex import LatexPrinter
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?")
 _SHORT_TERMS = 4  # of a sum in a notebook, before the dots
 _SHORT_LENGTH = 260
+_LINE_DIGITS = 80  # only a number that is longer than a line is broken
 
 
 def escaped(text: str) -> str:
@@ -111,5 +113,5 @@ def _factor(expr: sp.Expr) -> str:
 def _number(number: sp.Expr) -> str:
     if not number.is_Rational or (number.q > 1 and max(number.p, number.q) < 10**40):
         return latex(number)
-    digits = [r"\allowbreak ".join(re.findall(".{1,12}", str(part))) for part in (number.p, number.q)]
+    digits = [r"\allowbreak ".join(textwrap.wrap(str(part), _LINE_DIGITS)) for part in (number.p, number.q)]
     return digits[0] if number.q == 1 else rf"({digits[0]}/\allowbreak {digits[1]})"

@@ -6,12 +6,13 @@ import html
 import shutil
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 _DELAY = 2.0  # seconds
 _CELLS = 20
+T = TypeVar("T")
 
 
 def _notebook() -> Any:
@@ -20,6 +21,14 @@ def _notebook() -> Any:
     return (
         sys.modules.get("IPython.display") if ipython and hasattr(ipython.get_ipython(), "kernel") else None
     )
+
+
+def tracked(title: str, items: Sequence[T]) -> Iterator[T]:
+    """The items, under a bar that counts them."""
+    with Progress(title) as progress:
+        for k, item in enumerate(items):
+            progress.update(k / len(items), f"{k + 1} of {len(items)}")
+            yield item
 
 
 class Progress:

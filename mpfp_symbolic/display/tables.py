@@ -17,6 +17,7 @@ from sympy.printing.str import StrPrinter
 from ..errors import InputError
 from ..expressions import parameters_of
 from .formulas import breakable
+from .progress import tracked
 
 _CANCELLATION = "Expanded closed forms cancel: evaluate them with spare digits, never in float64."
 _LONGEST_SUM = 40  # Python's compiler recurses once for each term of a + b + ...
@@ -48,7 +49,7 @@ def _renamed(
 def _latex(entries: Sequence[Entry], note: str) -> str:
     body = "\n\n".join(
         rf"\formula{{{entry.label}}}{{%" + "\n" + re.sub(r" ([-+]) ", r"\n\1 ", breakable(entry.expr)) + "}"
-        for entry in entries
+        for entry in tracked("table", entries)
     )
     return rf"""\documentclass{{article}}
 \usepackage{{amsmath}}
@@ -65,7 +66,7 @@ def _latex(entries: Sequence[Entry], note: str) -> str:
 
 
 def _markdown(entries: Sequence[Entry], note: str) -> str:
-    rows = (f"| ${entry.label}$ | ${breakable(entry.expr)}$ |" for entry in entries)
+    rows = (f"| ${entry.label}$ | ${breakable(entry.expr)}$ |" for entry in tracked("table", entries))
     rows = (row.replace(r"\left|", r"\left\vert ").replace(r"\right|", r"\right\vert ") for row in rows)
     return "\n".join(["| Function | Formula |", "| --- | --- |", *rows, "", note, ""])
 
@@ -154,7 +155,7 @@ def _python(entries: Sequence[Entry], note: str) -> str:
     ]
     parts += [
         f"@_accurate\ndef {e.name}({', '.join(arguments)}):\n    return {printer.doprint(e.expr)}\n"
-        for e in entries
+        for e in tracked("table", entries)
     ]
     return "\n\n".join([*parts, f"functions = [{', '.join(entry.name for entry in entries)}]\n"])
 
@@ -166,7 +167,7 @@ def _mathematica(entries: Sequence[Entry], note: str) -> str:
     )
     printer = MCodePrinter({"order": "none"})
     lines = [f"(* {note} *)"]
-    for entry in entries:
+    for entry in tracked("table", entries):
         head, *indices = entry.name.split("_")
         lines.append(f"{head}[{', '.join(indices).replace('i', 'I')}] = {printer.doprint(entry.expr)};")
     return "\n".join(lines) + "\n"
@@ -176,7 +177,7 @@ def _csv(entries: Sequence[Entry], note: str) -> str:
     output = io.StringIO()
     writer, printer = csv.writer(output, lineterminator="\n"), StrPrinter({"order": "none"})
     writer.writerow(["function", "formula" if note == _CANCELLATION else "truncated series"])
-    for entry in _renamed(entries, "A-Za-z0-9_", lambda _: False, "_"):
+    for entry in tracked("table", _renamed(entries, "A-Za-z0-9_", lambda _: False, "_")):
         text = printer.doprint(entry.expr)
         # A spreadsheet would run a cell that starts with a sign.
         writer.writerow([entry.name, f"({text})" if text[0] in "=+-@" else text])

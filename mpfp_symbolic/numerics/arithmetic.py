@@ -215,7 +215,8 @@ class Multiprecision(Arithmetic):
         return np.frompyfunc(function, len(values), 1)(*values)
 
     def is_complex(self, values: Any) -> bool:
-        return self.scalars.complex_type in map(type, np.asarray(values, dtype=object).flat)
+        # Each precision of mpmath has a class of its own.
+        return any(kind.__name__ == "mpc" for kind in set(map(type, np.asarray(values, dtype=object).flat)))
 
     def real(self, values: Any) -> Any:
         return np.frompyfunc(attrgetter("real"), 1, 1)(values)

@@ -6,8 +6,9 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..bases.protocol import Basis
 from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..equation import Equation
-from ..errors import AccuracyWarning, InputError, OutOfReachError, SingularProblemError
+from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, SingularProblemError
 from ..expressions import positive_number, require_values
 from ..geometry.domain import Domain
 from ..geometry.sampling import quadrature, uniform
@@ -49,6 +50,7 @@ DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roun
 _RESONANT = 1e3  # an amplification that must be confirmed with a second basis
 _SMALL_SYSTEM = 300  # functions, up to which float64 matrices are kept for new data
 _ROUGH_DATA_FUNCTIONS = 400
+_PLOTTED_STEPS = 6
 
 
 def default_functions(digits: int) -> int:
@@ -126,9 +128,20 @@ def solve(
         if basis is None:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
     field = Field(fit.basis, tuple(map(export, fit.coefficients)), domain, fit.bits, fit.scale, error)
-    return Solution(
-        eq, sides, field, converged, "bound" if fit.is_bound else "estimate", outcome.history, message
-    )
+    kind = "bound" if fit.is_bound else "estimate"
+    earlier = partial(_smaller_fits, eq, domain, sides, 0 if basis else outcome.history[0].functions)
+    return Solution(eq, sides, field, converged, kind, outcome.history, message, earlier)
+
+
+def _smaller_fits(eq: Equation, domain: Domain, sides: Sequence[Robin], functions: int) -> tuple[Step, ...]:
+    """The first attempt is often the last, so a plot of convergence needs some before it."""
+    budgets = sorted({functions * k // _PLOTTED_STEPS for k in range(1, _PLOTTED_STEPS)} - set(range(5)))
+    steps = []
+    for budget in budgets:
+        with warnings.catch_warnings(), suppress(MPFPError):
+            warnings.simplefilter("ignore", AccuracyWarning)
+            steps.append(solve(eq, domain, sides, max_functions=budget).history[0])
+    return tuple(steps)
 
 
 def floor_cause(domain: Domain) -> str:

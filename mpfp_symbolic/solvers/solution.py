@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -45,6 +46,7 @@ class Solution:
     error_kind: str
     history: tuple[Step, ...]
     message: str = ""
+    _earlier: Callable[[], tuple[Step, ...]] = tuple  # computes steps with fewer functions than the first
 
     @property
     def _field(self) -> Field:
@@ -142,7 +144,7 @@ class Solution:
             plots.require_matplotlib()
             return plots.residual(*self._residuals(), len(self.conditions), ax)
         if kind == "convergence":
-            return plots.convergence(self.history, ax)
+            return plots.convergence((*self._earlier(), *self.history), ax)
         return plots.field(self.domain.drawing, self._field.picture, ax)
 
     def _summary(self) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ from functools import cached_property
 import sympy as sp
 
 from ..display.formulas import aligned
+from ..display.progress import tracked
 from ..display.tables import Entry, write_table
 from ..errors import InputError, NoClosedFormError
 from ..expressions import ExprLike, PointLike, as_complex, expression, unify_parameters
@@ -217,6 +218,6 @@ class FormalPowers:
                 f"Z^{{({n})}}({name})",
                 self.power(n, a) if degree is None else self.series(n, a, degree=degree),
             )
-            for n in range(whole_number(order, "the order", 0, MAX_ORDER // 2) + 1)
+            for n in tracked("formulas", range(whole_number(order, "the order", 0, MAX_ORDER // 2) + 1))
             for name, a in (("1", 1), ("i", sp.I))
         ]

@@ -86,6 +86,12 @@ def test_plots_draw_on_the_axes_given(pyplot):
     assert u.plot("convergence", ax=third).lines[0].get_xdata()[-1] == len(u.basis)
 
 
+def test_convergence_is_shown_even_if_the_first_attempt_did(pyplot):
+    u = solve(Equation.yukawa(1), Disk(), Dirichlet("e^x"))
+    functions, errors = u.plot("convergence").lines[0].get_data()
+    assert len(u.history) == 1 and len(functions) > 3 and (np.diff(errors[:4]) < -2).all() and errors[0] > -3
+
+
 def test_galleries_and_curves(pyplot):
     assert len(Equation.yukawa("c").basis(5).plot(c=1)) == 6
     spectrum = eigensolve(Equation(), Disk(), 3)

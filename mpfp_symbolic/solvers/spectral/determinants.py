@@ -11,7 +11,7 @@ import sympy as sp
 from ...bases.formal import FormalBasis
 from ...bases.protocol import Basis
 from ...display import plots
-from ...display.progress import Progress
+from ...display.progress import tracked
 from ...equation import Equation
 from ...errors import InputError
 from ...expressions import ExprLike, as_complex, number, pair
@@ -82,11 +82,6 @@ def plot_determinant(
     low, high = (float(number(end, "an end of between")) for end in pair(between, "between"))
     if not low < high:
         raise InputError("between must be (low, high) with low < high")
-    places, sizes = np.linspace(low, high, whole_number(points, "points", 2, 100_000)), []
-    with Progress("determinant") as progress:
-        for place in places:
-            sizes.append(
-                log2_of(as_size(determinant(eq, domain, place, order=order, digits=3))) / BITS_PER_DIGIT
-            )
-            progress.update(len(sizes) / len(places), f"λ = {place:.4g}")
-    return plots.determinant(places, np.array(sizes), ax)
+    places = np.linspace(low, high, whole_number(points, "points", 2, 100_000))
+    values = (determinant(eq, domain, lam, order=order, digits=3) for lam in tracked("det U", list(places)))
+    return plots.determinant(places, np.array([log2_of(as_size(v)) for v in values]) / BITS_PER_DIGIT, ax)

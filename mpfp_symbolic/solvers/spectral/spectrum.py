@@ -15,6 +15,7 @@ from mpmath import libmp
 from ...bases.joined import join
 from ...display import plots
 from ...display.numbers import bound, clipped, html_table, vouched
+from ...display.progress import tracked
 from ...equation import Equation
 from ...errors import InputError
 from ...geometry.domain import Domain
@@ -32,6 +33,7 @@ from .scan import first_pencil, window_width
 _CLOSE = 1e-4  # of a window: eigenvalues this close have their functions made orthogonal together
 _SHOWN = 24  # rows of a summary
 _CURVE_POINTS = 160
+_CURVE_EFFORTS = 3
 _PLOTS = ("functions", "curve")
 
 
@@ -133,7 +135,15 @@ class Spectrum:
             for k, s in enumerate(member for member in members for _ in range(member.size)):
                 value = as_number(s.value)
                 function = Eigenfunction(
-                    equation, sides, None, s.converged, "estimate", s.history, s.cause, value, (cluster, k)
+                    equation,
+                    sides,
+                    None,
+                    s.converged,
+                    "estimate",
+                    s.history,
+                    s.cause,
+                    value=value,
+                    _place=(cluster, k),
                 )
                 rows.append((value, export(s.error), function))
         values, errors, functions = (tuple(row[k] for row in rows[:count]) for k in range(3))
@@ -153,8 +163,15 @@ class Spectrum:
         places = np.union1d(
             np.linspace(values[0] - margin, values[-1] + margin, _CURVE_POINTS + 2 * len(values)), values
         )
-        pencil, _ = first_pencil(problem, places[0], places[-1], 1)
-        return places, np.array([pencil.modes(pencil.rows(Fraction(place))[1], 1)[1][0] for place in places])
+
+        def ratio(place: float) -> float:
+            return pencil.modes(pencil.rows(Fraction(place))[1], 1)[1][0]
+
+        for effort in range(_CURVE_EFFORTS):
+            pencil, _ = first_pencil(problem, places[0], places[-1], effort)
+            if ratio(values[-1]) < ratio(places[-1]) / 100:  # the minima look sharp
+                break
+        return places, np.array([ratio(place) for place in tracked("curve", list(places))])
 
     def plot(self, kind: str = "functions", *, count: int = 12, ax: Any = None) -> Any:
         """Draw the first `count` "functions", or the "curve" whose minima are the eigenvalues. Returns the axes."""
