@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 from netgen import occ
-from timing import Row, Run, fastest, timed
+from timing import Row, Run, race, timed
 
 from mpfp_symbolic import Dirichlet, Disk, Ellipse, Equation, Polygon, eigensolve, solve
 
@@ -70,7 +70,8 @@ def _trials(
             (run.seconds for run in runs if run.error <= tolerance), default=np.inf
         ):
             seconds = timed(partial(work, *values), 5)[0]
-        runs.append(Run(seconds, error(result), ", ".join(f"{k} {v}" for k, v in zip(settings, values))))
+        setting = ", ".join(f"{k} {v}" for k, v in zip(settings, values))
+        runs.append(Run(seconds, error(result), setting, partial(work, *values)))
     return runs
 
 
@@ -95,21 +96,15 @@ def our_run(name: str, cold: bool, digits: int = 12) -> Run:
         return solve(equation, domain, Dirichlet(f"{factor}*{data}"), digits=digits)(X, Y), factor
 
     seconds, (values, factor) = timed(work, 10, cold)
-    return Run(seconds, _error(name, values, factor))
+    return Run(seconds, _error(name, values, factor), work=work)
 
 
 def boundary_values() -> Iterator[Row]:
     for name in PROBLEMS:
-        peer = fastest(element_runs(name), 1e-12)
-        yield Row(f"Disk, 12 digits, {name}: new data", "NGSolve", our_run(name, False), peer, 5, 1e-12)
-        yield Row(
-            f"Disk, 12 digits, {name}: new equation and domain",
-            "NGSolve",
-            our_run(name, True),
-            peer,
-            1,
-            1e-12,
-        )
+        trials = element_runs(name)
+        for kind, cold, target in (("new data", False, 5), ("new equation and domain", True, 1)):
+            sides = race(our_run(name, cold), cold, trials, 1e-12)
+            yield Row(f"Disk, 12 digits, {name}: {kind}", "NGSolve", *sides, target, 1e-12)
 
 
 def _eigenvalues(mesh: Any, order: int, count: int) -> np.ndarray:
@@ -184,8 +179,8 @@ def spectra() -> Iterator[Row]:
         def ours(domain: Any = domain, count: int = len(expected), digits: int = digits) -> Any:
             return eigensolve(Equation.laplace(), domain(), count, digits=digits).values
 
-        best, (seconds, values) = (
-            fastest(_trials(peer, error, settings, 10.0**-digits), 10.0**-digits),
-            timed(ours, 5, cold=True),
+        tolerance = 10.0**-digits
+        sides = race(
+            Run(0, error(ours()), work=ours), True, _trials(peer, error, settings, tolerance), tolerance
         )
-        yield Row(work, "NGSolve and `eigsh`", Run(seconds, error(values)), best, 0.5, 10.0**-digits)
+        yield Row(work, "NGSolve and `eigsh`", *sides, 0.5, tolerance)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
-import resource
+import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import mpmath
@@ -19,14 +20,14 @@ from mpfp_symbolic import Dirichlet, Disk, Equation, eigensolve, solve
 
 def _functions(count: int) -> float:
     basis = Equation.yukawa(1).basis(count - 1)
-    return float(
-        solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), basis=basis, points=count).evalf(0, 0) - 1
-    )
+    return solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), basis=basis, points=count).evalf(0, 1) - 1
 
 
 def _kernel(count: int) -> float:
-    angles = np.linspace(0, 6, 10_000)
-    return float(Equation.yukawa(1).basis(count - 1).lambdify()(np.cos(angles), np.sin(angles))[0, 1] - 1)
+    """The error is that of the last function, which is the worst."""
+    basis, circle = Equation.yukawa(1).basis(count - 1), np.exp(1j * np.linspace(0.8, 6, 10_000))
+    values = basis.lambdify()(circle.real, circle.imag)[:, -1]
+    return values[0] - basis.evalf(circle[0].real, circle[0].imag)[-1]
 
 
 def _digits(digits: int) -> Any:
@@ -91,5 +92,6 @@ def start_up() -> Iterator[list[str]]:
 if __name__ == "__main__":
     start = time.perf_counter()
     miss = WORKS[sys.argv[1]][0](int(sys.argv[2]))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    # Linux only. The peak of getrusage would include that of the parent process.
+    peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
     print(json.dumps([time.perf_counter() - start, peak, mpmath.nstr(abs(mpmath.mpf(miss)), 1)]))

@@ -26,7 +26,7 @@ def _plot(path: str) -> None:
 
     figure, axes = pyplot.subplots(1, 3, figsize=(9.5, 3.2), sharex=True, sharey=True, layout="constrained")
     for ax, name in zip(axes, elements.PROBLEMS):
-        runs = sorted(elements.element_runs(name))
+        runs = sorted(elements.element_runs(name), key=lambda run: run.seconds)
         series = {
             "NGSolve, best settings": [
                 run for k, run in enumerate(runs) if all(run.error < other.error for other in runs[:k])
@@ -52,6 +52,7 @@ def _plot(path: str) -> None:
 def main() -> None:
     import elements
     import growth
+    import hard
     import plain
 
     comparisons = {
@@ -61,7 +62,7 @@ def main() -> None:
         "precision": plain.high_precision,
         "spectra": elements.spectra,
     }
-    names = [*comparisons, "growth", "start"]
+    names = [*comparisons, "growth", "start", "hard"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(names)}; all by default")
     parser.add_argument("--plot", metavar="FILE", help="save the plot of error against time")
@@ -75,6 +76,8 @@ def main() -> None:
         _print(["Work", "Time", "Peak memory", "Error"], growth.growth())
     if "start" in chosen:
         _print(["Start of a process", "Time", "Ratio"], growth.start_up())
+    if "hard" in chosen:
+        _print(["Problem", "Asked", "Reached", "Functions", "Time", "Plain"], hard.hard_problems())
     if options.plot:
         _plot(options.plot)
 

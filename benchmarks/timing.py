@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 
 from sympy.core.cache import clear_cache
 
+_FINALISTS, _ROUNDS = 4, 10
+
 
 class Run(NamedTuple):
     seconds: float
     error: float
     setting: str = ""
+    work: Callable[[], Any] | None = None
 
 
 class Row(NamedTuple):
@@ -72,5 +75,13 @@ def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tupl
     return best, result
 
 
-def fastest(trials: Iterable[Run], tolerance: float) -> Run:
-    return min((run for run in trials if run.error <= tolerance), key=lambda run: run.seconds)
+def race(ours: Run, cold: bool, trials: Iterable[Run], tolerance: float) -> tuple[Run, Run]:
+    """Ours against the fastest trials that meet the tolerance.
+
+    They take turns, so that a slow spell of the machine falls on both sides.
+    """
+    good = sorted((run for run in trials if run.error <= tolerance), key=lambda run: run.seconds)
+    runs = [ours, *good[:_FINALISTS]]
+    rounds = [[timed(run.work, 3, cold and run is ours)[0] for run in runs] for _ in range(_ROUNDS)]
+    ours, *peers = (run._replace(seconds=min(times)) for run, times in zip(runs, zip(*rounds)))
+    return ours, min(peers, key=lambda run: run.seconds)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -14,6 +15,7 @@ import sympy as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..display.tables import Entry
+from ..errors import FormulaWarning
 from ..expressions import parameters_of
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate
@@ -26,6 +28,8 @@ from .profiles import Interval, Line, Profile, Route
 from .protocol import Basis, Medium, Values
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
+_ORDERS_PER_DIGIT = 13  # the binomial sum of degree n = k/2 cancels by 2^(n/2)
+_KERNEL_ORDER = 9 * _ORDERS_PER_DIGIT + 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,6 +75,13 @@ class FormalBasis(Basis):
         return replace(self, separation=separation, medium=self.medium.substituted(values), box=None)
 
     def _compiled(self) -> Basis:
+        if self.order > _KERNEL_ORDER:
+            warnings.warn(
+                f"in float64, u_k can lose k/{_ORDERS_PER_DIGIT} digits of max |u_k|: more than 9 beyond "
+                f"u_{_KERNEL_ORDER}, and all beyond about u_210. Use .evalf for those",
+                FormulaWarning,
+                stacklevel=3,
+            )
         return replace(self, route="compiled")
 
     def _covering(self, points: Points) -> FormalBasis:
@@ -88,9 +99,9 @@ class FormalBasis(Basis):
         weights = real_parts((sp.I if k and k % 2 == 0 else sp.S.One) / self._unit**n)
         total = sp.Add(*(c * function(n, bool(j), *arguments) for j, c in enumerate(weights) if c != 0))
         weight = self.medium.weight
-        return (
-            total if weight == 1 else sp.Add(*(sp.powsimp(term * weight) for term in sp.Add.make_args(total)))
-        )
+        if weight == 1:
+            return total
+        return sp.Add(*(_times(term, weight) for term in (sp.Add.make_args(total) if n else [total])))
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._assemble(k, "stable_form" if stable else "closed_form")
@@ -208,6 +219,12 @@ class FormalBasis(Basis):
             sums *= scales[:, None, None]
         sums[0, 1] = sums[0, 0]  # Re Z^(0)(i) is zero, and its place goes to u_0
         return sums.reshape(-1, sums.shape[2])[1 : len(self) + 1].T
+
+
+def _times(term: sp.Expr, weight: sp.Expr) -> sp.Expr:
+    """The product, in which x/2 + 1 cancels against x + 2."""
+    factors = (sp.factor_terms(f, clear=True) if len(f.args) == 2 else f for f in sp.Mul.make_args(term))
+    return sp.powsimp(sp.Mul(weight, *(part for f in factors for part in sp.Mul.make_args(f))))
 
 
 def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:

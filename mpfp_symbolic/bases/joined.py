@@ -73,7 +73,8 @@ def _side_by_side(tables: Sequence[Values]) -> Values:
 
 
 def join(parts: Sequence[Basis]) -> Basis:
-    kept = tuple(part for part in parts if len(part))
+    groups = (part.parts if isinstance(part, JoinedBasis) else (part,) for part in parts)
+    kept = tuple(part for group in groups for part in group if len(part))
     return kept[0] if len(kept) == 1 else JoinedBasis(kept)
 
 

@@ -20,7 +20,7 @@ from ..display.tables import Entry, check_format, write_table
 from ..errors import InputError, NoClosedFormError
 from ..expressions import ExprLike, as_complex, bind, parameters_of, point
 from ..limits import MAX_SERIES_DEGREE, checked_digits, whole_number
-from ..numerics.arithmetic import BITS_PER_DIGIT, Array
+from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Array
 from ..numerics.evaluation import literal_bits, to_digits
 from ..numerics.linalg import Combinations
 from ..numerics.points import Points
@@ -29,6 +29,7 @@ from ..theory.algebra import logarithmic_derivative
 from .kernels import Kernel
 
 _SHOWN = 5  # functions in a notebook
+_WIDE_BITS = 1 << 27  # in one part of a high-precision table
 
 
 class Values(NamedTuple):
@@ -114,6 +115,18 @@ class Basis(ABC):
 
     def _compiled(self) -> Basis:
         return self
+
+    def _tabulate_in_parts(self, points: Points, gradient: bool = False) -> Values:
+        """`tabulate`, whose work arrays in high precision would take many times the memory of its result."""
+        step = max(_WIDE_BITS // (len(self) * points.ar.bits), 128)
+        if points.ar is DOUBLE or len(points) <= step:
+            return self.tabulate(points, gradient)
+        u, noise, dx, dy = zip(
+            *(self.tabulate(points[k : k + step], gradient) for k in range(0, len(points), step))
+        )
+        return Values(
+            np.concatenate(u), np.max(noise, axis=0), *map(np.concatenate, (dx, dy)[: 2 * gradient])
+        )
 
     def _combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
         """The values of a linear combination; with `gradient`, its two derivatives too."""
@@ -202,8 +215,11 @@ class Basis(ABC):
 
     def plot(self, domain: Any = None, count: int = 12, *, ax: Any = None, **parameters: ExprLike) -> Any:
         """A gallery of the first `count` functions, on `domain` or on the unit disk around the centre."""
-        kernel, count = self.lambdify(**parameters), min(whole_number(count, "count", 1, 100), len(self))
-        center = complex(self._bound(bind(self.parameters, parameters))._center)
+        basis, count = (
+            self._bound(bind(self.parameters, parameters)),
+            min(whole_number(count, "count", 1, 100), len(self)),
+        )
+        kernel, center = Kernel(basis), complex(basis._center)
         drawing = plots.circle(center) if domain is None else domain.drawing
         inside = (
             (lambda X, Y: np.hypot(X - center.real, Y - center.imag) <= 1)

@@ -57,7 +57,9 @@ class Domain:
     def polar(r: ExprLike) -> Domain:
         """The inside of the curve at distance r(t) from the origin, for the angle t from 0 to 2π."""
         radius = curve_formula(r, "r(t)")
-        return Domain.parametric(radius * sp.cos(t), radius * sp.sin(t))
+        domain = Domain.parametric(radius * sp.cos(t), radius * sp.sin(t))
+        domain._define(domain.loops, _name=f"Domain.polar({radius})")
+        return domain
 
     def __sub__(self, hole: Domain) -> Domain:
         if not isinstance(hole, Domain) or len(hole.loops) > 1:

@@ -38,6 +38,14 @@ class Ellipse(Domain):
             "joints": (),
             "gap": 0.0,
         }
+        # What SymPy would take milliseconds to find out.
+        start, turn = as_complex((center[0] + a, center[1])), 2 * sp.pi
+        side.__dict__.update(
+            ends=(start, start),
+            velocity=(-turn * a * sp.sin(t), turn * b * sp.cos(t)),
+            _relative=((a * sp.cos(t) - a, b * sp.sin(t)),) * 2,
+            _guard=0,
+        )
         self._define(((side,),), a=a, b=b, _name=name, **known)
 
     def _holds(self, local: Array, tolerance: float) -> Array:

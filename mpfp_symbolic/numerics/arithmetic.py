@@ -31,6 +31,7 @@ BITS_PER_DIGIT = math.log2(10)
 
 _NUMPY_NAMES = {"a" + name: "arc" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")}
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
+_MANY, _SAFE_EXPONENT = 1000, 1000
 _active = threading.local()
 
 
@@ -111,6 +112,8 @@ class Arithmetic:
             return self.complex(
                 self.ldexp(self.real(values), exponents), self.ldexp(self.imag(values), exponents)
             )
+        if np.size(values) > _MANY and np.abs(exponents).max() < _SAFE_EXPONENT:
+            return values * np.ldexp(1.0, exponents)  # as exact, and several times quicker
         return np.ldexp(values, exponents)
 
     def exponent(self, values: Array, axis: int | None = None) -> Array:
@@ -357,6 +360,8 @@ def scaled(value: float, exponent: float = 0) -> mpmath.mpf:
 
 def log2_of(size: Any) -> float:
     """log2 of a number from `scaled`."""
+    if 1e-300 < (rough := float(size)) < 1e300:
+        return math.log2(rough)
     return float(_SIZES.log(size, 2)) if size else -math.inf
 
 

@@ -141,6 +141,10 @@ class _Track:
         if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(
             attempt, ar, amplification
         ):
+            if self.plan.twin is not None:
+                self.plan, self.errors = self.plan.twin, self.errors[: len(self.errors) - self.rounded]
+                self.rounded = 0
+                return
             if ar is DOUBLE and self.rounded:
                 self.level = next(
                     (n for n, error in self.errors[-self.rounded :] if error < self.reached + 2), level

@@ -51,6 +51,7 @@ _RESONANT = 1e3  # an amplification that must be confirmed with a second basis
 _SMALL_SYSTEM = 300  # functions, up to which float64 matrices are kept for new data
 _ROUGH_DATA_FUNCTIONS = 400
 _PLOTTED_STEPS = 6
+_FAR_BELOW = -300  # bits: so small an error is not worth a second fit to learn how much smaller it is
 
 
 def default_functions(digits: int) -> int:
@@ -309,7 +310,7 @@ def _fit_given(
         history.append(step_of(fit, ar))
         if (
             fit.log_noise < min(fit.log_residual - 20, target)
-            or (len(history) > 1 and fit.log_noise < 3 * target)
+            or fit.log_noise < 3 * target + (0 if len(history) > 1 else _FAR_BELOW)
             or len(history) > 5
         ):
             if not problem.is_dissipative:

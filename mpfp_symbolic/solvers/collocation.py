@@ -22,6 +22,7 @@ from .problem import Problem, Rows
 
 SAFETY = 1.5  # on a maximum that is taken over samples
 _PEAKS = 6  # of the residual, around which it is sampled again more closely
+_MOSTLY_NOISE = 4  # up to this ratio, the noise in the error exceeds what a closer look could add
 _OBSERVERS = 96  # boundary points at which the amplification is measured, besides the interior ones
 
 
@@ -198,7 +199,7 @@ def fit_data(system: System, data: BoundaryFunction, suspects: Sequence[Run]) ->
         peak = int(np.abs(floats).argmax())
         residual, worst = scaled(abs(floats[peak]), exponent), (samples.side[peak], samples.position[peak])
         noise = rounding_noise(ar, coefficients, system.rows.noise) + ar.largest(rhs) * scaled(4.0, -ar.bits)
-        if suspects or residual > noise:
+        if suspects or residual > _MOSTLY_NOISE * noise:
             closer = realise(problem.domain, ar, [*suspects, *peak_runs(samples, floats)])
             more, power = ar.normalised(
                 residual_at(problem.rows(system.basis, closer), closer, data, coefficients)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..display.formulas import shortened
 from ..errors import InputError
-from ..expressions import expression, require_values
+from ..expressions import expression, parameters_of, require_values
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
 
@@ -83,9 +83,10 @@ def per_side(conditions: Robin | Iterable[Robin], domain: Domain) -> tuple[Robin
             raise InputError(
                 f"a condition must be Dirichlet(g), Neumann(g) or Robin(a, b, g), not {condition!r}"
             )
-        require_values(
-            repr(condition), *(part for part in vars(condition).values() if isinstance(part, sp.Expr))
-        )
+        if missing := parameters_of(
+            *(part for part in vars(condition).values() if isinstance(part, sp.Expr))
+        ):
+            require_values(repr(condition), *missing)
     if len(given) == len(domain.loops) > 1:
         given = tuple(condition for condition, loop in zip(given, domain.loops) for _ in loop)
     if len(given) != len(domain.sides):

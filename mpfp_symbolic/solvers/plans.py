@@ -229,6 +229,7 @@ class Plan:
     lightning: tuple[tuple[Singularity, PowerBasis, complex], ...] = ()
     layer: PowerBasis | None = None
     has_reserve: bool = False  # the plan after this one is a last resort
+    twin: Plan | None = None  # converges alike but cancels less, and takes over when float64 is not enough
 
     def _corner_count(self, singularity: Singularity, level: int) -> int:
         crowding = min(1.0, math.sqrt(6 / len(self.corners)))

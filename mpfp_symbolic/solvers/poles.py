@@ -13,6 +13,7 @@ from ..geometry.corners import Corner
 from ..geometry.domain import Domain
 from ..geometry.outline import enclosing_circle
 from ..geometry.sampling import Run, from_nearer_end, is_smooth_loop
+from ..geometry.shapes import Ellipse
 from ..numerics.arithmetic import DOUBLE, Array
 
 _DEPTH_IN_BAY = 0.3  # of the radius of the bay; a solution's continuation is singular at about half of it
@@ -42,6 +43,8 @@ class Layer(NamedTuple):
 @lru_cache(maxsize=16)
 def layer(domain: Domain) -> Layer | None:
     """None for a domain with no bay and no hole."""
+    if isinstance(domain, Ellipse):
+        return None
     outline = domain.outline
     room = outline.free_radius(outward=True)
     for loop in range(1, len(domain.loops)):

@@ -135,7 +135,7 @@ class Problem:
     ) -> Rows:
         """`values` holds u at the `points`. They begin with the samples; others cost little more this way."""
         count, points = len(samples), points or samples.points
-        table = basis.tabulate(points, gradient=any(self.flux))
+        table = basis._tabulate_in_parts(points, gradient=any(self.flux))
         with points.ar as ar:
             if self.is_dirichlet:
                 return Rows(table.u[:count], np.ones(count), table.noise, table.u)

@@ -88,6 +88,10 @@ class Solution:
         """u at one point, as an mpmath number that is within `error` of the truth."""
         return self._field.evalf(x, y)[0]
 
+    def text(self, x: ExprLike, y: ExprLike) -> str:
+        """u at one point in decimals, with just the digits that `error` vouches for."""
+        return vouched(self.evalf(x, y), self.error)
+
     def evalf_gradient(self, x: ExprLike, y: ExprLike) -> tuple[Any, Any]:
         """The gradient at one point, as mpmath numbers."""
         along_x, along_y = self._field.evalf(x, y, gradient=True)
@@ -136,6 +140,9 @@ class Solution:
             floats, exponent = ar.normalised(residual)
             return samples.side + samples.position, (np.log2(np.abs(floats)) + exponent) * np.log10(2)
 
+    def _picture(self, X: Array, Y: Array) -> Array:
+        return self._field.picture(X, Y)
+
     def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
         """Draw the "solution", its "residual" on the boundary, or its "convergence". Returns the axes."""
         if kind not in _PLOTS:
@@ -145,7 +152,7 @@ class Solution:
             return plots.residual(*self._residuals(), len(self.conditions), ax)
         if kind == "convergence":
             return plots.convergence((*self._earlier(), *self.history), ax)
-        return plots.field(self.domain.drawing, self._field.picture, ax)
+        return plots.field(self.domain.drawing, self._picture, ax)
 
     def _summary(self) -> list[tuple[str, str]]:
         center = self.domain.center
@@ -160,7 +167,7 @@ class Solution:
         ]
         rows = [(name, clipped(text)) for name, text in rows]
         rows.append(("error", f"{bound(self.error)} ({self.error_kind})"))
-        rows.append((f"u{center}", vouched(self.evalf(*center), self.error)))
+        rows.append((f"u{center}", self.text(*center)))
         return rows + [("note", self.message)] * bool(self.message)
 
     def _accuracy(self) -> str:

@@ -115,7 +115,7 @@ def radial_center(parts: Sequence[sp.Expr], near: sp.Expr) -> sp.Expr | None:
 
 def candidates(V: sp.Expr) -> Iterator[Coordinates]:
     """The named systems, with the pole or the foci that V would need."""
-    yield from (Coordinates.cartesian(), Coordinates.polar(), Coordinates.parabolic())
+    yield from (system() for system in (Coordinates.cartesian, Coordinates.polar, Coordinates.parabolic))
     if not V.has(x, y):
         return
     if (pole := _pole(V)) is not None:

@@ -20,6 +20,7 @@ from .polish import Eigenspace
 from .scan import window_width
 
 _MOST_DOUBLINGS = 4
+_ROUGH_BITS = 20
 
 
 def _traces(space: Eigenspace, shift: Fraction, samples: Samples) -> tuple[Array, Array]:
@@ -75,13 +76,16 @@ def _gram(
         return gram
 
 
-def orthonormal(problem: Problem, spaces: Sequence[Eigenspace]) -> tuple[Array, Arithmetic]:
-    """Coefficients for the bases of `spaces` side by side, one column for each function."""
-    bits = min(
-        max(-max(log2_of(space.residual) for space in spaces), 20), max(space.bits for space in spaces)
-    )
+def orthonormal(problem: Problem, spaces: Sequence[Eigenspace], rough: bool) -> tuple[Array, Arithmetic]:
+    """Coefficients for the bases of `spaces` side by side, one column for each function.
+
+    They are as accurate as the functions are, or with `rough` just enough for a picture.
+    """
     widest = max(space.bits for space in spaces)
-    ar = DOUBLE if widest == DOUBLE_BITS else arithmetic(1.25 * widest)
+    bits = min(max(-max(log2_of(space.residual) for space in spaces), _ROUGH_BITS), widest)
+    if rough:
+        widest, bits = widest - bits + _ROUGH_BITS, _ROUGH_BITS
+    ar = DOUBLE if widest <= DOUBLE_BITS else arithmetic(1.25 * widest)
     sides, size = len(problem.domain.sides), max(len(space.basis) for space in spaces)
     count = int(
         bits * 1.6 * bool(problem.domain.joints)

@@ -72,8 +72,12 @@ def _plans(problem: Problem, demanding: bool) -> tuple[Plan, ...]:
     ):
         return others
     modal = medium.potential.is_number and medium.density.is_number or toolkit.pole is not None
-    if demanding and modal and problem.equation._coordinates is None:
-        plain = replace(plain, regular=toolkit.regular or plain.regular)
+    if modal and problem.equation._coordinates is None and toolkit.regular not in (None, plain.regular):
+        modes = Plan(toolkit, toolkit.regular or plain.regular)
+        plain, others = (
+            modes if demanding else replace(plain, twin=modes),
+            tuple(p for p in others if p != modes),
+        )
     return tuple(dict.fromkeys((plain, *others)))
 
 

@@ -290,7 +290,8 @@ def polish(request: Request, groups: Sequence[Group]) -> Iterator[list[Eigenspac
         goal = Goal(target, level, int(1.2 * waves + 8), request.max_functions, deadline)
         if last is not None:
             best, converged = last[0].best, last[0].stop == "converged"
-            plans = plans[plans.index(best.plan) if best.plan in plans else 0 :]
+            start = next((k for k, plan in enumerate(plans) if best.plan in (plan, plan.twin)), None)
+            plans = plans if start is None else (best.plan, *plans[start + 1 :])
             goal = replace(
                 goal, level=max(last[1] + round(waves - last[2]), level), least_bits=best.space.bits
             )

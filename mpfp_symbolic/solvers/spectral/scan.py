@@ -59,6 +59,7 @@ def _inradius(problem: Problem) -> float:
     )
 
 
+@lru_cache(maxsize=256)
 def window_width(problem: Problem, value: float) -> float:
     """That of the window which starts at `value`. It is narrow where Λ is near a plateau of the potential."""
     inside, step = slice(len(problem.domain.outline.tail), None), _RADIANS / _inradius(problem)

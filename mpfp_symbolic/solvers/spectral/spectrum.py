@@ -52,9 +52,18 @@ class _Cluster:
 
     @cached_property
     def fields(self) -> list[Field]:
+        return self._normalised(rough=False)
+
+    @cached_property
+    def sketches(self) -> list[Field]:
+        """The same functions, only as accurate as a picture needs."""
+        return self._normalised(rough=True)
+
+    def _normalised(self, rough: bool) -> list[Field]:
         domain, spaces = self.problem.domain, self.spaces
-        coefficients, ar = orthonormal(self.problem, spaces)
-        basis, bits, fields = join([space.basis for space in spaces]), max(space.bits for space in spaces), []
+        coefficients, ar = orthonormal(self.problem, spaces, rough)
+        basis, fields = join([space.basis for space in spaces]), []
+        bits = min(ar.bits, max(space.bits for space in spaces))
         with ar:
             points = domain.points(ar, interior(domain, 200))
             inside = DOUBLE.array(basis._combination(points, coefficients)[0])
@@ -82,6 +91,14 @@ class Eigenfunction(Solution):
     def _field(self) -> Field:
         cluster, index = self._place
         return cluster.fields[index]
+
+    @property
+    def domain(self) -> Domain:
+        return self._place[0].problem.domain
+
+    def _picture(self, X: Array, Y: Array) -> Array:
+        cluster, index = self._place
+        return cluster.sketches[index].picture(X, Y)
 
     def _title(self) -> str:
         error = [s.error for s in self._place[0].spaces for _ in range(s.size)][self._place[1]]
@@ -189,7 +206,7 @@ class Spectrum:
         ]
         return plots.gallery(
             self.domain.drawing,
-            lambda X, Y: np.stack([u._field.picture(X, Y) for u in shown], axis=-1),
+            lambda X, Y: np.stack([u._picture(X, Y) for u in tracked("plot", shown)], axis=-1),
             titles,
             ax,
         )
