@@ -48,7 +48,7 @@ BOUNDARY_VALUES: dict[str, tuple[Equation, Domain, str, int]] = {
         12,
     ),
     "Square, p = 1 + r²/4, u = x²": (Equation("1 + r^2/4"), SQUARE, "x^2", 12),
-    "Disk, Laplace, u = 1/(1.01 - x)": (LAPLACE, Disk(), "1/(1.01 - x)", 12),
+    "Disk, Laplace, u = 1/(1.0001 - x)": (LAPLACE, Disk(), "1/(1.0001 - x)", 12),
     "Disk, Laplace, u = abs(x), one side": (LAPLACE, Disk(), "|x|", 12),
 }
 # Name -> equation, domain, count, digits asked.

@@ -71,7 +71,10 @@ def main() -> None:
         parser.error(f"unknown groups: {', '.join(sorted(unknown))}")
     chosen = options.groups or names
     header = ["Work", "Peer", "Ours: time, error", "Peer: time, error", "Speed-up", "Target", ""]
-    _print(header, (row.cells() for name, rows in comparisons.items() if name in chosen for row in rows()))
+    if set(comparisons) & set(chosen):
+        _print(
+            header, (row.cells() for name, rows in comparisons.items() if name in chosen for row in rows())
+        )
     if "growth" in chosen:
         _print(["Work", "Time", "Peak memory", "Error"], growth.growth())
     if "start" in chosen:

@@ -28,6 +28,7 @@ from .profiles import Interval, Line, Profile, Route
 from .protocol import Basis, Medium, Values
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
+_SIGNS = np.array([1, -1, -1, 1])  # of Re(a i^k), for the a of 1 and i that does not make it zero
 _ORDERS_PER_DIGIT = 13  # the binomial sum of degree n = k/2 cancels by 2^(n/2)
 _KERNEL_ORDER = 9 * _ORDERS_PER_DIGIT + 3
 
@@ -175,20 +176,42 @@ class FormalBasis(Basis):
             rate[1:] += powers[:-1] * g[1:] * zoom
         return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True) + lost
 
+    def _factors(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[tuple, tuple, Array]:
+        """The `_members` along s and along t, and the factor of each binomial sum of them."""
+        rough, top = DOUBLE.array(offsets), (self.order + 1) // 2
+        # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
+        extent = max(float(np.abs(rough).max()), 1e-300) if rough.any() else 1.0
+        zoom, box = max(top / math.e, 1) / extent, self.box or _box(rough, None)
+        steps = ar.array(np.arange(top + 1.0)) / (ar.constant(self.radius) * zoom)
+        steps[0] = ar.constant(1)
+        return (
+            self._members(ar, 0, box, ar.real(offsets), zoom, gradient),
+            self._members(ar, 1, box, ar.imag(offsets), zoom, gradient),
+            np.cumprod(steps),
+        )
+
+    def _combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
+        """One combination is a bilinear form in φ and ψ, which in float64 is far cheaper than every sum."""
+        simple = self.separation.coordinates.is_cartesian and self.medium.weight == 1
+        if points.ar is not DOUBLE or gradient or coefficients.ndim > 1 or not simple:
+            return super()._combination(points, coefficients, gradient)
+        with DOUBLE:
+            (phi, _, _), (psi, _, _), scales = self._factors(DOUBLE, points.relative(self._center), False)
+            weights, k = np.zeros(4 * len(phi), coefficients.dtype), np.arange(len(phi))
+            weights[0], weights[2 : len(self) + 1] = coefficients[0], coefficients[1:]
+            weights[: 2 * len(scales)] *= np.repeat(scales, 2)
+            form = weights[2 * np.add.outer(k, k) + k % 2] * _SIGNS[k % 4]
+            return [(form.T @ phi * psi).sum(axis=0)]
+
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
             offsets, slope = self._offsets(points, gradient)
-            rough, top = DOUBLE.array(offsets), (self.order + 1) // 2
-            if not (finite := np.isfinite(rough)).all():
-                offsets, rough = np.where(finite, offsets, ar.constant(sp.I) * 0), np.where(finite, rough, 0)
-            # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
-            extent = max(float(np.abs(rough).max()), 1e-300) if rough.any() else 1.0
-            zoom, box = max(top / math.e, 1) / extent, self.box or _box(rough, None)
-            phi, phi_rate, phi_size = self._members(ar, 0, box, ar.real(offsets), zoom, gradient)
-            psi, psi_rate, psi_size = self._members(ar, 1, box, ar.imag(offsets), zoom, gradient)
-            steps = ar.array(np.arange(top + 1.0)) / (ar.constant(self.radius) * zoom)
-            steps[0] = ar.constant(1)
-            scales = np.cumprod(steps)
+            if not (finite := np.isfinite(DOUBLE.array(offsets))).all():
+                offsets = np.where(finite, offsets, ar.constant(sp.I) * 0)
+            (phi, phi_rate, phi_size), (psi, psi_rate, psi_size), scales = self._factors(
+                ar, offsets, gradient
+            )
+            top = len(scales) - 1
             pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)] if gradient else [(phi, psi)]
             tables = [self._paired(ar, _binomial_sums(ar, *pair, top), scales) for pair in pairs]
             if slope is not None:

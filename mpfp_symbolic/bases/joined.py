@@ -33,8 +33,14 @@ class JoinedBasis(Basis):
         return sum(map(len, self.parts))
 
     def _description(self) -> str:
-        shown = [f"{len(part)} {part._description()}" for part in self.parts]
-        return "; ".join(shown if len(shown) < 9 else [*shown[:7], f"and {len(shown) - 7} more groups"])
+        kinds: dict[str, list[Basis]] = {}
+        for part in self.parts:
+            kinds.setdefault(part._description().partition(" at (")[0], []).append(part)
+        return "; ".join(
+            f"{sum(map(len, parts))} "
+            + (f"{kind} at {len(parts)} points" if parts[1:] else parts[0]._description())
+            for kind, parts in kinds.items()
+        )
 
     def _locate(self, k: int) -> tuple[Basis, int]:
         for part in self.parts:

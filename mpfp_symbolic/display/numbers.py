@@ -63,12 +63,11 @@ def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] 
     """Every cell is text, and is escaped."""
 
     def line(cells: Sequence[str], tag: str) -> str:
-        style = "text-align:left;overflow-wrap:anywhere"
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>' for cell in cells)
-            + "</tr>"
+        styles = ["white-space:nowrap", *["overflow-wrap:anywhere"] * len(cells)]
+        parts = (
+            f'<{tag} style="text-align:left;{s}">{html.escape(c)}</{tag}>' for c, s in zip(cells, styles)
         )
+        return f"<tr>{''.join(parts)}</tr>"
 
     body = (line(header, "th") if header else "") + "".join(line(row, "td") for row in rows)
     return (

@@ -341,11 +341,13 @@ def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
 
 def export(value: Any) -> Any:
     """A number of any arithmetic as mpmath's own `mpf` or `mpc`, with every bit kept."""
+    if isinstance(value, float):
+        return mpmath.mp.make_mpf(libmp.from_float(float(value)))
     if _is_complex(value):
         return mpmath.mp.make_mpc((export(value.real)._mpf_, export(value.imag)._mpf_))
     if hasattr(value, "context"):
         return mpmath.mp.make_mpf(value._mpf_)
-    if isinstance(value, (float, int)) or not value or not accelerators.FastScalars(0).is_finite(value):
+    if isinstance(value, int) or not value or not accelerators.FastScalars(0).is_finite(value):
         return mpmath.mp.make_mpf(libmp.from_float(float(value)))
     return mpmath.mp.make_mpf(libmp.from_man_exp(*accelerators.FastScalars.decompose(value)))
 

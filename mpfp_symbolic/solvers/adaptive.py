@@ -17,7 +17,7 @@ _GROWTH = 1.4  # from one level to the next, while no rate of convergence is kno
 _SPARE_BITS = 40
 _NOISE_MARGIN = 4  # a residual within this many bits of the rounding noise says nothing of convergence
 _UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit may exceed that at them
-_DENSEST = 8.0
+DENSER, DENSEST = 1.6, 8.0
 _DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
 _WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
 _SUITED = -35  # log2 of a residual that shows a plan to suit its problem
@@ -66,6 +66,11 @@ class Goal:
     deadline: float = math.inf
     least_bits: int = DOUBLE_BITS
     log_floor: float = -math.inf  # the noise of the data
+
+
+def undersampling(attempt: Attempt) -> float:
+    """Above 1, the residual between the points of the fit shows that there are too few of them."""
+    return (attempt.log_residual - max(attempt.log_fit_residual, attempt.log_noise)) / _UNDERSAMPLED
 
 
 def rung(level: float) -> int:
@@ -133,10 +138,9 @@ class _Track:
         floor = max(attempt.log_residual, attempt.log_noise)
         cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(floor) else ar.bits
         amplification = max(attempt.log_error - floor, 0) if math.isfinite(attempt.log_error) else 0
-        between = attempt.log_residual - max(attempt.log_fit_residual, attempt.log_noise)
-        if between > _UNDERSAMPLED and self.density < _DENSEST:
-            self.density *= 1.6
-            if between > 2 * _UNDERSAMPLED:
+        if undersampling(attempt) > 1 and self.density < DENSEST:
+            self.density *= DENSER
+            if undersampling(attempt) > 2:
                 return
         if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(
             attempt, ar, amplification

@@ -35,7 +35,7 @@ from ..numerics.arithmetic import (
 )
 from ..symbols import x, y
 from ..theory.algebra import vanishes
-from .adaptive import Goal, Outcome, Step, refine, rung, step_of
+from .adaptive import DENSER, DENSEST, Goal, Outcome, Step, refine, rung, step_of, undersampling
 from .admissibility import regular_on
 from .collocation import Fit, NotRepresentable, System, fit_data
 from .conditions import Robin
@@ -300,14 +300,20 @@ def _fit_given(
     basis = _given_basis(problem, basis)
     count = None if points is None else whole_number(points, "points", len(basis), MAX_POINTS)
     level, bits, history = len(basis) // 2 + 1, len(basis) - target + 64, []
+    density = 1.0
     while True:
         ar = arithmetic(bits)
         fit_runs = (
-            boundary_runs(domain, level, 1.0) if count is None else uniform(domain, ar.widened(256), count)
+            boundary_runs(domain, level, density)
+            if count is None
+            else uniform(domain, ar.widened(256), count)
         )
-        check = boundary_runs(domain, level, 1.0, checking=True) + boundary_runs(domain, level + 8, 1.5)
+        check = boundary_runs(domain, level, density, checking=True) + boundary_runs(domain, level + 8, 1.5)
         fit = fit_data(System(problem, basis, toolkit.particular, ar, fit_runs, check), data, survey.suspects)
         history.append(step_of(fit, ar))
+        if count is None and undersampling(fit) > 1 and density < DENSEST:
+            density *= DENSER
+            continue
         if (
             fit.log_noise < min(fit.log_residual - 20, target)
             or fit.log_noise < 3 * target + (0 if len(history) > 1 else _FAR_BELOW)

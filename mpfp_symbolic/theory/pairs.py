@@ -45,6 +45,10 @@ class GeneratingPair(_Generators):
     def _repr_latex_(self) -> str:
         return aligned([("F", self.F), ("G", self.G)])
 
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        """`init_printing` takes over the LaTeX of every tuple, and gives none for this one."""
+        return {"text/latex": self._repr_latex_()}
+
     @property
     def _area(self) -> sp.Expr:
         """Im(F̄ G), so that F Ḡ - F̄ G = -2i times it."""

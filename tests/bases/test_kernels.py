@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
-from mpfp_symbolic import Equation, x, y
+from mpfp_symbolic import Equation, FormulaWarning, x, y
 
 BASIS = Equation.yukawa("c").basis(100)
 INDICES = [*range(8), 17, 33, 34, 67, 99, 100]
@@ -44,6 +44,11 @@ def test_evalf_is_right_to_the_digits_asked(a, b, c):
     found = BASIS.evalf(a, b, digits=40, c=c)
     with mpmath.workdps(60):
         assert all(abs(found[k] / value - 1) < 1e-40 for k, value in zip(INDICES, exact(a, b, c)))
+
+
+def test_a_kernel_too_long_for_float64_says_so():
+    with pytest.warns(FormulaWarning, match="evalf"):
+        Equation.yukawa(1).basis(200).lambdify()
 
 
 def test_exact_zeros():

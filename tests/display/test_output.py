@@ -54,6 +54,12 @@ def test_summaries_show_right_digits_only():
     assert "Eigenfunction for 5.78318596" in repr(spectrum.functions[0])
 
 
+def test_text_has_the_digits_asked_and_no_wrong_one():
+    text = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=25).text("0.5", 0)
+    with mpmath.workdps(60):
+        assert len(text) > 25 and abs(mpmath.mpf(text) - mpmath.exp(0.5)) <= 10.0 ** (2 - len(text))
+
+
 def test_latex_is_shortened_and_escaped():
     powers = FormalPowers("e^(c*y)")
     assert "e^{c y}" in powers._repr_latex_() and "e^{- c y}" in powers.pair(0)._repr_latex_()

@@ -81,7 +81,7 @@ def orthonormal(problem: Problem, spaces: Sequence[Eigenspace], rough: bool) -> 
 
     They are as accurate as the functions are, or with `rough` just enough for a picture.
     """
-    widest = max(space.bits for space in spaces)
+    widest: float = max(space.bits for space in spaces)
     bits = min(max(-max(log2_of(space.residual) for space in spaces), _ROUGH_BITS), widest)
     if rough:
         widest, bits = widest - bits + _ROUGH_BITS, _ROUGH_BITS

@@ -13,6 +13,7 @@ from mpfp_symbolic import (
     AccuracyWarning,
     Dirichlet,
     Disk,
+    Domain,
     Ellipse,
     Equation,
     MPFPError,
@@ -200,6 +201,17 @@ def test_eigenfunctions_are_orthonormal(equation, domain, digits):
         ]
     )
     assert np.abs((values * weights) @ values.T - np.eye(5)).max() < 10.0 ** (1 - digits)
+
+
+def test_pictures_show_the_eigenfunctions_themselves():
+    X, Y = np.array([0.1, -0.5, 0.3]), np.array([0.2, 0.4, -0.7])
+    for u in eigensolve(LAPLACE, Disk(), 3, digits=25).functions:
+        assert np.abs(u._picture(X, Y) - u(X, Y)).max() < 1e-5
+
+
+def test_the_modes_take_over_when_formal_powers_outgrow_float64():
+    (u,) = eigensolve(LAPLACE, Domain.polar("1 + cos(3t)/10"), 1).functions
+    assert {step.precision for step in u.history} == {15}
 
 
 def test_an_eigenfunction_behaves_like_a_solution():
