@@ -12,7 +12,6 @@ log Z Z̄ (κ = 1) around a hole, where p = 0 occurs and starts the logarithmic 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,16 +19,11 @@ import numpy as np
 import sympy as sp
 
 from ..errors import OutOfReachError
-from ..expressions import place
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.polynomials import Table
 from ..numerics.recurrence import History, Spectra
-from ..numerics.taylor import Series, taylor
-from ..theory.algebra import real_parts
-from .protocol import Medium
 
-_FIRST_DEGREE = 24
 _SHORT_KERNEL = 6  # degrees of V, up to which gathering is quicker than the FFT
 _TAIL_BITS = 47  # of the smallest rows, which float64 can supply
 _TAIL_RANGE = 900  # bits of precision, beyond which those rows would underflow
@@ -52,96 +46,6 @@ class _Exact(Arithmetic):
 
 
 EXACT = _Exact()
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The variable Z = (z - center) / unit."""
-
-    center: sp.Expr
-    unit: sp.Expr
-
-
-def _square(ar: Arithmetic, series: Series) -> Array:
-    """The coefficients as a matrix, indexed by the powers of Z and Z̄."""
-    parts = [(n, part) for n, part in enumerate(series) if part is not None]
-    degree = parts[-1][0] if parts else 0
-    square = np.zeros((degree + 1, degree + 1), dtype=complex if ar is DOUBLE else object)
-    for n, part in parts:
-        square[np.arange(n, -1, -1), np.arange(n + 1)] = part
-    return ar.array(square)
-
-
-def _sizes(ar: Arithmetic, series: Series) -> Array:
-    return np.array(
-        [-np.inf if part is None else ar.log2(part).max() + math.log2(len(part)) / 2 for part in series]
-    )
-
-
-@lru_cache(maxsize=1024)
-def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-    """The series of a coefficient, to the working precision for |Z| <= 1; or exactly, to a given degree."""
-    if degree is not None:
-        return _square(ar, taylor(expr, frame.center, frame.unit, degree, ar.constant))
-    where, length = (
-        place(complex(DOUBLE.constant(frame.center)), abs(DOUBLE.constant(frame.unit))),
-        _FIRST_DEGREE + _polynomial_degree(expr),
-    )
-    while True:
-        with ar:
-            try:
-                series = taylor(expr, frame.center, frame.unit, length, ar.constant)
-            except OutOfReachError as error:
-                raise OutOfReachError(f"a coefficient has no series about {where}: {error}") from None
-            sizes = _sizes(ar, series)
-            if np.isnan(sizes).any() or sizes.max() == np.inf:
-                break
-            floor, quarter = sizes.max() - ar.bits, length // 4
-            tail, before = sizes[-quarter:].max(), sizes[-2 * quarter : -quarter].max()
-            if tail <= floor:
-                return _square(ar, series[: np.flatnonzero(sizes > floor).max(initial=0) + 1])
-        # The rate of an entire function still improves, so only a long series is judged by it.
-        needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
-        if length >= MAX_SERIES_DEGREE or (length > 90 and needed > 1.5 * MAX_SERIES_DEGREE):
-            break
-        length = int(min(needed + 4, 2 * length, MAX_SERIES_DEGREE))
-    raise OutOfReachError(
-        f"the series of a coefficient about {where} does not reach across the domain: {expr} has a singularity, "
-        f"real or complex, too near to converge at the distance {abs(DOUBLE.constant(frame.unit)):.3g}"
-    )
-
-
-def _polynomial_degree(expr: sp.Expr) -> int:
-    """A bound on the degree of the powers in `expr`, below which a series may be zero and still go on."""
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return min(int(expr.exp) * _polynomial_degree(expr.base), MAX_SERIES_DEGREE)
-    degrees = [_polynomial_degree(argument) for argument in expr.args]
-    return 1 if expr.is_Symbol else sum(degrees) if expr.is_Mul else max(degrees, default=0)
-
-
-def potential_series(medium: Medium, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-    """|unit|² V / 4, as the recursion needs it."""
-    if medium.is_constant:
-        value = ar.constant(medium.potential) - ar.constant(medium.eigenvalue) * ar.constant(
-            medium.density if medium.eigenvalue else 0
-        )
-        return np.array([[value * area(frame, ar)]])
-    square = expansion(medium.potential, frame, ar, degree)
-    if medium.eigenvalue:
-        other = expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
-        square, other = (square, other) if len(square) >= len(other) else (other, square)
-        square = square.copy()
-        square[: len(other), : len(other)] += other
-    return square * area(frame, ar)
-
-
-def area(frame: Frame, ar: Arithmetic) -> Any:
-    return ar.constant(_quarter_square(frame.unit))
-
-
-@lru_cache(maxsize=256)
-def _quarter_square(unit: sp.Expr) -> sp.Expr:
-    return sp.expand(sp.Add(*(part**2 for part in real_parts(unit))) / 4)
 
 
 class Columns(NamedTuple):
@@ -170,7 +74,7 @@ def _block(columns: Columns, j: Array, l: Array, sums: Array) -> Array:
     return rows
 
 
-def _degree_sizes(sizes: Array) -> Array:
+def degree_sizes(sizes: Array) -> Array:
     """The largest log2 size on each antidiagonal."""
     result = np.full(2 * len(sizes) - 1, -np.inf)
     np.maximum.at(result, np.add.outer(*[np.arange(len(sizes))] * 2), sizes)
@@ -244,18 +148,22 @@ def solve_table(
     holds the rows that are small enough for float64, which in high precision are most of them.
     """
     length, bits = len(potential), ar.bits
-    strengths = _degree_sizes(ar.log2(potential)) + np.log2(np.arange(length) + 1)
+    strengths = degree_sizes(ar.log2(potential)) + np.log2(np.arange(length) + 1)
     strongest = np.maximum.accumulate(strengths[::-1])[::-1]
-    pushes = np.array([]) if forcing is None else _degree_sizes(ar.log2(forcing))
+    pushes = np.array([]) if forcing is None else degree_sizes(ar.log2(forcing))
     seeds = columns.seeds + potential[0, 0] * 0 + (0 if forcing is None else forcing[0, 0] * 0)
     growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max(pushes.max(initial=0), 0)
     products, radial = _Products(ar, potential, seeds, growth), length == 1 and forcing is None
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
     degrees, levels, tables, stored = [0], [ar.log2(seeds).max()], [], 0
-    for n in range(2, (2 * MAX_SERIES_DEGREE + 4 * bits if degree is None else degree) + 1, 1 + radial):
+    for n in range(
+        2, (2 * MAX_SERIES_DEGREE + len(pushes) + 4 * bits if degree is None else degree) + 1, 1 + radial
+    ):
         first = int(np.searchsorted(degrees, n - 1 - length))
         if degree is None:
-            pending = np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:]), 0)]
+            pending = (
+                np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:], int), 0)]
+            )
             drop = max(levels) + math.log2(n) - np.append(pending, pushes[n - 2 :]).max(initial=-np.inf)
             if drop >= bits:
                 break
@@ -271,6 +179,9 @@ def solve_table(
             continue
         if pushed and forcing is not None:
             sums = sums + forcing[j - 1, l - 1][:, None]
+            if not (alive := (sums != 0).any(axis=1)).any():
+                continue
+            j, l, sums = j[alive], l[alive], sums[alive]
         rows = _block(columns, j, l, sums)
         blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))
         degrees.append(n)

@@ -20,15 +20,8 @@ from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
 from ..symbols import x, y
 from ..theory.algebra import real_parts
-from .coefficients import (
-    EXACT,
-    Columns,
-    Frame,
-    area,
-    expansion,
-    potential_series,
-    solve_table,
-)
+from .coefficients import EXACT, Columns, solve_table
+from .expansions import Frame, area, expansion, potential_series, source_series
 from .protocol import Basis, Medium, Values
 
 _SHOWN_DEGREE = 6
@@ -159,12 +152,13 @@ class PowerBasis(Basis):
             ),
         )
 
-    def _check_reach(self, spectral: bool) -> None:
-        """Raise OutOfReachError if the series of a coefficient does not converge as far as `reach`."""
+    def _check_reach(self, spectral: bool) -> int:
+        """The length of the series of the coefficients; OutOfReachError if one does not get as far as `reach`."""
         frame = _frame(self.center, self.reach, self.direction)
-        for coefficient in (self.medium.potential, self.medium.density if spectral else None, self.source):
-            if coefficient is not None and not coefficient.is_number:
-                expansion(coefficient, frame, DOUBLE, None)
+        if self.source is not None:
+            source_series(self.source, frame, DOUBLE)
+        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
+        return max(1 if c.is_number else len(expansion(c, frame, DOUBLE, None)) for c in coefficients)
 
     def _exponents(self, ar: Arithmetic) -> Array:
         layout = _layout(self.terms)
@@ -179,7 +173,9 @@ class PowerBasis(Basis):
         columns = Columns(
             self._exponents(ar), layout.layers, seeds, single_valued and bool(layout.layers.any())
         )
-        forcing = None if self.source is None else expansion(self.source, frame, ar, degree) * area(frame, ar)
+        forcing = (
+            None if self.source is None else source_series(self.source, frame, ar, degree) * area(frame, ar)
+        )
         if forcing is None or degree is not None:
             return solve_table(
                 ar, potential_series(self.medium, frame, ar, degree), columns, forcing, degree

@@ -47,9 +47,9 @@ class RadialBasis(PowerBasis):
     def _reaching(self, offsets: Array) -> PowerBasis:
         return super()._reaching(offsets) if self.inner is None else self
 
-    def _check_reach(self, spectral: bool) -> None:
-        for coefficient in (self.medium.potential, self.medium.density)[: 1 + spectral]:
-            _along_radius(coefficient, self.center, self.inner, self.reach, DOUBLE)
+    def _check_reach(self, spectral: bool) -> int:
+        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
+        return max(len(_along_radius(c, self.center, self.inner, self.reach, DOUBLE)) for c in coefficients)
 
     def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
         series, squares = _modes(self, ar), ar.real(Z) ** 2 + ar.imag(Z) ** 2

@@ -106,7 +106,9 @@ class _Track:
         if len(self.errors) > 2 and (e0 := self.errors[-3][1]) > e1:
             n0 = self.errors[-3][0]
             speeding = (e1 - e2) / math.log(n2 / n1) / ((e0 - e1) / math.log(n1 / n0))
-            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + 0.35, 0.3), 1.0)
+            # With a corner that has no functions, hope is not worth the price of high precision.
+            hope = 0.05 if self.plan.toolkit.is_crippled and self.bits > DOUBLE_BITS else 0.35
+            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + hope, hope - 0.05, 0.05), 1.0)
         return (n2**gamma + max(e2 - self.goal.log_error, 0) * (n2**gamma - n1**gamma) / (e1 - e2)) ** (
             1 / gamma
         )

@@ -42,9 +42,10 @@ from .conditions import Robin
 from .data import BoundaryFunction, Survey
 from .diagnosis import explain
 from .fields import Field
-from .plans import Plan, Toolkit, boundary_runs, enriched_plans, fitted, plain_plan, toolkit_of
+from .plans import Plan, boundary_runs, enriched_plans, plain_plan
 from .problem import Problem, set_up
 from .solution import Solution
+from .toolkit import Toolkit, fitted, toolkit_of
 
 DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
 _RESONANT = 1e3  # an amplification that must be confirmed with a second basis

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import poles
 from .adaptive import Outcome
-from .plans import Toolkit
+from .toolkit import Toolkit
 
 _NEAR = 0.03  # of the size of the domain
 

@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from ..bases.bent import bent
 from ..bases.powers import Term
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
@@ -100,18 +101,23 @@ def _is_whole(value: float) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def bisector(corner: Corner, domain: Domain) -> sp.Expr | None:
-    """The direction opposite to a straight branch cut that misses the domain, if there is such a cut."""
+def bisector(corner: Corner, domain: Domain, bend: complex = 0) -> sp.Expr | None:
+    """The direction opposite to a straight branch cut that misses the domain, if there is such a cut.
+
+    With a `bend`, it is straight in the variable of `BentBasis`.
+    """
     outline, opening = domain.outline, float(DOUBLE.constant(corner.angle))
     if outline.loop_of_side[corner.sides[0]] > 0:
         return None
     edges = np.flatnonzero(outline.loop == 0)
-    offsets = (outline.middle[edges] - domain.local(corner.location)) / DOUBLE.constant(corner.direction)
+    offsets, vertices = (
+        bent(points[edges] - domain.local(corner.location), bend) / DOUBLE.constant(corner.direction)
+        for points in (outline.middle, outline.tail)
+    )
     # Walk round the boundary, starting along the first side.
     forwards = outline.orientation[0] > 0
     on_first = np.flatnonzero(outline.side[edges] == corner.sides[0])
     walk = np.roll(offsets, -on_first[0]) if forwards else np.roll(offsets, -on_first[-1] - 1)[::-1]
-    vertices = (outline.tail[edges] - domain.local(corner.location)) / DOUBLE.constant(corner.direction)
     vertices = (
         np.roll(vertices, -on_first[0])[1:] if forwards else np.roll(vertices, -on_first[-1] - 1)[:0:-1]
     )

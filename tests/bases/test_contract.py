@@ -11,6 +11,7 @@ import sympy as sp
 from support import distance, is_tiny, value_of
 
 from mpfp_symbolic import Equation, FormulaWarning, x, y
+from mpfp_symbolic.bases.bent import BentBasis
 from mpfp_symbolic.bases.joined import SourceBasis, join
 from mpfp_symbolic.bases.powers import PowerBasis, Term, integer_terms
 from mpfp_symbolic.bases.protocol import Medium
@@ -36,6 +37,7 @@ BASES = {
     "regular": PowerBasis(VARIABLE, ZERO, integer_terms(range(4))),
     "corner": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER),
     "waves at a corner": PowerBasis(WAVES, ZERO, CORNER_TERMS, **CORNER),
+    "bent": BentBasis(Medium(1 / (6 + x)), ZERO, CORNER_TERMS, bend=(2 + sp.I) / 24, **CORNER),
     "hole": PowerBasis(VARIABLE, ZERO, POLES),
     "sources": SourceBasis(PowerBasis(Medium(TWO), -sp.I, POLES), (0j, 0.5 + 0j), (None, None)),
     "modes": RadialBasis(RADIAL, ZERO, integer_terms(range(4)), reach=TWO),
@@ -105,6 +107,7 @@ def test_bases_can_be_pickled_and_shown(basis):
         ("integrated", "0.02", "0.01"),
         ("regular", "0.02", "0.01"),
         ("corner", "-0.02", "0.01"),
+        ("bent", "-0.02", "0.01"),
         ("hole", "0.02", "0.01"),
         ("modes", "0.02", "0.01"),
         ("ring", "1.99", "0.02"),

@@ -38,6 +38,21 @@ def test_reference_values(equation, domain, data, point, expected):
     assert u.converged and distance(u.evalf(*point), expected) <= u.error + 6e-14
 
 
+@pytest.mark.parametrize(
+    ("equation", "domain", "data", "point", "expected"),
+    [
+        (Equation("x"), Polygon([(1, 0), (2, 0), (2, 1), (1, 1)]), "y^2", (1.3, 0.2), "0.12994533959"),
+        (Equation("x"), Polygon([(1, 0), (2, 0), (1.25, 1)]), "y^2", (1.3, 0.2), "0.09232958702"),
+        (Equation(source="exp(-10r^2)"), SQUARE, 0, (0.3, 0.2), "-0.05145130620"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_series_that_barely_reach(equation, domain, data, point, expected):
+    """NGSolve at order 13 on graded meshes; order 11 agrees to 8e-11."""
+    u = solve(equation, domain, Dirichlet(data))
+    assert u.converged and distance(u.evalf(*point), expected) < 1e-11
+
+
 def series(term):
     """Over the odd numbers."""
     with mpmath.workdps(45):

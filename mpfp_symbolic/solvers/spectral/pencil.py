@@ -17,8 +17,9 @@ from ...numerics.linalg import Combinations, LeastSquares
 from ...numerics.points import Points
 from ..admissibility import rough_values
 from ..collocation import NotRepresentable, interior
-from ..plans import Plan, enriched_plans, plain_plan, toolkit_of
+from ..plans import Plan, enriched_plans, plain_plan
 from ..problem import Problem, Rows
+from ..toolkit import toolkit_of
 
 _MOST_TRIALS = 40_000  # interior points among which the probes are chosen
 _ROOM = 40  # about twice the constant of Faber and Krahn

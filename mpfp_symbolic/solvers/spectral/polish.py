@@ -28,8 +28,9 @@ from ...numerics.arithmetic import (
 from ..adaptive import Goal, Outcome, Step, refine, rung, step_of
 from ..collocation import SAFETY, NotRepresentable, rounding_noise
 from ..diagnosis import explain
-from ..plans import Plan, toolkit_of
+from ..plans import Plan
 from ..problem import Problem
+from ..toolkit import toolkit_of
 from .pencil import Pencil, Trial, plans_for
 from .scan import Group
 
