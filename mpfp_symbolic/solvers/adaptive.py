@@ -95,6 +95,11 @@ class _Track:
     seconds: float = 0.0
     finished: bool = False
 
+    @property
+    def _is_uphill(self) -> bool:
+        """Where a corner or a bay has no functions, hope is not worth the price of high precision."""
+        return self.plan.toolkit.is_crippled and self.bits > DOUBLE_BITS
+
     def needed_level(self) -> float:
         """From the model log error = a - b level^γ: γ is 1 for geometric convergence, and tends to 0 for a stall."""
         if len(self.errors) < 2:
@@ -106,8 +111,7 @@ class _Track:
         if len(self.errors) > 2 and (e0 := self.errors[-3][1]) > e1:
             n0 = self.errors[-3][0]
             speeding = (e1 - e2) / math.log(n2 / n1) / ((e0 - e1) / math.log(n1 / n0))
-            # With a corner that has no functions, hope is not worth the price of high precision.
-            hope = 0.05 if self.plan.toolkit.is_crippled and self.bits > DOUBLE_BITS else 0.35
+            hope = 0.05 if self._is_uphill else 0.35
             gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + hope, hope - 0.05, 0.05), 1.0)
         return (n2**gamma + max(e2 - self.goal.log_error, 0) * (n2**gamma - n1**gamma) / (e1 - e2)) ** (
             1 / gamma
@@ -131,7 +135,7 @@ class _Track:
         if self.finished or len(self.errors) < 3:
             return not self.finished
         young = self.plan.size(self.errors[-1][0]) < _PATIENCE and self.bits == DOUBLE_BITS
-        return young or self.forecast() <= self.goal.max_functions
+        return young or self.forecast() * (_WIDE_COST if self._is_uphill else 1) <= self.goal.max_functions
 
     def record(self, attempt: Attempt, ar: Arithmetic) -> None:
         """Choose the next density of points, precision and level."""
@@ -181,7 +185,8 @@ class _Track:
         if ar is not DOUBLE:
             ratio = self.level / level
             hoped = max(goal.log_error, min(attempt.log_error, 0) * ratio * 1.4) - amplification
-            self.bits = max(ratio * cancellation - hoped + _SPARE_BITS, goal.least_bits)
+            spare = _SPARE_BITS * min(max(1.6 * (ratio - 1), 0.3), 1)  # a short step has few surprises
+            self.bits = max(ratio * cancellation - hoped + spare, goal.least_bits)
 
     def _double_may_do(self, attempt: Attempt, ar: Arithmetic, amplification: float) -> bool:
         """More functions let a damped fit use smaller coefficients, so its rounding noise often falls too."""

@@ -19,7 +19,7 @@ from ..geometry.domain import Domain
 from ..geometry.sampling import Run, clustered, is_smooth_loop, spread
 from ..numerics.arithmetic import DOUBLE, Array
 from . import poles
-from .singularities import Singularity
+from .singularities import Singularity, bisector
 from .toolkit import Toolkit, few_bits
 
 _OVERSAMPLING = 2.0  # points for each function
@@ -224,7 +224,9 @@ def enriched_plans(toolkit: Toolkit, singularities: tuple[Singularity, ...]) -> 
         rim = poles.layer_poles(domain)
         farthest = rim[np.abs(rim - domain.outline.hub).argmax()]
         if model := toolkit.sources(domain.rounded(farthest, domain.size / 50), farthest):
-            plans[bool(corners) and not plans[0].lightning :] = [
+            # Corner functions may do without the layer, unless the domain wraps around a corner.
+            exposed = all(bisector(singularity.corner, domain) is not None for singularity, _ in singular)
+            plans[bool(corners) and exposed and not plans[0].lightning :] = [
                 replace(plans[0], regular=toolkit.regular or regular, layer=model)
             ]
     if corners:

@@ -102,3 +102,9 @@ def outward_ray(domain: Domain, corner: Corner) -> complex:
     clear = -domain.outline.clearance(domain.local(corner.location) + direction * distances)
     blocked = np.flatnonzero(clear < 0.5 * distances * math.sin(min(math.pi - opening / 2, math.pi / 2)))
     return complex(direction * distances[min(blocked.max(initial=-1) + 1, len(distances) - 1)])
+
+
+def deepest_behind(domain: Domain, corner: Corner) -> complex:
+    """The part of `outward_ray` that ends farthest from the domain."""
+    steps = outward_ray(domain, corner) * np.linspace(0.2, 1, 17)
+    return complex(steps[domain.outline.clearance(domain.local(corner.location) + steps).argmin()])

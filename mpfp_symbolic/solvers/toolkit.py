@@ -18,7 +18,7 @@ from ..bases.radial import RadialBasis
 from ..errors import InputError, OutOfReachError
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
-from ..numerics.arithmetic import DOUBLE
+from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import is_entire
 from ..numerics.points import exact
 from ..theory.detection import candidates, radial_center, separates
@@ -40,6 +40,12 @@ def few_bits(value: float, up: bool = True) -> sp.Rational:
     return sp.Integer((math.ceil if up else math.floor)(mantissa * 32 - 1e-9)) * sp.Integer(2) ** (
         exponent - 5
     )
+
+
+def _rounded(values: Array | complex) -> Array:
+    """Complex numbers to about six bits, so that they are short in formulas."""
+    unit = 2.0 ** np.round(np.log2(np.abs(values)) - 6)
+    return np.round(values / unit) * unit
 
 
 def _powers_at(
@@ -106,7 +112,7 @@ class Toolkit:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.domain = problem, problem.domain
         self.obstacles: list[str] = []
-        self.is_crippled = False  # no series reaches across the domain from some corner
+        self.is_crippled = False  # no series reaches across the domain from some corner or bay
 
     def __reduce__(self) -> tuple:
         return toolkit_of, (self.problem,)
@@ -195,9 +201,15 @@ class Toolkit:
     def corner(self, singularity: Singularity) -> tuple[Singularity, PowerBasis | None]:
         """With no functions if no straight cut leaves the domain alone, or if no series reaches."""
         corner = singularity.corner
-        if (middle := bisector(corner, self.domain)) is None:
-            return singularity, None
         fields = {"step": singularity.step, "direction": corner.direction}
+        if (middle := bisector(corner, self.domain)) is None:
+            if self.problem.spectral or self.problem.medium.potential != 0:
+                return singularity, None
+            # Laplace's equation needs no series, so the cut may end at a pole of W, just outside the corner.
+            bend = complex(_rounded(-1 / poles.deepest_behind(self.domain, corner)))
+            return replace(singularity, lag=1), self._bent_by(
+                bend, corner, bisector=corner.angle / 2, **fields
+            )
         model, spectral = self._try_powers(corner.location, bisector=middle, **fields), self.problem.spectral
         length = model._check_reach(spectral) if model else math.inf
         # One corner that is beyond help sets the rate, and then the others are not worth their long series.
@@ -214,8 +226,7 @@ class Toolkit:
 
     def _bent(self, corner: Corner, **fields: Any) -> BentBasis | None:
         domain, medium, place = self.domain, self.problem.medium, self.domain.local(corner.location)
-        unit = 2.0 ** round(-math.log2(domain.size) - 6)
-        bends = np.round(_BENDS / domain.size / unit) * unit
+        bends = _rounded(_BENDS / domain.size)
         infinite, rim = place - 1 / bends, domain.outline.tail - place  # where W is
         bends = bends[
             ~domain.outline.encloses(infinite, 0) & (domain.outline.clearance(infinite) < -domain.size / 5)
@@ -225,14 +236,18 @@ class Toolkit:
         )
         if (middle := bisector(corner, domain, bend)) is None:
             return None
-        reach = few_bits(np.abs(bent(rim, bend)).max())
+        return self._bent_by(bend, corner, bisector=middle, **fields)
+
+    def _bent_by(self, bend: complex, corner: Corner, **fields: Any) -> BentBasis:
+        reach = few_bits(
+            np.abs(bent(self.domain.outline.tail - self.domain.local(corner.location), bend)).max()
+        )
         return BentBasis(
-            medium,
+            self.problem.medium,
             corner.location,
             integer_terms(range(1)),
             reach,
             reach,
-            bisector=middle,
             bend=exact(bend),
             **fields,
         )
@@ -240,7 +255,9 @@ class Toolkit:
     def sources(self, anchor: sp.Expr, farthest: complex) -> PowerBasis | None:
         """A model for poles near `anchor`, which may stand as far out as the local position `farthest`."""
         reach = few_bits(np.abs(self.domain.outline.tail - farthest).max())
-        return self._try_powers(anchor, radius=reach, reach=reach)
+        model = self._try_powers(anchor, radius=reach, reach=reach)
+        self.is_crippled |= model is None
+        return model
 
 
 toolkit_of = lru_cache(maxsize=16)(Toolkit)

@@ -1,6 +1,7 @@
 """Values from outside: NGSolve 6.2 at orders 12 and 14 (13 decimals), published figures, and classical series."""
 
 import mpmath
+import numpy as np
 import pytest
 from support import HALF_DISK, L_SHAPE, SQUARE, distance
 
@@ -13,6 +14,7 @@ from mpfp_symbolic import (
     Neumann,
     PeakedDisk,
     Polygon,
+    Rectangle,
     Robin,
     solve,
 )
@@ -119,6 +121,16 @@ ROOT = "sqrt((r + x)/2)"  # √r cos(θ/2): Neumann's condition on the positive 
 def test_classical_solutions(equation, domain, conditions, digits, point, expected):
     u = solve(equation, domain, conditions, digits=digits)
     assert u.converged and distance(u.evalf(*point), expected) <= u.error
+
+
+def test_the_capacity_of_a_square_frame():
+    """Bowman's formula for a square inside a square of twice its size."""
+    a, b = (mpmath.sqrt(mpmath.mfrom(q=mpmath.exp(-mpmath.pi * c))) for c in (1 / 3, 3))
+    m = ((a - b) / (a + b)) ** 4
+    u = solve(Equation(), SQUARE - Rectangle((-0.5, 0.5), (-0.5, 0.5)), [D0, D1])
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    flux = -3 * u.gradient(0.75, 0.75 * nodes)[0] @ weights
+    assert abs(flux - 8 * mpmath.ellipk(m) / mpmath.ellipk(1 - m)) < 1e-10 and len(u.basis) < 1000
 
 
 def meets_its_data(u, data, side):
