@@ -86,5 +86,5 @@ def hard_problems() -> Iterator[list[str]]:
     for name, (equation, domain, count, digits) in EIGENVALUES.items():
         seconds, spectrum = _quietly(partial(eigensolve, equation, domain, count, digits=digits))
         reached = min(-math.log10(error / value) for value, error in zip(spectrum.values, spectrum.errors))
-        size = max(len(u.basis) for u in spectrum.functions)
+        size = max(step.functions for u in spectrum.functions for step in u.history)
         yield [name, str(digits), str(math.floor(reached)), str(size), duration(seconds), ""]

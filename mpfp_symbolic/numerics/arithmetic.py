@@ -22,7 +22,7 @@ from mpmath import libmp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
-from . import accelerators, limbs
+from . import accelerators, deadline, limbs
 from .limbs import Array
 from .scalars import Scalars
 
@@ -44,6 +44,7 @@ class Arithmetic:
         return arithmetic, (self.bits,)
 
     def __enter__(self) -> Arithmetic:
+        deadline.check()
         state = np.errstate(all="ignore")
         state.__enter__()
         _active.__dict__.setdefault("stack", []).append(state)

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import deadline
+
 Array = NDArray[Any]
 
 WIDTH = 16
@@ -77,6 +79,7 @@ def matmul(a: Array, b: Array, count: int) -> Array:
     result = np.empty((count + HEADROOM, rows, columns), np.int16)
     step = max(64, _BLOCK // (count * columns))
     for start in range(0, rows, step):
+        deadline.check()
         block = a[:, start : start + step]
         sums = np.zeros((count * columns, block.shape[1]))
         for i, j, inner, right in bands:

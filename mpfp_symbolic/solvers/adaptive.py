@@ -6,9 +6,10 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from ..errors import OutOfReachError
+from ..numerics import deadline
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, DOUBLE_BITS, Arithmetic, arithmetic
 from .plans import Plan
 
@@ -22,6 +23,7 @@ _DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can s
 _WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
 _SUITED = -35  # log2 of a residual that shows a plan to suit its problem
 _OWN_NOISE = 3  # bits of noise above the residual, at which more functions will not lower it
+_CRAWL = 5  # bits for each doubling of the functions; a corner allows no more than a few
 _PATIENCE = 150  # functions before a stall is believed
 
 
@@ -41,6 +43,7 @@ class Attempt(Protocol):
 
 
 A = TypeVar("A", bound=Attempt)
+T = TypeVar("T")
 
 
 class Step(NamedTuple):
@@ -125,6 +128,13 @@ class _Track:
         if not self.errors or self.errors[-1][0] < self.goal.patience:
             return now
         return max(now, now * needed / self.level)
+
+    def suspects_a_corner(self) -> bool:
+        """Whether plain functions are about to take high precision for what corner functions may do in float64."""
+        if self.bits == DOUBLE_BITS or len(self.errors) < 2 or self.plan.corners:
+            return False
+        (n1, e1), (n2, e2) = self.errors[-2:]
+        return bool(self.plan.toolkit.domain.joints) and e1 - e2 < _CRAWL * math.log2(n2 / n1)
 
     def cost(self) -> float:
         if self.suited:
@@ -226,12 +236,22 @@ def refine(
     obstacle, stop = None, "stalled"
     modest = 130 - 3.3 * goal.log_error + 3 * goal.level
 
+    def in_time(work: Callable[..., T], *arguments: Any) -> T:
+        """The first result is owed whatever the time."""
+        with deadline.until(math.inf if best is None else goal.deadline):
+            return work(*arguments)
+
     while True:
         alive = [track for track in tracks if track.is_alive()]
         limit = 0.6 * goal.max_functions if tracks and tracks[-1].plan.has_reserve else modest
-        if all(track.cost() > limit * (1 + 0.6 * tracks.index(track)) for track in alive) and (
-            plan := next(waiting, None)
-        ):
+        wanted = all(track.cost() > limit * (1 + 0.6 * tracks.index(track)) for track in alive)
+        wanted |= len(tracks) == 1 and tracks[0].suspects_a_corner()
+        try:
+            plan = in_time(next, waiting, None) if wanted else None
+        except deadline.TimeIsUp:
+            stop = "time"
+            break
+        if plan is not None:
             tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
             tracks[-1].level = tracks[-1]._affordable(goal.level)
             tracks[-1].finished = len(tracks) > 1 and tracks[-1].level < 2
@@ -244,7 +264,10 @@ def refine(
             stop = "time"
             break
         try:
-            result = attempt(track.plan, track.level, ar, track.density)
+            result = in_time(attempt, track.plan, track.level, ar, track.density)
+        except deadline.TimeIsUp:
+            stop = "time"
+            break
         except OutOfReachError as error:
             if best is None and (plan := next(waiting, None)) is None:
                 raise

@@ -28,6 +28,7 @@ from mpfp_symbolic import (
     y,
 )
 from mpfp_symbolic.expressions import expression
+from mpfp_symbolic.numerics import limbs
 
 slow = pytest.mark.slow
 
@@ -158,6 +159,17 @@ def test_a_stall_returns_the_best_result_and_names_the_cause(equation, domain, d
     with pytest.warns(AccuracyWarning, match=cause):
         u = solve(equation, domain, Dirichlet(data), **options)
     assert not u.converged and u.error > 1e-12 and len(u.basis) <= options.get("max_functions", 500)
+
+
+def test_the_time_budget_interrupts_an_attempt(monkeypatch):
+    # A clock that runs out only inside the first product in high precision.
+    now, matmul = [0.0], limbs.matmul
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(limbs, "matmul", lambda *factors: now.insert(0, 99.0) or matmul(*factors))
+    with pytest.warns(AccuracyWarning, match="time budget"):
+        u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=40, max_time=5)
+    assert {step.precision for step in u.history} == {15}
+    assert distance(u.evalf(0, 0), 1) <= u.error < 1e-12
 
 
 def test_the_error_holds_for_rough_data():
