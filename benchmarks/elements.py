@@ -96,14 +96,14 @@ def our_run(name: str, cold: bool, digits: int = 12) -> Run:
         return solve(equation, domain, Dirichlet(f"{factor}*{data}"), digits=digits)(X, Y), factor
 
     seconds, (values, factor) = timed(work, 10, cold)
-    return Run(seconds, _error(name, values, factor), work=work)
+    return Run(seconds, _error(name, values, factor), work=work, cold=cold)
 
 
 def boundary_values() -> Iterator[Row]:
     for name in PROBLEMS:
         trials = element_runs(name)
         for kind, cold, target in (("new data", False, 5), ("new equation and domain", True, 1)):
-            sides = race(our_run(name, cold), cold, trials, 1e-12)
+            sides = race(our_run(name, cold), trials, 1e-12)
             yield Row(f"Disk, 12 digits, {name}: {kind}", "NGSolve", *sides, target, 1e-12)
 
 
@@ -181,6 +181,6 @@ def spectra() -> Iterator[Row]:
 
         tolerance = 10.0**-digits
         sides = race(
-            Run(0, error(ours()), work=ours), True, _trials(peer, error, settings, tolerance), tolerance
+            Run(0, error(ours()), work=ours, cold=True), _trials(peer, error, settings, tolerance), tolerance
         )
         yield Row(work, "NGSolve and `eigsh`", *sides, 0.5, tolerance)

@@ -94,4 +94,8 @@ if __name__ == "__main__":
     miss = WORKS[sys.argv[1]][0](int(sys.argv[2]))
     # Linux only. The peak of getrusage would include that of the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
-    print(json.dumps([time.perf_counter() - start, peak, mpmath.nstr(abs(mpmath.mpf(miss)), 1)]))
+    print(
+        json.dumps(
+            [time.perf_counter() - start, peak, mpmath.nstr(abs(mpmath.mpf(miss)), 1).replace(".0", "")]
+        )
+    )

@@ -23,6 +23,7 @@ def _print(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def _plot(path: str) -> None:
     import elements
     from matplotlib import pyplot
+    from timing import in_turns
 
     figure, axes = pyplot.subplots(1, 3, figsize=(9.5, 3.2), sharex=True, sharey=True, layout="constrained")
     for ax, name in zip(axes, elements.PROBLEMS):
@@ -34,7 +35,9 @@ def _plot(path: str) -> None:
             "ours, new equation": [elements.our_run(name, True, digits) for digits in range(2, 13, 2)],
             "ours, new data": [elements.our_run(name, False, digits) for digits in range(2, 13, 2)],
         }
-        for label, points in series.items():
+        again = iter(in_turns([run for points in series.values() for run in points]))
+        for label, first in series.items():
+            points = [next(again) for _ in first]
             ax.loglog(
                 [run.seconds * 1e3 for run in points],
                 [run.error for run in points],
@@ -42,7 +45,7 @@ def _plot(path: str) -> None:
                 markersize=3,
                 label=label,
             )
-        ax.set(title=name, xlabel="time (ms)", xlim=(1, 300))
+        ax.set(title=name, xlabel="time (ms)", xlim=(1, 200))
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("relative error at 500 points")
     axes[0].legend(fontsize=8)

@@ -18,6 +18,7 @@ class Run(NamedTuple):
     error: float
     setting: str = ""
     work: Callable[[], Any] | None = None
+    cold: bool = False
 
 
 class Row(NamedTuple):
@@ -75,13 +76,14 @@ def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tupl
     return best, result
 
 
-def race(ours: Run, cold: bool, trials: Iterable[Run], tolerance: float) -> tuple[Run, Run]:
-    """Ours against the fastest trials that meet the tolerance.
+def in_turns(runs: list[Run]) -> list[Run]:
+    """Time the runs in turns, so that a slow spell of the machine falls on all of them."""
+    rounds = [[timed(run.work, 3, run.cold)[0] for run in runs] for _ in range(_ROUNDS)]
+    return [run._replace(seconds=min(times)) for run, times in zip(runs, zip(*rounds))]
 
-    They take turns, so that a slow spell of the machine falls on both sides.
-    """
+
+def race(ours: Run, trials: Iterable[Run], tolerance: float) -> tuple[Run, Run]:
+    """Ours against the fastest of the trials that meet the tolerance."""
     good = sorted((run for run in trials if run.error <= tolerance), key=lambda run: run.seconds)
-    runs = [ours, *good[:_FINALISTS]]
-    rounds = [[timed(run.work, 3, cold and run is ours)[0] for run in runs] for _ in range(_ROUNDS)]
-    ours, *peers = (run._replace(seconds=min(times)) for run, times in zip(runs, zip(*rounds)))
+    ours, *peers = in_turns([ours, *good[:_FINALISTS]])
     return ours, min(peers, key=lambda run: run.seconds)

@@ -22,7 +22,7 @@ from ..expressions import (
     require_values,
 )
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.evaluation import evaluate, literal_bits, lost_bits
+from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
 from ..symbols import t
 
 _PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetry between them
@@ -77,7 +77,7 @@ class Side:
         with ar:
             start, span = ar.constant((self.t0, self.t1)[end]), ar.constant(self.t1) - ar.constant(self.t0)
             where = {t: ar.array(fractions) * (-span if end else span) + start}
-            parts = [evaluate(part, ar, where) for part in (*self._relative[end], *self.velocity)]
+            parts = evaluate_all((*self._relative[end], *self.velocity), ar, where)
             if any(map(ar.is_complex, parts)):
                 raise InputError(f"the curve ({self.x}, {self.y}) must be real")
             return ar.complex(*parts[:2]), ar.complex(*parts[2:])

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
 
@@ -127,10 +127,15 @@ def _is_constant(expr: sp.Basic) -> bool:
 
 def evaluate(expr: sp.Expr, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> Array:
     """`expr` on arrays of one shape. Where it has no finite value the result is inf or NaN."""
+    return evaluate_all([expr], ar, values)[0]
+
+
+def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> list[Array]:
+    """`evaluate` for several expressions, whose common parts are computed once."""
     with ar:
-        shape = next(iter(values.values())).shape
-        result = np.asarray(_Evaluator(ar, values)(expr), dtype=None if ar is DOUBLE else object)
-        return result if result.shape == shape else np.broadcast_to(result, shape).copy()
+        shape, evaluator = next(iter(values.values())).shape, _Evaluator(ar, values)
+        results = (np.asarray(evaluator(expr), dtype=None if ar is DOUBLE else object) for expr in exprs)
+        return [part if part.shape == shape else np.broadcast_to(part, shape).copy() for part in results]
 
 
 def is_entire(expr: sp.Basic) -> bool:

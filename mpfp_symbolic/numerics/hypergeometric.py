@@ -9,7 +9,7 @@ import numpy as np
 
 from .arithmetic import DOUBLE, Arithmetic, Array
 
-_SMALLEST = 1e-290  # coefficient that float64 holds with all its bits
+_FEW = 400  # points
 
 
 def _over(jets: Array, b: Any) -> Array:
@@ -28,20 +28,20 @@ def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array
         terms += 1
         size += math.log2(reach / (terms * (lowest + terms - 1)))
         top = max(top, size)
+    if ar is DOUBLE and depth == 1 and np.ndim(b) == 0 and terms and w.size < _FEW:
+        # The same sum in three calls, from its smallest term; the overhead of Horner's would exceed its work.
+        ratios = np.multiply.outer(1 / (np.arange(1, terms + 1) * (b + np.arange(terms))), w)
+        return np.cumprod(ratios, axis=0)[::-1].sum(axis=0)[None] + 1
     total = np.array([w * 0 + b * 0] * depth)
-    if depth == 1:
-        coefficients = [b * 0 + 1]
-        for k in range(1, terms + 1):
-            coefficients.append(coefficients[-1] / ((b + (k - 1)) * k))
-        if np.min(DOUBLE.array(coefficients[-1])) > _SMALLEST or ar is not DOUBLE:
-            for coefficient in reversed(coefficients):
-                total *= w
-                total += coefficient
-            return total
     total[0] += 1
     for k in range(terms, 0, -1):
-        total = _over(total * w / k, b + (k - 1))
-        total[0] += 1
+        total *= w
+        if depth == 1:
+            total *= 1 / ((b + (k - 1)) * k)
+            total += 1
+        else:
+            total = _over(total / k, b + (k - 1))
+            total[0] += 1
     return total
 
 

@@ -35,6 +35,7 @@ from .pencil import Pencil, Trial, plans_for
 from .scan import Group
 
 _MOST_STEPS = 14
+_SHARED_LEVELS = 4
 _PROMISING = 1e-7  # of the unit: a value that is known this well is checked before it is improved
 _RESOLVED = 8  # a gap must exceed its uncertainty by this factor before a group is split there
 
@@ -201,7 +202,7 @@ def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
                 break
         if step == 0:
             previous = _rounded(
-                start + max(min(Fraction(group.spread), Fraction(group.unit) / 100), least), ar
+                start + max(min(Fraction(group.spread) / 30, Fraction(group.unit) / 100), least), ar
             )
             before = trial_at(previous, False).residuals
         with ar:
@@ -293,9 +294,9 @@ def polish(request: Request, groups: Sequence[Group]) -> Iterator[list[Eigenspac
             best, converged = last[0].best, last[0].stop == "converged"
             start = next((k for k, plan in enumerate(plans) if best.plan in (plan, plan.twin)), None)
             plans = plans if start is None else (best.plan, *plans[start + 1 :])
-            goal = replace(
-                goal, level=max(last[1] + round(waves - last[2]), level), least_bits=best.space.bits
-            )
+            # Neighbours that share a level share their points as well.
+            shared = _SHARED_LEVELS * math.ceil(max(last[1] + waves - last[2] - 1, level) / _SHARED_LEVELS)
+            goal = replace(goal, level=shared, least_bits=best.space.bits)
             if not converged:  # this one will not get further
                 plans, goal = plans[:1], replace(goal, max_functions=plans[0].size(best.level + 1))
             if best.space.bits > DOUBLE_BITS:  # the first digits are cheaper in float64
