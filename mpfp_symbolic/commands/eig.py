@@ -11,7 +11,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
-from ..display.numbers import bound, vouched
+from ..display.numbers import bound, vouched_with_error
 from ..errors import MPFPError
 from ..limits import MAX_JOBS, whole_number
 from ..solvers.conditions import Dirichlet
@@ -56,7 +56,8 @@ class _Listing:
 
     def add(self, value: Any, error: Any) -> None:
         self.count += 1
-        shown, limit = vouched(value, error), bound(error)
+        shown, miss = vouched_with_error(value, error)
+        limit = bound(miss)
         if self.options.json:
             self._write(
                 (" ," if self.count > 1 else "  ")

@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..display.numbers import bound, coordinate, vouched
+from ..display.numbers import bound, coordinate, vouched_with_error
 from ..errors import InputError
 from ..expressions import as_complex, point
 from ..files import read_points
@@ -35,15 +35,18 @@ def _missing_digits(u: Solution, locations: list[sp.Expr], digits: int) -> int:
 
 
 def _report(options: Namespace, u: Solution, points: list[tuple[sp.Expr, sp.Expr]]) -> None:
-    error, values = bound(u.error), u._field.exactly_at([as_complex(where) for where in points])
+    shown = [
+        vouched_with_error(value, u.error) for (value,) in u._field.exactly_at([*map(as_complex, points)])
+    ]
+    error = bound(max(miss for _, miss in shown))
     rows = [
         {
             "x": coordinate(x, options.digits),
             "y": coordinate(y, options.digits),
-            "u": vouched(value, u.error),
-            "error": error,
+            "u": text,
+            "error": bound(miss),
         }
-        for (x, y), (value,) in zip(points, values)
+        for (x, y), (text, miss) in zip(points, shown)
     ]
     if options.csv:
         lines = ["x,y,u,error", *(",".join(row.values()) for row in rows)]

@@ -42,6 +42,17 @@ def vouched(value: Any, error: Any) -> str:
     return f"{rounded:f}" if rounded.adjusted() >= -5 and place <= 0 else f"{rounded:e}"
 
 
+def vouched_with_error(value: Any, error: Any) -> tuple[str, Fraction | float]:
+    """`vouched`, and an error that holds for that text, with its rounding."""
+    text = vouched(value, error)
+    if not error < float("inf"):
+        return text, float("inf")
+    rounding = (
+        abs(Fraction(Decimal(vouched(part, error))) - fraction(part)) for part in (value.real, value.imag)
+    )
+    return text, fraction(error) + sum(rounding)
+
+
 def coordinate(value: Any, digits: int) -> str:
     """An exact SymPy number as a decimal: whole if it ends, and else with a few more than `digits` digits."""
     if value.is_Rational and pow(10, value.q.bit_length(), value.q) == 0:

@@ -21,7 +21,7 @@ from mpfp_symbolic import (
     solve,
 )
 from mpfp_symbolic.display import progress
-from mpfp_symbolic.display.numbers import bound, vouched
+from mpfp_symbolic.display.numbers import bound, vouched, vouched_with_error
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,12 @@ from mpfp_symbolic.display.numbers import bound, vouched
 )
 def test_only_vouched_digits_are_shown(value, error, text):
     assert vouched(mpmath.mpmathify(value), mpmath.mpf(error)) == text
+
+
+@pytest.mark.parametrize("value", [mpmath.mpf("1.2345"), mpmath.mpc("1.2345", "-0.004")])
+def test_a_printed_error_covers_the_rounding_of_its_value(value):
+    text, error = vouched_with_error(value, mpmath.mpf("0.001"))
+    assert text.startswith("1.23") and float(error) == pytest.approx(0.001 + 0.0045 + abs(value.imag))
 
 
 def test_errors_are_rounded_up():

@@ -14,7 +14,7 @@ from mpmath import libmp
 
 from ...bases.joined import join
 from ...display import plots
-from ...display.numbers import bound, clipped, html_table, vouched
+from ...display.numbers import bound, clipped, html_table, vouched, vouched_with_error
 from ...display.progress import tracked
 from ...equation import Equation
 from ...errors import InputError
@@ -223,12 +223,10 @@ class Spectrum:
             if len(self) <= _SHOWN
             else [*range(_SHOWN - 6), -1, *range(len(self) - 4, len(self))]
         )
-        rows = [
-            (str(k), vouched(self.values[k], self.errors[k]), bound(self.errors[k]))
-            if k >= 0
-            else ("...", "", "")
-            for k in numbers
-        ]
+        rows = []
+        for k in numbers:
+            text, miss = vouched_with_error(self.values[k], self.errors[k])
+            rows.append((str(k), text, bound(miss)) if k >= 0 else ("...", "", ""))
         return rows + [("note", self.message, "")] * bool(self.message)
 
     def __repr__(self) -> str:
