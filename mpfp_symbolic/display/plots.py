@@ -85,8 +85,7 @@ def _paint(ax: Any, drawing: Drawing, X: Array, Y: Array, values: Array, signed:
     loops = (np.append(loop, loop[0]) for loop in drawing.loops)
     path = Path.make_compound_path(*(Path(np.c_[loop.real, loop.imag], closed=True) for loop in loops))
     edge = ax.add_patch(PathPatch(path, fill=False, edgecolor="0.2", linewidth=0.9, zorder=3))
-    for artist in [picture] if hasattr(picture, "set_clip_path") else picture.collections:
-        artist.set_clip_path(edge)
+    picture.set_clip_path(edge)
     ax.set_aspect("equal")
     return picture
 

@@ -26,8 +26,9 @@ def _load(name: str) -> ModuleType | None:
 _gmpy2: Any = _load("gmpy2")
 _flint: Any = _load("flint")
 
+# A version that is too old counts as absent.
 HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
-HAS_POLYNOMIALS = _flint is not None
+HAS_POLYNOMIALS = _flint is not None and hasattr(_flint.fmpz_poly, "mul_low")
 
 
 class FastScalars:
