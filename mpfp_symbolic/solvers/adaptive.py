@@ -95,13 +95,14 @@ class _Track:
     rounded: int = 0  # how many of the last of these it did limit after all, in float64
     reached: float = 0.0
     suited: bool = False
+    crippled: bool = False
     seconds: float = 0.0
     finished: bool = False
 
     @property
     def _is_uphill(self) -> bool:
         """Where a corner or a bay has no functions, hope is not worth the price of high precision."""
-        return self.plan.toolkit.is_crippled and self.bits > DOUBLE_BITS
+        return self.crippled and self.bits > DOUBLE_BITS
 
     def needed_level(self) -> float:
         """From the model log error = a - b level^γ: γ is 1 for geometric convergence, and tends to 0 for a stall."""
@@ -114,8 +115,8 @@ class _Track:
         if len(self.errors) > 2 and (e0 := self.errors[-3][1]) > e1:
             n0 = self.errors[-3][0]
             speeding = (e1 - e2) / math.log(n2 / n1) / ((e0 - e1) / math.log(n1 / n0))
-            hope = 0.05 if self._is_uphill else 0.35
-            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + hope, hope - 0.05, 0.05), 1.0)
+            hope, least = (0.05, 0.05) if self._is_uphill else (0.35, 0.3)
+            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + hope, least), 1.0)
         return (n2**gamma + max(e2 - self.goal.log_error, 0) * (n2**gamma - n1**gamma) / (e1 - e2)) ** (
             1 / gamma
         )
@@ -252,9 +253,12 @@ def refine(
             stop = "time"
             break
         if plan is not None:
-            tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
-            tracks[-1].level = tracks[-1]._affordable(goal.level)
-            tracks[-1].finished = len(tracks) > 1 and tracks[-1].level < 2
+            if all(plan != track.plan for track in tracks):
+                tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
+                tracks[-1].level = tracks[-1]._affordable(goal.level)
+                tracks[-1].finished = len(tracks) > 1 and tracks[-1].level < 2
+            for track in tracks:
+                track.crippled |= plan.is_crippled
             continue
         if not alive:
             break

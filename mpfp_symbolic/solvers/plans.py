@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -50,6 +50,7 @@ class Plan:
     layer: PowerBasis | None = None
     has_reserve: bool = False  # the plan after this one is a last resort
     twin: Plan | None = None  # converges alike but cancels less, and takes over when float64 is not enough
+    is_crippled: bool = field(default=False, compare=False)  # a corner or a bay is left without functions
 
     def _corner_count(self, singularity: Singularity, level: int) -> int:
         crowding = min(1.0, math.sqrt(6 / len(self.corners)))
@@ -201,9 +202,9 @@ def plain_plan(toolkit: Toolkit) -> Plan:
 
 @lru_cache(maxsize=32)
 def enriched_plans(toolkit: Toolkit, singularities: tuple[Singularity, ...]) -> tuple[Plan, ...]:
-    """Plans with singular functions, the leanest first."""
+    """Plans with singular functions, the leanest first. The plain one recurs only to say that it is crippled."""
     domain, plain = toolkit.domain, plain_plan(toolkit)
-    singular = [toolkit.corner(singularity) for singularity in singularities if singularity.terms(1)]
+    singular = toolkit.corners(singularity for singularity in singularities if singularity.terms(1))
     corners = tuple((singularity, model) for singularity, model in singular if model is not None)
 
     def lightning(chosen: list[Singularity]) -> tuple[tuple[Singularity, PowerBasis, complex], ...]:
@@ -229,7 +230,10 @@ def enriched_plans(toolkit: Toolkit, singularities: tuple[Singularity, ...]) -> 
             plans[bool(corners) and exposed and not plans[0].lightning :] = [
                 replace(plans[0], regular=toolkit.regular or regular, layer=model)
             ]
+    unserved = len(singular) > len(corners) + len(plans[0].lightning)
+    crippled = unserved or (poles.layer(domain) is not None and plans[-1].layer is None)
+    plans = [replace(plan, is_crippled=crippled) for plan in plans]
     if corners:
         reserve = replace(plans[-1], lightning=lightning([singularity for singularity, _ in singular]))
         plans[-1:] = [replace(plans[-1], has_reserve=True), reserve]
-    return tuple(plan for plan in dict.fromkeys(plans) if plan != plain)
+    return tuple(plan for plan in dict.fromkeys(plans) if plan != plain or crippled)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -112,7 +113,6 @@ class Toolkit:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.domain = problem, problem.domain
         self.obstacles: list[str] = []
-        self.is_crippled = False  # no series reaches across the domain from some corner or bay
 
     def __reduce__(self) -> tuple:
         return toolkit_of, (self.problem,)
@@ -198,7 +198,16 @@ class Toolkit:
             models.append(modes or _powers_at(self.problem, center, radius=few_bits(depth, up=False)))
         return models
 
-    def corner(self, singularity: Singularity) -> tuple[Singularity, PowerBasis | None]:
+    def corners(self, singularities: Iterable[Singularity]) -> list[tuple[Singularity, PowerBasis | None]]:
+        """One corner that no series serves sets the rate, so the later ones are not worth a new variable."""
+        found, may_bend = [], True
+        for given in singularities:
+            singularity, model = self._corner(given, may_bend)
+            found.append((singularity, model))
+            may_bend &= model is not None or bisector(given.corner, self.domain) is None
+        return found
+
+    def _corner(self, singularity: Singularity, may_bend: bool) -> tuple[Singularity, PowerBasis | None]:
         """With no functions if no straight cut leaves the domain alone, or if no series reaches."""
         corner = singularity.corner
         fields = {"step": singularity.step, "direction": corner.direction}
@@ -212,16 +221,14 @@ class Toolkit:
             )
         model, spectral = self._try_powers(corner.location, bisector=middle, **fields), self.problem.spectral
         length = model._check_reach(spectral) if model else math.inf
-        # One corner that is beyond help sets the rate, and then the others are not worth their long series.
         if (
             length > _SHORT_SERIES
-            and not self.is_crippled
+            and may_bend
             and not is_entire(self.problem.medium.potential + self.problem.medium.density * int(spectral))
         ):
             with suppress(OutOfReachError):
                 if (other := self._bent(corner, **fields)) and other._check_reach(spectral) < 0.7 * length:
                     return replace(singularity, lag=1), other  # its sides are arcs in the new variable
-        self.is_crippled |= model is None
         return singularity, model
 
     def _bent(self, corner: Corner, **fields: Any) -> BentBasis | None:
@@ -255,9 +262,7 @@ class Toolkit:
     def sources(self, anchor: sp.Expr, farthest: complex) -> PowerBasis | None:
         """A model for poles near `anchor`, which may stand as far out as the local position `farthest`."""
         reach = few_bits(np.abs(self.domain.outline.tail - farthest).max())
-        model = self._try_powers(anchor, radius=reach, reach=reach)
-        self.is_crippled |= model is None
-        return model
+        return self._try_powers(anchor, radius=reach, reach=reach)
 
 
 toolkit_of = lru_cache(maxsize=16)(Toolkit)

@@ -55,6 +55,14 @@ def test_series_that_barely_reach(equation, domain, data, point, expected):
     assert u.converged and distance(u.evalf(*point), expected) < 1e-11
 
 
+def test_an_earlier_solve_does_not_cost_a_later_one_its_corner_functions():
+    """By symmetry, u = 1 on the top half of the boundary and 0 on the rest gives 1/2 on the middle line."""
+    equation, domain = Equation("x"), Polygon([(1, 0), (2, 0), (2, 0.5), (2, 1), (1, 1), (1, 0.5)])
+    solve(equation, domain, Dirichlet("y^2"), digits=8)
+    u = solve(equation, domain, [D0, D0, D1, D1, D1, D0], digits=8)
+    assert distance(u.evalf(1.3, 0.5), "0.5") <= u.error < 1e-8
+
+
 def series(term):
     """Over the odd numbers."""
     with mpmath.workdps(45):
