@@ -22,6 +22,13 @@ def test_the_papers_first_five_functions():
     ]
 
 
+def test_an_equation_gives_its_formal_powers():
+    # Z^(1)(1) of the paper's first example.
+    assert is_zero(
+        Equation.yukawa("c").formal_powers().power(1) - x * sp.exp(c * y) - sp.I * sp.sinh(c * y) / c
+    )
+
+
 def test_all_101_functions_are_exact_and_plain():
     basis = Equation.yukawa("c").basis(100)
     assert len(basis) == 101

@@ -31,7 +31,8 @@ BITS_PER_DIGIT = math.log2(10)
 
 _NUMPY_NAMES = {"a" + name: "arc" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")}
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
-_MANY, _SAFE_EXPONENT = 1000, 1000
+_MANY = 1000  # entries, from which a product is quicker than ldexp
+_SAFE_EXPONENT = 1000  # below it, a power of two is a normal float64
 _active = threading.local()
 
 

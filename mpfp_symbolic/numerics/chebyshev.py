@@ -93,10 +93,8 @@ def mean(series: Array, origin: Any, m: int) -> list[Any]:
 
     It solves (ξ - origin) g' + m g = f, which has three diagonals between first- and second-kind series.
     """
-    f, origin = (
-        [*series.tolist(), 0, 0],
-        np.asarray(origin).item(),
-    )  # Python's floats are quicker than NumPy's
+    f = [*series.tolist(), 0, 0]
+    origin = np.asarray(origin).item()  # Python's floats are quicker than NumPy's
     g: list[Any] = [0] * len(f)
     for i in range(len(series) - 1, -1, -1):
         rest = f[i] - f[i + 2] + origin * g[i + 1] * (2 * i + 2) - g[i + 2] * (i + 2 - m)

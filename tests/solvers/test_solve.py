@@ -99,6 +99,12 @@ def test_many_points_and_gradients_of_an_ill_conditioned_basis():
     assert np.allclose(u.gradient(0.3, 0.2), (10 * math.exp(3), 0), rtol=1e-14, atol=1e-13)
 
 
+def test_the_gradient_at_one_point_keeps_its_digits():
+    u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=25)
+    along_x, along_y = u.evalf_gradient("0.5", "0.2")
+    assert distance(along_x, lambda: mpmath.exp(0.5)) < 1e-23 and abs(along_y) < 1e-23
+
+
 def test_pure_neumann_data_fixes_the_constant_at_the_centre():
     u = solve(Equation(source=4), Ellipse(2, 1), Neumann("2x*nx + 2y*ny + nx"))
     assert abs(u(1, 0.5) - 2.25) <= u.error
