@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from . import __version__
+from .display.console import SPELLED
 from .errors import AccuracyWarning, InputError, MPFPError
 
 BAD_INPUT, MISSED_ACCURACY, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
@@ -40,7 +41,29 @@ _EXAMPLES = {
 }
 
 
+class _Section:
+    """A group of options, each of which is also entered in `known` under all its names."""
+
+    def __init__(self, group: Any, known: dict[str, argparse.Action]) -> None:
+        self.group, self.known = group, known
+
+    def add_argument(self, *names: str, **settings: Any) -> None:
+        self.known.update(dict.fromkeys(names, self.group.add_argument(*names, **settings)))
+
+    def alternatives(self) -> _Section:
+        return _Section(self.group.add_mutually_exclusive_group(), self.known)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(add_help=False, **settings)
+        self.known: dict[str, argparse.Action] = {}
+        self.general = _Section(self, self.known)
+        self.general.add_argument("-h", "--help", action="help", help="show this help message and exit")
+
+    def section(self, title: str) -> _Section:
+        return _Section(self.add_argument_group(title), self.known)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")
 
@@ -52,9 +75,9 @@ class _Condition(argparse.Action):
         namespace.conditions = [*(namespace.conditions or []), (self.option_strings[0].lstrip("-"), values)]
 
 
-def _equation_options(parser: argparse.ArgumentParser, source: bool = False) -> None:
-    group = parser.add_argument_group("equation: div(p grad u) + q u = source; Laplace's unless given")
-    kinds = group.add_mutually_exclusive_group()
+def _equation_options(parser: _Parser, source: bool = False) -> None:
+    group = parser.section("equation: div(p grad u) + q u = source; Laplace's unless given")
+    kinds = group.alternatives()
     kinds.add_argument("--laplace", action="store_true", help="q = 0")
     kinds.add_argument("--yukawa", metavar="C", help="q = -C^2")
     kinds.add_argument("--helmholtz", metavar="K", help="q = K^2")
@@ -72,10 +95,8 @@ def _equation_options(parser: argparse.ArgumentParser, source: bool = False) -> 
     )
 
 
-def _problem_options(parser: argparse.ArgumentParser, plots: tuple[str, ...]) -> argparse._ArgumentGroup:
-    group = parser.add_argument_group(
-        "domain and conditions: one condition, or one for each side or loop, in order"
-    )
+def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
+    group = parser.section("domain and conditions: one condition, or one for each side or loop, in order")
     group.add_argument("--domain", default="disk", help="see below; default disk")
     group.add_argument("--hole", action="append", default=[], metavar="DOMAIN", help="cut out this domain")
     for name, metavar, text in (
@@ -87,19 +108,19 @@ def _problem_options(parser: argparse.ArgumentParser, plots: tuple[str, ...]) ->
         group.add_argument(
             f"--{name}", action=_Condition, dest="conditions", metavar=metavar, help=text, **options
         )
-    group = parser.add_argument_group("accuracy")
+    group = parser.section("accuracy")
     group.add_argument("--digits", type=int, default=12, metavar="N", help="default 12")
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
     group.add_argument("--max-time", metavar="SECONDS", help="a budget of time")
-    group = parser.add_argument_group("results")
+    group = parser.section("results")
     _output_options(group, csv=True)
     group.add_argument("--plot", metavar="FILE", help="save a picture, such as u.png or u.pdf")
     group.add_argument("--plot-kind", choices=plots, default=plots[0], help=f"default {plots[0]}")
     return group
 
 
-def _output_options(group: argparse._ActionsContainer, csv: bool = False) -> None:
-    formats = group.add_mutually_exclusive_group()
+def _output_options(group: _Section, csv: bool = False) -> None:
+    formats = group.alternatives()
     formats.add_argument(
         "--json", action="store_true", help="print JSON, with numbers as full-length strings"
     )
@@ -110,7 +131,7 @@ def _output_options(group: argparse._ActionsContainer, csv: bool = False) -> Non
     )
 
 
-def _parsers() -> dict[str, argparse.ArgumentParser]:
+def _parsers() -> dict[str, _Parser]:
     style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
     examples = "\n".join(text.splitlines()[0] for text in _EXAMPLES.values())
     main = _Parser(
@@ -119,9 +140,9 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
         epilog=f"examples:\n{examples}\n\n{_EXIT_CODES}",
         **style,
     )
-    main.add_argument("--version", action="version", version=f"mpfp {__version__}")
+    main.general.add_argument("--version", action="version", version=f"mpfp {__version__}")
     subparsers = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    parsers: dict[str, argparse.ArgumentParser] = {"": main}
+    parsers: dict[str, _Parser] = {"": main}
     for name, text in (
         ("solve", "solve a boundary value problem"),
         ("eig", "find eigenvalues of -(div p grad + q)"),
@@ -147,7 +168,7 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
     group.add_argument(
         "--points", metavar="FILE", help="print u at the points of a CSV file; - reads the input"
     )
-    group = parsers["solve"].add_argument_group("the paper's method, with a fixed basis")
+    group = parsers["solve"].section("the paper's method, with a fixed basis")
     group.add_argument("--order", type=int, metavar="N", help="fit with u_0 ... u_N")
     group.add_argument(
         "--collocation", type=int, metavar="M", help="at M uniform points; N + 1 is the paper's"
@@ -156,7 +177,7 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
 
     _equation_options(parsers["eig"])
     group = _problem_options(parsers["eig"], ("functions", "curve"))
-    which = group.add_mutually_exclusive_group()
+    which = group.alternatives()
     which.add_argument("--count", type=int, metavar="N", help="the first N eigenvalues; default 6")
     which.add_argument("--between", metavar="LOW,HIGH", help="all eigenvalues in this interval")
     group.add_argument(
@@ -164,7 +185,7 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
     )
 
     _equation_options(parsers["table"])
-    group = parsers["table"].add_argument_group("table")
+    group = parsers["table"].section("table")
     group.add_argument("--order", type=int, default=10, metavar="N", help="u_0 ... u_N; default 10")
     group.add_argument("--center", default="0,0", metavar="X,Y", help="default 0,0")
     group.add_argument(
@@ -181,16 +202,16 @@ def _parsers() -> dict[str, argparse.ArgumentParser]:
     )
     _output_options(group)
 
-    parsers["paper"].add_argument(
+    parsers["paper"].general.add_argument(
         "--table", action="append", choices=[*"123456789", "eigenvalues"], help="only this one"
     )
-    _output_options(parsers["paper"])
+    _output_options(parsers["paper"].general)
     return parsers
 
 
-def _attached(arguments: Sequence[str], parser: argparse.ArgumentParser) -> list[str]:
+def _attached(arguments: Sequence[str], parser: _Parser) -> list[str]:
     """Each value joined to its option, since argparse takes `-0.5,1` or `-x` for an option."""
-    options, result = parser._option_string_actions, []
+    options, result = parser.known, []
     waiting = False
     for word in arguments:
         word = "--" + word[1:] if word[:1] in ("–", "—") and f"--{word[1:]}" in options else word
@@ -223,7 +244,7 @@ def _run(arguments: Sequence[str]) -> int:
 
 
 def _as_options(message: str) -> str:
-    for name in ("max_functions", "max_time"):
+    for name in ("max_functions", "max_time", "max_memory"):
         message = message.replace(name, "--" + name.replace("_", "-"))
     return " ".join(message.split())
 
@@ -231,7 +252,7 @@ def _as_options(message: str) -> str:
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELLED)
     try:
         return _run(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:

@@ -13,9 +13,17 @@ from .bases.powers import PowerBasis, integer_terms
 from .bases.protocol import Basis, Medium
 from .display.formulas import shortened
 from .errors import InputError, NoClosedFormError
-from .expressions import ExprLike, PointLike, as_complex, bind, expression, parameters_of, unify_parameters
 from .limits import MAX_ORDER, whole_number
 from .symbols import s, t, x, y
+from .text.expressions import (
+    ExprLike,
+    PointLike,
+    as_complex,
+    bind,
+    expression,
+    parameters_of,
+    unify_parameters,
+)
 from .theory import vekua
 from .theory.algebra import (
     GENERIC_POINT,

@@ -18,7 +18,6 @@ import sympy as sp
 
 from .bases.formal import FormalBasis
 from .equation import Equation
-from .expressions import number
 from .geometry.domain import Domain
 from .geometry.shapes import Disk, Ellipse, PeakedDisk
 from .numerics.arithmetic import DOUBLE, arithmetic
@@ -28,6 +27,7 @@ from .solvers.conditions import Dirichlet
 from .solvers.solution import Solution
 from .solvers.spectral.determinants import determinant
 from .symbols import x, y
+from .text.expressions import number
 
 PREFACE = (
     "Our errors are maxima over the closed domain, for square collocation at N + 1 points that are uniform in "
@@ -148,7 +148,7 @@ def _integrated_functions() -> Table:
     circle, fine, errors = np.exp(2j * np.pi * np.arange(64) / 64), arithmetic(400), []
     for ar in (DOUBLE, arithmetic(160)):
         points = Points.around(ar, sp.S.Zero, circle)
-        integrated = replace(basis, route="integrated").tabulate(points).u
+        integrated = replace(basis, integrated=True).tabulate(points).u
         with fine:
             errors.append(
                 [

@@ -2,10 +2,12 @@
 
 import csv
 import json
+import os
 import shlex
 import signal
 import subprocess
 import sys
+from unittest import mock
 
 import mpmath
 import pytest
@@ -166,3 +168,27 @@ def test_help_has_examples_and_does_not_import_sympy():
         check=True,
     )
     assert "mpfp solve --yukawa 10" in run.stdout and "sympy" not in run.stderr and "numpy" not in run.stderr
+
+
+def test_a_console_without_greek_gets_words():
+    settings = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    run = subprocess.run([*COMMAND, "solve", "--dirichlet", "π/2Λ"], capture_output=True, env=settings)
+    assert b"'pi/2>>Lambda'" in run.stderr
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    from mpfp_symbolic.commands import eig
+
+    monkeypatch.setattr(eig, "ProcessPoolExecutor", pool := mock.Mock())
+    monkeypatch.setattr(eig, "sys", mock.Mock(platform="win32"))
+    with eig._pool(200):
+        assert pool.call_args.args[0] == 61
+
+
+def test_a_constant_is_complex_by_its_value(mpfp):
+    """u = f (r² - 1) / 4 for a constant source f."""
+    for source, value in (("(-1)^(1/3)", (-1 + 0j) ** (1 / 3)), ("asin(2)", complex(mpmath.asin(2)))):
+        (point,) = json.loads(mpfp(f"solve --source {source} --dirichlet 0 --json").out)["points"]
+        assert abs(complex(point["u"]) + value / 4) < 1e-12
+    for options in ("--q (-8)^(1/3)", "--p 2+acos(3)*x", "--q k^(1/3) --set k=-8"):
+        assert "must be real" in mpfp(f"solve {options} --dirichlet 0", 2).err

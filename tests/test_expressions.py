@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 from mpfp_symbolic import MPFPError, x
-from mpfp_symbolic.expressions import expression, number
+from mpfp_symbolic.text.expressions import expression, number
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 import sympy as sp
 
 from mpfp_symbolic import MPFPError
-from mpfp_symbolic.files import read_points
+from mpfp_symbolic.text.files import read_points
 
 LONG = "0.12345678901234567890123456789"
 CLEAN = f"0.5,-0.25\n{LONG},1e-3\n"
@@ -73,3 +73,18 @@ def test_forms_of_one_file(tmp_path, content):
 def test_what_is_damaged_or_ambiguous_is_named(tmp_path, content, cause):
     with pytest.raises(MPFPError, match=cause):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "separator", [",", ", ", " , ", " ,", ",  ", "; ", " ", "\t", ",\t", "，", "，\u3000"]
+)
+@pytest.mark.parametrize(
+    "rows", ["0 0|1.5 0|1.5 1.25|0 1.25", "0 0|3 0|3 2|0 2", "0 0.5|1 0.5|2 1.5", "-1 250|2 300|0.5 100"]
+)
+def test_whole_and_decimal_numbers_mix_with_any_separator(tmp_path, rows, separator):
+    expected = [tuple(map(sp.Rational, row.split())) for row in rows.split("|")]
+    assert read(tmp_path, rows.replace(" ", separator).replace("|", "\n")) == expected
+
+
+def test_full_width_digits(tmp_path):
+    assert read(tmp_path, "ｘ，ｙ\n０．５，－１２\n") == [(sp.Rational(1, 2), -12)]

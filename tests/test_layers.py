@@ -6,7 +6,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parent.parent / "mpfp_symbolic"
 LAYERS = (
-    "errors limits symbols parser expressions files numerics display theory geometry bases equation solvers "
+    "errors limits symbols text numerics display theory geometry bases equation solvers "
     "paper commands cli __main__"
 ).split()
 

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 from mpfp_symbolic import MPFPError, x, y
-from mpfp_symbolic.expressions import expression
+from mpfp_symbolic.text.expressions import expression
 
 
 def real(name):

@@ -20,7 +20,7 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
-from ..numerics import deadline
+from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.polynomials import Table
 from ..numerics.recurrence import History, Spectra
@@ -160,7 +160,7 @@ def solve_table(
     for n in range(
         2, (2 * MAX_SERIES_DEGREE + len(pushes) + 4 * bits if degree is None else degree) + 1, 1 + radial
     ):
-        deadline.check()
+        budget.check()
         first = int(np.searchsorted(degrees, n - 1 - length))
         if degree is None:
             pending = (

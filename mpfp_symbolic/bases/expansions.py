@@ -11,12 +11,12 @@ import numpy as np
 import sympy as sp
 
 from ..errors import OutOfReachError
-from ..expressions import place
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import is_entire
 from ..numerics.taylor import Series, taylor
 from ..symbols import x, y
+from ..text.expressions import place
 from ..theory.algebra import real_parts
 from .protocol import Medium
 

@@ -16,19 +16,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..display.tables import Entry
 from ..errors import FormulaWarning
-from ..expressions import parameters_of
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate
 from ..numerics.points import Points
 from ..symbols import z
+from ..text.expressions import parameters_of
 from ..theory.algebra import at, real_parts
 from ..theory.formal_powers import FormalPowers
 from ..theory.separation import Separation
-from .profiles import Interval, Line, Profile, Route
+from .profiles import Interval, Line, Profile
 from .protocol import Basis, Medium, Values
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
-_SIGNS = np.array([1, -1, -1, 1])  # of Re(a i^k), for the a of 1 and i that does not make it zero
 _ORDERS_PER_DIGIT = 13  # the binomial sum of degree n = k/2 cancels by 2^(n/2)
 _KERNEL_ORDER = 9 * _ORDERS_PER_DIGIT + 3
 
@@ -48,7 +47,7 @@ class FormalBasis(Basis):
     radius: sp.Expr = sp.S.One
     turned: bool = True
     box: tuple[Interval, Interval] | None = None
-    route: Route = "series"
+    integrated: bool = False  # by spectral integration even where ₀F₁ would do
 
     def __len__(self) -> int:
         return self.order + 1
@@ -83,7 +82,7 @@ class FormalBasis(Basis):
                 FormulaWarning,
                 stacklevel=3,
             )
-        return replace(self, route="compiled")
+        return self
 
     def _covering(self, points: Points) -> FormalBasis:
         offsets = DOUBLE.array(self._offsets(points)[0])
@@ -152,7 +151,7 @@ class FormalBasis(Basis):
         profile = Profile(
             line, separation.shares[axis], separation.reduced, density, central, self.medium.eigenvalue
         )
-        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.route)
+        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.integrated)
         few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
         size = ar.log2(g[:, few])
         if (
@@ -189,19 +188,6 @@ class FormalBasis(Basis):
             self._members(ar, 1, box, ar.imag(offsets), zoom, gradient),
             np.cumprod(steps),
         )
-
-    def _combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
-        """One combination is a bilinear form in φ and ψ, which in float64 is far cheaper than every sum."""
-        simple = self.separation.coordinates.is_cartesian and self.medium.weight == 1
-        if points.ar is not DOUBLE or gradient or coefficients.ndim > 1 or not simple:
-            return super()._combination(points, coefficients, gradient)
-        with DOUBLE:
-            (phi, _, _), (psi, _, _), scales = self._factors(DOUBLE, points.relative(self._center), False)
-            weights, k = np.zeros(4 * len(phi), coefficients.dtype), np.arange(len(phi))
-            weights[0], weights[2 : len(self) + 1] = coefficients[0], coefficients[1:]
-            weights[: 2 * len(scales)] *= np.repeat(scales, 2)
-            form = weights[2 * np.add.outer(k, k) + k % 2] * _SIGNS[k % 4]
-            return [(form.T @ phi * psi).sum(axis=0)]
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:

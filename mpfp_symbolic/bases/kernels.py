@@ -4,33 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.points import Points, float_arrays, relative_floats
-from ..theory.special import Hyp0F1
 
 _ENTRIES = 1 << 16  # points times functions in one chunk, so that the work arrays stay in the cache
-
-
-@lru_cache(maxsize=16)
-def compiled_ladder(count: int) -> Any:
-    """The functions ₀F₁(; 1/2 + j; w) for j < count, compiled by `lambdify`.
-
-    Their contiguous relation is handed over as the common subexpressions, so two series give them all.
-    """
-    w, rungs = sp.Symbol("w"), sp.symbols(f"F:{count + 1}")
-    steps = [(rungs[j], Hyp0F1(j + sp.S.Half, w)) for j in (count, count - 1)]
-    for j in range(count - 1, 0, -1):
-        steps.append((rungs[j - 1], rungs[j] + w * rungs[j + 1] * sp.Rational(4, 4 * j * j - 1)))
-    modules = [{"Hyp0F1": Hyp0F1._imp_}, "numpy"]
-    return sp.lambdify(
-        w, list(rungs[:count]), modules, cse=lambda outputs: (steps, outputs), docstring_limit=0
-    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -23,10 +23,8 @@ from ..numerics.linalg import LeastSquares
 from ..symbols import x, y, z
 from ..theory.algebra import real_parts
 from ..theory.coordinates import Coordinates, w
-from .kernels import compiled_ladder
 
 Interval = tuple[float, float]
-Route = Literal["series", "compiled", "integrated"]  # to the family of a constant potential
 _CONTINUATION_STEPS = 24
 _TAIL_NOISE = 6  # bits
 _TOLERATED_GROWTH = 5  # bits that variation of parameters may lose before it gets a wider arithmetic
@@ -133,18 +131,14 @@ class Profile:
         return series
 
     def tabulate(
-        self, ar: Arithmetic, offsets: Array, count: int, gradient: bool, route: Route
+        self, ar: Arithmetic, offsets: Array, count: int, gradient: bool, integrated: bool
     ) -> tuple[Array, Any, Any]:
         """g_k and, with `gradient`, g_k', for k < count along the first axis; and the bits that each has lost."""
         potential = self._potential(ar)
-        if len(potential) == 1 and route != "integrated":
+        if len(potential) == 1 and not integrated:
             rung = (np.arange(count) + 1) // 2
             argument, length = offsets * offsets * (potential[0] / 4), rung[-1] + 2
-            ladder = (
-                np.array(compiled_ladder(length)(argument))
-                if route == "compiled" and ar is DOUBLE
-                else hyp0f1_ladder(ar, ar.constant(0.5), argument, length)
-            )
+            ladder = hyp0f1_ladder(ar, ar.constant(0.5), argument, length)
             if not gradient:
                 return ladder[rung], None, 0
             rates = ladder[1:] * (offsets * potential[0]) / (2 * np.arange(length - 1) + 1)[:, None]

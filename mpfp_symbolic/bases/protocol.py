@@ -18,13 +18,13 @@ from ..display.formulas import aligned, shortened
 from ..display.progress import tracked
 from ..display.tables import Entry, check_format, write_table
 from ..errors import InputError, NoClosedFormError
-from ..expressions import ExprLike, as_complex, bind, parameters_of, point
 from ..limits import MAX_SERIES_DEGREE, checked_digits, whole_number
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Array
 from ..numerics.evaluation import literal_bits, to_digits
 from ..numerics.linalg import Combinations
 from ..numerics.points import Points
 from ..symbols import x, y
+from ..text.expressions import ExprLike, as_complex, bind, parameters_of, point
 from ..theory.algebra import logarithmic_derivative
 from .kernels import Kernel
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import multiprocessing
 import signal
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
@@ -19,6 +20,8 @@ from ..solvers.spectral.eigenvalues import eigensolve
 from .reading import Reader
 from .writing import check_destinations, destination, save_plot
 
+_WINDOWS_WORKERS = 61  # the most that a process pool can wait for there
+
 
 @contextmanager
 def _pool(jobs: int) -> Iterator[Executor | None]:
@@ -26,7 +29,10 @@ def _pool(jobs: int) -> Iterator[Executor | None]:
         yield None
         return
     pool = ProcessPoolExecutor(
-        jobs, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
+        min(jobs, _WINDOWS_WORKERS) if sys.platform == "win32" else jobs,
+        multiprocessing.get_context("spawn"),
+        signal.signal,
+        (signal.SIGINT, signal.SIG_IGN),
     )
     try:
         yield pool

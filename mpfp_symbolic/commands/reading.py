@@ -11,14 +11,14 @@ import sympy as sp
 
 from ..equation import Equation
 from ..errors import InputError
-from ..expressions import number
-from ..files import read_points
 from ..geometry.curves import Arc, Curve, Segment, Side
 from ..geometry.domain import Domain
 from ..geometry.shapes import Disk, Ellipse, PeakedDisk, Polygon, Rectangle
-from ..parser import parse
 from ..solvers.conditions import Dirichlet, Neumann, Robin
 from ..symbols import VARIABLES
+from ..text.expressions import number
+from ..text.files import read_points
+from ..text.parser import parse
 from ..theory.coordinates import Coordinates
 
 # Name -> (the numbers of values that it takes, its constructor).

@@ -13,12 +13,12 @@ import sympy as sp
 
 from ..display.numbers import bound, coordinate, vouched_with_error
 from ..errors import InputError
-from ..expressions import as_complex, point
-from ..files import read_points
 from ..limits import MAX_DIGITS
 from ..numerics.arithmetic import BITS_PER_DIGIT, as_size, log2_of
 from ..solvers.boundary_value import solve
 from ..solvers.solution import Solution
+from ..text.expressions import as_complex, point
+from ..text.files import read_points
 from .reading import Reader
 from .writing import check_destinations, save_plot, write
 

@@ -9,7 +9,11 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-_PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)?")
+_PLAIN_NAME = re.compile(r"([A-Za-z]+)(?:([0-9]+)|_([A-Za-z0-9]+))?")
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi "
+    "psi omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+).split()
 _SHORT_TERMS = 4  # of a sum in a notebook, before the dots
 _SHORT_LENGTH = 260
 _LINE_DIGITS = 80  # only a number that is longer than a line is broken
@@ -24,9 +28,12 @@ def escaped(text: str) -> str:
 
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        if _PLAIN_NAME.fullmatch(expr.name):
-            return super()._print_Symbol(expr, style)
-        return rf"\mathrm{{{escaped(expr.name)}}}"
+        # SymPy's own printer reads endings such as "abs", "cal" and "scr" as decorations.
+        if (match := _PLAIN_NAME.fullmatch(expr.name)) is None:
+            return rf"\mathrm{{{escaped(expr.name)}}}"
+        word, index = match[1], match[2] or match[3]
+        text = "\\" + word if word in _GREEK else word if len(word) == 1 else rf"\mathrm{{{word}}}"
+        return f"{text}_{{{index}}}" if index else text
 
     _print_Dummy = _print_Symbol
 

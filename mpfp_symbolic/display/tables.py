@@ -15,8 +15,8 @@ from sympy.printing.pycode import MpmathPrinter
 from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
-from ..expressions import parameters_of
-from .formulas import breakable
+from ..text.expressions import expression, parameters_of
+from .formulas import breakable, latex
 from .progress import tracked
 
 _CANCELLATION = "Expanded closed forms cancel: evaluate them with spare digits, never in float64."
@@ -42,11 +42,27 @@ def _renamed(
         while is_taken(name) or name in ("x", "y") or name in {new.name for new in names.values()}:
             name += mark
         names[symbol] = sp.Symbol(name, real=True)
+    return _replaced(entries, names)
+
+
+def _replaced(entries: Sequence[Entry], names: dict[sp.Symbol, sp.Symbol]) -> list[Entry]:
     names = {old: new for old, new in names.items() if old.name != new.name}
     return [entry._replace(expr=entry.expr.xreplace(names)) for entry in entries] if names else list(entries)
 
 
+def _distinct_in_print(entries: Sequence[Entry]) -> list[Entry]:
+    """No parameter may look like another, as c1 and c_1 do, or like a constant."""
+    seen, names = {"e", "i", r"\pi"}, {}
+    for symbol in parameters_of(*(entry.expr for entry in entries)):
+        names[symbol] = symbol
+        while latex(names[symbol]) in seen:
+            names[symbol] = sp.Symbol(names[symbol].name + "0", real=True)
+        seen.add(latex(names[symbol]))
+    return _replaced(entries, names)
+
+
 def _latex(entries: Sequence[Entry], note: str) -> str:
+    entries = _distinct_in_print(entries)
     body = "\n\n".join(
         rf"\formula{{{entry.label}}}{{%" + "\n" + re.sub(r" ([-+]) ", r"\n\1 ", breakable(entry.expr)) + "}"
         for entry in tracked("table", entries)
@@ -66,6 +82,7 @@ def _latex(entries: Sequence[Entry], note: str) -> str:
 
 
 def _markdown(entries: Sequence[Entry], note: str) -> str:
+    entries = _distinct_in_print(entries)
     rows = (f"| ${entry.label}$ | ${breakable(entry.expr)}$ |" for entry in tracked("table", entries))
     rows = (row.replace(r"\left|", r"\left\vert ").replace(r"\right|", r"\right\vert ") for row in rows)
     return "\n".join(["| Function | Formula |", "| --- | --- |", *rows, "", note, ""])
@@ -160,12 +177,35 @@ def _python(entries: Sequence[Entry], note: str) -> str:
     return "\n\n".join([*parts, f"functions = [{', '.join(entry.name for entry in entries)}]\n"])
 
 
+class _MathematicaPrinter(MCodePrinter):
+    def _print_atan2(self, expr: sp.Expr) -> str:
+        # Mathematica takes x first, which SymPy 1.13 does not know.
+        return "ArcTan[{1}, {0}]".format(*map(self._print, expr.args))
+
+
+class _TextPrinter(StrPrinter):
+    """Constants in a form that this package and SymPy both read."""
+
+    def _print_Exp1(self, expr: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_EulerGamma(self, expr: sp.Expr) -> str:
+        return "(-digamma(1))"
+
+
+def _means_something_else(name: str) -> bool:
+    try:
+        return expression(name, "a name") != sp.Symbol(name, real=True)
+    except InputError:
+        return True
+
+
 def _mathematica(entries: Sequence[Entry], note: str) -> str:
     # Names with a capital may be Mathematica's own, and an underscore makes a pattern.
     entries = _renamed(
         entries, "A-Za-z0-9", lambda n: n in ("u", "Z") or (n[0].isupper() and n[-1] != "0"), "0"
     )
-    printer = MCodePrinter({"order": "none"})
+    printer = _MathematicaPrinter({"order": "none"})
     lines = [f"(* {note} *)"]
     for entry in tracked("table", entries):
         head, *indices = entry.name.split("_")
@@ -175,9 +215,9 @@ def _mathematica(entries: Sequence[Entry], note: str) -> str:
 
 def _csv(entries: Sequence[Entry], note: str) -> str:
     output = io.StringIO()
-    writer, printer = csv.writer(output, lineterminator="\n"), StrPrinter({"order": "none"})
+    writer, printer = csv.writer(output, lineterminator="\n"), _TextPrinter({"order": "none"})
     writer.writerow(["function", "formula" if note == _CANCELLATION else "truncated series"])
-    for entry in tracked("table", _renamed(entries, "A-Za-z0-9_", lambda _: False, "_")):
+    for entry in tracked("table", _renamed(entries, "A-Za-z0-9_", _means_something_else, "_")):
         text = printer.doprint(entry.expr)
         # A spreadsheet would run a cell that starts with a sign.
         writer.writerow([entry.name, f"({text})" if text[0] in "=+-@" else text])

@@ -10,7 +10,10 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..expressions import (
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
+from ..symbols import t
+from ..text.expressions import (
     ExprLike,
     PointLike,
     as_complex,
@@ -21,9 +24,6 @@ from ..expressions import (
     positive_number,
     require_values,
 )
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
-from ..symbols import t
 
 _PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetry between them
 

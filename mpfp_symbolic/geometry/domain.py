@@ -13,11 +13,11 @@ import sympy as sp
 
 from ..display.drawing import Drawing, domain_svg
 from ..errors import InputError
-from ..expressions import ExprLike, as_complex, number
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, arithmetic, fraction
 from ..numerics.points import Points, exact, float_arrays, relative_floats
 from ..symbols import t
+from ..text.expressions import ExprLike, as_complex, number
 from .corners import Corner, is_flat, joints
 from .curves import Curve, Side, curve_formula
 from .outline import Outline, polygon_crossing

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..expressions import place
 from ..numerics.arithmetic import DOUBLE, Array
+from ..text.expressions import place
 from .curves import Segment, Side
 
 _EDGES = 256  # on the whole boundary, before curves are refined

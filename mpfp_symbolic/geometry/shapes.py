@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..expressions import ExprLike, PointLike, as_complex, number, pair, point, positive_number
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Array
 from ..symbols import t
+from ..text.expressions import ExprLike, PointLike, as_complex, number, pair, point, positive_number
 from .curves import Arc, Curve, Segment, Side
 from .domain import Domain
 
@@ -38,14 +38,6 @@ class Ellipse(Domain):
             "joints": (),
             "gap": 0.0,
         }
-        # What SymPy would take milliseconds to find out.
-        start, turn = as_complex((center[0] + a, center[1])), 2 * sp.pi
-        side.__dict__.update(
-            ends=(start, start),
-            velocity=(-turn * a * sp.sin(t), turn * b * sp.cos(t)),
-            _relative=((a * sp.cos(t) - a, b * sp.sin(t)),) * 2,
-            _guard=0,
-        )
         self._define(((side,),), a=a, b=b, _name=name, **known)
 
     def _holds(self, local: Array, tolerance: float) -> Array:

@@ -22,9 +22,9 @@ from mpmath import libmp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
-from . import accelerators, deadline, limbs
+from . import accelerators, budget, limbs
 from .limbs import Array
-from .scalars import Scalars
+from .scalars import GLOBAL_PRECISION, Scalars
 
 DOUBLE_BITS = 53
 BITS_PER_DIGIT = math.log2(10)
@@ -33,6 +33,7 @@ _NUMPY_NAMES = {"a" + name: "arc" + name for name in ("sin", "cos", "tan", "sinh
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
 _MANY = 1000  # entries, from which a product is quicker than ldexp
 _SAFE_EXPONENT = 1000  # below it, a power of two is a normal float64
+_ANY_EXPONENT = 1 << 14  # beyond it, every float64 overflows or underflows
 _active = threading.local()
 
 
@@ -45,7 +46,7 @@ class Arithmetic:
         return arithmetic, (self.bits,)
 
     def __enter__(self) -> Arithmetic:
-        deadline.check()
+        budget.check()
         state = np.errstate(all="ignore")
         state.__enter__()
         _active.__dict__.setdefault("stack", []).append(state)
@@ -114,6 +115,9 @@ class Arithmetic:
             return self.complex(
                 self.ldexp(self.real(values), exponents), self.ldexp(self.imag(values), exponents)
             )
+        exponents = np.clip(exponents, -_ANY_EXPONENT, _ANY_EXPONENT).astype(
+            np.intc
+        )  # Windows takes no int64
         if np.size(values) > _MANY and np.abs(exponents).max() < _SAFE_EXPONENT:
             return values * np.ldexp(1.0, exponents)  # as exact, and several times quicker
         return np.ldexp(values, exponents)
@@ -328,17 +332,17 @@ def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
         )
         if parts is None:
             digits = int(ar.bits / BITS_PER_DIGIT) + 5
-            parts = value.evalf(digits, maxn=4 * digits + 200).as_real_imag()
+            with GLOBAL_PRECISION:
+                parts = value.evalf(digits, maxn=4 * digits + 200).as_real_imag()
         if not all(part.is_Number and part.is_finite for part in parts):
             raise InputError(f"{value} has no finite value")
-        # SymPy marks a sum that cancelled completely with a Float of no precision.
-        real, imag = (
-            ar.constant(part)
-            if part.is_Rational
-            else ar._scalar(mpmath.mp.make_mpf(part._mpf_) if part._prec > 1 else 0)
-            for part in parts
-        )
+        real, imag = (ar.constant(part if part.is_Rational else _binary(part)) for part in parts)
         return ar.complex(real, imag) if imag else real
+
+
+def _binary(number: sp.Float) -> Any:
+    """SymPy marks a sum that cancelled completely with a Float that cannot be compared."""
+    return mpmath.mpmathify(number) if number.is_comparable else 0
 
 
 def export(value: Any) -> Any:

@@ -9,8 +9,6 @@ import numpy as np
 
 from .arithmetic import DOUBLE, Arithmetic, Array
 
-_FEW = 400  # points
-
 
 def _over(jets: Array, b: Any) -> Array:
     """jets / (b + ε), for Taylor coefficients in ε along the first axis."""
@@ -28,10 +26,6 @@ def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array
         terms += 1
         size += math.log2(reach / (terms * (lowest + terms - 1)))
         top = max(top, size)
-    if ar is DOUBLE and depth == 1 and np.ndim(b) == 0 and terms and w.size < _FEW:
-        # The same sum in three calls, from its smallest term; the overhead of Horner's would exceed its work.
-        ratios = np.multiply.outer(1 / (np.arange(1, terms + 1) * (b + np.arange(terms))), w)
-        return np.cumprod(ratios, axis=0)[::-1].sum(axis=0)[None] + 1
     total = np.array([w * 0 + b * 0] * depth)
     total[0] += 1
     for k in range(terms, 0, -1):

@@ -6,19 +6,22 @@ two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import deadline
+from . import budget
 
 Array = NDArray[Any]
 
 WIDTH = 16
 _HALF = 1 << (WIDTH - 1)
 HEADROOM = 2  # leading limbs that take the carries out of a sum of products
+# C. Percival's bound (Math. Comp. 72, 2003) has about 13 for radix 2; the rest is room for other radices.
+_FFT_ROUNDINGS = 16
 _LONG_SUM = 400  # terms, from which it pays to look for small ones, as in a series
 _BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
 
@@ -79,7 +82,7 @@ def matmul(a: Array, b: Array, count: int) -> Array:
     result = np.empty((count + HEADROOM, rows, columns), np.int16)
     step = max(64, _BLOCK // (count * columns))
     for start in range(0, rows, step):
-        deadline.check()
+        budget.check()
         block = a[:, start : start + step]
         sums = np.zeros((count * columns, block.shape[1]))
         for i, j, inner, right in bands:
@@ -113,14 +116,27 @@ def convolve(a: Array, b: Array) -> Array:
     shape = (_smooth(2 * count - 1), _smooth(2 * length - 1))
     result = np.empty((count + HEADROOM, points, a.shape[2], b.shape[2], length), np.int16)
     step = max(1, _BLOCK // (64 * shape[0] * shape[1]))
+    width = _exact_width(count * length, shape[0] * shape[1])
     for start in range(0, points, step):
-        left, right = (
-            np.fft.rfft2(np.moveaxis(c[:, start : start + step], 0, 2).astype(float), shape) for c in (a, b)
-        )
-        sums = np.fft.ifft(left[:, :, None] * right[:, None], axis=-2)[..., :count, :]
-        sums = np.rint(np.fft.irfft(sums, shape[1])[..., :length])
-        result[:, start : start + step] = carry(np.moveaxis(sums, 3, 0))
+        budget.check()
+        left, right = (np.moveaxis(c[:, start : start + step], 0, 2).astype(float) for c in (a, b))
+        right, total = np.fft.rfft2(right, shape), 0
+        for shift in range(0, WIDTH, width):
+            higher = np.rint(left / 2**width) if shift + width < WIDTH else 0
+            piece, left = np.fft.rfft2(left - higher * 2**width, shape), higher
+            sums = np.fft.ifft(piece[:, :, None] * right[:, None], axis=-2)[..., :count, :]
+            total = total + (np.rint(np.fft.irfft(sums, shape[1])[..., :length]).astype(np.int64) << shift)
+        result[:, start : start + step] = carry(np.moveaxis(total, 3, 0))
     return result
+
+
+def _exact_width(terms: int, size: int) -> int:
+    """The bits of a limb that may enter one FFT product of `terms` limbs, so that rounding it is exact.
+
+    The error of a product is below |a| |b| times _FFT_ROUNDINGS roundings for each level of the transform.
+    """
+    worst = terms * _HALF * _FFT_ROUNDINGS * size.bit_length() * 2.0**-53  # for pieces of size 1
+    return min(WIDTH, math.floor(-math.log2(worst)))
 
 
 def _smooth(n: int) -> int:

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
 from mpmath import libmp
 from mpmath.ctx_mp import MPContext
+
+# `mpmath.mp.prec` is one for all threads. Whoever sets it, or lets SymPy set it, holds this lock meanwhile.
+GLOBAL_PRECISION = threading.RLock()
 
 
 class _Context(MPContext):

@@ -15,7 +15,7 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..symbols import x, y
-from . import deadline
+from . import budget
 from .arithmetic import Array
 
 Series = list["Array | None"]
@@ -45,7 +45,7 @@ def _plus(a: Array | None, b: Array | None) -> Array | None:
 
 def _part(a: Series, b: Series, n: int, weight: Callable[[int], Any] | None = None) -> Array | None:
     """The sum over k of weight(k) a_k b_(n-k); b may still be shorter than n + 1."""
-    deadline.check()
+    budget.check()
     total = None
     for k in range(n + 1 - min(len(b), n + 1), n + 1):
         left, right = a[k], b[n - k]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from ..errors import OutOfReachError
-from ..numerics import deadline
+from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, DOUBLE_BITS, Arithmetic, arithmetic
 from .plans import Plan
 
@@ -239,7 +239,7 @@ def refine(
 
     def in_time(work: Callable[..., T], *arguments: Any) -> T:
         """The first result is owed whatever the time."""
-        with deadline.until(math.inf if best is None else goal.deadline):
+        with budget.until(math.inf if best is None else goal.deadline):
             return work(*arguments)
 
     while True:
@@ -249,7 +249,7 @@ def refine(
         wanted |= len(tracks) == 1 and tracks[0].suspects_a_corner()
         try:
             plan = in_time(next, waiting, None) if wanted else None
-        except deadline.TimeIsUp:
+        except budget.TimeIsUp:
             stop = "time"
             break
         if plan is not None:
@@ -269,7 +269,7 @@ def refine(
             break
         try:
             result = in_time(attempt, track.plan, track.level, ar, track.density)
-        except deadline.TimeIsUp:
+        except budget.TimeIsUp:
             stop = "time"
             break
         except OutOfReachError as error:

@@ -10,12 +10,12 @@ import sympy as sp
 
 from ..equation import PIECEWISE, Equation
 from ..errors import InputError, OutOfReachError
-from ..expressions import require_values
 from ..geometry.domain import Domain
 from ..geometry.outline import polygon_crossing
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import evaluate, is_entire
 from ..symbols import x, y, z
+from ..text.expressions import require_values
 from ..theory.coordinates import Coordinates
 
 _INTERIOR_POINTS = 150

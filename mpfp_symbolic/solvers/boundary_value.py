@@ -19,7 +19,6 @@ from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..equation import Equation
 from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, SingularProblemError
-from ..expressions import positive_number, require_values
 from ..geometry.domain import Domain
 from ..geometry.sampling import quadrature, uniform
 from ..limits import MAX_FUNCTIONS, MAX_POINTS, checked_digits, whole_number
@@ -34,6 +33,7 @@ from ..numerics.arithmetic import (
     scaled,
 )
 from ..symbols import x, y
+from ..text.expressions import positive_number, require_values
 from ..theory.algebra import vanishes
 from .adaptive import DENSER, DENSEST, Goal, Outcome, Step, refine, rung, step_of, undersampling
 from .admissibility import regular_on

@@ -10,9 +10,9 @@ import sympy as sp
 
 from ..display.formulas import shortened
 from ..errors import InputError
-from ..expressions import expression, parameters_of, require_values
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
+from ..text.expressions import expression, parameters_of, require_values
 
 Data = Any  # a SymPy expression in x, y, nx, ny; or a Python function of (x, y)
 

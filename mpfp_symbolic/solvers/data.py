@@ -18,6 +18,7 @@ from ..geometry.domain import Domain
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, arithmetic, export, log2_of
 from ..numerics.evaluation import evaluate, is_entire, literal_bits, lost_bits
+from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny, x, y
 from .conditions import Data
 
@@ -54,7 +55,7 @@ def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) ->
             raise InputError(f"the boundary function must return a number, not {type(value).__name__}")
         return ar.constant(+value)
 
-    with mpmath.workprec(ar.bits):
+    with GLOBAL_PRECISION, mpmath.workprec(ar.bits):
         return ar.array(np.array([one(*point) for point in zip(xs, ys)], dtype=object))
 
 

@@ -12,11 +12,11 @@ import numpy as np
 import sympy as sp
 
 from ..bases.protocol import Basis
-from ..expressions import ExprLike, as_complex, point
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, arithmetic, export, log2_of
 from ..numerics.points import Points, float_arrays, relative_floats
 from ..numerics.surrogate import Surrogate
+from ..text.expressions import ExprLike, as_complex, point
 from .collocation import rounding_noise
 
 _ROUNDING = 2.0**-DOUBLE_BITS

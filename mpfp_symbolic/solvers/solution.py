@@ -16,10 +16,10 @@ from ..display import plots
 from ..display.numbers import bound, clipped, digits_of, html_table, vouched
 from ..equation import Equation
 from ..errors import FormulaWarning, InputError, NoClosedFormError
-from ..expressions import ExprLike
 from ..geometry.domain import Domain
 from ..geometry.sampling import realise, spread
 from ..numerics.arithmetic import Array, arithmetic, export
+from ..text.expressions import ExprLike
 from .adaptive import Step
 from .collocation import residual_at
 from .conditions import Robin

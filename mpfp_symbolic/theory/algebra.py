@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import inspect
 import sys
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import mpmath
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.core.parameters import global_parameters
 
 from ..numerics.arithmetic import Arithmetic, Array
 from ..numerics.evaluation import evaluate, literal_bits, lost_bits
+from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import x, y
 
 SEARCH_CALLS = 1_500_000  # a few seconds of `integrate`
 _TIDY_CALLS = 300_000
 GENERIC_POINT = sp.Rational(5, 7) + sp.Rational(3, 7) * sp.I
 _PROBES = 6
+_SEARCHER = "mpfp-search"
 
 
 class _Exhausted(BaseException):
@@ -30,7 +33,8 @@ class _Exhausted(BaseException):
 def bounded(function: Callable[..., Any], *arguments: Any, calls: int = SEARCH_CALLS) -> Any:
     """function(*arguments), or None if it needs more than `calls` Python calls.
 
-    Counting calls works in any thread and on any system, which a signal would not.
+    Counting calls works in any thread and on any system, which a signal would not. They are counted in a
+    thread of their own, since a thread has one trace function and the caller's may belong to a debugger.
     """
     left = calls
 
@@ -45,17 +49,22 @@ def bounded(function: Callable[..., Any], *arguments: Any, calls: int = SEARCH_C
         ):
             raise _Exhausted
 
-    state = sys.gettrace(), mpmath.mp.prec, global_parameters.evaluate
-    sys.settrace(count)
-    try:
-        return function(*arguments)
-    except (_Exhausted, RecursionError, NotImplementedError, sp.PolynomialError):
-        return None
-    finally:
-        sys.settrace(state[0])
-        if mpmath.mp.prec != state[1]:
-            mpmath.mp.prec = state[1]
-        global_parameters.evaluate = state[2]
+    def search() -> Any:
+        sys.settrace(count)
+        try:
+            return function(*arguments)
+        except (_Exhausted, RecursionError, NotImplementedError, sp.PolynomialError):
+            return None
+        finally:
+            sys.settrace(None)
+
+    if threading.current_thread().name.startswith(_SEARCHER):
+        return function(*arguments)  # on the budget of the search that asks for it
+    with GLOBAL_PRECISION, mpmath.workprec(mpmath.mp.prec), ThreadPoolExecutor(1, _SEARCHER) as searcher:
+        try:
+            return searcher.submit(search).result()
+        finally:
+            left = 0  # an interrupt ends the search too
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
@@ -86,6 +95,9 @@ def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
     if not expr.has(sp.I):
         return expr, sp.S.Zero
+    real, rest = expr.as_independent(sp.I, as_Add=True)
+    if (imag := rest.as_coefficient(sp.I)) is not None and real.is_Rational and imag.is_Rational:
+        return real, imag
     parts = None if expr.has(sp.Integral) else bounded(lambda: hide(expr).as_real_imag(), calls=_TIDY_CALLS)
     if parts is None or any(part.has(sp.re, sp.im) for part in parts):
         return (expr + conjugate(expr)) / 2, (expr - conjugate(expr)) / (2 * sp.I)

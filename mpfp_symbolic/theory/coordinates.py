@@ -11,9 +11,9 @@ import sympy as sp
 
 from ..display.formulas import latex
 from ..errors import InputError
-from ..expressions import ExprLike, PointLike, as_complex, expression, parameters_of, point
 from ..numerics.arithmetic import DOUBLE, Array
 from ..symbols import s, t, x, y, z
+from ..text.expressions import ExprLike, PointLike, as_complex, expression, parameters_of, point
 from .algebra import conjugate, is_finite, real_parts, vanishes
 from .branches import continued
 

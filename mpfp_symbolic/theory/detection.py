@@ -8,10 +8,10 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ..expressions import as_complex, parameters_of
 from ..numerics.arithmetic import arithmetic, fraction
 from ..numerics.points import Points
 from ..symbols import x, y, z
+from ..text.expressions import as_complex, parameters_of
 from .algebra import GENERIC_POINT, at, conjugate, is_finite, tidy, vanishes
 from .coordinates import Coordinates, in_plane
 

@@ -41,6 +41,12 @@ class Family(Protocol):
         """The family of 1/φ_0."""
 
 
+@lru_cache(maxsize=8192)
+def _remembered(terms: Callable[..., Terms], *arguments: Any) -> tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...]:
+    """Each member of a family enters every later formal power."""
+    return tuple(terms(*arguments))
+
+
 def total(terms: Terms) -> sp.Expr:
     return sp.Add(*(carrier * monomial * number for carrier, monomial, number in terms))
 
@@ -53,14 +59,21 @@ class _Canonical:
     """The family with slope 0, by variation of parameters in the ring of exponential sums."""
 
     def __init__(self, even: ExponentialSum, odd: ExponentialSum, measure: ExponentialSum) -> None:
-        self.members, self.measure = {0: even, 1: odd}, measure
+        self.even, self.odd, self.measure = even, odd, measure
 
     def __getitem__(self, k: int) -> ExponentialSum:
-        even, odd = self.members[0], self.members[1]
-        for n in range(len(self.members), k + 1):
-            source = self.members[n - 2].scaled(n * (n - 1)) * self.measure
-            self.members[n] = odd * (even * source).integral() - even * (odd * source).integral()
-        return self.members[k]
+        return [_member(self, n) for n in range(k % 2, k + 1, 2)][
+            -1
+        ]  # upwards, so that nothing recurses deeply
+
+
+@lru_cache(maxsize=8192)
+def _member(family: _Canonical, n: int) -> ExponentialSum:
+    even, odd = family.even, family.odd
+    if n < 2:
+        return odd if n else even
+    source = _member(family, n - 2).scaled(n * (n - 1)) * family.measure
+    return odd * (even * source).integral() - even * (odd * source).integral()
 
 
 def _with_slope(k: int, slope: Any, member: Callable[[int], Any]) -> list[tuple[Any, Any]]:
@@ -97,7 +110,7 @@ class ConstantFamily:
         return ConstantFamily(self.potential, -self.slope) if self._is_exponential else DarbouxFamily(self)
 
     def terms(self, k: int, offset: sp.Expr) -> Terms:
-        return _constant_terms(self, k, offset)
+        return list(_remembered(_constant_terms, self, k, offset))
 
     def stable(self, k: int, offset: sp.Expr) -> sp.Expr:
         """φ_k as τ^k ₀F₁(; b; V τ²/4), a form in which nothing cancels."""
@@ -108,7 +121,6 @@ class ConstantFamily:
         return sp.Add(*(weight * function for weight, function in _with_slope(k, self.slope, member)))
 
 
-@lru_cache(maxsize=4096)
 def _constant_terms(family: ConstantFamily, k: int, offset: sp.Expr) -> Terms:
     if family.potential == 0:
         return [(sp.S.One, weight * offset**n, sp.S.One) for weight, n in _with_slope(k, family.slope, int)]
@@ -185,10 +197,9 @@ class PowerFamily:
         return DarbouxFamily(self) if m is None else PowerFamily(m * (m + 1), self.distance, -self.slope)
 
     def terms(self, k: int, offset: sp.Expr) -> Terms:
-        return _power_terms(self, k, offset)
+        return list(_remembered(_power_terms, self, k, offset))
 
 
-@lru_cache(maxsize=4096)
 def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
     m = family._pure_power
     m = sp.S.Half + _root(tidy(family.strength + sp.Rational(1, 4))) if m is None else m

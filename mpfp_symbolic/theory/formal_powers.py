@@ -9,13 +9,13 @@ from functools import cached_property
 
 import sympy as sp
 
-from ..display.formulas import aligned
+from ..display.formulas import aligned, shortened
 from ..display.progress import tracked
 from ..display.tables import Entry, write_table
 from ..errors import InputError, NoClosedFormError
-from ..expressions import ExprLike, PointLike, as_complex, expression, unify_parameters
 from ..limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, whole_number
 from ..symbols import s, t, x, y, z
+from ..text.expressions import ExprLike, PointLike, as_complex, expression, unify_parameters
 from .algebra import at, conjugate, d_z, d_zbar, laplacian, logarithmic_derivative, real_parts, tidy, vanishes
 from .coordinates import Coordinates, in_plane
 from .detection import find_coordinates, is_product
@@ -108,7 +108,7 @@ class FormalPowers:
         try:
             rows += [(f"Z^{{(1)}}({name})", self.power(1, a)) for name, a in (("1", 1), ("i", sp.I))]
         except NoClosedFormError:
-            rows.append(("Z^{(1)}(1)", self.series(1, degree=3) + sp.Symbol(r"\cdots", commutative=False)))
+            rows.append(("Z^{(1)}(1)", rf"= {shortened(self.series(1, degree=3))} + \cdots"))
         return aligned(rows)
 
     @property

@@ -5,8 +5,8 @@ from __future__ import annotations
 import sympy as sp
 
 from ..errors import InputError
-from ..expressions import ExprLike, PointLike, expression, pair
 from ..symbols import x, y
+from ..text.expressions import ExprLike, PointLike, expression, pair
 from .algebra import bounded, is_finite, real_parts, vanishes
 from .exponentials import ExponentialSum
 

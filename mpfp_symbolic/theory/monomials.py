@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cmp_to_key, lru_cache
+from types import MappingProxyType
 
 import sympy as sp
 
@@ -11,11 +12,11 @@ _CANONICAL = cmp_to_key(sp.Basic.compare)
 
 
 @lru_cache(maxsize=8192)
-def _powers(monomial: sp.Expr) -> dict[sp.Symbol, int] | None:
+def _powers(monomial: sp.Expr) -> MappingProxyType[sp.Symbol, int] | None:
     """None unless it is a product of whole powers of symbols."""
     pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(monomial) if factor is not sp.S.One]
     plain = all(base.is_Symbol and power.is_Integer for base, power in pairs)
-    return {base: int(power) for base, power in pairs} if plain else None
+    return MappingProxyType({base: int(power) for base, power in pairs}) if plain else None
 
 
 @lru_cache(maxsize=4096)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..display.formulas import aligned
 from ..errors import InputError
-from ..expressions import ExprLike, PointLike, expression, unify_parameters
+from ..text.expressions import ExprLike, PointLike, expression, unify_parameters
 from .algebra import GENERIC_POINT, at, conjugate, d_z, d_zbar, real_parts, tidy, vanishes
 from .integration import path_integral, symbolic_point
 

@@ -10,9 +10,9 @@ from functools import cached_property, partial
 import sympy as sp
 
 from ..errors import InputError, NoClosedFormError
-from ..expressions import parameters_of
 from ..numerics.taylor import taylor_in_x
 from ..symbols import s, t, x, y, z
+from ..text.expressions import parameters_of
 from .algebra import at, bounded, is_finite, real_parts, tidy, vanishes
 from .coordinates import Coordinates, w
 from .families import (

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..expressions import PointLike
 from ..symbols import x, y
+from ..text.expressions import PointLike
 from .algebra import GENERIC_POINT, conjugate, d_z, d_zbar, positive_root
 from .integration import antigradient
 

@@ -130,7 +130,7 @@ def test_a_constant_potential_gives_bessel_functions():
 
 def test_spectral_integration_agrees_with_the_closed_forms():
     basis = Equation.yukawa(1).basis(20)
-    found = replace(basis, route="integrated").evalf("0.6", "0.8", 60)
+    found = replace(basis, integrated=True).evalf("0.6", "0.8", 60)
     assert all(distance(value, value_of(u, "0.6", "0.8", 70)) < 1e-59 for value, u in zip(found, basis))
 
 

@@ -13,7 +13,7 @@ from support import distance, is_zero, value_of
 from sympy.parsing.mathematica import parse_mathematica
 
 from mpfp_symbolic import Equation, FormalPowers, MPFPError
-from mpfp_symbolic.expressions import expression
+from mpfp_symbolic.text.expressions import expression
 
 BASIS = Equation.yukawa("c").basis(8)
 
@@ -73,3 +73,29 @@ def test_latex_compiles_and_fits_the_page(tmp_path, order, powers):
         ["pdflatex", "-halt-on-error", "table.tex"], cwd=tmp_path, capture_output=True, text=True, check=True
     ).stdout
     assert "Output written" in log and "Overfull" not in log
+
+
+@pytest.mark.parametrize("name", ["e", "E", "pi", "sin", "r", "xy", "gamma"])
+def test_csv_reads_back_with_constants_and_awkward_names(name):
+    for c in (sp.E, sp.Symbol(name)) if name != "r" else (sp.E + sp.EulerGamma * sp.gamma(sp.S(1) / 3),):
+        basis = Equation.yukawa(c).basis(3)
+        for (_, text), u in zip(list(csv.reader(io.StringIO(basis.table("csv"))))[1:], basis):
+            found, expected = (
+                e.subs({s: 2 for s in e.free_symbols if s.name not in ("x", "y")})
+                for e in (expression(text, "it"), u)
+            )
+            assert distance(value_of(found, "0.3", "0.7"), value_of(expected, "0.3", "0.7")) < 1e-50
+
+
+def test_mathematica_gets_x_first_in_its_arctan():
+    assert "u[2] = -ArcTan[x, y];" in Equation("r^2").basis(2, (1, 0)).table("mathematica")
+
+
+@pytest.mark.parametrize("name", ["cabs", "local", "kscr", "xbar", "Alpha"])
+def test_latex_keeps_the_name_of_a_parameter(name):
+    assert rf"e^{{\mathrm{{{name}}} y}}" in Equation.yukawa(name).basis(0).table("latex")
+
+
+def test_latex_tells_parameters_apart_and_ends_a_series_in_dots():
+    assert r"c_{1} + c_{10}" in Equation.yukawa("c1 + c_1").basis(0).table("markdown")
+    assert r"+ \cdots\end" in FormalPowers("2 + sin(y)")._repr_latex_()

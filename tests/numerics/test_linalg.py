@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+from mpfp_symbolic.numerics import limbs
 from mpfp_symbolic.numerics.arithmetic import arithmetic, fraction
 from mpfp_symbolic.numerics.inertia import negative_count
 from mpfp_symbolic.numerics.linalg import Combinations, LeastSquares, determinant
@@ -81,3 +82,21 @@ def test_inertia_of_an_assembled_matrix():
     for block, index in zip(blocks, unknowns):
         dense[np.ix_(index, index)] += block
     assert negative_count(blocks, unknowns) == (np.linalg.eigvalsh(dense[:420, :420]) < 0).sum()
+
+
+@pytest.mark.parametrize(
+    ("count", "length"), [(5, 7), (60, 900), pytest.param(700, 2500, marks=pytest.mark.slow)]
+)
+def test_fft_products_of_the_largest_limbs_are_exact(count, length):
+    a = np.full((count, 1, 1, length), -32767, np.int16)
+    sums = np.outer(np.arange(1, count + 1, dtype=np.int64), np.arange(1, length + 1)) * 32767**2
+    assert (limbs.convolve(a, a)[:, 0, 0, 0] == limbs.carry(sums)).all()
+
+
+def test_ldexp_gets_the_exponents_that_windows_takes(monkeypatch):
+    ldexp = np.ldexp
+    monkeypatch.setattr(
+        np, "ldexp", lambda values, powers: ldexp(values, powers.astype(np.intc, casting="safe"))
+    )
+    with arithmetic(53) as ar:
+        assert ar.ldexp(np.ones(3), np.array([3, -(2**40), 2**40])).tolist() == [8, 0, np.inf]

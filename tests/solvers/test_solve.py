@@ -27,8 +27,8 @@ from mpfp_symbolic import (
     x,
     y,
 )
-from mpfp_symbolic.expressions import expression
 from mpfp_symbolic.numerics import limbs
+from mpfp_symbolic.text.expressions import expression
 
 slow = pytest.mark.slow
 

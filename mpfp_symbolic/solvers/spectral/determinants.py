@@ -14,7 +14,6 @@ from ...display import plots
 from ...display.progress import tracked
 from ...equation import Equation
 from ...errors import InputError
-from ...expressions import ExprLike, as_complex, number, pair
 from ...geometry.domain import Domain
 from ...geometry.sampling import realise, uniform
 from ...limits import MAX_DETERMINANT_ORDER, checked_digits, whole_number
@@ -22,6 +21,7 @@ from ...numerics import linalg
 from ...numerics.arithmetic import BITS_PER_DIGIT, Arithmetic, Array, as_size, log2_of, scaled
 from ...numerics.evaluation import literal_bits, to_digits
 from ...symbols import x
+from ...text.expressions import ExprLike, as_complex, number, pair
 from ...theory.algebra import at
 from ...theory.coordinates import Coordinates
 from ...theory.separation import Separation

@@ -18,10 +18,10 @@ from ...display.numbers import bound, digits_of
 from ...display.progress import Progress
 from ...equation import Equation
 from ...errors import AccuracyWarning, InputError
-from ...expressions import ExprLike, number, pair
 from ...geometry.domain import Domain
 from ...limits import MAX_EIGENVALUES, MAX_FUNCTIONS, checked_digits, whole_number
 from ...numerics.arithmetic import BITS_PER_DIGIT, arithmetic, export, fraction
+from ...text.expressions import ExprLike, number, pair
 from ..boundary_value import DOUBLE_DATA, deadline, default_functions, floor_cause
 from ..conditions import Dirichlet, Robin
 from ..problem import Problem, set_up

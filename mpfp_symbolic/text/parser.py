@@ -10,9 +10,9 @@ from typing import NamedTuple, NoReturn
 
 import sympy as sp
 
-from .errors import InputError
-from .limits import MAX_EXPONENT, MAX_NESTING, MAX_NUMBER_DIGITS, MAX_TEXT
-from .symbols import VARIABLES
+from ..errors import InputError
+from ..limits import MAX_EXPONENT, MAX_NESTING, MAX_NUMBER_DIGITS, MAX_TEXT
+from ..symbols import VARIABLES
 
 _UNARY = (
     "exp sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh atanh "
@@ -35,6 +35,8 @@ _FUNCTIONS = {
     "min": (sp.Min, (2, 3, 4)),
     "max": (sp.Max, (2, 3, 4)),
 }
+# Rarer functions, which tables can hold. Without a bracket after it, such a name is a parameter.
+_CALLED_ONLY = "gamma loggamma digamma erfi Ei Si Ci Shi Chi LambertW sinc".split()
 _CONSTANTS = {"pi": sp.pi, "Pi": sp.pi, "e": sp.E, "i": sp.I, "I": sp.I}
 _FARTHEST = 1e30
 _NOT_FINITE = {"inf", "infinity", "nan", "oo", "zoo"}
@@ -275,6 +277,8 @@ class _Parser:
             return self.piecewise()
         if name.lower() in _FUNCTIONS:
             return self.call(token)
+        if name in _CALLED_ONLY and self.next.text == "(":
+            return self.call(token)
         if name in ("True", "true"):
             return sp.true
         if name in _CONSTANTS:
@@ -290,7 +294,7 @@ class _Parser:
         return self.values.get(name, sp.Symbol(name, real=True))
 
     def call(self, token: _Token) -> sp.Expr:
-        function, counts = _FUNCTIONS[token.text.lower()]
+        function, counts = _FUNCTIONS.get(token.text.lower()) or (getattr(sp, token.text), (1,))
         if opening := self.take(*_CLOSING):
             arguments = [self.number_valued(self.conditional())]
             while self.take(","):

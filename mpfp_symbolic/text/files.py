@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .errors import InputError
+from ..errors import InputError
+from ..limits import MAX_FILE_BYTES
 from .expressions import number
-from .limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# East Asian keyboards type these for the digits, signs, separators and blank of ASCII.
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 _DECIMAL = re.compile(r"[-+−–]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+−]?\d+)?")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9]\d{0,2},\d{3}")
 _MEANT_AS_NUMBER = re.compile(r"[-+−–(]?\s*(\.?\d|(nan|inf|infinity|n/a)$)|#[A-Z]", re.IGNORECASE)
@@ -54,12 +56,12 @@ def _text(path: str) -> str:
     if encoding == "utf-8" and 4 * raw.count(0) > len(raw):
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     try:
-        return raw.decode(encoding).translate(_INVISIBLE)
+        return raw.decode(encoding).translate(_INVISIBLE | _FULL_WIDTH)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path!r} is cut off or damaged: it is not valid {encoding.upper()}") from None
         # Code pages agree on the digits, and a byte that they dispute makes no number.
-        return raw.decode("ascii", "replace").translate(_INVISIBLE)
+        return raw.decode("ascii", "replace").translate(_INVISIBLE | _FULL_WIDTH)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -69,7 +71,8 @@ def _delimiter(lines: list[str]) -> str:
         line = line.strip()
         if found := next((mark for mark in ";|" if mark in line), None):
             return found
-        if len(words := line.split()) > 1 and all(map(_DECIMAL.fullmatch, words)):
+        # A comma with a blank on either side separates, and is no decimal mark.
+        if len(words := line.split()) > 1 and all(_DECIMAL.fullmatch(w) and w == w.strip(",") for w in words):
             return "\t" if "\t" in line and not re.search(r"\S +\S|\t\s*\t", line) else " "
         return (
             "\t" if "\t" in line and not re.search(r",\s*\t|\t\s*,\s", line) else "," if "," in line else " "

@@ -10,10 +10,10 @@ from typing import Any
 
 import sympy as sp
 
-from .errors import InputError
-from .limits import MAX_NUMBER_DIGITS
+from ..errors import InputError
+from ..limits import MAX_NUMBER_DIGITS
+from ..symbols import VARIABLES, x, y
 from .parser import decimal_number, parse
-from .symbols import VARIABLES, x, y
 
 ExprLike = Any  # a SymPy expression, a number or text
 PointLike = Any  # a pair of ExprLike
@@ -31,7 +31,20 @@ def _from_binary(raw: tuple[int, int, int, int], what: str) -> sp.Rational:
 
 
 def _from_float(number: sp.Float) -> sp.Rational:
-    return decimal_number(repr(float(number)) if number._prec == 53 else str(number))
+    return decimal_number(repr(float(number)) if number == sp.Float(float(number)) else str(number))
+
+
+def _with_visible_i(expr: sp.Basic) -> sp.Basic:
+    """Constants such as (-1)^(1/3) and asin(2), written as a + b I. After this, what has no I is real."""
+    if not expr.args or (expr.func in (sp.re, sp.im) and expr.is_number):
+        return expr
+    arguments = tuple(map(_with_visible_i, expr.args))
+    expr = expr if arguments == expr.args else expr.func(*arguments)
+    if not (expr.is_Pow or expr.is_Function) or not expr.is_number or expr.has(sp.I):
+        return expr
+    if expr.is_extended_real or not sp.im(expr.evalf(30)).is_nonzero:
+        return expr
+    return sp.re(expr) + sp.I * sp.im(expr)
 
 
 def _convert(value: ExprLike, what: str) -> sp.Expr:
@@ -77,7 +90,7 @@ def expression(
         may = ", ".join(sorted(v.name for v in allowed))
         remedy = f"it may depend on {may}" if may else "it must be a constant"
         raise InputError(f"{what} depends on {', '.join(stray)}, but {remedy}")
-    return expr
+    return _with_visible_i(expr)
 
 
 def parameters_of(*exprs: sp.Basic) -> tuple[sp.Symbol, ...]:

@@ -1,0 +1,1 @@
+"""Text, numbers and files of points, read into exact SymPy."""
