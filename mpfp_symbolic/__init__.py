@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
-    from .bases.protocol import Basis as Basis
-    from .equation import Equation as Equation
+    from .bases.basis import Basis as Basis
+    from .problems.equation import Equation as Equation
     from .errors import (
         AccuracyWarning as AccuracyWarning,
         FormulaWarning as FormulaWarning,
@@ -25,15 +25,15 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Polygon as Polygon,
         Rectangle as Rectangle,
     )
-    from .solvers.boundary_value import solve as solve
-    from .solvers.conditions import Dirichlet as Dirichlet, Neumann as Neumann, Robin as Robin
-    from .solvers.solution import Solution as Solution
-    from .solvers.spectral.determinants import (
+    from .calls.solve import solve as solve
+    from .problems.conditions import Dirichlet as Dirichlet, Neumann as Neumann, Robin as Robin
+    from .results.solution import Solution as Solution
+    from .calls.determinants import (
         determinant as determinant,
         plot_determinant as plot_determinant,
     )
-    from .solvers.spectral.eigenvalues import eigensolve as eigensolve
-    from .solvers.spectral.spectrum import Spectrum as Spectrum
+    from .calls.eigensolve import eigensolve as eigensolve
+    from .results.spectrum import Spectrum as Spectrum
     from .symbols import nx as nx, ny as ny, s as s, t as t, x as x, y as y, z as z
     from .theory.coordinates import Coordinates as Coordinates
     from .theory.formal_powers import FormalPowers as FormalPowers
@@ -52,14 +52,14 @@ _MODULES = {
     "geometry.curves": "Arc Curve Segment",
     "geometry.domain": "Domain",
     "geometry.shapes": "Disk Ellipse PeakedDisk Polygon Rectangle",
-    "bases.protocol": "Basis",
-    "equation": "Equation",
-    "solvers.conditions": "Dirichlet Neumann Robin",
-    "solvers.boundary_value": "solve",
-    "solvers.solution": "Solution",
-    "solvers.spectral.determinants": "determinant plot_determinant",
-    "solvers.spectral.eigenvalues": "eigensolve",
-    "solvers.spectral.spectrum": "Spectrum",
+    "bases.basis": "Basis",
+    "problems.equation": "Equation",
+    "problems.conditions": "Dirichlet Neumann Robin",
+    "calls.solve": "solve",
+    "results.solution": "Solution",
+    "calls.determinants": "determinant plot_determinant",
+    "calls.eigensolve": "eigensolve",
+    "results.spectrum": "Spectrum",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -111,6 +111,7 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
     group = parser.section("accuracy")
     group.add_argument("--digits", type=int, default=12, metavar="N", help="default 12")
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
+    group.add_argument("--max-memory", metavar="BYTES", help="such as 2e9; default half of what is free")
     group.add_argument("--max-time", metavar="SECONDS", help="a budget of time")
     group = parser.section("results")
     _output_options(group, csv=True)
@@ -161,7 +162,7 @@ def _parsers() -> dict[str, _Parser]:
         )
 
     _equation_options(parsers["solve"], source=True)
-    group = _problem_options(parsers["solve"], ("solution", "residual", "convergence"))
+    group = _problem_options(parsers["solve"], ("solution", "residual", "convergence", "patches"))
     group.add_argument(
         "--at", action="append", default=[], metavar="X,Y", help="print u here; default the centre"
     )

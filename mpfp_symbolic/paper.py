@@ -17,15 +17,16 @@ import numpy as np
 import sympy as sp
 
 from .bases.formal import FormalBasis
-from .equation import Equation
+from .calls.determinants import determinant
+from .calls.solve import solve
 from .geometry.domain import Domain
 from .geometry.shapes import Disk, Ellipse, PeakedDisk
-from .numerics.arithmetic import DOUBLE, arithmetic
+from .numerics.arithmetic import DOUBLE
+from .numerics.multiprecision import arithmetic
 from .numerics.points import Points
-from .solvers.boundary_value import solve
-from .solvers.conditions import Dirichlet
-from .solvers.solution import Solution
-from .solvers.spectral.determinants import determinant
+from .problems.conditions import Dirichlet
+from .problems.equation import Equation
+from .results.solution import Solution
 from .symbols import x, y
 from .text.expressions import number
 

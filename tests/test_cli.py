@@ -115,8 +115,8 @@ def test_bad_input_is_one_line(mpfp, line, cause):
 
 
 def test_missed_accuracy_has_its_own_code(mpfp):
-    out, err = mpfp("solve --dirichlet |x| --json", 3)
-    assert json.loads(out)["converged"] is False and "not smooth" in err
+    out, err = mpfp("solve --dirichlet |x| --max-functions 30 --json", 3)
+    assert json.loads(out)["converged"] is False and "--max-functions" in err
 
 
 def test_eigenvalues_in_each_format(mpfp, tmp_path):

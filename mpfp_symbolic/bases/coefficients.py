@@ -12,6 +12,7 @@ log Z Z̄ (κ = 1) around a hole, where p = 0 occurs and starts the logarithmic 
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -21,11 +22,12 @@ import sympy as sp
 from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics import budget
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.polynomials import Table
 from ..numerics.recurrence import History, Spectra
 
 _SHORT_KERNEL = 6  # degrees of V, up to which gathering is quicker than the FFT
+_SHORT_SERIES = 48  # degrees
 _TAIL_BITS = 47  # of the smallest rows, which float64 can supply
 _TAIL_RANGE = 900  # bits of precision, beyond which those rows would underflow
 
@@ -45,6 +47,9 @@ class _Exact(Arithmetic):
     def log2(self, values: Array) -> Array:
         return np.where(values == 0, -np.inf, 0.0)
 
+    def top(self, values: Array, axis: int | None = None) -> Any:
+        return self.log2(values).max(axis=axis)
+
 
 EXACT = _Exact()
 
@@ -53,7 +58,7 @@ class Columns(NamedTuple):
     """For each g: its exponent, its number i, and its constant term. g_i directly follows g_(i-1)."""
 
     exponents: Array
-    layers: Array
+    ranks: Array
     seeds: Array
     single_valued: bool
 
@@ -65,10 +70,10 @@ def _block(columns: Columns, j: Array, l: Array, sums: Array) -> Array:
     divisor = (p if poles is None else np.where(poles, p + 1, p)) * l
     rows = sums / divisor
     if poles is not None:
-        logs = np.flatnonzero(columns.layers == 1) - 1
+        logs = np.flatnonzero(columns.ranks == 1) - 1
         rows[:, logs] = np.where(poles[:, logs], sums[:, logs + 1] / l, rows[:, logs])
-    for layer in range(1, columns.layers.max() + 1):
-        now = np.flatnonzero(columns.layers == layer)
+    for rank in range(1, columns.ranks.max() + 1):
+        now = np.flatnonzero(columns.ranks == rank)
         rows[:, now] -= rows[:, now - 1] * (l + p[:, now] if columns.single_valued else l) / divisor[:, now]
         if poles is not None:
             rows[:, now] = np.where(poles[:, now], rows[:, now] * 0, rows[:, now])
@@ -82,7 +87,6 @@ def degree_sizes(sizes: Array) -> Array:
     return result[: len(sizes)]
 
 
-@lru_cache(maxsize=256)
 def _gathering(n: int, length: int, earlier: bytes, support: bytes | None) -> tuple[Array, Array, Array]:
     """The rows (j, l) of degree n that can differ from zero, and which V_ab links each to each earlier row.
 
@@ -95,7 +99,11 @@ def _gathering(n: int, length: int, earlier: bytes, support: bytes | None) -> tu
     )
     index = np.where((a >= 0) & (b >= 0) & (a + b < length), a * length + b, -1).astype(np.int32)
     alive = slice(None) if support is None else np.frombuffer(support, bool)[index].any(axis=1)
-    return n - l[alive], l[alive], index[alive]
+    return frozen(n - l[alive]), frozen(l[alive]), frozen(index[alive])
+
+
+# Only those of short series are kept: they serve every cell of a layout, and the others are large.
+_short_gathering = lru_cache(maxsize=256)(_gathering)
 
 
 class _Products:
@@ -132,7 +140,10 @@ class _Products:
             [block.j for block in blocks[first:]] + [block.l for block in blocks[first:]]
         )
         support = None if every_row or (self.is_full and self.potential.size > 1) else self.support.tobytes()
-        j, l, index = _gathering(n, len(self.potential), earlier.tobytes(), support)
+        budget.reserve(n * len(earlier) * self.history.ar.bits)
+        j, l, index = (_short_gathering if n <= _SHORT_SERIES else _gathering)(
+            n, len(self.potential), earlier.tobytes(), support
+        )
         return j, l, self.history.product(index, first) if len(j) else index
 
 
@@ -150,24 +161,25 @@ def solve_table(
     """
     length, bits = len(potential), ar.bits
     strengths = degree_sizes(ar.log2(potential)) + np.log2(np.arange(length) + 1)
-    strongest = np.maximum.accumulate(strengths[::-1])[::-1]
-    pushes = np.array([]) if forcing is None else degree_sizes(ar.log2(forcing))
+    strongest = np.maximum.accumulate(strengths[::-1])[::-1].tolist()
+    pushes = [] if forcing is None else degree_sizes(ar.log2(forcing)).tolist()
     seeds = columns.seeds + potential[0, 0] * 0 + (0 if forcing is None else forcing[0, 0] * 0)
-    growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max(pushes.max(initial=0), 0)
+    growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max([0, *pushes])
     products, radial = _Products(ar, potential, seeds, growth), length == 1 and forcing is None
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
-    degrees, levels, tables, stored = [0], [ar.log2(seeds).max()], [], 0
+    degrees, levels, tables, stored = [0], [ar.top(seeds)], [], 0
     for n in range(
         2, (2 * MAX_SERIES_DEGREE + len(pushes) + 4 * bits if degree is None else degree) + 1, 1 + radial
     ):
         budget.check()
-        first = int(np.searchsorted(degrees, n - 1 - length))
+        first = bisect_left(degrees, n - 1 - length)
         if degree is None:
+            # What the rows so far, and the forcing, still have to add.
             pending = (
-                np.array(levels[first:]) + strongest[np.maximum(n - 2 - np.array(degrees[first:], int), 0)]
+                level + strongest[max(n - 2 - own, 0)] for own, level in zip(degrees[first:], levels[first:])
             )
-            drop = max(levels) + math.log2(n) - np.append(pending, pushes[n - 2 :]).max(initial=-np.inf)
-            if drop >= bits:
+            drop = max(levels) + math.log2(n) - max([*pending, *pushes[n - 2 :]], default=-math.inf)
+            if not drop < bits:  # NaN if a source is zero here
                 break
             if not radial and ar is not DOUBLE and bits - _TAIL_BITS < drop and bits < _TAIL_RANGE:
                 ar, stored, tables = DOUBLE, len(blocks), [_stacked(blocks)]
@@ -187,7 +199,7 @@ def solve_table(
         rows = _block(columns, j, l, sums)
         blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))
         degrees.append(n)
-        levels.append(ar.log2(rows).max())
+        levels.append(ar.top(rows))
         if not levels[-1] < np.inf:
             break
     else:
@@ -198,3 +210,17 @@ def solve_table(
 
 def _stacked(blocks: list[Table]) -> Table:
     return Table(*(np.concatenate(parts) for parts in zip(*blocks)))
+
+
+def descending_table(ar: Arithmetic, potential: Any, forcing: Array) -> Table:
+    """For a constant V, the polynomial that solves the recursion with `forcing`, from its highest degree down.
+
+    It is about forcing / V, while the solution that starts at zero grows like e^(√V |Z|).
+    """
+    square, factors = forcing * 0, np.arange(1, len(forcing))
+    for j in reversed(range(len(forcing))):
+        square[j] = -forcing[j] / potential
+        if j + 1 < len(forcing):
+            square[j, :-1] += square[j + 1, 1:] * factors * (j + 1) / potential
+    j, l = np.array([(n - l, l) for n in range(len(forcing)) for l in range(n + 1)]).T
+    return Table(j, l, ar.array(square[j, l][:, None]))

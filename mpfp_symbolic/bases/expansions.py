@@ -1,8 +1,13 @@
-"""The series of a potential or a source in Z and Z̄, as long as the working precision needs."""
+"""The series of a potential or a source in Z and Z̄, as long as the working precision needs.
+
+The part of degree n is a trigonometric polynomial in arg Z. So the series along a fan of rays give it, by one
+discrete Fourier transform; and many centres cost little more than one.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,17 +17,24 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics import budget
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.evaluation import is_entire
-from ..numerics.taylor import Series, taylor
+from ..numerics.points import Points
+from ..numerics.subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, subdivide
+from ..numerics.taylor import along_lines
 from ..symbols import x, y
 from ..text.expressions import place
-from ..theory.algebra import real_parts
-from .protocol import Medium
 
-_FIRST_DEGREE = 24
+_FIRST_DEGREE = 0.6  # for each bit of precision
 _LONG = 90  # a series whose rate of decay has settled
-_SOURCE_DEGREE = 600
+_NOISE_BITS = 3  # that the transform loses, relative to the largest coefficient of the same degree
+_GUARD = 16  # bits for the constant terms of a series far from the origin, besides those of the distance
+_ENTRIES = 1 << 18  # coefficients that are computed at once
+_NARROW = 1 / 8  # of the reach: a feature below it can hide behind the first terms of a series
+_WITNESSES = 200
+_WITNESS_BITS = 16  # that a long sum may lose
+_RADIUS_DEGREE, _RADIUS_RAYS = 24, 6  # enough to judge the size of the terms
 
 
 @dataclass(frozen=True)
@@ -33,110 +45,145 @@ class Frame:
     unit: sp.Expr
 
 
-def _square(ar: Arithmetic, series: Series) -> Array:
-    """The coefficients as a matrix, indexed by the powers of Z and Z̄."""
-    parts = [(n, part) for n, part in enumerate(series) if part is not None]
-    degree = parts[-1][0] if parts else 0
-    square = np.zeros((degree + 1, degree + 1), dtype=complex if ar is DOUBLE else object)
-    for n, part in parts:
-        square[np.arange(n, -1, -1), np.arange(n + 1)] = part
-    return ar.array(square)
+def truncated(square: Array, degree: int) -> Array:
+    square = square[: degree + 1, : degree + 1]
+    return np.where(np.add.outer(*[np.arange(len(square))] * 2) > degree, square[:1, :1] * 0, square)
 
 
-def _sizes(ar: Arithmetic, series: Series) -> Array:
-    return np.array(
-        [-np.inf if part is None else ar.log2(part).max() + math.log2(len(part)) / 2 for part in series]
+def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
+    distance = max(abs(DOUBLE.constant(frame.center) / DOUBLE.constant(frame.unit)) for frame in frames)
+    guard = math.ceil(math.log2(distance)) + _GUARD if distance > 2**10 else 0
+    return Points(
+        ar, tuple(frame.center for frame in frames), np.arange(len(frames)), ar.full(len(frames), 0j), guard
     )
 
 
-def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-    """The series of a coefficient, to the working precision for |Z| <= 1; or to a given degree."""
-    return _expansion(expr, frame, ar, degree, MAX_SERIES_DEGREE)
+def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int) -> Array:
+    """Entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k."""
+    count, index = degree + 1, np.arange(degree + 1)
+    budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
+    turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
+    steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
+    parts = np.full((len(frames), count, count), turns[0] * 0)
+    for n, values in enumerate(along_lines(expr, _centers(frames, ar), steps, degree)):
+        if values is not None and not n:
+            parts[:, 0, 0] += values[:, 0]
+        elif values is not None:
+            finite = ar.finite(values).all(axis=1)
+            transform = turns[np.outer(index, 2 * index[: n + 1] - n) % (2 * count)] / count
+            found = ar.matmul(values[finite], transform)
+            sizes = ar.log2(found)
+            noise = sizes.max(axis=1, keepdims=True) + _NOISE_BITS - ar.bits
+            parts[finite, n, : n + 1] = np.where(sizes < noise, turns[0] * 0, found)
+            parts[~finite, n, 0] = turns[0] * math.nan
+    return parts
 
 
-@lru_cache(maxsize=1024)
-def _expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None, most: int) -> Array:
-    if degree is not None:
-        return _square(ar, taylor(expr, frame.center, frame.unit, degree, ar.constant))
-    entire = is_entire(expr)
-    # The series in float64 tells the length of this one, at a small part of its cost.
-    hopeless = (
-        ar is not DOUBLE
-        and not entire
-        and (rough := len(_expansion(expr, frame, DOUBLE, None, most))) > _LONG
-        and rough * ar.bits / DOUBLE.bits > 1.1 * most
-    )
-    where, length = (
-        place(complex(DOUBLE.constant(frame.center)), abs(DOUBLE.constant(frame.unit))),
-        _FIRST_DEGREE + _polynomial_degree(expr),
-    )
-    while not hopeless:
-        with ar:
-            try:
-                series = taylor(expr, frame.center, frame.unit, length, ar.constant)
-            except OutOfReachError as error:
-                raise OutOfReachError(f"a coefficient has no series about {where}: {error}") from None
-            sizes = _sizes(ar, series)
-            if np.isnan(sizes).any() or sizes.max() == np.inf:
-                break
-            floor, quarter = sizes.max() - ar.bits, length // 4
-            tail, before = sizes[-quarter:].max(), sizes[-2 * quarter : -quarter].max()
-            if tail <= floor:
-                return _square(ar, series[: np.flatnonzero(sizes > floor).max(initial=0) + 1])
-        # The rate of an entire function still improves, so only a long series is judged by it.
-        needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
-        if length >= most or (length > _LONG and needed > 1.5 * most and not entire):
-            break
-        length = int(min(needed + 4, 2 * length, most))
-    cause = "varies too fast" if entire else "has a singularity, real or complex, too near"
-    raise OutOfReachError(
-        f"the series of a coefficient about {where} does not reach across the domain: {expr} {cause} to "
-        f"converge at the distance {abs(DOUBLE.constant(frame.unit)):.3g}"
-    )
-
-
-def source_series(source: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-    """A source enters the recursion only once, so its series may be longer, if no two long ones multiply."""
-    most = _SOURCE_DEGREE if _is_simple(source) else MAX_SERIES_DEGREE
-    return _expansion(source, frame, ar, degree, most)
-
-
-def _is_simple(expr: sp.Expr) -> bool:
-    """Whether each term is a polynomial times one function of a polynomial."""
-    if expr.is_Add:
-        return all(map(_is_simple, expr.args))
-    others = [factor for factor in sp.Mul.make_args(expr) if not factor.is_polynomial(x, y)]
-    return len(others) < 2 and all(part.is_polynomial(x, y) for other in others for part in other.args)
-
-
-def _polynomial_degree(expr: sp.Expr) -> int:
-    """A bound on the degree of the powers in `expr`, below which a series may be zero and still go on."""
-    if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
-        return min(int(expr.exp) * _polynomial_degree(expr.base), MAX_SERIES_DEGREE)
-    degrees = [_polynomial_degree(argument) for argument in expr.args]
-    return 1 if expr.is_Symbol else sum(degrees) if expr.is_Mul else max(degrees, default=0)
-
-
-def potential_series(medium: Medium, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-    """|unit|² V / 4, as the recursion needs it."""
-    if medium.is_constant:
-        value = ar.constant(medium.potential) - ar.constant(medium.eigenvalue) * ar.constant(
-            medium.density if medium.eigenvalue else 0
+def _expansions(
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, scale: float = 0.0
+) -> list[Array | None]:
+    """Each as a matrix by the powers of Z and Z̄, or None if it does not reach. Terms far below `scale` are cut."""
+    if expr.is_number:
+        return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
+    found: list[Array | None] = [None] * len(frames)
+    finite, entire, pending = expr.is_polynomial(x, y) is True, is_entire(expr), list(range(len(frames)))
+    length = min(degree_bound(expr) + (0 if finite else round(_FIRST_DEGREE * ar.bits)), MAX_SERIES_DEGREE)
+    finite &= degree_bound(expr) <= length
+    while pending:
+        step, longer, quarter = max(_ENTRIES // length**2, 1), {}, max(length // 4, 1)
+        for chosen in (pending[start : start + step] for start in range(0, len(pending), step)):
+            parts = _parts(expr, [frames[k] for k in chosen], ar, length)
+            known = ar.finite(parts[:, :, 0]).all(axis=1)
+            all_sizes = ar.log2(parts[known]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
+            for k, own, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
+                floor = max(sizes.max(), np.log2(scale)) - ar.bits
+                # A series may skip three degrees in four, as one in r⁴ does.
+                tail, before = sizes[-4:].max(), sizes[-4 - quarter : -quarter].max()
+                if finite or (tail <= floor and (tail <= before or entire and scale)):
+                    j, l = np.ogrid[: (used := np.flatnonzero(sizes > floor).max(initial=0) + 1), :used]
+                    found[k] = frozen(truncated(own[np.minimum(j + l, length), l], used - 1))
+                    continue
+                needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
+                # The rate of an entire function still improves, so only others are judged by it.
+                if length < MAX_SERIES_DEGREE and (
+                    entire or length < _LONG or needed < 1.5 * MAX_SERIES_DEGREE
+                ):
+                    longer[k] = needed
+        pending, length = (
+            list(longer),
+            int(min(max(longer.values(), default=0) + 6, 2 * length, MAX_SERIES_DEGREE)),
         )
-        return np.array([[value * area(frame, ar)]])
-    square = expansion(medium.potential, frame, ar, degree)
-    if medium.eigenvalue:
-        other = expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
-        square, other = (square, other) if len(square) >= len(other) else (other, square)
-        square = square.copy()
-        square[: len(other), : len(other)] += other
-    return square * area(frame, ar)
+    return found
 
 
-def area(frame: Frame, ar: Arithmetic) -> Any:
-    return ar.constant(_quarter_square(frame.unit))
+def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
+    reach = abs(DOUBLE.constant(frame.unit))
+    cause = "varies too fast" if is_entire(expr) else "has a singularity, real or complex, too near"
+    return OutOfReachError(
+        f"the series of a coefficient about {place(complex(DOUBLE.constant(frame.center)), reach)} does not "
+        f"reach far enough: {expr} {cause} to converge at the distance {reach:.3g}"
+    )
 
 
-@lru_cache(maxsize=256)
-def _quarter_square(unit: sp.Expr) -> sp.Expr:
-    return sp.expand(sp.Add(*(part**2 for part in real_parts(unit))) / 4)
+def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
+    """Values of Z on the narrow features of `expr`."""
+    center, unit = DOUBLE.constant(frame.center), DOUBLE.constant(frame.unit)
+    tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
+    start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
+    boxes, _ = subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves)
+    boxes = boxes.chosen((boxes.halves < _NARROW / 2) & (abs(boxes.middles) < 1))
+    return boxes.middles[np.argsort(boxes.halves, kind="stable")[:_WITNESSES]]
+
+
+@lru_cache(maxsize=128)
+def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+    """The series to the working precision for |Z| <= 1. No narrow feature has escaped it."""
+    with ar:
+        (square,) = _expansions(expr, [frame], ar)
+        if square is None:
+            raise _unreachable(expr, frame)
+        if not is_featureless(expr) and len(witnesses := _witnesses(expr, frame)):
+            Z = ar.array(witnesses)
+            powers = ar.powers(Z, len(square))
+            total = (ar.matmul(square.T, powers) * ar.conj(powers)).sum(axis=0)
+            true = Points.around(ar, frame.center, Z * ar.constant(frame.unit), _centers([frame], ar).guard)
+            if (
+                not ar.log2(total - true.values_of(expr)).max()
+                <= ar.log2(square).max() + _WITNESS_BITS - ar.bits
+            ):
+                raise _unreachable(expr, frame)
+        return square
+
+
+class Atlas:
+    """The series in the frames of all cells of one layout, computed together when the first is asked for.
+
+    The cells are known to be no wider than the features. `scales` holds the size of each expression in the domain.
+    """
+
+    def __init__(self, frames: Sequence[Frame], scales: Mapping[sp.Expr, float]) -> None:
+        self.frames, self.scales = tuple(frames), scales
+        self._known: dict[tuple[sp.Expr, Arithmetic], dict[Frame, Array | None]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Atlas, (self.frames, self.scales)
+
+    def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+        if (expr, ar) not in self._known:
+            with ar:
+                found = _expansions(expr, self.frames, ar, self.scales.get(expr, 0.0))
+            self._known[expr, ar] = dict(zip(self.frames, found))
+        if (square := self._known[expr, ar][frame]) is None:
+            raise _unreachable(expr, frame)
+        return square
+
+
+def radii(expr: sp.Expr, points: Points, units: Array, scale: float) -> Array:
+    """At each point, about the distance at which the late terms of the series grow to `scale`."""
+    steps = np.outer(units, np.exp(1j * np.pi * (np.arange(_RADIUS_RAYS) + 0.3) / _RADIUS_RAYS))
+    series, result = along_lines(expr, points, steps, _RADIUS_DEGREE), np.full(len(points), np.inf)
+    with DOUBLE:
+        for n in range(_RADIUS_DEGREE - 3, _RADIUS_DEGREE + 1):
+            if series[n] is not None:
+                result = np.fmin(result, (scale / np.abs(series[n]).max(axis=1)) ** (1 / n))
+        return result * units

@@ -18,14 +18,16 @@ from ..display.tables import Entry
 from ..errors import FormulaWarning
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate
+from ..numerics.multiprecision import widened
 from ..numerics.points import Points
 from ..symbols import z
 from ..text.expressions import parameters_of
 from ..theory.algebra import at, real_parts
 from ..theory.formal_powers import FormalPowers
 from ..theory.separation import Separation
+from .basis import Basis
 from .profiles import Interval, Line, Profile
-from .protocol import Basis, Medium, Values
+from .protocol import Medium, Values
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
 _ORDERS_PER_DIGIT = 13  # the binomial sum of degree n = k/2 cancels by 2^(n/2)
@@ -61,13 +63,13 @@ class FormalBasis(Basis):
         return self.separation.center
 
     @property
-    def _is_complex(self) -> bool:
+    def is_complex(self) -> bool:
         return any(part.has(sp.I) for part in (*self.separation.slopes, *self.separation.shares))
 
     def _description(self) -> str:
         return f"formal powers about {real_parts(self._center)} in {self.separation.coordinates}"
 
-    def _shifted(self, eigenvalue: Fraction) -> Basis:
+    def shifted(self, eigenvalue: Fraction) -> Basis:
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
@@ -84,9 +86,13 @@ class FormalBasis(Basis):
             )
         return self
 
-    def _covering(self, points: Points) -> FormalBasis:
+    def covering(self, points: Points) -> FormalBasis:
         offsets = DOUBLE.array(self._offsets(points)[0])
         return replace(self, box=_box(offsets[np.isfinite(offsets)], self.box))
+
+    def extent(self, points: Points) -> float:
+        """The largest |Φ(z) - Φ(z0)|."""
+        return float(np.abs(DOUBLE.array(self._offsets(points)[0])).max())
 
     # Formulas
 
@@ -128,7 +134,7 @@ class FormalBasis(Basis):
             abs(DOUBLE.constant(origin))
             + abs(DOUBLE.constant(self._center * _slope_at_center(self.separation)))
         ) / float(self.radius)
-        with points.ar.widened(math.log2(distance) if distance > 16 else 0) as wide:
+        with widened(points.ar, math.log2(distance) if distance > 16 else 0) as wide:
             where = {z: points.to(wide).relative()}
             offsets = evaluate(coordinates.Phi, wide, where) - wide.constant(origin)
             slope = evaluate(coordinates.slope, wide, where) if gradient else None
@@ -268,7 +274,6 @@ def _box(offsets: Array, previous: tuple[Interval, Interval] | None) -> tuple[In
     return intervals[0], intervals[1]
 
 
-@lru_cache(maxsize=64)
 def _slope_at_center(separation: Separation) -> sp.Expr:
     return separation.coordinates.slope.subs(z, separation.center)
 

@@ -39,7 +39,7 @@ class Kernel:
         X, Y = float_arrays(X, Y)
         basis = self.basis
         for _, points in self._chunks(X, Y, _ENTRIES):
-            basis = basis._covering(points)
+            basis = basis.covering(points)
         results = [np.full((X.size, len(basis)), np.nan) for _ in parts]
         for rows, points in self._chunks(X, Y, max(_ENTRIES // len(basis), 64)):
             table = basis.tabulate(points, gradient=len(parts) > 1)

@@ -16,10 +16,12 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..numerics import chebyshev
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.evaluation import evaluate, literal_bits, lost_bits
 from ..numerics.hypergeometric import hyp0f1_ladder
-from ..numerics.linalg import LeastSquares
+from ..numerics.multiprecision import widened
+from ..numerics.squares import least_squares
+from ..numerics.subdivision import grain
 from ..symbols import x, y, z
 from ..theory.algebra import real_parts
 from ..theory.coordinates import Coordinates, w
@@ -54,6 +56,16 @@ class Line:
             points = self._inverse(ar, steps * ar.constant(sp.I**self.axis))
             return evaluate(expr, ar, {x: ar.real(points), y: ar.imag(points)})
 
+    def points(self, nodes: Array) -> Array:
+        """x + iy, in float64."""
+        steps = self.offsets(DOUBLE, nodes) * 1j**self.axis
+        with DOUBLE:
+            return (
+                steps + DOUBLE.constant(self.center)
+                if self.coordinates.is_cartesian
+                else self._inverse(DOUBLE, steps)
+            )
+
     def _inverse(self, ar: Arithmetic, steps: Array) -> Array:
         """z, where Φ(z) = Φ(centre) + steps."""
         coordinates = self.coordinates
@@ -76,12 +88,10 @@ class Line:
         return points
 
 
-@lru_cache(maxsize=256)
 def _restricted(expr: sp.Expr, center: sp.Expr, axis: int) -> sp.Expr:
     return expr.subs((y, x)[axis], real_parts(center)[1 - axis])
 
 
-@lru_cache(maxsize=256)
 def _guard(line: Line, expr: sp.Expr) -> int | None:
     probes = np.array([-0.93, -0.41, 0.27, 0.88])
     return lost_bits(lambda ar: line.values(expr, ar, probes), literal_bits(expr, line.center))
@@ -94,14 +104,14 @@ def _variation(line: Line, expr: sp.Expr, ar: Arithmetic) -> Array | None:
         return None
     if (guard := _guard(line, expr)) is None:
         return None
-    with ar.widened(guard) as wide:
-        series = chebyshev.fit(wide, lambda nodes: line.values(expr, wide, nodes))
+    with widened(ar, guard) as wide:
+        series = chebyshev.fit(wide, lambda nodes: line.values(expr, wide, nodes), grain(expr, line.points))
     if series is None:
         raise OutOfReachError(f"a coefficient is singular or not smooth in the range of {'st'[line.axis]}")
     with ar:
         series = ar.array(series)
         series[0] = -(series * _at_center(line, ar, len(series)))[1:].sum()
-        return series if len(series) > 1 else None
+        return frozen(series) if len(series) > 1 else None
 
 
 def _at_center(line: Line, ar: Arithmetic, length: int) -> Array:
@@ -164,7 +174,7 @@ def _family(profile: Profile, ar: Arithmetic, count: int) -> Array:
         values = rough @ chebyshev.vandermonde(np.linspace(-1, 1, 33), len(rough))
         growth = 2 * np.sqrt(values + 0j).real.mean() * max(-low, high) / math.log(2)
     guard = growth + 2 * math.log2(count) if ar is not DOUBLE or growth > _TOLERATED_GROWTH else 0
-    with ar.widened(guard) as wide:
+    with widened(ar, guard) as wide:
         potential = profile._potential(wide)
         waves, variation = (
             math.sqrt(size) * (high - low) / 2 for size in (np.abs(values).max(), np.ptp(values))
@@ -176,7 +186,7 @@ def _family(profile: Profile, ar: Arithmetic, count: int) -> Array:
             if length > chebyshev.MAX_LENGTH:
                 raise OutOfReachError("the particular solution varies too fast for its Chebyshev series")
     with ar:
-        return ar.array(series[: chebyshev.significant_length(wide, series, ar.bits + 2) + 1])
+        return frozen(ar.array(series[: chebyshev.significant_length(wide, series, ar.bits + 2) + 1]))
 
 
 @lru_cache(maxsize=8)
@@ -189,7 +199,7 @@ def _integrals(ar: Arithmetic, line: Line, length: int) -> tuple[Array, Array, A
         ar.array(np.eye(length)),
     )
     once = chebyshev.integral(ar, identity, start) * half
-    return identity, once, chebyshev.integral(ar, once, start) * half, start[1]
+    return frozen(identity), frozen(once), frozen(chebyshev.integral(ar, once, start) * half), start[1]
 
 
 def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count: int) -> Array | None:
@@ -198,8 +208,9 @@ def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count:
     # φ = a + b τ + ∬ φ'', where φ'' = V φ is an integral equation of the second kind.
     times = chebyshev.product_matrix(ar, potential, length)
     lines = np.stack([identity[0], once[:, 0]], axis=1)
-    system = LeastSquares(ar, identity - ar.matmul(times, twice), np.full(length, -2.0 * ar.bits), once=True)
-    second = system.solve(ar.matmul(times, lines))
+    second = least_squares(
+        ar, identity - ar.matmul(times, twice), np.full(length, -2.0 * ar.bits), ar.matmul(times, lines)
+    )
     even = identity[0] + ar.matmul(twice, second[:, 0])
     odd = np.array(chebyshev.mean(identity[0] + ar.matmul(once, second[:, 1]), origin, 1))
     # Variation of parameters, with the power of τ divided out of each integral.

@@ -16,13 +16,15 @@ import sympy as sp
 
 from ..errors import InputError, NoClosedFormError, OutOfReachError
 from ..numerics import chebyshev
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.linalg import solve_pencil
 from ..numerics.points import Points
+from ..numerics.subdivision import grain
 from ..numerics.taylor import taylor_in_x
 from ..symbols import x, y
 from ..theory.algebra import real_parts
 from ..theory.families import taylor_members
+from .power_forms import polar
 from .powers import PowerBasis
 
 
@@ -47,7 +49,7 @@ class RadialBasis(PowerBasis):
     def _reaching(self, offsets: Array) -> PowerBasis:
         return super()._reaching(offsets) if self.inner is None else self
 
-    def _check_reach(self, spectral: bool) -> int:
+    def series_length(self, spectral: bool) -> int:
         coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
         return max(len(_along_radius(c, self.center, self.inner, self.reach, DOUBLE)) for c in coefficients)
 
@@ -77,7 +79,7 @@ class RadialBasis(PowerBasis):
         """On a ring, in the logarithm of the radius over that at which the mode starts."""
         if self.inner is None:
             return super()._series(k, degree)
-        n, (r, angle), (x0, y0) = self.terms[k].whole, self._polar(), real_parts(self.center)
+        n, (r, angle), (x0, y0) = self.terms[k].whole, polar(self), real_parts(self.center)
         start = self.reach if n < 0 else self.inner
         radius = start * sp.exp(x)
         along = radius**2 * self.medium.exact_potential.xreplace({x: x0 + radius, y: y0}) + n * n
@@ -101,12 +103,17 @@ def _along_radius(
             factor = (radii * half) ** 2
         return Points.around(ar, center, radii, 16).values_of(expr) * factor
 
+    def path(nodes: Array) -> Array:
+        low, high = float(inner or 0), float(reach)
+        radii = high * (np.sqrt((nodes + 1) / 2) if inner is None else (high / low) ** ((nodes - 1) / 2))
+        return radii + complex(DOUBLE.constant(center))
+
     with ar:
-        if (series := chebyshev.fit(ar, values)) is None:
+        if (series := chebyshev.fit(ar, values, grain(expr, path))) is None:
             raise OutOfReachError(
                 f"{expr} is singular, or varies too fast, along the radius from {real_parts(center)}"
             )
-        return series
+        return frozen(series)
 
 
 def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array, length: int) -> Array | None:
@@ -153,6 +160,6 @@ def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
         if (series := _solved(ar, basis, potential, orders, length)) is None:
             break
         if (used := chebyshev.significant_length(ar, series)) < 0.9 * length:
-            return series[: used + 2]
+            return frozen(series[: used + 2])
         length = length * 3 // 2
     raise OutOfReachError("the solutions vary too fast along the radius")

@@ -12,11 +12,11 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
+from ..calls.eigensolve import eigensolve
 from ..display.numbers import bound, vouched_with_error
 from ..errors import MPFPError
 from ..limits import MAX_JOBS, whole_number
-from ..solvers.conditions import Dirichlet
-from ..solvers.spectral.eigenvalues import eigensolve
+from ..problems.conditions import Dirichlet
 from .reading import Reader
 from .writing import check_destinations, destination, save_plot
 
@@ -103,6 +103,7 @@ def run(options: Namespace) -> str:
                     digits=options.digits,
                     max_functions=options.max_functions,
                     max_time=options.max_time,
+                    max_memory=options.max_memory,
                     executor=executor,
                     callback=listing.add,
                 )

@@ -9,12 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from ..equation import Equation
 from ..errors import InputError
 from ..geometry.curves import Arc, Curve, Segment, Side
 from ..geometry.domain import Domain
 from ..geometry.shapes import Disk, Ellipse, PeakedDisk, Polygon, Rectangle
-from ..solvers.conditions import Dirichlet, Neumann, Robin
+from ..problems.conditions import Dirichlet, Neumann, Robin
+from ..problems.equation import Equation
 from ..symbols import VARIABLES
 from ..text.expressions import number
 from ..text.files import read_points

@@ -11,12 +11,13 @@ from typing import Any
 
 import sympy as sp
 
+from ..calls.solve import solve
 from ..display.numbers import bound, coordinate, vouched_with_error
 from ..errors import InputError
 from ..limits import MAX_DIGITS
-from ..numerics.arithmetic import BITS_PER_DIGIT, as_size, log2_of
-from ..solvers.boundary_value import solve
-from ..solvers.solution import Solution
+from ..numerics.arithmetic import BITS_PER_DIGIT
+from ..numerics.conversion import as_size, log2_of
+from ..results.solution import Solution
 from ..text.expressions import as_complex, point
 from ..text.files import read_points
 from .reading import Reader
@@ -92,6 +93,7 @@ def run(options: Namespace) -> str:
         basis=basis,
         points=options.collocation,
         max_functions=options.max_functions,
+        max_memory=options.max_memory,
     )
     started = time.monotonic()
     u = attempt(digits=options.digits, max_time=options.max_time)

@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
-from ..numerics.arithmetic import fraction
+from ..numerics.conversion import fraction
 
 
 def _decimal(value: Any, digits: int, rounding: str) -> Decimal:

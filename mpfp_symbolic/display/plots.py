@@ -111,6 +111,30 @@ def field(drawing: Drawing, values: Callable[[Array, Array], Array], ax: Any) ->
     return ax
 
 
+def patches(drawing: Drawing, ridges: Array, centers: Array, corners: Array, ax: Any) -> Any:
+    """`ridges` has the two ends of a border between cells in each row."""
+    ax = _axes(ax, (5.4, 1.0 + 4.4 * _shape(drawing)))
+    lines = np.column_stack([ridges, np.full(len(ridges), complex(np.nan, np.nan))]).ravel()
+    ax.plot(lines.real, lines.imag, color="0.55", linewidth=0.6)
+    for loop in drawing.loops:
+        ax.plot(
+            np.append(loop.real, loop.real[0]), np.append(loop.imag, loop.imag[0]), color="0.2", linewidth=1
+        )
+    ax.plot(
+        centers.real,
+        centers.imag,
+        ".",
+        color="C0",
+        markersize=min(5, 45 / math.sqrt(len(centers))),
+        label="centres",
+    )
+    if len(corners):
+        ax.plot(corners.real, corners.imag, "o", color="C3", markersize=6, fillstyle="none", label="corners")
+    ax.set(xlabel="x", ylabel="y", aspect="equal")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
 def gallery(drawing: Drawing, values: Callable[[Array, Array], Array], titles: Sequence[str], ax: Any) -> Any:
     """`values` has one function along its last axis for each title. `ax` is one Axes to divide, or one for each."""
     pyplot, count = require_matplotlib(), len(titles)

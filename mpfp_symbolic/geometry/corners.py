@@ -10,11 +10,13 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE, arithmetic
+from ..numerics.arithmetic import DOUBLE
+from ..numerics.multiprecision import arithmetic
 from .curves import Segment, Side
 
 _RECOGNITION_BITS = 256  # an angle that matches a fraction of π this well is that fraction
 _LARGEST_DENOMINATOR = 720
+_FOLDED = 1e-3  # of their curvature: tangent sides that differ by less cannot be told apart
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,16 @@ def _opening(first: tuple[sp.Expr, sp.Expr], second: tuple[sp.Expr, sp.Expr]) ->
     return sp.pi - sp.atan2(sine, -cosine)
 
 
+def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
+    """The angle between two ends of sides with one tangent: 0, 2π, or NaN if the sides lie on each other."""
+    rays = [side.trace(DOUBLE, end, np.geomspace(1e-4, 0.05, 200))[0] for side, end in (first, second)]
+    radius = min(abs(ray[-1]) for ray in rays)
+    turns = [np.interp(radius, np.abs(ray), np.angle(ray / rays[0][0])) for ray in rays]
+    if abs(turns[1] - turns[0]) <= _FOLDED * (abs(turns[0]) + abs(turns[1])) + 1e-12:
+        return sp.nan
+    return sp.S.Zero if turns[1] > turns[0] else 2 * sp.pi
+
+
 def is_periodic(side: Side) -> bool:
     """Whether a closed side continues into itself analytically, so that its ends are no corner."""
     probes = np.array([0.0, 0.013, 0.29])
@@ -64,10 +76,13 @@ def joints(loop: Sequence[Side], first_number: int, orientation: int) -> list[Co
         back = loop[previous].tangent(1)
         rays = [(k, side.tangent(0)), (previous, (-back[0], -back[1]))][::orientation]
         (first, (dx, dy)), (second, other) = rays
+        angle = _opening((dx, dy), other)
+        if angle in (0, 2 * sp.pi):
+            angle = _cusp(*[(side, 0), (loop[previous], 1)][::orientation])
         found.append(
             Corner(
                 point=side.ends[0].as_real_imag(),
-                angle=_opening((dx, dy), other),
+                angle=angle,
                 sides=(first_number + first, first_number + second),
                 direction=(dx + sp.I * dy) / sp.sqrt(dx**2 + dy**2),
                 straight=isinstance(side, Segment) and isinstance(loop[previous], Segment),

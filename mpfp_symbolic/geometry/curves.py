@@ -12,6 +12,9 @@ import sympy as sp
 from ..errors import InputError
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
+from ..numerics.intervals import Ball
+from ..numerics.multiprecision import widened
+from ..numerics.subdivision import MARGIN, Boxes
 from ..symbols import t
 from ..text.expressions import (
     ExprLike,
@@ -25,6 +28,8 @@ from ..text.expressions import (
     require_values,
 )
 
+_MOST_STOPS = 4  # derivatives of a curve that may vanish at a cusp
+_STANDSTILL = 1e-20  # of the usual speed; a cusp is located far better than that
 _PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetry between them
 
 
@@ -58,9 +63,23 @@ class Side:
         return self.x.diff(t) * (self.t1 - self.t0), self.y.diff(t) * (self.t1 - self.t0)
 
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
-        """The velocity at the first (0) or the last (1) point."""
-        where = (self.t0, self.t1)[end]
-        return self.velocity[0].subs(t, where), self.velocity[1].subs(t, where)
+        """The velocity at the first (0) or the last (1) point; where the curve stops, the limit of its direction."""
+        where, (dx, dy) = (self.t0, self.t1)[end], self.velocity
+        speed = np.abs(self.trace(DOUBLE, 0, _PROBES)[1]).max()
+        for _ in range(_MOST_STOPS):
+            if abs(DOUBLE.constant(as_complex((dx, dy)).subs(t, where))) > _STANDSTILL * speed:
+                break
+            dx, dy = (part.diff(t) * (self.t1 - self.t0) * (-1) ** end for part in (dx, dy))
+        return dx.subs(t, where), dy.subs(t, where)
+
+    def part(self, start: sp.Expr, end: sp.Expr) -> Side:
+        """The same curve between two fractions of it."""
+        return Side(self.x, self.y, *(self.t0 + (self.t1 - self.t0) * fraction for fraction in (start, end)))
+
+    def disks(self, boxes: Boxes) -> dict[sp.Symbol, Ball]:
+        """That of t, around intervals of the fraction."""
+        start, span = DOUBLE.constant(self.t0), DOUBLE.constant(self.t1 - self.t0)
+        return {t: Ball(start + span * boxes.middles, MARGIN * abs(span) * boxes.halves)}
 
     @cached_property
     def _relative(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
@@ -92,7 +111,7 @@ class Side:
             if closely
             else 1.0
         )
-        wide = ar.widened(self._guard + (-math.log2(nearest) if nearest < 1e-3 else 0))
+        wide = widened(ar, self._guard + (-math.log2(nearest) if nearest < 1e-3 else 0))
         offsets, velocities = self._trace(wide, end, fractions)
         with ar:
             return (offsets, velocities) if wide is ar else (ar.array(offsets), ar.array(velocities))
@@ -116,6 +135,12 @@ class Segment(Side):
         with ar:
             step = ar.complex(*map(ar.constant, self.velocity))
             return ar.array(fractions) * (-step if end else step), np.full(len(fractions), step)
+
+    def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
+        return self.velocity
+
+    def part(self, start: sp.Expr, end: sp.Expr) -> Side:
+        return Segment(*((self.x.subs(t, fraction), self.y.subs(t, fraction)) for fraction in (start, end)))
 
     @property
     def swept_area(self) -> sp.Expr:

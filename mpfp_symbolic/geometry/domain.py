@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ import sympy as sp
 from ..display.drawing import Drawing, domain_svg
 from ..errors import InputError
 from ..limits import MAX_SIDES, whole_number
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, arithmetic, fraction
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
+from ..numerics.conversion import fraction
+from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points, exact, float_arrays, relative_floats
 from ..symbols import t
 from ..text.expressions import ExprLike, as_complex, number
@@ -25,6 +28,8 @@ from .outline import Outline, polygon_crossing
 _LARGEST_GAP = 1e-12  # between sides, relative to the size: room for ends that were typed as floats
 _ROUNDING = 8 * 2.0**-53
 _PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
+_CUSP, _CUSP_EDGES = 0.2, 4  # radians between two edges at a cusp; and the edges beside them that may cross
+_SURVEY_POINTS = 150
 _CHUNK = 1 << 16
 
 
@@ -70,6 +75,18 @@ class Domain:
         result._validate_last_hole(self)
         return result
 
+    def divided(self, cuts: Sequence[Sequence[sp.Expr]]) -> Domain:
+        """The same region, with each side cut at these exact, rising fractions of it."""
+        if not any(cuts):
+            return self
+        borders, loops = iter([sp.S.Zero, *own, sp.S.One] for own in cuts), []
+        for loop in self.loops:
+            pairs = ((side, pair) for side in loop for pair in pairwise(next(borders)))
+            loops.append(tuple(side if pair == (0, 1) else side.part(*pair) for side, pair in pairs))
+        result = object.__new__(Domain)
+        result._define(tuple(loops), center=self.center, middle=self.middle, gap=self.gap)
+        return result
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Domain) and self.loops == other.loops
 
@@ -93,11 +110,24 @@ class Domain:
                     f"{abs(gap):.2g} away"
                 )
         for joint in self.joints:
-            if not 1e-9 < DOUBLE.constant(joint.angle) < 2 * math.pi - 1e-9:
+            if joint.angle is sp.nan or (
+                joint.straight and abs(DOUBLE.constant(joint.angle) - math.pi) > math.pi - 1e-9
+            ):
                 raise InputError(
                     f"the boundary is degenerate at {self.place(joint.location)}: it turns back on itself"
                 )
-        if (crossing := polygon_crossing(outline.tail, outline.head, outline.following)) is not None:
+        with DOUBLE:
+            along = outline.head - outline.tail
+            excused = np.abs(np.angle(along[outline.following] / along)) > math.pi - _CUSP
+        for _ in range(_CUSP_EDGES):
+            excused[outline.following[excused]] = True
+            excused |= excused[outline.following]
+        excused &= ~outline.straight | (len(self.joints) > sum(joint.straight for joint in self.joints))
+        if not along.all():
+            raise InputError(
+                f"the boundary is degenerate at {outline.place(outline.tail[np.abs(along).argmin()])}"
+            )
+        if (crossing := polygon_crossing(outline.tail, outline.head, outline.following, excused)) is not None:
             raise InputError(f"the boundary crosses or touches itself at {outline.place(crossing[1])}")
 
     def _validate_last_hole(self, outer: Domain) -> None:
@@ -249,6 +279,11 @@ class Domain:
                 raise InputError("the domain is degenerate: it has almost no area")
             tries *= 4
 
+    @cached_property
+    def survey_points(self) -> Array:
+        """Local positions: those of the outline, and then some inside."""
+        return frozen(np.append(self.outline.tail, self.scattered(_SURVEY_POINTS)))
+
     def points(self, ar: Arithmetic, local: Array) -> Points:
         return Points.around(ar, self.origin, local, self.guard)
 
@@ -293,7 +328,7 @@ class Domain:
         signs = outline.orientation[np.unique(outline.loop_of_side, return_index=True)[1]]
         sides = np.arange(len(self.sides))
         middles, velocities = outline.locate(sides, np.full(len(sides), 0.5))
-        normals = -1j * outline.orientation * velocities / np.abs(velocities)
+        normals = -1j * outline.orientation * np.exp(1j * np.angle(velocities))
         return Drawing([loop[::sign] for loop, sign in zip(loops, signs)], middles + outline.origin, normals)
 
     def _repr_svg_(self) -> str:

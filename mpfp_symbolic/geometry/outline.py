@@ -7,15 +7,19 @@ from functools import cached_property
 
 import numpy as np
 import sympy as sp
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.subdivision import Tameness, between, subdivide
 from ..text.expressions import place
 from .curves import Segment, Side
 
 _EDGES = 256  # on the whole boundary, before curves are refined
 _TURN = 0.06  # radians between neighbouring edges of a curve
 _MOST_EDGES = 4096  # on one side
+_NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a cusp
+_SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
 _RASTER = 512
 _PAIRS = 1 << 20  # of points and edges, compared at once
 
@@ -45,21 +49,27 @@ def enclosing_circle(points: Array) -> tuple[complex, float]:
     return complex(best), float(radii.min())
 
 
-def _project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
+def project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
     """The fraction of each edge that is nearest to each point, and the distance."""
     along, offset = head - tail, points - tail
     fraction = np.clip(dot(offset, along) / dot(along, along), 0, 1)
     return fraction, np.abs(offset - fraction * along)
 
 
-def polygon_crossing(tail: Array, head: Array, following: Array) -> tuple[int, complex] | None:
-    """An edge that crosses or touches another that is not its neighbour, and the point where it does."""
+def polygon_crossing(
+    tail: Array, head: Array, following: Array, excused: Array | None = None
+) -> tuple[int, complex] | None:
+    """An edge that crosses or touches another that is not its neighbour, and the point where it does.
+
+    Two `excused` edges may cross: at a cusp the chords of two curves can, though the curves do not.
+    """
     along, middle, edges = head - tail, (head + tail) / 2, np.arange(len(tail))
     lengths = np.abs(along)
     for block in _blocks(len(edges), len(edges)):
         i, j = np.nonzero(np.abs(middle[block, None] - middle) < lengths[block, None] + lengths)
         i = edges[block][i]
         apart = (i != j) & (following[i] != j) & (following[j] != i)
+        apart &= True if excused is None else ~(excused[i] & excused[j])
         i, j = i[apart], j[apart]
         before, after = cross(along[i], tail[j] - tail[i]), cross(along[i], head[j] - tail[i])
         through = (before * after < 0) & (np.abs(before - after) > 1e-9 * lengths[i] * lengths[j])
@@ -67,9 +77,37 @@ def polygon_crossing(tail: Array, head: Array, following: Array) -> tuple[int, c
         if through.any():
             k = through.argmax()
             return int(j[k]), complex(tail[j[k]] + along[j[k]] * before[k] / (before[k] - after[k]))
-        if (touching := _project(tail[j], tail[i], head[i])[1] < 1e-14 * lengths.sum()).any():
+        if (touching := project(tail[j], tail[i], head[i])[1] < 1e-14 * lengths.sum()).any():
             return int(j[touching.argmax()]), complex(tail[j[touching.argmax()]])
     return None
+
+
+def polygon_encloses(tail: Array, head: Array, points: Array) -> Array:
+    """By counting crossings."""
+    order = np.argsort(points.imag)
+    sorted_points = points[order]
+    first, last = np.sort([np.searchsorted(sorted_points.imag, end.imag) for end in (tail, head)], axis=0)
+    edge = np.repeat(np.arange(len(tail)), last - first)
+    index = np.arange(len(edge)) - np.repeat(np.cumsum(last - first) - last, last - first)
+    along = (head - tail)[edge]
+    to_the_left = cross(along, sorted_points[index] - tail[edge]) * along.imag > 0
+    inside = np.empty(len(points), bool)
+    inside[order] = np.bincount(index[to_the_left], minlength=len(points)) % 2 == 1
+    return inside
+
+
+class Nearest:
+    """A search among complex points."""
+
+    def __init__(self, points: Array) -> None:
+        self.tree = cKDTree(np.column_stack([points.real, points.imag]))
+
+    def __call__(self, points: Array, count: int = 1) -> tuple[Array, Array]:
+        """The distances and the indices of the `count` nearest, with an axis for them if there are several."""
+        return self.tree.query(np.column_stack([points.real, points.imag]), count)
+
+    def within(self, point: complex, radius: float) -> list[int]:
+        return self.tree.query_ball_point((point.real, point.imag), radius)
 
 
 class Outline:
@@ -140,28 +178,37 @@ class Outline:
         """Fractions of a side between which it is nearly straight."""
         if isinstance(self.sides[side], Segment):
             return np.linspace(0, 1, count + 1)
-        fractions = np.linspace(0, 1, max(count, 32) + 1)
+        curve, fractions = self.sides[side], np.linspace(0, 1, max(count, 32) + 1)
+        # A narrow bump of the curve must not fall between two points.
+        boxes, _ = subdivide(
+            between(fractions), Tameness((curve.x, curve.y), curve.disks), finest=_NEAR_STOP, most=_MOST_EDGES
+        )
+        narrow = boxes.chosen(boxes.halves < boxes.halves.max(initial=0) * 0.75)
+        fractions = np.union1d(fractions, narrow.middles)
         while True:
             points, velocities = self.trace(side, fractions)
+            if not np.isfinite(velocities).all():
+                where = self.place(points[np.isfinite(velocities).argmin()])
+                raise InputError(
+                    f"the boundary is degenerate at {where}: side {side} has no finite velocity there"
+                )
             # A probe off the middle, so that a wiggle cannot hide between equally spaced points.
             probes = self.trace(side, fractions[:-1] + 0.382 * np.diff(fractions))[1]
             turn = np.abs(np.angle(velocities[1:] * probes.conj())) + np.abs(
                 np.angle(probes * velocities[:-1].conj())
             )
-            bent = ~(turn <= _TURN) & (np.diff(fractions) > 1e-9)
+            bent = (
+                ~(turn <= _TURN)
+                & (np.abs(np.diff(points)) > _NEAR_STOP * self.scale)
+                & (np.diff(fractions) > 1e-9)
+            )
             if not bent.any():
-                break
+                return fractions
             if len(fractions) > _MOST_EDGES:
                 raise InputError(
                     f"side {side} of the boundary has too many bends; the limit is about 200 radians"
                 )
             fractions = np.union1d(fractions, (fractions[:-1] + fractions[1:])[bent] / 2)
-        speed = np.abs(velocities)
-        stopped = ~(speed > 1e-7 * np.median(speed)) | ~np.isfinite(speed) | np.append(turn > 3, False)
-        if stopped.any():
-            where = self.place(points[stopped.argmax()])
-            raise InputError(f"the boundary is degenerate at {where}: side {side} stops or turns back there")
-        return fractions
 
     @cached_property
     def following(self) -> Array:
@@ -175,16 +222,17 @@ class Outline:
         """The distance from the true boundary, positive inside the domain."""
         edges = np.empty(len(points), int)
         for block in _blocks(len(points), len(self.tail)):
-            edges[block] = _project(points[block, None], self.tail, self.head)[1].argmin(axis=1)
+            edges[block] = project(points[block, None], self.tail, self.head)[1].argmin(axis=1)
         sides = self.side[edges]
         fractions = (
             self.low[edges]
-            + _project(points, self.tail[edges], self.head[edges])[0] * (self.high - self.low)[edges]
+            + project(points, self.tail[edges], self.head[edges])[0] * (self.high - self.low)[edges]
         )
         slack = 2 * (self.high - self.low)[edges]
         low, high = np.maximum(fractions - slack, 0), np.minimum(fractions + slack, 1)
         for _ in range(4):
             feet, velocities = self.locate(sides, fractions)
+            velocities = np.where(velocities == 0, (self.head - self.tail)[edges], velocities)  # at a cusp
             step = dot(points - feet, velocities) / np.abs(velocities) ** 2
             fractions = np.clip(fractions + step, low, high)
         normals = -1j * self.orientation[sides] * velocities / np.abs(velocities)
@@ -198,19 +246,9 @@ class Outline:
         return np.where(dot(offsets, normals) > 0, -distances, distances)
 
     def encloses(self, points: Array, loop: int | None = None) -> Array:
-        """Whether the polygon (or one loop of it) encloses each point, by counting crossings."""
+        """Whether the polygon (or one loop of it) encloses each point."""
         edges = slice(None) if loop is None else self.loop == loop
-        tail, head = self.tail[edges], self.tail[self.following][edges]
-        order = np.argsort(points.imag)
-        sorted_points = points[order]
-        first, last = np.sort([np.searchsorted(sorted_points.imag, end.imag) for end in (tail, head)], axis=0)
-        edge = np.repeat(np.arange(len(tail)), last - first)
-        index = np.arange(len(edge)) - np.repeat(np.cumsum(last - first) - last, last - first)
-        along = (head - tail)[edge]
-        to_the_left = cross(along, sorted_points[index] - tail[edge]) * along.imag > 0
-        inside = np.empty(len(points), bool)
-        inside[order] = np.bincount(index[to_the_left], minlength=len(points)) % 2 == 1
-        return inside
+        return polygon_encloses(self.tail[edges], self.tail[self.following][edges], points)
 
     @cached_property
     def _near_cells(self) -> Array:
@@ -233,31 +271,40 @@ class Outline:
             inside[near] = self.clearance(points[near]) >= -tolerance
         return inside
 
-    def free_radius(self, outward: bool) -> Array:
-        """At the middle of each edge, the radius of the largest tangent disk that misses the boundary.
+    @cached_property
+    def nearest_edge(self) -> Nearest:
+        return Nearest(self.middle)
 
-        The two neighbouring sides do not count, since every disk is small next to a corner.
-        """
-        radii, meeting = np.empty(len(self.middle)), np.zeros((len(self.sides),) * 2, bool)
-        meeting[self.side, self.side[self.following]] = True
-        meeting = (meeting | meeting.T) & ~np.eye(len(meeting), dtype=bool)
-        for block in _blocks(len(radii), len(radii)):
-            chords = self.middle - self.middle[block, None]
-            height = dot(chords, self.normal[block, None]) * (1 if outward else -1)
-            seen = (height > 1e-12 * self.size) & ~meeting[self.side[block, None], self.side]
-            with DOUBLE:
-                radii[block] = np.where(seen, np.abs(chords) ** 2 / (2 * height), np.inf).min(axis=1)
-        return radii
-
-    def graded(self, sizes: Array, slope: float) -> Array:
-        """The largest function below `sizes`, one for each edge, that grows no faster than `slope`."""
-        result = np.empty(len(sizes))
-        for block in _blocks(len(sizes), len(sizes)):
-            result[block] = (sizes + slope * np.abs(self.middle[block, None] - self.middle)).min(axis=1)
+    def touches(self, points: Array, radii: Array) -> Array:
+        """Whether disks meet the closed domain."""
+        result = self.encloses(points)
+        distances = self.nearest_edge(points)[0]
+        unclear = (distances < radii + self.lengths.max()) & (distances > radii)
+        result |= distances <= radii
+        if unclear.any():
+            result[unclear] = self.clearance(points[unclear]) >= -radii[unclear]
         return result
 
-    def spread(self, side: int, density: Array, levels: Array) -> Array:
-        """The fractions of a side at which the integral of `density` reaches `levels` of its total."""
-        chosen = self.side == side
-        total = np.append(0, np.cumsum((density * self.lengths)[chosen]))
-        return np.interp(levels * total[-1], total, np.append(self.low[chosen], 1))
+    @cached_property
+    def curvature(self) -> Array:
+        """Of each edge; positive where the domain is convex."""
+        turns = np.angle(
+            self.locate(self.side, 0.25 * self.low + 0.75 * self.high)[1]
+            * self.normal.conj()
+            * -1j
+            * self.orientation[self.side]
+        )
+        return np.where(self.straight, 0, 4 * turns * self.orientation[self.side] / self.lengths)
+
+    def gaps(self, outward: bool) -> Array:
+        """At the middle of each edge, the diameter of the largest tangent disk that misses the boundary."""
+        normal, radii = self.normal * (1 if outward else -1), np.full(len(self.middle), self.size)
+        moving = np.arange(len(radii))
+        for _ in range(_SHRINKINGS):
+            distances, index = self.nearest_edge(self.middle[moving] + normal[moving] * radii[moving])
+            inside = distances < 0.99 * radii[moving]
+            if not len(moving := moving[inside]):
+                break
+            chords = self.middle[index[inside]] - self.middle[moving]
+            radii[moving] = np.abs(chords) ** 2 / (2 * dot(chords, normal[moving]))
+        return 2 * radii

@@ -6,11 +6,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points
@@ -18,11 +16,15 @@ from .domain import Domain
 
 
 class Run(NamedTuple):
-    """Points on one side, as fractions of it measured from its start (end 0) or back from its end (1)."""
+    """Points on one side, as fractions of it measured from its start (end 0) or back from its end (1).
+
+    They are `close` if their distance from that end must keep all its digits.
+    """
 
     side: int
     end: int
     fractions: Array
+    close: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +53,13 @@ class Samples:
         return np.concatenate([abs(run.end - DOUBLE.array(run.fractions)) for run in self.runs])
 
     @cached_property
-    def arc_weights(self) -> Array:
-        """The length of boundary that each point stands for, in float64."""
-        weights = np.empty(len(self))
-        for side in np.unique(self.side):
-            order = np.flatnonzero(self.side == side)
-            order = order[np.argsort(self.position[order])]
-            borders = np.concatenate([[0], (self.position[order][1:] + self.position[order][:-1]) / 2, [1]])
-            weights[order] = np.diff(borders)
-        return weights * DOUBLE.array(self.speeds)
-
-    @cached_property
-    def by_side(self) -> list[Samples]:
-        """The samples, cut wherever the side changes."""
+    def by_run(self) -> list[Samples]:
         parts, start = [], 0
-        for _, group in groupby(self.runs, key=lambda run: run.side):
-            runs = tuple(group)
-            rows = slice(start, start := start + sum(len(run.fractions) for run in runs))
-            parts.append(Samples(self.domain, runs, self.points[rows], self.normals[rows], self.speeds[rows]))
+        for run in self.runs:
+            rows = slice(start, start := start + len(run.fractions))
+            parts.append(
+                Samples(self.domain, (run,), self.points[rows], self.normals[rows], self.speeds[rows])
+            )
         return parts
 
     def place(self, index: int) -> str:
@@ -83,9 +74,9 @@ def realise(domain: Domain, ar: Arithmetic, runs: Sequence[Run]) -> Samples:
     runs = tuple(run for run in runs if len(run.fractions))
     parts, normals, speeds = [], [], []
     with ar:
-        for number, end, fractions in runs:
+        for number, end, fractions, close in runs:
             side = domain.sides[number]
-            offsets, velocities = side.trace(ar, end, fractions, closely=not is_smooth_loop(domain, number))
+            offsets, velocities = side.trace(ar, end, fractions, close)
             parts.append(Points(ar, (side.ends[end],), np.zeros(len(offsets), int), offsets, domain.guard))
             speeds.append(abs(velocities))
             normals.append(velocities * (-1j * int(domain.outline.orientation[number])) / speeds[-1])
@@ -122,25 +113,3 @@ def uniform(domain: Domain, ar: Arithmetic, count: int) -> list[Run]:
             steps = ar.array(np.arange(math.ceil(low), math.ceil(high), dtype=float))
             runs.append(Run(side, 0, (steps - float(low)) / float(high - low)))
     return runs
-
-
-def quadrature(domain: Domain, ar: Arithmetic, count: int, bits: float) -> tuple[Samples, Array]:
-    """About `count` nodes on each side, and their weights for an integral over arc length.
-
-    Smooth loops get the trapezoidal rule. Other sides get the tanh-sinh rule, which does not mind
-    singularities at the ends, and which goes within 2^-bits of them.
-    """
-    runs, weights = [], []
-    with ar:
-        for side in range(len(domain.sides)):
-            if is_smooth_loop(domain, side):
-                runs.append(Run(side, 0, ar.array(np.arange(count) + 0.5) / count))
-                weights.append(ar.full(count, 1.0) / count)
-                continue
-            step = math.asinh(bits * math.log(2) / math.pi) / (count // 2)
-            nodes, pi = ar.array(np.arange(count // 2) + 0.5) * step, ar.constant(sp.pi)
-            fractions = 1 / (ar.call("exp", ar.call("sinh", nodes) * pi) + 1)
-            runs += [Run(side, 0, fractions), Run(side, 1, fractions)]
-            weights += [fractions * (1 - fractions) * ar.call("cosh", nodes) * pi * step] * 2
-        samples = realise(domain, ar, runs)
-        return samples, np.concatenate(weights) * samples.speeds

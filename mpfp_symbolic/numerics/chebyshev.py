@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .arithmetic import Arithmetic, Array
+from .arithmetic import Arithmetic, Array, frozen
 
 MAX_LENGTH = 2048
 _NOISE_BITS = 5  # coefficients this close to the rounding level count as zero
@@ -23,7 +24,7 @@ def grid(ar: Arithmetic, length: int) -> tuple[Array, Any]:
         k = np.arange(length)
         matrix = (cosines * 2 / length)[np.outer(k, 2 * k + 1) % (4 * length)]
         matrix[0] = matrix[0] / 2
-        return cosines[2 * k + 1], ar.prepared(matrix)
+        return frozen(cosines[2 * k + 1]), ar.prepared(frozen(matrix))
 
 
 def significant_length(ar: Arithmetic, series: Array, bits: float | None = None) -> int:
@@ -33,9 +34,12 @@ def significant_length(ar: Arithmetic, series: Array, bits: float | None = None)
     return int(np.flatnonzero(alive).max(initial=0)) + 1
 
 
-def fit(ar: Arithmetic, function: Callable[[Array], Array]) -> Array | None:
-    """The series of `function` to the working precision, or None if it is not smooth enough for one."""
-    length = 32
+def fit(ar: Arithmetic, function: Callable[[Array], Array], grain: float = 1.0) -> Array | None:
+    """The series of `function` to the working precision, or None if it is not smooth enough for one.
+
+    `grain` is the width of its narrowest feature, which must not fall between the first nodes.
+    """
+    length = max(32, 2 ** math.ceil(math.log2(4 / grain)))
     while length <= MAX_LENGTH:
         nodes, transform = grid(ar, length)
         values = function(nodes)

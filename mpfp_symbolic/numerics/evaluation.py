@@ -16,7 +16,9 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
 from ..errors import InputError
-from .arithmetic import DOUBLE, Arithmetic, Array, arithmetic, export, log2_of
+from .arithmetic import DOUBLE, Arithmetic, Array
+from .conversion import export, log2_of
+from .multiprecision import arithmetic
 from .scalars import Scalars
 
 _ELEMENTARY = {
@@ -39,7 +41,9 @@ HARMLESS_BITS = 7  # a loss this small is ordinary rounding, and is not worth a 
 _MOST_BITS = 1 << 15
 
 
-class _Evaluator:
+class Evaluator:
+    """Call it on expressions, inside `with ar`. It computes their common parts once."""
+
     def __init__(self, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> None:
         self.ar, self.known = ar, dict(values)
 
@@ -98,7 +102,7 @@ class _Evaluator:
             sp.im: lambda: ar.imag(first),
             sp.conjugate: lambda: ar.conj(first),
             sp.arg: lambda: ar.call("atan2", ar.imag(first), ar.real(first)),
-            sp.floor: lambda: ar.call("floor", first),
+            sp.floor: lambda: ar.array(ar.call("floor", first)),
             sp.sign: lambda: ar.array(1.0 * (first > 0) - (first < 0)),
             sp.Heaviside: lambda: np.where(first == 0, others[0], ar.array(1.0 * (first > 0))),
             sp.DiracDelta: lambda: first * 0,
@@ -133,7 +137,7 @@ def evaluate(expr: sp.Expr, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -
 def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> list[Array]:
     """`evaluate` for several expressions, whose common parts are computed once."""
     with ar:
-        shape, evaluator = next(iter(values.values())).shape, _Evaluator(ar, values)
+        shape, evaluator = next(iter(values.values())).shape, Evaluator(ar, values)
         results = (np.asarray(evaluator(expr), dtype=None if ar is DOUBLE else object) for expr in exprs)
         return [part if part.shape == shape else np.broadcast_to(part, shape).copy() for part in results]
 

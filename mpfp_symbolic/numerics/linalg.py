@@ -1,154 +1,18 @@
-"""Dense least squares and determinants, at any precision and any conditioning."""
+"""Dense products, systems and determinants, at any precision and any conditioning."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import limbs
-from .arithmetic import DOUBLE, Arithmetic, Array, FixedMatrix, Multiprecision
+from .arithmetic import DOUBLE, Arithmetic, Array
+from .conversion import as_size, export
+from .scalars import Scalars
 
-_PASS_BITS = 42  # how much conditioning one float64 factorisation removes
-_PASS_LIMBS = 4  # a preconditioner is an integer matrix over 2^16, with entries below 2^46
-_WELL_CONDITIONED = 2.0**7
+_SPARE_BITS = 20
 _EVEN_COLUMNS = 10  # bits of imbalance that the spare limb of a product absorbs
-_COLUMN_BITS = 3  # columns are kept at norm 2^-3, inside the range of a fixed-point fraction
-
-
-class _DoubleFactors:
-    def __init__(self, matrix: Array, damping: Array, once: bool) -> None:
-        damped = np.concatenate([matrix, np.diag(2.0**damping)])
-        self.damped = damped if once else None
-        if not once:
-            q, self.r = np.linalg.qr(damped)
-            self.q = q[: len(matrix)]
-
-    def solve(self, rhs: Array) -> Array:
-        if self.damped is None:
-            return np.linalg.solve(self.r, self.q.T @ rhs)
-        columns = self.damped.shape[1]
-        padded = np.concatenate([rhs, np.zeros((columns, rhs.shape[1]))])
-        r = np.asarray(np.linalg.qr(np.concatenate([self.damped, padded], axis=1), mode="r"))[:columns]
-        return np.linalg.solve(r[:, :columns], r[:, columns:])
-
-    def coordinates(self, rows: Array) -> Array:
-        return np.linalg.solve(self.r.T, rows.T).T
-
-
-class _FixedPointFactors:
-    """Make the matrix well conditioned by exact products with float64 preconditioners, then refine.
-
-    Each pass multiplies by the inverse of the triangular factor of the rounded matrix. That inverse is
-    wrong in every digit, yet it lowers the condition number by 2^42 (the idea is from S. M. Rump's
-    inversion of extremely ill-conditioned matrices).
-    """
-
-    def __init__(self, ar: Multiprecision, matrix: Array, damping: Array) -> None:
-        self.ar, self.count = ar, ar.count + 2
-        rows, columns = matrix.shape
-        self.shift = _COLUMN_BITS + (rows.bit_length() + 1) // 2
-        weights = ar.ldexp(ar.full(columns, 1.0), np.ceil(damping).astype(int))
-        fixed = np.zeros((self.count, rows + columns, columns), np.int16)
-        fixed[:, :rows] = ar.to_limbs(matrix, self.shift, self.count)
-        fixed[:, rows + np.arange(columns), np.arange(columns)] = ar.to_limbs(weights, self.shift, self.count)
-        self.passes: list[Array] = []
-        floor = np.eye(columns) * 2.0 ** -(_PASS_BITS + _COLUMN_BITS)
-        while True:
-            floats = limbs.to_floats(fixed)
-            self.inverse = np.linalg.inv(np.linalg.qr(np.concatenate([floats, floor]), mode="r"))
-            largest = np.abs(self.inverse).max() / 2**self.shift
-            if largest < _WELL_CONDITIONED or len(self.passes) > ar.bits // _PASS_BITS + 2:
-                break
-            step = np.rint(self.inverse * 2.0 ** (limbs.WIDTH - _COLUMN_BITS))
-            self.passes.append(limbs.carry(np.stack([np.zeros_like(step), step])))
-            fixed = self._precondition(fixed, self.passes[-1])
-        self.fixed = fixed
-        self.q = floats[:rows] @ self.inverse
-
-    def _precondition(self, fixed: Array, step: Array) -> Array:
-        leading = limbs.HEADROOM + _PASS_LIMBS - 2  # these cancel exactly
-        return limbs.matmul(fixed, step, self.count + _PASS_LIMBS - 1)[leading : leading + self.count]
-
-    def solve(self, rhs: Array) -> Array:
-        ar, (_, rows, columns) = self.ar, self.fixed.shape
-        matrix = FixedMatrix(self.fixed, np.zeros(rows, int))
-        transpose = FixedMatrix(self.fixed.transpose(0, 2, 1), np.zeros(columns, int))
-        residual = rhs = np.concatenate([rhs, ar.full((columns, rhs.shape[1]))])
-        solution, previous = ar.full((columns, rhs.shape[1])), np.inf
-        size = ar.exponent(rhs, axis=0)
-        while True:
-            gradient = ar.matmul(transpose, residual)
-            exponents = ar.exponent(gradient, axis=0)
-            step = self.inverse @ (self.inverse.T @ DOUBLE.array(ar.ldexp(gradient, -exponents)))
-            solution = solution + ar.ldexp(ar.array(step), exponents)
-            progress = (np.log2(np.abs(step).max(axis=0)) + exponents - size).max()
-            if progress < 20 - ar.bits or progress > previous - 4:
-                break
-            residual, previous = rhs - ar.matmul(matrix, solution), progress
-        with ar.widened(_PASS_BITS) as wide:  # these products cancel
-            for step in reversed(self.passes):
-                solution = wide.matmul(self._as_matrix(step), solution)
-        return ar.ldexp(solution, -self.shift)
-
-    @staticmethod
-    def _as_matrix(step: Array) -> FixedMatrix:
-        return FixedMatrix(step, np.full(step.shape[1], limbs.WIDTH * (_PASS_LIMBS - 1)))
-
-    def coordinates(self, rows: Array) -> Array:
-        columns = self.ar.ldexp(rows.T, -self.shift)
-        for step in self.passes:
-            columns = self.ar.matmul(self._as_matrix(step.transpose(0, 2, 1)), columns)
-        return DOUBLE.array(columns.T) @ self.inverse
-
-
-class LeastSquares:
-    """Minimises |A c - b|² + |D c|², where D is the rounding noise of each column of A.
-
-    `noise` is log2 of it for one entry. The damping gives a unique answer for dependent columns, and never
-    trades a smaller residual for coefficients whose cancellation would cost more than that. With `once`, it
-    serves one call of `solve` and nothing else, at half the cost in float64.
-    """
-
-    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array, once: bool = False) -> None:
-        self.ar, self.is_complex = ar, ar.is_complex(matrix)
-        if self.is_complex:
-            matrix, noise = self._embedded(matrix), np.tile(noise, 2)
-        noise = np.where(np.isfinite(noise), noise, -ar.bits) + max(np.log2(len(matrix)) / 2 - 1.5, 0)
-        self.exponents = np.maximum(ar.exponent(matrix, axis=0), np.ceil(noise).astype(int))
-        matrix, damping = ar.ldexp(matrix, -self.exponents), np.maximum(noise - self.exponents, -ar.bits)
-        self.factors: _DoubleFactors | _FixedPointFactors = (
-            _FixedPointFactors(ar, matrix, damping)
-            if isinstance(ar, Multiprecision)
-            else _DoubleFactors(matrix, damping, once)
-        )
-
-    def _embedded(self, matrix: Array) -> Array:
-        real, imag = self.ar.real(matrix), self.ar.imag(matrix)
-        return np.block([[real, -imag], [imag, real]])
-
-    def solve(self, rhs: Array) -> Array:
-        """The coefficients, one column for each column of `rhs`."""
-        ar = self.ar
-        if not (self.is_complex or ar.is_complex(rhs)):
-            return self._solve_real(rhs)
-        axis = 0 if self.is_complex else 1
-        both = self._solve_real(np.concatenate([ar.real(rhs), ar.imag(rhs)], axis=axis))
-        return ar.complex(*np.split(both, 2, axis=axis))
-
-    def _solve_real(self, rhs: Array) -> Array:
-        return self.ar.ldexp(self.factors.solve(rhs), -self.exponents[:, None])
-
-    @property
-    def orthonormal(self) -> Array:
-        """In float64, orthonormal columns with the span of A; those that are only noise have shrunk away."""
-        return self.factors.q
-
-    def influence(self, rows: Array) -> Array:
-        """In float64, the matrix that takes a right-hand side b to `rows @ solve(b)`."""
-        if self.is_complex:
-            rows = self._embedded(rows)
-        return self.factors.coordinates(self.ar.ldexp(rows, -self.exponents)) @ self.factors.q.T
 
 
 class Combinations:
@@ -209,3 +73,32 @@ def determinant(ar: Arithmetic, matrix: Array) -> Any:
             break
         matrix[k + 1 :, k:] -= np.outer(matrix[k + 1 :, k] / matrix[k, k], matrix[k, k:])
     return product
+
+
+def eigenspaces(
+    ar: Arithmetic, matrix: Array, members: range, blur: Callable[[Any], Any]
+) -> list[tuple[range, Any, Array]]:
+    """For a small, nearly symmetric matrix: its eigenvalues with these ranks, in groups that can be told apart.
+
+    Each group comes with its mean, and an orthogonal matrix whose last columns span it.
+    `blur(size)` is the uncertainty of one of that size.
+    """
+    if len(matrix) == 1:
+        return [(members, matrix[0, 0], ar.full((1, 1), 1.0))]
+    context = Scalars(ar.bits + _SPARE_BITS).context
+    square = context.matrix([[export(entry) for entry in row] for row in matrix])
+    unit = context.mnorm(square, 1) or 1  # mpmath's routines take small numbers for zero
+    values = sorted(value.real * unit for value in context.eig(square / unit, right=False))
+    starts = [
+        k for k in members[1:] if values[k] - values[k - 1] > blur(as_size(max(values[k], -values[k - 1])))
+    ]
+    groups = []
+    for group in map(range, [members.start, *starts], [*starts, members.stop]):
+        mean = context.fsum(values[k] for k in group) / len(group)
+        vectors = (
+            context.svd_r((square - mean * context.eye(len(matrix))) / unit)[2]
+            if len(group) < len(matrix)
+            else context.eye(len(matrix))
+        )
+        groups.append((group, export(mean), ar.array(np.array(vectors.tolist(), dtype=object).T)))
+    return groups

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,17 +12,14 @@ import sympy as sp
 from ..errors import InputError
 from ..symbols import x, y
 from .arithmetic import DOUBLE, Arithmetic, Array
-from .evaluation import evaluate
-
-
-@lru_cache(maxsize=8192)
-def _difference(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return a - b
+from .evaluation import Evaluator
+from .multiprecision import widened
 
 
 def exact(value: complex) -> sp.Expr:
     """A float64 point as the SymPy number that it is exactly."""
-    return sp.Rational(Fraction(value.real)) + sp.I * sp.Rational(Fraction(value.imag))
+    real, imag = (sp.Rational(*float(part).as_integer_ratio()) for part in (value.real, value.imag))
+    return real + sp.I * imag
 
 
 def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
@@ -38,7 +33,6 @@ def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
     return first, second
 
 
-@lru_cache(maxsize=64)
 def _two_floats(location: sp.Expr) -> tuple[complex, complex]:
     leading = complex(DOUBLE.constant(location))
     return leading, complex(DOUBLE.constant(location - exact(leading)))
@@ -83,16 +77,12 @@ class Points:
             max(part.guard for part in parts),
         )
 
-    @cached_property
-    def memory(self) -> dict[Any, Any]:
-        """For what a basis computes from these points again and again."""
-        return {}
-
     def __len__(self) -> int:
         return len(self.offsets)
 
     def __getitem__(self, which: Any) -> Points:
-        return replace(self, index=self.index[which], offsets=self.offsets[which])
+        used, index = np.unique(self.index[which], return_inverse=True)
+        return Points(self.ar, tuple(self.anchors[k] for k in used), index, self.offsets[which], self.guard)
 
     def to(self, ar: Arithmetic) -> Points:
         if ar is self.ar:
@@ -103,12 +93,26 @@ class Points:
     def relative(self, origin: sp.Expr = sp.S.Zero) -> Array:
         """z - origin."""
         with self.ar as ar:
-            return self.offsets + ar.constants([_difference(a, origin) for a in self.anchors])[self.index]
+            shifts = [ar.constant(0 if anchor == origin else anchor - origin) for anchor in self.anchors]
+            return self.offsets + ar.array(shifts)[self.index]
+
+    def evaluator(self) -> Callable[[sp.Expr], Array]:
+        """`values_of` for many expressions, whose common parts are computed once."""
+        with widened(self.ar, self.guard) as wide:
+            absolute = self.to(wide).relative()
+            evaluated, zeros = (
+                Evaluator(wide, {x: wide.real(absolute), y: wide.imag(absolute)}),
+                wide.full(len(self)),
+            )
+
+        def values_of(expr: sp.Expr) -> Array:
+            with wide:
+                values = zeros + evaluated(expr)
+            with self.ar as ar:
+                return values if wide is ar else ar.array(values)
+
+        return values_of
 
     def values_of(self, expr: sp.Expr) -> Array:
         """An expression in x and y."""
-        with self.ar.widened(self.guard) as wide:
-            absolute = self.to(wide).relative()
-            values = evaluate(expr, wide, {x: wide.real(absolute), y: wide.imag(absolute)})
-        with self.ar as ar:
-            return values if wide is ar else ar.array(values)
+        return self.evaluator()(expr)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,96 +9,99 @@ import numpy as np
 from .arithmetic import DOUBLE, Arithmetic, Array
 
 _ENTRIES = 1 << 21  # monomials times points, held at once
-_LONG = 300  # monomials
+_LONG = 300  # monomials, from which it pays to leave out the small ones near the origin
+_SPARE_BITS = 5
 
 
 class Table(NamedTuple):
-    """Row r holds the coefficients of Z^j[r] Z̄^l[r], one column for each polynomial."""
+    """Row r holds the coefficients of Z^j[r] Z̄^l[r], one column for each polynomial. The degrees rise."""
 
     j: Array
     l: Array
     rows: Array
 
-    def derivatives(self) -> list[Table]:
-        """Those of ∂/∂Z and ∂/∂Z̄."""
-        j, l, rows = self
-        return [
-            Table(np.maximum(j - 1, 0), l, rows * j[:, None]),
-            Table(j, np.maximum(l - 1, 0), rows * l[:, None]),
-        ]
-
-    def majorant(self, ar: Arithmetic) -> tuple[Array, Array]:
-        """The degrees, and for each about log2 of the sum of the sizes of its coefficients."""
-        degrees = self.j + self.l
-        starts = np.flatnonzero(np.diff(degrees, prepend=-1))
-        return degrees[starts], np.logaddexp2.reduceat(ar.log2(self.rows), starts, axis=0)
-
 
 class Polynomials:
-    """Tables side by side, ready to be evaluated. The monomials take the real form r^2m (Re, Im) Z^d."""
+    """A table, ready to be evaluated; with `gradient`, beside it those of ∂/∂Z and ∂/∂Z̄.
 
-    def __init__(self, ar: Arithmetic, tables: list[Table], bits: int) -> None:
-        """Terms below 2^-bits do not count."""
-        width = max(int(np.maximum(table.j, table.l).max()) for table in tables) + 1
-        keys = [abs(j - l) * width + np.minimum(j, l) for j, l, _ in tables]
-        distinct = np.unique(np.concatenate(keys))
-        d, m = np.divmod(distinct, width)
-        self.ar, self.degree, turning = ar, d.max(), d > 0
-        self.radial, self.angular = np.append(m, m[turning]), np.append(d, d[turning] + d.max() + 1)
-        blocks = []
-        for key, (j, l, rows) in zip(keys, tables):
-            where, off = np.searchsorted(distinct, key), j != l
-            folded = np.full((len(self.radial), rows.shape[1]), rows[0, 0] * (0j if off.any() else 0))
-            for half in (j >= l, j < l):
-                folded[where[half]] += rows[half]
-                if (chosen := half & off).any():
-                    folded[where[chosen] + turning.sum()] += rows[chosen] * (
-                        1j if (j > l)[chosen][0] else -1j
-                    )
-            blocks.append(folded)
-        degrees = 2 * self.radial + self.angular % (self.degree + 1)
-        order = np.argsort(degrees, kind="stable")
-        self.radial, self.angular, self.degrees = self.radial[order], self.angular[order], degrees[order]
-        matrix = np.concatenate(blocks, axis=1)[order].T
-        self.is_complex, self.bits = ar.is_complex(matrix), bits
-        matrix = np.concatenate([ar.real(matrix), ar.imag(matrix)]) if self.is_complex else matrix
-        self.matrix = ar.prepared(matrix)
-        self.sizes = (
-            DOUBLE.log2(DOUBLE.array(matrix)).max(axis=0) if len(order) > _LONG and bits < 1000 else None
+    The monomials take the real form r^2m (Re, Im) Z^d. Terms below 2^-bits do not count. For each of `own_degrees`,
+    `majorant` holds about log2 of the size of that part of each polynomial at |Z| = 1.
+    """
+
+    def __init__(self, ar: Arithmetic, table: Table, gradient: bool, bits: int) -> None:
+        self.ar, self.bits, (j, l, _) = ar, bits, table
+        # Sums and small whole multiples are exact on the digits, and far quicker there.
+        digits, exponents, sizes = ar.digits(table.rows)
+        starts = np.flatnonzero(np.diff(j + l, prepend=-1))
+        self.own_degrees, counts = (j + l)[starts], np.diff(starts, append=len(j))
+        self.majorant = np.maximum.reduceat(sizes, starts, axis=0) + np.log2(counts)[:, None] / 2
+        parts = [(j, l, digits)]
+        if gradient:
+            parts += [(j[j > 0] - 1, l[j > 0], digits[:, j > 0] * j[j > 0, None])]
+            parts += [(j[l > 0], l[l > 0] - 1, digits[:, l > 0] * l[l > 0, None])]
+        places, rising = self._arrange([(j, l) for j, l, _ in parts])
+        self.is_complex = bool(len(rising)) or np.iscomplexobj(digits)
+        folded = np.zeros(
+            (len(digits), len(self.turns), len(parts), digits.shape[2]), complex if self.is_complex else float
         )
+        for k, (place, (_, _, own)) in enumerate(zip(places, parts)):
+            folded[:, place, k] = own
+        if len(rising):
+            forwards, backwards = folded[:, rising], folded[:, rising + 1]
+            folded[:, rising], folded[:, rising + 1] = forwards + backwards, (forwards - backwards) * 1j
+        matrix = folded.view(float).reshape(len(digits), len(self.turns), -1).transpose(0, 2, 1)
+        self.matrix = ar.prepared_digits(
+            matrix, np.repeat(np.tile(exponents, len(parts)), 1 + self.is_complex)
+        )
+
+    def _arrange(self, powers: list[tuple[Array, Array]]) -> tuple[list[Array], Array]:
+        """Order the real monomials by degree, each sine after its cosine.
+
+        Returns the place of each Z^j Z̄^l, which is that of the sine if j < l; and the cosines that have a sine.
+        """
+        used = np.zeros((self.own_degrees[-1] + 1,) * 2, bool)
+        for j, l in powers:
+            used[j + l, abs(j - l)] = True
+        degrees, turns = np.nonzero(used)
+        counts, place = 1 + (turns > 0), np.zeros(used.shape, int)
+        place[degrees, turns] = first = np.cumsum(counts) - counts
+        self.degrees, self.turns, self.imaginary = (
+            np.repeat(degrees, counts),
+            np.repeat(turns, counts),
+            np.ones(counts.sum(), int),
+        )
+        self.imaginary[first] = 0
+        return [place[j + l, abs(j - l)] + (j < l) for j, l in powers], first[turns > 0]
 
     def _leading(self, count: int, Z: Array) -> Array:
         """From the first `count` monomials."""
-        ar, radial = self.ar, self.radial[:count]
-        imaginary, turns = np.divmod(self.angular[:count], self.degree + 1)
-        x, y, powers = ar.real(Z), ar.imag(Z), ar.powers(Z, turns.max() + 1)
+        ar, turns = self.ar, self.turns[:count]
+        x, y, powers, radial = (
+            ar.real(Z),
+            ar.imag(Z),
+            ar.powers(Z, turns.max() + 1),
+            (self.degrees[:count] - turns) // 2,
+        )
         factors = (
             ar.powers(x * x + y * y, radial.max() + 1),
             np.concatenate([ar.real(powers), ar.imag(powers)]),
         )
-        matrix = (
-            self.matrix[:, :count]
-            if ar is DOUBLE
-            else replace(self.matrix, limbs=self.matrix.limbs[..., :count])
-        )
-        return ar.dots(ar.prepared_products(*factors, radial, turns + imaginary * len(powers)), matrix)
+        monomials = ar.prepared_products(*factors, radial, turns + self.imaginary[:count] * len(powers))
+        return ar.dots(monomials, ar.leading(self.matrix, count))
 
     def __call__(self, Z: Array) -> Array:
         """One row for each point. Near the origin a long series needs only its beginning."""
-        ar, step, chunks = self.ar, max(_ENTRIES // len(self.radial), 64), []
-        Z, order = DOUBLE.array(Z) if ar is DOUBLE else Z, np.arange(len(Z))
-        if self.sizes is not None:
-            radii = np.log2(np.abs(DOUBLE.array(Z)) + 1e-300)
-            order, step = np.argsort(radii), min(step, max(len(Z) // 8, 64))
-        for start in range(0, len(Z), step):
-            chosen, count = order[start : start + step], len(self.radial)
-            if self.sizes is not None:
-                count = (
-                    np.flatnonzero(self.sizes + self.degrees * radii[chosen[-1]] > -self.bits - 5).max(
-                        initial=0
-                    )
-                    + 1
-                )
-            chunks.append(self._leading(count, Z[chosen]))
-        values = np.concatenate(chunks) if self.sizes is None else np.concatenate(chunks)[np.argsort(order)]
-        return ar.complex(*np.split(values, 2, axis=1)) if self.is_complex else values
+        Z, step, chunks = (
+            DOUBLE.array(Z) if self.ar is DOUBLE else Z,
+            max(_ENTRIES // len(self.turns), 64),
+            [],
+        )
+        radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z)) + 1e-300), 0)
+        order, sizes = np.argsort(radii), self.majorant.max(axis=1) + np.log2(self.own_degrees + 1)
+        step = min(step, max(len(Z) // 6, 96)) if len(self.turns) > _LONG else step
+        for chosen in (order[start : start + step] for start in range(0, len(Z), step)):
+            alive = sizes + (self.own_degrees - 1) * radii[chosen[-1]] > -self.bits - _SPARE_BITS
+            count = np.searchsorted(self.degrees, self.own_degrees[alive].max(initial=0), "right")
+            chunks.append(self._leading(max(int(count), 1), Z[chosen]))
+        values = np.concatenate(chunks)[np.argsort(order)]
+        return self.ar.complex(values[:, ::2], values[:, 1::2]) if self.is_complex else values

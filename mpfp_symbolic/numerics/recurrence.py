@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from . import limbs
-from .arithmetic import Arithmetic, Array, Multiprecision
+from .arithmetic import Arithmetic, Array
+from .multiprecision import Multiprecision
 from .polynomials import Table
 
 

@@ -1,7 +1,7 @@
-"""Taylor series of an expression in Z and Z̄, by arithmetic on truncated series.
+"""Taylor series of an expression along straight lines, by arithmetic on truncated series.
 
-A series is a list of homogeneous parts: part n holds the coefficients of Z^(n-l) Z̄^l, or is None if it
-vanishes. The coefficients are numbers of an arithmetic, or exact SymPy numbers.
+A series is a list of coefficients, with None for one that vanishes. They are arrays, for many lines at once,
+or exact SymPy expressions.
 """
 
 from __future__ import annotations
@@ -17,8 +17,9 @@ from ..errors import OutOfReachError
 from ..symbols import x, y
 from . import budget
 from .arithmetic import Array
+from .points import Points
 
-Series = list["Array | None"]
+Series = list[Any]
 
 _AS_QUOTIENT = {
     sp.tan: (sp.sin, sp.cos),
@@ -50,10 +51,8 @@ def _part(a: Series, b: Series, n: int, weight: Callable[[int], Any] | None = No
     for k in range(n + 1 - min(len(b), n + 1), n + 1):
         left, right = a[k], b[n - k]
         if left is not None and right is not None:
-            total = _plus(total, np.convolve(left if weight is None else left * weight(k), right))
-    if total is not None and isinstance(total[0], sp.Basic):
-        return np.array([sp.expand(c) for c in total])
-    return total
+            total = _plus(total, (left if weight is None else left * weight(k)) * right)
+    return sp.expand(total) if isinstance(total, sp.Basic) else total
 
 
 def _divided(part: Array | None, divisor: Any) -> Array | None:
@@ -61,19 +60,12 @@ def _divided(part: Array | None, divisor: Any) -> Array | None:
 
 
 class _Expansion:
-    def __init__(self, center: dict, slopes: dict, degree: int, constant: Callable[[sp.Expr], Any]) -> None:
-        self.center, self.degree, self.constant = center, degree, constant
-        self.known: dict[sp.Expr, Series] = {}
-        for symbol, slope in slopes.items():
-            linear = np.array([constant(c) for c in slope])
-            self.known[symbol] = [self.value(symbol), linear, *[None] * degree][: degree + 1]
-
-    def value(self, expr: sp.Expr) -> Array:
-        """The constant term, from the exact value: nothing cancels, even far from the origin."""
-        value = expr.xreplace(self.center)
-        if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-            raise OutOfReachError(f"{expr} is singular")
-        return np.array([self.constant(value)])
+    def __init__(self, value: Callable[[sp.Expr], Any], slopes: dict[sp.Symbol, Any], degree: int) -> None:
+        """`value` gives an expression where the lines start."""
+        self.value, self.degree = value, degree
+        self.known: dict[sp.Expr, Series] = {
+            symbol: [value(symbol), slope, *[None] * degree][: degree + 1] for symbol, slope in slopes.items()
+        }
 
     def __call__(self, expr: sp.Expr) -> Series:
         if expr not in self.known:
@@ -125,25 +117,43 @@ class _Expansion:
             half = self(expr.base ** (exponent // 2))
             square = self.product(half, half)
             return self.product(square, base) if exponent % 2 else square
-        if expr.base.xreplace(self.center) == 0:
-            raise OutOfReachError(f"{expr} is not analytic")
-        first, a = self.value(expr.base)[0], self.constant(exponent)
+        inverse, a = self.value(1 / expr.base), self.value(exponent)
         result: Series = [self.value(expr)]
         for n in range(1, self.degree + 1):  # from base * E' = a * base' * E
-            result.append(_divided(_part(base, result, n, lambda k, n=n: (a + 1) * k - n), first * n))  # type: ignore[misc]
+            part = _part(base, result, n, lambda k, n=n: (a + 1) * k - n)  # type: ignore[misc]
+            result.append(None if part is None else part * inverse / n)
         return result
 
 
-def taylor(
-    expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int, constant: Callable[[sp.Expr], Any]
-) -> Series:
-    """The series of `expr` at x + iy = center + unit Z. `constant` converts an exact number."""
-    real, imag = center.as_real_imag()
-    slopes = {symbol: (c, sp.conjugate(c)) for symbol, c in ((x, unit / 2), (y, -sp.I * unit / 2))}
-    return _Expansion({x: real, y: imag}, slopes, degree, constant)(expr)
+def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> Series:
+    """The series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite."""
+    evaluated, ar = starts.evaluator(), starts.ar
+    with ar:
+        slopes = {x: ar.real(steps), y: ar.imag(steps)}
+        return _Expansion(lambda part: evaluated(part)[:, None], slopes, degree)(expr)
+
+
+def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degree: int) -> list[sp.Expr]:
+    def value(part: sp.Expr) -> sp.Expr:
+        if (found := part.xreplace(start)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+            raise OutOfReachError(f"{expr} is not analytic there")
+        return sp.expand(found)
+
+    return [
+        sp.S.Zero if part is None else sp.expand(part) for part in _Expansion(value, slopes, degree)(expr)
+    ]
+
+
+def taylor(expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int) -> Array:
+    """The exact coefficient of Z^j Z̄^l, for x + iy = center + unit Z, in row j and column l."""
+    ratio, square = sp.Dummy("ratio"), np.full((degree + 1, degree + 1), sp.S.Zero, dtype=object)  # Z̄ / Z
+    slopes = {symbol: c + sp.conjugate(c) * ratio for symbol, c in ((x, unit / 2), (y, -sp.I * unit / 2))}
+    for n, part in enumerate(_exactly(expr, dict(zip((x, y), center.as_real_imag())), slopes, degree)):
+        for l in range(n + 1):
+            square[n - l, l] = part.coeff(ratio, l)
+    return square
 
 
 def taylor_in_x(expr: sp.Expr, degree: int) -> list[sp.Expr]:
     """The exact coefficients of a function of x alone, about x = 0."""
-    series = _Expansion({x: sp.S.Zero}, {x: (sp.S.One,)}, degree, sp.expand)(expr)
-    return [sp.S.Zero if part is None else part[0] for part in series]
+    return _exactly(expr, {x: sp.S.Zero}, {x: sp.S.One}, degree)

@@ -1,49 +1,63 @@
-"""The one stopping rule: which plan, level and precision to try next, and when to give up."""
+"""The one adaptive loop: which cells get a higher degree, which are split, which precision, and when to stop."""
 
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from ..errors import OutOfReachError
 from ..numerics import budget
-from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, DOUBLE_BITS, Arithmetic, arithmetic
-from .plans import Plan
+from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic, Array
+from ..numerics.multiprecision import arithmetic
+from ..patches import patchwork, whole
+from ..patches.layout import Layout
+from ..patches.singularities import singularities
+from ..problems.data import NotRepresentable
+from ..problems.problem import Problem
+from .measure import Accuracy
 
-_RUNGS_PER_DOUBLING = 8  # levels come from a fixed ladder, so that matrices can be used again
-_GROWTH = 1.4  # from one level to the next, while no rate of convergence is known
-_SPARE_BITS = 40
-_NOISE_MARGIN = 4  # a residual within this many bits of the rounding noise says nothing of convergence
-_UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit may exceed that at them
-DENSER, DENSEST = 1.6, 8.0
-_DOUBLE_REACH = -45  # log2 of the smallest relative residual that float64 can show
-_WIDE_COST = 3  # a fit beyond float64 takes as long as one with this many times the functions
-_SUITED = -35  # log2 of a residual that shows a plan to suit its problem
-_OWN_NOISE = 3  # bits of noise above the residual, at which more functions will not lower it
-_CRAWL = 5  # bits for each doubling of the functions; a corner allows no more than a few
-_PATIENCE = 150  # functions before a stall is believed
+# All in bits, unless they say otherwise.
+_DOUBLE_AIM = -48  # the smallest relative residual that float64 can be brought to
+_FIRST_AIM = 40  # of the first attempt at most, which is in float64
+_MARGIN = 1.5  # by which a step aims below the tolerance
+_NOISY = 3  # a residual within this of the rounding noise says nothing of convergence
+_PLAIN_NOISE = 7  # of a sum that does not cancel
+_SPARE = 24  # of working precision; on patches, for each 200 bits that are aimed at
+_UNDERSAMPLED = 3.5  # by which the residual between the points of the fit may exceed that at them
+_DENSER, _DENSEST = 1.6, 8.0  # factors on the number of points
+_BLAME = 3  # a cell whose tail is this far below its neighbour's is not the cause of their common residual
+_GROWTH, _CAUTIOUS = 3, 1.15  # the largest factor on a degree in one step; and while other cells are split
+_PATCH_RATE, _SLOW_RATE = (
+    1.6,
+    1.0,
+)  # for each degree: what a cell is sized for, and the least that it may gain
+_WHOLE_RATE = 2.6  # for each degree, in a cell that is the whole domain and suits the problem
+_WHOLE_FUNCTIONS = 200, 10  # that one cell may cost before many are quicker; and more for each bit asked
+_WIDE_COST, _SERIES_COST = 3, 2.5  # factors on those for leaving float64, and for a variable potential
+_SERIES_WAVES = 10  # across the domain: with a variable potential, twice as many cancel too much for one cell
+_SPARE_DEGREES = 8  # beyond those that rise above the noise, which a cell keeps in a higher precision
+_PER_FEATURE = 12  # functions that one cell needs, times the width of the narrowest feature
+_RATE, _CORNER_RATE = 0.93, 0.7  # the parts of a rate of decay that are expected to last
+_PATIENCE = 4  # attempts in which the error must fall by a bit
 
 
 class Attempt(Protocol):
-    """Sizes are log2, relative to that of the result."""
-
     @property
-    def size(self) -> int: ...
+    def layout(self) -> Layout: ...
     @property
-    def log_error(self) -> float: ...
+    def bits(self) -> int: ...
     @property
-    def log_residual(self) -> float: ...
+    def functions(self) -> int: ...
     @property
-    def log_fit_residual(self) -> float: ...
-    @property
-    def log_noise(self) -> float: ...
+    def accuracy(self) -> Accuracy: ...
 
 
 A = TypeVar("A", bound=Attempt)
-T = TypeVar("T")
 
 
 class Step(NamedTuple):
@@ -54,247 +68,241 @@ class Step(NamedTuple):
     digits: float
 
 
-def step_of(attempt: Attempt, ar: Arithmetic) -> Step:
-    return Step(attempt.size, int(ar.bits / BITS_PER_DIGIT), round(-attempt.log_error / BITS_PER_DIGIT, 1))
+class Goal(NamedTuple):
+    """`error` is log2 of the relative error, and `floor` that of the noise of the data."""
 
-
-@dataclass(frozen=True)
-class Goal:
-    """`level` is where to start, and `patience` the level below which a lack of progress means nothing."""
-
-    log_error: float
-    level: int
-    patience: int
+    error: float
     max_functions: int
     deadline: float = math.inf
-    least_bits: int = DOUBLE_BITS
-    log_floor: float = -math.inf  # the noise of the data
-
-
-def undersampling(attempt: Attempt) -> float:
-    """Above 1, the residual between the points of the fit shows that there are too few of them."""
-    return (attempt.log_residual - max(attempt.log_fit_residual, attempt.log_noise)) / _UNDERSAMPLED
-
-
-def rung(level: float) -> int:
-    return math.ceil(
-        2 ** (math.ceil(math.log2(max(level, 1)) * _RUNGS_PER_DOUBLING - 0.2) / _RUNGS_PER_DOUBLING)
-    )
-
-
-@dataclass
-class _Track:
-    """The attempts with one plan."""
-
-    plan: Plan
-    goal: Goal
-    level: int
-    bits: float
-    density: float = 1.0
-    errors: list[tuple[int, float]] = field(default_factory=list)  # where rounding was not the limit
-    rounded: int = 0  # how many of the last of these it did limit after all, in float64
-    reached: float = 0.0
-    suited: bool = False
-    crippled: bool = False
-    seconds: float = 0.0
-    finished: bool = False
-
-    @property
-    def _is_uphill(self) -> bool:
-        """Where a corner or a bay has no functions, hope is not worth the price of high precision."""
-        return self.crippled and self.bits > DOUBLE_BITS
-
-    def needed_level(self) -> float:
-        """From the model log error = a - b level^γ: γ is 1 for geometric convergence, and tends to 0 for a stall."""
-        if len(self.errors) < 2:
-            return self.level
-        (n1, e1), (n2, e2) = self.errors[-2:]
-        if e2 > e1 - 0.05:
-            return math.inf
-        gamma = 1.0
-        if len(self.errors) > 2 and (e0 := self.errors[-3][1]) > e1:
-            n0 = self.errors[-3][0]
-            speeding = (e1 - e2) / math.log(n2 / n1) / ((e0 - e1) / math.log(n1 / n0))
-            hope, least = (0.05, 0.05) if self._is_uphill else (0.35, 0.3)
-            gamma = min(max(2 * math.log(speeding) / math.log(n2 / n0) + hope, least), 1.0)
-        return (n2**gamma + max(e2 - self.goal.log_error, 0) * (n2**gamma - n1**gamma) / (e1 - e2)) ** (
-            1 / gamma
-        )
-
-    def forecast(self) -> float:
-        """The number of functions that the goal would take; optimistic while it is too early to tell."""
-        if self.finished:
-            return math.inf
-        now, needed = self.plan.size(self.level), self.needed_level()
-        if not self.errors or self.errors[-1][0] < self.goal.patience:
-            return now
-        return max(now, now * needed / self.level)
-
-    def suspects_a_corner(self) -> bool:
-        """Whether plain functions are about to take high precision for what corner functions may do in float64."""
-        if self.bits == DOUBLE_BITS or len(self.errors) < 2 or self.plan.corners:
-            return False
-        (n1, e1), (n2, e2) = self.errors[-2:]
-        return bool(self.plan.toolkit.domain.joints) and e1 - e2 < _CRAWL * math.log2(n2 / n1)
-
-    def cost(self) -> float:
-        if self.suited:
-            return self.forecast() / 2
-        return self.forecast() * (1 if self.bits == DOUBLE_BITS else _WIDE_COST)
-
-    def is_alive(self) -> bool:
-        if self.finished or len(self.errors) < 3:
-            return not self.finished
-        young = self.plan.size(self.errors[-1][0]) < _PATIENCE and self.bits == DOUBLE_BITS
-        return young or self.forecast() * (_WIDE_COST if self._is_uphill else 1) <= self.goal.max_functions
-
-    def record(self, attempt: Attempt, ar: Arithmetic) -> None:
-        """Choose the next density of points, precision and level."""
-        goal, level, self.reached = self.goal, self.level, min(self.reached, attempt.log_error)
-        self.suited |= attempt.log_residual < max(_SUITED, goal.log_error + 3)
-        floor = max(attempt.log_residual, attempt.log_noise)
-        cancellation = max(attempt.log_noise + ar.bits, 0) if math.isfinite(floor) else ar.bits
-        amplification = max(attempt.log_error - floor, 0) if math.isfinite(attempt.log_error) else 0
-        if undersampling(attempt) > 1 and self.density < DENSEST:
-            self.density *= DENSER
-            if undersampling(attempt) > 2:
-                return
-        if not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN and not self._double_may_do(
-            attempt, ar, amplification
-        ):
-            if self.plan.twin is not None:
-                self.plan, self.errors = self.plan.twin, self.errors[: len(self.errors) - self.rounded]
-                self.rounded = 0
-                return
-            if ar is DOUBLE and self.rounded:
-                self.level = next(
-                    (n for n, error in self.errors[-self.rounded :] if error < self.reached + 2), level
-                )
-            elif ar is DOUBLE and goal.log_error < attempt.log_error - 25 and attempt.log_error < -30:
-                self.level = self._affordable(rung(level * _GROWTH), level)
-            self.errors = self.errors[: len(self.errors) - self.rounded]
-            if self.level > level and not self.errors:
-                self.errors = [(level, attempt.log_error)]
-            # A damped fit may spend half of any new bits on larger coefficients.
-            ceiling = min(
-                amplification - goal.log_error + 1.5 * cancellation + _SPARE_BITS / 2,
-                ar.bits + 2 * (attempt.log_error - goal.log_error) + 4,
-            )
-            self.bits, self.rounded = max(min(3 * ar.bits + cancellation, ceiling), 1.2 * ar.bits), 0
-            self.finished = ar.bits > 8 * (level - goal.log_error) + 600
-            return
-        self.rounded += not attempt.log_residual > attempt.log_noise + _NOISE_MARGIN
-        self.errors.append((level, attempt.log_error))
-        needed = self.needed_level() if len(self.errors) > 1 else math.inf
-        growth = (
-            _GROWTH
-            if math.isinf(needed)
-            else min(max(1.06 * needed / level, 1.15), 2 if needed < 6 * level else 1.6)
-        )
-        self.level = self._affordable(rung(level * growth), level)
-        self.finished = self.level <= level
-        if ar is not DOUBLE:
-            ratio = self.level / level
-            hoped = max(goal.log_error, min(attempt.log_error, 0) * ratio * 1.4) - amplification
-            spare = _SPARE_BITS * min(max(1.6 * (ratio - 1), 0.3), 1)  # a short step has few surprises
-            self.bits = max(ratio * cancellation - hoped + spare, goal.least_bits)
-
-    def _double_may_do(self, attempt: Attempt, ar: Arithmetic, amplification: float) -> bool:
-        """More functions let a damped fit use smaller coefficients, so its rounding noise often falls too."""
-        if attempt.log_noise > attempt.log_residual + _OWN_NOISE:
-            return False
-        within_reach = ar is DOUBLE and self.goal.log_error - amplification > _DOUBLE_REACH
-        return within_reach and attempt.log_error < min(self.errors[-1][1] - 2 if self.errors else 0, -10)
-
-    def _affordable(self, level: int, above: int = 0) -> int:
-        level = self.plan.snapped(level, above)
-        while level > 0 and self.plan.size(level) > self.goal.max_functions:
-            level -= max(1, level // 50)
-        return level
+    floor: float = -math.inf
 
 
 @dataclass(frozen=True)
 class Outcome(Generic[A]):
-    """`stop` is "converged", "stalled", "size" or "time"; `obstacle` is why a plan could not go on."""
+    """`cause` says why the goal was missed, and what to do about it; it is empty if nothing but a stall is known."""
 
     best: A
     history: tuple[Step, ...]
-    stop: str
-    obstacle: str | None
+    cause: str = ""
+
+
+_TIME = "the time budget ran out. Raise max_time, or ask for fewer digits"
+_SIZE = "the budget of functions ran out. Raise max_functions, or ask for fewer digits"
+
+
+def _affordable(layout: Layout, degrees: Array, goal: Goal) -> Layout:
+    degrees = np.ceil(np.broadcast_to(degrees, len(layout))).astype(int)
+    while (over := (layout.sizes(degrees) > goal.max_functions) & (degrees > 0)).any():
+        degrees = degrees - over * np.maximum(degrees // 50, 1)
+    return replace(layout, degrees=degrees)
+
+
+def _patch_degree(goal: Goal) -> float:
+    return min(-goal.error, _FIRST_AIM) / _PATCH_RATE + 2
+
+
+def _whole_limit(problem: Problem, goal: Goal, series: bool) -> float:
+    """The functions that one cell may have. Those that are `series` of a variable potential cost more."""
+    return (_WHOLE_FUNCTIONS[0] - _WHOLE_FUNCTIONS[1] * goal.error) / (
+        _SERIES_COST if series and not problem.is_uniform else 1
+    )
+
+
+def first_layout(
+    problem: Problem, goal: Goal, eigenvalue: float = 0.0, after: Layout | None = None
+) -> Layout:
+    """The first that can be built of: one cell, one cell with corner functions, and many cells; or the next one."""
+    found, waves = after.singularities if after else singularities(problem), problem.waves(eigenvalue)
+    degree = math.ceil(min(-goal.error, _FIRST_AIM) / _WHOLE_RATE + 4 + 1.4 * waves)
+    # Data may happen to suit a corner, but an eigenfunction has the singularities that it can have.
+    plain = after is None and (
+        all(s.exponent >= 2 for s in found) if problem.spectral else problem.may_be_analytic
+    )
+    plain &= not any(
+        s.is_cusp and any(s.flux) for s in found
+    )  # a flux acts there on a scale that it cannot see
+    for corners in [False] * plain + [True] * bool(found and not (after and after.kits[0].corners)):
+        limit = _whole_limit(problem, goal, corners or waves > _SERIES_WAVES)
+        limit *= problem.narrowest * limit > _PER_FEATURE and (
+            problem.is_uniform or waves < 2 * _SERIES_WAVES
+        )
+        if (2 * degree + 1) * len(problem.domain.loops) + 2 * degree * corners < limit:
+            with suppress(OutOfReachError):
+                layout = whole.one_cell(problem, found, eigenvalue, degree, corners)
+                if layout.sizes(degree)[0] < limit:
+                    return _affordable(layout, layout.degrees, goal)
+    layout = patchwork.patchwork(problem, found, eigenvalue)
+    return _affordable(layout, _patch_degree(goal) + np.minimum(layout.waves, 10), goal)
+
+
+def _may_split(goal: Goal) -> bool:
+    """A budget of functions that is too small for a patch at a corner keeps the one cell."""
+    return goal.max_functions > 4 * _patch_degree(goal)
+
+
+def _next_layout(layout: Layout, goal: Goal) -> tuple[Layout, float]:
+    return first_layout(layout.problem, goal, layout.eigenvalue, after=layout), DOUBLE_BITS
+
+
+def denser(layout: Layout, seen: Accuracy) -> Array:
+    """The densities, raised where the residual between the points of the fit shows that there are too few."""
+    sparse = seen.residuals > np.maximum(seen.fit_residuals, seen.noises) + _UNDERSAMPLED
+    return layout.densities * np.where(sparse & (layout.densities < _DENSEST), _DENSER, 1)
+
+
+def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout, float] | None:
+    """The rule. Returns the next layout and its precision, or None if the budget of functions allows no step."""
+    layout, seen, degrees = last.layout, last.accuracy, last.layout.degrees
+    levels = np.maximum(seen.residuals, seen.noises)
+    amplification = min(max(seen.error - levels.max(), 0), -goal.error)
+    tolerance = goal.error - amplification - _MARGIN
+    noisy = seen.residuals < seen.noises + _NOISY
+    # float64 goes first, for as long as it shows something new.
+    in_double = last.bits == DOUBLE_BITS and (
+        tolerance > _DOUBLE_AIM or levels.max() > _DOUBLE_AIM + _PLAIN_NOISE
+    )
+    aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance
+
+    # The degree that each cell needs, by the decay of its own expansion.
+    own = seen.residuals - np.maximum(layout.largest_around(seen.tails) - seen.tails - _BLAME, 0)
+    # The functions of a corner come in by their importance, so the first of them gain more than the later ones.
+    rates = np.maximum(
+        seen.rates * np.where(noisy & [bool(kit.corners) for kit in layout.kits], _CORNER_RATE, _RATE), 1e-9
+    )
+    needed = np.where(noisy, seen.degrees + (seen.tails - aim) / rates, degrees + (own - aim) / rates)
+    least = np.where(
+        noisy & (not in_double), np.minimum(seen.degrees + _SPARE_DEGREES, degrees), degrees + 2 * (own > aim)
+    )
+    needed = np.where(levels > aim, np.maximum(needed, least), degrees)
+    densities = np.where(levels > aim, denser(layout, seen), layout.densities)
+    cancelling = noisy & (seen.noises > aim) & (seen.noises > _PLAIN_NOISE - last.bits)
+
+    if len(layout) == 1:
+        # More functions let a damped fit use smaller coefficients, so its noise often falls too.
+        gaining = (
+            before is None or before.layout.kits is not layout.kits or seen.error < before.accuracy.error - 2
+        )
+        gaining &= (
+            bool(seen.noises[0] < seen.residuals[0] + _NOISY) and tolerance > _DOUBLE_AIM and seen.error < -10
+        )
+        in_double &= bool(not cancelling[0] or gaining)
+        needed = np.maximum(needed, degrees * 1.15) if in_double or not noisy[0] else needed
+        needless = not in_double and tolerance > _DOUBLE_AIM  # many cells would stay in float64
+        limit = _whole_limit(layout.problem, goal, needless or bool(layout.kits[0].corners))
+        cost = layout.sizes(min(needed[0], limit))[0] * _WIDE_COST**needless
+        # Slow convergence is worth waiting for only if no corner lacks its functions, and nothing cancels.
+        stuck = seen.rates[0] < _SLOW_RATE and needed[0] > _GROWTH / 2 * degrees[0]
+        stuck &= (
+            bool(layout.singularities and not layout.kits[0].corners)
+            or seen.noises[0] + last.bits > DOUBLE_BITS / 2
+        )
+        split = np.array([(cost > limit or stuck) and _may_split(goal)])
+    else:
+        most = (
+            np.maximum(-aim / _SLOW_RATE, 2 * _patch_degree(goal)) * (1 if tolerance == aim else 0.8)
+            + layout.waves
+        )
+        dark = (seen.rates == 0) & (seen.residuals > aim)
+        split = (
+            (needed > most) & (needed > degrees) & (own > layout.largest_around(own) - 2 * _BLAME)
+            | dark
+            | cancelling & in_double
+        )
+        # A cell that is too large spoils the fit far around it, so the others wait for their turn.
+        most = np.minimum(most, _CAUTIOUS * degrees) if split.any() else most
+        needed = np.where(split, degrees, np.minimum(needed, np.maximum(most, degrees)))
+    if len(layout) == 1 and split[0]:
+        return _next_layout(layout, goal)
+
+    raised = _affordable(layout, np.minimum(needed, _GROWTH * np.maximum(degrees, 4)), goal)
+    raised = replace(raised, densities=densities)
+    changed = split.any() or (densities > layout.densities).any() or (raised.degrees > degrees).any()
+    if not changed and (needed > degrees).any() and not noisy[levels.argmax()]:
+        return None
+    bits: float = DOUBLE_BITS
+    if not (in_double and changed):
+        # A damped fit may spend half of any new bits on larger coefficients.
+        hoped = np.maximum(
+            tolerance, np.minimum(seen.tails, 0) - 1.5 * rates * (raised.degrees - seen.degrees) - _SPARE
+        ).min()
+        lost = (
+            np.maximum(seen.noises + last.bits - _PLAIN_NOISE, 0)
+            * np.maximum(raised.degrees / np.maximum(degrees, 1), 1)
+        ).max()
+        # The cost of a series grows like the fifth power of the precision; that of one cell hardly at all.
+        bits = max(
+            _PLAIN_NOISE + lost - hoped + _SPARE * (1 if len(layout) == 1 else -hoped / 200),
+            last.bits + (0 if changed else _SPARE) + _SPARE * cancelling.any(),
+        )
+    if split.any():
+        raised = patchwork.split(raised, np.flatnonzero(split))
+        raised = _affordable(raised, raised.degrees, goal)
+    return raised, bits
+
+
+def _attempted(attempt: Callable[[Layout, Arithmetic], A], layout: Layout, bits: float, goal: Goal) -> A:
+    """An attempt, in the first arithmetic and the first layout that can hold it."""
+    try:
+        try:
+            return attempt(layout, arithmetic(bits))
+        except NotRepresentable:
+            return attempt(layout, arithmetic(bits + DOUBLE_BITS))
+    except (OutOfReachError, budget.TooLargeError):
+        if len(layout) > 1:
+            raise
+        return _attempted(attempt, *_next_layout(layout, goal), goal)
+
+
+def stall_cause(layout: Layout, worst: complex) -> str:
+    return (
+        f"the error has stopped falling near {layout.problem.domain.outline.place(worst)}, where the data, a "
+        "coefficient or the shape is too rough. Ask for fewer digits"
+    )
+
+
+def step_of(result: Attempt) -> Step:
+    digits = round(-result.accuracy.error / BITS_PER_DIGIT, 1)
+    return Step(result.functions, int(result.bits / BITS_PER_DIGIT), digits)
 
 
 def refine(
-    plans: Iterable[Plan],
-    attempt: Callable[[Plan, int, Arithmetic, float], A],
+    layout: Layout,
+    attempt: Callable[[Layout, Arithmetic], A],
     goal: Goal,
     report: Callable[[Step], None] = lambda step: None,
+    first: A | None = None,
 ) -> Outcome[A]:
-    """Climb with the first plan while its forecast is modest; then with the most promising of all plans."""
-    waiting: Iterator[Plan] = iter(plans)
-    tracks: list[_Track] = []
-    best: A | None = None
-    history: list[Step] = []
-    obstacle, stop = None, "stalled"
-    modest = 130 - 3.3 * goal.log_error + 3 * goal.level
-
-    def in_time(work: Callable[..., T], *arguments: Any) -> T:
-        """The first result is owed whatever the time."""
-        with budget.until(math.inf if best is None else goal.deadline):
-            return work(*arguments)
-
+    """Attempt and improve until the goal is met. The first result is owed whatever the time, unless it is given."""
+    results = [first or _attempted(attempt, layout, DOUBLE_BITS, goal)]
+    best, history, errors, cause = results[0], [], [], ""
     while True:
-        alive = [track for track in tracks if track.is_alive()]
-        limit = 0.6 * goal.max_functions if tracks and tracks[-1].plan.has_reserve else modest
-        wanted = all(track.cost() > limit * (1 + 0.6 * tracks.index(track)) for track in alive)
-        wanted |= len(tracks) == 1 and tracks[0].suspects_a_corner()
-        try:
-            plan = in_time(next, waiting, None) if wanted else None
-        except budget.TimeIsUp:
-            stop = "time"
-            break
-        if plan is not None:
-            if all(plan != track.plan for track in tracks):
-                tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
-                tracks[-1].level = tracks[-1]._affordable(goal.level)
-                tracks[-1].finished = len(tracks) > 1 and tracks[-1].level < 2
-            for track in tracks:
-                track.crippled |= plan.is_crippled
-            continue
-        if not alive:
-            break
-        track = min(alive, key=lambda track: (track.cost(), track.plan.size(track.level)))
-        ar, started = arithmetic(track.bits), time.monotonic()
-        if best is not None and started + track.seconds > goal.deadline:
-            stop = "time"
-            break
-        try:
-            result = in_time(attempt, track.plan, track.level, ar, track.density)
-        except budget.TimeIsUp:
-            stop = "time"
-            break
-        except OutOfReachError as error:
-            if best is None and (plan := next(waiting, None)) is None:
-                raise
-            if best is None and plan is not None:
-                tracks.append(_Track(plan, goal, goal.level, goal.least_bits))
-            obstacle, track.finished = str(error), True
-            continue
-        history.append(step_of(result, ar))
+        last, before = results[-1], results[0] if results[1:] else None
+        history.append(step_of(last))
         report(history[-1])
-        if best is None or result.log_error < best.log_error or math.isnan(best.log_error):
-            best = result
-        if result.log_error <= goal.log_error:
-            stop = "converged"
+        if last.accuracy.error < best.accuracy.error or math.isnan(best.accuracy.error):
+            best = last
+        if before is not None and len(before.layout) == 1 and before.layout.kits is not last.layout.kits:
+            errors = []
+        errors.append(last.accuracy.error)
+        stalled = len(errors) > _PATIENCE and not min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) - 1
+        if best.accuracy.error <= goal.error or last.accuracy.residuals.max() < goal.floor + 2:
             break
-        if result.log_residual < goal.log_floor + 2:
+        if stalled and not (len(last.layout) == 1 and _may_split(goal)):
             break
-        level = track.level
-        track.record(result, ar)
-        slower = 30 if ar is DOUBLE and track.bits > DOUBLE_BITS else 1
-        track.seconds = (time.monotonic() - started) * (track.level / max(level, 1)) ** 2.5 * slower
-    assert best is not None
-    if stop == "stalled" and any(
-        track.finished and track.plan.size(track.level + 2) > goal.max_functions for track in tracks
-    ):
-        stop = "size"
-    return Outcome(best, tuple(history), stop, obstacle)
+        try:
+            with budget.until(goal.deadline):
+                budget.check()
+                step = _next_layout(last.layout, goal) if stalled else _improved(last, before, goal)
+                if step is None:
+                    cause = _SIZE
+                    break
+                results = [last, _attempted(attempt, *step, goal)]
+        except budget.TimeIsUp:
+            cause = _TIME
+            break
+        except (OutOfReachError, budget.TooLargeError, MemoryError) as error:
+            cause = str(error) or "the memory ran out. Ask for fewer digits"
+            break
+    if not cause and stalled and best.layout.sizes(best.layout.degrees + 1).max() > goal.max_functions:
+        cause = _SIZE
+    return Outcome(best, tuple(history), cause)

@@ -8,8 +8,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import arithmetic, fraction
+from ..errors import OutOfReachError
+from ..numerics.arithmetic import DOUBLE
+from ..numerics.conversion import fraction
+from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.taylor import along_lines
 from ..symbols import x, y, z
 from ..text.expressions import as_complex, parameters_of
 from .algebra import GENERIC_POINT, at, conjugate, is_finite, tidy, vanishes
@@ -17,6 +21,7 @@ from .coordinates import Coordinates, in_plane
 
 _SECOND_POINT = sp.Rational(9, 11) + sp.Rational(13, 11) * sp.I
 _BITS = 320
+_SINGULAR = 1e-8  # a singular value that may be zero, for rows of size 1
 _LARGEST_DENOMINATOR = 10**12  # of a focus or a pole that is recognised from its digits
 
 
@@ -134,6 +139,35 @@ def candidates(V: sp.Expr) -> Iterator[Coordinates]:
         focus_squared = _recognised(top / constant)
         if focus_squared is not None and not focus_squared.is_nonpositive and not focus_squared.has(sp.I):
             yield system(sp.powdenest(sp.sqrt(focus_squared), force=True))
+
+
+def may_separate(V: sp.Expr, points: Points) -> bool:
+    """False if numbers show that V separates in none of the named systems, which spares the search for their foci.
+
+    In all of them h is a polynomial of degree 4 at most, and the bracket is linear in its coefficients.
+    """
+    with DOUBLE:
+        Z = points.relative(points.anchors[0])
+        unit = np.abs(Z - Z.mean()).max()
+        Z, steps = (
+            (Z - Z.mean())[:, None] / unit,
+            np.tile(unit * np.exp(0.25j * np.pi * np.arange(4)), (len(Z), 1)),
+        )
+        try:
+            value, first, second = (
+                0 * steps.real + (0 if c is None else c) for c in along_lines(V, points, steps, 2)
+            )
+        except OutOfReachError:
+            return True
+        slope, bend = (
+            (first[:, :1] - 1j * first[:, 2:3]) / 2,
+            (second @ np.array([[1], [-1j], [-1], [1j]])) / 2,
+        )
+        k = np.arange(5)
+        rows = Z**k * (bend + 1.5 * k * slope / Z + 0.5 * k * (k - 1) * value[:, :1] / Z**2)
+        rows = np.concatenate([rows.real, rows.imag], axis=1) / np.abs(rows).max(axis=1, keepdims=True)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+    return len(rows) < 2 * rows.shape[1] or bool(np.linalg.norm(rows, -2) < _SINGULAR)
 
 
 def find_coordinates(

@@ -11,12 +11,13 @@ import sympy as sp
 from support import distance, is_tiny, value_of
 
 from mpfp_symbolic import Equation, FormulaWarning, x, y
-from mpfp_symbolic.bases.bent import BentBasis
-from mpfp_symbolic.bases.joined import SourceBasis, join
-from mpfp_symbolic.bases.powers import PowerBasis, Term, integer_terms
+from mpfp_symbolic.bases.joined import join
+from mpfp_symbolic.bases.powers import PowerBasis
 from mpfp_symbolic.bases.protocol import Medium
 from mpfp_symbolic.bases.radial import RadialBasis
-from mpfp_symbolic.numerics.arithmetic import DOUBLE, arithmetic
+from mpfp_symbolic.bases.terms import Term, integer_terms
+from mpfp_symbolic.numerics.arithmetic import DOUBLE
+from mpfp_symbolic.numerics.multiprecision import arithmetic
 from mpfp_symbolic.numerics.points import Points
 
 ZERO, TWO, WHERE = sp.S.Zero, sp.Integer(2), sp.Rational(3, 5) + sp.Rational(2, 5) * sp.I
@@ -37,9 +38,7 @@ BASES = {
     "regular": PowerBasis(VARIABLE, ZERO, integer_terms(range(4))),
     "corner": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER),
     "waves at a corner": PowerBasis(WAVES, ZERO, CORNER_TERMS, **CORNER),
-    "bent": BentBasis(Medium(1 / (6 + x)), ZERO, CORNER_TERMS, bend=(2 + sp.I) / 24, **CORNER),
     "hole": PowerBasis(VARIABLE, ZERO, POLES),
-    "sources": SourceBasis(PowerBasis(Medium(TWO), -sp.I, POLES), (0j, 0.5 + 0j), (None, None)),
     "modes": RadialBasis(RADIAL, ZERO, integer_terms(range(4)), reach=TWO),
     "ring": RadialBasis(Medium(1 / sp.sqrt(x**2 + y**2)), ZERO, integer_terms(range(0, -3, -1)), **RING),
     "joined": join([Equation.yukawa(2).basis(2), PowerBasis(Medium(sp.Integer(4)), ZERO, POLES)]),
@@ -54,9 +53,9 @@ def table(basis, ar, offsets):
 @each_basis
 @pytest.mark.parametrize("eigenvalue", [0, 7])
 def test_functions_solve_their_equation_and_have_their_gradients(basis, eigenvalue):
-    basis, h = basis._shifted(Fraction(eigenvalue)), 2.0**-36
+    basis, h = basis.shifted(Fraction(eigenvalue)), 2.0**-36
     if eigenvalue and basis.medium.density != 1:
-        basis = BASES["integrated"]._shifted(Fraction(-30))
+        basis = BASES["integrated"].shifted(Fraction(-30))
     with arithmetic(160) as ar:
         offsets = np.array([0, h, -h, 1j * h, -1j * h])
         found = table(basis, ar, offsets)
@@ -81,15 +80,15 @@ def test_float64_is_within_the_noise_that_it_declares(basis):
 def test_a_combination_is_the_table_times_the_coefficients(basis):
     offsets, coefficients = 0.3 * np.exp(1j * np.arange(20)), np.exp(1j * np.arange(len(basis)))
     fine = DOUBLE.array(table(basis, arithmetic(100), offsets).u)
-    (found,) = basis._combination(Points.around(DOUBLE, WHERE, offsets), coefficients)
+    (found,) = basis.combination(Points.around(DOUBLE, WHERE, offsets), coefficients)
     assert np.abs(found - fine @ coefficients).max() < 1e-12 * np.abs(fine).max()
 
 
 def test_a_large_table_is_the_same_in_parts(monkeypatch):
     basis, ar = BASES["regular"], arithmetic(100)
     points = Points.around(ar, WHERE, 0.3 * np.exp(1j * np.arange(300)))
-    monkeypatch.setattr("mpfp_symbolic.bases.protocol._WIDE_BITS", 1)
-    whole, parts = basis.tabulate(points, True), basis._tabulate_in_parts(points, True)
+    monkeypatch.setattr("mpfp_symbolic.bases.protocol._PART_BYTES", 1)
+    whole, parts = basis.tabulate(points, True), basis.tabulate_in_parts(points, True)
     with ar:
         assert all(ar.largest(whole[k] - parts[k]) < 1e-28 for k in (0, 2, 3))
     assert np.abs(whole.noise - parts.noise).max() < 2
@@ -107,7 +106,6 @@ def test_bases_can_be_pickled_and_shown(basis):
         ("integrated", "0.02", "0.01"),
         ("regular", "0.02", "0.01"),
         ("corner", "-0.02", "0.01"),
-        ("bent", "-0.02", "0.01"),
         ("hole", "0.02", "0.01"),
         ("modes", "0.02", "0.01"),
         ("ring", "1.99", "0.02"),

@@ -20,6 +20,7 @@ from mpfp_symbolic import (
     Segment,
 )
 from mpfp_symbolic.geometry.mesh import triangulate
+from mpfp_symbolic.geometry.spacing import Spacing, for_shape
 
 AREAS = [
     (Disk(2, (5, 1)), 4 * sp.pi),
@@ -58,7 +59,9 @@ def test_normals_point_outwards(domain, area):
 
 @each_domain
 def test_meshes_cover_their_domain(domain, area):
-    mesh = triangulate(domain, domain.size / 6, 0.3, dict.fromkeys(domain.corners, 2))
+    mesh = triangulate(
+        domain.outline, for_shape(domain.outline, Spacing.even(domain.size / 8, 0.6), 0.2, 0.2)
+    )
     a, b, c = mesh.vertices[mesh.triangles].T
     areas = ((b - a).conj() * (c - a)).imag / 2
     assert areas.min() > 0 and abs(areas.sum() / float(area) - 1) < 0.01
@@ -96,7 +99,7 @@ def test_contains_against_a_formula():
         (lambda: Domain.polar("1 + t"), "open"),
         (lambda: Domain.parametric("cos(t)", "sin(2t)"), r"crosses.*\(0, 0\)"),
         (lambda: Domain.parametric("cos(2t)", "sin(2t)"), "crosses or touches"),
-        (lambda: Domain.polar("1 + cos(t)"), "degenerate"),
+        (lambda: Domain([Arc((0, 0), 1, 0, 2), Arc((0, 0), 1, 2, 0)]), "degenerate"),
         (lambda: Disk() - Disk(0.5, (0.5, 0)), "inside|touches"),
         (lambda: Disk() - Disk(1, (5, 0)), "inside"),
         (lambda: Disk() - Disk(2), "covers"),

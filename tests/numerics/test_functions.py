@@ -7,12 +7,14 @@ import sympy as sp
 from support import distance, value_of
 
 from mpfp_symbolic import x, y
+from mpfp_symbolic.bases.expansions import Frame, expansion
 from mpfp_symbolic.numerics import chebyshev
-from mpfp_symbolic.numerics.arithmetic import DOUBLE, arithmetic, export
+from mpfp_symbolic.numerics.arithmetic import DOUBLE
+from mpfp_symbolic.numerics.conversion import export
 from mpfp_symbolic.numerics.evaluation import evaluate
 from mpfp_symbolic.numerics.hypergeometric import hyp0f1_jets, hyp0f1_ladder
+from mpfp_symbolic.numerics.multiprecision import arithmetic
 from mpfp_symbolic.numerics.surrogate import Surrogate
-from mpfp_symbolic.numerics.taylor import taylor
 
 EXPRESSIONS = [
     sp.exp(x * y) / (2 + x) + sp.pi,
@@ -33,12 +35,8 @@ def test_expressions_on_arrays(expr):
 
 @pytest.mark.parametrize("expr", EXPRESSIONS, ids=str)
 def test_taylor_series_sum_to_their_function(expr):
-    Z, series = 0.1 + 0.05j, taylor(expr, sp.I / 4, sp.S.One, 24, DOUBLE.constant)
-    total = sum(
-        c * Z ** (n - l) * Z.conjugate() ** l
-        for n, part in enumerate(series)
-        for l, c in enumerate([] if part is None else part)
-    )
+    Z, square = 0.4 + 0.2j, expansion(expr, Frame(sp.I / 4, sp.Rational(1, 4)), DOUBLE)
+    total = Z ** np.arange(len(square)) @ square @ Z.conjugate() ** np.arange(len(square))
     assert abs(total - value_of(expr, "0.1", "0.3")) < 1e-14
 
 

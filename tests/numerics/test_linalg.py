@@ -8,9 +8,10 @@ import pytest
 import sympy as sp
 
 from mpfp_symbolic.numerics import limbs
-from mpfp_symbolic.numerics.arithmetic import arithmetic, fraction
-from mpfp_symbolic.numerics.inertia import negative_count
-from mpfp_symbolic.numerics.linalg import Combinations, LeastSquares, determinant
+from mpfp_symbolic.numerics.conversion import fraction
+from mpfp_symbolic.numerics.linalg import Combinations, determinant
+from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.squares import LeastSquares, block, least_squares
 
 
 def fractions(values):
@@ -46,17 +47,16 @@ def test_the_hilbert_matrix_is_solved():
     n, hilbert = 30, [Fraction(1, i + j + 1) for i in range(30) for j in range(30)]  # its condition is 1e43
     with arithmetic(400) as ar:
         rhs = ar.constants(np.reshape(hilbert, (n, n)).sum(axis=1))[:, None]
-        solution = LeastSquares(ar, ar.constants(hilbert).reshape(n, n), np.full(n, -400.0)).solve(rhs)
+        solution = least_squares(ar, ar.constants(hilbert).reshape(n, n), np.full(n, -400.0), rhs)
         assert abs(fractions(solution) - 1).max() < 1e-70
 
 
 @pytest.mark.parametrize("bits", [53, 120])
-@pytest.mark.parametrize("once", [False, True])
-def test_complex_least_squares(bits, once):
+def test_complex_least_squares(bits):
     random = np.random.default_rng(5)
     matrix, rhs = (random.normal(size=(20, k)) + 1j * random.normal(size=(20, k)) for k in (6, 2))
     with arithmetic(bits) as ar:
-        found = LeastSquares(ar, ar.array(matrix), np.full(6, -1.0 * bits), once).solve(ar.array(rhs))
+        found = least_squares(ar, ar.array(matrix), np.full(6, -1.0 * bits), ar.array(rhs))
     assert np.abs(found.astype(complex) - np.linalg.lstsq(matrix, rhs, rcond=None)[0]).max() < 1e-14
 
 
@@ -71,17 +71,6 @@ def test_the_callers_precision_is_not_involved():
     with mpmath.workdps(3), arithmetic(200) as ar:
         assert abs(fraction(ar.call("sqrt", ar.constant(2))) ** 2 - 2) < 1e-59
         assert mpmath.mp.dps == 3
-
-
-def test_inertia_of_an_assembled_matrix():
-    random = np.random.default_rng(2)
-    unknowns = np.arange(400)[:, None] + np.array([-1, 0, 1, 9, 20])
-    blocks = random.normal(size=(400, 5, 5))
-    blocks += blocks.transpose(0, 2, 1)
-    dense = np.zeros((421, 421))
-    for block, index in zip(blocks, unknowns):
-        dense[np.ix_(index, index)] += block
-    assert negative_count(blocks, unknowns) == (np.linalg.eigvalsh(dense[:420, :420]) < 0).sum()
 
 
 @pytest.mark.parametrize(
@@ -100,3 +89,21 @@ def test_ldexp_gets_the_exponents_that_windows_takes(monkeypatch):
     )
     with arithmetic(53) as ar:
         assert ar.ldexp(np.ones(3), np.array([3, -(2**40), 2**40])).tolist() == [8, 0, np.inf]
+
+
+@pytest.mark.parametrize("bits", [53, 160])
+@pytest.mark.parametrize("nearness", [1, 1e-9])
+def test_blocks_that_share_rows_even_near_a_dependence_between_them(bits, nearness):
+    """The right side is made from known coefficients. Block k has 12 rows, and shares six with the next."""
+    random, count = np.random.default_rng(4), 9
+    parts, known = random.normal(size=(count, 12, 4)), random.normal(size=(count, 4, 1))
+    parts[1, :, 0], parts[0, :, 0] = nearness * parts[1, :, 0], nearness * parts[0, :, 0]
+    parts[1, :6, 0] += np.arange(6)
+    parts[0, 6:, 0] += np.arange(6)
+    with arithmetic(bits) as ar:
+        rhs, rows = ar.full((6 * count, 1)), [(6 * k + np.arange(12)) % (6 * count) for k in range(count)]
+        for own, part, c in zip(rows, parts, known):
+            rhs[own] += ar.array(part) @ ar.array(c)
+        blocks = [block(ar, own, ar.array(part), np.full(4, -1.0 * bits)) for own, part in zip(rows, parts)]
+        found = np.array([c for c, _ in LeastSquares(ar, blocks, len(rhs)).solve(rhs)])
+        assert ar.largest(found - ar.array(known)) < 2.0 ** (12 - bits) / nearness

@@ -1,102 +1,149 @@
-"""The reported error against the true one, over seeded random problems.
+"""The reported error against the true one, on a slice of the seeded campaign; and rates against theory."""
 
-The true solutions are formulas. Most have a singularity just outside the domain, so that the basis does not
-hold them as it holds an entire function; with a source, any formula is a solution.
-"""
+import math
+import threading
 
-import random
-import warnings
-
+import campaign
 import mpmath
 import numpy as np
 import pytest
-import sympy as sp
-from support import HALF_DISK, L_SHAPE, SQUARE, operator, points_in
+from support import L_SHAPE, SQUARE, distance
 
 from mpfp_symbolic import (
     AccuracyWarning,
     Dirichlet,
     Disk,
-    Domain,
-    Ellipse,
     Equation,
     Neumann,
     Polygon,
+    Rectangle,
     Robin,
-    nx,
-    ny,
     solve,
-    x,
-    y,
 )
+from mpfp_symbolic.solvers import measure
 
-R = sp.Rational
-DOMAINS = [
-    Disk(),
-    Ellipse(R(5, 4), R(3, 4)),
-    Domain.polar("1 + cos(3t)/10"),
-    SQUARE,
-    L_SHAPE,
-    HALF_DISK,
-    Polygon([(-1, -1), (0, 1), (1, R(-1, 2))]),
-    Disk() - Disk(R(3, 10), (R(1, 5), 0)),
-    SQUARE - Ellipse(R(2, 5), R(3, 10), (R(1, 5), 0)),
-]
-
-
-def problem(seed):
-    pick, domain = random.Random(seed), DOMAINS[seed % len(DOMAINS)]
-    a, b = pick.choice(
-        [(R(8, 5), R(1, 3)), (R(-1, 2), R(-3, 2))] if len(domain.loops) == 1 else [(R(1, 4), R(1, 20))]
-    )
-    squared, k = (x - a) ** 2 + (y - b) ** 2, R(pick.randint(2, 12), 2)
-    p, q, u = pick.choice(
-        [
-            (1, 0, sp.log(squared) + x * y),
-            (1, k**2, sp.cos(k * (3 * x + 4 * y) / 5 + 1)),
-            (1, -(k**2), sp.cosh(k * x) + sp.exp(k * y)),
-            (sp.exp(x), -sp.exp(x) * R(-1, 4), sp.exp(-x / 2) * (x - a) / squared),
-            (1, -sp.exp(y) / 4, sp.exp(sp.exp(y / 2) * sp.cos(x / 2))),
-            (1, -1 - x * y / 2, sp.sin(2 * x + y**2)),
-            (1, k, x**3 * sp.exp(y)),
-        ]
-    )
-    source, flux = sp.factor(sp.expand(operator(sp.S(p), q, u))), u.diff(x) * nx + u.diff(y) * ny
-    source = 0 if abs(source.evalf(30, subs={x: R(1, 7), y: R(1, 3)})) < 1e-25 else source
-    kinds = [Dirichlet(u), Robin(2 + x, 1, (2 + x) * u + flux), Neumann(flux)]
-    conditions = pick.choice(
-        [
-            kinds[: 2 + (q != 0)][pick.randrange(2 + (q != 0))],
-            [kinds[0], *pick.choices(kinds, k=len(domain.sides) - 1)],
-        ]
-    )
-    return (
-        Equation(p, q, source=source),
-        domain,
-        conditions,
-        u,
-        pick.choice([3, 5, 8, 11] + [18] * (seed % len(DOMAINS) < 2)),
-    )
-
-
-def errors(seed):
-    equation, domain, conditions, exact, digits = problem(seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        u = solve(equation, domain, conditions, digits=digits, max_functions=600)
-    X, Y = (part[:: len(part) // 60] for part in points_in(domain, seed=seed))
-    function = sp.lambdify((x, y), exact, "mpmath")
-    with mpmath.workdps(60):
-        found = u._field.exactly_at([R(a) + sp.I * R(b) for a, b in zip(X, Y)])
-        return float(
-            max(abs(row[0] - function(mpmath.mpf(a), mpmath.mpf(b))) for row, a, b in zip(found, X, Y))
-        ), float(u.error)
+slow = pytest.mark.slow
+SHARP = range(0, 70, 7)  # seeds
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(18), range(18, 36), pytest.param(range(36, 200), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(14), *(pytest.param(range(k, k + 35), marks=slow) for k in (14, 49))], ids=str
 )
 def test_the_error_is_never_too_small_and_seldom_far_too_large(seeds):
-    true, reported = np.array([errors(seed) for seed in seeds]).T
+    true, reported, _ = np.array([campaign.solve_case(seed) for seed in seeds]).T
     assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
     assert np.mean(reported < 100 * true) > 0.6
+
+
+@pytest.mark.parametrize("seeds", [(0, 1, 3, 4), pytest.param(range(5, 23), marks=slow)], ids=str)
+def test_no_eigenvalue_is_missed_or_doubled_and_each_error_holds(seeds):
+    true, reported, _ = np.array([campaign.spectrum_case(seed) for seed in seeds]).T
+    assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
+
+
+def test_the_campaign_fails_without_the_safety_factor(monkeypatch):
+    monkeypatch.setattr(measure, "SAFETY", 1)
+    assert any(true > reported for true, reported, _ in map(campaign.solve_case, SHARP))
+
+
+def test_one_cell_converges_at_the_rate_of_the_nearest_singularity():
+    """The data 1/(a - x) has Fourier coefficients that fall like (a + √(a² - 1))^-n."""
+    equation, degrees = Equation.yukawa(1), np.array([10, 15, 20, 25])
+    errors = [
+        solve(equation, Disk(), Dirichlet("1/(1.25 - x)"), basis=equation.basis(2 * n)).error for n in degrees
+    ]
+    assert np.polyfit(degrees, np.log2(np.array(errors, float)), 1)[0] == pytest.approx(-1, abs=0.03)
+
+
+def test_without_corner_functions_the_rate_is_algebraic():
+    """At a right angle, u = 0 with a source brings r² log r. Polynomials meet that like n^-3, as the outer angle is 3π/2."""
+    equation, degrees = Equation(source=-1), np.array([12, 24, 48])
+    errors = [
+        solve(equation, SQUARE, Dirichlet(0), basis=Equation().basis(2 * n), digits=3).error for n in degrees
+    ]
+    assert np.polyfit(np.log(degrees), np.log(np.array(errors, float)), 1)[0] == pytest.approx(-3, abs=0.35)
+
+
+def test_patches_converge_geometrically_in_spite_of_corners():
+    digits, sizes = np.array([4, 8, 12]), []
+    for asked in digits.tolist():
+        u = solve(Equation("1 + r^2/4", source=-1), L_SHAPE, Dirichlet(0), digits=asked)
+        sizes.append(len(u.basis))
+    assert np.diff(sizes)[1] < 1.3 * np.diff(sizes)[0]
+
+
+@slow
+def test_a_narrow_well_near_a_resonance():
+    """The value is from the radial equation, integrated in high precision."""
+    u = solve(Equation(q="965.633*exp(-1000*r^2)-20"), Disk(), Dirichlet(1))
+    assert u.error_kind == "estimate" and u.converged
+    assert distance(u.evalf(0, 0), "133699.3123965845193") <= u.error + 1e-13
+
+
+@pytest.mark.parametrize("height", ["1", "1e-7"])
+def test_a_narrow_bump_in_the_data(height):
+    """u(0) is the mean of the data, and the bump is a Gaussian in the chord."""
+    u = solve(Equation(), Disk(), Dirichlet(f"1 + {height} exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"))
+    with mpmath.workdps(30):
+        mean = 1 + mpmath.mpf(height) * mpmath.besseli(0, 2e10) * mpmath.exp(-2e10)
+    assert u.converged and distance(u.evalf(0, 0), mean) <= u.error
+    assert abs(u.evalf(0.6, 0.8) - 1 - float(height)) <= u.error + 1e-15
+
+
+def test_the_error_holds_where_the_budget_leaves_a_bump_unresolved():
+    with pytest.warns(AccuracyWarning):
+        u = solve(Equation(), Disk(), Dirichlet("exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"), max_functions=9)
+    assert abs(u(0.6, 0.8) - 1) <= u.error
+
+
+@pytest.mark.parametrize("text", ["exp(-1e4((x - 0.5)^2 + y^2))", "exp(-1e4(x - 0.53)^2)"])
+def test_a_narrow_bump_in_a_potential_is_not_stepped_over(text):
+    """To first order it lowers u = 1 by the integral of V times Green's function."""
+    u = solve(Equation.schrodinger(f"{text}/100"), Disk(), Dirichlet(1), digits=10)
+    height = math.sqrt(1 - 0.53**2)
+    line = (
+        mpmath.quad(lambda s: -mpmath.log(mpmath.hypot(0.53, s)), [-height, height])
+        * math.sqrt(math.pi)
+        / 100
+    )
+    expected = (math.log(2) * math.pi / 1e4 if "y" in text else line) / (200 * math.pi)
+    assert 1 - u(0, 0) == pytest.approx(float(expected), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("equation", "condition", "kind"),
+    [
+        (Equation(q="-x^2"), Dirichlet("exp(x)"), "bound"),
+        (Equation(q=-1), Robin("x^2", 1, 1), "bound"),
+        (Equation(q=-1), Robin("1 - 2exp(-100(x - 1)^2)", 1, 1), "estimate"),
+        (Equation(q=1), Dirichlet(1), "estimate"),
+        (Equation(), Dirichlet(lambda x, y: mpmath.exp(x)), "estimate"),
+        (Equation(), Dirichlet("airyai(x)"), "estimate"),
+    ],
+)
+def test_only_what_is_enclosed_is_called_a_bound(equation, condition, kind):
+    assert solve(equation, Disk(), condition, digits=6).error_kind == kind
+
+
+def test_no_result_depends_on_earlier_calls():
+    rectangle = Rectangle((0, "1/3"), (0, "1/3"))
+    for domain in (Polygon(rectangle.vertices), rectangle):
+        u = solve(Equation(), domain, Neumann("nx"))
+        assert abs(u.evalf(*domain.center)) <= u.error and abs(u(0.3, 0.1) - u(0.1, 0.1) - 0.2) < 1e-12
+
+
+def test_threads_with_python_functions_keep_their_own_precision():
+    before, results = mpmath.mp.prec, {}
+
+    def work(digits):
+        results[digits] = solve(
+            Equation.yukawa(1), Disk(), Dirichlet(lambda x, y: mpmath.exp(x)), digits=digits
+        )
+
+    threads = [threading.Thread(target=work, args=(digits,)) for digits in (8, 20, 40)]
+    for step in ("start", "join"):
+        for thread in threads:
+            getattr(thread, step)()
+    assert mpmath.mp.prec == before and len(results) == 3
+    for digits, u in results.items():
+        assert distance(u.evalf(0.5, 0), lambda: mpmath.exp(0.5)) <= u.error < 3 * 10.0**-digits

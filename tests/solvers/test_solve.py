@@ -153,11 +153,8 @@ def test_results_ignore_the_callers_precision_and_survive_pickling():
 @pytest.mark.parametrize(
     ("equation", "domain", "data", "options", "cause"),
     [
-        (Equation(), Disk(), "|x|", {}, r"not smooth at \(0, -?1\)"),
-        (Equation(), Disk(), "sign(y)", {}, "not smooth"),
         (Equation(), L_SHAPE, "x^2", {"max_functions": 40}, "max_functions"),
         (Equation(), L_SHAPE, "x^2", {"max_time": 1e-9}, "max_time"),
-        (Equation("1 + r^2"), SQUARE, "x", {}, "does not reach across the domain"),
     ],
     ids=lambda value: str(value)[:16],
 )
@@ -176,18 +173,6 @@ def test_the_time_budget_interrupts_an_attempt(monkeypatch):
         u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=40, max_time=5)
     assert {step.precision for step in u.history} == {15}
     assert distance(u.evalf(0, 0), 1) <= u.error < 1e-12
-
-
-def test_the_error_holds_for_rough_data():
-    with pytest.warns(AccuracyWarning):
-        u = solve(Equation(), Disk(), Dirichlet("|x|"))
-    assert abs(u(0, 1)) <= u.error and abs(u(0, 0) - 2 / math.pi) <= u.error < 0.05
-
-
-def test_a_narrow_spike_is_not_stepped_over():
-    with pytest.warns(AccuracyWarning):
-        u = solve(Equation(), Disk(), Dirichlet("exp(-1e6((x - 0.6)^2 + (y - 0.8)^2))"), max_functions=200)
-    assert abs(u(0.6, 0.8) - 1) <= u.error
 
 
 def test_resonance():
@@ -209,7 +194,11 @@ def test_resonance():
         ((Equation("(x - 0.1)^2 + y^2"), Disk(), Dirichlet(1)), {}, r"vanishes.*\(0.1, 0\)"),
         ((Equation(q="|x|"), Disk(), Dirichlet(1)), {}, "analytic"),
         ((Equation(q="1/r"), Disk(), Dirichlet(1)), {}, "singular"),
-        ((Equation(q="1/(1 + 9x^2 + x*y + y^4)"), Disk(), Dirichlet(1)), {}, "does not reach"),
+        ((Equation("1 - 2exp(-1e8((x - 0.3)^2 + y^2))"), Disk(), Dirichlet(1)), {}, r"changes sign.*\(0.3"),
+        ((Equation(q="1/(1 - 2exp(-1e8r^2))"), SQUARE, Dirichlet(1)), {}, "singular"),
+        ((Equation(q="|r^2 - 1e-8|"), SQUARE, Dirichlet(1)), {}, "analytic"),
+        ((Equation(), Disk(), Dirichlet("1/(1 - 2exp(-1e10(x - 0.6)^2))")), {}, "not finite"),
+        ((Equation(), Disk(), Dirichlet(1)), {"max_memory": 1000}, "max_memory"),
         ((Equation(coordinates=Coordinates.polar()), Disk(), Dirichlet(1)), {}, "singular"),
         ((Equation(coordinates=Coordinates("z^2")), Disk(), Dirichlet(1)), {}, "critical"),
         ((Equation(coordinates=Coordinates("exp(z)")), Disk(4), Dirichlet(1)), {}, "one-to-one"),

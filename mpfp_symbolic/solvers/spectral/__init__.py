@@ -1,1 +1,1 @@
-"""Eigenvalues: a scan finds them, finite elements count them, and a secant iteration gives their digits."""
+"""Eigenvalues: finite elements find and count them, and the glued fit gives their digits."""

@@ -1,319 +1,265 @@
-"""From a few digits of a group of eigenvalues to all that were asked, each with its error."""
+"""One attempt at a cluster of eigenvalues: from a few digits to as many as a layout allows, each with its error.
+
+The glued matrix is singular at an eigenvalue. With u pinned at one point for each member of the cluster it is
+not, and the residuals R(Λ) of the pinned fits are smooth in Λ. They lose rank at each eigenvalue, by its
+multiplicity; the secant method finds where.
+"""
 
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...bases.protocol import Basis
-from ...numerics.arithmetic import (
-    BITS_PER_DIGIT,
-    DOUBLE,
-    DOUBLE_BITS,
-    Arithmetic,
-    Array,
-    arithmetic,
-    as_size,
-    export,
-    fraction,
-    log2_of,
-    scaled,
-)
-from ..adaptive import Goal, Outcome, Step, refine, rung, step_of
-from ..collocation import SAFETY, NotRepresentable, rounding_noise
-from ..diagnosis import explain
-from ..plans import Plan
-from ..problem import Problem
-from ..toolkit import toolkit_of
-from .pencil import Pencil, Trial, plans_for
-from .scan import Group
+from ...numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ...numerics.conversion import as_size, export, fraction, log2_of, scaled
+from ...numerics.linalg import eigenspaces
+from ...numerics.squares import least_squares
+from ...patches.layout import Layout
+from ..measure import Accuracy, Measure
+from ..system import Combination, Glued, Pins, System
+from .guesses import Cluster
 
-_MOST_STEPS = 14
-_SHARED_LEVELS = 4
-_PROMISING = 1e-7  # of the unit: a value that is known this well is checked before it is improved
-_RESOLVED = 8  # a gap must exceed its uncertainty by this factor before a group is split there
+_MOST_STEPS = 16
+_PIN_WEIGHT = 40.0  # so that a pin outweighs the residuals that it causes
+_FIRST_STEP = Fraction(1, 32)  # of the error of a guess, and of its gap at most: about the true distance
+_TRUSTED = -14  # log2 of a relative error that beats the finite elements
+_RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
 
 
 @dataclass(frozen=True)
 class Eigenspace:
-    """One eigenvalue, and in the columns of `coefficients` a function for each time that it counts.
+    """One eigenvalue, and for each cell a basis with a column of coefficients for each time that it counts.
 
-    The functions have about the norm 1. `residual` is the largest on the boundary, relative to `peak`.
+    The functions are about orthonormal. `residual` is the largest on the edges, relative to `peak`.
     """
 
     value: Fraction
     error: Any
-    basis: Basis
-    coefficients: Array
-    bits: int
+    parts: dict[int, tuple[Any, Array]]
+    size: int
     peak: float
     residual: Any
-    converged: bool = True
-    cause: str = ""
-    history: tuple[Step, ...] = ()
+    accuracy: Accuracy
+    worst: complex
+    boundary_residual: tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Polished:
+    """The eigenspaces of one cluster, in rising order. They share a layout."""
+
+    layout: Layout
+    bits: int
+    spaces: tuple[Eigenspace, ...]
 
     @property
-    def size(self) -> int:
-        return self.coefficients.shape[1]
+    def functions(self) -> int:
+        return sum(len(basis) for basis, _ in self.spaces[0].parts.values())
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """That of the worst, but with the largest residuals of all in each cell."""
+        each = [space.accuracy for space in self.spaces]
+        worst = np.argmax([seen.residuals for seen in each], axis=0), np.arange(len(self.layout))
+        fields = {
+            name: np.array([getattr(seen, name) for seen in each])[worst]
+            for name in vars(each[0])
+            if name != "error"
+        }
+        return Accuracy(max(seen.error for seen in each), **fields)
+
+    @property
+    def values(self) -> list[Fraction]:
+        return [space.value for space in self.spaces for _ in range(space.size)]
 
 
-class Request(NamedTuple):
-    """`target` is log2 of the relative error; no eigenvalue lies below `bottom`; `seconds` are left."""
-
-    problem: Problem
-    target: float
-    bottom: float
-    max_functions: int
-    seconds: float
+class _Trial(NamedTuple):
+    value: Fraction
+    glued: Glued
+    fit: Combination
+    frame: Array  # the combinations of the members that the columns of the fit stand for
+    residuals: Array  # of the members, at the points of the fit and without the pins
 
 
-class _Result(NamedTuple):
-    """An attempt at one eigenvalue, as `refine` reads it."""
-
-    group: Group
-    space: Eigenspace
-    size: int
-    log_error: float
-    log_residual: float
-    log_fit_residual: float
-    log_noise: float
-    worst: tuple[int, float]
-    plan: Plan
-    level: int
-
-
-def _sensitivity(request: Request, pencil: Pencil, trial: Trial, value: float, unit: Array) -> float:
-    """The most that a residual of size 1 moves the eigenvalue of a function of norm 1.
-
-    For values it is Moler and Payne's bound. For fluxes it is Green's formula, δΛ = ∮ p u δ(∂u/∂n).
-    """
-    problem, samples = pencil.problem, pencil.checks
-    total = (abs(value - request.bottom) + 1e-3 * problem.p.min() / problem.domain.size**2) * math.sqrt(
-        problem.domain.outline.area
-    )
-    if not any(problem.flux):
-        return total
-    with pencil.ar as ar:
-        b, p = (
-            np.abs(DOUBLE.array(c))
-            for c in (problem.b.values(samples), samples.points.values_of(problem.equation.p))
-        )
-        rim = np.linalg.norm(
-            DOUBLE.array(ar.matmul(trial.rows.values[: len(samples)], trial.coefficients)) @ unit, axis=1
-        )
-    chosen = (b > 0) & (np.minimum(samples.position, 1 - samples.position) > 1e-9)
-    flux = (samples.arc_weights * p * rim)[chosen] / np.abs(b * trial.rows.weights)[chosen]
-    return 2 * flux.sum() + (0 if b.all() else total)
-
-
-def _measured(request: Request, pencil: Pencil, group: Group, trial: Trial) -> _Result:
-    problem, value, samples = pencil.problem, group.value, pencil.checks
-    unit = np.linalg.inv(np.linalg.qr(trial.inside, mode="r")) / math.sqrt(group.probes.area)
-    peak = float(np.linalg.norm(trial.inside @ unit, axis=1).max())
-    with pencil.ar as ar:
-        floats, exponent = ar.normalised(trial.residuals)
-        coefficients = ar.matmul(trial.coefficients, ar.array(unit))
-        noise = max(rounding_noise(ar, column, trial.rows.noise) for column in coefficients.T)
-        coefficients = np.frompyfunc(export, 1, 1)(coefficients) if ar is not DOUBLE else coefficients
-    # The rounding of Λ - V shows in the residual, magnified around a deep well.
-    blur = scaled(abs(float(value)) + np.abs(problem.q).max(), 1 - ar.bits)
-    noise += blur * (group.stiffness / group.unit / 4 / math.sqrt(group.probes.area * len(trial.inside)))
-    sizes = np.linalg.norm(floats @ unit, axis=1)
-    residual, fit_residual = (scaled(part.max(), exponent) for part in (sizes, sizes[: len(pencil.samples)]))
-    error = (residual * SAFETY + noise) * _sensitivity(request, pencil, trial, float(value), unit)
-    error += blur
-    # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
-    natural = scaled(problem.p.min() / problem.domain.size**2)
-    scale = as_size(value) if as_size(value) > max(natural * scaled(1.0, request.target), error) else natural
-    if as_size(value) <= error < natural * scaled(1.0, request.target - 1):
-        value, error = Fraction(0), error + as_size(value)
-    space = Eigenspace(
-        value,
-        error,
-        trial.basis,
-        coefficients,
-        ar.bits,
-        peak,
-        (residual * SAFETY + noise) / peak,
-    )
-    worst = int(samples.side[sizes.argmax()]), float(samples.position[sizes.argmax()])
-    logs = log2_of(residual / peak), log2_of(fit_residual / peak), log2_of(noise / peak)
-    return _Result(
-        group, space, len(trial.basis), log2_of(error / scale), *logs, worst, *pencil.arguments[:2]
-    )
-
-
-def _parts(group: Group, trial: Trial, slope: Array, rest: Array, scale: float, reach: float) -> list[Group]:
-    """The group, or its parts if the linear model rest + δ slope has distinct roots. `rest` counts `scale` times."""
-    shifts = -np.linalg.lstsq(slope, rest, rcond=None)[0]
-    roots = np.sort(np.linalg.eigvals(shifts).real)
-    doubt = np.linalg.norm(rest + slope @ shifts, 2) / np.linalg.norm(slope, -2)
-    doubt += np.ptp(roots) * (np.ptp(roots) * scale + reach) / group.unit / 2
-    parts = []
-    for cluster in np.split(
-        roots,
-        np.flatnonzero(
-            np.diff(roots) > min(_RESOLVED * doubt, max(np.ptp(roots) / 2 / group.size, 2 * doubt))
-        )
-        + 1,
-    ):
-        vectors = np.linalg.svd(shifts - cluster.mean() * np.eye(group.size))[2][-len(cluster) :].T
-        value = group.value + Fraction(cluster.mean()) * Fraction(scale)
-        parts.append(
-            group._replace(
-                value=value,
-                spread=(np.ptp(cluster) + doubt) * scale,
-                shapes=np.linalg.qr(trial.inside @ vectors)[0],
-            )
-        )
-    return parts if len(parts) > 1 else [group]
-
-
-def _rounded(value: Fraction, ar: Arithmetic) -> Fraction:
+def pinned(layout: Layout, ar: Arithmetic, pins: Array, shapes: Array) -> tuple[System, Array]:
+    """A system with these pins, and right sides that give u the values `shapes` there."""
+    system = System(layout, ar, Pins(layout.problem.domain.points(ar, pins), _PIN_WEIGHT))
     with ar:
-        return fraction(ar.constant(value))
+        return system, np.concatenate(
+            [ar.full((system.edge_rows, len(pins))), ar.array(shapes * _PIN_WEIGHT)]
+        )
 
 
-def _iterate(request: Request, pencil: Pencil, group: Group) -> list[_Result]:
-    """The secant method on the residuals, until they stop shrinking. A group may fall apart on the way."""
-    ar, count, start = pencil.ar, len(pencil.samples), _rounded(group.value, pencil.ar)
-    least = Fraction(group.unit) / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (ar.bits - 12)
-    dampings: list[Array] = []
+def _shift_error(measure: Measure, value: float) -> float:
+    """The most that the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
 
-    def trial_at(value: Fraction, checking: bool) -> Trial:
-        basis, rows = pencil.rows(value, checking)
-        dampings.append(rows.noise)
-        return pencil.pinned(basis, rows, group.shapes, group.stiffness, dampings[0])
+    A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula, δΛ = ∫ p u δ(∂u/∂n).
+    """
+    problem, system, layout = measure.layout.problem, measure.glued.system, measure.layout
+    height = abs(value + problem.q.max()) + problem.p.max() * problem.ratios.min(initial=0) ** 2
+    local = measure.local * (height + problem.p.min() / problem.domain.size**2 / 1000)
+    peaks = (2.0**measure.peaks)[measure.line_cells].max(axis=1) + measure.largest * 2.0 ** max(
+        measure.exponent, -1000
+    )
+    weights = 2 * problem.p.max() * measure.line_lengths * peaks / system.lengths[measure.line_edges]
+    weights[: len(layout.tiling.pieces.side)] *= np.array(problem.flux)[layout.tiling.pieces.side]
+    return local * math.sqrt(problem.domain.outline.area) + float(measure.carried(weights[:, None])[0])
 
-    value, best, checking, miss = start, None, group.spread < group.unit * _PROMISING, 0.0
-    for step in range(_MOST_STEPS):
-        trial = trial_at(value, checking)
-        if checking:
-            result = _measured(request, pencil, group._replace(value=value), trial)
-            stalled = best is not None and result.log_error > best.log_error - 0.5
-            best = result if best is None or result.log_error < best.log_error else best
-            if stalled or result.log_error < request.target:
+
+class Polisher:
+    """Call it with a layout and an arithmetic. Each attempt starts from the best values so far."""
+
+    def __init__(self, cluster: Cluster, target: float) -> None:
+        self.cluster, self.target, self.best = cluster, target, math.inf
+        self.values = [Fraction(value) for value in cluster.values]
+
+    def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
+        attempt = _Attempt(self.cluster, layout, ar, self.target)
+        start = sum(self.values, Fraction(0)) / len(self.values)
+        result = Polished(
+            layout, ar.bits, tuple(attempt.spaces(range(len(self.values)), start, np.eye(len(self.values))))
+        )
+        self.remember(result)
+        return result
+
+    def remember(self, result: Polished) -> None:
+        if result.accuracy.error < min(self.best, _TRUSTED):
+            self.best, self.values = result.accuracy.error, result.values
+
+
+class _Attempt:
+    def __init__(self, cluster: Cluster, layout: Layout, ar: Arithmetic, target: float) -> None:
+        self.cluster, self.ar, self.target, self.problem = cluster, ar, target, layout.problem
+        self.system, self.rhs = pinned(layout, ar, cluster.pins, cluster.shapes)
+        self.natural = scaled(self.problem.p.min() / self.problem.domain.size**2)
+        self.first: Glued | None = None
+
+    def _trial(self, value: Fraction, frame: Array) -> _Trial:
+        """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others."""
+        with self.ar as ar:
+            value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
+            rhs[rows:] = rhs[rows:] @ frame
+        glued = self.system.glued(value, like=self.first)
+        self.first, fit = self.first or glued, glued.fit(rhs)
+        with self.ar:
+            return _Trial(value, glued, fit, frame, fit.residuals[:rows][self.system.fitted[:rows]] @ frame.T)
+
+    def _measured(self, trial: _Trial, mixing: Array) -> Eigenspace:
+        with self.ar as ar:
+            at_pins = self.cluster.shapes @ DOUBLE.array(mixing)  # they lie where the functions are largest
+            mixing = (
+                trial.frame.T
+                @ mixing
+                * np.sign(at_pins[np.abs(at_pins).argmax(axis=0), np.arange(mixing.shape[1])])
+            )
+            coefficients = {k: own @ mixing for k, own in trial.fit.coefficients.items()}
+            fit = Combination(coefficients, trial.fit.shares, trial.fit.residuals @ mixing)
+        measure, value = Measure(trial.glued, fit, self.rhs), trial.value
+        blur = scaled(abs(float(value)) + abs(self.problem.q.max()), 2 - ar.bits)  # the rounding of Λ - V
+        error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur
+        # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
+        scale = (
+            as_size(value)
+            if as_size(value) > max(self.natural * scaled(1.0, self.target), error)
+            else self.natural
+        )
+        if as_size(value) <= error < self.natural * scaled(1.0, self.target - 1):
+            value, error = Fraction(0), error + as_size(value)
+        peak, residual = 2.0**measure.scale, scaled(measure.local, measure.exponent)
+        parts = {
+            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(own))
+            for k, own in coefficients.items()
+        }
+        accuracy = measure.accuracy(log2_of(error / scale))
+        return Eigenspace(
+            value,
+            error,
+            parts,
+            mixing.shape[1],
+            peak,
+            residual / peak,
+            accuracy,
+            measure.worst,
+            measure.along_boundary(),
+        )
+
+    def _roots(
+        self, members: range, now: _Trial, slope: Array, span: Fraction
+    ) -> tuple[list[tuple[range, Any, Array]], Any]:
+        """Those of the linear model, whose slope was taken over `span`; and by how much the residuals blur them."""
+        gap = as_size(self.cluster.gap)
+        with self.ar as ar:
+            shifts = -least_squares(ar, slope, ar.top(slope, 0) - ar.bits, now.residuals)
+            own = eigenspaces(ar, shifts, members, lambda size: math.inf)[0][2][:, -len(members) :]
+            rest = ar.largest((now.residuals + ar.matmul(slope, shifts)) @ own) / ar.largest(slope @ own)
+            # The model is off by the product of the distances over which it is used and was made.
+            return eigenspaces(
+                ar, shifts, members, lambda size: _RESOLVED * (rest + size * (as_size(span) + size) / gap)
+            ), rest
+
+    def spaces(
+        self, members: range, start: Fraction, frame: Array, slope: Array | None = None
+    ) -> list[Eigenspace]:
+        """The secant method for these members of the cluster, until their residuals stop shrinking.
+
+        They may fall apart on the way. The last columns of `frame` are about their combinations.
+        """
+        ar, gap, now, best = self.ar, Fraction(self.cluster.gap), self._trial(start, frame), None
+        least = span = gap / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (
+            ar.bits - 12
+        )  # a shorter secant is noise
+        if slope is None:
+            # A fit away from an eigenvalue is noisy in proportion to its residual, so a shorter step would be too.
+            span = max(min(fraction(self._measured(now, frame).error), gap) * _FIRST_STEP, least)
+            before = self._trial(start + span, frame)
+            with ar:
+                slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
+        for _ in range(_MOST_STEPS):
+            groups, rest = self._roots(members, now, slope, span)
+            steps = [max(min(fraction(shift), gap / 3), -gap / 3) for _, shift, _ in groups]
+            if len(groups) > 1:
+                return [
+                    space
+                    for (part, _, own), step in zip(groups, steps)
+                    for space in self.spaces(part, now.value + step, own, slope)
+                ]
+            own = (frame := groups[0][2])[:, -len(members) :]
+            space = self._measured(now, own)
+            stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
+            settled = best is not None and as_size(steps[0]) < rest / 2
+            best = space if best is None or space.accuracy.error < best.accuracy.error else best
+            if stalled or settled or space.accuracy.error <= self.target:
                 break
-        if step == 0:
-            previous = _rounded(
-                start + max(min(Fraction(group.spread) / 30, Fraction(group.unit) / 100), least), ar
+            before, now = now, self._trial(now.value + steps[0], frame)
+            if abs(now.value - before.value) > least / 2 ** (ar.bits // 4):
+                with ar:
+                    secant, span = (
+                        (now.residuals - before.residuals) / ar.constant(now.value - before.value),
+                        now.value - before.value,
+                    )
+                    slope = slope + (secant - slope) @ own @ own.T
+        assert best is not None
+        return [best]
+
+
+def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
+    """With what the iteration cannot see: inexact input, and a jump to another eigenvalue; and the cause, if so."""
+    problem, spaces, cause, guesses = result.layout.problem, [], "", iter(cluster.values)
+    for space in sorted(result.spaces, key=lambda space: space.value):
+        error = space.error + problem.floor * abs(float(space.value) + problem.q.max())
+        cause = problem.floor_cause if error > 2 * space.error else cause
+        moved = max(abs(float(space.value) - next(guesses)) for _ in range(space.size))
+        if moved > cluster.gap / 2 and moved > space.error:
+            error, cause = error + moved + cluster.gap, "the fit and the finite elements count it differently"
+        spaces.append(
+            replace(
+                space,
+                error=error,
+                accuracy=replace(space.accuracy, error=space.accuracy.error + log2_of(error / space.error)),
             )
-            before = trial_at(previous, False).residuals
-        with ar:
-            now = trial.residuals[:count]
-            if step == 0 or abs(value - previous) > least / 2 ** (ar.bits // 4):
-                slope, reach = (now - before) / ar.constant(value - previous), abs(float(value - previous))
-            shift = -(slope * now).sum() / (slope * slope).sum()
-            (rough, power), (rest, exponent) = ar.normalised(slope), ar.normalised(now + slope * shift)
-            settled = ar.largest(slope * shift) < scaled(np.abs(rest).max() / 2, exponent)
-        previous, before = value, now
-        value = _rounded(
-            value + max(min(fraction(shift), Fraction(group.unit) / 4), -Fraction(group.unit) / 4), ar
         )
-        if settled and group.size > 1 and exponent - power > -1000:
-            parts = _parts(group._replace(value=value), trial, rough, rest, 2.0 ** (exponent - power), reach)
-            if len(parts) > 1:
-                return [result for part in parts for result in _iterate(request, pencil, part)]
-        if checking and (settled or value == previous):
-            break
-        # The secant leaves about the product of the last two misses. Checks wait until that may do.
-        earlier, miss = miss or max(reach, abs(float(value - previous))), abs(float(value - previous))
-        checking = (
-            settled
-            or step > 1
-            or log2_of(as_size(miss) * earlier / group.unit / 20 / max(abs(float(value)), group.unit))
-            < request.target + 4
-        )
-    assert best is not None
-    return [best._replace(group=best.group._replace(spread=float(min(best.space.error, group.unit))))]
-
-
-class _Polisher:
-    """The best results so far for one group of the scan."""
-
-    def __init__(self, request: Request, group: Group, waves: float) -> None:
-        self.request, self.waves = request, waves
-        self.pending: list[tuple[Group, _Result | None]] = [(group, None)]
-        self.done: list[_Result] = []
-        self.levels: list[tuple[Plan, int, float]] = []
-
-    def attempt(self, plan: Plan, level: int, ar: Arithmetic, density: float) -> _Result:
-        """Returns the worst of this attempt's results."""
-        pencil = Pencil(plan, level, ar, density, self.pending[0][0].probes, self.waves)
-        try:
-            found = [_iterate(self.request, pencil, group) for group, _ in self.pending]
-        except NotRepresentable:
-            return self.attempt(plan, level, arithmetic(96 + 3 * self.waves), density)
-        kept = []
-        for (_, old), results in zip(self.pending, found):
-            kept += (
-                [old] if old is not None and old.log_error < max(r.log_error for r in results) else results
-            )
-        self.done += [result for result in kept if result.log_error <= self.request.target]
-        self.pending = [
-            (result.group, result) for result in kept if not result.log_error <= self.request.target
-        ]
-        worst = max((result for results in found for result in results), key=lambda result: result.log_error)
-        self.levels.append((plan, level, worst.log_error))
-        return worst
-
-    def enough(self, best: _Result) -> int:
-        """The lowest level that came close to the best result."""
-        return min(
-            level
-            for plan, level, error in self.levels
-            if plan == best.plan and error < max(best.log_error, self.request.target) + 2
-        )
-
-    def spaces(self, outcome: Outcome[_Result]) -> list[Eigenspace]:
-        spaces = [replace(result.space, history=outcome.history) for result in self.done]
-        for _, result in self.pending:
-            assert result is not None
-            cause = explain(toolkit_of(self.request.problem), outcome, result.worst)
-            spaces.append(replace(result.space, history=outcome.history, converged=False, cause=cause))
-        return sorted(spaces, key=lambda space: space.value)
-
-
-def polish(request: Request, groups: Sequence[Group]) -> Iterator[list[Eigenspace]]:
-    """Each group starts from the plan, the level and the precision that served the one before it."""
-    problem, deadline, target = request.problem, time.monotonic() + request.seconds, request.target
-    last: tuple[Outcome[_Result], int, float] | None = None
-    for group in groups:
-        waves = problem.waves(float(group.value))
-        plans, polisher = plans_for(problem, waves, -target), _Polisher(request, group, waves)
-        plans = plans[min(group.plan, len(plans) - 1) :]
-        level = rung(5 + 1.15 * min(-target / BITS_PER_DIGIT, 12) + 1.25 * waves)
-        goal = Goal(target, level, int(1.2 * waves + 8), request.max_functions, deadline)
-        if last is not None:
-            best, converged = last[0].best, last[0].stop == "converged"
-            start = next((k for k, plan in enumerate(plans) if best.plan in (plan, plan.twin)), None)
-            plans = plans if start is None else (best.plan, *plans[start + 1 :])
-            # Neighbours that share a level share their points as well.
-            shared = _SHARED_LEVELS * math.ceil(max(last[1] + waves - last[2] - 1, level) / _SHARED_LEVELS)
-            goal = replace(goal, level=shared, least_bits=best.space.bits)
-            if not converged:  # this one will not get further
-                plans, goal = plans[:1], replace(goal, max_functions=plans[0].size(best.level + 1))
-            if best.space.bits > DOUBLE_BITS:  # the first digits are cheaper in float64
-                first = polisher.attempt(
-                    plans[0], plans[0].snapped(level if target < -DOUBLE_BITS else goal.level), DOUBLE, 1.0
-                )
-                if not polisher.pending:
-                    yield polisher.spaces(Outcome(first, (step_of(first, DOUBLE),), "converged", None))
-                    continue
-        outcome = refine(plans, polisher.attempt, goal)
-        if (
-            as_size(outcome.best.space.value) > outcome.best.space.error
-        ):  # a constant says nothing of the next function
-            last = outcome, polisher.enough(outcome.best), waves
-        yield polisher.spaces(outcome)
-
-
-def polish_all(request: Request, groups: Sequence[Group]) -> list[list[Eigenspace]]:
-    """One piece of work for an executor."""
-    return list(polish(request, groups))
+    return replace(result, spaces=tuple(spaces)), cause

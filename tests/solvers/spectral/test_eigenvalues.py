@@ -2,15 +2,17 @@
 
 import multiprocessing
 import pickle
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import mpmath
 import numpy as np
 import pytest
-from support import HALF_DISK, L_SHAPE, PENTAGON, distance
+from support import HALF_DISK, L_SHAPE, PENTAGON, SQUARE, distance
 
 from mpfp_symbolic import (
     AccuracyWarning,
+    Curve,
     Dirichlet,
     Disk,
     Domain,
@@ -21,11 +23,11 @@ from mpfp_symbolic import (
     Polygon,
     Rectangle,
     Robin,
+    Segment,
     eigensolve,
 )
-from mpfp_symbolic.solvers.problem import set_up
-from mpfp_symbolic.solvers.spectral import search
-from mpfp_symbolic.solvers.spectral.counting import count_below
+from mpfp_symbolic.numerics import limbs
+from mpfp_symbolic.solvers.spectral import guesses
 
 slow = pytest.mark.slow
 LAPLACE, BOX = Equation.laplace(), Rectangle((0, "pi"), (0, "pi"))
@@ -222,37 +224,114 @@ def test_an_eigenfunction_behaves_like_a_solution():
     )
 
 
-def test_finite_elements_count_right():
-    for domain, boundary, value, expected in (
-        (Disk(), Dirichlet(0), 432, sum(v < 432 for v in disk(110))),
-        (BOX, Neumann(0), 48, sum(v < 48 for v in box(100, 0))),
-        (L_SHAPE, Dirichlet(0), 9.65, 1),
-        (L_SHAPE, Dirichlet(0), 9.63, 0),
-        (Rectangle((0, "30pi"), (0, "pi")), Dirichlet(0), 1.99, 29),
-    ):
-        assert count_below(set_up(LAPLACE, domain, boundary, True)[0], value) == expected
+@pytest.mark.parametrize(
+    ("q", "domain", "expected"),
+    [
+        (0, SQUARE - Rectangle((-0.4, 0.4), (-0.4, 0.4)), "24.32610468 25.78711540 25.78711540 28.47694187"),
+        pytest.param(
+            "100exp(-10((x - 0.2)^2 + 2y^2))",
+            SQUARE,
+            "-39.083842693907 -2.488504755736 4.323592432548",
+            marks=slow,
+        ),
+        pytest.param("-x^2 - 4y^2", Ellipse(6, 4.5), "3.000000000 5.000000000 7.000000000", marks=slow),
+    ],
+    ids=["frame", "well", "deep"],
+)
+def test_spectra_on_patches(q, domain, expected):
+    """NGSolve 6.2 at orders 11 and 14; for the deep well, the oscillator in the whole plane."""
+    values = expected.split()
+    agrees(eigensolve(Equation(q=q), domain, len(values)), values, 12, 10.0 ** -len(values[0].split(".")[1]))
 
 
-def dropping(efforts):
-    def scan(problem, low, high, effort, scan=search.scan):
-        return [
-            group
-            for group in scan(problem, low, high, effort)
-            if effort not in efforts or abs(group.value - 26.4) > 1
+def test_a_dumbbell_has_a_close_pair_with_an_even_and_an_odd_function():
+    """Half of it has the same two eigenvalues, with Neumann's and with Dirichlet's condition on the cut."""
+    half = [(0.7, -0.5), (1.7, -0.5), (1.7, 0.5), (0.7, 0.5), (0.7, 0.1), (0, 0.1), (0, -0.1), (0.7, -0.1)]
+    right = [half[-1], *half[:5]]
+    spectrum = eigensolve(LAPLACE, Polygon(right + [(-a, -b) for a, b in right]), 2)
+    for value, error, cut in zip(spectrum.values, spectrum.errors, (Neumann(0), Dirichlet(0))):
+        alone = eigensolve(
+            LAPLACE, Polygon(half), 1, boundary=[Dirichlet(0)] * 5 + [cut] + [Dirichlet(0)] * 2
+        )
+        assert distance(value, alone.values[0]) <= error + alone.errors[0]
+    assert 10 * sum(spectrum.errors) < spectrum.values[1] - spectrum.values[0] < 1e-9
+    (even, odd), (nodes, weights) = spectrum.functions, np.polynomial.legendre.leggauss(60)
+    assert (
+        abs(even(1.2, 0) - even(-1.2, 0)) <= 2 * even.error < 1
+        and abs(odd(1.2, 0) + odd(-1.2, 0)) <= 2 * odd.error < 1
+    )
+    gram = np.zeros((2, 2))
+    for middle, a, b in ((1.2, 0.5, 0.5), (-1.2, 0.5, 0.5), (0, 0.7, 0.1)):
+        values = np.array([u(middle + a * nodes[:, None], b * nodes).ravel() for u in (even, odd)])
+        gram += (values * np.outer(weights, weights).ravel() * a * b) @ values.T
+    assert np.abs(gram - np.eye(2)).max() < 1e-6  # the limit of this rule, which ignores the corners
+
+
+def test_an_eigenfunction_with_corners_is_normalised_to_its_digits():
+    """The third of the L-shape is sin πx sin πy, and each of the three squares holds 1/4."""
+    for equation in (LAPLACE, Equation(q="1e-30/(1 + r^2)")):
+        u = eigensolve(equation, L_SHAPE, between=(19, 20)).functions[0]
+        assert abs(abs(u(0.5, 0.5)) - (4 / 3) ** 0.5) <= u.error < 1e-10
+
+
+@slow
+def test_a_window_high_in_the_spectrum_of_a_star():
+    """A fifth of the star, cut along two axes of symmetry, has some of the same eigenvalues."""
+    radius, window = "(1 + cos(5t)/5)", (2030, 2130)
+    whole = eigensolve(LAPLACE, Domain.polar(radius), between=window, digits=8)
+    tip, bay = (1.2, 0), ("0.8cos(pi/5)", "0.8sin(pi/5)")
+    wedge = Domain(
+        [
+            Segment((0, 0), tip),
+            Curve(f"{radius} cos(t)", f"{radius} sin(t)", (0, "pi/5")),
+            Segment(bay, (0, 0)),
         ]
+    )
+    parts = [
+        eigensolve(LAPLACE, wedge, between=window, boundary=[c, Dirichlet(0), c], digits=8)
+        for c in (Dirichlet(0), Neumann(0))
+    ]
+    single = [v for v in whole.values if sum(abs(v - w) < 1e-4 for w in whole.values) == 1]
+    assert whole.converged and len(single) > 2
+    assert np.allclose(
+        np.array(single, float), sorted(float(v) for part in parts for v in part.values), rtol=2e-8, atol=0
+    )
 
-    return scan
 
+def test_an_eigenvalue_that_the_iteration_misses_is_found_by_the_count(monkeypatch):
+    above = guesses._Shifted.above
 
-def test_an_eigenvalue_that_the_scan_misses_is_found_again(monkeypatch):
-    monkeypatch.setattr(search, "scan", dropping({0}))
+    def dropping(self, count, seed):
+        values, vectors = above(self, count + 1, seed)
+        kept = np.arange(count + 1) != (count if seed else 2)
+        return values[kept], vectors[:, kept]
+
+    monkeypatch.setattr(guesses._Shifted, "above", dropping)
     agrees(eigensolve(LAPLACE, Disk(), 6), disk(6))
 
 
-def test_a_lasting_disagreement_is_a_warning(monkeypatch):
-    monkeypatch.setattr(search, "scan", dropping(range(9)))
-    with pytest.warns(AccuracyWarning, match="finite elements count"):
-        assert not eigensolve(LAPLACE, Disk(), 6).converged
+def test_a_guess_that_the_fit_does_not_confirm_is_a_warning(monkeypatch):
+    clusters = guesses._clusters
+    monkeypatch.setattr(
+        guesses,
+        "_clusters",
+        lambda *given: [c._replace(values=c.values + 1.2, gap=2.0) for c in clusters(*given)],
+    )
+    with pytest.warns(AccuracyWarning, match="count it differently"):
+        assert not eigensolve(LAPLACE, Disk(), 1).converged
+
+
+def test_under_a_deadline_every_eigenvalue_gets_a_first_result_and_no_work_outlasts_it(monkeypatch):
+    # A clock that runs out inside the first product in high precision.
+    now, matmul = [time.monotonic()], limbs.matmul
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    monkeypatch.setattr(limbs, "matmul", lambda *factors: now.insert(0, now[0] + 99) or matmul(*factors))
+    with pytest.warns(AccuracyWarning, match="time budget"):
+        spectrum = eigensolve(LAPLACE, Disk(), 15, digits=30, max_time=5)
+    assert len(now) == 2 and len(spectrum) == 15
+    assert all(
+        distance(v, true) <= e < 1e-9 for v, e, true in zip(spectrum.values, spectrum.errors, disk(15))
+    )
 
 
 def test_missed_digits_have_honest_errors():

@@ -1,0 +1,66 @@
+"""The exponents and logarithms of a list of powers, and the columns of coefficients that they need."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..numerics.arithmetic import DOUBLE, Array, frozen
+
+
+class Term(NamedTuple):
+    """The real or imaginary part of the solution with the exponent steps * step + whole, and `logs` logarithms."""
+
+    steps: int
+    whole: int
+    logs: int
+    imaginary: bool
+
+
+def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
+    return tuple(
+        Term(0, n, logs, imaginary) for n in exponents for imaginary in (False, True) if n or not imaginary
+    )
+
+
+class Arrangement(NamedTuple):
+    """The columns of the table; the complex solutions that the terms are parts of; and the terms."""
+
+    steps: Array
+    wholes: Array
+    ranks: Array  # the i of g_i
+    first: Array  # for each solution, the column of its g_0
+    logs: Array
+    solution: Array  # for each term
+    imaginary: Array
+
+
+@lru_cache(maxsize=256)
+def arranged(terms: tuple[Term, ...]) -> Arrangement:
+    depth: dict[tuple[int, int], int] = {}
+    for term in terms:
+        depth[term[:2]] = max(depth.get(term[:2], 0), term.logs + 1)
+    starts = dict(zip(depth, np.cumsum([0, *depth.values()])))
+    steps, wholes, ranks = np.array(
+        [(*exponent, i) for exponent, count in depth.items() for i in range(count)]
+    ).T
+    solutions = {key: k for k, key in enumerate(dict.fromkeys(term[:3] for term in terms))}
+    first, logs = np.array([(starts[key[:2]], key[2]) for key in solutions]).T
+    solution, imaginary = np.array([(solutions[term[:3]], term.imaginary) for term in terms]).T
+    return Arrangement(*map(frozen, (steps, wholes, ranks, first, logs, solution, imaginary)))
+
+
+@lru_cache(maxsize=256)
+def ladders(terms: tuple[Term, ...], step: sp.Expr) -> tuple[Array, ...]:
+    """The exponents α of the columns; the lowest α + 1 of each ladder; and each column's ladder and rung."""
+    columns = arranged(terms)
+    exponents = columns.steps * DOUBLE.constant(step) + columns.wholes
+    rungs = np.floor(exponents + 1e-9).astype(int)
+    _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
+    lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])
+    return tuple(
+        map(frozen, (exponents, exponents[first] - rungs[first] + lowest + 1, ladder, rungs - lowest[ladder]))
+    )

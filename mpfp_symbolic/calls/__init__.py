@@ -1,0 +1,1 @@
+"""The public calls. Each checks its arguments, runs the steps in order, and wraps the result."""

@@ -1,0 +1,89 @@
+"""The paper's method for eigenvalues: the zeros of det U(λ)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bases.basis import Basis
+from ..bases.formal import FormalBasis
+from ..display import plots
+from ..display.progress import tracked
+from ..errors import InputError
+from ..geometry.domain import Domain
+from ..geometry.sampling import realise, uniform
+from ..limits import MAX_DETERMINANT_ORDER, checked_digits, whole_number
+from ..numerics import linalg
+from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic, Array
+from ..numerics.conversion import as_size, log2_of, scaled
+from ..numerics.evaluation import literal_bits, to_digits
+from ..numerics.multiprecision import widened
+from ..patches.whole import prepared
+from ..problems.conditions import Dirichlet
+from ..problems.equation import Equation
+from ..symbols import x
+from ..text.expressions import ExprLike, as_complex, number, pair
+from ..theory.algebra import at
+from ..theory.coordinates import Coordinates
+from ..theory.separation import Separation
+from .eigensolve import eigenvalue_problem
+
+
+def _basis(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Basis:
+    center = (0, 0) if domain.contains(0, 0) else domain.center
+    shifted = Equation(eq.p, eq.q + sp.expand(lam**2), coordinates=eq.given_coordinates)
+    if eq.p != 1 or eq.q.has(x) or eq.given_coordinates is not None:
+        return shifted.basis(order, center)
+    location = sp.S.Zero + as_complex(center)
+    shares, slopes = (-(lam**2), at(-eq.q, location)), (sp.I * lam, sp.S.Zero)
+    separation = Separation(Coordinates.cartesian(), location, shifted.potential, shares, slopes)
+    if eq.q == 0:
+        separation = replace(separation, shares=shares[::-1], slopes=slopes[::-1])
+    return FormalBasis(separation, shifted.medium_at(location), order)
+
+
+def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digits: int = 30) -> Any:
+    """det U(λ), where U_jk = u_k(z_j) for `order` + 1 boundary points that are uniform in the parameter.
+
+    The u_k are the paper's functions for Λ = λ²: from u0 = e^(iλy) for -Δ, from u0 = e^(iλx) h(y) for
+    -Δ + V(y), and otherwise those of `Equation.basis`. The result has `digits` significant digits however
+    small it is. It is an `mpf` if it is real to those digits, and an `mpc` if not.
+    """
+    problem = eigenvalue_problem(eq, domain, Dirichlet(0), DOUBLE_BITS)
+    order, bits = (
+        whole_number(order, "the order", 0, MAX_DETERMINANT_ORDER),
+        checked_digits(digits) * BITS_PER_DIGIT,
+    )
+    lam = number(lam, "lam", real=False)
+    number(sp.expand(lam**2), "the square of lam")
+    basis = prepared(_basis(problem.equation, domain, lam, order), domain)
+
+    def compute(ar: Arithmetic) -> Array:
+        with widened(ar, order) as wide:
+            points = realise(domain, wide, uniform(domain, wide, order + 1)).points
+            return np.array([linalg.determinant(wide, basis.tabulate(points).u)])
+
+    (value,) = to_digits(compute, bits, int(4 * bits) + 8 * order + 4 * literal_bits(lam))
+    return value if as_size(value.imag) > as_size(value) * scaled(1.0, -bits) else value.real
+
+
+def plot_determinant(
+    eq: Equation,
+    domain: Domain,
+    between: tuple[ExprLike, ExprLike],
+    *,
+    order: int,
+    points: int = 150,
+    ax: Any = None,
+) -> Any:
+    """Draw log10 |det U(λ)| for λ in `between`. Its dips are the zeros. Returns the axes."""
+    plots.require_matplotlib()
+    low, high = (float(number(end, "an end of between")) for end in pair(between, "between"))
+    if not low < high:
+        raise InputError("between must be (low, high) with low < high")
+    places = np.linspace(low, high, whole_number(points, "points", 2, 100_000))
+    values = (determinant(eq, domain, lam, order=order, digits=3) for lam in tracked("det U", list(places)))
+    return plots.determinant(places, np.array([log2_of(as_size(v)) for v in values]) / BITS_PER_DIGIT, ax)

@@ -1,0 +1,186 @@
+"""`eigensolve`."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..display.numbers import bound, digits_of
+from ..display.progress import Progress
+from ..errors import AccuracyWarning, InputError
+from ..geometry.domain import Domain
+from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
+from ..numerics import budget
+from ..numerics.arithmetic import BITS_PER_DIGIT
+from ..numerics.conversion import export, fraction
+from ..numerics.multiprecision import arithmetic
+from ..patches.singularities import singularities
+from ..problems.conditions import Dirichlet, Robin
+from ..problems.equation import Equation
+from ..problems.problem import Problem
+from ..results.spectrum import Spectrum, as_number
+from ..solvers.adaptive import Goal
+from ..solvers.spectral.batches import Request, Settled, settle, settle_all
+from ..solvers.spectral.guesses import Cluster, stretches, weyl_count
+from ..solvers.spectral.polish import Eigenspace
+from ..text.expressions import ExprLike, number, pair
+from . import options
+
+_QUICK_BATCH, _SLOW_BATCH = 6, 2  # clusters in one piece of work, within and beyond float64
+_QUICK_DIGITS = 13
+_LEAST_FUNCTIONS = 9
+_ABOVE_FLOOR = 2  # bits above the noise of the input, at which a fit is content
+
+
+def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:
+    problem = Problem(eq, domain, boundary, True, bits)
+    if eq.source != 0:
+        raise InputError("an eigenvalue problem has no source")
+    if any(side.g != 0 for side in problem.conditions):
+        raise InputError("the conditions of an eigenvalue problem must be homogeneous, such as Dirichlet(0)")
+    if problem.sign < 0:
+        raise InputError("p must be positive in an eigenvalue problem; change the signs of p and q")
+    if np.iscomplexobj(problem.ratios):
+        raise InputError("a and b must be real in an eigenvalue problem")
+    return problem
+
+
+def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fraction]:
+    with arithmetic(64 + 2 * digits * BITS_PER_DIGIT) as ar:
+        low, high = (
+            fraction(ar.constant(number(end, "an end of between"))) for end in pair(between, "between")
+        )
+    if not low < high:
+        raise InputError("between must be (low, high) with low < high")
+    if high > 1e300 or weyl_count(problem, float(max(high, Fraction(-1e300)))) > MAX_EIGENVALUES:
+        raise InputError(f"between reaches too high: the limit is about eigenvalue number {MAX_EIGENVALUES}")
+    return max(low, Fraction(-1e300)), high
+
+
+def _run(executor: Executor | None, work: Sequence[tuple[Any, ...]]) -> Iterator[Settled]:
+    """The pieces of work do not depend on the executor, so neither do the results."""
+    if executor is None:
+        for request, *rest in work:
+            yield from settle(request(), *rest)
+        return
+    futures = [executor.submit(settle_all, request(), *rest) for request, *rest in work]
+    try:
+        for future in futures:
+            yield from future.result()
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()
+
+
+def _settled(
+    request: Request, until: float, found: Iterator[list[Cluster]], executor: Executor | None
+) -> Iterator[Settled]:
+    """In rising order. Under a deadline, all get their first attempt before any gets a second."""
+    step = _QUICK_BATCH if -request.goal.error <= _QUICK_DIGITS * BITS_PER_DIGIT else _SLOW_BATCH
+
+    def first() -> Request:
+        return request._replace(seconds=math.inf if until == math.inf else -math.inf)
+
+    def later() -> Request:
+        return request._replace(seconds=until - time.monotonic())
+
+    waiting: list[Settled] = []
+    for clusters in found:
+        for settled in _run(
+            executor, [(first, clusters[k : k + step]) for k in range(0, len(clusters), step)]
+        ):
+            if waiting or (settled.cause and until < math.inf):
+                waiting.append(settled)
+            else:
+                yield settled
+    for settled in waiting:
+        if settled.cause and time.monotonic() < until:
+            (settled,) = _run(executor, [(later, [settled.cluster], [settled])])
+        yield settled
+
+
+def eigensolve(
+    eq: Equation,
+    domain: Domain,
+    count: int = 6,
+    *,
+    between: tuple[ExprLike, ExprLike] | None = None,
+    boundary: Robin | Sequence[Robin] = Dirichlet(0),
+    digits: int = 12,
+    max_functions: int | None = None,
+    max_time: float | None = None,
+    max_memory: float | None = None,
+    executor: Executor | None = None,
+    callback: Callable[[Any, Any], object] | None = None,
+) -> Spectrum:
+    """The first `count` eigenvalues Λ of -(div p grad + q) u = Λ u, or all those in the closed interval `between`.
+
+    `boundary` is one homogeneous condition, or a list with one for each side. With `max_time`, in seconds, each
+    eigenvalue gets one attempt first, and more only while there is time. No step takes more than `max_memory` bytes.
+    An `executor` runs the independent pieces of the work.
+    `callback(value, error)` is called for each eigenvalue as soon as it is settled.
+
+    >>> from mpfp_symbolic import Equation, Rectangle, eigensolve
+    >>> spectrum = eigensolve(Equation.laplace(), Rectangle((0, "pi"), (0, "pi")), 4)
+    >>> [round(float(value), 10) for value in spectrum.values]
+    [2.0, 5.0, 5.0, 8.0]
+    """
+    digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
+    count, functions = (
+        whole_number(count, "count", 1, MAX_EIGENVALUES),
+        options.functions(max_functions, digits, _LEAST_FUNCTIONS),
+    )
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    problem = eigenvalue_problem(eq, domain, boundary, digits * BITS_PER_DIGIT)
+    low, high = (-math.inf, math.inf) if between is None else _interval(problem, between, digits)
+    wanted = count if between is None else math.inf
+    expected = (
+        count if between is None else weyl_count(problem, float(high)) - weyl_count(problem, float(low)) + 1
+    )
+    goal = Goal(
+        max(-problem.bits, math.log2(problem.floor) + _ABOVE_FLOOR if problem.floor else -math.inf), functions
+    )
+
+    def needed(cluster: Cluster) -> bool:
+        return (
+            cluster.index < wanted
+            and cluster.values[0] - cluster.gap / 2 <= high
+            and cluster.values[-1] + cluster.gap / 2 >= low
+        )
+
+    found = (
+        list(filter(needed, own))
+        for own in stretches(problem, singularities(problem), wanted, float(low), float(high))
+    )
+    members: list[tuple[Settled, int, Eigenspace]] = []
+    with budget.within(memory), Progress("eigensolve") as progress:
+        for settled in _settled(Request(problem, goal, math.inf, memory), until, found, executor):
+            for k, space in enumerate(space for space in settled.result.spaces for _ in range(space.size)):
+                if len(members) < wanted and low - fraction(space.error) <= space.value <= high + fraction(
+                    space.error
+                ):
+                    members.append((settled, k, space))
+                    if callback is not None:
+                        with progress.paused(), budget.within(math.inf):
+                            callback(as_number(space.value), export(space.error))
+            progress.update(len(members) / expected, f"{len(members)} eigenvalues")
+    message = ""
+    if missed := [
+        (space, settled.cause) for settled, _, space in members if space.accuracy.error > -problem.bits
+    ]:
+        worst, cause = max(missed, key=lambda miss: miss[0].accuracy.error)
+        message = (
+            f"{digits_of(worst.error, worst.value)} of {digits} digits reached for the eigenvalue near "
+            f"{float(worst.value):.6g} (error {bound(worst.error)}): {cause or problem.floor_cause}"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return Spectrum.of(problem, members, message)

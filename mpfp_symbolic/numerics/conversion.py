@@ -1,0 +1,63 @@
+"""Numbers of any arithmetic as mpmath's own, as fractions, and as sizes of unlimited range."""
+
+from __future__ import annotations
+
+import copyreg
+import math
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+from mpmath import libmp
+
+from . import accelerators
+from .scalars import Scalars
+
+
+def is_complex(value: Any) -> bool:
+    return isinstance(value, complex) or type(value).__name__ == "mpc"
+
+
+def export(value: Any) -> Any:
+    """A number of any arithmetic as mpmath's own `mpf` or `mpc`, with every bit kept."""
+    if isinstance(value, float):
+        return mpmath.mp.make_mpf(libmp.from_float(float(value)))
+    if is_complex(value):
+        return mpmath.mp.make_mpc((export(value.real)._mpf_, export(value.imag)._mpf_))
+    if hasattr(value, "context"):
+        return mpmath.mp.make_mpf(value._mpf_)
+    if isinstance(value, int) or not value or not accelerators.FastScalars(0).is_finite(value):
+        return mpmath.mp.make_mpf(libmp.from_float(float(value)))
+    return mpmath.mp.make_mpf(libmp.from_man_exp(*accelerators.FastScalars.decompose(value)))
+
+
+def scaled(value: float, exponent: float = 0) -> mpmath.mpf:
+    """value * 2^exponent as a 53-bit number of unlimited range, whatever the caller's `mp.dps`."""
+    if not math.isfinite(exponent):
+        return _SIZES.mpf(value * 2.0**exponent)
+    whole = math.floor(exponent)
+    return _SIZES.ldexp(_SIZES.mpf(float(value) * 2.0 ** (exponent - whole)), whole)
+
+
+def log2_of(size: Any) -> float:
+    """log2 of a number from `scaled`."""
+    if 1e-300 < (rough := float(size)) < 1e300:
+        return math.log2(rough)
+    return float(_SIZES.log(size, 2)) if size else -math.inf
+
+
+def fraction(value: Any) -> Fraction:
+    """A real number of any arithmetic, exactly."""
+    if isinstance(value, Fraction):
+        return value
+    mantissa, exponent = Scalars.decompose(export(value))
+    return mantissa * Fraction(2) ** exponent
+
+
+def as_size(value: Any) -> mpmath.mpf:
+    """|value| as a number like those of `scaled`."""
+    return abs(_SIZES.convert(value))
+
+
+_SIZES = Scalars(53).context
+copyreg.pickle(_SIZES.mpf, lambda size: (as_size, (export(size),)))

@@ -1,0 +1,192 @@
+"""The arithmetic beyond float64, and the choice of an arithmetic by its bits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from . import accelerators, limbs
+from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, active
+from .conversion import is_complex
+from .scalars import Scalars
+
+_EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
+_OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besides its digits
+
+
+@dataclass(frozen=True)
+class FixedMatrix:
+    """Row i is 2^exponents[i] times the fraction that its limbs spell."""
+
+    limbs: Array
+    exponents: Array
+    spare: int = 0  # leading limbs that hold only carries
+
+
+class Multiprecision(Arithmetic):
+    """Any number of bits. Products of matrices and of polynomials run in fixed point."""
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        self.scalars: Any = (accelerators.FastScalars if accelerators.HAS_SCALARS else Scalars)(bits)
+        self.entry_bytes, self.exponent_range = _OBJECT_BYTES + bits // 8, math.inf
+        self.count = bits // limbs.WIDTH + 1
+        # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
+        self._one, self._i = self.scalars.real_type(1), self.scalars.complex_type(0, 1)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return arithmetic, (self.bits,)
+
+    def __enter__(self) -> Arithmetic:
+        super().__enter__()
+        active.stack.append(self.scalars.activate())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.scalars.restore(active.stack.pop())
+        super().__exit__()
+
+    def _scalar(self, value: Any) -> Any:
+        if is_complex(value):
+            return self._scalar(value.imag) * self._i + self._scalar(value.real)
+        if hasattr(value, "context"):  # mpmath
+            return (
+                self.scalars.compose(*Scalars.decompose(value))
+                if value._mpf_[1]
+                else self._one * float(value)
+            )
+        return self._one * (value.item() if isinstance(value, np.generic) else value)
+
+    def array(self, values: Any) -> Array:
+        values = np.asarray(values)
+        if values.dtype.kind in "fc":
+            return np.asarray(values.astype(object) * self._one, dtype=object)
+        result = _each(self._scalar, values)
+        return np.asarray(result + self._i * 0) if any(map(is_complex, result.flat)) else result
+
+    def full(self, shape: int | tuple[int, ...], value: complex = 0.0) -> Array:
+        return np.full(shape, self._scalar(value), dtype=object)
+
+    def call(self, name: str, *values: Any) -> Any:
+        function = self.scalars.function(name)
+        if name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
+            tame = np.abs(DOUBLE.array(values[0])) < _EXPONENTIAL_LIMIT
+            if not tame.all():
+                rough = self.array(DOUBLE.call(name, DOUBLE.array(values[0])))
+                wild = rough * (np.nan if name in ("sin", "cos", "tan") else 1)
+                return np.where(tame, self.call(name, np.where(tame, values[0], self._scalar(0))), wild)
+        return np.frompyfunc(function, len(values), 1)(*values)
+
+    def is_complex(self, values: Any) -> bool:
+        # Each precision of mpmath has a class of its own.
+        return any(kind.__name__ == "mpc" for kind in set(map(type, np.asarray(values, dtype=object).flat)))
+
+    def real(self, values: Any) -> Any:
+        return np.frompyfunc(attrgetter("real"), 1, 1)(values)
+
+    def imag(self, values: Any) -> Any:
+        return np.frompyfunc(attrgetter("imag"), 1, 1)(values)
+
+    def complex(self, real: Any, imag: Any) -> Any:
+        if accelerators.HAS_SCALARS:
+            return imag * self._i + real
+        return np.frompyfunc(self.scalars.complex_type, 2, 1)(real, imag)
+
+    def finite(self, values: Array) -> Array:
+        return _each(self.scalars.is_finite, values).astype(bool)
+
+    def log2(self, values: Array) -> Array:
+        values = np.asarray(values, dtype=object)
+        if self.is_complex(values):
+            return np.maximum(self.log2(self.real(values)), self.log2(self.imag(values))) + 0.5
+        return np.array(self.scalars.exponents(values.ravel().tolist()), dtype=float).reshape(values.shape)
+
+    def top(self, values: Array, axis: int | None = None) -> Any:
+        return np.max(self.log2(values), axis=axis, initial=-np.inf)
+
+    def ldexp(self, values: Array, exponents: Any) -> Array:
+        return values * self.scalars.from_integers(np.ones(np.shape(exponents), dtype=object), exponents)
+
+    def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
+        """The limbs of the fractions values / 2^exponents, which must be at most 1/4 in size."""
+        return limbs.split(
+            self.scalars.to_integers(values, limbs.WIDTH * count - exponents), values.shape, count
+        )
+
+    def prepared(self, matrix: Array) -> FixedMatrix:
+        exponents = self.exponent(matrix, axis=1) + 2
+        return FixedMatrix(self.to_limbs(matrix, exponents[:, None], self.count), exponents)
+
+    def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> FixedMatrix:
+        tops = [self.exponent(factor, axis=0) + 2 for factor in (a, b)]
+        left, right = (self.to_limbs(c.T, top[:, None], self.count + 1) for c, top in zip((a, b), tops))
+        return FixedMatrix(limbs.products(left, right, first, second)[1:-1], tops[0] + tops[1])
+
+    def matmul(self, a: Any, b: Array) -> Array:
+        if b.ndim == 1:
+            return self.matmul(a, b[:, None])[:, 0]
+        if not isinstance(a, FixedMatrix) and self.is_complex(a):
+            both = self.matmul(np.concatenate([self.real(a), self.imag(a)]), b)
+            return both[: len(a)] + both[len(a) :] * self._scalar(1j)
+        if self.is_complex(b):
+            both = self.matmul(a, np.concatenate([self.real(b), self.imag(b)], axis=1))
+            return self.complex(*np.split(both, 2, axis=1))
+        return self.dots(a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T))
+
+    def dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
+        product = limbs.matmul(a.limbs, b.limbs.transpose(0, 2, 1), count := self.count + 1 + b.spare)
+        shifts = a.exponents[:, None] + b.exponents - limbs.WIDTH * (count + 1)
+        return self.scalars.from_integers(limbs.join(product), shifts)
+
+    def digits(self, matrix: Array) -> tuple[Array, Array, Array]:
+        parts = [self.real(matrix), self.imag(matrix)] if self.is_complex(matrix) else [matrix]
+        sizes = np.max([self.log2(part) for part in parts], axis=0)
+        exponents = np.where(np.isfinite(top := sizes.max(axis=0)), top, 0).astype(np.int64) + 2
+        real, *imag = (self.to_limbs(part, exponents, self.count).astype(float) for part in parts)
+        return real + 1j * imag[0] if imag else real, exponents, sizes
+
+    def prepared_digits(self, digits: Array, exponents: Array) -> FixedMatrix:
+        return FixedMatrix(limbs.carry(digits)[limbs.HEADROOM - 1 :], exponents + limbs.WIDTH, 1)
+
+    def leading(self, prepared: FixedMatrix, count: int) -> FixedMatrix:
+        return FixedMatrix(prepared.limbs[..., :count], prepared.exponents, prepared.spare)
+
+    def convolve(self, a: Array, b: Array) -> Array:
+        if self.is_complex(a):
+            return self.convolve(self.real(a), b) + self.convolve(self.imag(a), b) * self._scalar(1j)
+        if self.is_complex(b):
+            return self.convolve(b, a).swapaxes(1, 2)
+        # Coefficients like R^k / k! span up to 2 bits for each index, and the small ones matter.
+        count, a, b = self.count + 2 + len(a) // 8, a.T, b.T
+        width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=2)[..., None] + 2 for c in (a, b))
+        shifts = top_a[:, :, None] + top_b[:, None] - width - limbs.WIDTH
+        if accelerators.HAS_POLYNOMIALS:
+            left, right = (self.scalars.to_integers(c, width - top) for c, top in ((a, top_a), (b, top_b)))
+            flat = accelerators.integer_convolution(left, right, a.shape[2], width - limbs.WIDTH)
+            product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
+        else:
+            product = limbs.join(
+                limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count))
+            )
+        return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
+
+
+def arithmetic(bits: float) -> Arithmetic:
+    """The cheapest arithmetic with at least `bits` bits."""
+    return DOUBLE if bits <= DOUBLE_BITS else _multiprecision(limbs.WIDTH * math.ceil(bits / limbs.WIDTH))
+
+
+_multiprecision = lru_cache(maxsize=None)(Multiprecision)
+
+
+def widened(ar: Arithmetic, extra: float) -> Arithmetic:
+    return arithmetic(ar.bits + extra)
+
+
+def _each(function: Any, values: Array) -> Array:
+    return np.asarray(np.frompyfunc(function, 1, 1)(values), dtype=object)

@@ -1,0 +1,1 @@
+"""Cells, and the functions that each of them gets."""

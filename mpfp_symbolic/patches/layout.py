@@ -1,0 +1,58 @@
+"""Cells with their functions and degrees: all that a fit needs to know besides the problem."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..geometry.spacing import Spacing
+from ..geometry.tiling import Tiling
+from ..numerics.arithmetic import Array
+from ..problems.problem import Problem
+from .kits import Kit
+from .singularities import Singularity
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Cell k lies within reaches[k] of the exact point centers[k], whose local position is about hubs[k].
+
+    The layout with one cell has no `spacing`. An `eigenvalue` is about the one that the cells are sized for.
+    `densities` multiply the number of points on the edges of each cell.
+    """
+
+    problem: Problem
+    singularities: tuple[Singularity, ...]
+    eigenvalue: float
+    spacing: Spacing | None
+    tiling: Tiling
+    centers: tuple[sp.Expr, ...]
+    hubs: Array
+    reaches: Array
+    waves: Array  # radians of oscillation, or e-folds of growth, within the reach
+    kits: tuple[Kit, ...]
+    degrees: Array
+    densities: Array
+
+    def __len__(self) -> int:
+        return len(self.kits)
+
+    def sizes(self, degrees: Any) -> Array:
+        return np.array(
+            [kit.size(int(degree)) for kit, degree in zip(self.kits, np.broadcast_to(degrees, len(self)))]
+        )
+
+    @cached_property
+    def neighbours(self) -> Array:
+        """Pairs of cells that share a ridge, in both orders."""
+        return np.concatenate([self.tiling.ridges.cells, self.tiling.ridges.cells[:, ::-1]])
+
+    def largest_around(self, values: Array) -> Array:
+        """For each cell, the largest value of it and its neighbours."""
+        result = values.copy()
+        np.maximum.at(result, self.neighbours[:, 0], values[self.neighbours[:, 1]])
+        return result

@@ -1,0 +1,117 @@
+"""How large the cells of a problem may be, as far as that can be told before a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..bases.expansions import radii
+from ..geometry.spacing import Spacing, for_shape
+from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.evaluation import is_entire
+from ..numerics.subdivision import is_featureless
+from ..problems.enclosure import rough_values
+from ..problems.problem import Problem
+
+SLOPE = 0.6  # of the size with the distance from a singular point; a cell then sees it from twice its reach
+REACH = 0.75  # of a cell, in sizes
+_LARGEST = 0.9  # of the size of the domain
+_CONVEX, _CONCAVE = 1.3, 0.8  # radians by which the boundary may turn in one cell
+_SERIES_SHARE = 0.36  # of the radius of convergence of a coefficient, which a cell may reach
+_ENTIRE = 1.15  # times as much for an entire one, whose terms fall ever faster
+_SERIES_DEGREE = 120  # that the series are allowed at any precision
+_BOX_SIZES, _DATA_SIZES = 5.0, 2.5  # in halves of a box of the survey, inside and on the boundary
+# Radians or e-folds within the reach. A series in Z and Z̄ loses as many e-folds to cancellation; Bessel functions
+# lose none as they oscillate.
+_SERIES_WAVES, _BESSEL_WAVES, _LAYER_WAVES = 3.8, 8.0, 8.0
+_MOST_TRIALS = 40_000  # points at which a wavelength is asked for
+_RIM_TRIALS = 64
+
+
+def for_data(problem: Problem, spacing: Spacing) -> Spacing:
+    for side, surveys in enumerate(problem.surveys):
+        for boxes in (survey.narrow for survey in surveys if len(survey.narrow.halves)):
+            points, velocities = problem.domain.outline.trace(side, boxes.middles)
+            spacing = spacing.lowered(points, _DATA_SIZES * boxes.halves * np.abs(velocities))
+    return spacing
+
+
+def _for_series(problem: Problem, spacing: Spacing) -> Spacing:
+    domain, boxes = problem.domain, problem.features
+    narrow = boxes.chosen(boxes.halves < 0.2 * domain.size)
+    spacing = spacing.lowered(narrow.middles, _BOX_SIZES * narrow.halves)
+    rim = domain.outline.tail[:: max(len(domain.outline.tail) // _RIM_TRIALS, 1)]
+    places = np.append(rim, problem.points[len(domain.outline.tail) :])
+    share = min(_SERIES_SHARE, 2 ** (-(problem.bits + 30) / _SERIES_DEGREE))
+    for expr, scale in problem.scales.items():
+        if not is_featureless(expr):
+            found = radii(expr, domain.points(DOUBLE, places), spacing(places), scale)
+            spacing = spacing.lowered(
+                places,
+                np.nan_to_num(found, nan=np.inf, posinf=np.inf)
+                * share
+                * (_ENTIRE if is_entire(expr) else 1)
+                / REACH,
+            )
+    return spacing
+
+
+def local_potential(problem: Problem, eigenvalue: float, points: Array) -> Array:
+    medium = problem.medium
+    values = rough_values(medium.potential, problem.domain, points)
+    return (
+        values - eigenvalue * rough_values(medium.density, problem.domain, points) if eigenvalue else values
+    )
+
+
+def along_rim(problem: Problem, step: float) -> Array:
+    outline = problem.domain.outline
+    counts = np.ceil(outline.lengths / max(step, outline.lengths.sum() / _MOST_TRIALS)).astype(int)
+    edges = np.repeat(np.arange(len(counts)), counts)
+    parts = (np.arange(len(edges)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts[edges]
+    return outline.locate(
+        outline.side[edges], outline.low[edges] + parts * (outline.high - outline.low)[edges]
+    )[0]
+
+
+def for_waves(problem: Problem, spacing: Spacing, eigenvalue: float, radians: float, folds: float) -> Spacing:
+    """Sizes of so many radians where the solution oscillates, and so many e-folds where it starts to decay."""
+    domain, values = problem.domain, problem.potential - eigenvalue / problem.p
+    if np.ptp(values) == 0 and values[0] < 0:
+        return Spacing(
+            min(spacing.largest, radians / np.sqrt(-values[0])), spacing.slope, spacing.places, spacing.sizes
+        )
+    # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
+    driven = problem.source != 0 and np.ptp(values) > 0
+    step = min(
+        radians / np.sqrt(max(-values.min(), 1e-300)), folds / np.sqrt(max(values.max() * driven, 1e-300))
+    )
+    count = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS))
+    points = (
+        np.append(problem.points, domain.scattered(count))
+        if count > len(problem.points) / 4
+        else problem.points
+    )
+    with DOUBLE:
+        inside = local_potential(problem, eigenvalue, points)
+        sizes = np.where(inside < 0, radians, folds if driven else np.inf) / np.sqrt(np.abs(inside))
+        if problem.spectral:  # an eigenfunction varies as fast at the rim of its well as at the bottom
+            depth = max(-values.min(), 0)
+            sizes = np.where(inside < depth, np.minimum(sizes, 0.7 * radians / np.sqrt(depth)), sizes)
+        spacing = spacing.lowered(points, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
+        # Data, or a condition that pulls an eigenfunction to the boundary, makes a layer there.
+        if values.max() * spacing.largest**2 > folds**2 and (
+            not problem.spectral or (problem.ratios < 0).any()
+        ):
+            rim = along_rim(problem, folds / np.sqrt(values.max()) / 2)
+            spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(local_potential(problem, eigenvalue, rim))))
+    return spacing
+
+
+def first_spacing(problem: Problem, eigenvalue: float) -> Spacing:
+    """For the shape, the data, the series of the coefficients, and the waves. The corners come on top of it."""
+    domain = problem.domain
+    spacing = for_shape(domain.outline, Spacing.even(_LARGEST * domain.size, SLOPE), _CONVEX, _CONCAVE)
+    spacing = _for_series(problem, for_data(problem, spacing))
+    bessel = problem.is_uniform and problem.source.is_polynomial()
+    radians = _BESSEL_WAVES if bessel else _SERIES_WAVES
+    return for_waves(problem, spacing, eigenvalue, radians / REACH, _LAYER_WAVES / REACH)

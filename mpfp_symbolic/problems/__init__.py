@@ -1,0 +1,1 @@
+"""What is asked: equation, conditions and data, and whether they make sense together."""

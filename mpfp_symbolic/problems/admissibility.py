@@ -1,0 +1,162 @@
+"""Checks of an equation against a domain: its coefficients and its coordinates must be regular there."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError, OutOfReachError
+from ..geometry.domain import Domain
+from ..geometry.outline import polygon_crossing
+from ..numerics.arithmetic import DOUBLE
+from ..numerics.evaluation import is_entire
+from ..symbols import x, y, z
+from ..text.expressions import require_values
+from ..theory.coordinates import Coordinates
+from .branches import one_branch, singular_places, vanishing_factors
+from .enclosure import possible_zeros, rough_values
+from .equation import PIECEWISE, Equation
+
+_NEWTON_STEPS = 90
+
+
+def find_zero(expr: sp.Expr, domain: Domain) -> complex | None:
+    """A local position in the closed domain at which a real function of x, y, or an analytic one of z, is 0."""
+    if not len(suspects := possible_zeros(expr, domain)):
+        return None
+    outline, points = domain.outline, np.append(domain.survey_points, suspects[domain.holds(suspects)])
+    slope = expr.diff(z) if expr.has(z) else expr.diff(x) - sp.I * expr.diff(y)
+    with DOUBLE:
+        values = rough_values(expr, domain, points)
+        if (values == 0).any():
+            return complex(points[(values == 0).argmax()])
+        # Newton's method from every point; it still converges, linearly, where the zero is multiple.
+        moving = points
+        for _ in range(_NEWTON_STEPS):
+            now = rough_values(expr, domain, moving)
+            steps = np.where(now == 0, 0, now / rough_values(slope, domain, moving))
+            moving = moving - steps
+            arrived = moving[np.abs(steps) < 1e-8 * domain.size]
+            if (inside := domain.holds(arrived, 1e-7 * domain.size)).any():
+                return complex(arrived[inside][0])
+            moving = moving[
+                (np.abs(steps) >= 1e-8 * domain.size) & (np.abs(moving - outline.hub) < 1.5 * domain.size)
+            ]
+            if not len(moving):
+                break
+        if np.isrealobj(values) and values.min() < 0 < values.max():
+            other_sign = np.sign(values) != np.sign(values[0])
+            return complex(points[other_sign][np.abs(values[other_sign]).argmin()])
+        # A zero set may only touch the boundary.
+        middles = outline.middle
+        edge = np.nan_to_num(
+            np.abs(rough_values(expr, domain, middles) / rough_values(slope, domain, middles)), nan=np.inf
+        ).argmin()
+        fraction, reach = (
+            (outline.low[edge] + outline.high[edge]) / 2,
+            2 * (outline.high[edge] - outline.low[edge]),
+        )
+        for _ in range(9):
+            fractions = np.clip(fraction + reach * np.linspace(-1, 1, 21), 0, 1)
+            rim = outline.trace(outline.side[edge], fractions)[0]
+            now = rough_values(expr, domain, rim)
+            distances = np.where(now == 0, 0, np.abs(now / rough_values(slope, domain, rim)))
+            fraction, reach = fractions[distances.argmin()], reach / 10
+            if distances.min() > 1e3 * reach * outline.side_lengths[outline.side[edge]]:
+                return None
+        return complex(rim[distances.argmin()]) if distances.min() < 1e-12 * domain.size else None
+
+
+def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> sp.Expr:
+    """`expr` without its case distinctions, none of which may change inside the domain."""
+    center = dict(zip((x, y), domain.center))
+
+    def sign(switch: sp.Expr) -> int:
+        suspects = possible_zeros(switch, domain)
+        inside = np.append(
+            domain.survey_points[len(domain.outline.tail) :], suspects[domain.outline.encloses(suspects)]
+        )
+        values = rough_values(switch, domain, np.append(domain.outline.tail, inside))
+        if (
+            values.min() < -1e-14 * values.max()
+            and values.max() > -1e-14 * values.min()
+            or values.min() == 0 < values.max()
+            and (values[-len(inside) :] == 0).any()
+        ):
+            where = domain.outline.place(find_zero(switch, domain) or 0j)
+            raise InputError(f"{name} must be analytic in the domain, but it has a step or a kink at {where}")
+        return int(np.sign(values.mean()))
+
+    return one_branch(expr, sign, lambda part: part.subs(center))
+
+
+def _require_analytic(expr: sp.Expr, name: str, domain: Domain) -> None:
+    if not is_entire(expr):
+        for critical in dict.fromkeys(singular_places(expr)):
+            if critical.free_symbols and (zero := find_zero(critical, domain)) is not None:
+                raise InputError(f"{name} = {expr} is singular in the domain at {domain.outline.place(zero)}")
+        for angle in expr.atoms(sp.atan2):
+            values = rough_values(angle, domain, domain.outline.tail)
+            jumps = np.abs(values - values[domain.outline.following]) > 4
+            if jumps.any() and _jumps(expr, angle, domain):
+                where = domain.outline.place(domain.outline.tail[jumps.argmax()])
+                raise InputError(f"{name} = {expr} jumps in the domain near {where}, where its angle does")
+    if not (finite := np.isfinite(rough_values(expr, domain))).all():
+        raise InputError(
+            f"{name} = {expr} is not finite and real at {domain.outline.place(domain.survey_points[finite.argmin()])}"
+        )
+
+
+def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
+    values, turned = (
+        rough_values(expr, domain),
+        rough_values(expr.xreplace({angle: angle + 2 * sp.pi}), domain),
+    )
+    return bool(np.abs(values - turned).max() > 1e-12 * np.abs(values).max())
+
+
+def admissible(equation: Equation, domain: Domain) -> Equation:
+    """The equation as it reads in the domain, with analytic coefficients and a p that keeps its sign."""
+    require_values("the equation", *equation.parameters)
+    names = ("p", "q", "the source")
+    given = (equation.p, equation.q, equation.source)
+    p, q, source = (
+        _one_piece(part, name, domain) if part.has(*PIECEWISE) else part for part, name in zip(given, names)
+    )
+    for part, name in zip((p, q, source), names):
+        if part.free_symbols:
+            _require_analytic(part, name, domain)
+    for factor in vanishing_factors(p):
+        if (zero := find_zero(factor, domain)) is not None:
+            raise InputError(
+                f"p = {p} vanishes or changes sign in the domain at {domain.outline.place(zero)}"
+            )
+    return (
+        equation
+        if (p, q, source) == given
+        else Equation(p, q, source=source, coordinates=equation.given_coordinates)
+    )
+
+
+def regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
+    """The coordinates with their cuts moved off the domain. They must be regular and one-to-one on it."""
+    if coordinates.is_cartesian:
+        return coordinates
+    outline, name = domain.outline, f"Φ = {coordinates.Phi}"
+    filled = Domain(domain.loops[0]) if len(domain.loops) > 1 else domain
+    for critical in dict.fromkeys(singular_places(coordinates.Phi)):
+        if critical.has(z) and (zero := find_zero(critical, filled)) is not None:
+            raise OutOfReachError(f"{name} is singular in the domain at {outline.place(zero)}")
+    for factor in vanishing_factors(coordinates.slope):
+        if (zero := find_zero(factor, filled)) is not None:
+            raise OutOfReachError(f"{name} has a critical point in the domain at {outline.place(zero)}")
+    rim, start = filled.outline.tail, domain.local(domain.center_location)
+    nearest = int(np.abs(rim - start).argmin())
+    path = np.append(np.linspace(start, rim[nearest], 32), np.roll(rim, -nearest))
+    moved = coordinates.continuous_along(path + outline.origin)
+    image = rough_values(moved.Phi, domain, rim)
+    if (edge := polygon_crossing(image, np.roll(image, -1), filled.outline.following)) is not None:
+        raise OutOfReachError(
+            f"{name} is not one-to-one on the domain: it takes its value at {outline.place(rim[edge[0]])} twice"
+        )
+    return moved

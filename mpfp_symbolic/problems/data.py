@@ -1,0 +1,138 @@
+"""Accurate values of the functions on the boundary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from numbers import Number
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..geometry.domain import Domain
+from ..geometry.sampling import Run, Samples, realise
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.conversion import export
+from ..numerics.evaluation import evaluate, is_entire, literal_bits, lost_bits
+from ..numerics.multiprecision import arithmetic, widened
+from ..numerics.scalars import GLOBAL_PRECISION
+from ..symbols import nx, ny, x, y
+from .conditions import Data
+
+_PROBES = np.array([0.0913, 0.3137, 0.5719, 0.8233])
+_ANY_RANGE = 64  # bits of an arithmetic that has no limit on its exponents
+
+
+class NotRepresentable(Exception):
+    """A number is beyond the range of float64."""
+
+
+def _probes(domain: Domain, ar: Arithmetic, side: int) -> Samples:
+    return realise(domain, ar, [Run(side, 0, _PROBES)])
+
+
+def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) -> Array:
+    """A user's function, with mpmath numbers if it takes them and with floats if not."""
+
+    def one(first: Any, second: Any) -> Any:
+        try:
+            try:
+                value = function(export(first), export(second))
+            except (TypeError, AttributeError):
+                value = function(float(first), float(second))
+        except (ArithmeticError, ValueError):
+            return math.nan
+        except TypeError as error:
+            raise InputError(f"the boundary function must take (x, y); calling it gave: {error}") from error
+        value = value.item() if isinstance(value, (np.ndarray, np.generic)) and value.size == 1 else value
+        if isinstance(value, sp.Expr) and value.is_number:
+            value = value.xreplace({f: sp.Rational(f) for f in value.atoms(sp.Float)})
+        elif not isinstance(value, Number) and not hasattr(value, "_mpf_"):
+            raise InputError(f"the boundary function must return a number, not {type(value).__name__}")
+        return ar.constant(+value)
+
+    with GLOBAL_PRECISION, mpmath.workprec(ar.bits):
+        return ar.array(np.array([one(*point) for point in zip(xs, ys)], dtype=object))
+
+
+class Datum:
+    """One function on one side. It gets the guard bits that its own cancellation needs."""
+
+    def __init__(self, given: Data, domain: Domain, side: int, what: str) -> None:
+        self.given, self.domain, self.side, self.what = given, domain, side, what
+        self.is_expression = isinstance(given, sp.Expr)
+        self.is_entire = self.is_expression and is_entire(given)
+        self.only_doubles = not self.is_expression and self._gives_doubles()
+        self.guard = 0
+        if not self.only_doubles and not (self.is_expression and given.is_Number):
+            depth = (
+                (literal_bits(given) if self.is_expression else 0)
+                + domain.guard
+                + abs(int(math.log2(domain.size)))
+            )
+            loss = lost_bits(lambda ar: self._raw(_probes(domain, ar, side)), depth)
+            # What vanishes at the probes may be a bump elsewhere, unless it is analytic.
+            self.guard = loss or 0
+            if loss is None and self.is_entire:
+                self.given = sp.S.Zero
+
+    def _gives_doubles(self) -> bool:
+        """A function with float64 inside it moves in steps: it misses a change of 2^-100 in its arguments."""
+        with arithmetic(256 + self.domain.guard) as ar:
+            where, size = _probes(self.domain, ar, self.side).points.relative(), self.domain.size
+
+            def at(step: complex) -> Array:
+                return _call(self.given, ar, ar.real(where + step), ar.imag(where + step))
+
+            values = at(0)
+            if not ar.finite(values).all():
+                return False
+            for way in (size, 1j * size):
+                coarse, fine = ((at(way * 2.0**-bits) - values) * 2.0**bits for bits in (30, 100))
+                finer = (at(way * 2.0**-101) - values) * 2.0**101
+                if ar.largest(coarse - fine) > ar.largest(coarse) / 1000 + ar.largest(
+                    values
+                ) / 10**7 or ar.largest(fine - finer) > ar.largest(values) + ar.largest(fine):
+                    return True
+            return False
+
+    def _raw(self, samples: Samples) -> Array:
+        with samples.points.ar as ar:
+            where = samples.points.relative()
+            if not self.is_expression:
+                return _call(self.given, ar, ar.real(where), ar.imag(where))
+            parts = (ar.real(where), ar.imag(where), ar.real(samples.normals), ar.imag(samples.normals))
+            return evaluate(self.given, ar, dict(zip((x, y, nx, ny), parts)))
+
+    def values(self, samples: Samples, checked: bool = True) -> Array:
+        """On one run of this side."""
+        ar, guard, (run,) = samples.points.ar, float(self.guard), samples.runs
+        if run.close and not self.is_entire:  # it may vary on the scale of the distance to the end
+            guard += self.domain.guard - math.log2(DOUBLE.array(run.fractions).min())
+        values = self._raw(realise(self.domain, widened(ar, guard), samples.runs) if guard else samples)
+        with ar:
+            values = ar.array(values) if guard else values
+            if checked and not (finite := ar.finite(values)).all():
+                if ar.bits < _ANY_RANGE:
+                    raise NotRepresentable
+                raise self.not_finite(samples.place(int(finite.argmin())))
+        return values
+
+    def not_finite(self, place: str) -> InputError:
+        return InputError(f"{self.what} is not finite (or not real) on the boundary at {place}")
+
+
+class BoundaryFunction:
+    """One datum for each side."""
+
+    def __init__(self, data: Sequence[Datum]) -> None:
+        self.data, self.only_doubles = data, any(datum.only_doubles for datum in data)
+
+    def is_zero(self, side: int | None = None) -> bool:
+        return all(datum.given == 0 for datum in (self.data if side is None else [self.data[side]]))
+
+    def values(self, samples: Samples) -> Array:
+        return np.concatenate([self.data[part.runs[0].side].values(part) for part in samples.by_run])

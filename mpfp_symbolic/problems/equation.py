@@ -1,0 +1,316 @@
+"""The equation div(p grad u) + q u = source: its separation, its particular solution and its basis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+
+from ..bases.basis import Basis
+from ..bases.formal import FormalBasis
+from ..bases.powers import PowerBasis
+from ..bases.protocol import Medium
+from ..bases.terms import integer_terms
+from ..display.formulas import shortened
+from ..errors import InputError, NoClosedFormError
+from ..limits import MAX_ORDER, whole_number
+from ..symbols import s, t, x, y
+from ..text.expressions import (
+    ExprLike,
+    PointLike,
+    as_complex,
+    bind,
+    expression,
+    parameters_of,
+    unify_parameters,
+)
+from ..theory import vekua
+from ..theory.algebra import (
+    GENERIC_POINT,
+    at,
+    is_finite,
+    logarithmic_derivative,
+    positive_root,
+    real_parts,
+    tidy,
+    vanishes,
+)
+from ..theory.coordinates import Coordinates
+from ..theory.detection import find_coordinates, is_product, separates
+from ..theory.formal_powers import FormalPowers
+from ..theory.integration import symbolic_point
+from ..theory.separation import Separation
+
+PIECEWISE = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor)
+_TRIAL_CENTERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 1))
+
+
+@dataclass(frozen=True)
+class Equation:
+    """div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
+
+    `u0` is a particular solution of the equation without its source, such that √p u0 = S(s) T(t) in
+    `coordinates`. Both are found when they are not given.
+    """
+
+    p: sp.Expr
+    q: sp.Expr
+    source: sp.Expr
+    _u0: sp.Expr | None
+    given_coordinates: Coordinates | None
+
+    def __init__(
+        self,
+        p: ExprLike = 1,
+        q: ExprLike = 0,
+        *,
+        source: ExprLike = 0,
+        u0: ExprLike | None = None,
+        coordinates: Coordinates | None = None,
+    ) -> None:
+        if coordinates is not None and not isinstance(coordinates, Coordinates):
+            raise InputError(
+                f"coordinates must be a Coordinates, such as Coordinates.polar(), not {coordinates!r}"
+            )
+        variables = (x, y) if coordinates is None else (x, y, s, t)
+        given = {"p": p, "q": q, "the source": source, "u0": 1 if u0 is None else u0}
+        system = coordinates or Coordinates.cartesian()
+        parts = (system.to_xy(expression(value, name, variables)) for name, value in given.items())
+        _, p, q, source, particular = unify_parameters(system.Phi, *parts)
+        for name, coefficient in (("p", p), ("q", q)):
+            if coefficient.has(sp.I) and not vanishes(real_parts(coefficient)[1]):
+                raise InputError(f"{name} must be real, and {coefficient} is not")
+        if p == 0:
+            raise InputError("p must not be zero")
+        p, q = real_parts(p)[0], real_parts(q)[0]
+        self.__dict__.update(
+            p=p, q=q, source=source, _u0=None if u0 is None else particular, given_coordinates=coordinates
+        )
+        if u0 is not None and (vanishes(particular) or not vanishes(self.apply(particular))):
+            raise InputError(
+                f"u0 = {particular} is not a solution of div(p grad u) + q u = 0, other than zero"
+            )
+        if coordinates is not None and not p.has(*PIECEWISE) and not separates(self.potential, coordinates):
+            raise InputError(f"the equation does not separate in {coordinates}")
+
+    @classmethod
+    def laplace(cls, **options: Any) -> Equation:
+        """Δu = 0."""
+        return cls(**options)
+
+    @classmethod
+    def yukawa(cls, c: ExprLike, **options: Any) -> Equation:
+        """Δu - c² u = 0, with the paper's particular solution e^(cy)."""
+        c = expression(c, "c")
+        equation = cls(q=-(c**2), **options)
+        if (
+            not c.has(x, y)
+            and equation.p == 1
+            and equation._u0 is None
+            and (equation.given_coordinates or Coordinates.cartesian()).is_cartesian
+        ):
+            equation.__dict__["_u0"] = sp.exp(c * y)
+        return equation
+
+    @classmethod
+    def helmholtz(cls, k: ExprLike, **options: Any) -> Equation:
+        """Δu + k² u = 0."""
+        return cls(q=expression(k, "k") ** 2, **options)
+
+    @classmethod
+    def schrodinger(cls, V: ExprLike, **options: Any) -> Equation:
+        """Δu - V u = 0."""
+        return cls(q=-expression(V, "V", (x, y, s, t) if options.get("coordinates") else (x, y)), **options)
+
+    def __repr__(self) -> str:
+        extras = {"source": self.source or None, "u0": self._u0, "coordinates": self.given_coordinates}
+        return (
+            f"Equation(p={self.p}, q={self.q}"
+            + "".join(f", {k}={v}" for k, v in extras.items() if v is not None)
+            + ")"
+        )
+
+    def _repr_latex_(self) -> str:
+        left = (
+            r"\Delta u"
+            if self.p == 1
+            else rf"\operatorname{{div}}\left({_factor(self.p)} \operatorname{{grad}} u\right)"
+        )
+        if self.q != 0:
+            negative = self.q.could_extract_minus_sign()
+            left += f" {'-' if negative else '+'} {_factor(-self.q if negative else self.q)} u"
+        return rf"$\displaystyle {left} = {shortened(self.source)}$"
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The symbols that have no value yet."""
+        optional = [
+            part
+            for part in (self._u0, self.given_coordinates and self.given_coordinates.Phi)
+            if part is not None
+        ]
+        return parameters_of(self.p, self.q, self.source, *optional)
+
+    def subs(self, /, **parameters: ExprLike) -> Equation:
+        """The equation with values for some of its parameters."""
+        values = bind(self.parameters, parameters, complete=False)
+        p, q, source, u0 = (
+            part if part is None else part.xreplace(values)
+            for part in (self.p, self.q, self.source, self._u0)
+        )
+        return Equation(
+            p,
+            q,
+            source=source,
+            u0=u0,
+            coordinates=self.given_coordinates and self.given_coordinates.substituted(values),
+        )
+
+    def _function(self, u: ExprLike, what: str) -> sp.Expr:
+        return unify_parameters(self.p, self.q, expression(u, what))[2]
+
+    def apply(self, u: ExprLike) -> sp.Expr:
+        """div(p grad u) + q u."""
+        return vekua.operator(self.p, self.q, self._function(u, "u"))
+
+    @cached_property
+    def potential(self) -> sp.Expr:
+        """V = Δ√p / √p - q / p, for which w = √p u solves -Δw + V w = 0."""
+        if not self.p.has(x, y):
+            return -self.q / self.p
+        rates = [(logarithmic_derivative(self.p, lambda e, v=v: e.diff(v)) / 2, v) for v in (x, y)]  # type: ignore[misc]
+        V = sp.Add(*(rate.diff(v) + rate**2 for rate, v in rates)) - self.q / self.p
+        if not V.has(x, y) or V.has(*PIECEWISE):
+            return V
+        if vanishes(V.diff(x)) and vanishes(V.diff(y)):
+            return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
+        return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < 200 else V
+
+    def medium_at(self, center: sp.Expr) -> Medium:
+        return Medium(self.potential, 1 / positive_root(self.p, center), 1 / self.p)
+
+    def _solution(self, center: sp.Expr) -> sp.Expr | None:
+        """f = √p u0, if a u0 is given or obvious."""
+        u0 = sp.S.One if self._u0 is None and self.q == 0 else self._u0
+        return None if u0 is None else positive_root(self.p, center) * u0
+
+    def _separation(self, center: sp.Expr) -> Separation | None:
+        return _paper_separation(self, center)
+
+    def _default_separation(self) -> Separation | None:
+        """About the first simple centre that is a regular point of the equation and of its coordinates."""
+        for center in _TRIAL_CENTERS:
+            try:
+                separation = self._separation(as_complex(center))
+            except InputError:
+                if center == _TRIAL_CENTERS[-1]:
+                    raise
+                continue
+            if separation is not None or find_coordinates(self.potential) is None:
+                return separation
+        return None
+
+    @cached_property
+    def coordinates(self) -> Coordinates | None:
+        """The coordinates in which the equation separates, or None if none of the named ones will do."""
+        if self.given_coordinates is not None:
+            return self.given_coordinates
+        separation = self._default_separation()
+        return None if separation is None else separation.coordinates
+
+    @cached_property
+    def u0(self) -> sp.Expr | None:
+        """The particular solution, or None if it has no closed form."""
+        if self._u0 is not None or self.q == 0:
+            return sp.S.One if self._u0 is None else self._u0
+        separation = self._default_separation()
+        try:
+            return (
+                None
+                if separation is None
+                else separation.closed_form(0, False) / positive_root(self.p, separation.center)
+            )
+        except NoClosedFormError:
+            return None
+
+    def basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
+        """The paper's functions u_0 ... u_order about `center`, where √p u_0 is 1.
+
+        An equation that does not separate gets the solutions that start as 1, Re (z - z0)^n, Im (z - z0)^n.
+        """
+        order, location = whole_number(order, "the order", 0, MAX_ORDER), self._location(center)
+        if (separation := self._separation(location)) is None:
+            return PowerBasis(
+                self.medium_at(location), location, integer_terms(range(order // 2 + 2))[: order + 1]
+            )
+        return FormalBasis(separation, self.medium_at(location), order)
+
+    def _location(self, center: PointLike) -> sp.Expr:
+        return unify_parameters(self.p, self.q, as_complex(symbolic_point(center, "the centre")))[2]
+
+    def formal_powers(self, center: PointLike = (0, 0)) -> FormalPowers:
+        """The generating sequence and the formal powers for f = √p u0."""
+        if (separation := self._separation(self._location(center))) is None:
+            raise InputError(
+                "the equation does not separate in any named coordinates, so no generating sequence is known"
+            )
+        return FormalPowers._of(separation)
+
+    def _real_u0(self) -> sp.Expr:
+        if self.u0 is None:
+            raise NoClosedFormError("this needs a particular solution in closed form; pass one as u0")
+        if self.u0.has(sp.I):
+            raise InputError("this needs a real particular solution u0")
+        return self.u0
+
+    def factorized(self, phi: ExprLike) -> sp.Expr:
+        """√p (∂_z + (f_z̄/f) C)(∂_z̄ - (f_z̄/f) C) √p φ, which equals `apply(φ) / 4` for a real φ."""
+        return vekua.factorized(self.p, self._real_u0(), self._function(phi, "phi"))
+
+    def associated(self) -> Equation:
+        """div(grad v / p) + q₁ v = 0, the equation of the conjugate solutions."""
+        u0 = self._real_u0()
+        return Equation(1 / self.p, tidy(vekua.associated_q(self.p, self.q, u0)), u0=1 / u0)
+
+    def conjugate(self, u: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
+        """The v, zero at `start`, for which √p u + i v/√p solves the main Vekua equation."""
+        u = self._function(u, "u")
+        if not vanishes(self.apply(u), self._location(start)):
+            raise InputError(f"{u} is not a solution of the equation, so it has no conjugate")
+        return vekua.conjugate_solution(self.p, self._real_u0(), u, start)
+
+    def inverse_conjugate(self, v: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
+        """The u, zero at `start`, whose conjugate is the solution v of the associated equation."""
+        return -self.associated().conjugate(v, start)
+
+
+def _factor(expr: sp.Expr) -> str:
+    return "" if expr == 1 else rf"\left({shortened(expr)}\right)" if expr.is_Add else shortened(expr) + r"\,"
+
+
+@lru_cache(maxsize=64)
+def _paper_separation(equation: Equation, center: sp.Expr) -> Separation | None:
+    """The separation whose functions the paper would print; None if the equation does not separate."""
+    if equation.p.has(*PIECEWISE) or equation.q.has(*PIECEWISE):
+        raise InputError("the coefficients must be analytic, with no pieces, absolute values or steps")
+    V, value = equation.potential, at(equation.p, center)
+    if not is_finite(value) or value == 0 or not is_finite(at(V, center)):
+        cause = "p vanishes" if value == 0 else "a coefficient is singular"
+        raise InputError(f"{cause} at the centre {real_parts(center)}; choose another centre")
+    f, given = equation._solution(center), equation.given_coordinates
+    if f is not None:
+        coordinates = given.around(center) if given else find_coordinates(V, f, center)
+        if coordinates is not None and is_product(f, coordinates, center):
+            try:
+                return Separation.from_solution(f, V, coordinates.around(center), center)
+            except InputError:
+                if given or equation._u0 is not None:
+                    raise
+        elif equation._u0 is not None and (given or find_coordinates(V, None, center)):
+            raise InputError(f"√p u0 = {f} is not a product S(s) T(t); leave u0 out, and one will be found")
+    coordinates = given or find_coordinates(V, None, center)
+    if coordinates is None or (given is None and not coordinates.is_regular_at(center)):
+        return None
+    return Separation.from_potential(V, coordinates.around(center), center, halved=False)

@@ -1,0 +1,1 @@
+"""What the solvers hand to the user."""

@@ -1,0 +1,196 @@
+"""A combination of basis functions on a domain, evaluated at one exact point or on float64 arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bases.basis import Basis
+from ..bases.patched import PatchedBasis
+from ..geometry.domain import Domain
+from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
+from ..numerics.conversion import export
+from ..numerics.multiprecision import arithmetic
+from ..numerics.points import Points, float_arrays, relative_floats
+from ..numerics.surrogate import Surrogate
+from ..patches.layout import Layout
+from ..text.expressions import ExprLike, as_complex, point
+
+_ROUNDING = 2.0**-DOUBLE_BITS
+_BATCH = 1 << 20  # points that are sorted into inside and outside at once
+_ENTRIES = 1 << 17  # points times functions in one chunk
+_EXACT_BATCH = 512
+_NEAR_CORNER = 1e-3  # of the size of the domain
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Σ coefficients[k] basis[k], to be evaluated with `bits` bits. It is of size `scale`, and off by `error`.
+
+    Its terms exceed their sum by `cancellation` bits. It may be singular at `corners`.
+    """
+
+    basis: Basis
+    coefficients: tuple[Any, ...]
+    domain: Domain
+    bits: int
+    scale: Any
+    error: Any
+    cancellation: float
+    corners: tuple[sp.Expr, ...]
+    centers: tuple[sp.Expr, ...]  # of the cells
+
+    @classmethod
+    def of(
+        cls,
+        layout: Layout,
+        parts: Mapping[int, tuple[Basis, Array]],
+        bits: int,
+        scale: Any,
+        error: Any,
+        noise: float,
+    ) -> Field:
+        """From the basis and the coefficients of each cell. `noise` is log2 of their rounding, relative to `scale`."""
+        domain, bases = layout.problem.given_domain, tuple(basis for basis, _ in parts.values())
+        basis = bases[0] if len(layout) == 1 else PatchedBasis(bases, tuple(parts), layout.tiling, domain)
+        coefficients = tuple(export(c) for _, own in parts.values() for c in own)
+        corners = tuple(singularity.corner.location for singularity in layout.singularities)
+        return cls(
+            basis, coefficients, domain, bits, scale, error, max(noise + bits, 0), corners, layout.centers
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def _coefficients(self, ar: Arithmetic) -> Array:
+        known = self.__dict__.setdefault("_converted", {})
+        if ar not in known:
+            with ar:
+                known[ar] = ar.array(np.array(self.coefficients, dtype=object))
+        return known[ar]
+
+    def at(self, points: Points, gradient: bool = False) -> Array:
+        """One row for each point: u, or its two derivatives. In the arithmetic of the points."""
+        # Each point meets the functions of one cell, and each cell should get many points at once.
+        step = max(_ENTRIES * len(self.centers) ** 2 // len(self.basis), 128)
+        step, coefficients = (
+            min(step, _BATCH if points.ar is DOUBLE else 1 << 12),
+            self._coefficients(points.ar),
+        )
+        chunks = (
+            self.basis.combination(points[k : k + step], coefficients, gradient)
+            for k in range(0, len(points), step)
+        )
+        return np.concatenate([np.stack(parts[gradient:], axis=1) for parts in chunks])
+
+    def exactly_at(self, locations: Sequence[sp.Expr], gradient: bool = False) -> list[list[Any]]:
+        """`at`, for exact complex locations and in mpmath numbers."""
+        self.domain.require_inside(locations)
+        ar, rows = arithmetic(self.bits), []
+        for start in range(0, len(locations), _EXACT_BATCH):
+            anchors = tuple(locations[start : start + _EXACT_BATCH])
+            with ar:
+                points = Points(
+                    ar, anchors, np.arange(len(anchors)), ar.full(len(anchors), 0j), self.domain.guard
+                )
+            rows.append(self.at(points, gradient))
+        return [[export(value) for value in row] for part in rows for row in part]
+
+    def evalf(self, x: ExprLike, y: ExprLike, gradient: bool = False) -> list[Any]:
+        return self.exactly_at([as_complex(point((x, y), "the point"))], gradient)[0]
+
+    @cached_property
+    def _probes(self) -> Points:
+        outline = self.domain.outline
+        return self.domain.points(
+            DOUBLE, np.append(outline.middle[:: len(outline.middle) // 40], self.domain.scattered(8))
+        )
+
+    @cached_property
+    def _arithmetic(self) -> Arithmetic:
+        """The cheapest in which values are as good as float64 and the error allow."""
+        if self.bits == DOUBLE_BITS or not self.scale:
+            return DOUBLE
+        wide = arithmetic(min(self.bits, DOUBLE_BITS + self.cancellation + 12))
+        if self.cancellation < DOUBLE_BITS:
+            with DOUBLE:
+                loss = np.abs(self.at(self._probes) - DOUBLE.array(self.at(self._probes.to(wide)))).max()
+            if loss <= max(self.error / 16, 6 * _ROUNDING * self.scale):
+                return DOUBLE
+        return wide
+
+    def _rounded(self, points: Points, gradient: bool) -> Array:
+        return DOUBLE.array(self.at(points.to(self._arithmetic), gradient))
+
+    def _surrogate(self, gradient: bool) -> Surrogate:
+        known = self.__dict__.setdefault("_surrogates", {})
+        if gradient not in known:
+            scale = np.abs(self._rounded(self._probes, True)).max() if gradient else float(self.scale)
+            tolerance = max(float(self.error / self.scale) / 64, 4 * _ROUNDING)
+            outline = self.domain.outline
+            known[gradient] = Surrogate(
+                lambda local: self._rounded(self.domain.points(DOUBLE, local), gradient),
+                outline.lower,
+                outline.upper,
+                scale,
+                tolerance,
+            )
+        return known[gradient]
+
+    def _inside(self, X: Array, Y: Array, local: Array, gradient: bool) -> Array:
+        domain = self.domain
+        if self._arithmetic is DOUBLE:
+            values = self.at(domain.points(DOUBLE, local), gradient)
+        else:
+            values = self._surrogate(gradient)(local)
+        # Next to a corner a solution varies on the scale of the distance, so that must not be rounded.
+        for corner in self.corners:
+            if (near := np.abs(local - domain.local(corner)) < _NEAR_CORNER * domain.size).any():
+                offsets = relative_floats(X[near], Y[near], corner)
+                offsets[np.abs(offsets) < 2 * _ROUNDING * abs(DOUBLE.constant(corner))] = 0
+                values[near] = self._rounded(Points.around(DOUBLE, corner, offsets, domain.guard), gradient)
+        return values
+
+    def on_arrays(self, x: Any, y: Any, gradient: bool = False) -> list[Any]:
+        """u, or its two derivatives; NaN outside the domain."""
+        X, Y = float_arrays(x, y)
+        kind = complex if any(value.imag for value in self.coefficients) or self.basis.is_complex else float
+        results = [np.full(X.size, np.nan, dtype=kind) for _ in range(1 + gradient)]
+        for start in range(0, X.size, _BATCH):
+            xs, ys = X.flat[start : start + _BATCH], Y.flat[start : start + _BATCH]
+            local = relative_floats(xs, ys, self.domain.origin)
+            if (inside := self.domain.holds(local)).any():
+                with DOUBLE:
+                    values = self._inside(xs[inside], ys[inside], local[inside], gradient)
+                for result, column in zip(results, values.T):
+                    result[start : start + _BATCH][inside] = column if kind is complex else column.real
+        return [result.reshape(X.shape)[()] for result in results]
+
+    def formula(self, degree: int | None) -> sp.Expr:
+        """In closed forms that do not cancel, or with a `degree` in truncated series."""
+        digits = self.bits * 30103 // 100000 + 3
+        numbers = [sp.Float(c.real, digits) + sp.I * sp.Float(c.imag, digits) for c in self.coefficients]
+        return self.basis.sum_formula(numbers, degree)
+
+    def float_loss(self, formula: sp.Expr) -> int:
+        """The digits that `formula` loses in float64, or 0 if it is as good as float64 and the error allow."""
+        probes = self._probes[::6]
+        with DOUBLE:
+            miss = np.abs(probes.values_of(formula) - self._rounded(probes, False)[:, 0]).max()
+        if miss <= max(self.error, 200 * _ROUNDING * self.scale):
+            return 0
+        return min(round(math.log10(miss / _ROUNDING / float(self.scale))), 16) if math.isfinite(miss) else 16
+
+    def picture(self, X: Array, Y: Array) -> Array:
+        """Values that are good enough to look at, from the cheapest arithmetic that gives them."""
+        return self._coarse.on_arrays(X, Y)[0]
+
+    @cached_property
+    def _coarse(self) -> Field:
+        return replace(self, error=max(self.error, self.scale / 1000))

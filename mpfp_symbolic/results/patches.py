@@ -1,0 +1,67 @@
+"""The cells of a solution, as its user sees them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..bases.basis import Basis
+from ..bases.joined import JoinedBasis
+from ..bases.patched import PatchedBasis
+from ..numerics.arithmetic import Array
+from ..numerics.points import float_arrays, relative_floats
+from ..theory.algebra import real_parts
+from .fields import Field
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Patch:
+    """In its cell, u = Σ coefficients[k] basis[k]. Where u has decayed to nothing, a patch may have no functions."""
+
+    center: tuple[sp.Expr, sp.Expr]
+    basis: Basis
+    coefficients: tuple[Any, ...]
+    _field: Field = field(compare=False)
+    _cell: int = 0
+
+    def contains(self, x: Any, y: Any) -> Any:
+        """Whether points lie in the cell. Each point of the closed domain lies in one. Broadcasts like NumPy."""
+        domain, whole = self._field.domain, self._field.basis
+        X, Y = float_arrays(x, y)
+        inside = np.array(domain.contains(X, Y))
+        if isinstance(whole, PatchedBasis):
+            inside[inside] = (
+                whole.tiling.locate(relative_floats(X[inside], Y[inside], domain.origin)) == self._cell
+            )
+        return inside if inside.shape else bool(inside)
+
+    def __repr__(self) -> str:
+        return f"<Patch at ({float(self.center[0]):.6g}, {float(self.center[1]):.6g}): {len(self.basis)} functions>"
+
+
+def patches_of(field: Field) -> tuple[Patch, ...]:
+    whole = field.basis
+    parts = dict(zip(whole.cells, whole.parts)) if isinstance(whole, PatchedBasis) else {0: whole}
+    patches, start = [], 0
+    for cell, center in enumerate(field.centers):
+        basis = parts.get(cell) or JoinedBasis(())
+        patches.append(
+            Patch(real_parts(center), basis, field.coefficients[start : start + len(basis)], field, cell)
+        )
+        start += len(basis)
+    return tuple(patches)
+
+
+def patch_drawing(field: Field) -> tuple[Array, Array, Array]:
+    """The ends of the ridges, the centres, and the singular points, as complex numbers."""
+    whole, origin = field.basis, field.domain.outline.origin
+    ridges = (
+        whole.tiling.ridges.ends + origin if isinstance(whole, PatchedBasis) else np.zeros((0, 2), complex)
+    )
+    centers, corners = (
+        np.array([complex(point) for point in part], complex) for part in (field.centers, field.corners)
+    )
+    return ridges, centers, corners

@@ -1,0 +1,203 @@
+"""Curved finite elements for an eigenvalue problem: a method that shares nothing with the fit."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ...errors import OutOfReachError
+from ...geometry.mesh import Mesh, triangulate
+from ...geometry.quadrature import gauss
+from ...geometry.sampling import Run, realise
+from ...geometry.spacing import Spacing, for_shape
+from ...numerics import budget
+from ...numerics.arithmetic import DOUBLE, Array, frozen
+from ...patches import sizing
+from ...patches.singularities import Singularity
+from ...problems.enclosure import rough_values
+from ...problems.problem import Problem
+
+_RADIANS, _FOLDS = (
+    5.0,
+    4.0,
+)  # along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4
+_BEND = 0.85  # radians that a curved edge may turn
+_SLOPE = 0.7  # of the size of the triangles
+_LARGEST = 0.8  # of the size of the domain
+_CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermost size)^2α
+_BOX_SIZES = 3.0  # in halves of a box of the survey
+_SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
+_BYTES = 160  # for each entry of the matrix of an element, with the factors
+
+
+class _Element(NamedTuple):
+    """Bernstein polynomials on the reference triangle. Their `powers` of the barycentric coordinates name them."""
+
+    powers: Array
+    weights: Array
+    values: Array
+    slopes: Array  # along the edges from vertex 0 to vertices 1 and 2
+    interpolation: Array  # from values at powers / degree to coefficients
+
+
+def _bernstein(powers: Array, points: Array) -> Array:
+    factors = [
+        math.factorial(sum(row)) / math.prod(math.factorial(max(k, 0)) for k in row)
+        for row in powers.tolist()
+    ]
+    return (points[:, None] ** np.maximum(powers, 0)).prod(axis=2) * factors * (powers.min(axis=1) >= 0)
+
+
+@lru_cache(maxsize=8)
+def _element(degree: int) -> _Element:
+    powers = np.array([(degree - i - j, i, j) for i in range(degree + 1) for j in range(degree + 1 - i)])
+    nodes, weights = gauss(DOUBLE, degree + 2)
+    first, second = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
+    points = np.stack([1 - first - second, first, second], axis=1)
+    lowered = [degree * _bernstein(powers - unit, points) for unit in np.eye(3, dtype=int)]
+    parts = (
+        powers,
+        np.outer(weights * (1 - nodes), weights).ravel(),
+        _bernstein(powers, points),
+        np.array([lowered[1] - lowered[0], lowered[2] - lowered[0]]),
+        np.linalg.inv(_bernstein(powers, powers / degree)),
+    )
+    return _Element(*map(frozen, parts))
+
+
+def _numbering(triangles: Array, powers: Array) -> Array:
+    """Neighbours share an unknown if it has the same powers at the same vertices."""
+    degree = powers[0].sum()
+    parts = np.sort(np.where(powers > 0, triangles[:, None] * (degree + 1) + powers, 0), axis=2)
+    base = parts.max() + 1
+    keys = (parts[..., 0] * base + parts[..., 1]) * base + parts[..., 2]
+    return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+
+
+class Elements:
+    """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
+        self.problem, self.mesh, self.element = problem, mesh, _element(degree)
+        budget.reserve(_BYTES * len(mesh.triangles) * len(self.element.powers) ** 2)
+        self.triangles, rim = mesh.triangles, mesh.rim
+        self.edges, self.spans = (
+            np.column_stack([np.arange(len(rim.side)), rim.following]),
+            np.column_stack([rim.start, rim.stop]),
+        )
+        owners = {(t[k - 1], t[k]): (e, k) for e, t in enumerate(self.triangles.tolist()) for k in range(3)}
+        self.owner, head = np.array([owners[a, b] for a, b in self.edges.tolist()]).T
+        # For each boundary edge, the powers at its first and its last vertex.
+        self.at_tail, self.at_head = self.element.powers.T[head - 1], self.element.powers.T[head]
+        self.on_edge = self.at_tail + self.at_head == degree
+        self.shape = self._control_points(degree)
+        along, across = (self.shape @ slope.T for slope in self.element.slopes)
+        self.jacobians = (along.conj() * across).imag
+        self.gradients = 1j * (
+            along[..., None] * self.element.slopes[1] - across[..., None] * self.element.slopes[0]
+        )
+        self.points = self.shape @ self.element.values.T
+
+    def _control_points(self, degree: int) -> Array:
+        """Each curved edge is blended into its triangle."""
+        mesh = self.mesh
+        nodes = mesh.vertices[self.triangles] @ self.element.powers.T / degree
+        along = (1 + (self.at_head - self.at_tail) / degree) / 2
+        fractions = self.spans[:, :1] + along * np.diff(self.spans)
+        curve = self.problem.domain.outline.locate(
+            np.repeat(mesh.rim.side, along.shape[1]), fractions.ravel()
+        )[0]
+        ends = mesh.vertices[self.edges]
+        bulge = curve.reshape(along.shape) - ends[:, :1] - along * np.diff(ends)
+        blend = self.at_head * self.at_tail / degree**2 / np.maximum(along * (1 - along), 1e-9)
+        np.add.at(nodes, self.owner, bulge * blend)
+        return nodes @ self.element.interpolation.T
+
+    def _add_robin(self, blocks: Array) -> None:
+        """∮ p (a / b) u v on the sides with both terms."""
+        problem, mesh = self.problem, self.mesh
+        degree = int(self.element.powers[0].sum())
+        nodes, weights = gauss(DOUBLE, degree + 2)
+        binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
+        for side in np.unique(mesh.rim.side).tolist():
+            if not problem.flux[side] or problem.a.is_zero(side):
+                continue
+            edges = np.flatnonzero(mesh.rim.side == side)
+            spans = np.diff(self.spans[edges])
+            samples = realise(
+                problem.domain, DOUBLE, [Run(side, 0, (self.spans[edges, :1] + nodes * spans).ravel())]
+            )
+            ratios = np.nan_to_num(
+                problem.a.values(samples) / problem.b.values(samples), posinf=1e12, neginf=1e12
+            )
+            density = (ratios * samples.speeds * samples.points.values_of(problem.equation.p)).reshape(
+                len(edges), -1
+            )
+            k = self.at_head[edges, None]
+            values = (
+                binomials[k]
+                * nodes[:, None] ** k
+                * (1 - nodes[:, None]) ** (degree - k)
+                * self.on_edge[edges, None]
+            )
+            weighted = values * (density * weights * np.abs(spans))[..., None]
+            np.add.at(blocks, self.owner[edges], weighted.transpose(0, 2, 1) @ values)
+
+    def assemble(self) -> Elements:
+        problem, element, areas = self.problem, self.element, self.element.weights * self.jacobians
+        p, q = (
+            rough_values(c, problem.domain, self.points.ravel()).reshape(areas.shape)
+            for c in (problem.equation.p, problem.equation.q)
+        )
+        rooted = self.gradients * np.sqrt(p * element.weights / self.jacobians)[..., None]
+        rooted = np.concatenate([rooted.real, rooted.imag], axis=1)
+        masses, potentials = (
+            (element.values.T * weights[:, None]) @ element.values for weights in (areas, q * areas)
+        )
+        blocks = rooted.transpose(0, 2, 1) @ rooted - potentials
+        self._add_robin(blocks)
+        numbers = _numbering(self.triangles, element.powers)
+        free = np.ones(numbers.max() + 1, bool)
+        free[numbers[self.owner][self.on_edge & ~np.array(problem.flux)[self.mesh.rim.side, None]]] = False
+        self.unknowns = np.where(free, np.cumsum(free) - 1, -1)[numbers].astype(np.intc)
+        rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
+        kept = (rows >= 0) & (columns >= 0)
+
+        def matrix(parts: Array) -> Any:
+            return coo_array((parts[kept], (rows[kept], columns[kept])), (int(free.sum()),) * 2).tocsc()
+
+        self.stiffness, self.mass = matrix(blocks), matrix(masses)
+        return self
+
+    def sampled(self, vectors: Array) -> tuple[Array, Array]:
+        """A few points of each triangle, and the functions there."""
+        chosen = np.flatnonzero(self.element.values.max(axis=1) < 0.5)[:: len(self.element.weights) // 7]
+        coefficients = np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns]
+        return self.points[:, chosen].ravel(), (self.element.values[chosen] @ coefficients).reshape(
+            -1, vectors.shape[1]
+        )
+
+
+def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
+    """On a mesh that resolves the eigenfunctions up to `value`."""
+    domain, boxes = problem.domain, problem.features
+    spacing = Spacing.even(_LARGEST * domain.size, _SLOPE).lowered(boxes.middles, _BOX_SIZES * boxes.halves)
+    spacing = sizing.for_waves(problem, sizing.for_data(problem, spacing), value, _RADIANS, _FOLDS)
+    if sharp := [s for s in found if s.exponent < 1]:
+        places = np.array([domain.local(s.corner.location) for s in sharp])
+        shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
+        spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
+    for bend in (_BEND, _BEND / 2, _BEND / 5):
+        with DOUBLE:
+            elements = Elements(
+                problem,
+                triangulate(domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend)),
+                degree,
+            )
+            if (elements.jacobians > 0).all():
+                return elements.assemble()
+    raise OutOfReachError("the domain is too narrow to be triangulated")

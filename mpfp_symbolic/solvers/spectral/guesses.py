@@ -1,0 +1,224 @@
+"""The eigenvalues to a few digits, in rising order and in clusters, from finite elements.
+
+They come a stretch at a time, each on a mesh of its own. The inertia of one matrix counts those below the end of
+each stretch, so that none is missed or doubled.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh, qr
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
+
+from ...errors import OutOfReachError
+from ...numerics.arithmetic import Array
+from ...patches.singularities import Singularity
+from ...problems.problem import Problem
+from .elements import Elements, discretised
+
+_STRETCH = 40  # eigenvalues on one mesh, so that a long run has results early
+_BEYOND = 5  # more that are computed, to find a gap for the end of a stretch
+_DENSE = 350  # unknowns, up to which all eigenvalues are quicker than a few
+_CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
+_LARGEST_CLUSTER = 12  # beyond which a chain of close eigenvalues is cut at its widest gaps
+_INDISTINCT = 1e-4  # of the mean spacing: a gap at which none is cut
+_MOST_MESHES = 8  # for one stretch
+_SHARP_DEGREE = 7  # where a fit is costly, so that the guess saves a step of the secant method
+_DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))  # up to each index; the gaps shrink as it grows
+
+
+class Cluster(NamedTuple):
+    """Close eigenvalues, of which values[0] is number `index` in the spectrum, counted from 0.
+
+    `shapes` holds their orthonormal functions at the local positions `pins`, which tell them apart. No other
+    eigenvalue is nearer than `gap`. The mesh was made for eigenvalues up to `top`.
+    """
+
+    index: int
+    values: Array
+    pins: Array
+    shapes: Array
+    gap: float
+    spacing: float
+    top: float
+
+
+def weyl_count(problem: Problem, value: float) -> float:
+    """Roughly, and rather too many, the eigenvalues below `value`."""
+    domain, squares = problem.given_domain, np.maximum(value + problem.q, 0) / problem.p
+    flux, inside = (
+        problem.domain.outline.side_lengths[problem.flux].sum(),
+        slice(len(domain.outline.tail), len(domain.survey_points)),
+    )
+    return float(domain.outline.area * squares[inside].mean() + flux * np.sqrt(squares).mean()) / (
+        4 * math.pi
+    )
+
+
+def _weyl_value(problem: Problem, index: float) -> float:
+    low, step = float(-problem.q.max()), problem.p.min() / problem.domain.outline.area
+    while weyl_count(problem, low + step) < index:
+        step *= 1.2
+    return low + step
+
+
+class _Shifted:
+    """The factors of the matrix at one value. By Sylvester's law, `below` eigenvalues are smaller."""
+
+    def __init__(self, elements: Elements, value: float) -> None:
+        self.elements, self.value = elements, value
+        matrix = (elements.stiffness - value * elements.mass).tocsc()
+        self.factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self.below = int((self.factors.U.diagonal() < 0).sum())
+
+    def above(self, count: int, seed: int) -> tuple[Array, Array]:
+        """The next eigenvalues, and their vectors."""
+        stiffness, mass = self.elements.stiffness, self.elements.mass
+        size = mass.shape[0]
+        if size <= max(_DENSE, 3 * count):
+            scale = mass.diagonal() ** -0.5
+            dense = (
+                matrix.toarray() * np.outer(scale, scale) for matrix in (mass, stiffness - self.value * mass)
+            )
+            if not self.below:  # in this order a graded mesh does not spoil the low eigenvalues
+                inverses, vectors = eigh(*dense, subset_by_index=(max(size - count, 0), size - 1))
+                return self.value + 1 / inverses[::-1], (vectors * scale[:, None] / np.sqrt(inverses))[
+                    :, ::-1
+                ]
+        inverse, start = (
+            LinearOperator(mass.shape, self.factors.solve, dtype=float),
+            np.random.default_rng(seed).normal(size=size),
+        )
+        values, vectors = eigsh(
+            stiffness,
+            min(count, size - self.below - 1),
+            mass,
+            self.value,
+            "LA",
+            start,
+            tol=1e-9,
+            OPinv=inverse,
+        )
+        return np.sort(values), vectors[:, np.argsort(values)]
+
+
+def _below_all(elements: Elements, problem: Problem) -> _Shifted:
+    """Only a Robin condition with a / b < 0 takes eigenvalues below min(-q)."""
+    depth = problem.p.min() / problem.domain.size**2 + problem.p.max() * problem.ratios.min(initial=0) ** 2
+    while (shifted := _Shifted(elements, -problem.q.max() - depth)).below:
+        depth *= 2
+    return shifted
+
+
+def _cut(values: Array, spacing: float) -> list[Array]:
+    """The indices, in clusters."""
+    groups, done = (
+        np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLOSE * spacing) + 1),
+        [],
+    )
+    while groups:
+        group = groups.pop(0)
+        gaps = np.diff(values[group])
+        if len(group) > _LARGEST_CLUSTER and gaps.max() > _INDISTINCT * spacing:
+            groups[:0] = np.split(group, [gaps.argmax() + 1])
+        else:
+            done.append(group)
+    return done
+
+
+def _clusters(
+    elements: Elements,
+    index: int,
+    values: Array,
+    vectors: Array,
+    groups: list[Array],
+    before: float,
+    top: float,
+) -> list[Cluster]:
+    points, functions = elements.sampled(vectors)
+    marks, spacing, clusters = np.append(before, values), _spacing(values), []
+    for group in groups:
+        own = functions[:, group]
+        pins = qr(own.T, mode="r", pivoting=True)[1][: len(group)]
+        gap = min(values[group[0]] - marks[group[0]], values[group[-1] + 1] - values[group[-1]])
+        clusters.append(
+            Cluster(index + int(group[0]), values[group], points[pins], own[pins], gap, spacing, top)
+        )
+    return clusters
+
+
+def _spacing(values: Array) -> float:
+    return float(np.ptp(values)) / (len(values) - 1)
+
+
+def stretches(
+    problem: Problem, found: tuple[Singularity, ...], count: float, low: float, high: float
+) -> Iterator[list[Cluster]]:
+    """Until `count` eigenvalues are found, or all from `low` to `high`. A few beyond either end may come with them."""
+    start, index, before = (
+        (None, 0, -math.inf) if weyl_count(problem, low) < _STRETCH else (low, None, -math.inf)
+    )
+    while count > (index or 0) and (start is None or before < high):
+        expected = weyl_count(problem, low) if index is None else index
+        wanted = int(
+            min(count - expected, _STRETCH, weyl_count(problem, min(high, 1e300)) - expected + _BEYOND)
+        )
+        wanted, beyond = max(wanted, 1), _BEYOND
+        top = _weyl_value(
+            problem, expected + wanted + 2 * math.sqrt(expected + wanted) * (not all(problem.flux)) + 2
+        )
+        degree = next(degree for last, degree in _DEGREES if expected + wanted <= last)
+        degree = max(degree, _SHARP_DEGREE * bool(found or not problem.is_uniform))
+        for attempt in range(_MOST_MESHES):
+            elements = discretised(problem, found, top, degree)
+            lead = _BEYOND * (top - low) / (wanted + 2 * math.sqrt(expected) + 2) if index is None else 0
+            shifted = (
+                _below_all(elements, problem)
+                if start is None
+                else _Shifted(elements, start - lead * (attempt + 1))
+            )
+            try:
+                values, vectors = shifted.above(wanted + beyond + _BEYOND * (index is None), attempt)
+            except ArpackError:
+                continue
+            groups = _cut(values, _spacing(values))[:-1]  # the last may be a part of one
+            if index is None and groups:  # and so may the first
+                before, groups = values[groups[0][-1]], groups[1:]
+            ends = [group[-1] for group in groups if group[-1] >= wanted - 1]
+            if (
+                len(values) < wanted + beyond
+                or not ends
+                or (index is None and before > low - _spacing(values) / 4)
+            ):
+                top, beyond = top + (top + problem.q.max()) * (len(values) < wanted + beyond), 2 * beyond + 1
+                continue
+            last = (
+                max(ends[:3], key=lambda k: values[k + 1] - values[k])
+                if count > expected + wanted
+                else ends[0]
+            )
+            cut = (values[last] + values[last + 1]) / 2
+            if values[last] + problem.q.max() > 1.3 * (top + problem.q.max()):
+                top = values[last]
+            elif (
+                index not in (None, shifted.below) and start is not None
+            ):  # one has crossed the end of the last stretch
+                degree += 1
+            elif _Shifted(elements, cut).below == shifted.below + last + 1:
+                break
+        else:
+            raise OutOfReachError(f"finite elements could not count the eigenvalues near {top:.6g}")
+        yield _clusters(
+            elements,
+            shifted.below,
+            values,
+            vectors,
+            [g for g in groups if g[-1] <= last],
+            before,
+            values[last],
+        )
+        start, index, before = cut, shifted.below + last + 1, values[last]
