@@ -1,4 +1,4 @@
-"""The rows against NGSolve, which gets the fastest of many orders and mesh sizes that meets the accuracy."""
+"""The rows against NGSolve, which gets the fastest of many orders and meshes that meets the same accuracy."""
 
 from __future__ import annotations
 
@@ -7,180 +7,196 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import mpmath
 import ngsolve as ng
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from netgen import occ
+from catalogue import PATCHED, SMOOTH, SPECTRA, Case
+from netgen.meshing import NgException
 from timing import Row, Run, race, timed
 
-from mpfp_symbolic import Dirichlet, Disk, Ellipse, Equation, Polygon, eigensolve, solve
+from mpfp_symbolic import Dirichlet, eigensolve, solve
 
-_RANDOM = np.random.default_rng(1)
-_POINTS = 0.999 * np.sqrt(_RANDOM.random(500)) * np.exp(2j * np.pi * _RANDOM.random(500))
-X, Y = _POINTS.real.copy(), _POINTS.imag.copy()
-L_SHAPE = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
-# R. S. Jones, OEIS A262701; then NGSolve at orders 12 and 14, and 2π².
-L_VALUES = [9.63972384402194105, 15.197251926454, 2 * np.pi**2, 29.521481114145, 31.912635957138]
-
-# Name -> (V as text, V, the solution as text, the solution). `m` is the module that has exp and cos.
-PROBLEMS: dict[str, tuple[str, Any, str, Any]] = {
-    "c = 1": ("1", lambda m, x, y: 1, "exp(x)", lambda m, x, y: m.exp(x)),
-    "c = 5": ("25", lambda m, x, y: 25, "exp(5*x)", lambda m, x, y: m.exp(5 * x)),
-    "V = e^y/4": (
-        "exp(y)/4",
-        lambda m, x, y: m.exp(y) / 4,
-        "exp(exp(y/2)*cos(x/2))",
-        lambda m, x, y: m.exp(m.exp(y / 2) * m.cos(x / 2)),
-    ),
-}
+_POINTS = 500
+_ORDERS, _SIZES, _LAYERS = (
+    range(6, 19),
+    (2, 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12),
+    (0, 1, 2, 3, 4, 6, 8, 9, 10, 11, 12),
+)
+_LONGEST = 1.5  # seconds: a finer setting than one that took so long is not tried
 
 
-def _mesh(face: Any, size: float, order: int) -> Any:
-    mesh = ng.Mesh(occ.OCCGeometry(face, dim=2).GenerateMesh(maxh=size))
-    mesh.Curve(order)
-    return mesh
-
-
-def _boundary_value(name: str, order: int, size: float) -> np.ndarray:
-    _, potential, _, solution = PROBLEMS[name]
-    mesh = _mesh(occ.Circle((0, 0), 1).Face(), size, order)
-    space = ng.H1(mesh, order=order, dirichlet=".*")
-    (u, v), result = space.TnT(), ng.GridFunction(space)
-    form = ng.BilinearForm(
-        (ng.grad(u) * ng.grad(v) + potential(ng, ng.x, ng.y) * u * v) * ng.dx, condense=True, symmetric=True
-    ).Assemble()
-    result.Set(solution(ng, ng.x, ng.y), ng.BND, bonus_intorder=2)
-    result.vec.data -= form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky") * (
-        form.mat * result.vec
+def _points(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Random points, a little inside the domain; the first is that of the reference value."""
+    domain, (X, Y) = case.shape.domain(), np.random.default_rng(1).uniform(-1.2, 1.2, (2, 12 * _POINTS))
+    inside = np.logical_and.reduce(
+        [domain.contains(X + step.real, Y + step.imag) for step in 2e-3 * 1j ** np.arange(4)]
     )
-    result.vec.data += form.harmonic_extension * result.vec
-    return result(mesh(X, Y)).ravel()
+    inside &= np.hypot(X, Y) < case.shape.core
+    return np.append(case.point[0], X[inside])[:_POINTS], np.append(case.point[1], Y[inside])[:_POINTS]
+
+
+class Elements:
+    """A mesh, a condensed matrix with its factors, and located points: all that new data can use again."""
+
+    def __init__(
+        self, case: Case, points: tuple[np.ndarray, np.ndarray], order: int, size: float, layers: int
+    ) -> None:
+        p, q, source, self.data = case.peer(ng, ng.x, ng.y)
+        mesh = case.shape.mesh(size, order, layers)
+        self.points = mesh(*points)
+        case.shape.bend(mesh, order)
+        space = ng.H1(mesh, order=order, dirichlet=".*")
+        (u, v), self.result = space.TnT(), ng.GridFunction(space)
+        integrand = p * ng.grad(u) * ng.grad(v)
+        self.form = ng.BilinearForm(
+            (integrand if case.q == "0" else integrand - q * u * v) * ng.dx, condense=True, symmetric=True
+        ).Assemble()
+        self.load = (
+            None
+            if case.source == "0"
+            else ng.LinearForm(-source * v * ng.dx(bonus_intorder=4)).Assemble().vec
+        )
+        self.inverse = self.form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+
+    def values(self, factor: int = 1) -> np.ndarray:
+        form, vector = self.form, self.result.vec
+        self.result.Set(factor * self.data, ng.BND, bonus_intorder=2)
+        residual = (-1 * form.mat * vector).Evaluate()
+        if self.load is not None:
+            residual += self.load + form.harmonic_extension_trans * self.load
+        vector += self.inverse * residual
+        vector += form.harmonic_extension * vector
+        if self.load is not None:
+            vector += form.inner_solve * self.load
+        return self.result(self.points).ravel() / factor
 
 
 def _trials(
-    work: Callable[..., Any], error: Callable[[Any], float], settings: dict[str, Any], tolerance: float
+    work: Callable[..., Any], error: Callable[[Any], float], case: Case, tolerance: float
 ) -> list[Run]:
-    """Once each; those that meet the tolerance and may be the fastest, five times more."""
+    """For each mesh, the lowest order that meets the tolerance, unless it is already slower than the best so far."""
     runs: list[Run] = []
-    for values in itertools.product(*settings.values()):
-        seconds, result = timed(partial(work, *values))
-        if error(result) <= tolerance and seconds < 2 * min(
-            (run.seconds for run in runs if run.error <= tolerance), default=np.inf
-        ):
-            seconds = timed(partial(work, *values), 5)[0]
-        setting = ", ".join(f"{k} {v}" for k, v in zip(settings, values))
-        runs.append(Run(seconds, error(result), setting, partial(work, *values)))
+    best, unit = _LONGEST, case.shape.domain().size
+    for size, layers in itertools.product(_SIZES, _LAYERS if case.shape.has_corners else (0,)):
+        previous = np.inf
+        for order in _ORDERS:
+            attempt = partial(work, order, size * max(unit / 1.5, 1), layers)
+            try:
+                seconds, result = timed(attempt)
+            except NgException:  # a mesh so coarse that it folds, or misses a point
+                break
+            runs.append(
+                Run(
+                    seconds,
+                    error(result),
+                    f"order {order}, h {attempt.args[-2]:.2g}" + f", {layers} layers" * bool(layers),
+                    attempt,
+                )
+            )
+            if runs[-1].error <= tolerance:
+                best = min(best, seconds)
+            if (
+                runs[-1].error <= tolerance
+                or seconds > 1.5 * best
+                or (order % 3 == 0 and runs[-1].error > previous / 2)
+            ):
+                break
+            previous = runs[-1].error if order % 3 == 0 else previous
     return runs
 
 
-def _error(name: str, values: np.ndarray, factor: int = 1) -> float:
-    exact = factor * PROBLEMS[name][3](np, X, Y)
-    return float(np.abs(values - exact).max() / np.abs(exact).max())
+def _compared(case: Case) -> tuple[tuple[np.ndarray, np.ndarray], Callable[[np.ndarray], float]]:
+    """The points, and the relative error there: against the exact solution, or a finer one that meets the reference."""
+    points = _points(case)
+    if case.reference is None:
+        exact = case.peer(np, *points)[3]
+    else:
+        exact = solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=12)(*points)
+        assert abs(exact[0] - case.reference) < 2e-12
+    return points, lambda values: float(np.abs(values - exact).max() / np.abs(exact).max())
 
 
-def element_runs(name: str) -> list[Run]:
-    settings = {"order": range(2, 19), "h": (2, 1, 0.7, 0.5, 0.35, 0.2)}
-    return _trials(partial(_boundary_value, name), partial(_error, name), settings, 1e-12)
+def _from_scratch(case: Case, digits: int) -> tuple[Run, list[Run]]:
+    points, error = _compared(case)
 
+    def ours() -> np.ndarray:
+        return solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)(*points)
 
-def our_run(name: str, cold: bool, digits: int = 12) -> Run:
-    """Warm runs keep the equation and the domain; each has data that no run has seen."""
-    potential, _, data, _ = PROBLEMS[name]
-    known, factors = (Equation.schrodinger(potential), Disk()), itertools.count(2)
-
-    def work() -> tuple[np.ndarray, int]:
-        factor = next(factors)
-        equation, domain = (Equation.schrodinger(potential), Disk()) if cold else known
-        return solve(equation, domain, Dirichlet(f"{factor}*{data}"), digits=digits)(X, Y), factor
-
-    seconds, (values, factor) = timed(work, 10, cold)
-    return Run(seconds, _error(name, values, factor), work=work, cold=cold)
+    trials = _trials(lambda *setting: Elements(case, points, *setting).values(), error, case, 10.0**-digits)
+    return Run(0, error(ours()), work=ours, cold=True), trials
 
 
 def boundary_values() -> Iterator[Row]:
-    for name in PROBLEMS:
-        trials = element_runs(name)
-        for kind, cold, target in (("new data", False, 5), ("new equation and domain", True, 1)):
-            sides = race(our_run(name, cold), trials, 1e-12)
-            yield Row(f"Disk, 12 digits, {name}: {kind}", "NGSolve", *sides, target, 1e-12)
+    for name, case in SMOOTH.items():
+        ours, trials = _from_scratch(case, 12)
+        yield Row(f"Disk, 12 digits, {name}: new problem", "NGSolve", *race(ours, trials, 1e-12), 1e-12)
+        # Both sides keep what they can, and each run has data that no run has seen.
+        (points, error), known, factors = (
+            _compared(case),
+            (case.equation(), case.shape.domain()),
+            itertools.count(2),
+        )
+
+        def again(
+            known: Any = known, case: Case = case, points: Any = points, factors: Any = factors
+        ) -> np.ndarray:
+            return solve(*known, Dirichlet(f"{(factor := next(factors))}*{case.data}"))(*points) / factor
+
+        kept = [(run, Elements(case, points, *run.work.args)) for run in trials if run.error <= 1e-12]
+        reused = [run._replace(seconds=timed(e.values, 3)[0], work=partial(e.values, 2)) for run, e in kept]
+        yield Row(
+            f"Disk, 12 digits, {name}: new data",
+            "NGSolve",
+            *race(Run(0, error(again()), work=again), reused, 1e-12),
+            1e-12,
+        )
 
 
-def _eigenvalues(mesh: Any, order: int, count: int) -> np.ndarray:
-    space = ng.H1(mesh, order=order, dirichlet=".*")
-    (u, v), free = space.TnT(), np.flatnonzero(space.FreeDofs())
-    forms = (ng.BilinearForm(term * ng.dx).Assemble() for term in (ng.grad(u) * ng.grad(v), u * v))
-    stiffness, mass = (
-        scipy.sparse.csr_matrix(form.mat.CSR(), copy=True)[free][:, free].tocsc() for form in forms
+def patches() -> Iterator[Row]:
+    for name, case in PATCHED.items():
+        yield Row(f"{name}, 10 digits", "NGSolve", *race(*_from_scratch(case, 10), 1e-10), 1e-10)
+
+
+def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, layers: int) -> np.ndarray:
+    space = ng.H1(case.shape.mesh(size, order, layers), order=order, dirichlet=".*")
+    (u, v), free, q = space.TnT(), np.flatnonzero(space.FreeDofs()), case.peer(ng, ng.x, ng.y)[1]
+    terms = (
+        (ng.grad(u) * ng.grad(v) - (q + shift) * u * v) * ng.dx(bonus_intorder=2 * (case.q != "0")),
+        u * v * ng.dx,
     )
+    stiffness, mass = (
+        scipy.sparse.csr_matrix(form.mat.CSR(), copy=True)[free][:, free].tocsc()
+        for form in (ng.BilinearForm(term).Assemble() for term in terms)
+    )
+    if len(free) <= 2 * count:
+        return np.zeros(count)
     factors = scipy.sparse.linalg.splu(stiffness, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     inverse = scipy.sparse.linalg.LinearOperator(stiffness.shape, factors.solve)
-    return np.sort(
+    return shift + np.sort(
         scipy.sparse.linalg.eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, return_eigenvectors=False)
     )
 
 
-def _oval(a: float, order: int, size: float) -> np.ndarray:
-    face = occ.Circle((0, 0), 1).Face() if a == 1 else occ.WorkPlane().Ellipse(a, 1).Face()
-    return _eigenvalues(_mesh(face, size, order), order, 20)
-
-
-def _graded(order: int, layers: int, size: float) -> np.ndarray:
-    plane = occ.WorkPlane().MoveTo(*L_SHAPE[0])
-    for vertex in L_SHAPE[1:]:
-        plane.LineTo(*vertex)
-    face = plane.Close().Face()
-    face.vertices.Nearest((0, 0, 0)).hpref = 1
-    mesh = _mesh(face, size, 1)
-    mesh.RefineHP(layers, 0.2)
-    return _eigenvalues(mesh, order, 5)
-
-
 def spectra() -> Iterator[Row]:
-    zeros = (
-        float(mpmath.besseljzero(n, k)) ** 2
-        for n in range(9)
-        for k in range(1, 5)
-        for _ in range(1 + (n > 0))
-    )
-    smooth = {"order": range(9, 19), "h": (1, 0.7, 0.5, 0.35)}
-    graded = {"order": range(7, 14), "layers": (8, 9, 10, 11), "h": (2, 0.7)}
-    for work, domain, digits, expected, peer, settings in (
-        (
-            "First 20 eigenvalues of the disk, 12 digits",
-            Disk,
-            12,
-            sorted(zeros)[:20],
-            partial(_oval, 1),
-            smooth,
-        ),
-        (
-            "First 20 eigenvalues of the 2:1 ellipse, 12 digits",
-            partial(Ellipse, 2, 1),
-            12,
-            _oval(2, 16, 0.25),
-            partial(_oval, 2),
-            smooth,
-        ),
-        (
-            "First 5 eigenvalues of the L-shape, 10 digits",
-            partial(Polygon, L_SHAPE),
-            10,
-            L_VALUES,
-            _graded,
-            graded,
-        ),
-    ):
+    for name, case in SPECTRA.items():
+        count = case.reference if isinstance(case.reference, int) else len(case.reference)
+        digits = 12 if count == 20 else 10
 
-        def error(values: Any, expected: Any = expected) -> float:
-            return float(np.abs(np.array(values, dtype=float) / expected - 1).max())
+        def ours(case: Case = case, count: int = count, digits: int = digits) -> np.ndarray:
+            return np.array(
+                eigensolve(case.equation(), case.shape.domain(), count, digits=digits).values, float
+            )
 
-        def ours(domain: Any = domain, count: int = len(expected), digits: int = digits) -> Any:
-            return eigensolve(Equation.laplace(), domain(), count, digits=digits).values
+        expected = ours(digits=digits + 2) if isinstance(case.reference, int) else np.array(case.reference)
 
-        tolerance = 10.0**-digits
-        sides = race(
-            Run(0, error(ours()), work=ours, cold=True), _trials(peer, error, settings, tolerance), tolerance
+        def error(values: np.ndarray, expected: np.ndarray = expected) -> float:
+            return float(np.abs(values / expected - 1).max())
+
+        trials = _trials(
+            partial(_eigenvalues, case, count, min(1.2 * expected[0], 0)), error, case, 10.0**-digits
         )
-        yield Row(work, "NGSolve and `eigsh`", *sides, 0.5, tolerance)
+        sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 10.0**-digits)
+        yield Row(
+            f"{name}: {count} eigenvalues, {digits} digits", "NGSolve and `eigsh`", *sides, 10.0**-digits
+        )

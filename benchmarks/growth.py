@@ -13,6 +13,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
+from catalogue import SPECTRA, plate
 from timing import duration, timed
 
 from mpfp_symbolic import Dirichlet, Disk, Equation, eigensolve, solve
@@ -53,11 +54,25 @@ def _points(count: int) -> float:
     return float(np.abs(u(line, line[:, None]).max(axis=0) - np.exp(5 * line)).max() / np.exp(5))
 
 
-WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, int]]] = {
+def _holes(count: int) -> float:
+    """The error is the reported one; 25 holes are the plate, whose value NGSolve gives as 0.0131098465514."""
+    u = solve(Equation(q=-1, source=-1), plate(round(count**0.5)), Dirichlet(0))
+    assert count != 25 or abs(u(0.2, 0.2) - 0.0131098465514) < 1e-13
+    return float(u.error)
+
+
+def _ixaru(count: int) -> float:
+    case = SPECTRA["Ixaru"]
+    return float(abs(eigensolve(case.equation(), case.shape.domain(), count).values[0] - case.reference[0]))
+
+
+WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "functions in a kernel, at 1e4 points": (_kernel, (101, 1001)),
     "functions in the paper's collocation, c = 1": (_functions, (101, 1001)),
     "digits, c = 1": (_digits, (50, 500)),
     "eigenvalues of the disk": (_eigenvalues, (20, 200)),
+    "holes in a plate, 12 digits": (_holes, (25,)),
+    "eigenvalues of Ixaru's potential, 12 digits": (_ixaru, (3,)),
     "evaluation points, c = 5": (_points, (10**6, 10**7)),
 }
 

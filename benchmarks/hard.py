@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from elements import L_SHAPE
+from catalogue import L_SHAPE
 from timing import duration, timed
 
 from mpfp_symbolic import (
@@ -17,9 +17,8 @@ from mpfp_symbolic import (
     Dirichlet,
     Disk,
     Domain,
-    Ellipse,
     Equation,
-    PeakedDisk,
+    Neumann,
     Polygon,
     Rectangle,
     Segment,
@@ -28,43 +27,47 @@ from mpfp_symbolic import (
 )
 
 SQUARE, ELL = Rectangle((-1, 1), (-1, 1)), Polygon(L_SHAPE)
-HALF_DISK = Domain([Segment((-1, 0), (1, 0)), Arc((0, 0), 1, 0, "pi")])
-STAR = Domain.polar("1 + cos(5t)/5")
-U_SHAPE = Polygon([(0, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2)])
-FRAME = SQUARE - Rectangle(("-0.5", "0.5"), ("-0.5", "0.5"))
-LAPLACE, EXPONENTIAL = Equation.laplace(), Equation.schrodinger("e^y/4")
+FRAME = SQUARE - Rectangle((-0.4, 0.4), (-0.4, 0.4))
+CUSPS = Domain([Segment((0, 0), (1, 0)), Segment((1, 0), (1, 1)), Arc((0, 1), 1, 0, "-pi/2")])
+STEEL = Domain(
+    [
+        Segment((0, 0), (100, 0)),
+        Segment((100, 0), (100, 1)),
+        Arc((97, 1), 3, 0, "pi/2"),
+        Segment((97, 4), (12, 4)),
+        Arc((12, 12), 8, "3*pi/2", "pi"),
+        Segment((4, 12), (4, 97)),
+        Arc((1, 97), 3, 0, "pi/2"),
+        Segment((1, 100), (0, 100)),
+        Segment((0, 100), (0, 0)),
+    ]
+)
+LAPLACE, BOWL = Equation.laplace(), "1 + r^2/4"
 
-# Name -> equation, domain, Dirichlet data, digits asked.
-BOUNDARY_VALUES: dict[str, tuple[Equation, Domain, str, int]] = {
-    "Disk, c = 50, u = e^(50x)": (Equation.yukawa(50), Disk(), "e^(50x)", 50),
-    "Square, V = e^y/4, u = 1": (EXPONENTIAL, SQUARE, "1", 12),
-    "The same to 20 digits": (EXPONENTIAL, SQUARE, "1", 20),
-    "Half disk, V = e^y/4, u = 1": (EXPONENTIAL, HALF_DISK, "1", 12),
-    "Peaked disk of height 0.5, V = e^y/4, u = 1": (EXPONENTIAL, PeakedDisk("0.5"), "1", 12),
-    "L-shape, V = e^y/4, u = 1": (EXPONENTIAL, ELL, "1", 12),
-    "U-shape, Laplace, u = x²": (LAPLACE, U_SHAPE, "x^2", 12),
-    "r = 1 + 0.2 cos 5t, V = e^y/4, u = x²": (EXPONENTIAL, STAR, "x^2", 10),
-    "Square with a square hole, Laplace, u = x²": (LAPLACE, FRAME, "x^2", 12),
-    "The same with V = 1": (Equation.yukawa(1), FRAME, "x^2", 12),
-    "Square, p = 2 + x, u = y²": (Equation("2 + x"), SQUARE, "y^2", 12),
-    "Square, p = 1 + r²/4, u = x²": (Equation("1 + r^2/4"), SQUARE, "x^2", 12),
-    "r = 1 + 0.2 cos 5t, p = 2 + x, u = y²": (Equation("2 + x"), STAR, "y^2", 10),
-    "Disk, Laplace, u = 1/(1.0001 - x)": (LAPLACE, Disk(), "1/(1.0001 - x)", 12),
-    "Disk, Laplace, u = abs(x), one side": (LAPLACE, Disk(), "|x|", 12),
+# Name -> equation, domain, condition, digits asked.
+BOUNDARY_VALUES: dict[str, tuple[Equation, Domain, Any, int]] = {
+    "Square, V = e^y/4, u = 1": (Equation.schrodinger("e^y/4"), SQUARE, Dirichlet(1), 12),
+    "Disk, u = abs(x)": (LAPLACE, Disk(), Dirichlet("|x|"), 12),
+    "Disk, u = 1/(1.0001 - x)": (LAPLACE, Disk(), Dirichlet("1/(1.0001 - x)"), 12),
+    "Torsion with two cusps": (Equation(source=-2), CUSPS, Dirichlet(0), 12),
+    "Steel angle 100 × 100 × 4, torsion": (Equation(source=-2), STEEL, Dirichlet(0), 12),
+    "Steel angle, warping": (LAPLACE, STEEL, Neumann("y*nx - x*ny"), 12),
+    "Disk, p = 1 + 0.9 sin 6x sin 6y": (Equation("1 + 0.9sin(6x)*sin(6y)"), Disk(), Dirichlet("x"), 12),
+    "Disk, Yukawa, c = 1000": (Equation.yukawa(1000), Disk(), Dirichlet(1), 12),
+    "L-shape, 20 wavelengths across": (Equation.helmholtz(64), ELL, Dirichlet("x"), 11),
+    "The same to 12 digits": (Equation.helmholtz(64), ELL, Dirichlet("x"), 12),
+    "Square, p = 1 + r²/4, u = x²": (Equation(BOWL), SQUARE, Dirichlet("x^2"), 30),
+    "L-shape, p = 1 + r²/4, source -1": (Equation(BOWL, source=-1), ELL, Dirichlet(0), 30),
 }
-# Name -> equation, domain, count, digits asked.
-EIGENVALUES: dict[str, tuple[Equation, Domain, int, int]] = {
-    "First eigenvalue of the L-shape": (LAPLACE, ELL, 1, 30),
-    "First 3 of the L-shape, V = e^y": (Equation.schrodinger("e^y"), ELL, 3, 10),
-    "First 3 of the half disk, V = e^y/4": (EXPONENTIAL, HALF_DISK, 3, 10),
-    "First 3 of a disk with a hole, V = e^y/4": (EXPONENTIAL, Disk() - Disk("0.3", ("0.2", 0)), 3, 10),
-    "First 3 of the square with a square hole": (LAPLACE, FRAME, 3, 10),
-    "First 3 of a 6 : 4.5 ellipse, V = x² + 4y²": (
-        Equation.schrodinger("x^2 + 4y^2"),
-        Ellipse(6, "4.5"),
-        3,
-        10,
+# Name -> domain, the count or the interval, digits asked; all for Laplace's equation.
+EIGENVALUES: dict[str, tuple[Domain, dict[str, Any], int]] = {
+    "Star, eigenvalues from 2050 to 2075, near the 500th": (
+        Domain.polar("1 + cos(5t)/5"),
+        {"between": (2050, 2075)},
+        12,
     ),
+    "L-shape, first eigenvalue": (ELL, {"count": 1}, 30),
+    "Frame, first eigenvalue": (FRAME, {"count": 1}, 20),
 }
 
 
@@ -75,16 +78,20 @@ def _quietly(work: Any) -> tuple[float, Any]:
 
 
 def hard_problems() -> Iterator[list[str]]:
-    """The last cell is what the paper's basis of 101 functions reaches by itself, where there is one."""
-    for name, (equation, domain, data, digits) in BOUNDARY_VALUES.items():
-        seconds, u = _quietly(partial(solve, equation, domain, Dirichlet(data), digits=digits))
-        plain = ""
-        if equation is EXPONENTIAL and digits < 20:
-            basis = equation.basis(100, center=domain.center)
-            plain = f"{solve(equation, domain, Dirichlet(data), basis=basis, digits=6).digits}"
-        yield [name, str(digits), str(u.digits), str(len(u.basis)), duration(seconds), plain]
-    for name, (equation, domain, count, digits) in EIGENVALUES.items():
-        seconds, spectrum = _quietly(partial(eigensolve, equation, domain, count, digits=digits))
-        reached = min(-math.log10(error / value) for value, error in zip(spectrum.values, spectrum.errors))
-        size = max(step.functions for u in spectrum.functions for step in u.history)
-        yield [name, str(digits), str(math.floor(reached)), str(size), duration(seconds), ""]
+    for name, (*problem, digits) in BOUNDARY_VALUES.items():
+        seconds, u = _quietly(partial(solve, *problem, digits=digits))
+        yield [name, str(digits), str(u.digits), str(len(u.patches)), str(len(u.basis)), duration(seconds)]
+    for name, (domain, which, digits) in EIGENVALUES.items():
+        seconds, spectrum = _quietly(partial(eigensolve, LAPLACE, domain, digits=digits, **which))
+        reached, u = (
+            min(-math.log10(error / value) for value, error in zip(spectrum.values, spectrum.errors)),
+            spectrum.functions[0],
+        )
+        yield [
+            name,
+            str(digits),
+            str(math.floor(reached)),
+            str(len(u.patches)),
+            str(u.history[-1].functions),
+            duration(seconds),
+        ]

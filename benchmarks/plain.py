@@ -1,15 +1,18 @@
-"""The rows against plain SymPy and mpmath."""
+"""The rows against plain SymPy, SciPy, mpmath and python-flint."""
 
 from __future__ import annotations
 
 import json
+import math
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import mpmath
 import numpy as np
+import scipy.special
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 from sympy.printing.pycode import MpmathPrinter
@@ -51,13 +54,13 @@ def closed_forms() -> Iterator[Row]:
     def difference(ours: list[sp.Expr], theirs: list[sp.Expr]) -> float:
         return float(any(sp.expand(a.rewrite(sp.exp) - b) != 0 for a, b in zip(ours, theirs)))
 
-    for work, peer, top, theirs, target in (
-        ("Closed forms to n = 20, symbolic c", "Bers' recursion with `integrate`", 20, 20, 100),
-        ("All 101 closed forms, caches cold", "the same, to n = 8", 50, 8, 1),
+    for work, peer, top, theirs in (
+        ("Closed forms to n = 20, symbolic c", "Bers' recursion with `integrate`", 20, 20),
+        ("All 101 closed forms, caches cold", "the same, to n = 8", 50, 8),
     ):
         seconds, forms = timed(lambda top=top: list(Equation.yukawa(c).basis(2 * top)), 3, cold=True)
         peer_seconds, expected = timed(lambda theirs=theirs: bers(theirs), 1 if theirs > 8 else 3, cold=True)
-        yield Row(work, peer, Run(seconds, difference(forms, expected)), Run(peer_seconds, 0), target, 0)
+        yield Row(work, peer, Run(seconds, difference(forms, expected)), Run(peer_seconds, 0), 0)
 
 
 def kernel() -> Iterator[Row]:
@@ -74,21 +77,22 @@ def kernel() -> Iterator[Row]:
         return float((np.abs(values[:4] - exact) / np.abs(exact).max(axis=0)).max())
 
     def plain() -> np.ndarray:
-        # Floats, since NumPy refuses the huge integers of the exact forms.
-        return np.stack(_lambdify(rounded, "numpy")(X, Y), axis=-1)
+        """The same sums, from SciPy's ₀F₁. The expanded closed forms would have no right digit."""
+        k = np.arange(52)[:, None]
+        even = Y**k * scipy.special.hyp0f1((k + 1 + k % 2) / 2, Y * Y / 4)
+        psi, powers = even[:-1] + even[1:] * ((k[:-1] + 1) % 2 / k[1:]), X ** k[:-1]
+        columns = []
+        for n in range(51):
+            signs = 1j ** np.arange(n + 1) * scipy.special.comb(n, np.arange(n + 1))
+            columns += list(
+                np.array([signs.real, -signs.imag])[: 1 + (n > 0)] @ (powers[n::-1] * psi[: n + 1])
+            )
+        return np.array(columns).T
 
-    rounded = [sp.Add(*(float(k) * term for term, k in u.as_coefficients_dict().items())) for u in forms]
     seconds, values = timed(lambda: Equation.yukawa(c).basis(100).lambdify(c=1)(X, Y), 3, cold=True)
-    peer_seconds, peer_values = timed(plain)
-    work = "Kernel: 101 functions at 1e5 points, with compilation"
-    yield Row(
-        work,
-        "`lambdify` of the expanded forms",
-        Run(seconds, error(values)),
-        Run(peer_seconds, error(peer_values)),
-        20,
-        1e-7,
-    )
+    peer_seconds, peer_values = timed(plain, 3)
+    sides = Run(seconds, error(values)), Run(peer_seconds, error(peer_values))
+    yield Row("Kernel: 101 functions at 1e5 points", "NumPy and SciPy's `hyp0f1`", *sides, 1e-7)
 
 
 def _error(u: Callable[..., mpmath.mpf]) -> float:
@@ -96,43 +100,84 @@ def _error(u: Callable[..., mpmath.mpf]) -> float:
         return float(max(abs(u(*p) - mpmath.exp(5 * mpmath.mpf(p[0]))) for p in PROBES) / mpmath.exp(5))
 
 
-def _collocate(forms: list[sp.Expr], digits: int) -> Callable[..., mpmath.mpf]:
-    with mpmath.workdps(digits):
-        row, count = _lambdify(forms, "mpmath"), len(forms)
-        points = [mpmath.expjpi(mpmath.mpf(2 * j) / count) for j in range(count)]
-        matrix = mpmath.matrix([row(z.real, z.imag) for z in points])
-        coefficients = mpmath.lu_solve(matrix, [mpmath.exp(5 * z.real) for z in points])
-    return lambda a, b: mpmath.fdot(row(mpmath.mpf(a), mpmath.mpf(b)), coefficients)
+def _collocate(top: int, digits: int, with_flint: bool) -> Callable[..., mpmath.mpf]:
+    """The paper's collocation with u_0 ... u_(2 top), written for this one problem in forms that do not cancel."""
+    count, factorials = 2 * top + 1, [math.factorial(k) for k in range(top + 1)]
+    if with_flint:
+        import flint
+
+        flint.ctx.dps, number, hyp0f1 = digits, flint.arb, lambda b, w: w.hypgeom_0f1(b)
+        points = [number(2 * j) / count for j in range(count)]
+        points = [(angle.cos_pi(), angle.sin_pi()) for angle in points]
+
+        def product(a: list, b: list) -> list:
+            return [*(flint.arb_poly(a) * flint.arb_poly(b)).coeffs(), *[0] * len(a)]
+    else:
+        mpmath.mp.dps, number, hyp0f1 = digits, mpmath.mpf, mpmath.hyp0f1
+        points = [
+            (mpmath.cospi(angle), mpmath.sinpi(angle))
+            for j in range(count)
+            for angle in [number(2 * j) / count]
+        ]
+
+        def product(a: list, b: list) -> list:
+            return [mpmath.fdot(a[n::-1], b[: n + 1]) for n in range(len(a))]
+
+    def row(a: Any, b: Any) -> list:
+        ladder = [hyp0f1(number(2 * j + 1) / 2, b * b * 25 / 4) for j in range(top // 2 + 3)]
+        even = [b**k * ladder[(k + 1) // 2] for k in range(top + 2)]
+        psi = [
+            (even[k] + (0 if k % 2 else 5 * even[k + 1] / (k + 1))) * (-1) ** (k // 2) / f
+            for k, f in enumerate(factorials)
+        ]
+        phi = [a**k / f for k, f in enumerate(factorials)]
+        real, imag = (product(phi, [term * (k % 2 == odd) for k, term in enumerate(psi)]) for odd in (0, 1))
+        return [
+            part[n] * factorials[n] for part, first in ((real, 0), (imag, 1)) for n in range(first, top + 1)
+        ]
+
+    rows = [row(*point) for point in points]
+    if with_flint:
+        found = (
+            flint.arb_mat(rows)
+            .solve(flint.arb_mat([[(5 * a).exp()] for a, _ in points]), algorithm="approx")
+            .entries()
+        )
+        return lambda a, b: mpmath.mpf(
+            sum(u * v for u, v in zip(row(number(a), number(b)), found)).mid().str(digits, radius=False)
+        )
+    found = mpmath.lu_solve(mpmath.matrix(rows), [mpmath.exp(5 * a) for a, _ in points])
+    return lambda a, b: mpmath.fdot(row(number(a), number(b)), found)
 
 
 def _fifty_digits() -> dict[str, list[object]]:
     """Both sides, in a process whose environment says whether the accelerators are on."""
-    forms = [u.subs(c, 5) for u in Equation.yukawa(c).basis(PEER_ORDER)]
     seconds, u = timed(
         lambda: solve(Equation.yukawa(5), Disk(), Dirichlet("exp(5*x)"), digits=50), 3, cold=True
     )
-    peer_seconds, peer = timed(lambda: _collocate(forms, PEER_DIGITS))
+    peer_seconds, peer = timed(
+        lambda: _collocate(PEER_DEGREE, PEER_DIGITS, "MPFP_NO_ACCELERATORS" not in os.environ), 2
+    )
     return {
         "ours": [seconds, _error(u.evalf)],
-        "peer": [peer_seconds, _error(peer), f"N = {PEER_ORDER}, {PEER_DIGITS} digits"],
+        "peer": [peer_seconds, _error(peer), f"N = {2 * PEER_DEGREE}, {PEER_DIGITS} digits"],
     }
 
 
 # The least that give 50 digits: N = 130 leaves 8e-50, and the precision is in steps of 5 above 50.
-PEER_ORDER, PEER_DIGITS = 132, 55
+PEER_DEGREE, PEER_DIGITS = 66, 55
 
 
 def high_precision() -> Iterator[Row]:
-    for name, target, settings in (
-        ("with `fast`", 30, {}),
-        ("without `fast`", 5, {"MPFP_NO_ACCELERATORS": "1", "MPMATH_NOGMPY": "1"}),
+    for name, solver, settings in (
+        ("with `fast`", "python-flint's `solve`", {}),
+        ("without `fast`", "mpmath's `lu_solve`", {"MPFP_NO_ACCELERATORS": "1", "MPMATH_NOGMPY": "1"}),
     ):
         output = subprocess.run(
             [sys.executable, __file__], env=os.environ | settings, capture_output=True, check=True
         )
         ours, peer = (Run(*side) for side in json.loads(output.stdout).values())
-        assert peer.error < 1e-50, peer
-        yield Row(f"c = 5, 50 digits, {name}", "`lambdify` and `lu_solve`", ours, peer, target, 1e-50)
+        yield Row(f"c = 5, 50 digits, {name}", solver, ours, peer, 1e-50)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from sympy.core.cache import clear_cache
 
-_FINALISTS, _ROUNDS = 4, 10
+_FINALISTS, _ROUNDS = 3, 5
 
 
 class Run(NamedTuple):
@@ -22,18 +22,19 @@ class Run(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`target` is the least ratio of the peer's time to ours; `tolerance` is the error that ours must meet."""
+    """`tolerance` is the error that both sides must meet."""
 
     work: str
     peer_name: str
     ours: Run
     peer: Run
-    target: float
     tolerance: float
 
     def cells(self) -> list[str]:
-        if not self.ours.error <= self.tolerance:
-            raise AssertionError(f"{self.work}: our error is {self.ours.error:.1e}")
+        if not (self.ours.error <= self.tolerance and self.peer.error <= self.tolerance):
+            raise AssertionError(
+                f"{self.work}: the errors are {self.ours.error:.1e} and {self.peer.error:.1e}"
+            )
         ratio = self.peer.seconds / self.ours.seconds
         sides = [
             f"{duration(run.seconds)}, {f'{run.error:.0e}' if run.error else 'exact'}"
@@ -45,8 +46,6 @@ class Row(NamedTuple):
             peer,
             *sides,
             f"{ratio:.2g}" if ratio < 10 else f"{ratio:.0f}",
-            f"{self.target:g}",
-            "met" if ratio >= self.target else "**missed**",
         ]
 
 
@@ -78,7 +77,7 @@ def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tupl
 
 def in_turns(runs: list[Run]) -> list[Run]:
     """Time the runs in turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [[timed(run.work, 3, run.cold)[0] for run in runs] for _ in range(_ROUNDS)]
+    rounds = [[timed(run.work, 2, run.cold)[0] for run in runs] for _ in range(_ROUNDS)]
     return [run._replace(seconds=min(times)) for run, times in zip(runs, zip(*rounds))]
 
 

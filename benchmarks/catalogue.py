@@ -1,0 +1,209 @@
+"""The problems of the benchmarks, stated once for this package and once for NGSolve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpfp_symbolic import Disk, Domain, Ellipse, Equation, Polygon, Rectangle
+
+L_SHAPE = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
+
+
+def _box(half: float) -> list[tuple[float, float]]:
+    return [(-half, -half), (half, -half), (half, half), (-half, half)]
+
+
+def plate(holes: int = 5) -> Domain:
+    domain: Domain = Rectangle((-1, 1), (-1, 1))
+    for i in range(holes):
+        for j in range(holes):
+            domain -= Disk(f"1/{2 * holes}", (f"{2 * i + 1 - holes}/{holes}", f"{2 * j + 1 - holes}/{holes}"))
+    return domain
+
+
+class Shape(NamedTuple):
+    """`mesh(size, order, layers)` is graded towards the corners in that many layers.
+
+    `bend(mesh, order)` moves it onto a curve that Netgen cannot mesh. Points are then located only within `core`.
+    """
+
+    domain: Callable[[], Domain]
+    mesh: Callable[[float, int, int], Any]
+    has_corners: bool = False
+    bend: Callable[[Any, int], None] = lambda mesh, order: None
+    core: float = np.inf
+
+
+def _polygon(
+    *loops: list[tuple[float, float]], graded: Callable[[float, float], bool] = lambda x, y: True
+) -> Shape:
+    def mesh(size: float, order: int, layers: int) -> Any:
+        import ngsolve as ng
+        from netgen.geom2d import SplineGeometry
+
+        geometry = SplineGeometry()
+        for k, loop in enumerate(loops):
+            points = [geometry.AppendPoint(*point, hpref=int(graded(*point))) for point in loop]
+            for a, b in zip(points, points[1:] + points[:1]):
+                geometry.Append(["line", a, b], leftdomain=int(k == 0), rightdomain=int(k > 0))
+        result = ng.Mesh(geometry.GenerateMesh(maxh=size))
+        if layers:
+            result.RefineHP(layers, 0.2)
+        return result
+
+    def domain() -> Domain:
+        return Polygon(loops[0]) - Polygon(loops[1]) if loops[1:] else Polygon(loops[0])
+
+    return Shape(domain, mesh, any(graded(*point) for point in loops[0]))
+
+
+def _oval(a: float, b: float) -> Shape:
+    def mesh(size: float, order: int, layers: int) -> Any:
+        import ngsolve as ng
+        from netgen import occ
+
+        face = occ.Circle((0, 0), a).Face() if a == b else occ.WorkPlane().Ellipse(a, b).Face()
+        result = ng.Mesh(occ.OCCGeometry(face, dim=2).GenerateMesh(maxh=size))
+        result.Curve(order)
+        return result
+
+    return Shape(lambda: Disk(a) if a == b else Ellipse(a, b), mesh)
+
+
+def _star_mesh(size: float, order: int, layers: int) -> Any:
+    """That of a polygon on the curve."""
+    fine = np.linspace(0, 2 * np.pi, 2001)
+    curve = (1 + np.cos(5 * fine) / 5) * np.exp(1j * fine)
+    # Short edges in the bays, where the solution's continuation is singular nearby.
+    weight = np.append(
+        0, np.cumsum(np.abs(np.diff(curve)) / (size * (0.3 + 0.35 * (1 + np.cos(5 * fine[1:])))))
+    )
+    angles = np.interp(np.linspace(0, weight[-1], round(weight[-1]) + 1)[:-1], weight, fine)
+    rim = (1 + np.cos(5 * angles) / 5) * np.exp(1j * angles)
+    return _polygon(list(zip(rim.real, rim.imag))).mesh(2 * size, 1, 0)
+
+
+def _bend_to_star(mesh: Any, order: int) -> None:
+    import ngsolve as ng
+
+    deformation = ng.GridFunction(ng.VectorH1(mesh, order=order))
+    stretch = (1 + ng.cos(5 * ng.atan2(ng.y, ng.x)) / 5) / ng.sqrt(ng.x**2 + ng.y**2) - 1
+    deformation.Set(stretch * ng.CF((ng.x, ng.y)), ng.BND, definedon=mesh.Boundaries(".*"), bonus_intorder=4)
+    mesh.SetDeformation(deformation)
+
+
+DISK, SQUARE, ELL, FRAME = _oval(1, 1), _polygon(_box(1)), _polygon(L_SHAPE), _polygon(_box(1), _box(0.4))
+STAR = Shape(lambda: Domain.polar("1 + cos(5t)/5"), _star_mesh, False, _bend_to_star, 0.6)
+
+
+class Case(NamedTuple):
+    """The texts are for this package. `peer(m, x, y)` gives p, q, the source and the data, from the module m.
+
+    The reference values are from NGSolve 6.2 at orders 11 and 14, but for the star's, which has no second source.
+    """
+
+    shape: Shape
+    p: str
+    q: str
+    source: str
+    data: str
+    peer: Callable[..., tuple[Any, Any, Any, Any]]
+    point: tuple[float, float] = (0.3, 0.2)
+    reference: Any = None
+
+    def equation(self) -> Equation:
+        return Equation(self.p, self.q, source=self.source)
+
+
+SMOOTH = {
+    "c = 1": Case(DISK, "1", "-1", "0", "exp(x)", lambda m, x, y: (1, -1, 0, m.exp(x))),
+    "c = 5": Case(DISK, "1", "-25", "0", "exp(5*x)", lambda m, x, y: (1, -25, 0, m.exp(5 * x))),
+    "V = e^y/4": Case(
+        DISK,
+        "1",
+        "-exp(y)/4",
+        "0",
+        "exp(exp(y/2)*cos(x/2))",
+        lambda m, x, y: (1, -m.exp(y) / 4, 0, m.exp(m.exp(y / 2) * m.cos(x / 2))),
+    ),
+}
+PATCHED = {
+    "square": Case(
+        SQUARE,
+        "1 + r^2/4",
+        "0",
+        "0",
+        "x^2",
+        lambda m, x, y: (1 + (x * x + y * y) / 4, 0, 0, x * x),
+        reference=0.6189444601169,
+    ),
+    "sine": Case(
+        SQUARE,
+        "2 + sin(x)",
+        "0",
+        "0",
+        "y^2",
+        lambda m, x, y: (2 + m.sin(x), 0, 0, y * y),
+        reference=0.5537440591239,
+    ),
+    "star": Case(
+        STAR, "2 + x", "0", "0", "y^2", lambda m, x, y: (2 + x, 0, 0, y * y), reference=0.388347650655
+    ),
+    "ell": Case(
+        ELL,
+        "1 + r^2/4",
+        "0",
+        "-1",
+        "0",
+        lambda m, x, y: (1 + (x * x + y * y) / 4, 0, -1, 0),
+        (-0.3, 0.2),
+        0.129360810322,
+    ),
+    "hole": Case(FRAME, "1", "-1", "0", "x^2", lambda m, x, y: (1, -1, 0, x * x), (0.7, 0.2), 0.559932461406),
+    "bump": Case(
+        SQUARE,
+        "1",
+        "0",
+        "-100*exp(-100*((x - 0.3)^2 + y^2))",
+        "0",
+        lambda m, x, y: (1, 0, -100 * m.exp(-100 * ((x - 0.3) ** 2 + y * y)), 0),
+        reference=0.801995437752,
+    ),
+}
+
+
+def _spectral(shape: Shape, q: str, peer: Callable[..., Any], reference: Any) -> Case:
+    return Case(shape, "1", q, "0", "0", lambda m, x, y: (1, peer(m, x, y), 0, 0), reference=reference)
+
+
+# A count in place of values: the reference is then our own result at more digits.
+SPECTRA = {
+    "disk": _spectral(DISK, "0", lambda m, x, y: 0, 20),
+    "2:1 ellipse": _spectral(_oval(2, 1), "0", lambda m, x, y: 0, 20),
+    "L-shape": _spectral(
+        ELL,
+        "0",
+        lambda m, x, y: 0,
+        [9.639723844022, 15.197251926454, 2 * np.pi**2, 29.521481114145, 31.912635957138],
+    ),
+    "L-shape, V = e^y": _spectral(
+        ELL, "-exp(y)", lambda m, x, y: -m.exp(y), [11.002154408777, 16.420333452168, 21.074805810408]
+    ),
+    "frame": _spectral(FRAME, "0", lambda m, x, y: 0, 4),
+    "well": _spectral(
+        _polygon(_box(1), graded=lambda x, y: False),
+        "100*exp(-10*((x - 0.2)^2 + 2*y^2))",
+        lambda m, x, y: 100 * m.exp(-10 * ((x - 0.2) ** 2 + 2 * y * y)),
+        [-39.083842693907, -2.488504755736, 4.323592432548, 10.88484359431],
+    ),
+    "deep": _spectral(_oval(6, 4.5), "-x^2 - 4*y^2", lambda m, x, y: -x * x - 4 * y * y, 3),
+    "Ixaru": _spectral(
+        _polygon(_box(5.5), graded=lambda x, y: False),
+        "-(1 + x^2)*(1 + y^2)",
+        lambda m, x, y: -(1 + x * x) * (1 + y * y),
+        [3.1959180852002, 5.526743874395, 5.526743874395, 7.5578033267864],
+    ),
+}
