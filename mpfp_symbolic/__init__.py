@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .bases.basis import Basis as Basis
-    from .problems.equation import Equation as Equation
+    from .calls.determinants import (
+        determinant as determinant,
+        plot_determinant as plot_determinant,
+    )
+    from .calls.eigensolve import eigensolve as eigensolve
+    from .calls.solve import solve as solve
     from .errors import (
         AccuracyWarning as AccuracyWarning,
         FormulaWarning as FormulaWarning,
@@ -25,14 +30,9 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Polygon as Polygon,
         Rectangle as Rectangle,
     )
-    from .calls.solve import solve as solve
     from .problems.conditions import Dirichlet as Dirichlet, Neumann as Neumann, Robin as Robin
+    from .problems.equation import Equation as Equation
     from .results.solution import Solution as Solution
-    from .calls.determinants import (
-        determinant as determinant,
-        plot_determinant as plot_determinant,
-    )
-    from .calls.eigensolve import eigensolve as eigensolve
     from .results.spectrum import Spectrum as Spectrum
     from .symbols import nx as nx, ny as ny, s as s, t as t, x as x, y as y, z as z
     from .theory.coordinates import Coordinates as Coordinates

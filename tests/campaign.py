@@ -412,5 +412,6 @@ if __name__ == "__main__":
             flush=True,
         )
     print(
-        f"worst ratio {max(ratios.values()):.3g} at seed {max(ratios, key=ratios.get)}; median {np.median([*ratios.values()]):.2g}; {missed} missed"
+        f"worst ratio {max(ratios.values()):.3g} at seed {max(ratios, key=ratios.get)}; "
+        f"median {np.median([*ratios.values()]):.2g}; {missed} missed"
     )

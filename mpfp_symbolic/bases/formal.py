@@ -69,7 +69,7 @@ class FormalBasis(Basis):
     def _description(self) -> str:
         return f"formal powers about {real_parts(self._center)} in {self.separation.coordinates}"
 
-    def shifted(self, eigenvalue: Fraction) -> Basis:
+    def shifted(self, eigenvalue: Fraction) -> FormalBasis:
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:

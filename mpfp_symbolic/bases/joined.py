@@ -64,13 +64,13 @@ class JoinedBasis(Basis):
         part, k = self._locate(k)
         return part._series(k, degree)
 
-    def shifted(self, eigenvalue: Fraction) -> Basis:
+    def shifted(self, eigenvalue: Fraction) -> JoinedBasis:
         return JoinedBasis(tuple(part.shifted(eigenvalue) for part in self.parts))
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
         return JoinedBasis(tuple(part._bound(values) for part in self.parts))
 
-    def covering(self, points: Points) -> Basis:
+    def covering(self, points: Points) -> JoinedBasis:
         return JoinedBasis(tuple(part.covering(points) for part in self.parts))
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:

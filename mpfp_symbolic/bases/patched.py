@@ -93,7 +93,7 @@ class PatchedBasis(JoinedBasis):
         tests = [
             sp.Le((dx - middle[0]) ** 2 + (dy - middle[1]) ** 2, exact(radii[cell] ** 2), evaluate=False)
         ]
-        for other in np.unique(others):
+        for other in np.unique(others).tolist():
             a, b = real_parts(exact(seeds.points[other]) - exact(seeds.points[own]))
             limit = (a**2 + b**2 + exact(seeds.weights[own]) - exact(seeds.weights[other])) / 2
             tests.append((sp.Le if own < other else sp.Lt)(a * dx + b * dy, limit, evaluate=False))

@@ -152,7 +152,7 @@ def eigensolve(
 
     def needed(cluster: Cluster) -> bool:
         return (
-            cluster.index < wanted
+            cluster.number < wanted
             and cluster.values[0] - cluster.gap / 2 <= high
             and cluster.values[-1] + cluster.gap / 2 >= low
         )
@@ -164,7 +164,7 @@ def eigensolve(
     members: list[tuple[Settled, int, Eigenspace]] = []
     with budget.within(memory), Progress("eigensolve") as progress:
         for settled in _settled(Request(problem, goal, math.inf, memory), until, found, executor):
-            for k, space in enumerate(space for space in settled.result.spaces for _ in range(space.size)):
+            for k, space in enumerate(settled.result.members):
                 if len(members) < wanted and low - fraction(space.error) <= space.value <= high + fraction(
                     space.error
                 ):

@@ -1,7 +1,7 @@
 """The arithmetic that every numerical algorithm takes as an argument.
 
-`Arithmetic` is float64 on plain arrays. Its subclass in `multiprecision` has the same methods, on object arrays. Work in
-either happens inside `with arithmetic:`, and numbers cross from one to another through `array`.
+`Arithmetic` is float64 on plain arrays. Its subclass in `multiprecision` has the same methods, on object arrays.
+Work in either happens inside `with arithmetic:`, and numbers cross from one to another through `array`.
 """
 
 from __future__ import annotations

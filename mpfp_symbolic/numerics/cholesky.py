@@ -20,7 +20,7 @@ def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list
     for i, j in pairs:
         linked[i].add(j)
         linked[j].add(i)
-    queue, rank = sorted((len(others), k) for k, others in enumerate(linked)), {}
+    queue, rank = sorted((len(others), k) for k, others in enumerate(linked)), dict[int, int]()
     while queue:
         degree, k = heapq.heappop(queue)
         if k in rank or degree != len(linked[k]):

@@ -120,9 +120,9 @@ def convolve(a: Array, b: Array) -> Array:
     for start in range(0, points, step):
         budget.check()
         left, right = (np.moveaxis(c[:, start : start + step], 0, 2).astype(float) for c in (a, b))
-        right, total = np.fft.rfft2(right, shape), 0
+        right, total = np.fft.rfft2(right, shape), np.zeros((), np.int64)
         for shift in range(0, WIDTH, width):
-            higher = np.rint(left / 2**width) if shift + width < WIDTH else 0
+            higher = np.rint(left / 2**width) if shift + width < WIDTH else 0 * left
             piece, left = np.fft.rfft2(left - higher * 2**width, shape), higher
             sums = np.fft.ifft(piece[:, :, None] * right[:, None], axis=-2)[..., :count, :]
             total = total + (np.rint(np.fft.irfft(sums, shape[1])[..., :length]).astype(np.int64) << shift)

@@ -39,7 +39,9 @@ class Columns:
     def _factorise(self, matrix: Array, damping: Array) -> None:
         damped = np.concatenate([self.ar.ldexp(matrix, -self.exponents), np.diag(2.0**damping)])
         self.r, packed, blocks = _triangular_factor(damped)
-        self.q = lapack.dgemqrt(packed, blocks, np.eye(*damped.shape, order="F"), overwrite_c=True)[0]
+        self.q = lapack.dgemqrt(
+            packed, blocks, np.eye(len(damped), len(damping), order="F"), overwrite_c=True
+        )[0]
 
     def times(self, weights: Array) -> Array:
         """A c, and below it D c."""

@@ -64,7 +64,7 @@ class Polynomials:
             used[j + l, abs(j - l)] = True
         degrees, turns = np.nonzero(used)
         counts, place = 1 + (turns > 0), np.zeros(used.shape, int)
-        place[degrees, turns] = first = np.cumsum(counts) - counts
+        place[used] = first = np.cumsum(counts) - counts
         self.degrees, self.turns, self.imaginary = (
             np.repeat(degrees, counts),
             np.repeat(turns, counts),

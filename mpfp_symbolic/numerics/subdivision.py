@@ -115,7 +115,8 @@ def disks(middles: Array, halves: Array) -> dict[sp.Symbol, Ball]:
 def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
     """The width of the narrowest feature of `expr` along a path, whose parameter runs from -1 to 1.
 
-    It is measured in the variable in which Chebyshev's nodes are evenly spaced from -1 to 1. It is 1 if the enclosures do not tell.
+    It is measured in the variable in which Chebyshev's nodes are evenly spaced from -1 to 1.
+    It is 1 if the enclosures do not tell.
     """
 
     def place(boxes: Boxes) -> dict[sp.Symbol, Ball]:

@@ -107,7 +107,8 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
         for fitted, phase in ((True, 0.5), (False, 0.03)):
             near = clustered(math.ceil(2 * count * layout.densities[cell]), depth, phase) / 2
             near = near if fitted else np.append(near, _DEEPEST)
-            marks.append(_extra(piece, *(near, 1 - near)[:: 1 - 2 * end], fitted))
+            before, after = (1 - near, near) if end else (near, 1 - near)
+            marks.append(_extra(piece, before, after, fitted))
     for side, surveys in enumerate(layout.problem.surveys):
         own = np.flatnonzero(pieces.side == side)
         for middles, halves in (survey.narrow for survey in surveys if len(survey.narrow.halves)):

@@ -263,4 +263,8 @@ class Problem:
 def _distinct(fractions: set[Fraction], bits: float) -> list[Fraction]:
     """In rising order, without those that two switches found alike."""
     ordered = sorted(fractions)
-    return [f for f, before in zip(ordered, [-1, *ordered]) if f - before > Fraction(1, 2 ** int(bits // 4))]
+    return [
+        f
+        for f, before in zip(ordered, [Fraction(-1), *ordered])
+        if f - before > Fraction(1, 2 ** int(bits // 4))
+    ]

@@ -77,11 +77,7 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
     The mean over ±h is off by h², and the difference cancels by h. That costs bits, but far fewer points.
     """
     layout, problem, domain = result.layout, result.layout.problem, result.layout.problem.domain
-    values = [
-        next(iter(space.parts.values()))[0].medium.eigenvalue
-        for space in result.spaces
-        for _ in range(space.size)
-    ]
+    values = [next(iter(space.parts.values()))[0].medium.eigenvalue for space in result.members]
     extra = math.ceil((result.bits - spare) / 2)
     step, forms = Fraction(problem.p.min() / layout.reaches.max() ** 2) / 2**extra, np.zeros((2, 1, 1), int)
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
@@ -138,7 +134,7 @@ def orthonormal(settled: Settled, rough: bool) -> list[Field]:
             for earlier in mixing:
                 vector = vector - earlier * (earlier @ gram @ vector)
             mixing.append(vector / ar.call("sqrt", vector @ gram @ vector))
-        for space, vector in zip((space for space in spaces for _ in range(space.size)), mixing):
+        for space, vector in zip(result.members, mixing):
             shares = [
                 (other, own) for other, own in zip(spaces, np.split(vector, borders)) if (own != 0).any()
             ]

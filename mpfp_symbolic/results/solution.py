@@ -130,7 +130,7 @@ class Solution:
         return self._field.picture(X, Y)
 
     def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
-        """Draw the "solution", its "residual" on the boundary, its "convergence", or its "patches". Returns the axes."""
+        """Draw the "solution", its "residual" on the boundary, its "convergence", or its "patches"."""
         if kind not in _PLOTS:
             raise InputError(f"unknown plot {kind!r}; the plots are {', '.join(_PLOTS)}")
         if kind == "residual":

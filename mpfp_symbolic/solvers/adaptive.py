@@ -232,7 +232,7 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
         # The cost of a series grows like the fifth power of the precision; that of one cell hardly at all.
         bits = max(
             _PLAIN_NOISE + lost - hoped + _SPARE * (1 if len(layout) == 1 else -hoped / 200),
-            last.bits + (0 if changed else _SPARE) + _SPARE * cancelling.any(),
+            last.bits + (0 if changed else _SPARE) + _SPARE * bool(cancelling.any()),
         )
     if split.any():
         raised = patchwork.split(raised, np.flatnonzero(split))
@@ -274,7 +274,7 @@ def refine(
 ) -> Outcome[A]:
     """Attempt and improve until the goal is met. The first result is owed whatever the time, unless it is given."""
     results = [first or _attempted(attempt, layout, DOUBLE_BITS, goal)]
-    best, history, errors, cause = results[0], [], [], ""
+    best, history, errors, cause = results[0], [], list[float](), ""
     while True:
         last, before = results[-1], results[0] if results[1:] else None
         history.append(step_of(last))

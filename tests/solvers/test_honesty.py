@@ -56,7 +56,7 @@ def test_one_cell_converges_at_the_rate_of_the_nearest_singularity():
 
 
 def test_without_corner_functions_the_rate_is_algebraic():
-    """At a right angle, u = 0 with a source brings r² log r. Polynomials meet that like n^-3, as the outer angle is 3π/2."""
+    """At a right angle, u = 0 with a source brings r² log r. The outer angle 3π/2 makes the rate n^-3."""
     equation, degrees = Equation(source=-1), np.array([12, 24, 48])
     errors = [
         solve(equation, SQUARE, Dirichlet(0), basis=Equation().basis(2 * n), digits=3).error for n in degrees

@@ -32,13 +32,13 @@ _DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))  # up to each index; th
 
 
 class Cluster(NamedTuple):
-    """Close eigenvalues, of which values[0] is number `index` in the spectrum, counted from 0.
+    """Close eigenvalues, of which values[0] has this `number` in the spectrum, counted from 0.
 
     `shapes` holds their orthonormal functions at the local positions `pins`, which tell them apart. No other
     eigenvalue is nearer than `gap`. The mesh was made for eigenvalues up to `top`.
     """
 
-    index: int
+    number: int
     values: Array
     pins: Array
     shapes: Array

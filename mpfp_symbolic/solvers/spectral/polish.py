@@ -73,8 +73,13 @@ class Polished:
         return Accuracy(max(seen.error for seen in each), **fields)
 
     @property
+    def members(self) -> list[Eigenspace]:
+        """Each space as often as it counts."""
+        return [space for space in self.spaces for _ in range(space.size)]
+
+    @property
     def values(self) -> list[Fraction]:
-        return [space.value for space in self.spaces for _ in range(space.size)]
+        return [space.value for space in self.members]
 
 
 class _Trial(NamedTuple):
@@ -97,7 +102,8 @@ def pinned(layout: Layout, ar: Arithmetic, pins: Array, shapes: Array) -> tuple[
 def _shift_error(measure: Measure, value: float) -> float:
     """The most that the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
 
-    A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula, δΛ = ∫ p u δ(∂u/∂n).
+    A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
+    δΛ = ∫ p u δ(∂u/∂n).
     """
     problem, system, layout = measure.layout.problem, measure.glued.system, measure.layout
     height = abs(value + problem.q.max()) + problem.p.max() * problem.ratios.min(initial=0) ** 2
