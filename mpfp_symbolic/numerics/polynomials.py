@@ -61,7 +61,7 @@ class Polynomials:
         """
         used = np.zeros((self.own_degrees[-1] + 1,) * 2, bool)
         for j, l in powers:
-            used[j + l, abs(j - l)] = True
+            used[j + l, np.abs(j - l).astype(int)] = True
         degrees, turns = np.nonzero(used)
         counts, place = 1 + (turns > 0), np.zeros(used.shape, int)
         place[used] = first = np.cumsum(counts) - counts

@@ -23,6 +23,7 @@ from ..symbols import nx, ny, x, y
 from .conditions import Data
 
 _PROBES = np.array([0.0913, 0.3137, 0.5719, 0.8233])
+_FEATURE_PROBES = 256  # a feature takes a few boxes at each of some 30 widths
 _ANY_RANGE = 64  # bits of an arithmetic that has no limit on its exponents
 
 
@@ -30,8 +31,8 @@ class NotRepresentable(Exception):
     """A number is beyond the range of float64."""
 
 
-def _probes(domain: Domain, ar: Arithmetic, side: int) -> Samples:
-    return realise(domain, ar, [Run(side, 0, _PROBES)])
+def _probes(domain: Domain, ar: Arithmetic, side: int, fractions: Array = _PROBES) -> Samples:
+    return realise(domain, ar, [Run(side, 0, fractions)])
 
 
 def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) -> Array:
@@ -66,18 +67,22 @@ class Datum:
         self.is_expression = isinstance(given, sp.Expr)
         self.is_entire = self.is_expression and is_entire(given)
         self.only_doubles = not self.is_expression and self._gives_doubles()
-        self.guard = 0
-        if not self.only_doubles and not (self.is_expression and given.is_Number):
-            depth = (
-                (literal_bits(given) if self.is_expression else 0)
-                + domain.guard
-                + abs(int(math.log2(domain.size)))
-            )
-            loss = lost_bits(lambda ar: self._raw(_probes(domain, ar, side)), depth)
-            # What vanishes at the probes may be a bump elsewhere, unless it is analytic.
-            self.guard = loss or 0
-            if loss is None and self.is_entire:
-                self.given = sp.S.Zero
+        self._loss = self._lost_at(_PROBES)
+        self.guard = self._loss or 0
+
+    def _lost_at(self, fractions: Array) -> int | None:
+        given, domain = self.given, self.domain
+        if self.only_doubles or (self.is_expression and given.is_Number):
+            return 0
+        depth = literal_bits(given) if self.is_expression else 0
+        depth += domain.guard + abs(int(math.log2(domain.size)))
+        return lost_bits(lambda ar: self._raw(_probes(domain, ar, self.side, fractions)), depth)
+
+    def settle_zero(self, features: Array) -> None:
+        """What is analytic and vanishes at the probes is zero, unless it is a bump at one of these fractions."""
+        chosen = features[:: len(features) // _FEATURE_PROBES + 1]
+        if self._loss is None and self.is_entire and (not len(chosen) or self._lost_at(chosen) is None):
+            self.given = sp.S.Zero
 
     def _gives_doubles(self) -> bool:
         """A function with float64 inside it moves in steps: it misses a change of 2^-100 in its arguments."""

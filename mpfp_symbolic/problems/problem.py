@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -119,6 +119,8 @@ class Problem:
         ]
         self.a, self.b, self.g = map(BoundaryFunction, zip(*parts))
         self.surveys = [[breaks.survey(datum) for datum in own] for own in parts]
+        for datum, survey in zip(chain(*parts), chain(*self.surveys)):
+            datum.settle_zero(survey.narrow.middles)
 
     def _data(self, side: int) -> list[Any]:
         return [function.data[side].given for function in (self.a, self.b, self.g)]

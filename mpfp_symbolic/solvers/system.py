@@ -42,7 +42,7 @@ class Pins(NamedTuple):
 class CellRows(NamedTuple):
     """One cell's functions on its `rows` of the system; `watched` holds their values at its observers.
 
-    The columns from `free` on are a particular solution.
+    The columns from `free` on are a particular solution. `basis` is not shifted to the spectral parameter.
     """
 
     basis: Any
@@ -217,10 +217,11 @@ class System:
                 budget.check()
                 functions, degrees = kit.functions(degree)
                 if parts := [part for part in (functions, kit.particular) if part is not None]:
-                    basis = join(parts).shifted(eigenvalue) if eigenvalue else join(parts)
-                    cells[k], found = self._cell_rows(
-                        k, basis, len(degrees), degrees, like.cells[k].noise if like else None
-                    )
+                    basis, damping = join(parts), like.cells[k].noise if like else None
+                    # A trial value has series of its own, which are large, and go with its copy of the basis.
+                    trial = basis.shifted(eigenvalue) if eigenvalue else basis
+                    rows, found = self._cell_rows(k, trial, len(degrees), degrees, damping)
+                    cells[k] = rows._replace(basis=basis)
                     blocks += [found] * (found is not None)
             return Glued(self, cells, LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held))  # type: ignore[arg-type]
 

@@ -13,8 +13,9 @@ import mpmath
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
-from ..numerics.arithmetic import Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate, literal_bits, lost_bits
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import x, y
@@ -23,6 +24,8 @@ SEARCH_CALLS = 1_500_000  # a few seconds of `integrate`
 _TIDY_CALLS = 300_000
 GENERIC_POINT = sp.Rational(5, 7) + sp.Rational(3, 7) * sp.I
 _PROBES = 6
+_DEEPEST = 2000  # bits of cancellation that the test for zero looks through
+_BITS_PER_FOLD = 3  # 1 - tanh a is about 2^-3a
 _SEARCHER = "mpfp-search"
 
 
@@ -126,10 +129,18 @@ def _concrete(expr: sp.Expr) -> sp.Expr:
     return expr.doit() if expr.has(sp.Derivative) else expr
 
 
+def _steep_arguments(expr: sp.Expr) -> list[sp.Expr]:
+    """The e-folds by which parts of `expr` may be small, or near their limits."""
+    folds = [f.args[0] for f in expr.atoms(sp.exp, HyperbolicFunction)]
+    folds += [f.args[0] ** 2 for f in expr.atoms(sp.erf, sp.erfc)]
+    return folds + [p.exp * sp.log(p.base) for p in expr.atoms(sp.Pow) if p.exp.free_symbols]
+
+
 def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bool:
     """Whether an analytic expression is identically zero, for all values of its parameters.
 
     It is evaluated at a few fixed points beside `near`, at rising precision. Zero is what keeps shrinking.
+    Far from a steep bump or step no precision shows it, and there only algebra may say zero.
     """
     if expr.is_Number:
         return bool(expr == 0)
@@ -140,7 +151,7 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
     defined: list[bool] = []
     for spread in (2.0**-6, 2.0**-26):
 
-        def compute(ar: Arithmetic, spread: float = spread) -> Array:
+        def compute(ar: Arithmetic, part: sp.Expr = expr, spread: float = spread) -> Array:
             with ar:
                 values = {symbol: ar.array(number) for symbol, number in numbers.items()}
                 middle = evaluate(near, ar, values)
@@ -148,13 +159,15 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
                     ar.real(middle) + values[x] * spread,
                     ar.imag(middle) + values[y] * spread,
                 )
-                result = evaluate(expr, ar, values)
+                result = evaluate(part, ar, values)
                 defined.append(bool(ar.finite(result).any()))
                 return result
 
-        loss = lost_bits(compute, depth + min(literal_bits(expr, near), 2000))
+        folds = [np.nan_to_num(np.abs(compute(DOUBLE, part).real)).max() for part in _steep_arguments(expr)]
+        hidden = _BITS_PER_FOLD * min(max(folds, default=0), _DEEPEST)
+        loss = lost_bits(compute, depth + min(literal_bits(expr, near) + int(hidden), _DEEPEST))
         if defined[-1]:
-            return loss is None
+            return loss is None and (hidden < _DEEPEST or bounded(sp.expand, expr, calls=_TIDY_CALLS) == 0)
     return near != GENERIC_POINT and vanishes(expr, GENERIC_POINT, depth)
 
 

@@ -90,6 +90,11 @@ def test_a_narrow_bump_in_the_data(height):
     assert abs(u.evalf(0.6, 0.8) - 1 - float(height)) <= u.error + 1e-15
 
 
+def test_a_bump_that_is_all_of_the_data_is_not_taken_for_zero():
+    u = solve(Equation(), Disk(), Dirichlet("exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"), digits=8)
+    assert distance(u.evalf(0, 0), mpmath.besseli(0, 2e10) * mpmath.exp(-2e10)) <= u.error < 1e-8
+
+
 def test_the_error_holds_where_the_budget_leaves_a_bump_unresolved():
     with pytest.warns(AccuracyWarning):
         u = solve(Equation(), Disk(), Dirichlet("exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"), max_functions=9)

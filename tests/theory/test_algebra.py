@@ -3,6 +3,9 @@
 import itertools
 import sys
 
+import pytest
+
+from mpfp_symbolic import Equation
 from mpfp_symbolic.theory.algebra import bounded
 
 
@@ -19,3 +22,9 @@ def test_a_search_ends_and_leaves_a_debugger_its_trace_function():
     finally:
         sys.settrace(before)
     assert results == (None, 2) and set(seen) == {debugger}
+
+
+@pytest.mark.parametrize("p", ["2 + tanh(200x)", "2 + tanh(1e5x)", "1 + exp(-1e10r^2)", "2 + erf(1e5x)"])
+def test_a_steep_coefficient_is_not_taken_for_a_constant(p):
+    """Far from its step or bump, every derivative rounds or underflows to zero."""
+    assert Equation(p).potential.free_symbols

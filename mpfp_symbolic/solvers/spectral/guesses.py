@@ -27,7 +27,8 @@ _CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
 _LARGEST_CLUSTER = 12  # beyond which a chain of close eigenvalues is cut at its widest gaps
 _INDISTINCT = 1e-4  # of the mean spacing: a gap at which none is cut
 _MOST_MESHES = 8  # for one stretch
-_SHARP_DEGREE = 7  # where a fit is costly, so that the guess saves a step of the secant method
+# Where a fit is costly, at corners and for a variable potential, a sharper guess saves steps of the secant method.
+_CORNER_DEGREE, _SERIES_DEGREE = 7, 13
 _DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))  # up to each index; the gaps shrink as it grows
 
 
@@ -172,7 +173,7 @@ def stretches(
             problem, expected + wanted + 2 * math.sqrt(expected + wanted) * (not all(problem.flux)) + 2
         )
         degree = next(degree for last, degree in _DEGREES if expected + wanted <= last)
-        degree = max(degree, _SHARP_DEGREE * bool(found or not problem.is_uniform))
+        degree = max(degree, _CORNER_DEGREE * bool(found), _SERIES_DEGREE * (not problem.is_uniform))
         for attempt in range(_MOST_MESHES):
             elements = discretised(problem, found, top, degree)
             lead = _BEYOND * (top - low) / (wanted + 2 * math.sqrt(expected) + 2) if index is None else 0

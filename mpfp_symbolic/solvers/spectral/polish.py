@@ -177,7 +177,7 @@ class _Attempt:
             value, error = Fraction(0), error + as_size(value)
         peak, residual = 2.0**measure.scale, scaled(measure.local, measure.exponent)
         parts = {
-            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(own))
+            k: (trial.glued.cells[k].basis.shifted(trial.value), np.frompyfunc(export, 1, 1)(own))
             for k, own in coefficients.items()
         }
         accuracy = measure.accuracy(log2_of(error / scale))
@@ -219,8 +219,10 @@ class _Attempt:
             ar.bits - 12
         )  # a shorter secant is noise
         if slope is None:
+            if (space := self._measured(now, frame)).accuracy.error <= self.target:
+                return [space]
             # A fit away from an eigenvalue is noisy in proportion to its residual, so a shorter step would be too.
-            span = max(min(fraction(self._measured(now, frame).error), gap) * _FIRST_STEP, least)
+            span = max(min(fraction(space.error), gap) * _FIRST_STEP, least)
             before = self._trial(start + span, frame)
             with ar:
                 slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
