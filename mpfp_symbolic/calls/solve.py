@@ -87,6 +87,8 @@ def solve(
         outcome = _adapt(problem, goal) if basis is None else _fit_given(problem, basis, points)
     fit = outcome.best
     error = fit.error + fit.scale * fit.amplification * problem.floor
+    if error > fit.scale and not problem.is_dissipative:
+        error = scaled(math.inf)  # functions that cannot fit the data cannot show how near a resonance is
     converged, message = bool(error <= fit.scale * scaled(1.0, target)), ""
     if not converged:
         message = f"{digits_of(error, fit.scale)} of {digits} digits reached (error {bound(error)}): "

@@ -152,3 +152,10 @@ def test_threads_with_python_functions_keep_their_own_precision():
     assert mpmath.mp.prec == before and len(results) == 3
     for digits, u in results.items():
         assert distance(u.evalf(0.5, 0), lambda: mpmath.exp(0.5)) <= u.error < 3 * 10.0**-digits
+
+
+def test_a_fit_with_no_digit_vouches_for_nothing_near_a_resonance():
+    """k is within 1e-7 of a zero of J_1, so u = J_1(kr) cos θ / J_1(k) is huge."""
+    with pytest.warns(AccuracyWarning, match="0 of 3 digits"):
+        u = solve(Equation.helmholtz("7.01558657"), Disk(), Dirichlet("x"), digits=3, max_functions=23)
+    assert u.error == mpmath.inf and u.text(0.2, 0) == "nan" and np.isfinite(u(0.2, 0))
