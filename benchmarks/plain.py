@@ -31,9 +31,11 @@ def _lambdify(forms: list[sp.Expr], module: str) -> Callable[..., list]:
     return sp.lambdify((x, y), forms, module, printer(settings), docstring_limit=0)
 
 
-def bers(top: int) -> list[sp.Expr]:
-    """u_0 ... u_(2 top) by Z^(n) = n ∫ Z^(n-1) d(F,G)z for (F, G) = (e^(cy), i e^(-cy)), whose period is 1."""
-    f = sp.exp(c * y)
+def bers(f: sp.Expr, top: int) -> list[sp.Expr]:
+    """f, and Re Z^(n)(1), Re Z^(n)(i) up to n = top, by Z^(n) = n ∫ Z^(n-1) d(F,G)z.
+
+    For f = f(y), the pair (F, G) = (f, i/f) has the period 1.
+    """
 
     def along(first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return sp.integrate(sp.expand(first), (x, 0, x)) + sp.integrate(
@@ -51,16 +53,27 @@ def bers(top: int) -> list[sp.Expr]:
 
 
 def closed_forms() -> Iterator[Row]:
-    def difference(ours: list[sp.Expr], theirs: list[sp.Expr]) -> float:
-        return float(any(sp.expand(a.rewrite(sp.exp) - b) != 0 for a, b in zip(ours, theirs)))
-
-    for work, peer, top, theirs in (
-        ("Closed forms to n = 20, symbolic c", "Bers' recursion with `integrate`", 20, 20),
-        ("All 101 closed forms, caches cold", "the same, to n = 8", 50, 8),
+    """Each error is 1 unless both sides give the same functions, at a point and to 30 digits."""
+    for work, equation, f, top in (
+        ("Yukawa, symbolic c", Equation.yukawa(c), sp.exp(c * y), 20),
+        ("V = 2/(1 + y)²", Equation.schrodinger("2/(1 + y)^2", u0="(1 + y)^2"), (1 + y) ** 2, 12),
+        ("p = 1 + y", Equation("1 + y"), sp.sqrt(1 + y), 6),
     ):
-        seconds, forms = timed(lambda top=top: list(Equation.yukawa(c).basis(2 * top)), 3, cold=True)
-        peer_seconds, expected = timed(lambda theirs=theirs: bers(theirs), 1 if theirs > 8 else 3, cold=True)
-        yield Row(work, peer, Run(seconds, difference(forms, expected)), Run(peer_seconds, 0), 0)
+        seconds, forms = timed(lambda e=equation, top=top: list(e.subs().closed_basis(2 * top)), 3, cold=True)
+        peer_seconds, expected = timed(lambda f=f, top=top: bers(f, top), cold=True)
+        point = {x: sp.Rational(3, 10), y: sp.Rational(1, 5), c: 2}
+        misses = (
+            (u * sp.sqrt(equation.p) / v).xreplace(point).evalf(40, maxn=500) - 1
+            for u, v in zip(forms, expected)
+        )
+        ours = Run(seconds, float(max(map(abs, misses)) > 1e-30))
+        yield Row(
+            f"Closed forms to n = {top}: {work}",
+            "Bers' recursion with `integrate`",
+            ours,
+            Run(peer_seconds, 0),
+            0,
+        )
 
 
 def kernel() -> Iterator[Row]:

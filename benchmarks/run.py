@@ -22,6 +22,7 @@ def _print(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def main() -> None:
     import elements
+    import families
     import growth
     import hard
     import plain
@@ -34,7 +35,7 @@ def main() -> None:
         "precision": plain.high_precision,
         "spectra": elements.spectra,
     }
-    names = [*comparisons, "growth", "start", "hard"]
+    names = [*comparisons, "families", "growth", "start", "hard"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(names)}; all by default")
     options = parser.parse_args()
@@ -46,6 +47,8 @@ def main() -> None:
         _print(
             header, (row.cells() for name, rows in comparisons.items() if name in chosen for row in rows())
         )
+    if "families" in chosen:
+        _print(["Family", "Closed forms", "Time"], families.times())
     if "growth" in chosen:
         _print(["Work", "Time", "Peak memory", "Error"], growth.growth())
     if "start" in chosen:

@@ -192,9 +192,10 @@ def _parsers() -> dict[str, _Parser]:
     group.add_argument(
         "--format",
         default="markdown",
-        choices=("latex", "markdown", "python", "mathematica", "csv"),
+        choices=("latex", "markdown", "python", "mathematica", "csv", "c", "fortran", "julia"),
         help="default markdown",
     )
+    group.add_argument("--closed", action="store_true", help="look for any complete system in closed form")
     group.add_argument(
         "--powers", action="store_true", help="the complex formal powers Z^(n)(1) and Z^(n)(i)"
     )

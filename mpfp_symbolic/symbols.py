@@ -3,6 +3,7 @@
 import sympy as sp
 
 x, y, s, t, nx, ny = sp.symbols("x y s t nx ny", real=True)
+r, theta = sp.Symbol("r", positive=True), sp.Symbol("theta", real=True)  # only for short forms in tables
 z = sp.Symbol("z", complex=True)
 
 VARIABLES = {symbol.name: symbol for symbol in (x, y, s, t, nx, ny, z)}

@@ -225,7 +225,9 @@ def probes(domain, seed):
         )
     points = np.array(parts)
     for cusp in (corner for corner in domain.corners if corner.angle == 0):
-        points = points[np.abs(points - complex(*cusp.point)) > 1e-6]  # nearer, the step inside crosses the gap
+        points = points[
+            np.abs(points - complex(*cusp.point)) > 1e-6
+        ]  # nearer, the step inside crosses the gap
     return points[domain.contains(points.real, points.imag)]
 
 

@@ -192,3 +192,9 @@ def test_a_constant_is_complex_by_its_value(mpfp):
         assert abs(complex(point["u"]) + value / 4) < 1e-12
     for options in ("--q (-8)^(1/3)", "--p 2+acos(3)*x", "--q k^(1/3) --set k=-8"):
         assert "must be real" in mpfp(f"solve {options} --dirichlet 0", 2).err
+
+
+def test_a_closed_table(capsys):
+    assert main(["table", "--potential", "e^y/4", "--closed", "--order", "0", "--format", "csv"]) == 0
+    assert capsys.readouterr().out.splitlines()[1] == "u_0,cosh(exp(y/2)*sin(x/2))"
+    assert main(["table", "--potential", "x^4", "--closed"]) == 2

@@ -12,8 +12,10 @@ import sympy as sp
 
 from ..display import plots
 from ..display.formulas import aligned, shortened
+from ..display.languages import LANGUAGES
+from ..display.programs import Program, write_program
 from ..display.progress import tracked
-from ..display.tables import Entry, check_format, write_table
+from ..display.tables import PRINTED, Entry, check_format, write_table
 from ..errors import InputError, NoClosedFormError
 from ..limits import MAX_SERIES_DEGREE, checked_digits, whole_number
 from ..numerics.arithmetic import BITS_PER_DIGIT, Array
@@ -23,6 +25,7 @@ from ..text.expressions import ExprLike, as_complex, bind, parameters_of, point
 from .kernels import Kernel
 from .protocol import Functions
 
+_NO_POWERS = "only the formal powers of a separable equation have a table of Z^(n)"
 _SHOWN = 5  # functions in a notebook
 
 
@@ -70,8 +73,8 @@ class Basis(Functions):
             return self._shown(self._index(k))
         except NoClosedFormError as error:
             raise NoClosedFormError(
-                f"u_{k} has no closed form: {error}. Use .series({k}, degree) for a truncated series, "
-                "or .evalf and .lambdify for values"
+                f"u_{k} has no closed form: {error}. The equation's closed_basis may help. "
+                f"Use .series({k}, degree) for a truncated series, or .evalf and .lambdify for values"
             ) from None
 
     def _shown(self, k: int) -> sp.Expr:
@@ -105,26 +108,43 @@ class Basis(Functions):
         depth = 64 + 4 * literal_bits(location, self.medium.potential, *values.values())
         return to_digits(lambda ar: basis.tabulate(Points.around(ar, location, [0.0])).u[0], bits, depth)
 
-    def _entries(self, degree: int | None, powers: bool) -> list[Entry]:
+    def _short_formula(self, k: int) -> sp.Expr:
+        """The closed form, in the coordinates that `_legend` explains."""
+        return self._formula(k)
+
+    def _legend(self) -> list[Entry]:
+        return []
+
+    def _program(self, powers: bool) -> Program:
         if powers:
-            raise InputError("only the formal powers of a separable equation have a table of Z^(n)")
+            raise InputError(_NO_POWERS)
+        return Program([(f"u_{k}", self._formula(k, stable=True)) for k in range(len(self))])
+
+    def _entries(self, degree: int | None, powers: bool, short: bool = False) -> list[Entry]:
+        if powers:
+            raise InputError(_NO_POWERS)
         formulas = (
-            self._formula(k) if degree is None else self.series(k, degree)
+            (self._short_formula if short else self._formula)(k) if degree is None else self.series(k, degree)
             for k in tracked("formulas", range(len(self)))
         )
         return [Entry(f"u_{k}", f"u_{{{k}}}", formula) for k, formula in enumerate(formulas)]
 
     def table(self, format: str = "latex", *, powers: bool = False, degree: int | None = None) -> str:
-        """The functions as "latex", "markdown", "python", "mathematica" or "csv".
+        """The functions as "latex", "markdown", "python", "mathematica", "csv", "c", "fortran" or "julia".
 
         With `powers`, the table holds the complex Z^(n)(1) and Z^(n)(i). With `degree`, it holds series.
         """
         check_format(format)
         try:
-            return write_table(self._entries(degree, powers), format, degree)
+            if format in LANGUAGES and degree is None:
+                return write_program(self._program(powers), format)
+            short = format in PRINTED and degree is None and not powers
+            return write_table(
+                self._entries(degree, powers, short), format, degree, self._legend() if short else ()
+            )
         except NoClosedFormError as error:
             raise NoClosedFormError(
-                f"the basis has no closed form: {error}. Give a degree for truncated series"
+                f"the basis has no closed form: {error}. Give a degree for truncated series, or try closed_basis (--closed)"
             ) from None
 
     def plot(self, domain: Any = None, count: int = 12, *, ax: Any = None, **parameters: ExprLike) -> Any:

@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..display.programs import Program
 from ..display.tables import Entry
-from ..errors import FormulaWarning
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.evaluation import evaluate
+from ..numerics.evaluation import evaluate, is_entire
 from ..numerics.multiprecision import widened
 from ..numerics.points import Points
 from ..symbols import z
 from ..text.expressions import parameters_of
+from ..theory import formal_tables
 from ..theory.algebra import at, real_parts
 from ..theory.formal_powers import FormalPowers
 from ..theory.separation import Separation
 from .basis import Basis
 from .profiles import Interval, Line, Profile
 from .protocol import Medium, Values
+from .transmutation import rule, transmuted
 
 _NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
-_ORDERS_PER_DIGIT = 13  # the binomial sum of degree n = k/2 cancels by 2^(n/2)
-_KERNEL_ORDER = 9 * _ORDERS_PER_DIGIT + 3
+_BINOMIAL_DEGREE = 17  # the sum of degree n cancels by 2^(n/2); up to this one, float64 keeps 13 digits
+_BOX_BITS, _COARSE_BOX_BITS = (
+    11,
+    5,
+)  # in the ends of a box; the coarse one serves many calls, where V is entire
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +54,7 @@ class FormalBasis(Basis):
     turned: bool = True
     box: tuple[Interval, Interval] | None = None
     integrated: bool = False  # by spectral integration even where ₀F₁ would do
+    compiled: bool = False  # for float64 alone, in which it then keeps its digits at any order
 
     def __len__(self) -> int:
         return self.order + 1
@@ -77,18 +82,14 @@ class FormalBasis(Basis):
         return replace(self, separation=separation, medium=self.medium.substituted(values), box=None)
 
     def _compiled(self) -> Basis:
-        if self.order > _KERNEL_ORDER:
-            warnings.warn(
-                f"in float64, u_k can lose k/{_ORDERS_PER_DIGIT} digits of max |u_k|: more than 9 beyond "
-                f"u_{_KERNEL_ORDER}, and all beyond about u_210. Use .evalf for those",
-                FormulaWarning,
-                stacklevel=3,
-            )
-        return self
+        return replace(self, compiled=True)
 
     def covering(self, points: Points) -> FormalBasis:
-        offsets = DOUBLE.array(self._offsets(points)[0])
-        return replace(self, box=_box(offsets[np.isfinite(offsets)], self.box))
+        offsets, separation = DOUBLE.array(self._offsets(points)[0]), self.separation
+        coarse = self.compiled and separation.coordinates.is_cartesian and is_entire(separation.potential)
+        return replace(
+            self, box=_box(offsets[np.isfinite(offsets)], self.box, _COARSE_BOX_BITS if coarse else _BOX_BITS)
+        )
 
     def extent(self, points: Points) -> float:
         """The largest |Φ(z) - Φ(z0)|."""
@@ -100,27 +101,42 @@ class FormalBasis(Basis):
     def _unit(self) -> sp.Expr:
         return _slope_at_center(self.separation) * self.radius if self.turned else self.radius
 
-    def _assemble(self, k: int, part: str, *arguments: int) -> sp.Expr:
-        n, function = (k + 1) // 2, getattr(_with_eigenvalue(self.separation, self.medium), part)
+    @property
+    def _shifted(self) -> Separation:
+        return _with_eigenvalue(self.separation, self.medium)
+
+    def _assemble(self, k: int, function: Callable[[int, bool], sp.Expr]) -> sp.Expr:
+        n = (k + 1) // 2
         weights = real_parts((sp.I if k and k % 2 == 0 else sp.S.One) / self._unit**n)
-        total = sp.Add(*(c * function(n, bool(j), *arguments) for j, c in enumerate(weights) if c != 0))
+        total = sp.Add(*(c * function(n, bool(j)) for j, c in enumerate(weights) if c != 0))
         weight = self.medium.weight
         if weight == 1:
             return total
         return sp.Add(*(_times(term, weight) for term in (sp.Add.make_args(total) if n else [total])))
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
-        return self._assemble(k, "stable_form" if stable else "closed_form")
+        return self._assemble(k, self._shifted.stable_form if stable else self._shifted.closed_form)
 
     def _series(self, k: int, degree: int) -> sp.Expr:
-        return self._assemble(k, "series", degree)
+        return self._assemble(k, partial(self._shifted.series, degree=degree))
 
-    def _entries(self, degree: int | None, powers: bool) -> list[Entry]:
-        if not powers:
-            return super()._entries(degree, powers)
-        return FormalPowers._of(_with_eigenvalue(self.separation, self.medium))._entries(
-            (self.order + 1) // 2, degree
+    def _short_formula(self, k: int) -> sp.Expr:
+        return self._assemble(
+            k, partial(self._shifted.closed_form, offsets=formal_tables.short_offsets(self.separation))
         )
+
+    def _legend(self) -> list[Entry]:
+        return formal_tables.legend(self._shifted, self.medium.weight, self._unit)
+
+    def _program(self, powers: bool) -> Program:
+        if powers:
+            return formal_tables.complex_program(self._shifted, (self.order + 1) // 2)
+        return formal_tables.program(self._shifted, self.medium.weight, self._unit, self.order)
+
+    def _entries(self, degree: int | None, powers: bool, short: bool = False) -> list[Entry]:
+        if not powers:
+            return super()._entries(degree, powers, short)
+        return FormalPowers._of(self._shifted)._entries((self.order + 1) // 2, degree)
 
     # Numbers
 
@@ -141,6 +157,14 @@ class FormalBasis(Basis):
         with points.ar as ar:
             return ar.array(offsets), None if slope is None else ar.array(slope)
 
+    def _profile(self, axis: int, box: tuple[Interval, Interval]) -> Profile:
+        separation, eigenvalue = self.separation, self.medium.eigenvalue
+        line, density = (
+            Line(separation.coordinates, separation.center, axis, box[axis]),
+            _density(separation, self.medium.density),
+        )
+        return Profile(line, separation.shares[axis], separation.reduced, *density, eigenvalue, self.compiled)
+
     def _members(
         self,
         ar: Arithmetic,
@@ -152,12 +176,7 @@ class FormalBasis(Basis):
     ) -> tuple[Array, Any, Array]:
         """zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
         separation, count = self.separation, (self.order + 1) // 4 * 2 + 2
-        density, central = _density(separation, self.medium.density)
-        line = Line(separation.coordinates, separation.center, axis, box[axis])
-        profile = Profile(
-            line, separation.shares[axis], separation.reduced, density, central, self.medium.eigenvalue
-        )
-        g, rate, lost = profile.tabulate(ar, offsets, count, gradient, self.integrated)
+        g, rate, lost = self._profile(axis, box).tabulate(ar, offsets, count, gradient, self.integrated)
         few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
         size = ar.log2(g[:, few])
         if (
@@ -181,40 +200,50 @@ class FormalBasis(Basis):
             rate[1:] += powers[:-1] * g[1:] * zoom
         return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True) + lost
 
-    def _factors(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[tuple, tuple, Array]:
-        """The `_members` along s and along t, and the factor of each binomial sum of them."""
+    def _summed(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[list[Array], Array, Array]:
+        """The binomial sums, also of the derivatives in s and t; the factor of each degree, and log2 of its terms."""
         rough, top = DOUBLE.array(offsets), (self.order + 1) // 2
         # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
         extent = max(float(np.abs(rough).max()), 1e-300) if rough.any() else 1.0
         zoom, box = max(top / math.e, 1) / extent, self.box or _box(rough, None)
         steps = ar.array(np.arange(top + 1.0)) / (ar.constant(self.radius) * zoom)
         steps[0] = ar.constant(1)
-        return (
-            self._members(ar, 0, box, ar.real(offsets), zoom, gradient),
-            self._members(ar, 1, box, ar.imag(offsets), zoom, gradient),
-            np.cumprod(steps),
+        (phi, phi_rate, phi_size), (psi, psi_rate, psi_size) = (
+            self._members(ar, axis, box, part(offsets), zoom, gradient)
+            for axis, part in enumerate((ar.real, ar.imag))
         )
+        pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)][: 1 + 2 * gradient]
+        sums = [_binomial_sums(ar, *pair, top) for pair in pairs]
+        return sums, np.cumprod(steps), _term_sizes(phi_size, psi_size, top)
+
+    def _transmuted(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[list[Array], Array, Array]:
+        """The same, with no cancellation."""
+        top, box, radius = (self.order + 1) // 2, self.box or _box(offsets, None), ar.constant(self.radius)
+        first, second = (
+            rule(self._profile(axis, box), ar.constant(self.separation.slopes[axis]), part, top)
+            for axis, part in enumerate((offsets.real, offsets.imag))
+        )
+        sums, *rates = transmuted(first, second, offsets / radius, radius, top, gradient)
+        sizes = ar.top(sums.reshape(top + 1, -1), 1) + np.log2(np.arange(top + 1) + 4)
+        return [sums, *rates], np.ones(top + 1), sizes
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
             offsets, slope = self._offsets(points, gradient)
             if not (finite := np.isfinite(DOUBLE.array(offsets))).all():
                 offsets = np.where(finite, offsets, ar.constant(sp.I) * 0)
-            (phi, phi_rate, phi_size), (psi, psi_rate, psi_size), scales = self._factors(
-                ar, offsets, gradient
-            )
-            top = len(scales) - 1
-            pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)] if gradient else [(phi, psi)]
-            tables = [self._paired(ar, _binomial_sums(ar, *pair, top), scales) for pair in pairs]
+            way = self._transmuted if self.compiled and self.order > 2 * _BINOMIAL_DEGREE else self._summed
+            sums, scales, sizes = way(ar, offsets, gradient)
+            tables = [self._paired(ar, own, scales) for own in sums]
             if slope is not None:
                 real, imag = ar.real(slope)[:, None], ar.imag(slope)[:, None]
                 tables[1:] = tables[1] * real + tables[2] * imag, tables[2] * real - tables[1] * imag
             if not finite.all():
                 for table in tables:
                     table[~finite] = ar.constant(1) * math.nan
-            noise = _term_sizes(phi_size, psi_size, top) + ar.log2(scales) - ar.bits
+            noise = sizes + ar.log2(scales) - ar.bits
             if self.turned:
-                noise -= np.arange(top + 1) * math.log2(
+                noise -= np.arange(len(scales)) * math.log2(
                     abs(DOUBLE.constant(_slope_at_center(self.separation)))
                 )
             return self.medium.weighted(
@@ -237,9 +266,13 @@ class FormalBasis(Basis):
 
 
 def _times(term: sp.Expr, weight: sp.Expr) -> sp.Expr:
-    """The product, in which x/2 + 1 cancels against x + 2."""
-    factors = (sp.factor_terms(f, clear=True) if len(f.args) == 2 else f for f in sp.Mul.make_args(term))
-    return sp.powsimp(sp.Mul(weight, *(part for f in factors for part in sp.Mul.make_args(f))))
+    """The product, in which x/2 + 1 cancels against x + 2. Long sums in it are left alone."""
+    long = [
+        f for f in sp.Mul.make_args(term) if f.is_Add and (f.args[2:] or any(a.has(sp.Add) for a in f.args))
+    ]
+    rest = (f for f in sp.Mul.make_args(term) if f not in long)
+    factors = (sp.factor_terms(f, clear=True) if len(f.args) == 2 else f for f in rest)
+    return sp.Mul(sp.powsimp(sp.Mul(weight, *(part for f in factors for part in sp.Mul.make_args(f)))), *long)
 
 
 def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
@@ -262,12 +295,14 @@ def _term_sizes(phi: Array, psi: Array, top: int) -> Array:
     return np.maximum(largest, (phi.max(axis=0) + psi.max(axis=0)).max() - top - 32)
 
 
-def _box(offsets: Array, previous: tuple[Interval, Interval] | None) -> tuple[Interval, Interval]:
+def _box(
+    offsets: Array, previous: tuple[Interval, Interval] | None, bits: int = _BOX_BITS
+) -> tuple[Interval, Interval]:
     """Intervals of s and t that hold the centre and the points. Their ends have few bits, so sums are exact."""
     intervals = []
     for part, known in zip((offsets.real, offsets.imag), previous or ((0.0, 0.0), (0.0, 0.0))):
         low, high = part.min(initial=known[0]), part.max(initial=known[1])
-        step = 2.0 ** (math.frexp(high - low)[1] - 11) if high > low else 2.0**-40
+        step = 2.0 ** (math.frexp(high - low)[1] - bits) if high > low else 2.0**-40
         intervals.append(
             (math.floor(low / step) * step, math.ceil(high / step) * step if high > low else step)
         )

@@ -338,7 +338,8 @@ class PowerBasis(Basis):
             return self._formula(k)
         except NoClosedFormError:
             message = (
-                f"this function has no closed form; this is its series to degree {_SHOWN_DEGREE}. See .series"
+                f"this function has no closed form; this is its series to degree {_SHOWN_DEGREE}. See .series, "
+                "and the equation's closed_basis"
             )
             warnings.warn(message, FormulaWarning, stacklevel=3)
             return self._series(k, _SHOWN_DEGREE)

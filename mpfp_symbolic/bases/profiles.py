@@ -129,8 +129,9 @@ class Profile:
     density: sp.Expr
     central_density: sp.Expr
     eigenvalue: Fraction
+    exact: bool = False  # whether float64 series must be right to their last bit
 
-    def _potential(self, ar: Arithmetic) -> Array:
+    def series(self, ar: Arithmetic) -> Array:
         """The Chebyshev series of V. Half of the eigenvalue's constant goes to each direction."""
         eigenvalue = ar.constant(self.eigenvalue)
         series = ar.array([ar.constant(self.share) - eigenvalue * ar.constant(self.central_density) / 2])
@@ -144,7 +145,7 @@ class Profile:
         self, ar: Arithmetic, offsets: Array, count: int, gradient: bool, integrated: bool
     ) -> tuple[Array, Any, Any]:
         """g_k and, with `gradient`, g_k', for k < count along the first axis; and the bits that each has lost."""
-        potential = self._potential(ar)
+        potential = self.series(ar)
         if len(potential) == 1 and not integrated:
             rung = (np.arange(count) + 1) // 2
             argument, length = offsets * offsets * (potential[0] / 4), rung[-1] + 2
@@ -154,7 +155,7 @@ class Profile:
             rates = ladder[1:] * (offsets * potential[0]) / (2 * np.arange(length - 1) + 1)[:, None]
             return ladder[rung], rates[rung], 0
         low, high = self.line.interval
-        series = _family(self, ar, -(-count // 8) * 8)[:, :count]
+        series = family_series(self, ar, -(-count // 8) * 8)[:, :count]
         polynomials = ar.prepared(
             chebyshev.vandermonde((offsets * 2 - (high + low)) / (high - low), len(series)).T
         )
@@ -166,16 +167,17 @@ class Profile:
 
 
 @lru_cache(maxsize=32)
-def _family(profile: Profile, ar: Arithmetic, count: int) -> Array:
+def family_series(profile: Profile, ar: Arithmetic, count: int) -> Array:
     """The Chebyshev series of g_0 ... g_(count-1), in columns."""
     low, high = profile.line.interval
     with DOUBLE:
-        rough = profile._potential(DOUBLE)
+        rough = profile.series(DOUBLE)
         values = rough @ chebyshev.vandermonde(np.linspace(-1, 1, 33), len(rough))
         growth = 2 * np.sqrt(values + 0j).real.mean() * max(-low, high) / math.log(2)
-    guard = growth + 2 * math.log2(count) if ar is not DOUBLE or growth > _TOLERATED_GROWTH else 0
+    careful = ar is not DOUBLE or growth > _TOLERATED_GROWTH or profile.exact
+    guard = growth + 2 * math.log2(count) if careful else 0
     with widened(ar, guard) as wide:
-        potential = profile._potential(wide)
+        potential = profile.series(wide)
         waves, variation = (
             math.sqrt(size) * (high - low) / 2 for size in (np.abs(values).max(), np.ptp(values))
         )

@@ -23,7 +23,7 @@ from ..numerics.subdivision import grain
 from ..numerics.taylor import taylor_in_x
 from ..symbols import x, y
 from ..theory.algebra import real_parts
-from ..theory.families import taylor_members
+from ..theory.families.members import taylor_members
 from .power_forms import polar
 from .powers import PowerBasis
 

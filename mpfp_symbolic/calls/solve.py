@@ -142,7 +142,9 @@ def _collocation(problem: Problem, count: int, bits: float) -> list[Run]:
 def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fit]:
     """Raise the precision until rounding matters neither to the error nor to the digits of the coefficients."""
     if not isinstance(basis, Basis):
-        raise InputError(f"basis must come from Equation.basis, not be a {type(basis).__name__}")
+        raise InputError(
+            f"basis must come from Equation.basis or closed_basis, not be a {type(basis).__name__}"
+        )
     require_values("the basis", *basis.parameters)
     ratio = basis.medium.weight / problem.medium.weight
     mismatches = (basis.medium.exact_potential - problem.medium.potential, ratio.diff(x), ratio.diff(y))
@@ -152,7 +154,7 @@ def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fi
     layout, target, history = given_cell(problem, basis), -problem.bits, []
     bits = len(basis) - target + _GIVEN_BITS
     while True:
-        fit = Attempts(() if count is None else _collocation(problem, count, bits + 256), confirmed=True)(
+        fit = Attempts(() if count is None else _collocation(problem, count, bits + 256), given=True)(
             layout, arithmetic(bits)
         )
         history.append(step_of(fit))

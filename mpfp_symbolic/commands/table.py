@@ -11,7 +11,9 @@ from .writing import check_destinations, write
 def run(options: Namespace) -> str:
     check_destinations(options)
     reader = Reader(options)
-    basis = reader.equation().basis(options.order, reader.numbers(options.center, "--center"))
+    equation = reader.equation()
+    build = equation.closed_basis if options.closed else equation.basis
+    basis = build(options.order, reader.numbers(options.center, "--center"))
     reader.finish()
     text = basis.table(options.format, powers=options.powers, degree=options.degree)
     write(options, text, {"format": options.format, "table": text})

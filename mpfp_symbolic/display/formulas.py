@@ -26,6 +26,27 @@ def escaped(text: str) -> str:
     )
 
 
+class Verbatim(sp.AtomicExpr):
+    """A piece of the package's own LaTeX, as a factor in a formula."""
+
+    is_commutative, is_number = True, False
+    text: str
+
+    def __new__(cls, text: str) -> Verbatim:
+        piece = super().__new__(cls)
+        piece.text = text
+        return piece
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self.text,)
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        return self.text
+
+    def _sympystr(self, printer: object) -> str:
+        return "~" * ("sum" in self.text) + self.text  # a sum sorts last, so that it holds no other factor
+
+
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         # SymPy's own printer reads endings such as "abs", "cal" and "scr" as decorations.
@@ -36,6 +57,19 @@ class _Printer(LatexPrinter):
         return f"{text}_{{{index}}}" if index else text
 
     _print_Dummy = _print_Symbol
+
+    def _hprint_airy(self, expr: sp.Expr, exp: str | None = None, notation: str = "") -> str:
+        return super()._hprint_airy(expr, exp, rf"\mathrm{{{notation}}}")
+
+    def _hprint_airy_prime(self, expr: sp.Expr, exp: str | None = None, notation: str = "") -> str:
+        return super()._hprint_airy_prime(expr, exp, rf"\mathrm{{{notation}}}")
+
+    def _print_hyper(self, expr: sp.hyper, exp: str | None = None) -> str:
+        above, below = (", ".join(map(self._print, side)) for side in (expr.ap, expr.bq))
+        text = (
+            rf"{{}}_{len(expr.ap)}F_{len(expr.bq)}\left({above}; {below}; {self._print(expr.argument)}\right)"
+        )
+        return text if exp is None else f"{text}^{{{exp}}}"
 
 
 def latex(expr: sp.Basic) -> str:
@@ -95,6 +129,9 @@ def breakable(expr: sp.Expr) -> str:
         return sign + r" \, \allowbreak ".join(parts)
     if expr.is_Pow:
         return rf"\bigl({breakable(expr.base)}\bigr)^{{{latex(expr.exp)}}}"
+    if isinstance(expr, sp.hyper):
+        groups = (", ".join(map(breakable, group)) for group in (expr.ap, expr.bq, [expr.argument]))
+        return rf"{{}}_{len(expr.ap)}F_{len(expr.bq)}\bigl(" + r"; \allowbreak ".join(groups) + r"\bigr)"
     arguments = ", ".join(map(breakable, expr.args))
     return rf"\operatorname{{{escaped(expr.func.__name__)}}}\bigl({arguments}\bigr)"
 
@@ -122,3 +159,12 @@ def _number(number: sp.Expr) -> str:
         return latex(number)
     digits = [r"\allowbreak ".join(textwrap.wrap(str(part), _LINE_DIGITS)) for part in (number.p, number.q)]
     return digits[0] if number.q == 1 else rf"({digits[0]}/\allowbreak {digits[1]})"
+
+
+def free_index(parameters: Sequence[sp.Symbol]) -> sp.Symbol:
+    """The index of a general formula: n, unless a parameter has that name."""
+    taken = {symbol.name for symbol in parameters}
+    name = next(
+        name for name in ("n", "j", "N", *(f"n{k}" for k in range(len(taken) + 1))) if name not in taken
+    )
+    return sp.Symbol(name, integer=True, nonnegative=True)

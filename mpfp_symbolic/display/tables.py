@@ -1,4 +1,4 @@
-"""Tables of formulas, as LaTeX, Markdown, Python, Mathematica and CSV."""
+"""Tables of formulas, as LaTeX, Markdown, Python, Mathematica and CSV; and in C, Fortran and Julia."""
 
 from __future__ import annotations
 
@@ -10,13 +10,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.functions.special.bessel import AiryBase
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.pycode import MpmathPrinter
 from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
 from ..text.expressions import expression, parameters_of
-from .formulas import breakable, latex
+from .formulas import Verbatim, breakable, latex
+from .languages import LANGUAGES
+from .programs import Program, write_program
 from .progress import tracked
 
 _CANCELLATION = "Expanded closed forms cancel: evaluate them with spare digits, never in float64."
@@ -24,7 +27,7 @@ _LONGEST_SUM = 40  # Python's compiler recurses once for each term of a + b + ..
 
 
 class Entry(NamedTuple):
-    """A formula, with its name as an identifier and as LaTeX."""
+    """A formula, with its name as an identifier and as LaTeX. A line of a legend has no identifier."""
 
     name: str
     label: str
@@ -61,8 +64,26 @@ def _distinct_in_print(entries: Sequence[Entry]) -> list[Entry]:
     return _replaced(entries, names)
 
 
+def _is_airy(total: sp.Expr) -> bool:
+    return len(total.args) == 2 and all(
+        any(isinstance(f, AiryBase) for f in term.args) for term in total.args
+    )
+
+
+def _abbreviated(entries: Sequence[Entry]) -> list[Entry]:
+    """Each combination of Airy's two functions gets a name, and a line of the legend."""
+    sums = (part for entry in entries for part in sorted(filter(_is_airy, entry.expr.atoms(sp.Add)), key=str))
+    names = {part: Verbatim(rf"\mathcal{{A}}_{{{k + 1}}}") for k, part in enumerate(dict.fromkeys(sums))}
+    legend = [Entry("", name.text, part) for part, name in names.items()]
+    return (
+        [entry._replace(expr=entry.expr.xreplace(names)) for entry in entries] + legend
+        if names
+        else list(entries)
+    )
+
+
 def _latex(entries: Sequence[Entry], note: str) -> str:
-    entries = _distinct_in_print(entries)
+    entries = _distinct_in_print(_abbreviated(entries))
     body = "\n\n".join(
         rf"\formula{{{entry.label}}}{{%" + "\n" + re.sub(r" ([-+]) ", r"\n\1 ", breakable(entry.expr)) + "}"
         for entry in tracked("table", entries)
@@ -82,10 +103,11 @@ def _latex(entries: Sequence[Entry], note: str) -> str:
 
 
 def _markdown(entries: Sequence[Entry], note: str) -> str:
-    entries = _distinct_in_print(entries)
-    rows = (f"| ${entry.label}$ | ${breakable(entry.expr)}$ |" for entry in tracked("table", entries))
+    entries = _distinct_in_print(_abbreviated(entries))
+    legend = [f"${e.label} = {breakable(e.expr)}$\n" for e in entries if not e.name]
+    rows = (f"| ${e.label}$ | ${breakable(e.expr)}$ |" for e in tracked("table", entries) if e.name)
     rows = (row.replace(r"\left|", r"\left\vert ").replace(r"\right|", r"\right\vert ") for row in rows)
-    return "\n".join(["| Function | Formula |", "| --- | --- |", *rows, "", note, ""])
+    return "\n".join(["| Function | Formula |", "| --- | --- |", *rows, "", *legend, note, ""])
 
 
 class _CodePrinter(MpmathPrinter):
@@ -103,6 +125,16 @@ class _CodePrinter(MpmathPrinter):
 
     def _print_ImaginaryUnit(self, expr: sp.Expr) -> str:
         return "mpmath.j"
+
+    def _print_AiryBase(self, expr: sp.Expr) -> str:
+        name = type(expr).__name__
+        return f"mpmath.{name[:6]}({self._print(expr.args[0])}, {int(name.endswith('prime'))})"
+
+    _print_airyai = _print_airybi = _print_airyaiprime = _print_airybiprime = _print_AiryBase
+
+    def _print_hyper(self, expr: sp.hyper) -> str:
+        above, below = (", ".join(map(self._print, side)) for side in (expr.ap, expr.bq))
+        return f"mpmath.hyper([{above}], [{below}], {self._print(expr.argument)})"
 
 
 _PYTHON_HEAD = '''"""{note}
@@ -231,7 +263,7 @@ _WRITERS = {
     "mathematica": _mathematica,
     "csv": _csv,
 }
-FORMATS = tuple(_WRITERS)
+FORMATS, PRINTED = (*_WRITERS, *LANGUAGES), ("latex", "markdown")
 
 
 def check_format(format: str) -> None:
@@ -239,12 +271,16 @@ def check_format(format: str) -> None:
         raise InputError(f"unknown table format {format!r}; the formats are {', '.join(FORMATS)}")
 
 
-def write_table(entries: Sequence[Entry], format: str, degree: int | None = None) -> str:
+def write_table(
+    entries: Sequence[Entry], format: str, degree: int | None = None, legend: Sequence[Entry] = ()
+) -> str:
     """The table as text. `degree` says that the formulas are series, cut off there."""
     check_format(format)
+    if format in LANGUAGES:
+        return write_program(Program.of([(entry.name, entry.expr) for entry in entries]), format)
     note = (
         _CANCELLATION
         if degree is None
         else f"Taylor series, truncated after degree {degree}. {_CANCELLATION}"
     )
-    return _WRITERS[format](entries, note)
+    return _WRITERS[format]([*entries, *legend], note)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE_BITS, Arithmetic, Array, frozen
+from ..numerics.arithmetic import Arithmetic, Array
+from ..numerics.legendre import gauss
 from ..numerics.points import Points, exact
 from .domain import Domain
 from .sampling import Run, Samples, realise
@@ -17,20 +17,6 @@ from .tiling import Tiling
 
 _FLAT = 2  # bits above the rounding
 _GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
-
-
-@lru_cache(maxsize=32)
-def gauss(ar: Arithmetic, count: int) -> tuple[Array, Array]:
-    """Gauss's nodes and weights from 0 to 1, by Newton's method from those of float64."""
-    with ar:
-        nodes = ar.array(np.polynomial.legendre.leggauss(count)[0])
-        for _ in range(2 + max(math.ceil(math.log2(ar.bits / DOUBLE_BITS)), 0)):
-            before, value = nodes * 0 + 1, nodes
-            for n in range(2, count + 1):
-                before, value = value, (nodes * value * (2 * n - 1) - before * (n - 1)) / n
-            slope = (nodes * value - before) * count / (nodes * nodes - 1)
-            nodes = nodes - value / slope
-        return frozen((nodes + 1) / 2), frozen(1 / ((1 - nodes * nodes) * slope * slope))
 
 
 def _graded(ar: Arithmetic, count: int) -> tuple[Array, Array]:

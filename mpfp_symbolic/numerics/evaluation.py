@@ -18,6 +18,7 @@ from sympy.logic.boolalg import BooleanAtom
 from ..errors import InputError
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .conversion import export, log2_of
+from .hypergeometric import hyper
 from .multiprecision import arithmetic
 from .scalars import Scalars
 
@@ -27,6 +28,7 @@ _ELEMENTARY = {
 }
 _RECIPROCAL = {sp.cot: "tan", sp.sec: "cos", sp.csc: "sin", sp.coth: "tanh", sp.sech: "cosh", sp.csch: "sinh"}
 _SPECIAL = "erf erfc erfi gamma loggamma besselj bessely besseli besselk airyai airybi Ei Si Ci LambertW sinc"
+_SLOPES = {sp.airyaiprime: "airyai", sp.airybiprime: "airybi"}
 _RELATIONS: dict[Any, Any] = {
     sp.Lt: operator.lt,
     sp.Le: operator.le,
@@ -67,6 +69,8 @@ class Evaluator:
             for value, condition in reversed(expr.args):
                 result = np.where(self(condition), self(value), result)
             return result
+        if isinstance(expr, sp.hyper) and not (expr.ap + expr.bq).free_symbols:
+            return hyper(ar, tuple(expr.ap), tuple(expr.bq), self(expr.argument))
         if not expr.args or isinstance(expr, (sp.Derivative, sp.Integral, sp.Sum, sp.hyper)):
             raise InputError(f"cannot evaluate {expr} numerically")
         return self.function(head, *map(self, expr.args))
@@ -94,6 +98,8 @@ class Evaluator:
             return head.on_arrays(ar, first, *others)
         if head.__name__ in _SPECIAL.split():
             return self.special(head.__name__.lower(), first, *others)
+        if head in _SLOPES:
+            return self.special(_SLOPES[head], first, np.ones(1, int).astype(object))
         rules: dict[Any, Callable[[], Any]] = {
             sp.Abs: lambda: abs(first),
             sp.Not: lambda: np.logical_not(first),

@@ -1,13 +1,24 @@
-"""The function ₀F₁(; b; w), which is every Bessel function with its power of r taken out."""
+"""Hypergeometric series; above all ₀F₁(; b; w), which is every Bessel function with its power of r taken out."""
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from mpmath.libmp import NoConvergence
 
-from .arithmetic import DOUBLE, Arithmetic, Array
+from . import chebyshev
+from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, frozen
+from .conversion import export
+from .multiprecision import arithmetic
+from .scalars import Scalars
+
+_GUARD = 24  # bits
+_NODES, _STRETCHES = 24, 3  # of a panel; each stretch has a crest, if the function oscillates
+_RANGE = 8  # by which the size of a function may vary on a panel, and so its rounding exceed that of float64
+_FEW = 8  # points, which are quicker one by one
 
 
 def _over(jets: Array, b: Any) -> Array:
@@ -69,3 +80,64 @@ def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Arr
 def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:
     """₀F₁(; b + j; w) for j < count, along a new first axis."""
     return hyp0f1_jets(ar, b, w, count, 1)[:, 0]
+
+
+def _exactly(above: tuple[Any, ...], below: tuple[Any, ...], w: Array, bits: int) -> Array:
+    # A context of its own: mpmath's special functions change the precision while they run.
+    context = Scalars(bits + _GUARD).context
+    with arithmetic(bits + _GUARD) as wide:
+        parameters = [[export(wide.constant(value)) for value in side] for side in (above, below)]
+
+    def one(value: Any) -> Any:
+        try:
+            return context.hyper(*parameters, export(value), zeroprec=4 * bits)
+        except (ValueError, ZeroDivisionError, NoConvergence):
+            return math.nan
+
+    return np.frompyfunc(one, 1, 1)(w)
+
+
+@lru_cache(maxsize=4096)
+def _panel(above: tuple[Any, ...], below: tuple[Any, ...], middle: complex, half: complex) -> Array | None:
+    """The Chebyshev series on a segment; None unless it converges, and the function is about level there."""
+    with arithmetic(DOUBLE_BITS + _GUARD) as wide:
+        nodes, transform = chebyshev.grid(wide, _NODES)
+        values = wide.array(_exactly(above, below, nodes * half + middle, DOUBLE_BITS))
+        if not wide.finite(values).all():
+            return None
+        series, sizes = DOUBLE.array(wide.matmul(transform, values)), np.abs(DOUBLE.array(values))
+    least = min(part.max() for part in np.split(sizes, _STRETCHES))
+    level = np.abs(series[-3:]).max() * 2.0**DOUBLE_BITS <= least and sizes.max() <= _RANGE * least
+    return frozen(series) if level else None
+
+
+def hyper(ar: Arithmetic, above: tuple[Any, ...], below: tuple[Any, ...], w: Array) -> Array:
+    """pFq with exact parameters. In float64, many points on an axis are interpolated from mpmath's values.
+
+    The panels are halves of halves of fixed intervals, so a value hardly depends on the other points.
+    """
+    w = np.atleast_1d(w)
+    unit = 1j if ar.is_complex(w) else 1
+    if ar is not DOUBLE or (w / unit).imag.any():
+        return ar.array(_exactly(above, below, w, ar.bits))
+    line, result = (w / unit).real, np.full(len(w), np.nan + 0j)
+    octaves = np.maximum(np.frexp(line)[1], 0)
+    starts = np.where(octaves > 0, 0.75 * 2.0**octaves, 0.5) * np.where(line < 0, -1, 1)
+    pending = [
+        (middle, max(abs(middle) / 3, 0.5), np.flatnonzero((starts == middle) & np.isfinite(line)))
+        for middle in np.unique(starts).tolist()
+    ]
+    while pending:
+        middle, half, chosen = pending.pop()
+        if len(np.unique(line[chosen])) <= _FEW:
+            distinct, back = np.unique(w[chosen], return_inverse=True)
+            result[chosen] = ar.array(_exactly(above, below, distinct, ar.bits))[back]
+        elif (series := _panel(above, below, middle * unit, half * unit)) is not None:
+            result[chosen] = np.polynomial.chebyshev.chebval((line[chosen] - middle) / half, series)
+        else:
+            upper = line[chosen] > middle
+            pending += [
+                (middle + half / 2, half / 2, chosen[upper]),
+                (middle - half / 2, half / 2, chosen[~upper]),
+            ]
+    return result if result.imag.any() else result.real

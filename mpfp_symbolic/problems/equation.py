@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import islice, tee
 from typing import Any
 
 import sympy as sp
 
 from ..bases.basis import Basis
+from ..bases.closed import closed_systems, regular_beside
 from ..bases.formal import FormalBasis
 from ..bases.powers import PowerBasis
 from ..bases.protocol import Medium
 from ..bases.terms import integer_terms
 from ..display.formulas import shortened
+from ..display.numbers import clipped
 from ..errors import InputError, NoClosedFormError
 from ..limits import MAX_ORDER, whole_number
 from ..symbols import s, t, x, y
@@ -30,6 +35,7 @@ from ..theory import vekua
 from ..theory.algebra import (
     GENERIC_POINT,
     at,
+    bounded,
     is_finite,
     logarithmic_derivative,
     positive_root,
@@ -246,6 +252,39 @@ class Equation:
                 self.medium_at(location), location, integer_terms(range(order // 2 + 2))[: order + 1]
             )
         return FormalBasis(separation, self.medium_at(location), order)
+
+    def closed_basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
+        """order + 1 functions of a complete system in closed form, in whichever coordinates give one.
+
+        It is `basis(order, center)` where that has closed forms.
+
+        >>> Equation.schrodinger("exp(y)/4").closed_basis(40)[0]
+        cosh(exp(y/2)*sin(x/2))
+        """
+        order, wanted = whole_number(order, "the order", 0, MAX_ORDER), self._location(center)
+        location = regular_beside(self.p, self.potential, wanted)
+        medium = self.medium_at(location)
+
+        def systems() -> Iterator[Basis]:
+            others = closed_systems(medium, wanted, location, order)
+            if location != wanted:  # modes about a pole come before the formal powers beside it
+                others, copy = tee(others)
+                yield from (basis for basis in islice(copy, 1) if basis._center == wanted)
+            separation = self._separation(location)
+            own = None if separation is None else FormalBasis(separation, medium, order)
+            if own is not None and own.separation.is_closed:
+                yield own
+            yield from others
+            with suppress(NoClosedFormError):
+                if own is not None and bounded(lambda: own[order]) is not None:
+                    yield own
+
+        if (found := next(systems(), None)) is None:
+            raise NoClosedFormError(
+                f"no complete system in closed form was found for the potential {clipped(str(self.potential))}. "
+                f"Use basis({order}).series(k, degree) for exact truncated series, or its lambdify and evalf for values"
+            )
+        return found
 
     def _location(self, center: PointLike) -> sp.Expr:
         return unify_parameters(self.p, self.q, as_complex(symbolic_point(center, "the centre")))[2]

@@ -116,8 +116,8 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
 class Attempts:
     """Call it with a layout and an arithmetic. It remembers the amplifications that earlier fits have shown."""
 
-    def __init__(self, collocation: Sequence[Run] = (), confirmed: bool = False) -> None:
-        self.collocation, self.amplifications = collocation, [math.inf] * confirmed
+    def __init__(self, collocation: Sequence[Run] = (), given: bool = False) -> None:
+        self.collocation, self.given, self.amplifications = collocation, given, [math.inf] * given
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
         problem, domain = layout.problem, layout.problem.domain
@@ -140,10 +140,9 @@ class Attempts:
         else:
             distant, amplification = measure.amplified()
             total = measure.local + distant
-        error, scale = (
-            scaled(total, measure.exponent) + _sensitivity(measure, rhs),
-            scaled(1.0, measure.scale),
-        )
+        error, scale = scaled(total, measure.exponent), scaled(1.0, measure.scale)
+        if not self.given:  # a given basis gets so many bits that no rounding matters
+            error += _sensitivity(measure, rhs)
         if not problem.is_dissipative:
             _refuse_resonance(problem, amplification)
             # A basis sees a resonance only as sharply as it resolves the eigenfunction.

@@ -16,7 +16,7 @@ from ..symbols import VARIABLES
 
 _UNARY = (
     "exp sqrt sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh atanh "
-    "erf erfc sign floor re im arg conjugate airyai airybi Abs"
+    "erf erfc sign floor re im arg conjugate airyai airybi airyaiprime airybiprime Abs"
 )
 # Name -> (constructor, the numbers of arguments that it takes).
 _FUNCTIONS = {
@@ -275,6 +275,8 @@ class _Parser:
         name = token.text
         if name.lower() == "piecewise":
             return self.piecewise()
+        if name == "hyper" and self.next.text == "(":
+            return self.hyper(token)
         if name.lower() in _FUNCTIONS:
             return self.call(token)
         if name in _CALLED_ONLY and self.next.text == "(":
@@ -313,6 +315,23 @@ class _Parser:
         if function not in (sp.log, sp.sqrt, sp.Abs) and any(_exceeds(a, MAX_EXPONENT) for a in arguments):
             self.fail(f"the argument is too large: the limit is {MAX_EXPONENT}", token.place)
         return self.bounded(function(*arguments), token.place)
+
+    def hyper(self, token: _Token) -> sp.Expr:
+        """hyper((a, ...), (b, ...), w), as tables write it."""
+        sides: tuple[list[sp.Expr], ...] = [], []
+        self.expect("(")
+        for side in sides:
+            self.expect("(")
+            while not self.take(")"):
+                side.append(self.number_valued(self.conditional()))
+                if self.next.text != ")":
+                    self.expect(",")
+            self.expect(",")
+        argument = self.number_valued(self.conditional())
+        self.expect(")")
+        if any(_exceeds(a, MAX_EXPONENT) for a in (*sides[0], *sides[1], argument)):
+            self.fail(f"the argument is too large: the limit is {MAX_EXPONENT}", token.place)
+        return sp.hyper(*sides, argument)
 
     def piecewise(self) -> sp.Expr:
         pieces: list[tuple[sp.Expr, sp.Basic]] = []

@@ -81,6 +81,13 @@ class Coordinates:
         Phi = sp.log((a + z) / (a - z))
         return cls._named(f"bipolar({a})", Phi, a * sp.tanh(w / 2), st=st, stretch=left * right / (4 * a**2))
 
+    @classmethod
+    def _turned(cls, a: sp.Expr, b: sp.Expr) -> Coordinates:
+        """s = a x + b y and t = a y - b x."""
+        size = a**2 + b**2
+        known = {"st": (a * x + b * y, a * y - b * x), "stretch": 1 / size}
+        return cls._named("", (a - sp.I * b) * z, w * (a + sp.I * b) / size, **known)
+
     def __repr__(self) -> str:
         return f"Coordinates.{self.name}" if self.name else f"Coordinates({self.Phi})"
 
@@ -139,7 +146,8 @@ class Coordinates:
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Coordinates:
         if not set(values) & set(parameters_of(self.Phi)):
             return self
-        return self._named("", self.Phi.xreplace(values), self.inverse and self.inverse.xreplace(values))
+        Phi, inverse = self.Phi.xreplace(values), self.inverse and self.inverse.xreplace(values)
+        return self._named("", Phi, inverse, stretch=self.stretch.xreplace(values))
 
     def continuous_along(self, path: Array) -> Coordinates:
         """The same coordinates with their cuts moved off a path of complex float64 points."""

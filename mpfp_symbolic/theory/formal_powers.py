@@ -10,6 +10,8 @@ from functools import cached_property
 import sympy as sp
 
 from ..display.formulas import aligned, shortened
+from ..display.languages import LANGUAGES
+from ..display.programs import write_program
 from ..display.progress import tracked
 from ..display.tables import Entry, write_table
 from ..errors import InputError, NoClosedFormError
@@ -19,7 +21,8 @@ from ..text.expressions import ExprLike, PointLike, as_complex, expression, unif
 from .algebra import at, conjugate, d_z, d_zbar, laplacian, logarithmic_derivative, real_parts, tidy, vanishes
 from .coordinates import Coordinates, in_plane
 from .detection import find_coordinates, is_product
-from .families import tau, total
+from .families.members import tau, total
+from .formal_tables import complex_program
 from .integration import symbolic_point
 from .pairs import GeneratingPair
 from .separation import Separation
@@ -209,6 +212,9 @@ class FormalPowers:
 
     def table(self, order: int, format: str = "latex", *, degree: int | None = None) -> str:
         """Z^(n)(1) and Z^(n)(i) for n up to `order`; as series, if a `degree` is given."""
+        if format in LANGUAGES and degree is None:
+            order = whole_number(order, "the order", 0, MAX_ORDER // 2)
+            return write_program(complex_program(self._separation, order), format)
         return write_table(self._entries(order, degree), format, degree)
 
     def _entries(self, order: int, degree: int | None) -> list[Entry]:

@@ -19,6 +19,10 @@ def _powers(monomial: sp.Expr) -> MappingProxyType[sp.Symbol, int] | None:
     return MappingProxyType({base: int(power) for base, power in pairs}) if plain else None
 
 
+def is_plain(monomial: sp.Expr) -> bool:
+    return _powers(monomial) is not None
+
+
 @lru_cache(maxsize=4096)
 def _power(base: sp.Symbol, exponent: int) -> sp.Expr:
     return base**exponent

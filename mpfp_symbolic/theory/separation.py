@@ -15,20 +15,17 @@ from ..symbols import s, t, x, y, z
 from ..text.expressions import parameters_of
 from .algebra import at, bounded, is_finite, real_parts, tidy, vanishes
 from .coordinates import Coordinates, w
-from .families import (
-    ConstantFamily,
-    DarbouxFamily,
-    Family,
-    IntegratedFamily,
-    PowerFamily,
-    binomial_weights,
-    product_sum,
-    tau,
-    taylor_members,
-)
+from .families.airy import AiryFamily
+from .families.constant import ConstantFamily
+from .families.integrated import IntegratedFamily
+from .families.inverse_square import PowerFamily
+from .families.members import DarbouxFamily, Family, binomial_weights, product_sum, tau, taylor_members
+from .families.reflectionless import ReflectionlessFamily
 
 Pair = tuple[sp.Expr, sp.Expr]
 _SERIES_CALLS = 20_000_000
+SHAPE_CALLS = 400_000  # to bring a potential to a normal form
+_MODULES = (AiryFamily, ReflectionlessFamily)
 
 
 @dataclass(frozen=True)
@@ -146,7 +143,7 @@ class Separation:
         distance = _constant(-3 * first / second, self.center)
         return _constant(-first * distance**3 / 2, self.center), distance
 
-    def _recognised(self, axis: int) -> Family | None:
+    def _elementary(self, axis: int) -> Family | None:
         if self.is_uniform(axis):
             return ConstantFamily(self.shares[axis], self.slopes[axis])
         found = self._inverse_square(axis)
@@ -171,16 +168,32 @@ class Separation:
         factor = sp.powsimp(sp.expand_power_exp(along) / along.subs(tau, 0))
         return factor if self.coordinates.is_cartesian else tidy(factor)
 
+    def potential_along(self, axis: int) -> sp.Expr | None:
+        """V₁ or V₂ as a function of τ; None if that needs an unknown inverse of Φ."""
+        if self.is_uniform(axis):
+            return self.shares[axis]
+        along = self._along(self.reduced, axis)
+        return along if along is None else along - along.subs(tau, 0) + self.shares[axis]
+
+    def _module(self, axis: int) -> Family | None:
+        if (V := self.potential_along(axis)) is None:
+            return None
+        found = (bounded(kind.recognised, V, self.slopes[axis], calls=SHAPE_CALLS) for kind in _MODULES)
+        return next(filter(None, found), None)
+
     def _family(self, axis: int) -> Family | None:
-        if (family := self._recognised(axis)) is not None:
+        """A known one, or the Darboux transform of a known one, or else whatever integration finds."""
+        if (family := self._elementary(axis)) is not None:
             return family
         if (S := self.factor(axis)) is None:
-            return None
+            return self._module(axis)
         reciprocal = (1 / S).xreplace({tau: x})
         dual = Separation.from_solution(
             reciprocal, reciprocal.diff(x, 2) / reciprocal, Coordinates.cartesian(), sp.S.Zero
         )
-        partner = dual._recognised(0)
+        if (partner := dual._elementary(0)) is None and (family := self._module(axis)) is not None:
+            return family
+        partner = partner or dual._module(0)
         return IntegratedFamily(S) if partner is None else DarbouxFamily(partner)
 
     @cached_property
@@ -188,17 +201,27 @@ class Separation:
         return self._family(0), self._family(1)
 
     @property
+    def is_closed(self) -> bool:
+        """Whether every formal power is sure to have a closed form."""
+        return not any(family is None or isinstance(family, IntegratedFamily) for family in self._families)
+
+    @property
     def families(self) -> tuple[Family, Family]:
         first, second = self._families
         if first is None or second is None:
-            raise NoClosedFormError("the particular solution solves an ODE with no elementary solution")
+            raise NoClosedFormError("it is built from an ODE that is in none of the known families")
         return first, second
 
-    def closed_form(self, n: int, imaginary: bool, duals: tuple[bool, bool] = (False, False)) -> sp.Expr:
-        """Re Z^(n)(1), or Re Z^(n)(i) if `imaginary`; with 1/S or 1/T in place of S or T as `duals` says."""
+    def closed_form(
+        self, n: int, imaginary: bool, duals: tuple[bool, bool] = (False, False), offsets: Pair | None = None
+    ) -> sp.Expr:
+        """Re Z^(n)(1), or Re Z^(n)(i) if `imaginary`; with 1/S or 1/T in place of S or T as `duals` says.
+
+        Other `offsets` may stand for s - s0 and t - t0.
+        """
         first, second = (
             partial((family.dual() if dual else family).terms, offset=offset)
-            for family, dual, offset in zip(self.families, duals, self.offsets)
+            for family, dual, offset in zip(self.families, duals, offsets or self.offsets)
         )
         return product_sum(first, second, n, imaginary)
 

@@ -9,7 +9,10 @@ import pytest
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
 
-from mpfp_symbolic import Equation, FormulaWarning, x, y
+from mpfp_symbolic import Equation, x, y
+from mpfp_symbolic.numerics.arithmetic import DOUBLE
+from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.points import Points
 
 BASIS = Equation.yukawa("c").basis(100)
 INDICES = [*range(8), 17, 33, 34, 67, 99, 100]
@@ -34,7 +37,7 @@ def test_kernels_do_not_cancel(c):
     expected = np.array([exact(point.real, point.imag, c) for point in POINTS], dtype=float)
     found = BASIS.lambdify(c=c)(POINTS.real, POINTS.imag)[:, INDICES]
     errors = np.abs(found - expected).max(axis=0) / np.abs(expected).max(axis=0)
-    assert (errors < np.where(np.array(INDICES) <= 34, 1e-12, 1e-7)).all()
+    assert (errors < 1e-13).all()
 
 
 @pytest.mark.parametrize(
@@ -46,9 +49,19 @@ def test_evalf_is_right_to_the_digits_asked(a, b, c):
         assert all(abs(found[k] / value - 1) < 1e-40 for k, value in zip(INDICES, exact(a, b, c)))
 
 
-def test_a_kernel_too_long_for_float64_says_so():
-    with pytest.warns(FormulaWarning, match="evalf"):
-        Equation.yukawa(1).basis(200).lambdify()
+@pytest.mark.parametrize(("order", "tolerance"), [(34, 1e-13), (100, 1e-13), (1000, 1e-11)])
+@pytest.mark.parametrize("c", ["1e-6", "10"])
+def test_values_and_gradients_keep_their_digits_at_any_order(c, order, tolerance):
+    """The expected values are the binomial sums, with as many spare bits as they lose."""
+    basis, points = Equation.yukawa(c).basis(order), POINTS[:6]
+    table, kernel = (
+        basis.tabulate(Points.around(arithmetic(80 + order // 3), sp.S.Zero, points), True),
+        basis.lambdify(),
+    )
+    u, dx, dy = (DOUBLE.array(part) for part in (table.u, table.dx, table.dy))
+    assert (np.abs(kernel(points.real, points.imag) - u) < tolerance * np.abs(u).max(axis=0)).all()
+    misses = np.abs(np.array(kernel.gradient(points.real, points.imag)) - [dx, dy])
+    assert (misses < tolerance * np.hypot(dx, dy).max(axis=0)).all()
 
 
 def test_exact_zeros():

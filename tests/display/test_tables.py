@@ -99,3 +99,49 @@ def test_latex_keeps_the_name_of_a_parameter(name):
 def test_latex_tells_parameters_apart_and_ends_a_series_in_dots():
     assert r"c_{1} + c_{10}" in Equation.yukawa("c1 + c_1").basis(0).table("markdown")
     assert r"+ \cdots\end" in FormalPowers("2 + sin(y)")._repr_latex_()
+
+
+SPECIAL = [
+    "a*x + b*y",
+    "c^2 e^(a*x + y)",
+    "a^2 x^2 + b^2 y^2",
+    "c/r + b",
+    "c^2 - 6sech(x)^2",
+    "l*(l + 1)/x^2",
+]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(
+    "V", [*SPECIAL, "-l*(l + 1)*sech(x)^2", "1/sqrt(((x - a)^2 + y^2)*((x + a)^2 + y^2))"]
+)
+@pytest.mark.parametrize("order", [12, pytest.param(40, marks=pytest.mark.slow)])
+def test_closed_tables_compile_and_fit_the_page(tmp_path, V, order):
+    (tmp_path / "table.tex").write_text(Equation.schrodinger(V).closed_basis(order).table("latex"))
+    log = subprocess.run(
+        ["pdflatex", "-halt-on-error", "table.tex"], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stdout
+    assert "Output written" in log and "Overfull" not in log
+
+
+@pytest.mark.parametrize("V", SPECIAL)
+def test_special_functions_read_back_from_csv_and_python(tmp_path, V):
+    basis = Equation.schrodinger(V).closed_basis(4)
+    values = {symbol.name: sp.Rational(7 + k, 5) for k, symbol in enumerate(basis.parameters)}
+    expected, text = (
+        basis.evalf("0.7", "0.4", **values)[4],
+        list(csv.reader(io.StringIO(basis.table("csv"))))[5][1],
+    )
+    read = expression(text, "it")
+    read = read.xreplace(
+        {symbol: values[symbol.name] for symbol in read.free_symbols if symbol.name in values}
+    )
+    assert distance(value_of(read, "0.7", "0.4"), expected) < 1e-28
+    function = module(tmp_path, basis.table("python"))["u_4"]
+    assert abs(function(0.7, 0.4, *map(float, values.values())) / expected - 1) < 1e-14
+
+
+def test_a_printed_table_has_short_coordinates_and_the_general_formula():
+    text = Equation.schrodinger("e^y/4").closed_basis(1).table("markdown")
+    assert r"| $u_{1}$ | $s \cosh{\left(t \right)}$ |" in text and "$t = " in text and r"\binom{n}" in text
+    assert r"$u_{2 n - 1} = r^{n} \cos" in Equation.schrodinger("1/r").closed_basis(1).table("markdown")

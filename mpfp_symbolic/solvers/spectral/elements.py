@@ -11,11 +11,11 @@ from scipy.sparse import coo_array
 
 from ...errors import OutOfReachError
 from ...geometry.mesh import Mesh, triangulate
-from ...geometry.quadrature import gauss
 from ...geometry.sampling import Run, realise
 from ...geometry.spacing import Spacing, for_shape
 from ...numerics import budget
 from ...numerics.arithmetic import DOUBLE, Array, frozen
+from ...numerics.legendre import gauss
 from ...patches import sizing
 from ...patches.singularities import Singularity
 from ...problems.enclosure import rough_values

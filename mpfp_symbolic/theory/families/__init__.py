@@ -1,0 +1,1 @@
+"""Equations of one variable whose solutions are known: one file for each kind."""
