@@ -106,7 +106,7 @@ def test_a_failed_run_overwrites_nothing(mpfp, tmp_path):
         ("solve --dirichlet 1 --set c=1", "'c'"),
         ("solve", "condition"),
         ("eig --jobs 0", "at least 1"),
-        ("table --potential x", "degree"),
+        ("table --potential x^3+x", "degree"),
     ],
 )
 def test_bad_input_is_one_line(mpfp, line, cause):

@@ -106,10 +106,10 @@ def test_an_equation_that_does_not_separate_still_has_a_basis():
 
 
 def test_with_no_closed_form_there_is_an_error_and_a_series():
-    basis = Equation.schrodinger("x").basis(2)
+    basis = Equation.schrodinger("x^3 + x").basis(2)
     with pytest.raises(NoClosedFormError, match="series"):
         basis[0]
-    assert basis.series(0, 6) == 1 + x**3 / 6 + x**6 / 180  # Airy's equation
+    assert basis.series(0, 6) == 1 + x**3 / 6 + x**5 / 20 + x**6 / 180
 
 
 @pytest.mark.parametrize(

@@ -144,7 +144,8 @@ class Basis(Functions):
             )
         except NoClosedFormError as error:
             raise NoClosedFormError(
-                f"the basis has no closed form: {error}. Give a degree for truncated series, or try closed_basis (--closed)"
+                f"the basis has no closed form: {error}. Give a degree for truncated series, "
+                "or try closed_basis (--closed)"
             ) from None
 
     def plot(self, domain: Any = None, count: int = 12, *, ax: Any = None, **parameters: ExprLike) -> Any:

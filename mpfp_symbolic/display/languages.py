@@ -193,7 +193,9 @@ class _Julia(_Language):
     closing = dict.fromkeys((ast.For, ast.If, ast.While), "end")
     number, call, power, size = "BigFloat({})", "{}({})", "({}^{})", "abs{}"
     double, result, leave, names = "BigFloat({})", "return {value}", "break", {"atan2": "atan", "pow": "^"}
-    head = foot = ""
+    # BigFloat gains nothing from the optimiser, which would take minutes over one long function.
+    head = "module FormalPowers\nexport basis\nBase.Experimental.@compiler_options optimize=0 infer=false\n"
+    foot = "end\nusing .FormalPowers\n"
 
     def opening(self, name: str, given: list[str], local: list[str], arrays: Mapping[str, int]) -> list[str]:
         lines = [f"{a} = zeros(BigFloat, {arrays[a]})" if a in arrays else f"{a} = 0" for a in local]

@@ -70,7 +70,7 @@ def test_latex_is_shortened_and_escaped():
     powers = FormalPowers("e^(c*y)")
     assert "e^{c y}" in powers._repr_latex_() and "e^{- c y}" in powers.pair(0)._repr_latex_()
     assert len(Equation.yukawa("c").basis(100)._repr_latex_()) < 600
-    assert r"\approx" in Equation.schrodinger("x").basis(3)._repr_latex_()
+    assert r"\approx" in Equation.schrodinger("x^3 + x").basis(3)._repr_latex_()
     assert r"\cdots" in Equation(q="+".join(f"x^{k}" for k in range(60)))._repr_latex_()
     assert "<b>" not in Equation(q=sp.Symbol("$<b>"))._repr_latex_()
 

@@ -39,7 +39,9 @@ def run(folder, format, text, count, calls):
     return np.array(output.split(), float).reshape(len(calls), count)
 
 
-each_language = pytest.mark.parametrize("format", ["c", "fortran", "julia"])
+each_language = pytest.mark.parametrize(
+    "format", ["c", "fortran", pytest.param("julia", marks=pytest.mark.slow)]
+)
 
 
 @each_language
