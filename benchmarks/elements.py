@@ -75,34 +75,30 @@ class Elements:
 def _trials(
     work: Callable[..., Any], error: Callable[[Any], float], case: Case, tolerance: float
 ) -> list[Run]:
-    """For each mesh, the lowest order that meets the tolerance, unless it is already slower than the best so far."""
+    """For each mesh, the lowest order that meets the tolerance, unless it is already slower than the best so far.
+
+    The layers fall, until the corners keep the error from falling.
+    """
     runs: list[Run] = []
-    best, unit = _LONGEST, case.shape.domain().size
-    for size, layers in itertools.product(_SIZES, _LAYERS if case.shape.has_corners else (0,)):
-        previous = np.inf
-        for order in _ORDERS:
-            attempt = partial(work, order, size * max(unit / 1.5, 1), layers)
-            try:
-                seconds, result = timed(attempt)
-            except NgException:  # a mesh so coarse that it folds, or misses a point
+    best, unit = _LONGEST, max(case.shape.domain().size / 1.5, 1)
+    for size in _SIZES:
+        for layers in reversed(_LAYERS if case.shape.has_corners else (0,)):
+            previous, stalled = np.inf, False
+            for order in _ORDERS:
+                attempt = partial(work, order, size * unit, layers)
+                try:
+                    seconds, result = timed(attempt)
+                except NgException:  # a mesh so coarse that it folds, or misses a point
+                    break
+                setting = f"order {order}, h {size * unit:.2g}" + f", {layers} layers" * bool(layers)
+                runs.append(Run(seconds, miss := error(result), setting, attempt))
+                best = min(best, seconds) if miss <= tolerance else best
+                stalled = miss > tolerance and order % 3 == 0 and miss > previous / 2
+                if miss <= tolerance or seconds > 1.5 * best or stalled:
+                    break
+                previous = miss if order % 3 == 0 else previous
+            if stalled:
                 break
-            runs.append(
-                Run(
-                    seconds,
-                    error(result),
-                    f"order {order}, h {attempt.args[-2]:.2g}" + f", {layers} layers" * bool(layers),
-                    attempt,
-                )
-            )
-            if runs[-1].error <= tolerance:
-                best = min(best, seconds)
-            if (
-                runs[-1].error <= tolerance
-                or seconds > 1.5 * best
-                or (order % 3 == 0 and runs[-1].error > previous / 2)
-            ):
-                break
-            previous = runs[-1].error if order % 3 == 0 else previous
     return runs
 
 
