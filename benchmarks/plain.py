@@ -66,7 +66,7 @@ def closed_forms() -> Iterator[Row]:
             (u * sp.sqrt(equation.p) / v).xreplace(point).evalf(40, maxn=500) - 1
             for u, v in zip(forms, expected)
         )
-        ours = Run(seconds, float(max(map(abs, misses)) > 1e-30))
+        ours = Run(seconds, float(bool(max(map(abs, misses)) > 1e-30)))
         yield Row(
             f"Closed forms to n = {top}: {work}",
             "Bers' recursion with `integrate`",

@@ -45,6 +45,7 @@ _BELOW_RESIDUAL = (
 )
 _FAR_BELOW = -300  # bits: so small an error is not worth a second fit to learn how much smaller it is
 _MOST_FITS = 6
+_CHECKED = 250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
 
 
 def solve(
@@ -153,6 +154,8 @@ def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fi
     count = None if points is None else whole_number(points, "points", len(basis), MAX_POINTS)
     layout, target, history = given_cell(problem, basis), -problem.bits, []
     bits = len(basis) - target + _GIVEN_BITS
+    if count is not None:
+        layout = replace(layout, densities=layout.densities * max(_CHECKED / len(basis), 1))
     while True:
         fit = Attempts(() if count is None else _collocation(problem, count, bits + 256), given=True)(
             layout, arithmetic(bits)
