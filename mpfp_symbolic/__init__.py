@@ -30,7 +30,12 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Polygon as Polygon,
         Rectangle as Rectangle,
     )
-    from .problems.conditions import Dirichlet as Dirichlet, Neumann as Neumann, Robin as Robin
+    from .problems.conditions import (
+        Dirichlet as Dirichlet,
+        Neumann as Neumann,
+        Robin as Robin,
+        Steklov as Steklov,
+    )
     from .problems.equation import Equation as Equation
     from .results.solution import Solution as Solution
     from .results.spectrum import Spectrum as Spectrum
@@ -54,7 +59,7 @@ _MODULES = {
     "geometry.shapes": "Disk Ellipse PeakedDisk Polygon Rectangle",
     "bases.basis": "Basis",
     "problems.equation": "Equation",
-    "problems.conditions": "Dirichlet Neumann Robin",
+    "problems.conditions": "Dirichlet Neumann Robin Steklov",
     "calls.solve": "solve",
     "results.solution": "Solution",
     "calls.determinants": "determinant plot_determinant",

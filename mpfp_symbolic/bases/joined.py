@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
+from ..numerics.arithmetic import Arithmetic
 from ..numerics.points import Points
 from .basis import Basis
 from .protocol import Medium, Values
@@ -31,6 +32,9 @@ class JoinedBasis(Basis):
     @property
     def is_complex(self) -> bool:
         return any(part.is_complex for part in self.parts)
+
+    def has_exact_slopes(self, ar: Arithmetic) -> bool:
+        return all(part.has_exact_slopes(ar) for part in self.parts)
 
     def __len__(self) -> int:
         return sum(map(len, self.parts))

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from ..errors import NoClosedFormError
 from ..geometry.domain import Domain
+from ..geometry.location import Locator
 from ..geometry.tiling import Tiling
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.points import Points, exact
@@ -30,6 +32,11 @@ class PatchedBasis(JoinedBasis):
     cells: tuple[int, ...]
     tiling: Tiling
     domain: Domain
+    lean: int = 0  # 1 or -1 to put points beside a slit or an interface on its left or its right face
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.tiling, self.domain.origin)
 
     def _description(self) -> str:
         return f"local powers on {len(self.tiling)} patches"
@@ -45,8 +52,7 @@ class PatchedBasis(JoinedBasis):
 
     def _members(self, points: Points) -> list[tuple[Basis, Array, slice]]:
         """Each part that holds some of the points, with their numbers and its columns."""
-        local = DOUBLE.array(points.relative(self.domain.origin))
-        cells, borders = self.tiling.locate(local), np.cumsum([0, *map(len, self.parts)])
+        cells, borders = self.locator(points, self.lean), np.cumsum([0, *map(len, self.parts)])
         order = np.argsort(cells, kind="stable")
         starts, stops = (np.searchsorted(cells[order], self.cells, side) for side in ("left", "right"))
         return [
@@ -86,7 +92,7 @@ class PatchedBasis(JoinedBasis):
         own, others = tiling.cell_seeds[cell], tiling.cell_seeds[near[near != cell]]
         if own in others:
             raise NoClosedFormError(
-                "two patches face each other across a narrow gap, and no simple formula parts them"
+                "two patches face each other across a gap, a slit or an interface, and no simple formula parts them"
             )
         dx, dy = real_parts(x + sp.I * y - self.domain.origin - exact(seeds.points[own]))
         middle = real_parts(exact(tiling.middles[cell] - seeds.points[own]))

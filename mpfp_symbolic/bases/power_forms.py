@@ -10,7 +10,7 @@ import sympy as sp
 from ..errors import NoClosedFormError
 from ..symbols import x, y
 from ..theory.algebra import real_parts
-from .terms import Term
+from .terms import Term, offset
 
 
 def polar(basis: Any) -> tuple[sp.Expr, sp.Expr]:
@@ -32,7 +32,7 @@ def closed_form(basis: Any, term: Term) -> sp.Expr:
     fundamental = term == Term(0, 0, 1, False) and basis.bisector is None
     if V.has(x, y) or not V.is_comparable or basis.source is not None or (term.logs and not fundamental):
         raise NoClosedFormError("it is known only as a series")
-    (r, angle), alpha, mu = polar(basis), term.steps * basis.step + term.whole, sp.sqrt(abs(V))
+    (r, angle), alpha, mu = polar(basis), offset(basis.step, term.steps) + term.whole, sp.sqrt(abs(V))
     regular = (sp.besseli if V > 0 else sp.besselj)(alpha, mu * r, evaluate=False)
     if fundamental:
         singular = -2 * sp.besselk(0, mu * r) if V > 0 else sp.pi * sp.bessely(0, mu * r)
@@ -46,7 +46,7 @@ def closed_form(basis: Any, term: Term) -> sp.Expr:
 def series(basis: Any, term: Term, degree: int) -> sp.Expr:
     """`degree` counts from the leading power."""
     table = basis.exact_table(term, degree)
-    alpha, (r, angle) = term.steps * basis.step + term.whole, polar(basis)
+    alpha, (r, angle) = offset(basis.step, term.steps) + term.whole, polar(basis)
     size, turn, log = sp.symbols("size turn log", real=True, cls=sp.Dummy)
     if basis.bisector is None and term.logs == 0:
         Z = (size + sp.I * turn) / basis.radius

@@ -26,7 +26,7 @@ from .basis import Basis
 from .coefficients import EXACT, Columns, descending_table, solve_table
 from .expansions import Atlas, Frame, expansion, truncated
 from .protocol import Medium, Values
-from .terms import Term, arranged, ladders
+from .terms import Step, Term, arranged, ladders, offset
 
 _SHOWN_DEGREE = 6
 _SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source is kept
@@ -62,7 +62,7 @@ class PowerBasis(Basis):
     terms: tuple[Term, ...]
     radius: sp.Expr = sp.S.One
     reach: sp.Expr | None = None
-    step: sp.Expr = sp.S.Zero
+    step: Step = sp.S.Zero
     direction: sp.Expr = sp.S.One
     bisector: sp.Expr | None = None
     source: sp.Expr | None = None
@@ -171,8 +171,9 @@ class PowerBasis(Basis):
     def _exponents(self, ar: Arithmetic) -> Array:
         arrangement = arranged(self.terms)
         return (
-            ar.full(len(arrangement.steps), 1) * ar.constant(self.step)
-        ) * arrangement.steps + arrangement.wholes
+            ar.constants([offset(self.step, steps) for steps in arrangement.steps.tolist()])
+            + arrangement.wholes
+        )
 
     def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> tuple[list[Table], int]:
         """The tables, and the power of two by which they are to be multiplied."""
@@ -205,16 +206,18 @@ class PowerBasis(Basis):
 
     # Numbers
 
+    def _has_ladders(self, ar: Arithmetic) -> bool:
+        """In float64 a ladder is quicker than a table, and does not cancel where the functions oscillate."""
+        plain = self.source is None and (self.bisector is not None or not arranged(self.terms).ranks.any())
+        return ar is DOUBLE and self.medium.is_constant and plain
+
+    def has_exact_slopes(self, ar: Arithmetic) -> bool:
+        return self._has_ladders(ar) and self.medium.weight.is_number
+
     def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
         """g, ∂g/∂Z and ∂g/∂Z̄ for each column, where |Z| <= 1 is the reach; and the majorant of g."""
         arrangement = arranged(self.terms)
-        # In float64 a ladder is quicker than a table, and does not cancel where the functions oscillate.
-        if (
-            ar is DOUBLE
-            and self.medium.is_constant
-            and self.source is None
-            and (self.bisector is not None or not arrangement.ranks.any())
-        ):
+        if self._has_ladders(ar):
             quarter = self._potential(self.frame, ar)[0, 0]
             return self._bessel_factors(Z, quarter, gradient), np.full(
                 (len(radii), len(arrangement.ranks)), -np.inf
@@ -260,9 +263,11 @@ class PowerBasis(Basis):
             turn = ar.constant(self.bisector) * 1j
             logarithm = ar.call("log", Z * ar.call("exp", -turn)) + turn
             if arrangement.steps.any():
-                stepped = ar.powers(
-                    ar.call("exp", logarithm * ar.constant(self.step)), arrangement.steps.max() + 1
-                )
+                count = arrangement.steps.max() + 1
+                if isinstance(self.step, tuple):
+                    stepped = ar.call("exp", np.outer(ar.constants(self.step[:count]), logarithm))
+                else:
+                    stepped = ar.powers(ar.call("exp", logarithm * ar.constant(self.step)), count)
                 powers = (
                     stepped[arrangement.steps] * powers
                     if arrangement.wholes.any()
@@ -312,8 +317,11 @@ class PowerBasis(Basis):
         sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(most + 1)], axis=0)
         sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
         noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[solution]
+        values = w
+        if (central := offsets == 0).any():  # a small exponent is far from its limit at any distance
+            values = np.where(np.outer(DOUBLE.array(exponents) > 0, central), w * 0, w)
         if not gradient:
-            return Values(parts(w), noise)
+            return Values(parts(values), noise)
         inverse, turn = 1 / Z, 1 / (ar.constant(self.radius) * ar.constant(self.direction))
         along, across = (lead * with_logarithms(rate) * zoom for rate in factors[1:])
         along = along + w * exponents[:, None] * inverse
@@ -322,7 +330,7 @@ class PowerBasis(Basis):
             along = along + lowered * inverse
             across = across + lowered * ar.conj(inverse) if self.bisector is None else across
         along, across = along * turn, across * ar.conj(turn)
-        return Values(parts(w), noise, parts(along + across), parts((along - across) * 1j))
+        return Values(parts(values), noise, parts(along + across), parts((along - across) * 1j))
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import Array
+from ..numerics.arithmetic import Arithmetic, Array
 from ..numerics.linalg import Combinations
 from ..numerics.points import Points
 from ..symbols import x, y
@@ -92,6 +92,10 @@ class Functions(ABC):
 
     @property
     def is_complex(self) -> bool:
+        return False
+
+    def has_exact_slopes(self, ar: Arithmetic) -> bool:
+        """Whether a derivative is accurate relative to itself, however nearly constant its function is."""
         return False
 
     def tabulate_in_parts(self, points: Points, gradient: bool = False) -> Values:

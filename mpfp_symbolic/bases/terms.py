@@ -10,9 +10,11 @@ import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Array, frozen
 
+Step = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
+
 
 class Term(NamedTuple):
-    """The real or imaginary part of the solution with the exponent steps * step + whole, and `logs` logarithms."""
+    """A part of the solution with the exponent offset(step, steps) + whole, and with `logs` logarithms."""
 
     steps: int
     whole: int
@@ -53,11 +55,16 @@ def arranged(terms: tuple[Term, ...]) -> Arrangement:
     return Arrangement(*map(frozen, (steps, wholes, ranks, first, logs, solution, imaginary)))
 
 
+def offset(step: Step, steps: int) -> sp.Expr:
+    """The part of an exponent that is not its `whole`."""
+    return step[steps] if isinstance(step, tuple) else steps * step
+
+
 @lru_cache(maxsize=256)
-def ladders(terms: tuple[Term, ...], step: sp.Expr) -> tuple[Array, ...]:
+def ladders(terms: tuple[Term, ...], step: Step) -> tuple[Array, ...]:
     """The exponents α of the columns; the lowest α + 1 of each ladder; and each column's ladder and rung."""
     columns = arranged(terms)
-    exponents = columns.steps * DOUBLE.constant(step) + columns.wholes
+    exponents = DOUBLE.constants([offset(step, steps) for steps in columns.steps.tolist()]) + columns.wholes
     rungs = np.floor(exponents + 1e-9).astype(int)
     _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
     lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])

@@ -34,8 +34,8 @@ from .eigensolve import eigenvalue_problem
 
 def _basis(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Basis:
     center = (0, 0) if domain.contains(0, 0) else domain.center
-    shifted = Equation(eq.p, eq.q + sp.expand(lam**2), coordinates=eq.given_coordinates)
-    if eq.p != 1 or eq.q.has(x) or eq.given_coordinates is not None:
+    shifted = Equation(eq.p, eq.q + sp.expand(lam**2) * eq.weight, coordinates=eq.given_coordinates)
+    if eq.p != 1 or eq.weight != 1 or eq.q.has(x) or eq.given_coordinates is not None:
         return shifted.basis(order, center)
     location = sp.S.Zero + as_complex(center)
     shares, slopes = (-(lam**2), at(-eq.q, location)), (sp.I * lam, sp.S.Zero)
@@ -59,7 +59,11 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
     )
     lam = number(lam, "lam", real=False)
     number(sp.expand(lam**2), "the square of lam")
-    basis = prepared(_basis(problem.equation, domain, lam, order), domain)
+    if problem.is_split or problem.axis:
+        raise InputError(
+            "the paper's determinant needs one basis for the whole domain, with no regions or slits"
+        )
+    basis = prepared(_basis(problem.materials[0].equation, domain, lam, order), domain)
 
     def compute(ar: Arithmetic) -> Array:
         with widened(ar, order) as wide:

@@ -22,14 +22,15 @@ from ..numerics.arithmetic import BITS_PER_DIGIT
 from ..numerics.conversion import export, fraction
 from ..numerics.multiprecision import arithmetic
 from ..patches.singularities import singularities
-from ..problems.conditions import Dirichlet, Robin
+from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.spectrum import Spectrum, as_number
 from ..solvers.adaptive import Goal
 from ..solvers.spectral.batches import Request, Settled, settle, settle_all
-from ..solvers.spectral.guesses import Cluster, stretches, weyl_count
+from ..solvers.spectral.guesses import Cluster, stretches
 from ..solvers.spectral.polish import Eigenspace
+from ..solvers.spectral.scales import weyl_count
 from ..text.expressions import ExprLike, number, pair
 from . import options
 
@@ -41,14 +42,18 @@ _ABOVE_FLOOR = 2  # bits above the noise of the input, at which a fit is content
 
 def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:
     problem = Problem(eq, domain, boundary, True, bits)
-    if eq.source != 0:
+    if problem.has_source:
         raise InputError("an eigenvalue problem has no source")
-    if any(side.g != 0 for side in problem.conditions):
+    if any(isinstance(side, Robin) and side.g != 0 for side in problem.conditions):
         raise InputError("the conditions of an eigenvalue problem must be homogeneous, such as Dirichlet(0)")
     if problem.sign < 0:
         raise InputError("p must be positive in an eigenvalue problem; change the signs of p and q")
     if np.iscomplexobj(problem.ratios):
         raise InputError("a and b must be real in an eigenvalue problem")
+    rates = problem.rates
+    if np.iscomplexobj(rates.weights) or not (rates.weights > 0).all():
+        where = domain.outline.place(rates.points[np.nan_to_num(rates.weights.real, nan=-np.inf).argmin()])
+        raise InputError(f"the Steklov weight must be positive, but at {where} it is not")
     return problem
 
 
@@ -113,7 +118,7 @@ def eigensolve(
     count: int = 6,
     *,
     between: tuple[ExprLike, ExprLike] | None = None,
-    boundary: Robin | Sequence[Robin] = Dirichlet(0),
+    boundary: Condition | Sequence[Condition] = Dirichlet(0),
     digits: int = 12,
     max_functions: int | None = None,
     max_time: float | None = None,
@@ -121,9 +126,10 @@ def eigensolve(
     executor: Executor | None = None,
     callback: Callable[[Any, Any], object] | None = None,
 ) -> Spectrum:
-    """The first `count` eigenvalues Λ of -(div p grad + q) u = Λ u, or all those in the closed interval `between`.
+    """The first `count` eigenvalues Λ of -(div p grad + q) u = Λ weight u, or all in the closed interval `between`.
 
-    `boundary` is one homogeneous condition, or a list with one for each side. With `max_time`, in seconds, each
+    `boundary` is one homogeneous condition, or a list with one for each side. If some are `Steklov`, Λ stands there
+    and not in the equation. With `max_time`, in seconds, each
     eigenvalue gets one attempt first, and more only while there is time. No step takes more than `max_memory` bytes.
     An `executor` runs the independent pieces of the work.
     `callback(value, error)` is called for each eigenvalue as soon as it is settled.

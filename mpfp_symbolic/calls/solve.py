@@ -147,8 +147,11 @@ def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fi
             f"basis must come from Equation.basis or closed_basis, not be a {type(basis).__name__}"
         )
     require_values("the basis", *basis.parameters)
-    ratio = basis.medium.weight / problem.medium.weight
-    mismatches = (basis.medium.exact_potential - problem.medium.potential, ratio.diff(x), ratio.diff(y))
+    if problem.is_split or problem.axis:
+        raise InputError("one basis cannot serve a problem with regions, slits or an axis; leave basis out")
+    medium = problem.materials[0].medium
+    ratio = basis.medium.weight / medium.weight
+    mismatches = (basis.medium.exact_potential - medium.potential, ratio.diff(x), ratio.diff(y))
     if not all(vanishes(mismatch, problem.domain.center_location) for mismatch in mismatches):
         raise InputError("the basis belongs to another equation")
     count = None if points is None else whole_number(points, "points", len(basis), MAX_POINTS)

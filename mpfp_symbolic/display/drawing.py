@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,15 @@ _MOST_LABELS = 40
 
 
 class Drawing(NamedTuple):
-    """Complex positions: loops with the domain on their left, and each side's middle and outward normal."""
+    """Complex positions: loops with the domain on their left, each side's middle, and the way to its number.
+
+    `lines` are the slits and the interfaces.
+    """
 
     loops: list[NDArray[Any]]
     middles: NDArray[Any]
     normals: NDArray[Any]
+    lines: Sequence[NDArray[Any]] = ()
 
 
 def domain_svg(drawing: Drawing) -> str:
@@ -28,9 +33,12 @@ def domain_svg(drawing: Drawing) -> str:
     def pixels(points: NDArray[Any]) -> NDArray[Any]:
         return ((points - complex(left, top)) * zoom).conj() + _MARGIN * (1 + 1j)
 
-    path = " ".join(
-        "M" + " ".join(f"{p.real:.1f},{p.imag:.1f}" for p in pixels(loop)) + "Z" for loop in drawing.loops
-    )
+    def stroke(points: NDArray[Any]) -> str:
+        return "M" + " ".join(f"{p.real:.1f},{p.imag:.1f}" for p in pixels(points))
+
+    # A line is walked there and back, so that it encloses nothing.
+    closed = [*drawing.loops, *(np.append(line, line[::-1]) for line in drawing.lines)]
+    path = " ".join(stroke(loop) + "Z" for loop in closed)
     labels = pixels(drawing.middles + drawing.normals * 11 / zoom)
     every = -(-len(labels) // _MOST_LABELS)
     texts = "".join(

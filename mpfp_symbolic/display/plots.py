@@ -66,6 +66,11 @@ def _padded(values: Array) -> Array:
     return values
 
 
+def _lines(ax: Any, drawing: Drawing) -> None:
+    for line in drawing.lines:
+        ax.plot(line.real, line.imag, color="0.1", linewidth=1.1, zorder=3)
+
+
 def _paint(ax: Any, drawing: Drawing, X: Array, Y: Array, values: Array, signed: bool) -> Any:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
@@ -86,6 +91,7 @@ def _paint(ax: Any, drawing: Drawing, X: Array, Y: Array, values: Array, signed:
     path = Path.make_compound_path(*(Path(np.c_[loop.real, loop.imag], closed=True) for loop in loops))
     edge = ax.add_patch(PathPatch(path, fill=False, edgecolor="0.2", linewidth=0.9, zorder=3))
     picture.set_clip_path(edge)
+    _lines(ax, drawing)
     ax.set_aspect("equal")
     return picture
 
@@ -120,6 +126,7 @@ def patches(drawing: Drawing, ridges: Array, centers: Array, corners: Array, ax:
         ax.plot(
             np.append(loop.real, loop.real[0]), np.append(loop.imag, loop.imag[0]), color="0.2", linewidth=1
         )
+    _lines(ax, drawing)
     ax.plot(
         centers.real,
         centers.imag,

@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE
 from ..numerics.multiprecision import arithmetic
+from ..theory.algebra import real_parts
 from .curves import Segment, Side
 
 _RECOGNITION_BITS = 256  # an angle that matches a fraction of π this well is that fraction
@@ -28,6 +29,7 @@ class Corner:
     sides: tuple[int, int]
     direction: sp.Expr  # of sides[0], as a complex number of size 1
     straight: bool
+    smooth: bool = False  # one side continues the other analytically
 
     @property
     def location(self) -> sp.Expr:
@@ -37,7 +39,7 @@ class Corner:
         return f"Corner(point={self.point}, angle={self.angle}, sides={self.sides})"
 
 
-def _opening(first: tuple[sp.Expr, sp.Expr], second: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
+def opening(first: tuple[sp.Expr, sp.Expr], second: Sequence[sp.Expr]) -> sp.Expr:
     """The angle from one direction anticlockwise to another, from 0 to 2π."""
     sine, cosine = first[0] * second[1] - first[1] * second[0], first[0] * second[0] + first[1] * second[1]
     with arithmetic(_RECOGNITION_BITS + 32) as ar:
@@ -45,7 +47,7 @@ def _opening(first: tuple[sp.Expr, sp.Expr], second: tuple[sp.Expr, sp.Expr]) ->
         nearest = Fraction(float(turns)).limit_denominator(_LARGEST_DENOMINATOR)
         if abs(turns - ar.constant(nearest)) < 2.0**-_RECOGNITION_BITS:
             return sp.Rational(nearest) * sp.pi
-    return sp.pi - sp.atan2(sine, -cosine)
+    return sp.pi - sp.atan2(sp.expand(sine), -sp.expand(cosine))
 
 
 def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
@@ -58,36 +60,50 @@ def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
     return sp.S.Zero if turns[1] > turns[0] else 2 * sp.pi
 
 
-def is_periodic(side: Side) -> bool:
-    """Whether a closed side continues into itself analytically, so that its ends are no corner."""
-    probes = np.array([0.0, 0.013, 0.29])
+def _same_curve(first: tuple[Side, int], second: tuple[Side, int]) -> bool:
+    """Whether two ends of sides, which meet at the angle π, continue each other."""
+    (one, end), (other, other_end), probes = first, second, np.array([0.0, 0.013, 0.29])
+    if isinstance(one, Segment) and isinstance(other, Segment):
+        return True
+    if (one.x, one.y) != (other.x, other.y):
+        return False
     with DOUBLE:
-        here, beyond = side.trace(DOUBLE, 0, probes)[1], side.trace(DOUBLE, 1, -probes)[1]
+        ratio = abs(DOUBLE.constant(one.t1 - one.t0) / DOUBLE.constant(other.t1 - other.t0))
+        here, beyond = one.trace(DOUBLE, end, probes)[0], other.trace(DOUBLE, other_end, -probes * ratio)[0]
         return bool(np.abs(here - beyond).max() <= 1e-11 * np.abs(here).max())
 
 
-def joints(loop: Sequence[Side], first_number: int, orientation: int) -> list[Corner]:
-    """The joint at the start of each side of a loop, whose sides are numbered from `first_number`."""
-    if len(loop) == 1 and is_periodic(loop[0]):
+def corner_between(first: tuple[Side, int], second: tuple[Side, int], numbers: tuple[int, int]) -> Corner:
+    """Of two ends of sides, with the domain anticlockwise from the first."""
+    (dx, dy), other = (
+        tuple(part * (-1) ** end for part in side.tangent(end)) for side, end in (first, second)
+    )
+    angle = opening((dx, dy), other)
+    if angle in (0, 2 * sp.pi):
+        is_tip = first[0] is second[0] and first[1] == second[1]
+        angle = 2 * sp.pi if is_tip else _cusp(first, second)
+    return Corner(
+        point=real_parts((second if first[1] else first)[0].ends[second[1] if first[1] else 0]),
+        angle=angle,
+        sides=numbers,
+        direction=(dx + sp.I * dy) / sp.sqrt(dx**2 + dy**2),
+        straight=isinstance(first[0], Segment) and isinstance(second[0], Segment),
+        smooth=angle == sp.pi and _same_curve(first, second),
+    )
+
+
+def joints(loop: Sequence[Side], first_number: int, orientations: Sequence[int], sense: int) -> list[Corner]:
+    """The joint before each side of a loop, whose sides are numbered from `first_number`.
+
+    `sense` is 1 if the domain is on the left when the sides are walked in their order, and else -1.
+    """
+    if len(loop) == 1 and _same_curve((loop[0], 0), (loop[0], 1)):
         return []
     found = []
-    for k, side in enumerate(loop):
-        previous = (k - 1) % len(loop)
-        back = loop[previous].tangent(1)
-        rays = [(k, side.tangent(0)), (previous, (-back[0], -back[1]))][::orientation]
-        (first, (dx, dy)), (second, other) = rays
-        angle = _opening((dx, dy), other)
-        if angle in (0, 2 * sp.pi):
-            angle = _cusp(*[(side, 0), (loop[previous], 1)][::orientation])
-        found.append(
-            Corner(
-                point=side.ends[0].as_real_imag(),
-                angle=angle,
-                sides=(first_number + first, first_number + second),
-                direction=(dx + sp.I * dy) / sp.sqrt(dx**2 + dy**2),
-                straight=isinstance(side, Segment) and isinstance(loop[previous], Segment),
-            )
-        )
+    for k in range(len(loop)):
+        first, second = (k, (k - 1) % len(loop))[::sense]
+        ends = (loop[first], int(orientations[first] < 0)), (loop[second], int(orientations[second] > 0))
+        found.append(corner_between(*ends, (first_number + first, first_number + second)))
     return found
 
 

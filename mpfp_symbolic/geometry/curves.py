@@ -27,6 +27,7 @@ from ..text.expressions import (
     positive_number,
     require_values,
 )
+from ..theory.algebra import real_parts
 
 _MOST_STOPS = 4  # derivatives of a curve that may vanish at a cusp
 _STANDSTILL = 1e-20  # of the usual speed; a cusp is located far better than that
@@ -62,19 +63,49 @@ class Side:
         """The derivative with respect to the fraction of the side."""
         return self.x.diff(t) * (self.t1 - self.t0), self.y.diff(t) * (self.t1 - self.t0)
 
+    @property
+    def way(self) -> int:
+        """1 if t rises along the side, and else -1."""
+        return -1 if DOUBLE.constant(self.t1 - self.t0) < 0 else 1
+
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
-        """The velocity at the first (0) or the last (1) point; where the curve stops, the limit of its direction."""
-        where, (dx, dy) = (self.t0, self.t1)[end], self.velocity
-        speed = np.abs(self.trace(DOUBLE, 0, _PROBES)[1]).max()
+        """A vector along the side at its first (0) or its last (1) point, even if the curve stops there."""
+        where, (dx, dy) = (self.t0, self.t1)[end], (part.diff(t) * self.way for part in (self.x, self.y))
+        speed = np.abs(self.trace(DOUBLE, 0, _PROBES)[1]).max() / abs(DOUBLE.constant(self.t1 - self.t0))
         for _ in range(_MOST_STOPS):
             if abs(DOUBLE.constant(as_complex((dx, dy)).subs(t, where))) > _STANDSTILL * speed:
                 break
-            dx, dy = (part.diff(t) * (self.t1 - self.t0) * (-1) ** end for part in (dx, dy))
+            dx, dy = (part.diff(t) * self.way * (-1) ** end for part in (dx, dy))
         return dx.subs(t, where), dy.subs(t, where)
 
     def part(self, start: sp.Expr, end: sp.Expr) -> Side:
         """The same curve between two fractions of it."""
-        return Side(self.x, self.y, *(self.t0 + (self.t1 - self.t0) * fraction for fraction in (start, end)))
+        return self.between(*(self.t0 + (self.t1 - self.t0) * fraction for fraction in (start, end)))
+
+    def between(self, t0: sp.Expr, t1: sp.Expr, ends: tuple[sp.Expr, sp.Expr] | None = None) -> Side:
+        """The same curve between two values of t. `ends` are its points there, if they are known in a shorter form."""
+        side = object.__new__(type(self))
+        side.__dict__.update({k: v for k, v in vars(self).items() if k in ("x", "y", "center", "radius")})
+        side.__dict__.update({"t0": t0, "t1": t1} | ({"ends": ends} if ends else {}))
+        return side
+
+    def reversed(self) -> Side:
+        return self.between(self.t1, self.t0, self.ends[::-1])
+
+    def foot(self, ar: Arithmetic, end: int, offsets: Array, fractions: Array) -> tuple[Array, Array, Array]:
+        """For points near the side, given as in `trace`, and guesses at the fractions of their nearest points.
+
+        Returns those fractions, the offsets from there, and the velocities there.
+        """
+        with ar:
+            fractions, steps = ar.array(fractions), 1 if isinstance(self, Segment) else ar.bits.bit_length()
+            for step in range(steps + 1):
+                feet, velocities = self.trace(ar, end, fractions, closely=True)
+                if step < steps:
+                    moves = ar.real((offsets - feet) / velocities)
+                    fractions = fractions + np.where(ar.finite(moves), moves, 0) * (-1 if end else 1)
+                    fractions = ar.array(np.where(fractions < 0, 0, np.where(fractions > 1, 1, fractions)))
+            return fractions, offsets - feet, velocities
 
     def disks(self, boxes: Boxes) -> dict[sp.Symbol, Ball]:
         """That of t, around intervals of the fraction."""
@@ -139,8 +170,9 @@ class Segment(Side):
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
         return self.velocity
 
-    def part(self, start: sp.Expr, end: sp.Expr) -> Side:
-        return Segment(*((self.x.subs(t, fraction), self.y.subs(t, fraction)) for fraction in (start, end)))
+    def between(self, t0: sp.Expr, t1: sp.Expr, ends: tuple[sp.Expr, sp.Expr] | None = None) -> Side:
+        points = ends or [as_complex((self.x.subs(t, end), self.y.subs(t, end))) for end in (t0, t1)]
+        return Segment(*map(real_parts, points))
 
     @property
     def swept_area(self) -> sp.Expr:
@@ -161,6 +193,10 @@ class Arc(Side):
         angles = number(start, "the start angle"), number(end, "the end angle")
         super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
         self.__dict__.update(center=(x0, y0), radius=r)
+
+    def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
+        dx, dy = (a - b for a, b in zip(real_parts(self.ends[end]), self.center))
+        return -dy * self.way, dx * self.way
 
     @property
     def swept_area(self) -> sp.Expr:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -20,15 +21,18 @@ from ..numerics.conversion import fraction
 from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points, exact, float_arrays, relative_floats
 from ..symbols import t
-from ..text.expressions import ExprLike, as_complex, number
+from ..text.expressions import ExprLike, as_complex, number, positive_number
+from . import geo, validation
+from .booleans import Loops, combined
 from .corners import Corner, is_flat, joints
-from .curves import Curve, Side, curve_formula
-from .outline import Outline, polygon_crossing
+from .curves import Curve, Segment, Side, curve_formula
+from .fillets import rounded
+from .outline import Faces, Outline
+from .overlay import Overlay
+from .partition import Partition, partition
 
-_LARGEST_GAP = 1e-12  # between sides, relative to the size: room for ends that were typed as floats
 _ROUNDING = 8 * 2.0**-53
 _PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
-_CUSP, _CUSP_EDGES = 0.2, 4  # radians between two edges at a cusp; and the edges beside them that may cross
 _SURVEY_POINTS = 150
 _CHUNK = 1 << 16
 
@@ -37,7 +41,8 @@ _CHUNK = 1 << 16
 class Domain:
     """The region inside a closed chain of `Segment`, `Arc` and `Curve`, in either orientation.
 
-    `outer - inner` cuts a hole. The sides are numbered as given, those of the holes last.
+    `a | b`, `a & b` and `a - b` join, intersect and cut domains, and `a - side` cuts a slit. The sides are numbered
+    as given; each hole adds its own, and each slit its left and its right face.
     """
 
     loops: tuple[tuple[Side, ...], ...]
@@ -66,14 +71,130 @@ class Domain:
         domain._define(domain.loops, _name=f"Domain.polar({radius})")
         return domain
 
-    def __sub__(self, hole: Domain) -> Domain:
-        if not isinstance(hole, Domain) or len(hole.loops) > 1:
-            raise InputError("only a domain without holes can be cut out of another")
-        result = object.__new__(Domain)
-        result._define(self.loops + hole.loops, _name=f"{self!r} - {hole!r}")
+    @staticmethod
+    def from_geo(shape: Any) -> Domain:
+        """From a GeoJSON mapping or anything with `__geo_interface__`, such as a Shapely polygon with holes."""
+        outer, *holes = (
+            Domain(Segment(a, b) for a, b in zip(ring, ring[1:] + ring[:1])) for ring in geo.rings(shape)
+        )
+        return _assembled(reduce(Domain._with_hole, holes, outer).loops)
+
+    def __sub__(self, other: Domain | Side) -> Domain:
+        if isinstance(other, Side):
+            validation.require_simple_slit(other)
+            return self.solid._with_slits(self.loops + ((other, other),), f"{self!r} - {other!r}")
+        name = f"{self!r} - {_operand(other, 'cut out of')}"
+        try:
+            return self.solid._with_hole(other)._with_slits(self.loops + other.loops, name)
+        except InputError:
+            overlay = self._overlay([other])
+            if not overlay.inside(0) & overlay.inside(1):
+                raise InputError(
+                    "a hole must lie inside the domain or overlap it, but this one misses it"
+                ) from None
+            if (
+                not overlay.meet
+                and len(other.loops) == 1
+                and len(combined(overlay, "difference")) > len(self.solid.loops)
+            ):
+                raise  # curves that touch without crossing
+        return self._combined(overlay, "difference", name)
+
+    def __or__(self, other: Domain) -> Domain:
+        name = f"({self!r} | {_operand(other, 'joined to')})"
+        _operand(self, "joined to")
+        return self._combined(self._overlay([other]), "union", name)
+
+    def __and__(self, other: Domain) -> Domain:
+        name = f"({self!r} & {_operand(other, 'intersected with')})"
+        return self._combined(self._overlay([other]), "intersection", name)
+
+    def _overlay(self, others: Sequence[Domain]) -> Overlay:
+        shapes = [self.solid.outline, *(Outline(other.loops, self.origin) for other in others)]
+        return Overlay(shapes, self.origin, max(shape.gap for shape in (self, *others)))
+
+    def _combined(self, overlay: Overlay, operation: str, name: str) -> Domain:
+        solid = _assembled(combined(overlay, operation))
+        solid._validate()
+        return solid._with_slits(solid.loops + tuple(filter(_is_slit, self.loops)), name)
+
+    def _with_hole(self, hole: Domain) -> Domain:
+        if hole.loops[1:]:
+            raise InputError("a hole has no holes of its own")
+        result = _assembled(self.loops + hole.loops)
         result._validate()
-        result._validate_last_hole(self)
+        validation.require_hole(result.outline, self.outline)
         return result
+
+    def _with_slits(self, loops: Loops, name: str) -> Domain:
+        """`loops` are those of this domain and those of the slits."""
+        if len(loops) == len(self.loops):
+            self._define(loops, _name=name)
+            return self
+        result = _assembled(loops, solid=self, _name=name)
+        opened = result._opened[1]
+        if len(missing := np.setdiff1d(np.arange(len(result.sides)), opened.parents)):
+            raise InputError(f"the slit {result.sides[missing[0]]} misses the domain")
+        if opened.pieces > 1:
+            raise InputError(
+                f"the slit cuts the domain in two or more: it leaves {opened.pieces} separate pieces"
+            )
+        return result
+
+    def fillet(self, radius: ExprLike, corners: Iterable[int] | None = None) -> Domain:
+        """With arcs of this radius in place of the corners that have these indices in `corners`, or of all.
+
+        >>> from mpfp_symbolic import Rectangle
+        >>> Rectangle((0, 4), (0, 2)).fillet(1).area
+        pi + 4
+        """
+        radius, own = positive_number(radius, "the radius of a fillet"), self.corners
+        if self.solid is not self:
+            raise InputError("round the corners first, and cut the slits last")
+        if isinstance(corners, str) or not isinstance(corners, Iterable | None):
+            raise InputError("corners must be a list of indices into the domain's corners")
+        if not own:
+            raise InputError("the domain has no corner to round")
+        chosen = range(len(own)) if corners is None else corners
+        chosen = sorted(
+            {whole_number(k, "the index of a corner", -len(own), len(own) - 1) % len(own) for k in chosen}
+        )
+        loops = rounded(
+            self.loops, self.outline, [(own[k], self.place(own[k].location)) for k in chosen], radius
+        )
+        try:
+            result = reduce(Domain._with_hole, map(Domain, loops))
+        except InputError as error:
+            raise InputError(f"a fillet of radius {radius} does not fit: {error}") from None
+        text = repr(self) if " - " not in repr(self) else f"({self!r})"
+        return _assembled(
+            result.loops, _name=f"{text}.fillet({radius}{'' if corners is None else f', {chosen}'})"
+        )
+
+    def opened(
+        self,
+        regions: Sequence[Domain] = (),
+        kind: Callable[[tuple[bool, ...]], Hashable] = len,
+        cuts: Sequence[Sequence[Fraction]] = (),
+        bits: float = 0,
+    ) -> tuple[Domain, Partition]:
+        """The domain whose sides are the faces of `partition`; the given ones are also cut at these fractions."""
+        shapes = [self.outline, *(Outline(region.loops, self.origin) for region in regions)]
+        gap = max(shape.gap for shape in (self, *regions))
+        found = partition(Overlay(shapes, self.origin, gap, bits, cuts), kind)
+        return self._traced(found.loops, found.faces, gap=gap, center=self.center, middle=self.middle), found
+
+    @cached_property
+    def _opened(self) -> tuple[Domain, Partition]:
+        return self.opened()
+
+    def _traced(self, loops: Loops, faces: Faces, **known: Any) -> Domain:
+        return _assembled(loops, origin=self.origin, outline=Outline(loops, self.origin, faces), **known)
+
+    def part(self, loops: Loops) -> Domain:
+        """What lies to the left of these loops, with the same local positions. It may be in several pieces."""
+        count = sum(map(len, loops))
+        return self._traced(loops, Faces(np.ones(len(loops), int), np.ones(count, int), np.full(count, -1)))
 
     def divided(self, cuts: Sequence[Sequence[sp.Expr]]) -> Domain:
         """The same region, with each side cut at these exact, rising fractions of it."""
@@ -83,9 +204,7 @@ class Domain:
         for loop in self.loops:
             pairs = ((side, pair) for side in loop for pair in pairwise(next(borders)))
             loops.append(tuple(side if pair == (0, 1) else side.part(*pair) for side, pair in pairs))
-        result = object.__new__(Domain)
-        result._define(tuple(loops), center=self.center, middle=self.middle, gap=self.gap)
-        return result
+        return _assembled(tuple(loops), center=self.center, middle=self.middle, gap=self.gap)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Domain) and self.loops == other.loops
@@ -98,75 +217,41 @@ class Domain:
 
     def _validate(self) -> None:
         for k, side in enumerate(self.sides):
-            if not side.trace(DOUBLE, 0, np.array([0.3, 0.7]))[0].any():
-                x0, y0 = side.ends[0].as_real_imag()
-                raise InputError(f"the boundary is degenerate at ({x0}, {y0}): side {k} has no length")
-        outline = self.outline
-        for k, gap in enumerate(self._gaps):
-            if not abs(gap) <= _LARGEST_GAP * outline.size:
-                end, start = outline.place(outline.starts[k] - gap), outline.place(outline.starts[k])
-                raise InputError(
-                    f"the boundary is open: side {k} starts at {start}, but the side before it ends at {end}, "
-                    f"{abs(gap):.2g} away"
-                )
-        for joint in self.joints:
-            if joint.angle is sp.nan or (
-                joint.straight and abs(DOUBLE.constant(joint.angle) - math.pi) > math.pi - 1e-9
-            ):
-                raise InputError(
-                    f"the boundary is degenerate at {self.place(joint.location)}: it turns back on itself"
-                )
-        with DOUBLE:
-            along = outline.head - outline.tail
-            excused = np.abs(np.angle(along[outline.following] / along)) > math.pi - _CUSP
-        for _ in range(_CUSP_EDGES):
-            excused[outline.following[excused]] = True
-            excused |= excused[outline.following]
-        excused &= ~outline.straight | (len(self.joints) > sum(joint.straight for joint in self.joints))
-        if not along.all():
-            raise InputError(
-                f"the boundary is degenerate at {outline.place(outline.tail[np.abs(along).argmin()])}"
-            )
-        if (crossing := polygon_crossing(outline.tail, outline.head, outline.following, excused)) is not None:
-            raise InputError(f"the boundary crosses or touches itself at {outline.place(crossing[1])}")
+            validation.require_length(side, f"side {k}")
+        validation.require_closed(self.outline, self._gaps)
+        validation.require_simple(self.outline, self.joints)
 
-    def _validate_last_hole(self, outer: Domain) -> None:
-        outline, last = self.outline, len(self.loops) - 1
-        edges = np.flatnonzero(outline.loop == last)
-        swallowed = outline.encloses(outline.tail[outline.loop < last], last)
-        if swallowed.any():
-            raise InputError(
-                f"the hole covers the boundary at {outline.place(outline.tail[swallowed.argmax()])}"
-            )
-        edge = edges[outer.outline.clearance(outline.middle[edges]).argmin()]
-        middle, reach = (outline.low[edge] + outline.high[edge]) / 2, outline.high[edge] - outline.low[edge]
-        for _ in range(8):  # a tangent curve touches between the points of the outline
-            fractions = np.clip(middle + reach * np.linspace(-1, 1, 21), 0, 1)
-            points = outline.trace(outline.side[edge], fractions)[0]
-            clearance = outer.outline.clearance(points)
-            middle, reach = fractions[clearance.argmin()], reach / 10
-        if clearance.min() < _LARGEST_GAP * outline.size:
-            where = outline.place(points[clearance.argmin()])
-            raise InputError(f"a hole must lie strictly inside the domain, but at {where} it does not")
+    @cached_property
+    def solid(self) -> Domain:
+        """Without its slits."""
+        return self
 
     @cached_property
     def sides(self) -> tuple[Side, ...]:
         return tuple(side for loop in self.loops for side in loop)
 
-    @property
+    @cached_property
     def origin(self) -> sp.Expr:
         """The exact point to which the float64 positions of the outline are relative."""
         return self.loops[0][0].ends[0]
 
     @cached_property
     def outline(self) -> Outline:
-        return Outline(self.loops, self.origin)
+        if self.solid is self:
+            return Outline(self.loops, self.origin)
+        hull, slits = self.solid.outline, np.array(list(map(_is_slit, self.loops)))
+        senses, counts = np.ones(len(slits), int), list(map(len, self.loops))
+        senses[~slits] = hull.senses
+        orientation, twins = np.repeat(senses, counts), np.full(len(self.sides), -1)
+        right = np.cumsum(counts)[slits] - 1
+        orientation[right], twins[right], twins[right - 1] = -1, right - 1, right
+        return Outline(self.loops, self.origin, Faces(senses, orientation, twins, hull))
 
     @cached_property
     def _gaps(self) -> list[complex]:
         return [
             DOUBLE.constant(side.ends[0] - loop[k - 1].ends[1])
-            for loop in self.loops
+            for loop in self.solid.loops
             for k, side in enumerate(loop)
         ]
 
@@ -178,10 +263,11 @@ class Domain:
     @cached_property
     def joints(self) -> tuple[Corner, ...]:
         """Every point where two sides meet, whether they turn there or not."""
-        firsts = np.cumsum([0, *map(len, self.loops)]).tolist()
-        orientation = self.outline.orientation.tolist()
+        firsts, outline = np.cumsum([0, *map(len, self.loops)]).tolist(), self.outline
         return tuple(
-            j for loop, first in zip(self.loops, firsts) for j in joints(loop, first, orientation[first])
+            joint
+            for loop, first, sense in zip(self.loops, firsts, outline.senses.tolist())
+            for joint in joints(loop, first, outline.orientation[first:], sense)
         )
 
     def ends_at(self, corner: Corner) -> list[tuple[int, int]]:
@@ -193,7 +279,10 @@ class Domain:
     @property
     def corners(self) -> tuple[Corner, ...]:
         """The corners, each with its exact `point` and interior `angle`."""
-        return tuple(joint for joint in self.joints if not is_flat(joint))
+        if self.solid is self:
+            return tuple(joint for joint in self.joints if not is_flat(joint))
+        opened, parents = self._opened[0], self._opened[1].parents.tolist()
+        return tuple(replace(c, sides=(parents[c.sides[0]], parents[c.sides[1]])) for c in opened.corners)
 
     @cached_property
     def area(self) -> sp.Expr:
@@ -258,7 +347,7 @@ class Domain:
     def scattered(self, count: int, loop: int | None = None) -> Array:
         """Local positions spread evenly over the domain, or over the inside of one loop."""
         outline = self.outline
-        rim = outline.tail if loop is None else outline.tail[outline.loop == loop]
+        rim = (outline.hull or outline).tail if loop is None else outline.tail[outline.loop == loop]
         # The box is turned along the longest extent, so that a thin slanted domain still fills it.
         turn = np.exp(0.5j * np.angle(((rim - rim.mean()) ** 2).sum()))
         turned = rim / turn
@@ -323,13 +412,36 @@ class Domain:
     @cached_property
     def drawing(self) -> Drawing:
         """The plain data from which the domain is drawn."""
-        outline = self.outline
-        loops = [outline.tail[outline.loop == k] + outline.origin for k in range(len(self.loops))]
-        signs = outline.orientation[np.unique(outline.loop_of_side, return_index=True)[1]]
-        sides = np.arange(len(self.sides))
-        middles, velocities = outline.locate(sides, np.full(len(sides), 0.5))
+        outline, hull = self.outline, self.solid.outline
+        loops = [(hull.tail[hull.loop == k] + hull.origin)[::sense] for k, sense in enumerate(hull.senses)]
+        sides, fractions, lines = np.arange(len(self.sides)), np.full(len(self.sides), 0.5), []
+        if self.solid is not self:  # a slit may stick out, so its number stands by its longest part
+            opened, found = self._opened
+            for k in np.argsort(opened.outline.side_lengths):
+                fractions[found.parents[k]] = sum(found.spans[k]) / 2
+            lines = opened.outline.lines
+        middles, velocities = outline.locate(sides, fractions)
         normals = -1j * outline.orientation * np.exp(1j * np.angle(velocities))
-        return Drawing([loop[::sign] for loop, sign in zip(loops, signs)], middles + outline.origin, normals)
+        return Drawing(loops, middles + outline.origin, np.where(outline.twins < 0, normals, -normals), lines)
 
     def _repr_svg_(self) -> str:
         return domain_svg(self.drawing)
+
+
+def _assembled(loops: Loops, **known: Any) -> Domain:
+    domain = object.__new__(Domain)
+    domain._define(loops, **known)
+    return domain
+
+
+def _is_slit(loop: tuple[Side, ...]) -> bool:
+    return len(loop) == 2 and loop[0] == loop[1]
+
+
+def _operand(domain: Any, use: str) -> str:
+    """Its text, if it can take part."""
+    if not isinstance(domain, Domain):
+        raise InputError(f"only a domain can be {use} another, not a {type(domain).__name__}")
+    if domain.solid is not domain:
+        raise InputError(f"a domain with a slit cannot be {use} another; cut the slits last")
+    return f"({domain!r})" if " - " in domain.__dict__.get("_name", "") else repr(domain)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -20,6 +21,8 @@ _TURN = 0.06  # radians between neighbouring edges of a curve
 _MOST_EDGES = 4096  # on one side
 _NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a cusp
 _SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
+_ALIKE = 3e-12  # of the size: above the gaps that sides may have, and below those between vertices
+BULGE = 0.02  # of its length: how far a curve may stray from an edge
 _RASTER = 512
 _PAIRS = 1 << 20  # of points and edges, compared at once
 
@@ -110,13 +113,34 @@ class Nearest:
         return self.tree.query_ball_point((point.real, point.imag), radius)
 
 
+def first_alike(points: Array, size: float) -> Array:
+    """For each point, the number of the first that is the same but for rounding."""
+    near = Nearest(points)
+    return np.array([min(near.within(point, _ALIKE * size)) for point in points], int)
+
+
+class Faces(NamedTuple):
+    """For loops that do not show by themselves where the domain is.
+
+    `senses` is 1 for a loop that has the domain on its left when its sides are walked in their order, and else -1;
+    `orientation` says the same of each side, walked forwards. A slit or an interface is one curve that counts as
+    two sides, with opposite orientations; each has the number of the other in `twins`, where all others have -1.
+    `hull` is the outline without them.
+    """
+
+    senses: Array
+    orientation: Array
+    twins: Array
+    hull: Outline | None = None
+
+
 class Outline:
     """Edge e runs from tail[e] to head[e], over the fractions low[e] to high[e] of side number side[e].
 
-    All positions are complex and relative to `origin`. The first loop is the outer one.
+    All positions are complex and relative to `origin`. Without `faces`, the first loop is the outer one.
     """
 
-    def __init__(self, loops: Sequence[Sequence[Side]], origin: sp.Expr) -> None:
+    def __init__(self, loops: Sequence[Sequence[Side]], origin: sp.Expr, faces: Faces | None = None) -> None:
         self.sides = [side for loop in loops for side in loop]
         self.origin = complex(DOUBLE.constant(origin))
         self.starts = np.array([DOUBLE.constant(side.ends[0] - origin) for side in self.sides], complex)
@@ -135,6 +159,10 @@ class Outline:
             np.concatenate([u[1:] for u in breaks]),
         )
         vertices = [self.trace(k, u)[0] for k, u in enumerate(breaks)]
+        if faces and faces.hull:  # both faces of a curve must see the very same ends
+            ends = np.array([own[[0, -1]] for own in vertices]).ravel()
+            for own, pair in zip(vertices, ends[first_alike(ends, self.scale)].reshape(-1, 2)):
+                own[[0, -1]] = pair
         self.tail, self.head = (
             np.concatenate([v[:-1] for v in vertices]),
             np.concatenate([v[1:] for v in vertices]),
@@ -142,18 +170,22 @@ class Outline:
         self.lengths = np.abs(self.head - self.tail)
         self.straight = np.array([isinstance(side, Segment) for side in self.sides])[self.side]
         self.side_lengths = np.bincount(self.side, self.lengths)
-        areas = np.bincount(self.loop, cross(self.tail, self.head)) / 2
-        # +1 where the domain lies to the left of the side.
-        self.orientation = (np.where(areas < 0, -1, 1) * np.where(np.arange(len(loops)), -1, 1))[
-            self.loop_of_side
-        ]
-        self.area = abs(areas[0]) - np.abs(areas[1:]).sum()
+        swept = cross(self.tail, self.head) / 2
+        senses = np.where(np.bincount(self.loop, swept) < 0, -1, 1) * np.where(np.arange(len(loops)), -1, 1)
+        self.senses, self.orientation, self.twins, self.hull = faces or Faces(
+            senses, senses[self.loop_of_side], np.full(len(self.sides), -1)
+        )
+        self.is_twin = self.twins[self.side] >= 0
+        self.area = float(swept @ self.orientation[self.side])
         self.middle, velocities = self.locate(self.side, (self.low + self.high) / 2)
         with DOUBLE:
             self.normal = -1j * self.orientation[self.side] * velocities / np.abs(velocities)
-        self.lower = complex(self.tail.real.min(), self.tail.imag.min())
-        self.upper = complex(self.tail.real.max(), self.tail.imag.max())
-        self.hub, self.size = enclosing_circle(self.tail)
+        rim = (self.hull or self).tail
+        self.lower, self.upper = (
+            complex(rim.real.min(), rim.imag.min()),
+            complex(rim.real.max(), rim.imag.max()),
+        )
+        self.hub, self.size = enclosing_circle(rim)
 
     def trace(self, side: int, fractions: Array) -> tuple[Array, Array]:
         offsets, velocities = self.sides[side].trace(DOUBLE, 0, fractions)
@@ -219,7 +251,13 @@ class Outline:
         return following
 
     def clearance(self, points: Array) -> Array:
-        """The distance from the true boundary, positive inside the domain."""
+        """The distance from the true boundary, positive inside the domain. That from a twin is rough."""
+        if self.hull is not None:
+            result, tail, head = self.hull.clearance(points), self.tail[self.is_twin], self.head[self.is_twin]
+            for block in _blocks(len(points), len(tail)):
+                distances = project(points[block, None], tail, head)[1].min(axis=1, initial=np.inf)
+                result[block] = np.minimum(result[block], distances)
+            return result
         edges = np.empty(len(points), int)
         for block in _blocks(len(points), len(self.tail)):
             edges[block] = project(points[block, None], self.tail, self.head)[1].argmin(axis=1)
@@ -247,6 +285,8 @@ class Outline:
 
     def encloses(self, points: Array, loop: int | None = None) -> Array:
         """Whether the polygon (or one loop of it) encloses each point."""
+        if self.hull is not None:
+            return self.hull.encloses(points, loop)
         edges = slice(None) if loop is None else self.loop == loop
         return polygon_encloses(self.tail[edges], self.tail[self.following][edges], points)
 
@@ -266,10 +306,18 @@ class Outline:
         return column, row
 
     def contains(self, points: Array, tolerance: float) -> Array:
+        if self.hull is not None:
+            return self.hull.contains(points, tolerance)
         inside, near = self.encloses(points), self._near_cells[self._cell(points)]
         if near.any():
             inside[near] = self.clearance(points[near]) >= -tolerance
         return inside
+
+    @property
+    def lines(self) -> list[Array]:
+        """The absolute positions along each slit and interface."""
+        edges = (self.side == side for side in np.flatnonzero(self.twins > np.arange(len(self.twins))))
+        return [np.append(self.tail[own], self.head[own][-1]) + self.origin for own in edges]
 
     @cached_property
     def nearest_edge(self) -> Nearest:

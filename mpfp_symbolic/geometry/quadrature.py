@@ -48,11 +48,23 @@ def _on_pieces(
 
 
 def boundary_rule(
-    domain: Domain, tiling: Tiling, ar: Arithmetic, count: int, singular: Collection[tuple[int, int]] = ()
+    domain: Domain,
+    tiling: Tiling,
+    ar: Arithmetic,
+    count: int,
+    singular: Collection[tuple[int, int]] = (),
+    pieces: Array | None = None,
 ) -> tuple[Samples, Array]:
-    """For arc length, with `count` nodes on each piece, and more towards the `singular` sides and ends."""
+    """For arc length, with `count` nodes on all or these pieces, and more towards the `singular` sides and ends."""
     with ar:
-        return _on_pieces(domain, tiling, np.arange(len(tiling.pieces.side)), ar, count, singular)
+        return _on_pieces(
+            domain,
+            tiling,
+            np.arange(len(tiling.pieces.side)) if pieces is None else pieces,
+            ar,
+            count,
+            singular,
+        )
 
 
 def edge_rule(

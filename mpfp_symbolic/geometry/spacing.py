@@ -119,7 +119,9 @@ class Rim(NamedTuple):
 def rim_of(outline: Outline, spacing: Spacing | None = None) -> Rim:
     """The outline, with its chords cut until they are short beside the spacing."""
     forwards, edges = outline.orientation[outline.side] > 0, np.arange(len(outline.side))
-    order = np.lexsort((np.where(forwards, edges, -edges), outline.loop))
+    order = np.lexsort(
+        (np.where(forwards, edges, -edges), outline.side * outline.senses[outline.loop], outline.loop)
+    )
     start, stop, tail = (
         np.where(forwards, a, b)[order]
         for a, b in ((outline.low, outline.high), (outline.high, outline.low), (outline.tail, outline.head))

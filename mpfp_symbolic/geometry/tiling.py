@@ -17,12 +17,18 @@ from scipy.sparse.csgraph import connected_components
 from ..errors import OutOfReachError
 from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Array
-from .outline import Nearest, Outline, cross, dot, project
+from .outline import Nearest, Outline, cross, dot, polygon_encloses, project
 from .spacing import Rim, rim_of
 
 _RIVALS = 4  # nearest weighted seeds that can own a point, and nearest chords that can be closest to it
 _MOST_CUTS = 40  # of one chord, to find all the regions that it passes
 _PAIRS = 1 << 19  # of rays and seeds, compared at once
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """For each of `count` things, the number of its group, where first[k] is linked to second[k]."""
+    links = coo_array((np.ones(len(first)), (first.astype(np.intc), second.astype(np.intc))), (count, count))
+    return connected_components(links, False)[1].astype(np.int64)
 
 
 class Seeds:
@@ -93,6 +99,34 @@ class Tiling:
             rim.side[first], low, high, cells[first], np.add.reduceat(np.abs(rim.head - rim.tail), first)
         )
 
+    def cells_at(self, sides: Array, fractions: Array) -> Array:
+        """Those of points of the boundary."""
+        pieces = self.pieces
+        starts = 2 * pieces.side + pieces.low
+        order = np.argsort(starts)
+        return pieces.cell[order[np.searchsorted(starts[order], 2 * sides + fractions, "right") - 1]]
+
+    @cached_property
+    def across(self) -> Array:
+        """For each piece of a slit or an interface the cell on its other face, and -1 for the others."""
+        twins = self.outline.twins[self.pieces.side]
+        return np.where(
+            twins < 0, -1, self.cells_at(np.maximum(twins, 0), (self.pieces.low + self.pieces.high) / 2)
+        )
+
+    @property
+    def from_tips(self) -> Array:
+        """The ridges that start at the tip of a slit."""
+        return np.flatnonzero(np.diff(self.cell_seeds[self.ridges.cells])[:, 0] == 0)
+
+    @cached_property
+    def beside(self) -> Array:
+        """For each cell, a side that can be reached from it without crossing another."""
+        parts = components(len(self), *self.ridges.cells.T)
+        sides = np.empty(parts.max() + 1, int)
+        sides[parts[self.chord_cells]] = self.rim.side
+        return sides[parts]
+
     @cached_property
     def edges(self) -> list[tuple[Array, Array]]:
         """For each cell, the tails and the heads of its chords and ridges, with the cell on their left."""
@@ -137,9 +171,11 @@ class Tiling:
         only = np.zeros(len(counts), int)
         only[self.cell_seeds] = np.arange(len(self))
         cells, inside = only[owners], self.rim.encloses(points) & (counts[owners] > 0)
-        # Of the parts of one region, the one that holds a point has the nearest edge.
+        # Of the parts of one region, one holds a point; or within rounding, one has the nearest edge.
         for seed in np.flatnonzero(counts > 1):
             chosen, parts = np.flatnonzero(inside & (owners == seed)), np.flatnonzero(self.cell_seeds == seed)
+            held = np.array([polygon_encloses(*self.edges[k], points[chosen]) for k in parts])
+            cells[chosen], chosen = parts[held.argmax(axis=0)], chosen[~held.any(axis=0)]
             distances = [project(points[chosen, None], *self.edges[k])[1].min(axis=1) for k in parts]
             cells[chosen] = parts[np.argmin(distances, axis=0)]
         if not inside.all():
@@ -161,13 +197,16 @@ def _cut_at_borders(outline: Outline, rim: Rim, seeds: Seeds) -> tuple[Rim, Arra
     for _ in range(_MOST_CUTS):
         owners = seeds.owners(rim.tail)
         which = np.flatnonzero(owners != owners[rim.following])
-        tail, head, a, b = rim.tail[which], rim.head[which], owners[which], owners[rim.following[which]]
+        # Each chord is taken forwards, so that both faces of a curve are cut at the very same point.
+        backwards, ends = rim.start[which] > rim.stop[which], np.array([which, rim.following[which]])
+        ends = np.where(backwards, ends[::-1], ends)
+        (tail, head), (a, b) = rim.tail[ends], owners[ends]
         before, after = (seeds.power(end, a) - seeds.power(end, b) for end in (tail, head))
         parts = np.clip(before / (before - after), 1e-9, 1 - 1e-9)
-        points = tail + parts * (head - tail)
+        points, parts = tail + parts * (head - tail), np.where(backwards, 1 - parts, parts)
         found = seeds.owners(points)
         if not (third := (found != a) & (found != b)).any():
-            return rim.cut(which, parts, points), np.insert(owners, which + 1, b)
+            return rim.cut(which, parts, points), np.insert(owners, which + 1, owners[rim.following[which]])
         rim = rim.cut(which[third], parts[third], points[third])
     raise OutOfReachError("the domain could not be cut into cells")
 
@@ -228,23 +267,46 @@ def _traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]
     return table[:, :2], table[:, 2:], np.array(nodes)
 
 
+def _halved(rim: Rim, tip: int, links: Array, labels: Array, nodes: Array, label: int) -> tuple[int, int]:
+    """Give the new `label` to the edges of the cell at a slit's tip, from straight ahead of it on to the tip.
+
+    Returns the ends of the ridge between the halves, which starts at the tip and has the new label on its left.
+    """
+    own = np.flatnonzero(labels == labels[tip])
+    ahead = dict(zip(links[own, 0].tolist(), own.tolist()))
+    chain = [tip]
+    while (edge := ahead[links[chain[-1], 1]]) != tip:
+        chain.append(edge)
+    turns = np.abs(np.angle((nodes[links[chain[1:], 0]] - nodes[tip]) / (nodes[tip] - rim.head[tip])))
+    later = chain[1 + int(turns.argmin()) :]
+    labels[later] = label
+    return tip, int(links[later[0], 0])
+
+
 def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
-    """No region may hold a whole hole, and no four seeds may be equally near to a point."""
+    """No region may hold a whole hole, and no four seeds may be equally near to a point.
+
+    The cell at the tip of a slit is cut in two, so that the branch cut of each half can miss it.
+    """
     rim, owners = _cut_at_borders(outline, rim, seeds)
     pairs, ends, nodes = _traced(rim, owners, seeds)
-    # A cell is a chain of edges that belong to one seed.
-    links = np.concatenate(
-        [np.column_stack([np.arange(len(owners)), rim.following]), np.repeat(ends, 2, axis=0)]
-    )
-    edge_seeds = np.append(owners, pairs)
-    keys, index = np.unique(
-        links.astype(np.int64) * len(seeds.points) + edge_seeds[:, None], return_inverse=True
-    )
-    first, second = index.reshape(-1, 2).T.astype(np.intc)
-    count, labels = connected_components(
-        coo_array((np.ones(len(first)), (first, second)), (len(keys),) * 2), False
-    )
-    cells, cell_seeds = labels[first].astype(int), np.zeros(count, int)
+    # A cell is a chain of edges that belong to one seed, and have it on their left.
+    links = np.column_stack([np.arange(len(owners)), rim.following])
+    links = np.concatenate([links, np.stack([ends, ends[:, ::-1]], axis=1).reshape(-1, 2)])
+    labels, seed_of = np.append(owners, pairs), list(range(len(seeds.points)))
+    before = np.argsort(rim.following)
+    for tip in np.flatnonzero(
+        (outline.twins[rim.side] == rim.side[before]) & (rim.start == rim.stop[before])
+    ):
+        ridge = _halved(rim, int(tip), links, labels, nodes, len(seed_of))
+        links, ends = np.concatenate([links, [ridge, ridge[::-1]]]), np.concatenate([ends, [ridge]])
+        labels = np.append(labels, [len(seed_of), owners[tip]])
+        seed_of.append(owners[tip])
+    edge_seeds = np.array(seed_of)[labels]
+    keys, index = np.unique(links.astype(np.int64) * len(seed_of) + labels[:, None], return_inverse=True)
+    first, second = index.reshape(-1, 2).T
+    cells = components(len(keys), first, second)[first]
+    cell_seeds = np.zeros(cells.max() + 1, int)
     cell_seeds[cells] = edge_seeds
     on_rim, chords = ends < len(owners), np.minimum(ends, len(owners) - 1)
     ridges = Ridges(

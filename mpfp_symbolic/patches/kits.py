@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
+from ..bases.axial import AxialBasis
 from ..bases.basis import Basis
+from ..bases.conical import ConicalBasis
 from ..bases.formal import FormalBasis
 from ..bases.joined import join
 from ..bases.powers import PowerBasis
 from ..bases.radial import RadialBasis
 from ..bases.terms import Term, integer_terms
 from ..numerics.arithmetic import DOUBLE, Array
-from ..problems.problem import Problem
+from ..problems.materials import Material
 from .singularities import Singularity
 
 _CORNER_SHARE = 0.8  # functions of a corner of angle π for each degree; twice that if they need corrections
+BULGING = 1.01  # of the reach, for a curve between the points of the rim
 _FEW_CORNERS = 6  # beyond which the corners of one cell stand in for each other
 
 
@@ -35,12 +38,16 @@ class Kit:
     """Each member is a model, whose terms grow with the degree. A kit with no `regular` stands for u = 0."""
 
     regular: Basis | None
-    corners: tuple[tuple[Singularity, PowerBasis], ...] = ()
+    corners: tuple[tuple[Singularity, PowerBasis | ConicalBasis], ...] = ()
     holes: tuple[PowerBasis, ...] = ()
-    particular: PowerBasis | None = None
+    particular: Basis | None = None
 
     def corner_count(self, singularity: Singularity, degree: int) -> int:
-        weight = math.sqrt(DOUBLE.constant(singularity.corner.angle) / math.pi) * (1 + bool(singularity.lag))
+        weight = (
+            math.sqrt(singularity.opening / math.pi)
+            * (1 + bool(singularity.lag))
+            * (1 + bool(singularity.junction))
+        )
         return math.ceil(
             degree * _CORNER_SHARE * weight * min(1.0, math.sqrt(_FEW_CORNERS / len(self.corners)))
         )
@@ -63,6 +70,8 @@ class Kit:
             parts = [replace(self.regular, terms=integer_terms(range(degree + 1)))]
         elif isinstance(self.regular, FormalBasis):
             parts = [replace(self.regular, order=2 * degree)]
+        elif isinstance(self.regular, AxialBasis):
+            parts = [replace(self.regular, order=degree)]
         for hole in self.holes:
             parts.append(
                 replace(
@@ -98,11 +107,50 @@ class FixedKit(Kit):
         return self.regular, np.linspace(0, degree, self.size(degree)).astype(int)
 
 
-def particular(problem: Problem, model: PowerBasis) -> PowerBasis | None:
+def particular(material: Material, model: PowerBasis, bits: float) -> PowerBasis | None:
     """A solution with the source, about the centre of `model`; OutOfReachError if its series does not reach."""
-    if problem.source == 0:
+    if material.source == 0:
         return None
-    terms = (Term(0, 0, 0, False),) + (Term(0, 0, 0, True),) * problem.source.has(sp.I)
-    return replace(model, terms=terms, source=problem.source, step=sp.S.Zero, bisector=None).steadiest(
-        problem.bits
+    terms = (Term(0, 0, 0, False),) + (Term(0, 0, 0, True),) * material.source.has(sp.I)
+    return replace(model, terms=terms, source=material.source, step=sp.S.Zero, bisector=None).steadiest(bits)
+
+
+def axial_model(material: Material, rim: Array, center: sp.Expr | None = None) -> AxialBasis:
+    """For a cell with these local positions on its rim; about the point of the axis below it, unless one is given."""
+    axis, equation = material.axis, material.equation
+    assert axis is not None
+    along = axis.turned(rim).real
+    if center is None:
+        center = axis.below((rim[along.argmin()] + rim[along.argmax()]) / 2, np.ptp(along) / 32)
+    reach = few_bits(BULGING * np.abs(rim - axis.domain.local(center)).max())
+    return AxialBasis(
+        material.medium, (equation.p, equation.q, equation.weight), center, axis.direction, reach
+    )
+
+
+def axial_kit(
+    material: Material, model: AxialBasis, eigenvalue: float, tip: Singularity | None = None
+) -> Kit:
+    """OutOfReachError if its series do not reach."""
+    source, corners = material.equation.source, []
+    if tip is not None and material.axis and material.ratios:
+        # The first side of the corner is the axis if the domain opens to the left of it.
+        way = 1 if abs(DOUBLE.constant(tip.corner.direction - model.direction)) < 1e-9 else -1
+        corners = [
+            (
+                tip,
+                ConicalBasis(
+                    material.medium,
+                    material.ratios,
+                    model.center,
+                    way * model.direction,
+                    model.reach,
+                    tip.step,
+                ),
+            )
+        ]
+    return Kit(
+        model.checked(eigenvalue),
+        tuple(corners),
+        particular=None if source == 0 else replace(model, source=source).checked(0),
     )

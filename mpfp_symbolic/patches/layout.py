@@ -12,6 +12,7 @@ import sympy as sp
 from ..geometry.spacing import Spacing
 from ..geometry.tiling import Tiling
 from ..numerics.arithmetic import Array
+from ..problems.materials import Material
 from ..problems.problem import Problem
 from .kits import Kit
 from .singularities import Singularity
@@ -19,7 +20,8 @@ from .singularities import Singularity
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Cell k lies within reaches[k] of the exact point centers[k], whose local position is about hubs[k].
+    """Cell k lies within reaches[k] of the local position hubs[k]. Its functions are about the exact point centers[k],
+    which is the same or lies on an axis.
 
     The layout with one cell has no `spacing`. An `eigenvalue` is about the one that the cells are sized for.
     `densities` multiply the number of points on the edges of each cell.
@@ -48,8 +50,25 @@ class Layout:
 
     @cached_property
     def neighbours(self) -> Array:
-        """Pairs of cells that share a ridge, in both orders."""
-        return np.concatenate([self.tiling.ridges.cells, self.tiling.ridges.cells[:, ::-1]])
+        """Pairs of cells that are glued to each other, in both orders."""
+        ridges = self.tiling.ridges.cells
+        return np.concatenate(
+            [ridges, ridges[:, ::-1], np.column_stack([self.tiling.pieces.cell, self.across])]
+        )
+
+    @cached_property
+    def across(self) -> Array:
+        """For each piece of an interface the cell on its other face; for any other piece, its own."""
+        pieces = self.tiling.pieces
+        return np.where(self.problem.glued[pieces.side], self.tiling.across, pieces.cell)
+
+    @cached_property
+    def kinds(self) -> Array:
+        """The number of the material of each cell."""
+        return self.problem.beside[self.tiling.beside]
+
+    def material(self, cell: int) -> Material:
+        return self.problem.materials[self.kinds[cell]]
 
     def largest_around(self, values: Array) -> Array:
         """For each cell, the largest value of it and its neighbours."""

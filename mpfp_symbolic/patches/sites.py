@@ -13,6 +13,7 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.multiprecision import widened
 from ..numerics.points import Points, exact
 from .layout import Layout
+from .singularities import Singularity
 
 # Fitted points for each half wave along an edge: Chebyshev's are sparse in the middle, and a ridge has two rows.
 _ON_PIECES, _ON_LOOPS, _ON_RIDGES = 1.7, 1.35, 1.15
@@ -75,6 +76,9 @@ def _counts(layout: Layout) -> tuple[Array, Array, Array]:
     periodic = smooth[pieces.side] & (pieces.high - pieces.low == 1)
     density = np.where(periodic & (len(domain.loops) == 1), _ON_LOOPS, _ON_PIECES)
     on_pieces = density * half_waves(pieces.cell, pieces.length / around[loops]) + 2
+    if (glued := layout.across != pieces.cell).any():
+        beyond = density * half_waves(layout.across, pieces.length / around[layout.across]) + 2
+        on_pieces = np.where(glued, np.maximum(on_pieces, beyond) * _ON_RIDGES / _ON_PIECES, on_pieces)
     on_ridges = _ON_RIDGES * half_waves(ridges.cells, lengths[:, None] / around[ridges.cells]).max(axis=1) + 1
     return np.ceil(on_pieces).astype(int) | 1, np.ceil(on_ridges).astype(int), periodic
 
@@ -92,20 +96,37 @@ def singular_ends(layout: Layout) -> dict[tuple[int, int], tuple[int, int]]:
     }
 
 
+def _towards(layout: Layout, cell: int, singularity: Singularity) -> tuple[Array, Array]:
+    """The parts of an edge, from a singular point on, that are fitted; and those that are checked."""
+    count, depth = _PLAIN_END
+    if layout.kits[cell].corners:
+        functions = layout.kits[cell].corner_count(singularity, int(layout.degrees[cell]))
+        count = (
+            4
+            + functions * (0.3 if singularity.lag else 0.1)
+            + 0.3 * len(singularity.data_terms(layout.degrees[cell]))
+        )
+        depth = 12 + 8 * (singularity.jump or singularity.root > 0)
+    fitted, checked = (
+        clustered(math.ceil(2 * count * layout.densities[cell]), depth, phase) / 2 for phase in (0.5, 0.03)
+    )
+    return fitted, checked
+
+
+def _ridge_marks(layout: Layout, counts: Array) -> _Marks:
+    marks = [_spread(counts, counts < 0)]
+    for ridge in layout.tiling.from_tips.tolist():
+        cell = layout.tiling.ridges.cells[ridge, 0]
+        for singularity, _ in layout.kits[cell].corners:
+            for near, fitted in zip(_towards(layout, cell, singularity), (True, False)):
+                marks.append(_extra(ridge, near, 1 - near, fitted))
+    return _Marks(*map(np.concatenate, zip(*marks)))
+
+
 def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
     pieces, marks = layout.tiling.pieces, [_spread(counts, periodic)]
     for (_, end), (piece, k) in singular_ends(layout).items():
-        singularity, cell, (count, depth) = layout.singularities[k], pieces.cell[piece], _PLAIN_END
-        if layout.kits[cell].corners:
-            functions = layout.kits[cell].corner_count(singularity, int(layout.degrees[cell]))
-            count = (
-                4
-                + functions * (0.3 if singularity.lag else 0.1)
-                + 0.3 * len(singularity.data_terms(layout.degrees[cell]))
-            )
-            depth = 12 + 8 * (singularity.jump or singularity.root > 0)
-        for fitted, phase in ((True, 0.5), (False, 0.03)):
-            near = clustered(math.ceil(2 * count * layout.densities[cell]), depth, phase) / 2
+        for near, fitted in zip(_towards(layout, pieces.cell[piece], layout.singularities[k]), (True, False)):
             near = near if fitted else np.append(near, _DEEPEST)
             before, after = (1 - near, near) if end else (near, 1 - near)
             marks.append(_extra(piece, before, after, fitted))
@@ -118,7 +139,9 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
                 parts = ((middles[chosen, None] + halves[chosen, None] * _IN_BOX).ravel() - low) / span
                 parts = parts[(parts > 0) & (parts < 1)]
                 marks.append(_extra(piece, parts, 1 - parts, False))
-    return _Marks(*map(np.concatenate, zip(*marks)))
+    found = _Marks(*map(np.concatenate, zip(*marks)))
+    # The functions of an axis meet its condition by themselves.
+    return _Marks(*(part[~layout.problem.on_axis[pieces.side[found.edge]]] for part in found))
 
 
 class Sites:
@@ -132,7 +155,7 @@ class Sites:
         self.layout, self.ar = layout, ar
         domain, pieces, ridges = layout.problem.domain, layout.tiling.pieces, layout.tiling.ridges
         on_pieces, on_ridges, periodic = _counts(layout)
-        marks, inner = _boundary_marks(layout, on_pieces, periodic), _spread(on_ridges, on_ridges < 0)
+        marks, inner = _boundary_marks(layout, on_pieces, periodic), _ridge_marks(layout, on_ridges)
         low, high, side, cell = (
             part[marks.edge] for part in (pieces.low, pieces.high, pieces.side, pieces.cell)
         )
@@ -143,7 +166,7 @@ class Sites:
             singular[place] = True
         close = singular[side, 1 * end] & (fractions < _CLOSE)
         smallness = np.log2(domain.size / layout.reaches)
-        small = (smallness > _SMALL_CELL)[cell]
+        small = np.maximum(smallness[cell], smallness[layout.across[marks.edge]]) > _SMALL_CELL
         order = np.lexsort((close, end, side, small))
         keys = np.column_stack([small, side, end, close])[order]
         starts = np.flatnonzero(np.diff(keys, axis=0, prepend=-1).any(axis=1))
@@ -169,19 +192,24 @@ class Sites:
         self.part, self.width, self.fitted = (np.append(marks[k], inner[k]) for k in (1, 3, 4))
         self.ridge_cells = ridges.cells[inner.edge]
         self._starts, self._steps = ridges.ends[inner.edge, 0], np.diff(ridges.ends)[inner.edge, 0]
-        owners = np.concatenate([pieces.cell[marks.edge], self.ridge_cells.T.ravel()])
-        self._members = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+        self.cell, across = pieces.cell[marks.edge], layout.across[marks.edge]
+        glued, owners = np.flatnonzero(across != self.cell), np.append(self.cell, self.ridge_cells.T)
+        numbers, owners = np.append(np.arange(len(owners)), glued), np.append(owners, across[glued])
+        self._members = np.split(numbers[np.lexsort((numbers, owners))], np.cumsum(np.bincount(owners))[:-1])
 
     def of_cell(self, k: int) -> tuple[Array, Array, Points, Array]:
-        """The numbers of its boundary points and of its ridge points; then all these points, and outward normals."""
+        """The numbers of its boundary points and of its ridge points; then all these points, and outward normals.
+
+        The points on the other face of an interface count as its own, but keep their normals.
+        """
         ar, layout, members = self.ar, self.layout, self._members[k]
         outer, parts, normals = members[members < self.boundary], [], []
         right, inner = np.divmod(members[len(outer) :] - self.boundary, max(len(self._starts), 1))
         center, domain = layout.centers[k], layout.problem.domain
         with ar:
-            if len(outer):
-                second = outer[0] >= len(self.groups[0])
-                samples, rows = self.groups[int(second)], outer - len(self.groups[0]) * second
+            for samples, rows in zip(self.groups, (outer, outer - len(self.groups[0]))):
+                if not len(rows := rows[(rows >= 0) & (rows < len(samples))]):
+                    continue
                 points, own = samples.points[rows], samples.normals[rows]
                 if points.ar is not ar:
                     points, own = (
@@ -197,8 +225,8 @@ class Sites:
                     - complex(hub)
                     + ar.array(steps * self.part[self.boundary + inner])
                 )
-                if layout.kits[k].corners:  # its centre is not a float64
-                    offsets = offsets - ar.constant(center - domain.origin - exact(hub))
+                if shift := center - domain.origin - exact(hub):  # a corner, or a point of an axis
+                    offsets = offsets - ar.constant(shift)
                 parts.append(Points.around(ar, center, offsets, domain.guard))
                 normals.append(ar.array(steps / np.abs(steps) * 1j * (2 * right - 1)))
         return outer, inner, Points.joined(parts), np.concatenate(normals)

@@ -19,7 +19,7 @@ from ..bases.terms import integer_terms
 from ..errors import InputError, OutOfReachError
 from ..geometry import tiling
 from ..geometry.domain import Domain
-from ..geometry.outline import enclosing_circle
+from ..geometry.outline import BULGE, enclosing_circle
 from ..numerics.arithmetic import DOUBLE
 from ..numerics.points import Points
 from ..numerics.subdivision import is_featureless
@@ -28,7 +28,7 @@ from ..problems.enclosure import rough_values
 from ..problems.problem import Problem
 from ..theory.detection import candidates, may_separate, radial_center, separates
 from ..theory.separation import Separation
-from .kits import FixedKit, Kit, few_bits, particular
+from .kits import FixedKit, Kit, axial_kit, axial_model, few_bits, particular
 from .layout import Layout
 from .singularities import Singularity, bisector, singularities
 
@@ -36,7 +36,6 @@ _FORMAL_WAVES = 12  # beyond which the binomial sums of the formal powers cancel
 # Shares of the radius of convergence that a series may reach from the middle, and from a corner or a hole. With
 # longer series one cell is slower than many.
 _FROM_MIDDLE, _FROM_RIM = 0.72, 0.55
-_BULGE = 1 / 50  # of its length: how far a curve may stray from an edge of the outline
 _RING_MARGIN = 0.002  # by which the ring of the angular modes exceeds the outline
 
 
@@ -48,14 +47,14 @@ def _powers_at(
     **fields: Any,
 ) -> PowerBasis:
     """Powers whose series reach across the domain, or else OutOfReachError."""
-    domain = problem.domain
+    domain, (material,) = problem.domain, problem.materials
     distance = np.abs(domain.outline.tail - domain.local(center)).max()
     reach = few_bits(distance * (1 + _RING_MARGIN * (kind is RadialBasis)))
     if kind is PowerBasis:
         point = Points.around(DOUBLE, center, [0.0], domain.guard)
-        for expr, scale in problem.scales.items():
+        for expr, scale in material.scales.items():
             mine = (
-                share == _FROM_MIDDLE or expr is not problem.source
+                share == _FROM_MIDDLE or expr is not material.source
             )  # only the middle has a particular solution
             if (
                 mine
@@ -65,7 +64,7 @@ def _powers_at(
                 raise OutOfReachError(
                     f"the series of {expr} about {domain.place(center)} does not reach across the domain"
                 )
-    basis = replace(kind(problem.medium, center, integer_terms(range(1)), reach, reach), **fields)
+    basis = replace(kind(material.medium, center, integer_terms(range(1)), reach, reach), **fields)
     basis.series_length(problem.spectral)
     return basis
 
@@ -73,7 +72,7 @@ def _powers_at(
 def _fitted(basis: FormalBasis, domain: Domain) -> FormalBasis:
     """With numerical families that cover the domain."""
     outline = domain.outline
-    beyond = outline.middle + outline.normal * outline.lengths * _BULGE * ~outline.straight
+    beyond = outline.middle + outline.normal * outline.lengths * BULGE * ~outline.straight
     return basis.covering(domain.points(DOUBLE, np.append(outline.tail, beyond)))
 
 
@@ -94,8 +93,8 @@ def _image_center(Phi: sp.Expr, domain: Domain) -> sp.Expr:
 
 def _formal_powers(problem: Problem) -> FormalBasis | None:
     """The paper's basis, if the equation separates in coordinates that are regular on the domain."""
-    domain, medium = problem.given_domain, problem.medium
-    given, near = problem.equation.given_coordinates, domain.center_location
+    domain, medium = problem.given_domain, problem.materials[0].medium
+    given, near = problem.materials[0].equation.given_coordinates, domain.center_location
     parts = (medium.potential, medium.density)[: 1 + problem.spectral]
     if not given and not all(
         part.is_number or may_separate(part, domain.points(DOUBLE, domain.survey_points[-40:]))
@@ -133,7 +132,7 @@ def _hole_center(domain: Domain, loop: int) -> tuple[sp.Expr, float]:
 
 def _angular_modes(problem: Problem) -> tuple[PowerBasis, dict[int, PowerBasis]] | None:
     """For a radial equation about a point near the middle: its modes, and those of a hole around that point."""
-    domain, medium = problem.domain, problem.medium
+    domain, medium = problem.domain, problem.materials[0].medium
     pole = radial_center((medium.potential, medium.density)[: 1 + problem.spectral], domain.center_location)
     if pole is None or abs(domain.local(pole) - domain.outline.hub) > domain.size / 2:
         return None
@@ -149,9 +148,14 @@ def _angular_modes(problem: Problem) -> tuple[PowerBasis, dict[int, PowerBasis]]
     return None
 
 
-def _kit(problem: Problem, corners: tuple[Singularity, ...], waves: float) -> Kit:
+def _kit(problem: Problem, corners: tuple[Singularity, ...], eigenvalue: float) -> Kit:
     """The formal powers are the first choice. Others serve where they cancel less, or where there are none."""
-    domain, medium, given = problem.domain, problem.medium, problem.equation.given_coordinates
+    domain, (material,) = problem.domain, problem.materials
+    medium, given = material.medium, material.equation.given_coordinates
+    if material.axis is not None:
+        if corners or domain.loops[1:]:
+            raise OutOfReachError("only the regular functions of an axis reach across the domain")
+        return axial_kit(material, axial_model(material, domain.outline.tail), eigenvalue)
     middles = [bisector(singularity.corner, domain) for singularity in corners]
     if any(middle is None or s.is_cusp for middle, s in zip(middles, corners)):
         raise OutOfReachError("a corner has no functions that reach across the domain")
@@ -159,10 +163,12 @@ def _kit(problem: Problem, corners: tuple[Singularity, ...], waves: float) -> Ki
         (s, _powers_at(problem, s.corner.location, bisector=m, step=s.step, direction=s.corner.direction))
         for s, m in zip(corners, middles)
     )
-    central = None if problem.source == 0 else _powers_at(problem, domain.middle, share=_FROM_MIDDLE)
+    central = None if material.source == 0 else _powers_at(problem, domain.middle, share=_FROM_MIDDLE)
     constant = problem.is_uniform
     # For Laplace's equation the powers are the same polynomials; for a constant V they are Bessel functions.
-    modal = corners or (constant and (problem.spectral or medium.potential == 0 or waves > _FORMAL_WAVES))
+    modal = corners or (
+        constant and (problem.spectral or medium.potential == 0 or problem.waves(eigenvalue) > _FORMAL_WAVES)
+    )
     regular: Basis | None = _formal_powers(problem) if given or not (modal or problem.spectral) else None
     modes = (
         _angular_modes(problem)
@@ -182,7 +188,7 @@ def _kit(problem: Problem, corners: tuple[Singularity, ...], waves: float) -> Ki
         regular or central or _powers_at(problem, domain.middle, share=_FROM_MIDDLE),
         models,
         tuple(holes),
-        central and particular(problem, central),
+        central and particular(material, central, problem.bits),
     )
 
 
@@ -213,17 +219,15 @@ def one_cell(
     problem: Problem, found: tuple[Singularity, ...], eigenvalue: float, degree: int, corners: bool
 ) -> Layout:
     """With or without the functions of its corners. OutOfReachError if some of them do not reach."""
-    return _layout(
-        problem, found, eigenvalue, _kit(problem, found * corners, problem.waves(eigenvalue)), degree
-    )
+    return _layout(problem, found, eigenvalue, _kit(problem, found * corners, eigenvalue), degree)
 
 
 def given_cell(problem: Problem, basis: Basis) -> Layout:
     """One cell with just these functions, and a particular solution if there is a source."""
-    source = (
-        None
-        if problem.source == 0
-        else particular(problem, _powers_at(problem, problem.domain.middle, share=math.inf))
-    )
+    (material,), source = problem.materials, None
+    if material.source != 0:
+        source = particular(
+            material, _powers_at(problem, problem.domain.middle, share=math.inf), problem.bits
+        )
     kit = FixedKit(prepared(basis, problem.given_domain), particular=source)
     return _layout(problem, singularities(problem), 0.0, kit, len(basis) // 2 + 1)

@@ -11,13 +11,15 @@ from ..geometry.outline import polygon_crossing
 from ..numerics.arithmetic import DOUBLE
 from ..numerics.evaluation import is_entire
 from ..symbols import x, y, z
-from ..text.expressions import require_values
 from ..theory.coordinates import Coordinates
+from .axis import Axis
 from .branches import one_branch, singular_places, vanishing_factors
 from .enclosure import possible_zeros, rough_values
 from .equation import PIECEWISE, Equation
+from .hints import within_call
 
 _NEWTON_STEPS = 90
+_NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight"}
 
 
 def find_zero(expr: sp.Expr, domain: Domain) -> complex | None:
@@ -84,7 +86,10 @@ def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> sp.Expr:
             and (values[-len(inside) :] == 0).any()
         ):
             where = domain.outline.place(find_zero(switch, domain) or 0j)
-            raise InputError(f"{name} must be analytic in the domain, but it has a step or a kink at {where}")
+            raise InputError(
+                f"{_NAMES[name]} must be analytic in the domain, but it has a step or a kink at {where}. "
+                f"Give each material its own formula: {within_call(expr, name, domain)}"
+            )
         return int(np.sign(values.mean()))
 
     return one_branch(expr, sign, lambda part: part.subs(center))
@@ -115,27 +120,35 @@ def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
     return bool(np.abs(values - turned).max() > 1e-12 * np.abs(values).max())
 
 
-def admissible(equation: Equation, domain: Domain) -> Equation:
-    """The equation as it reads in the domain, with analytic coefficients and a p that keeps its sign."""
-    require_values("the equation", *equation.parameters)
-    names = ("p", "q", "the source")
-    given = (equation.p, equation.q, equation.source)
-    p, q, source = (
-        _one_piece(part, name, domain) if part.has(*PIECEWISE) else part for part, name in zip(given, names)
-    )
-    for part, name in zip((p, q, source), names):
-        if part.free_symbols:
-            _require_analytic(part, name, domain)
-    for factor in vanishing_factors(p):
+def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> None:
+    """But on the axis, if there is one."""
+    for factor in vanishing_factors(expr):
+        if axis is not None and axis.is_zero_of(factor):
+            factor = sp.cancel(factor / axis.height)
+            if sp.denom(factor).free_symbols:  # such as sin(y) / y, which has no enclosure at the axis
+                values = rough_values(factor, domain, points := axis.lifted(domain.survey_points))
+                if not values.min() * values.max() > 0:
+                    raise InputError(f"{fault} at {domain.outline.place(points[np.abs(values).argmin()])}")
+                continue
+            if factor.is_number or axis.is_zero_of(factor):
+                continue
         if (zero := find_zero(factor, domain)) is not None:
-            raise InputError(
-                f"p = {p} vanishes or changes sign in the domain at {domain.outline.place(zero)}"
-            )
-    return (
-        equation
-        if (p, q, source) == given
-        else Equation(p, q, source=source, coordinates=equation.given_coordinates)
-    )
+            raise InputError(f"{fault} at {domain.outline.place(zero)}")
+
+
+def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> Equation:
+    """The equation as it reads in the domain: analytic, with a p that keeps its sign and a positive weight."""
+    given = {name: getattr(equation, name) for name in _NAMES}
+    parts = {k: _one_piece(part, k, domain) if part.has(*PIECEWISE) else part for k, part in given.items()}
+    for name, part in parts.items():
+        if part.free_symbols:
+            _require_analytic(part, _NAMES[name], domain)
+    p, weight = parts["p"], parts["weight"]
+    _require_no_zero(p, f"p = {p} vanishes or changes sign in the domain", domain, axis)
+    _require_no_zero(weight, f"the weight must be positive, but {weight} vanishes", domain, axis)
+    if not rough_values(weight, domain, domain.survey_points[-1:])[0] > 0:
+        raise InputError(f"the weight must be positive, but {weight} is not")
+    return equation if parts == given else Equation(**parts, coordinates=equation.given_coordinates)
 
 
 def regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:

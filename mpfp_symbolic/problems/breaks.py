@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from ..geometry.crossings import recognised
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, is_smooth_loop, realise
 from ..numerics import chebyshev
@@ -31,7 +32,6 @@ from .equation import PIECEWISE
 _FIRST_BOXES = 16
 _ROOT_BOX = 2.0**-20  # of a first box; a double root still fills only a few of these in float64
 _MOST_ROOT_BOXES = 4096
-_LARGEST_DENOMINATOR = 10_000  # of a fraction that a root is recognised as
 _INSIDE = 0.4371  # a fraction of a side at which nothing special happens
 _END_ZONE = 8  # boxes within this many of their own widths from a singular end only show that end
 _SAMPLED_BOXES, _NODES, _OVERLAP = (
@@ -118,10 +118,7 @@ def _zeros(expr: sp.Expr, ar: Arithmetic) -> list[Any]:
 
 
 def _recognised(value: Any, ar: Arithmetic) -> Fraction:
-    """A simple fraction if it is one, as closely as a fourfold root can be found."""
-    exact = fraction(value)
-    simple = exact.limit_denominator(_LARGEST_DENOMINATOR)
-    return simple if abs(simple - exact) < Fraction(1, 2 ** (ar.bits // 4)) else exact
+    return fraction(value) if (simple := recognised(value, ar)) is None else simple
 
 
 def _values(datum: Datum, ar: Arithmetic, fractions: Array) -> Array:

@@ -20,21 +20,17 @@ def require_compatible(problem: Problem, tiling: Tiling) -> None:
     """With Neumann conditions alone, ∮ p ∂u/∂n must equal the integral of the source.
 
     The cells of `tiling` must resolve the data and the source."""
-    domain, equation, totals = problem.domain, problem.equation, []
+    domain, totals = problem.domain, []
     singular = {end for joint in domain.joints if problem.root_at(joint) for end in domain.ends_at(joint)}
     with DOUBLE:
         for count in _NODES:
             samples, weights = boundary_rule(domain, tiling, DOUBLE, count, singular)
-            given = (
-                problem.g.values(samples)
-                / problem.b.values(samples)
-                * samples.points.values_of(equation.p)
-                * weights
-            )
-            needed = np.zeros(1)
-            if equation.source != 0:
-                rules = (area_rule(domain, tiling, cell, DOUBLE, count) for cell in range(len(tiling)))
-                needed = np.concatenate([points.values_of(equation.source) * own for points, own in rules])
+            given = problem.g.values(samples) / problem.b.values(samples) * problem.p_on(samples) * weights
+            given, needed = given[~problem.glued[samples.side]], np.zeros(1)
+            for cell, side in enumerate(tiling.beside.tolist()):
+                if (source := problem.material(side).equation.source) != 0:
+                    points, areas = area_rule(domain, tiling, cell, DOUBLE, count)
+                    needed = np.append(needed, points.values_of(source) * areas)
             totals.append(given.sum() - needed.sum())
     if abs(totals[1]) > 20 * abs(totals[1] - totals[0]) + _ROUNDING * (
         np.abs(given).sum() + np.abs(needed).sum()
@@ -50,7 +46,9 @@ def require_bounded_cusps(problem: Problem) -> None:
     """A cusp is too narrow to carry away a flux that enters at its very tip."""
     domain = problem.domain
     for corner in domain.joints:
-        if corner.angle == 0 and all(problem.a.is_zero(side) for side in corner.sides):
+        if corner.angle == 0 and all(
+            problem.a.is_zero(k) and not problem.glued[k] and not problem.on_axis[k] for k in corner.sides
+        ):
             with DOUBLE:
                 runs = [
                     Run(side, end, np.array([_AT_TIP, 0.3, 0.7]), True)

@@ -75,13 +75,44 @@ class Neumann(Robin):
         return f"Neumann({self.g})"
 
 
-def per_side(conditions: Robin | Iterable[Robin], domain: Domain) -> tuple[Robin, ...]:
+@dataclass(frozen=True)
+class Steklov:
+    """p ∂u/∂n = Λ w u, for `eigensolve`. The eigenvalue then stands in this condition, and not in the equation."""
+
+    w: Data
+
+    def __init__(self, w: Data = 1) -> None:
+        self.__dict__.update(w=_data(w, "w"))
+
+    def __repr__(self) -> str:
+        return f"Steklov({self.w})"
+
+    def _repr_latex_(self) -> str:
+        w = rf"\left({shortened(self.w)}\right)" if isinstance(self.w, sp.Expr) else "w(x, y)"
+        return rf"$p\, \partial_n u = \Lambda {w * (self.w != 1)} u$"
+
+
+Condition = Robin | Steklov
+
+
+def functions_of(condition: Condition) -> dict[str, Data]:
+    """a, b and g by their names in messages. The weight of a Steklov condition stands in the place of g."""
+    if isinstance(condition, Steklov):
+        return {"a": sp.S.Zero, "b": sp.S.One, "the Steklov weight": condition.w}
+    return {
+        "the coefficient a": condition.a,
+        "the coefficient b": condition.b,
+        "the boundary data": condition.g,
+    }
+
+
+def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tuple[Condition, ...]:
     """One condition for each side, from one for all, one for each side, or one for each loop."""
     given = tuple(conditions) if isinstance(conditions, (list, tuple)) else (conditions,) * len(domain.sides)
     for condition in given:
-        if not isinstance(condition, Robin):
+        if not isinstance(condition, Condition):
             raise InputError(
-                f"a condition must be Dirichlet(g), Neumann(g) or Robin(a, b, g), not {condition!r}"
+                f"a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g) or Steklov(w), not {condition!r}"
             )
         if missing := parameters_of(
             *(part for part in vars(condition).values() if isinstance(part, sp.Expr))

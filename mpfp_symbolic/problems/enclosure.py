@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from ..geometry.domain import Domain
+from ..geometry.outline import BULGE
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import evaluate
 from ..numerics.intervals import Ball, Balls, Interval, Intervals
@@ -15,7 +16,6 @@ from ..numerics.subdivision import Boxes, Tameness, disks, subdivide
 from ..symbols import x, y, z
 
 _MOST_BOXES = 1024  # along a line of zeros, which no subdivision gets rid of
-_BULGE = 0.02  # of its length: how far a curve may stray from an edge of the outline
 
 
 def rough_values(expr: sp.Expr, domain: Domain, local: Array | None = None) -> Array:
@@ -35,7 +35,7 @@ def _touching(domain: Domain) -> Callable[[Boxes], Array]:
 def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
     """On the parts of the boxes within the bounds of the domain, so that -x is seen to be at most 0 for x ≥ 0."""
     outline, values = domain.outline, {}
-    room = _BULGE * outline.lengths[~outline.straight].max(initial=0)
+    room = BULGE * outline.lengths[~outline.straight].max(initial=0)
     for symbol, part in ((x, np.real), (y, np.imag)):
         bounds = part(outline.lower) - room, part(outline.upper) + room
         ends = (np.clip(part(boxes.middles) + sign * boxes.halves, *bounds) for sign in (-1, 1))

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice, tee
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -20,7 +20,8 @@ from ..bases.terms import integer_terms
 from ..display.formulas import shortened
 from ..display.numbers import clipped
 from ..errors import InputError, NoClosedFormError
-from ..limits import MAX_ORDER, whole_number
+from ..geometry.domain import Domain
+from ..limits import MAX_ORDER, MAX_SIDES, whole_number
 from ..symbols import s, t, x, y
 from ..text.expressions import (
     ExprLike,
@@ -51,6 +52,14 @@ from ..theory.separation import Separation
 
 PIECEWISE = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor)
 _TRIAL_CENTERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 1))
+_SHOWN_REGIONS = 4
+
+
+class Region(NamedTuple):
+    """The coefficients that differ in a domain, with their names."""
+
+    domain: Domain
+    values: tuple[tuple[str, sp.Expr], ...]
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,8 @@ class Equation:
     """div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
 
     `u0` is a particular solution of the equation without its source, such that √p u0 = S(s) T(t) in
-    `coordinates`. Both are found when they are not given.
+    `coordinates`. Both are found when they are not given. `eigensolve` finds the Λ for which
+    -(div p grad + q) u = Λ weight u; `solve` ignores the weight.
     """
 
     p: sp.Expr
@@ -66,6 +76,8 @@ class Equation:
     source: sp.Expr
     _u0: sp.Expr | None
     given_coordinates: Coordinates | None
+    weight: sp.Expr
+    _regions: tuple[Region, ...]
 
     def __init__(
         self,
@@ -73,6 +85,7 @@ class Equation:
         q: ExprLike = 0,
         *,
         source: ExprLike = 0,
+        weight: ExprLike = 1,
         u0: ExprLike | None = None,
         coordinates: Coordinates | None = None,
     ) -> None:
@@ -81,16 +94,19 @@ class Equation:
                 f"coordinates must be a Coordinates, such as Coordinates.polar(), not {coordinates!r}"
             )
         variables = (x, y) if coordinates is None else (x, y, s, t)
-        given = {"p": p, "q": q, "the source": source, "u0": 1 if u0 is None else u0}
+        given = {"p": p, "q": q, "the source": source, "the weight": weight, "u0": 1 if u0 is None else u0}
         system = coordinates or Coordinates.cartesian()
         parts = (system.to_xy(expression(value, name, variables)) for name, value in given.items())
-        _, p, q, source, particular = unify_parameters(system.Phi, *parts)
-        for name, coefficient in (("p", p), ("q", q)):
+        _, p, q, source, weight, particular = unify_parameters(system.Phi, *parts)
+        for name, coefficient in (("p", p), ("q", q), ("the weight", weight)):
             if coefficient.has(sp.I) and not vanishes(real_parts(coefficient)[1]):
                 raise InputError(f"{name} must be real, and {coefficient} is not")
         if p == 0:
             raise InputError("p must not be zero")
-        p, q = real_parts(p)[0], real_parts(q)[0]
+        p, q, weight = (real_parts(part)[0] for part in (p, q, weight))
+        if weight.is_number and not weight.is_positive:
+            raise InputError(f"the weight must be positive, not {weight}")
+        self.__dict__.update(weight=weight, _regions=())
         self.__dict__.update(
             p=p, q=q, source=source, _u0=None if u0 is None else particular, given_coordinates=coordinates
         )
@@ -130,12 +146,58 @@ class Equation:
         """Δu - V u = 0."""
         return cls(q=-expression(V, "V", (x, y, s, t) if options.get("coordinates") else (x, y)), **options)
 
+    def within(
+        self,
+        region: Domain,
+        *,
+        p: ExprLike | None = None,
+        q: ExprLike | None = None,
+        source: ExprLike | None = None,
+        weight: ExprLike | None = None,
+    ) -> Equation:
+        """The equation with other coefficients inside `region`. Those not named stay, and a later call wins.
+
+        Across the region's boundary, u and p ∂u/∂n are continuous.
+
+        >>> from mpfp_symbolic import Disk
+        >>> Equation().within(Disk(), p=10)
+        Equation(p=1, q=0).within(Disk(1), p=10)
+        """
+        if not isinstance(region, Domain) or region.solid is not region:
+            raise InputError(
+                f"a region must be a domain with no slit, such as Disk(), not {clipped(repr(region))}"
+            )
+        given = {"p": p, "q": q, "source": source, "weight": weight}
+        if not (given := {name: value for name, value in given.items() if value is not None}):
+            raise InputError("within needs at least one of p, q, source and weight")
+        whole_number(len(self._regions) + 1, "the number of regions", 1, MAX_SIDES)
+        checked, known = Equation(**given), self.parameters  # type: ignore[arg-type]
+        values = unify_parameters(*known, *(getattr(checked, name) for name in given))[len(known) :]
+        result = object.__new__(Equation)
+        result.__dict__.update({name: getattr(self, name) for name in self.__dataclass_fields__})
+        result.__dict__["_regions"] += (Region(region, tuple(zip(given, values))),)
+        return result
+
+    def _inside(self, flags: Sequence[bool], **changes: ExprLike) -> Equation:
+        """The equation of the points that lie in the regions with a true flag, and in no other; with `changes`."""
+        own = {name: getattr(self, name) for name in ("p", "q", "source", "weight")}
+        new = own | dict(pair for region, flag in zip(self._regions, flags) if flag for pair in region.values)
+        if (new := new | changes) == own and not self._regions:
+            return self
+        return Equation(**new, coordinates=None if self._regions else self.given_coordinates)
+
+    def _require_plain(self) -> None:
+        if self._regions:
+            raise InputError("this needs one formula for the whole plane, and the equation has regions")
+
     def __repr__(self) -> str:
-        extras = {"source": self.source or None, "u0": self._u0, "coordinates": self.given_coordinates}
+        extras = {"source": self.source or None, "weight": None if self.weight == 1 else self.weight}
+        extras |= {"u0": self._u0, "coordinates": self.given_coordinates}
         return (
             f"Equation(p={self.p}, q={self.q}"
             + "".join(f", {k}={v}" for k, v in extras.items() if v is not None)
             + ")"
+            + "".join(f".within({domain!r}, {_listed(values, str)})" for domain, values in self._regions)
         )
 
     def _repr_latex_(self) -> str:
@@ -147,7 +209,12 @@ class Equation:
         if self.q != 0:
             negative = self.q.could_extract_minus_sign()
             left += f" {'-' if negative else '+'} {_factor(-self.q if negative else self.q)} u"
-        return rf"$\displaystyle {left} = {shortened(self.source)}$"
+        notes = [rf"\text{{weight }} {shortened(self.weight)}"] * (self.weight != 1)
+        for k, (_, values) in enumerate(self._regions[:_SHOWN_REGIONS]):
+            named = [(name if len(name) == 1 else rf"\text{{{name}}}", value) for name, value in values]
+            notes.append(rf"\text{{in region {k}: }} {_listed(named, shortened)}")
+        notes += [r"\ldots"] * (len(self._regions) > _SHOWN_REGIONS)
+        return r";\quad ".join([rf"$\displaystyle {left} = {shortened(self.source)}", *notes]) + "$"
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
@@ -157,7 +224,8 @@ class Equation:
             for part in (self._u0, self.given_coordinates and self.given_coordinates.Phi)
             if part is not None
         ]
-        return parameters_of(self.p, self.q, self.source, *optional)
+        optional += [value for region in self._regions for _, value in region.values]
+        return parameters_of(self.p, self.q, self.source, self.weight, *optional)
 
     def subs(self, /, **parameters: ExprLike) -> Equation:
         """The equation with values for some of its parameters."""
@@ -166,15 +234,20 @@ class Equation:
             part if part is None else part.xreplace(values)
             for part in (self.p, self.q, self.source, self._u0)
         )
-        return Equation(
+        result = Equation(
             p,
             q,
             source=source,
+            weight=self.weight.xreplace(values),
             u0=u0,
             coordinates=self.given_coordinates and self.given_coordinates.substituted(values),
         )
+        for domain, own in self._regions:
+            result = result.within(domain, **{name: value.xreplace(values) for name, value in own})
+        return result
 
     def _function(self, u: ExprLike, what: str) -> sp.Expr:
+        self._require_plain()
         return unify_parameters(self.p, self.q, expression(u, what))[2]
 
     def apply(self, u: ExprLike) -> sp.Expr:
@@ -195,7 +268,7 @@ class Equation:
         return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < 200 else V
 
     def medium_at(self, center: sp.Expr) -> Medium:
-        return Medium(self.potential, 1 / positive_root(self.p, center), 1 / self.p)
+        return Medium(self.potential, 1 / positive_root(self.p, center), self.weight / self.p)
 
     def _solution(self, center: sp.Expr) -> sp.Expr | None:
         """f = √p u0, if a u0 is given or obvious."""
@@ -287,6 +360,7 @@ class Equation:
         return found
 
     def _location(self, center: PointLike) -> sp.Expr:
+        self._require_plain()
         return unify_parameters(self.p, self.q, as_complex(symbolic_point(center, "the centre")))[2]
 
     def formal_powers(self, center: PointLike = (0, 0)) -> FormalPowers:
@@ -298,6 +372,7 @@ class Equation:
         return FormalPowers._of(separation)
 
     def _real_u0(self) -> sp.Expr:
+        self._require_plain()
         if self.u0 is None:
             raise NoClosedFormError("this needs a particular solution in closed form; pass one as u0")
         if self.u0.has(sp.I):
@@ -323,6 +398,10 @@ class Equation:
     def inverse_conjugate(self, v: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
         """The u, zero at `start`, whose conjugate is the solution v of the associated equation."""
         return -self.associated().conjugate(v, start)
+
+
+def _listed(values: Iterable[tuple[str, sp.Expr]], text: Callable[[sp.Expr], str]) -> str:
+    return ", ".join(f"{name}={text(value)}" for name, value in values)
 
 
 def _factor(expr: sp.Expr) -> str:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,32 +13,44 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
-from ..geometry.sampling import Run, realise, spread
+from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny
+from ..text.expressions import require_values
 from ..theory import vekua
 from . import breaks
-from .admissibility import admissible
-from .conditions import Robin, per_side
+from .axis import find_axis
+from .conditions import Condition, Dirichlet, Neumann, Steklov, functions_of, per_side
 from .data import BoundaryFunction, Datum
-from .enclosure import features, is_nonpositive, rough_values
+from .enclosure import is_nonpositive
 from .equation import Equation
+from .materials import Material
 
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
 _GAP_EFFECT = 16  # of a gap between two sides on the solution, relative to the size of the domain
 _BREAK_BITS = 200  # beyond those asked: residuals are checked very close to a break
 _RATIO_POINTS = 64
 _CANCELLED = 1e-9  # of its terms: a sum that may be zero
-_NAMES = ("the coefficient a", "the coefficient b", "the boundary data")
+
+
+class Rates(NamedTuple):
+    """Local positions, w and w / p there, and the lengths that they stand for."""
+
+    points: Array
+    weights: Array
+    rates: Array
+    lengths: Array
 
 
 class Problem:
-    """With `spectral`, the operator is about to be shifted by multiples of 1. `bits` are those asked of the result.
+    """With `spectral`, it has an eigenvalue to be found. `bits` are those asked of the result.
 
-    `domain` is the given one with its sides cut wherever the data breaks; side k of it is the part `spans[k]` of
-    the given side `parents[k]`.
+    `domain` is the given one with its sides cut wherever the data breaks, and opened along slits and interfaces.
+    Side k of it is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
+    The faces of an interface are `glued`, and have no parent: the left has the condition on u, and the right that
+    on its flux. On a Steklov side, `g` is the weight.
     """
 
     def __init__(
@@ -52,35 +63,43 @@ class Problem:
                 f"the second argument must be a domain, such as Disk(), not {type(domain).__name__}"
             )
         self.given_equation, self.given_domain, self.spectral, self.bits = equation, domain, spectral, bits
-        self.conditions: tuple[Robin, ...] = per_side(conditions, domain)
+        self.conditions: tuple[Condition, ...] = per_side(conditions, domain)
+        self.is_steklov = any(isinstance(condition, Steklov) for condition in self.conditions)
+        if self.is_steklov and not spectral:
+            raise InputError(
+                "a Steklov condition holds an eigenvalue, so it is for eigensolve and not for solve"
+            )
         with GLOBAL_PRECISION:
-            self.equation = admissible(equation, domain)
-            self.medium = self.equation.medium_at(domain.center_location)
-            self._divide()
+            whole = [self._side_data(domain, side, side, False) for side in range(len(domain.sides))]
+            self._open(self._cuts(whole))
+            self._attach_data(whole)
         self.flux = [not self.b.is_zero(side) for side in range(len(self.parents))]
-        self.sign = int(np.sign(rough_values(self.equation.p, domain, domain.outline.tail[:1])[0]))
-        self.source = self.equation.source * self.medium.weight * self.sign  # that of w = √|p| u
-        self.coefficients = (self.medium.potential, self.medium.density if spectral else self.source)
-        self.features, self._features_are_sure = features(self.coefficients, domain)
-        middles = self.features.middles
-        self.points = np.append(domain.survey_points, middles[domain.outline.encloses(middles)])
-        self.p, self.q, self.potential = (
-            rough_values(expr, domain, self.points)
-            for expr in (self.equation.p, self.equation.q, self.medium.potential)
+        self.steklov = (
+            np.array([isinstance(own, Steklov) for own in self.conditions])[self.parents] & ~self.glued
+        )
+        self.sign = self.materials[0].sign
+        if any(material.sign != self.sign for material in self.materials):
+            raise InputError("p must have the same sign in every region")
+        self.points, self.p, self.q, self.w, self.potential = (
+            np.concatenate([getattr(material, name) for material in self.materials])
+            for name in ("points", "p", "q", "w", "potential")
         )
 
-    def _divide(self) -> None:
-        def data(domain: Domain, side: int, parent: int, resolved: bool) -> list[Datum]:
-            given = vars(self.conditions[parent]).values()
-            names = (
-                f"{name} {value}" if isinstance(value, sp.Expr) else name
-                for name, value in zip(_NAMES, given)
+    def _side_data(self, domain: Domain, side: int, parent: int, resolved: bool) -> list[Datum]:
+        glue = (Dirichlet, Neumann)[int(domain.outline.orientation[side] < 0)]
+        return [
+            Datum(
+                breaks.branch(value, domain, side) if resolved else value,
+                domain,
+                side,
+                f"{name} {value}" if isinstance(value, sp.Expr) else name,
             )
-            values = (breaks.branch(value, domain, side) if resolved else value for value in given)
-            return [Datum(value, domain, side, name) for value, name in zip(values, names)]
+            for name, value in functions_of(self.conditions[parent] if parent >= 0 else glue()).items()
+        ]
 
+    def _cuts(self, whole: list[list[Datum]]) -> list[list[Fraction]]:
+        """Where the data or the curve of each given side breaks."""
         domain, bits = self.given_domain, self.bits + _BREAK_BITS
-        whole = [data(domain, side, side, False) for side in range(len(domain.sides))]
         found = [
             breaks.stops(domain, side, bits).union(
                 *(breaks.breaks(datum, bits + domain.guard) for datum in own)
@@ -89,38 +108,93 @@ class Problem:
         ]
         cuts = [_distinct(own - {0, 1}, bits) for own in found]
         # A closed side gets a joint at its start only if it is cut.
-        closed = {
-            side for side in range(len(found)) if not any(side in joint.sides for joint in domain.joints)
-        }
+        closed = {side for side in range(len(found)) if is_smooth_loop(domain, side)}
         cuts = [
             [Fraction(1, 2)] if side in closed and found[side] and not own else own
             for side, own in enumerate(cuts)
         ]
-        whole_number(
-            len(cuts) + sum(map(len, cuts)),
-            "the number of smooth pieces of the boundary data",
-            1,
-            4 * MAX_SIDES,
-        )
-        self.domain = domain.divided([[sp.Rational(cut) for cut in own] for own in cuts])
-        self.parents = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
-        self.spans = [pair for own in cuts for pair in pairwise([Fraction(0), *own, Fraction(1)])]
+        count = len(cuts) + sum(map(len, cuts))
+        whole_number(count, "the number of smooth pieces of the boundary data", 1, 4 * MAX_SIDES)
         self._breaks = [
             own | {1 - where for where in own & {0, 1}} if side in closed else own
             for side, own in enumerate(found)
         ]
-        self._closed = closed
+        return cuts
+
+    def _open(self, cuts: list[list[Fraction]]) -> None:
+        domain, equation, shifted = (
+            self.given_domain,
+            self.given_equation,
+            self.spectral and not self.is_steklov,
+        )
+        unused: dict[str, Any] = {} if shifted else {"weight": 1}
+        kind = cache(partial(equation._inside, **unused))
+        regions, found = [region.domain for region in equation._regions], None
+        if regions or domain.solid is not domain:
+            self.domain, found = domain.opened(regions, kind, cuts, self.bits)
+        if found is not None and (found.faces.twins >= 0).any():
+            self.parents, self.spans, kinds = found.parents, found.spans, found.kinds
+        else:
+            self.domain = domain.divided([[sp.Rational(cut) for cut in own] for own in cuts])
+            self.parents = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
+            self.spans = [pair for own in cuts for pair in pairwise([Fraction(0), *own, Fraction(1)])]
+            kinds = [kind(()) if found is None else found.kinds[0]] * len(self.parents)
+        numbers = {own: k for k, own in enumerate(dict.fromkeys(kinds))}
+        for own in numbers:
+            require_values("the equation", *own.parameters)
+        self.beside, self.glued = np.array([numbers[own] for own in kinds]), self.parents < 0
+        self.axis = find_axis(self.domain, [own.p for own in kinds])
+        self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(kinds), bool)
+        for parent in self.parents[self.on_axis].tolist():
+            if list(functions_of(self.conditions[parent]).values())[::2] != [0, 0]:
+                raise InputError(
+                    f"p vanishes on side {parent}, which makes it an axis: its condition must be Neumann(0), "
+                    f"not {self.conditions[parent]}"
+                )
+        self.materials = tuple(
+            Material(
+                own,
+                domain.part(found.parts[own]) if found is not None and len(numbers) > 1 else domain.solid,
+                self.axis,
+                self.spectral,
+                shifted,
+            )
+            for own in numbers
+        )
+
+    def _attach_data(self, whole: list[list[Datum]]) -> None:
         parts = [
             whole[parent]
-            if self.domain is domain
+            if self.domain is self.given_domain
             and all(datum.is_entire or not datum.is_expression for datum in whole[parent])
-            else data(self.domain, side, parent, True)
+            else self._side_data(self.domain, side, parent, True)
             for side, parent in enumerate(self.parents.tolist())
         ]
         self.a, self.b, self.g = map(BoundaryFunction, zip(*parts))
         self.surveys = [[breaks.survey(datum) for datum in own] for own in parts]
         for datum, survey in zip(chain(*parts), chain(*self.surveys)):
             datum.settle_zero(survey.narrow.middles)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether a slit or an interface keeps any one series from serving the whole domain."""
+        return bool(self.domain.outline.is_twin.any())
+
+    def material(self, side: int) -> Material:
+        return self.materials[self.beside[side]]
+
+    def p_on(self, samples: Samples, across: bool = False) -> Array:
+        """p beside points of the boundary; or with `across`, on the other face of those on an interface."""
+        twins = self.domain.outline.twins
+        return np.concatenate(
+            [
+                part.points.values_of(
+                    self.material(twins[side] if across and self.glued[side] else side).equation.p
+                )
+                for part in samples.by_run
+                for side in [part.runs[0].side]
+            ]
+        )
 
     def _data(self, side: int) -> list[Any]:
         return [function.data[side].given for function in (self.a, self.b, self.g)]
@@ -150,9 +224,9 @@ class Problem:
     def is_seam(self, corner: Corner) -> bool:
         """Whether the boundary and the data both go on analytically at a joint."""
         first, second = self.parents[list(corner.sides)]
-        if first == second and first in self._closed:
-            return not self._is_break(corner)
-        return corner.straight and corner.angle == sp.pi and self.continues(corner)
+        if not corner.smooth or min(first, second) < 0:
+            return corner.smooth and first == second
+        return not self._is_break(corner) if first == second else self.continues(corner)
 
     @cached_property
     def ratios(self) -> Array:
@@ -178,18 +252,24 @@ class Problem:
         mixed = (side for side, flux in enumerate(self.flux) if flux and not self.a.is_zero(side))
         return (
             np.isrealobj(self.ratios)
-            and is_nonpositive(self.equation.q * self.sign, self.given_domain)
+            and all(is_nonpositive(own.equation.q * self.sign, own.region) for own in self.materials)
             and all(breaks.is_nonnegative(self.a.data[side], self.b.data[side]) for side in mixed)
         )
 
     @cached_property
-    def scales(self) -> dict[sp.Expr, float]:
-        """The size of each coefficient in the domain. A potential counts from that at which it begins to matter."""
-        found = {
-            expr: float(np.abs(rough_values(expr, self.domain, self.points)).max())
-            for expr in self.coefficients
-        }
-        return found | {self.medium.potential: max(found[self.medium.potential], self.domain.size**-2)}
+    def rates(self) -> Rates:
+        """All along the Steklov sides."""
+        runs = []
+        for side in np.flatnonzero(self.steklov).tolist():
+            fractions = (np.arange(_RATIO_POINTS) + 0.5) / _RATIO_POINTS
+            runs.append(Run(side, 0, np.union1d(fractions, self.surveys[side][2].narrow.middles)))
+        if not runs:
+            return Rates(*np.zeros((4, 0)))
+        with DOUBLE:
+            samples = realise(self.domain, DOUBLE, runs)
+            w = np.concatenate([self.g.data[s.runs[0].side].values(s, False) for s in samples.by_run])
+            lengths = np.concatenate([np.gradient(run.fractions) for run in runs]) * samples.speeds
+            return Rates(samples.points.relative(self.domain.origin), w, w / self.p_on(samples), lengths)
 
     @cached_property
     def may_be_analytic(self) -> bool:
@@ -197,13 +277,14 @@ class Problem:
 
         There the data fixes both second derivatives, so the solution is singular.
         """
+        equation = self.materials[0].equation
         for corner in self.domain.joints:
             right = corner.straight and (corner.angle / sp.pi - sp.S.Half).is_integer
             a, b, g = self._data(corner.sides[0])
             if right and b == 0 and self.continues(corner):
                 terms = (
-                    *sp.Add.make_args(vekua.operator(self.equation.p, self.equation.q, g / a)),
-                    -self.equation.source,
+                    *sp.Add.make_args(vekua.operator(equation.p, equation.q, g / a)),
+                    -equation.source,
                 )
                 values_of = self.domain.points(
                     DOUBLE, np.array([self.domain.local(corner.location)])
@@ -216,7 +297,7 @@ class Problem:
     @property
     def is_enclosed(self) -> bool:
         """Whether it is certain that no feature of the coefficients or the data is narrower than was found."""
-        return self._features_are_sure and all(survey.is_sure for own in self.surveys for survey in own)
+        return all(own.is_sure for own in chain(self.materials, *self.surveys))
 
     @cached_property
     def narrowest(self) -> float:
@@ -227,18 +308,25 @@ class Problem:
         ]
         return (
             2
-            * np.concatenate([self.features.halves, *halves]).min(initial=self.domain.size)
+            * np.concatenate([*(own.features.halves for own in self.materials), *halves]).min(
+                initial=self.domain.size
+            )
             / self.domain.size
         )
 
     @property
     def is_uniform(self) -> bool:
-        """Whether the potential is the same everywhere, whatever the eigenvalue."""
-        return self.medium.potential.is_number and (self.medium.density.is_number or not self.spectral)
+        return all(material.is_uniform for material in self.materials)
+
+    @property
+    def has_source(self) -> bool:
+        return any(material.source != 0 for material in self.materials)
 
     @property
     def is_pure_neumann(self) -> bool:
-        return self.equation.q == 0 and self.a.is_zero() and not self.spectral
+        walls = np.flatnonzero(~self.glued).tolist()
+        no_q = all(material.equation.q == 0 for material in self.materials)
+        return no_q and all(map(self.a.is_zero, walls)) and not self.spectral
 
     @property
     def floor(self) -> float:
@@ -257,9 +345,8 @@ class Problem:
 
     def waves(self, eigenvalue: float = 0.0) -> float:
         """The radians of oscillation, or the e-folds of growth, from the middle of the domain to its rim."""
-        sizes, rim = np.abs(self.potential - eigenvalue / self.p), len(self.given_domain.outline.tail)
-        inside = sizes[rim : len(self.given_domain.survey_points)]  # a narrow peak inside adds few waves
-        return math.sqrt(max(sizes[:rim].max(), np.quantile(inside, 0.9))) * self.domain.size
+        along = abs(eigenvalue) * (np.median(self.rates.rates) if self.is_steklov else 0)
+        return max(along, *(material.waves(eigenvalue) for material in self.materials)) * self.domain.size
 
 
 def _distinct(fractions: set[Fraction], bits: float) -> list[Fraction]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,9 +14,12 @@ import sympy as sp
 
 from ..bases.basis import Basis
 from ..bases.patched import PatchedBasis
+from ..display.drawing import Drawing
+from ..errors import AccuracyWarning, InputError
 from ..geometry.domain import Domain
+from ..geometry.location import Locator
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
-from ..numerics.conversion import export
+from ..numerics.conversion import export, log2_of
 from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points, float_arrays, relative_floats
 from ..numerics.surrogate import Surrogate
@@ -26,6 +30,9 @@ _ROUNDING = 2.0**-DOUBLE_BITS
 _BATCH = 1 << 20  # points that are sorted into inside and outside at once
 _ENTRIES = 1 << 17  # points times functions in one chunk
 _EXACT_BATCH = 512
+_STEEP = (
+    1e4  # on an edge, the error of a gradient is at most about that of u over this part of the domain's size
+)
 _NEAR_CORNER = 1e-3  # of the size of the domain
 
 
@@ -60,7 +67,7 @@ class Field:
         domain, bases = layout.problem.given_domain, tuple(basis for basis, _ in parts.values())
         basis = bases[0] if len(layout) == 1 else PatchedBasis(bases, tuple(parts), layout.tiling, domain)
         coefficients = tuple(export(c) for _, own in parts.values() for c in own)
-        corners = tuple(singularity.corner.location for singularity in layout.singularities)
+        corners = tuple(dict.fromkeys(singularity.corner.location for singularity in layout.singularities))
         return cls(
             basis, coefficients, domain, bits, scale, error, max(noise + bits, 0), corners, layout.centers
         )
@@ -99,6 +106,8 @@ class Field:
                 points = Points(
                     ar, anchors, np.arange(len(anchors)), ar.full(len(anchors), 0j), self.domain.guard
                 )
+            if len(unclear := self._two_faced(points, gradient, 0)):
+                raise InputError(self._ambiguous(self.domain.local(anchors[unclear[0]]), gradient))
             rows.append(self.at(points, gradient))
         return [[export(value) for value in row] for part in rows for row in part]
 
@@ -143,22 +152,63 @@ class Field:
             )
         return known[gradient]
 
-    def _inside(self, X: Array, Y: Array, local: Array, gradient: bool) -> Array:
-        domain = self.domain
-        if self._arithmetic is DOUBLE:
-            values = self.at(domain.points(DOUBLE, local), gradient)
+    @cached_property
+    def _locator(self) -> Locator | None:
+        """Only if there is a slit or an interface."""
+        whole = self.basis
+        return whole.locator if isinstance(whole, PatchedBasis) and whole.locator.has_twins else None
+
+    def _two_faced(self, points: Points, gradient: bool, rounding: float) -> Array:
+        """The numbers of the points that lie on a slit or an interface whose two faces give different results."""
+        if self._locator is None or not len(rows := self._locator.on_twins(points, rounding)):
+            return np.zeros(0, int)
+        assert isinstance(self.basis, PatchedBasis)
+        faces = (replace(self, basis=replace(self.basis, lean=lean)) for lean in (1, -1))
+        with arithmetic(self.bits) as ar:
+            left, right = (face.at(points[rows].to(ar), gradient) for face in faces)
+            sizes = ar.log2(left - right).max(axis=1)
+        room = 2 * self.error + self.scale * 2.0 ** (4 - self.bits)
+        return rows[~(sizes <= log2_of(room * (_STEEP / self.domain.size if gradient else 1)) + 2)]
+
+    def _delicate(self, X: Array, Y: Array, local: Array) -> tuple[Array, Points]:
+        """The points that must not be rounded: the face of a slit may hang on their last bit, and next to a corner
+        a solution varies on the scale of the distance."""
+        domain, index, offsets = self.domain, np.full(len(X), -1), np.zeros(len(X), complex)
+        if self._locator is not None:
+            near = self._locator.near_twins(local)
+            index[near], offsets[near] = 0, X[near] + 1j * Y[near]
+        nearest = np.full(len(X), _NEAR_CORNER * domain.size)
+        for k, corner in enumerate(self.corners, 1):
+            if len(near := np.flatnonzero((distances := np.abs(local - domain.local(corner))) < nearest)):
+                own = relative_floats(X[near], Y[near], corner)
+                own[np.abs(own) < 2 * _ROUNDING * abs(DOUBLE.constant(corner))] = 0
+                index[near], offsets[near], nearest[near] = k, own, distances[near]
+        rows = np.flatnonzero(index >= 0)
+        return rows, Points(DOUBLE, (sp.S.Zero, *self.corners), index, offsets, domain.guard)[rows]
+
+    def _inside(self, X: Array, Y: Array, local: Array, gradient: bool, strict: bool) -> Array:
+        if self._arithmetic is DOUBLE or self._locator is not None:  # no smooth surrogate spans a slit
+            values = self._rounded(self.domain.points(DOUBLE, local), gradient)
         else:
             values = self._surrogate(gradient)(local)
-        # Next to a corner a solution varies on the scale of the distance, so that must not be rounded.
-        for corner in self.corners:
-            if (near := np.abs(local - domain.local(corner)) < _NEAR_CORNER * domain.size).any():
-                offsets = relative_floats(X[near], Y[near], corner)
-                offsets[np.abs(offsets) < 2 * _ROUNDING * abs(DOUBLE.constant(corner))] = 0
-                values[near] = self._rounded(Points.around(DOUBLE, corner, offsets, domain.guard), gradient)
+        rows, points = self._delicate(X, Y, local)
+        if len(rows):
+            values[rows] = self._rounded(points, gradient)
+            if strict and len(rows := rows[self._two_faced(points, gradient, 4 * _ROUNDING)]):
+                values[rows] = np.nan
+                warnings.warn(
+                    f"{self._ambiguous(local[rows[0]], gradient)}; it is NaN", AccuracyWarning, stacklevel=4
+                )
         return values
 
-    def on_arrays(self, x: Any, y: Any, gradient: bool = False) -> list[Any]:
-        """u, or its two derivatives; NaN outside the domain."""
+    def _ambiguous(self, local: complex, gradient: bool) -> str:
+        what = (
+            "the gradient is ambiguous on a slit or an interface" if gradient else "u is ambiguous on a slit"
+        )
+        return f"{what}, as at {self.domain.outline.place(local)}, since its two faces differ. Step off it"
+
+    def on_arrays(self, x: Any, y: Any, gradient: bool = False, strict: bool = True) -> list[Any]:
+        """u, or its two derivatives; NaN outside the domain, and if `strict` where it is ambiguous."""
         X, Y = float_arrays(x, y)
         kind = complex if any(value.imag for value in self.coefficients) or self.basis.is_complex else float
         results = [np.full(X.size, np.nan, dtype=kind) for _ in range(1 + gradient)]
@@ -167,10 +217,18 @@ class Field:
             local = relative_floats(xs, ys, self.domain.origin)
             if (inside := self.domain.holds(local)).any():
                 with DOUBLE:
-                    values = self._inside(xs[inside], ys[inside], local[inside], gradient)
+                    values = self._inside(xs[inside], ys[inside], local[inside], gradient, strict)
                 for result, column in zip(results, values.T):
                     result[start : start + _BATCH][inside] = column if kind is complex else column.real
         return [result.reshape(X.shape)[()] for result in results]
+
+    @property
+    def drawing(self) -> Drawing:
+        """With the interfaces."""
+        drawing = self.domain.drawing
+        return (
+            drawing if self._locator is None else drawing._replace(lines=self._locator.tiling.outline.lines)
+        )
 
     def formula(self, degree: int | None) -> sp.Expr:
         """In closed forms that do not cancel, or with a `degree` in truncated series."""
@@ -189,7 +247,7 @@ class Field:
 
     def picture(self, X: Array, Y: Array) -> Array:
         """Values that are good enough to look at, from the cheapest arithmetic that gives them."""
-        return self._coarse.on_arrays(X, Y)[0]
+        return self._coarse.on_arrays(X, Y, strict=False)[0]
 
     @cached_property
     def _coarse(self) -> Field:

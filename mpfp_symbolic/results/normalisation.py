@@ -1,4 +1,4 @@
-"""The eigenfunctions of a cluster, made orthonormal in L² by quadrature on cells."""
+"""The eigenfunctions of a cluster, made orthonormal with their weight, by quadrature on cells."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..bases.joined import join
 from ..geometry.corners import Corner
-from ..geometry.quadrature import area_rule, edge_rule
+from ..geometry.quadrature import area_rule, boundary_rule, edge_rule
 from ..geometry.tiling import Tiling
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Array
 from ..numerics.conversion import log2_of, scaled
@@ -64,22 +64,28 @@ def _over_areas(result: Polished, bits: float, spare: float) -> Array:
         for cell, tiling, tile, count, corner in _tiles(result.layout, bits):
             if cell in result.spaces[0].parts:
                 singular = (corner.location, domain.ends_at(corner)) if corner else (None, ())
+                weight = result.layout.material(cell).equation.weight
                 points, weights = area_rule(domain, tiling, tile, ar, count, *singular)
                 for rows in (slice(k, k + _CHUNK) for k in range(0, len(points), _CHUNK)):
                     (values,) = _traces(result, cell, points[rows])
-                    gram = gram + (values * weights[rows, None]).T @ values
+                    gram = (
+                        gram + (values * (weights[rows] * points[rows].values_of(weight))[:, None]).T @ values
+                    )
     return gram
 
 
 def _along_edges(result: Polished, bits: float, spare: float) -> Array:
-    """By Green's formula: solutions u and v for Λ + h and Λ' obey (Λ + h - Λ') ∫ u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
+    """By Green's formula: solutions u and v for Λ + h and Λ' obey (Λ + h - Λ') ∫ w u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
 
     The mean over ±h is off by h², and the difference cancels by h. That costs bits, but far fewer points.
     """
     layout, problem, domain = result.layout, result.layout.problem, result.layout.problem.domain
     values = [next(iter(space.parts.values()))[0].medium.eigenvalue for space in result.members]
     extra = math.ceil((result.bits - spare) / 2)
-    step, forms = Fraction(problem.p.min() / layout.reaches.max() ** 2) / 2**extra, np.zeros((2, 1, 1), int)
+    step, forms = (
+        Fraction((problem.p / problem.w).min() / layout.reaches.max() ** 2) / 2**extra,
+        np.zeros((2, 1, 1), int),
+    )
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
         for cell, tiling, tile, count, corner in _tiles(layout, bits):
             if cell not in result.spaces[0].parts:
@@ -92,7 +98,7 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
             if kept:
                 points, normals = (
                     points[:kept],
-                    (normals[:kept] * points[:kept].values_of(problem.equation.p))[:, None],
+                    (normals[:kept] * points[:kept].values_of(layout.material(cell).equation.p))[:, None],
                 )
                 traces = (_traces(result, cell, points, shift) for shift in (0 * step, step, -step))
                 (v, v_flux), *moved = (
@@ -103,12 +109,27 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
         return (forms * factors.reshape(forms.shape)).sum(axis=0)
 
 
+def _on_steklov_sides(result: Polished, bits: float, spare: float) -> Array:
+    problem, size = result.layout.problem, len(result.values)
+    with arithmetic(result.bits - spare) as ar:
+        gram = ar.full((size, size))
+        for cell, tiling, tile, count, corner in _tiles(result.layout, bits):
+            pieces = np.flatnonzero((tiling.pieces.cell == tile) & problem.steklov[tiling.pieces.side])
+            if len(pieces) and cell in result.spaces[0].parts:
+                ends = problem.domain.ends_at(corner) if corner else ()
+                samples, weights = boundary_rule(problem.domain, tiling, ar, count, ends, pieces)
+                (values,) = _traces(result, cell, samples.points)
+                gram = gram + (values * (weights * problem.g.values(samples))[:, None]).T @ values
+    return gram
+
+
 def _gram(result: Polished, bits: float, spare: float) -> tuple[Array, Any]:
     """The inner products of the functions, and their error, which a rule with fewer nodes shows.
 
     `spare` bits of the working precision are not needed. Beyond float64, a point costs too much to fill areas.
     """
     rule = _over_areas if result.bits - spare <= DOUBLE_BITS else _along_edges
+    rule = _on_steklov_sides if result.layout.problem.is_steklov else rule
     coarse = rule(result, bits / _MORE, spare + bits - bits / _MORE if rule is _along_edges else spare)
     for step in range(_MOST_RULES):
         gram = rule(result, bits * _MORE**step, spare)

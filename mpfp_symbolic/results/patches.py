@@ -11,8 +11,8 @@ import sympy as sp
 from ..bases.basis import Basis
 from ..bases.joined import JoinedBasis
 from ..bases.patched import PatchedBasis
-from ..numerics.arithmetic import Array
-from ..numerics.points import float_arrays, relative_floats
+from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.points import Points, float_arrays
 from ..theory.algebra import real_parts
 from .fields import Field
 
@@ -33,9 +33,8 @@ class Patch:
         X, Y = float_arrays(x, y)
         inside = np.array(domain.contains(X, Y))
         if isinstance(whole, PatchedBasis):
-            inside[inside] = (
-                whole.tiling.locate(relative_floats(X[inside], Y[inside], domain.origin)) == self._cell
-            )
+            points = Points.around(DOUBLE, sp.S.Zero, X[inside] + 1j * Y[inside], domain.guard)
+            inside[inside] = whole.locator(points) == self._cell
         return inside if inside.shape else bool(inside)
 
     def __repr__(self) -> str:

@@ -12,12 +12,13 @@ import sympy as sp
 
 from ..bases.basis import Basis
 from ..display import plots
+from ..display.drawing import Drawing
 from ..display.numbers import bound, clipped, digits_of, html_table, vouched
 from ..errors import FormulaWarning, InputError, NoClosedFormError
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import Array
 from ..numerics.conversion import export
-from ..problems.conditions import Robin
+from ..problems.conditions import Condition
 from ..problems.equation import Equation
 from ..solvers.adaptive import Step
 from ..text.expressions import ExprLike
@@ -37,7 +38,7 @@ class Solution:
     """
 
     equation: Equation
-    conditions: tuple[Robin, ...]
+    conditions: tuple[Condition, ...]
     _known: Field | None
     converged: bool
     error_kind: str
@@ -126,6 +127,10 @@ class Solution:
         """Numbers of sides plus fractions of them, and log10 of the size of the residual there."""
         return self._boundary_residual
 
+    @property
+    def _drawing(self) -> Drawing:
+        return self._field.drawing
+
     def _picture(self, X: Array, Y: Array) -> Array:
         return self._field.picture(X, Y)
 
@@ -139,8 +144,8 @@ class Solution:
         if kind == "convergence":
             return plots.convergence((*self._earlier(), *self.history), ax)
         if kind == "patches":
-            return plots.patches(self.domain.drawing, *patch_drawing(self._field), ax)
-        return plots.field(self.domain.drawing, self._picture, ax)
+            return plots.patches(self._field.drawing, *patch_drawing(self._field), ax)
+        return plots.field(self._drawing, self._picture, ax)
 
     def _summary(self) -> list[tuple[str, str]]:
         center = self.domain.center

@@ -13,6 +13,7 @@ import numpy as np
 from mpmath import libmp
 
 from ..display import plots
+from ..display.drawing import Drawing
 from ..display.numbers import bound, clipped, html_table, vouched, vouched_with_error
 from ..display.progress import tracked
 from ..errors import InputError
@@ -57,7 +58,7 @@ class _Normalised:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Eigenfunction(Solution):
-    """A solution with the L² norm 1, for the eigenvalue `value`. It is normalised when it is first used."""
+    """A solution with the norm 1, for the eigenvalue `value`. It is normalised when it is first used."""
 
     value: Any = None
     _place: Any = None
@@ -70,6 +71,11 @@ class Eigenfunction(Solution):
     @property
     def domain(self) -> Domain:
         return self._place[0].settled.result.layout.problem.given_domain
+
+    @property
+    def _drawing(self) -> Drawing:
+        lines = self._place[0].settled.result.layout.problem.domain.outline.lines
+        return self.domain.drawing._replace(lines=lines)
 
     def _picture(self, X: Array, Y: Array) -> Array:
         cluster, index = self._place
@@ -84,7 +90,8 @@ class Eigenfunction(Solution):
 class Spectrum:
     """`values` ascend, repeated by multiplicity. Each has an absolute error and an eigenfunction.
 
-    The functions are orthonormal in L². If `converged` is false, `message` says why.
+    The functions are orthonormal in L² with the weight: over the domain, or along the Steklov sides.
+    If `converged` is false, `message` says why.
     """
 
     equation: Equation
@@ -161,7 +168,7 @@ class Spectrum:
             for v, e in zip(self.values, self.errors[: len(shown)])
         ]
         return plots.gallery(
-            self.domain.drawing,
+            shown[0]._drawing,
             lambda X, Y: np.stack([u._picture(X, Y) for u in tracked("plot", shown)], axis=-1),
             titles,
             ax,

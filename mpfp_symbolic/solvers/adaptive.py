@@ -119,9 +119,10 @@ def first_layout(
         all(s.exponent >= 2 for s in found) if problem.spectral else problem.may_be_analytic
     )
     plain &= not any(
-        s.is_cusp and any(s.flux) for s in found
+        s.is_cusp and any(s.flux) and not s.is_axial for s in found
     )  # a flux acts there on a scale that it cannot see
-    for corners in [False] * plain + [True] * bool(found and not (after and after.kits[0].corners)):
+    choices = [False] * plain + [True] * bool(found and not (after and after.kits[0].corners))
+    for corners in () if problem.is_split else choices:
         limit = _whole_limit(problem, goal, corners or waves > _SERIES_WAVES)
         limit *= problem.narrowest * limit > _PER_FEATURE and (
             problem.is_uniform or waves < 2 * _SERIES_WAVES
@@ -157,18 +158,17 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     amplification = min(max(seen.error - levels.max(), 0), -goal.error)
     tolerance = goal.error - amplification - _MARGIN
     noisy = seen.residuals < seen.noises + _NOISY
+    spent = noisy & [bool(kit.corners) for kit in layout.kits]
     # float64 goes first, for as long as it shows something new.
-    in_double = last.bits == DOUBLE_BITS and (
-        tolerance > _DOUBLE_AIM or levels.max() > _DOUBLE_AIM + _PLAIN_NOISE
-    )
+    newest = levels.max() if len(layout) == 1 else levels[~spent].max(initial=-np.inf)
+    in_double = last.bits == DOUBLE_BITS and (tolerance > _DOUBLE_AIM or newest > _DOUBLE_AIM + _PLAIN_NOISE)
+    in_double &= before is None or not levels[spent].max(initial=-np.inf) > max(newest, tolerance) + _NOISY
     aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance
 
     # The degree that each cell needs, by the decay of its own expansion.
     own = seen.residuals - np.maximum(layout.largest_around(seen.tails) - seen.tails - _BLAME, 0)
     # The functions of a corner come in by their importance, so the first of them gain more than the later ones.
-    rates = np.maximum(
-        seen.rates * np.where(noisy & [bool(kit.corners) for kit in layout.kits], _CORNER_RATE, _RATE), 1e-9
-    )
+    rates = np.maximum(seen.rates * np.where(spent, _CORNER_RATE, _RATE), 1e-9)
     needed = np.where(noisy, seen.degrees + (seen.tails - aim) / rates, degrees + (own - aim) / rates)
     least = np.where(
         noisy & (not in_double), np.minimum(seen.degrees + _SPARE_DEGREES, degrees), degrees + 2 * (own > aim)
@@ -208,6 +208,9 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
             | dark
             | cancelling & in_double
         )
+        # A corner looks alike at every scale. If it is down to its noise and a step gained nothing, it needs bits.
+        if not in_double or (before is not None and seen.error > before.accuracy.error - 1):
+            split &= ~spent
         # A cell that is too large spoils the fit far around it, so the others wait for their turn.
         most = np.minimum(most, _CAUTIOUS * degrees) if split.any() else most
         needed = np.where(split, degrees, np.minimum(needed, np.maximum(most, degrees)))

@@ -78,7 +78,7 @@ def _sensitivity(measure: Measure, rhs: Array) -> Any:
     Near a resonance that outweighs every residual; and a mode that is trapped in a well shows in no other way.
     """
     glued, system, problem = measure.glued, measure.glued.system, measure.layout.problem
-    exact_potential = len(system.layout) == 1 and problem.medium.potential.is_number
+    exact_potential = len(system.layout) == 1 and problem.materials[0].medium.potential.is_number
     if (
         problem.is_dissipative
         or exact_potential
@@ -128,12 +128,14 @@ class Attempts:
         )
         system = System(layout, ar, pins, self.collocation)
         with ar:
-            data = system.on_boundary(problem.g) * system.weights
+            data = system.on_boundary(problem.g.values) * system.weights
             rhs = np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
         glued = system.glued()
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
-        if not abs(measure.scale) <= ar.exponent_range and not (problem.g.is_zero() and problem.source == 0):
+        if not abs(measure.scale) <= ar.exponent_range and not (
+            problem.g.is_zero() and not problem.has_source
+        ):
             raise NotRepresentable
         if (barrier := _barrier(glued)) is not None:
             total, amplification = measure.sampled * barrier, barrier

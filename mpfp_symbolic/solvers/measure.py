@@ -60,13 +60,15 @@ class Measure:
         self.glued, self.fit, system = glued, fit, glued.system
         self.layout, sites, count = system.layout, system.sites, len(system.layout)
         with system.ar as ar:
-            self.peaks, self.noises = np.full(count, -np.inf), np.full(count, -np.inf)
+            self.peaks, self.noises, sloped = np.full((3, count), -np.inf)
             for k, coefficients in fit.coefficients.items():
                 floats, exponent = ar.normalised(glued.watched(k, coefficients))
                 self.peaks[k] = np.log2(np.abs(floats).max()) + exponent
                 # Twice the root of the sum of the worst squares.
                 squares = 2 * (ar.log2(coefficients).max(axis=1) + glued.cells[k].noise)
                 self.noises[k] = 1 + np.logaddexp2.reduce(squares) / 2
+                sloped[k] = 1 + np.logaddexp2.reduce(squares + 2 * glued.cells[k].slopes) / 2
+            levelled = np.nan_to_num(sloped - self.noises, nan=0.0, neginf=_NOTHING)
             cells, data = (
                 self.layout.tiling.pieces.cell[sites.edge[: sites.boundary]],
                 ar.log2(rhs[: sites.boundary]).max(axis=1),
@@ -88,9 +90,19 @@ class Measure:
             np.arange(len(system.lengths)), np.arange(len(pieces.cell), len(system.lengths))
         )
         self.line_cells = np.concatenate(
-            [np.repeat(pieces.cell[:, None], 2, axis=1), ridges.cells, ridges.cells]
+            [np.column_stack([pieces.cell, self.layout.across]), ridges.cells, ridges.cells]
         )
         self.line_lengths = np.append(pieces.length, np.tile(np.abs(np.diff(ridges.ends))[:, 0], 2))
+        self.is_flux = np.concatenate(
+            [np.array(self.layout.problem.flux)[pieces.side], np.repeat([False, True], len(ridges.cells))]
+        )
+        # What a line takes of the noise of each of its cells. A flux takes none from a constant, and across an
+        # interface only a small share from the softer cell.
+        contrasts = system.contrasts[self.line_cells]
+        shares = 2.0 ** levelled[self.line_cells] * contrasts / contrasts.max(axis=1, keepdims=True)
+        pure = np.array([self.layout.problem.a.is_zero(side) for side in pieces.side.tolist()])
+        pure = np.append(pure & ~self.layout.problem.steklov[pieces.side], self.is_flux[len(pure) :])
+        self.shares = np.where(pure[:, None], shares, 1)
         self.sizes = np.linalg.norm(self.residuals, axis=1)
         self.largest = self._by_line(self.sizes)
 
@@ -129,7 +141,7 @@ class Measure:
 
         The series of a cell are cut at the working precision, so they solve the equation to within their noise.
         """
-        return self.noise[self.line_cells].max(axis=1) * _MEAN_NOISE
+        return (self.noise[self.line_cells] * self.shares).max(axis=1) * _MEAN_NOISE
 
     @property
     def sampled(self) -> float:
@@ -157,10 +169,8 @@ class Measure:
 
     def amplified(self) -> tuple[float, float]:
         """The error that the residuals cause far from themselves; and the most that boundary data of size 1 can do."""
-        on_boundary, fitted = (
-            np.arange(len(self.largest)) < len(self.layout.tiling.pieces.cell),
-            self.glued.system.fitted,
-        )
+        on_boundary, fitted = np.zeros(len(self.largest), bool), self.glued.system.fitted
+        on_boundary[: len(self.layout.across)] = self.layout.across == self.layout.tiling.pieces.cell
         patterns = np.zeros((len(fitted), 2))
         patterns[: len(self.line)] = np.column_stack([self.lasting + self.rounding, on_boundary])[self.line]
         lines = self.line[fitted[: len(self.line)]]
@@ -211,4 +221,5 @@ class Measure:
         fractions = start + (stop - start) * (pieces.low[edge] + (pieces.high - pieces.low)[edge] * part)
         with DOUBLE:
             logarithms = (np.log2(self.sizes[: sites.boundary]) + self.exponent) / BITS_PER_DIGIT
-        return problem.parents[pieces.side[edge]] + fractions, logarithms
+        walls = ~problem.glued[pieces.side[edge]]
+        return (problem.parents[pieces.side[edge]] + fractions)[walls], logarithms[walls]

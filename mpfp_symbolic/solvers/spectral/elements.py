@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from scipy.sparse import coo_array
 
 from ...errors import OutOfReachError
 from ...geometry.mesh import Mesh, triangulate
-from ...geometry.sampling import Run, realise
+from ...geometry.sampling import Run, Samples, realise
 from ...geometry.spacing import Spacing, for_shape
 from ...numerics import budget
 from ...numerics.arithmetic import DOUBLE, Array, frozen
@@ -84,13 +85,9 @@ class Elements:
     def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
         self.problem, self.mesh, self.element = problem, mesh, _element(degree)
         budget.reserve(_BYTES * len(mesh.triangles) * len(self.element.powers) ** 2)
-        self.triangles, rim = mesh.triangles, mesh.rim
-        self.edges, self.spans = (
-            np.column_stack([np.arange(len(rim.side)), rim.following]),
-            np.column_stack([rim.start, rim.stop]),
-        )
-        owners = {(t[k - 1], t[k]): (e, k) for e, t in enumerate(self.triangles.tolist()) for k in range(3)}
-        self.owner, head = np.array([owners[a, b] for a, b in self.edges.tolist()]).T
+        self.triangles, self.owner, head = mesh.triangles, mesh.owners, mesh.heads
+        self.edges = np.column_stack([self.triangles[self.owner, head - 1], self.triangles[self.owner, head]])
+        self.spans = np.column_stack([mesh.rim.start, mesh.rim.stop])
         # For each boundary edge, the powers at its first and its last vertex.
         self.at_tail, self.at_head = self.element.powers.T[head - 1], self.element.powers.T[head]
         self.on_edge = self.at_tail + self.at_head == degree
@@ -117,52 +114,50 @@ class Elements:
         np.add.at(nodes, self.owner, bulge * blend)
         return nodes @ self.element.interpolation.T
 
-    def _add_robin(self, blocks: Array) -> None:
-        """∮ p (a / b) u v on the sides with both terms."""
-        problem, mesh = self.problem, self.mesh
+    def _add_boundary(self, blocks: Array, sides: Any, factor: Callable[[Samples], Array]) -> None:
+        """∮ factor u v along these sides."""
         degree = int(self.element.powers[0].sum())
         nodes, weights = gauss(DOUBLE, degree + 2)
         binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
-        for side in np.unique(mesh.rim.side).tolist():
-            if not problem.flux[side] or problem.a.is_zero(side):
-                continue
-            edges = np.flatnonzero(mesh.rim.side == side)
+        for side in np.flatnonzero(sides).tolist():
+            edges = np.flatnonzero(self.mesh.rim.side == side)
             spans = np.diff(self.spans[edges])
             samples = realise(
-                problem.domain, DOUBLE, [Run(side, 0, (self.spans[edges, :1] + nodes * spans).ravel())]
+                self.problem.domain, DOUBLE, [Run(side, 0, (self.spans[edges, :1] + nodes * spans).ravel())]
             )
-            ratios = np.nan_to_num(
-                problem.a.values(samples) / problem.b.values(samples), posinf=1e12, neginf=1e12
-            )
-            density = (ratios * samples.speeds * samples.points.values_of(problem.equation.p)).reshape(
-                len(edges), -1
-            )
+            density = (factor(samples) * samples.speeds).reshape(len(edges), -1)
             k = self.at_head[edges, None]
-            values = (
-                binomials[k]
-                * nodes[:, None] ** k
-                * (1 - nodes[:, None]) ** (degree - k)
-                * self.on_edge[edges, None]
-            )
+            values = binomials[k] * nodes[:, None] ** k * (1 - nodes[:, None]) ** (degree - k)
+            values = values * self.on_edge[edges, None]
             weighted = values * (density * weights * np.abs(spans))[..., None]
             np.add.at(blocks, self.owner[edges], weighted.transpose(0, 2, 1) @ values)
 
+    def _robin(self, samples: Samples) -> Array:
+        ratios = self.problem.a.values(samples) / self.problem.b.values(samples)
+        return np.nan_to_num(ratios, posinf=1e12, neginf=1e12) * self.problem.p_on(samples)
+
     def assemble(self) -> Elements:
         problem, element, areas = self.problem, self.element, self.element.weights * self.jacobians
-        p, q = (
-            rough_values(c, problem.domain, self.points.ravel()).reshape(areas.shape)
-            for c in (problem.equation.p, problem.equation.q)
-        )
+        p, q, w = values = np.empty((3, *areas.shape))
+        for k, material in enumerate(problem.materials):
+            own, equation = problem.beside[self.mesh.beside] == k, material.equation
+            for table, expr in zip(values, (equation.p, equation.q, equation.weight * int(material.shifted))):
+                table[own] = rough_values(expr, problem.domain, self.points[own].ravel()).reshape(
+                    own.sum(), -1
+                )
         rooted = self.gradients * np.sqrt(p * element.weights / self.jacobians)[..., None]
         rooted = np.concatenate([rooted.real, rooted.imag], axis=1)
-        masses, potentials = (
-            (element.values.T * weights[:, None]) @ element.values for weights in (areas, q * areas)
-        )
+        masses, potentials = ((element.values.T * (own * areas)[:, None]) @ element.values for own in (w, q))
         blocks = rooted.transpose(0, 2, 1) @ rooted - potentials
-        self._add_robin(blocks)
+        self._add_boundary(
+            blocks, [f and not problem.a.is_zero(k) for k, f in enumerate(problem.flux)], self._robin
+        )
+        self._add_boundary(masses, problem.steklov, problem.g.values)
         numbers = _numbering(self.triangles, element.powers)
         free = np.ones(numbers.max() + 1, bool)
-        free[numbers[self.owner][self.on_edge & ~np.array(problem.flux)[self.mesh.rim.side, None]]] = False
+        free[
+            numbers[self.owner][self.on_edge & ~(problem.flux | problem.glued)[self.mesh.rim.side, None]]
+        ] = False
         self.unknowns = np.where(free, np.cumsum(free) - 1, -1)[numbers].astype(np.intc)
         rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
         kept = (rows >= 0) & (columns >= 0)
@@ -184,9 +179,11 @@ class Elements:
 
 def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
     """On a mesh that resolves the eigenfunctions up to `value`."""
-    domain, boxes = problem.domain, problem.features
-    spacing = Spacing.even(_LARGEST * domain.size, _SLOPE).lowered(boxes.middles, _BOX_SIZES * boxes.halves)
-    spacing = sizing.for_waves(problem, sizing.for_data(problem, spacing), value, _RADIANS, _FOLDS)
+    domain = problem.domain
+    spacing = sizing.for_data(problem, Spacing.even(_LARGEST * domain.size, _SLOPE))
+    for material in problem.materials:
+        spacing = spacing.lowered(material.features.middles, _BOX_SIZES * material.features.halves)
+        spacing = sizing.for_waves(problem, material, spacing, value, _RADIANS, _FOLDS)
     if sharp := [s for s in found if s.exponent < 1]:
         places = np.array([domain.local(s.corner.location) for s in sharp])
         shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
@@ -195,7 +192,9 @@ def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, 
         with DOUBLE:
             elements = Elements(
                 problem,
-                triangulate(domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend)),
+                triangulate(
+                    domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend), problem.glued
+                ),
                 degree,
             )
             if (elements.jacobians > 0).all():

@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh, qr
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh, splu
 
 from ...errors import OutOfReachError
+from ...numerics import budget
 from ...numerics.arithmetic import Array
 from ...patches.singularities import Singularity
 from ...problems.problem import Problem
 from .elements import Elements, discretised
+from .scales import scales, weyl_count, weyl_value
 
 _STRETCH = 40  # eigenvalues on one mesh, so that a long run has results early
 _BEYOND = 5  # more that are computed, to find a gap for the end of a stretch
@@ -48,23 +50,10 @@ class Cluster(NamedTuple):
     top: float
 
 
-def weyl_count(problem: Problem, value: float) -> float:
-    """Roughly, and rather too many, the eigenvalues below `value`."""
-    domain, squares = problem.given_domain, np.maximum(value + problem.q, 0) / problem.p
-    flux, inside = (
-        problem.domain.outline.side_lengths[problem.flux].sum(),
-        slice(len(domain.outline.tail), len(domain.survey_points)),
-    )
-    return float(domain.outline.area * squares[inside].mean() + flux * np.sqrt(squares).mean()) / (
-        4 * math.pi
-    )
-
-
-def _weyl_value(problem: Problem, index: float) -> float:
-    low, step = float(-problem.q.max()), problem.p.min() / problem.domain.outline.area
-    while weyl_count(problem, low + step) < index:
-        step *= 1.2
-    return low + step
+def _factored(matrix: Any) -> tuple[Any, int]:
+    """The factors of a symmetric matrix, and the number of its negative eigenvalues."""
+    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors, int((factors.U.diagonal() < 0).sum())
 
 
 class _Shifted:
@@ -72,12 +61,24 @@ class _Shifted:
 
     def __init__(self, elements: Elements, value: float) -> None:
         self.elements, self.value = elements, value
-        matrix = (elements.stiffness - value * elements.mass).tocsc()
-        self.factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        self.below = int((self.factors.U.diagonal() < 0).sum())
+        self.factors, self.below = _factored(elements.stiffness - value * elements.mass)
+        self.massive = elements.mass.diagonal() > 0
+        if not self.massive.all():  # in Steklov's problem, the inertia of the inside belongs to no eigenvalue
+            self.below -= _factored(elements.stiffness[~self.massive][:, ~self.massive])[1]
+
+    def _from_the_boundary(self, count: int) -> tuple[Array, Array]:
+        """Where the mass lies on the boundary alone, a dense problem there has all eigenvalues."""
+        loads = self.elements.mass[:, self.massive].toarray()
+        budget.reserve(3 * loads.nbytes)
+        responses = self.factors.solve(loads)
+        inverses, vectors = eigh(loads.T @ responses, loads[self.massive])
+        chosen = np.flatnonzero(inverses > 0)[::-1][:count]
+        return self.value + 1 / inverses[chosen], responses @ vectors[:, chosen] / inverses[chosen]
 
     def above(self, count: int, seed: int) -> tuple[Array, Array]:
         """The next eigenvalues, and their vectors."""
+        if not self.massive.all():
+            return self._from_the_boundary(count)
         stiffness, mass = self.elements.stiffness, self.elements.mass
         size = mass.shape[0]
         if size <= max(_DENSE, 3 * count):
@@ -108,9 +109,9 @@ class _Shifted:
 
 
 def _below_all(elements: Elements, problem: Problem) -> _Shifted:
-    """Only a Robin condition with a / b < 0 takes eigenvalues below min(-q)."""
-    depth = problem.p.min() / problem.domain.size**2 + problem.p.max() * problem.ratios.min(initial=0) ** 2
-    while (shifted := _Shifted(elements, -problem.q.max() - depth)).below:
+    lift, sink, unit, _ = scales(problem)
+    depth = unit + sink
+    while (shifted := _Shifted(elements, -lift - depth)).below:
         depth *= 2
     return shifted
 
@@ -163,13 +164,14 @@ def stretches(
     start, index, before = (
         (None, 0, -math.inf) if weyl_count(problem, low) < _STRETCH else (low, None, -math.inf)
     )
+    lift = scales(problem).lift
     while count > (index or 0) and (start is None or before < high):
         expected = weyl_count(problem, low) if index is None else index
         wanted = int(
             min(count - expected, _STRETCH, weyl_count(problem, min(high, 1e300)) - expected + _BEYOND)
         )
         wanted, beyond = max(wanted, 1), _BEYOND
-        top = _weyl_value(
+        top = weyl_value(
             problem, expected + wanted + 2 * math.sqrt(expected + wanted) * (not all(problem.flux)) + 2
         )
         degree = next(degree for last, degree in _DEGREES if expected + wanted <= last)
@@ -195,7 +197,7 @@ def stretches(
                 or not ends
                 or (index is None and before > low - _spacing(values) / 4)
             ):
-                top, beyond = top + (top + problem.q.max()) * (len(values) < wanted + beyond), 2 * beyond + 1
+                top, beyond = top + (top + lift) * (len(values) < wanted + beyond), 2 * beyond + 1
                 continue
             last = (
                 max(ends[:3], key=lambda k: values[k + 1] - values[k])
@@ -203,7 +205,7 @@ def stretches(
                 else ends[0]
             )
             cut = (values[last] + values[last + 1]) / 2
-            if values[last] + problem.q.max() > 1.3 * (top + problem.q.max()):
+            if values[last] + lift > 1.3 * (top + lift):
                 top = values[last]
             elif (
                 index not in (None, shifted.below) and start is not None

@@ -22,6 +22,7 @@ from ...patches.layout import Layout
 from ..measure import Accuracy, Measure
 from ..system import Combination, Glued, Pins, System
 from .guesses import Cluster
+from .scales import scales
 
 _MOST_STEPS = 16
 _PIN_WEIGHT = 40.0  # so that a pin outweighs the residuals that it causes
@@ -106,14 +107,17 @@ def _shift_error(measure: Measure, value: float) -> float:
     δΛ = ∫ p u δ(∂u/∂n).
     """
     problem, system, layout = measure.layout.problem, measure.glued.system, measure.layout
-    height = abs(value + problem.q.max()) + problem.p.max() * problem.ratios.min(initial=0) ** 2
-    local = measure.local * (height + problem.p.min() / problem.domain.size**2 / 1000)
+    (lift, sink, unit, mass), pieces = scales(problem), layout.tiling.pieces
+    local = measure.local * (abs(value + lift) + sink + unit / 1000)
     peaks = (2.0**measure.peaks)[measure.line_cells].max(axis=1) + measure.largest * 2.0 ** max(
         measure.exponent, -1000
     )
-    weights = 2 * problem.p.max() * measure.line_lengths * peaks / system.lengths[measure.line_edges]
-    weights[: len(layout.tiling.pieces.side)] *= np.array(problem.flux)[layout.tiling.pieces.side]
-    return local * math.sqrt(problem.domain.outline.area) + float(measure.carried(weights[:, None])[0])
+    # A jump of u meets the flux of the eigenfunction, which is no larger in a stiff material than beside it.
+    p = np.array([material.p.max() for material in problem.materials])[layout.kinds]
+    p = np.where(measure.is_flux, *(own[measure.line_cells].max(axis=1) for own in (p, p / system.contrasts)))
+    weights = 2 * p * measure.line_lengths * peaks / system.lengths[measure.line_edges]
+    weights[: len(pieces.side)] *= (problem.flux | problem.glued)[pieces.side]
+    return local * math.sqrt(mass) + float(measure.carried(weights[:, None])[0])
 
 
 class Polisher:
@@ -141,7 +145,7 @@ class _Attempt:
     def __init__(self, cluster: Cluster, layout: Layout, ar: Arithmetic, target: float) -> None:
         self.cluster, self.ar, self.target, self.problem = cluster, ar, target, layout.problem
         self.system, self.rhs = pinned(layout, ar, cluster.pins, cluster.shapes)
-        self.natural = scaled(self.problem.p.min() / self.problem.domain.size**2)
+        self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
         self.first: Glued | None = None
 
     def _trial(self, value: Fraction, frame: Array) -> _Trial:
@@ -152,7 +156,8 @@ class _Attempt:
         glued = self.system.glued(value, like=self.first)
         self.first, fit = self.first or glued, glued.fit(rhs)
         with self.ar:
-            return _Trial(value, glued, fit, frame, fit.residuals[:rows][self.system.fitted[:rows]] @ frame.T)
+            weighted = (fit.residuals * self.system.emphasis[:, None])[:rows][self.system.fitted[:rows]]
+            return _Trial(value, glued, fit, frame, weighted @ frame.T)
 
     def _measured(self, trial: _Trial, mixing: Array) -> Eigenspace:
         with self.ar as ar:
@@ -165,7 +170,7 @@ class _Attempt:
             coefficients = {k: own @ mixing for k, own in trial.fit.coefficients.items()}
             fit = Combination(coefficients, trial.fit.shares, trial.fit.residuals @ mixing)
         measure, value = Measure(trial.glued, fit, self.rhs), trial.value
-        blur = scaled(abs(float(value)) + abs(self.problem.q.max()), 2 - ar.bits)  # the rounding of Λ - V
+        blur = scaled(abs(float(value)) + abs(self.lift), 2 - ar.bits)  # the rounding of Λ - V
         error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur
         # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
         scale = (
@@ -258,7 +263,7 @@ def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
     """With what the iteration cannot see: inexact input, and a jump to another eigenvalue; and the cause, if so."""
     problem, spaces, cause, guesses = result.layout.problem, [], "", iter(cluster.values)
     for space in sorted(result.spaces, key=lambda space: space.value):
-        error = space.error + problem.floor * abs(float(space.value) + problem.q.max())
+        error = space.error + problem.floor * abs(float(space.value) + scales(problem).lift)
         cause = problem.floor_cause if error > 2 * space.error else cause
         moved = max(abs(float(space.value) - next(guesses)) for _ in range(space.size))
         if moved > cluster.gap / 2 and moved > space.error:

@@ -1,0 +1,212 @@
+"""The solutions that are regular on an axis, where p vanishes, as series of u itself in Z and Z̄.
+
+With p = Σ p_ab Z^a Z̄^b, and q and the source f likewise, the equation reads for each j and l
+
+    Σ 2 p_ab [(j + 1)(l + 1 - b) + (l + 1)(j + 1 - a)] u_(j+1-a, l+1-b) + Σ q_ab u_(j-a, l-b) = f_jl.
+
+Since p_00 = 0 and p_01 = -p_10, the highest degree enters as differences of neighbours. That leaves one solution for
+each degree n free, which starts as r^n P_n(cos θ) = Σ c_j c_l Z^j Z̄^l, with c_j = (1/2)_j / j!.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ..errors import NoClosedFormError, OutOfReachError
+from ..limits import MAX_SERIES_DEGREE
+from ..numerics import budget
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.points import Points
+from ..numerics.polynomials import Polynomials, Table
+from ..numerics.taylor import taylor
+from ..symbols import x, y
+from ..theory.algebra import real_parts
+from .basis import Basis
+from .coefficients import EXACT
+from .expansions import Atlas, Frame, expansion
+from .protocol import Medium, Values
+
+_TRIAL_ORDER, _TRIAL_DEGREES = (
+    3,
+    70,
+)  # so many solutions must converge in float64 within so many further degrees
+
+
+def _terms(square: Array) -> list[tuple[int, int, Any]]:
+    return [(a, b, square[a, b]) for a, b in np.argwhere(square != 0).tolist()]
+
+
+def _parts(
+    ar: Arithmetic, p: Array, q: Array, f: Array | None, order: int, degree: int | None
+) -> list[Array]:
+    """Entry [l, k] of part n is the coefficient of Z^(n-l) Z̄^l in solution k; with f, in the one for that source."""
+    zero, lead, width = p[1, 0] * 0, p[1, 0], order + 1 if f is None else 1
+    p_terms, q_terms = [term for term in _terms(p) if sum(term[:2]) > 1], _terms(q)
+    memory = max(
+        [a + b + 1 for a, b, _ in q_terms] + [a + b - 1 for a, b, _ in p_terms] + [0 if f is None else 1]
+    )
+    c, parts, levels = ar.constants([1]), list[Array](), list[float]()
+    for n in range((order + MAX_SERIES_DEGREE if degree is None else degree) + 1):
+        budget.check()
+        l = np.arange(n)
+        j, sums = n - 1 - l, np.full((n, width), zero)
+        if f is not None and 0 < n <= len(f):
+            sums = sums + f[j, l][:, None]
+        for a, b, value in q_terms:
+            if a + b < n:
+                sums[b : n - a] -= parts[n - 1 - a - b] * value
+        for a, b, value in p_terms:
+            if a + b <= n:
+                rows = slice(max(b - 1, 0), min(n + 1 - a, n))
+                factors = (2 * ((j + 1) * (l + 1 - b) + (l + 1) * (j + 1 - a)))[rows]
+                earlier = parts[n + 1 - a - b][rows.start + 1 - b : rows.stop + 1 - b]
+                sums[rows] -= earlier * (np.full(len(factors), value) * factors)[:, None]
+        kernel = c * c[::-1]
+        part = np.concatenate(
+            [np.full((1, width), zero), sums / (c[j] * c[l] * ((2 * j + 1) * (2 * l + 1)) * lead)[:, None]]
+        )
+        part = np.cumsum(part, axis=0)
+        part = (part - (part[0] + part[-1]) / 2) * kernel[:, None]
+        if f is None and n <= order:
+            part[:, n] += kernel
+        parts.append(ar.array(part) if ar is EXACT else part)
+        levels.append(ar.top(parts[-1]) + math.log2(n + 1))
+        c = np.append(c, c[-1] * (2 * n + 1) / (2 * n + 2))
+        started = n >= (order if f is None else len(f))
+        if (
+            degree is None
+            and started
+            and not max(levels[max(len(levels) - memory, 0) :], default=-math.inf) > max(levels) - ar.bits - 2
+        ):
+            return parts[: max(len(parts) - memory, order + 1)]
+    if degree is None:
+        raise OutOfReachError("the series of the solutions about the axis does not reach across its patch")
+    return parts
+
+
+@dataclass(frozen=True, repr=False)
+class AxialBasis(Basis):
+    """Those of the degrees 0 to `order` in Z = (z - center) / (reach * direction), where the axis is real.
+
+    `coefficients` are p, q and the weight. With a `source`, the one function solves the equation with that right side.
+    """
+
+    medium: Medium
+    coefficients: tuple[sp.Expr, sp.Expr, sp.Expr]
+    center: sp.Expr
+    direction: sp.Expr
+    reach: sp.Expr
+    order: int = 0
+    source: sp.Expr | None = None
+    atlas: Atlas | None = field(default=None, compare=False)
+
+    def __len__(self) -> int:
+        return self.order + 1 if self.source is None else 1 + self.source.has(sp.I)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @property
+    def _center(self) -> sp.Expr:
+        return self.center
+
+    def _description(self) -> str:
+        return (
+            f"{'particular solution' if self.source else 'powers on the axis'} at {real_parts(self.center)}"
+        )
+
+    def shifted(self, eigenvalue: Fraction) -> AxialBasis:
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame(self.center, self.reach * self.direction)
+
+    def _series_of(self, expr: sp.Expr, ar: Arithmetic, degree: int | None) -> Array:
+        if degree is not None:
+            return taylor(expr, self.center, self.frame.unit, degree + 1)
+        return (
+            expansion(expr, self.frame, ar)
+            if self.atlas is None
+            else self.atlas.expansion(expr, self.frame, ar)
+        )
+
+    def _table(self, ar: Arithmetic, degree: int | None = None) -> Table:
+        (p, q, weight), square = self.coefficients, ar.constant(self.reach) ** 2
+        q = self._series_of(q, ar, degree)
+        if self.medium.eigenvalue and self.medium.density != 0:
+            other = self._series_of(weight, ar, degree) * ar.constant(self.medium.eigenvalue)
+            q, other = (q.copy(), other) if len(q) >= len(other) else (other, q)
+            q = q + other[0, 0] * 0
+            q[: len(other), : len(other)] += other
+        f = None if self.source is None else self._series_of(self.source, ar, degree) * square
+        parts = _parts(ar, self._series_of(p, ar, degree), q * square, f, self.order, degree)
+        j, l = np.array([(n - l, l) for n in range(len(parts)) for l in range(n + 1)]).T
+        return Table(j, l, np.concatenate(parts))
+
+    def checked(self, eigenvalue: float) -> AxialBasis:
+        """OutOfReachError if the series are slow to get as far as `reach`."""
+        with DOUBLE:
+            table = replace(self, order=_TRIAL_ORDER).shifted(Fraction(eigenvalue))._table(DOUBLE)
+        if not np.isfinite(table.rows).all() or table.l[-1] > _TRIAL_ORDER + _TRIAL_DEGREES:
+            raise OutOfReachError(
+                "the series of the solutions about the axis does not reach across its patch"
+            )
+        return self
+
+    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+        with points.ar as ar:
+            known = self.__dict__.get("_known", (None, False, None))
+            if known[0] is not ar or known[1] < gradient:
+                known = self.__dict__["_known"] = (
+                    ar,
+                    gradient,
+                    Polynomials(ar, self._table(ar), gradient, ar.bits),
+                )
+            turn, width = 1 / ar.constant(self.frame.unit), known[2].majorant.shape[1]
+            Z = points.relative(self.center) * turn
+            values, radius = known[2](Z), min(np.log2(np.abs(DOUBLE.array(Z)).max() + 1e-300), 0)
+            sizes = (
+                known[2].majorant
+                + (radius * known[2].own_degrees + np.log2(known[2].own_degrees + 4) / 2)[:, None]
+            )
+            parts = [values[:, :width]]
+            if gradient:
+                along, across = values[:, width : 2 * width] * turn, values[:, 2 * width :] * ar.conj(turn)
+                parts += [along + across, (along - across) * 1j]
+            u, *rates = (np.hstack([ar.real(part), ar.imag(part)][: len(self) // width]) for part in parts)
+            return Values(u, np.resize(np.logaddexp2.reduce(sizes) + 1 - ar.bits, len(self)), *rates)
+
+    def _series(self, k: int, degree: int) -> sp.Expr:
+        """`degree` counts from the leading power."""
+        own = replace(self, order=k * (self.source is None))
+        a, b = sp.symbols("a b", real=True, cls=sp.Dummy)
+        total = sp.expand(
+            sp.Add(
+                *(
+                    c[-1] * (a + sp.I * b) ** j * (a - sp.I * b) ** l
+                    for j, l, c in zip(*own._table(EXACT, own.order + degree))
+                )
+            )
+        )
+        Z = real_parts(sp.expand((x + sp.I * y - self.center) * sp.conjugate(self.direction) / self.reach))
+        return real_parts(total)[k * (self.source is not None)].xreplace(dict(zip((a, b), Z)))
+
+    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+        p, q, _ = self.coefficients
+        shifted, source = self.medium.eigenvalue and self.medium.density != 0, self.source or sp.S.Zero
+        if (
+            q != 0
+            or shifted
+            or not (p.is_polynomial(x, y) and source.is_polynomial(x, y))
+            or sp.total_degree(p) > 1
+        ):
+            raise NoClosedFormError("it is known only as a series")
+        return self._series(k, 0 if self.source is None else sp.total_degree(source, x, y) + 1)

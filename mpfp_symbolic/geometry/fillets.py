@@ -1,0 +1,111 @@
+"""Corners between segments and arcs, rounded by exact tangent arcs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import sympy as sp
+
+from ..errors import InputError
+from ..numerics.arithmetic import DOUBLE
+from ..text.expressions import as_complex
+from ..theory.algebra import real_parts
+from .booleans import Loops
+from .corners import Corner, opening
+from .crossings import NEAR, Circle, Line, carrier, inner, meetings
+from .curves import Arc, Side
+from .outline import Outline
+
+
+class _Touch(NamedTuple):
+    """Where a fillet meets a side: the point, its t, and its fraction of the side from the corner."""
+
+    point: sp.Expr
+    t: sp.Expr
+    fraction: float
+
+
+def _beside(side: Side, distance: sp.Expr) -> Line | Circle:
+    """At a distance to the left."""
+    own = carrier(side)
+    if isinstance(own, Line):
+        unit = own.direction / sp.sqrt(inner(own.direction, own.direction))
+        return Line(own.point + sp.I * unit * distance, own.direction)
+    assert own is not None
+    return Circle(own.center, own.radius - distance * side.way)
+
+
+def _touch(side: Side, end: int, center: sp.Expr, beside: Line | Circle) -> _Touch:
+    own, start, span = carrier(side), (side.t0, side.t1)[end], (side.t1 - side.t0) * (-1) ** end
+    if isinstance(own, Line):
+        where = inner(center - own.point, own.direction) / inner(own.direction, own.direction)
+        point = own.point + where * own.direction
+    else:
+        assert own is not None and isinstance(beside, Circle)
+        point, way = (
+            own.center + (center - own.center) * own.radius / beside.radius,
+            side.way * (-1) ** end,
+        )
+        rays = [real_parts(sp.expand(ray - own.center)) for ray in (side.ends[end], point)]
+        where = start + way * opening(*rays[::way])
+    return _Touch(
+        as_complex(real_parts(sp.expand(point))), where, float(DOUBLE.constant((where - start) / span))
+    )
+
+
+def _rounding(outline: Outline, corner: Corner, radius: sp.Expr, place: str) -> tuple[Side, list[_Touch]]:
+    """The arc from the second side of the corner to the first, and where it meets those two."""
+    sides, signs = [outline.sides[k] for k in corner.sides], outline.orientation[list(corner.sides)].tolist()
+    if not all(map(carrier, sides)):
+        raise InputError(
+            f"a fillet needs segments or arcs on both sides, and the corner at {place} has a curve"
+        )
+    convex = 1 if DOUBLE.constant(corner.angle) < math.pi else -1
+    beside, ends = (
+        [_beside(s, radius * convex * sign) for s, sign in zip(sides, signs)],
+        (signs[0] < 0, signs[1] > 0),
+    )
+    possible = all(isinstance(own, Line) or DOUBLE.constant(own.radius) > 0 for own in beside)
+    options = [
+        (center, [_touch(side, int(end), center, own) for side, end, own in zip(sides, ends, beside)])
+        for center in (meetings(*beside) if possible else ())
+    ]
+    options = [own for own in options if all(0 < touch.fraction < 1 + NEAR for touch in own[1])]
+    if not options:
+        raise InputError(
+            f"a fillet of radius {radius} does not fit the corner at {place}: its sides are too short"
+        )
+    center, touches = min(options, key=lambda own: own[1][0].fraction + own[1][1].fraction)
+    rays = [real_parts(sp.expand(touch.point - center)) for touch in touches[::-1]]
+    start = opening((sp.S.One, sp.S.Zero), rays[0]) % (2 * sp.pi)
+    arc = Arc(real_parts(center), radius, start, start + convex * opening(*rays[::convex]))
+    return arc.between(arc.t0, arc.t1, (touches[1].point, touches[0].point)), touches
+
+
+def rounded(loops: Loops, outline: Outline, corners: Sequence[tuple[Corner, str]], radius: sp.Expr) -> Loops:
+    """Each corner comes with its place. A fillet stands between its sides, and a side that is used up is left out."""
+    marks = [[_Touch(side.ends[end], (side.t0, side.t1)[end], 0) for end in (0, 1)] for side in outline.sides]
+    after: dict[int, tuple[Side, str]] = {}
+    for corner, place in corners:
+        arc, touches = _rounding(outline, corner, radius, place)
+        forwards = bool(outline.orientation[corner.sides[0]] > 0)
+        marks[corner.sides[0]][not forwards], marks[corner.sides[1]][forwards] = touches
+        after[corner.sides[forwards]] = arc if forwards else arc.reversed(), place
+    result = []
+    for loop, first in zip(loops, accumulate(map(len, loops), initial=0)):
+        sides = []
+        for k, side in enumerate(loop, first):
+            start, stop = marks[k]
+            if (rest := 1 - start.fraction - stop.fraction) < -NEAR:
+                raise InputError(
+                    f"a fillet of radius {radius} does not fit the corner at {after[k][1]}: "
+                    f"it overlaps the one at the other end of side {k}"
+                )
+            if rest > NEAR:
+                sides.append(side if rest == 1 else side.between(start.t, stop.t, (start.point, stop.point)))
+            sides += [after[k][0]] if k in after else []
+        result.append(tuple(sides))
+    return tuple(result)
