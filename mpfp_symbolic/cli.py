@@ -16,7 +16,13 @@ from .display.console import SPELLED
 from .errors import AccuracyWarning, InputError, MPFPError
 
 BAD_INPUT, MISSED_ACCURACY, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
-_LISTS = ("--at", "--between", "--center", "--robin")  # their numbers may also be separated by spaces
+_LISTS = (
+    "--at",
+    "--between",
+    "--center",
+    "--robin",
+    "--fillet",
+)  # their numbers may also be separated by spaces
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 _EXIT_CODES = """exit codes:
@@ -26,14 +32,17 @@ _DOMAINS = """domains:
   square (is [-1,1]^2)        rectangle:X0,X1,Y0,Y1      (sides: bottom, right, top, left)
   "polygon:X,Y;X,Y;X,Y"       polygon:FILE               (side j runs from vertex j to j + 1)
   "polar:R(t)"                "parametric:X(t),Y(t)"     (t from 0 to 2 pi)
+  geojson:FILE                (one polygon, with any holes)
   "sides:SIDE;SIDE"  of  segment(X0,Y0,X1,Y1), arc(X,Y,RADIUS,START,END), curve(X(t),Y(t),T0,T1)"""
 _EXAMPLES = {
     "solve": """  mpfp solve --yukawa 10 --domain disk --dirichlet "exp(10*x)" --digits 50 --at 0.3,0.2
   mpfp solve --potential "e^y/4" --domain square --dirichlet 1 --at -0.5,0.2 --json
-  mpfp solve --source -2 --domain ellipse:2,1 --hole disk:0.3 --dirichlet 0 --neumann 0 --at 1,0""",
+  mpfp solve --source -2 --domain ellipse:2,1 --hole disk:0.3 --dirichlet 0 --neumann 0 --at 1,0
+  mpfp solve --domain square --within disk:0.5 --within-p 10 --dirichlet x --at 0.7,0.2""",
     "eig": """  mpfp eig --domain disk --count 10 --digits 30
   mpfp eig --potential "-20*exp(-r^2)" --domain disk:2 --between -20,0
-  mpfp eig --domain "polygon:0,0;1,0;1,1;-1,1;-1,-1;0,-1" --neumann 0 --count 4 --json""",
+  mpfp eig --domain "polygon:0,0;1,0;1,1;-1,1;-1,-1;0,-1" --neumann 0 --count 4 --json
+  mpfp eig --domain ellipse:2,1 --steklov --count 5""",
     "table": """  mpfp table --yukawa c --order 4 --format markdown
   mpfp table --p "(2+x)^2*e^y" --order 4 --powers --format latex
   mpfp table --potential "x^2+sin(y)" --order 4 --degree 6 --format python""",
@@ -68,14 +77,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
-class _Condition(argparse.Action):
-    """Keeps the conditions in the order in which they are given."""
+class _InOrder(argparse.Action):
+    """Keeps the options that share a `dest` in the order in which they are given, each with its name."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
-        namespace.conditions = [*(namespace.conditions or []), (self.option_strings[0].lstrip("-"), values)]
+        earlier = getattr(namespace, self.dest) or []
+        setattr(namespace, self.dest, [*earlier, (self.option_strings[0].lstrip("-"), values)])
 
 
-def _equation_options(parser: _Parser, source: bool = False) -> None:
+def _equation_options(parser: _Parser, source: bool = False, weight: bool = False) -> None:
     group = parser.section("equation: div(p grad u) + q u = source; Laplace's unless given")
     kinds = group.alternatives()
     kinds.add_argument("--laplace", action="store_true", help="q = 0")
@@ -86,6 +96,10 @@ def _equation_options(parser: _Parser, source: bool = False) -> None:
     group.add_argument("--p", "-p", default="1", help="an expression; default 1")
     if source:
         group.add_argument("--source", metavar="F", default="0", help="the right side; default 0")
+    if weight:
+        group.add_argument(
+            "--weight", metavar="W", help="of the eigenvalue: -(div p grad + q) u = eigenvalue W u"
+        )
     group.add_argument("--u0", help="a particular solution; found if not given")
     group.add_argument(
         "--coordinates", metavar="NAME", help="cartesian, polar, parabolic, elliptic:A, bipolar:A, or Phi(z)"
@@ -96,17 +110,31 @@ def _equation_options(parser: _Parser, source: bool = False) -> None:
 
 
 def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
+    spectral = "curve" in plots
+    group = parser.section("materials: each --within, followed by what differs inside it; a later one wins")
+    group.add_argument("--within", action=_InOrder, dest="regions", metavar="DOMAIN", help="a region")
+    for name in ("p", "q", "weight" if spectral else "source"):
+        group.add_argument(f"--within-{name}", action=_InOrder, dest="regions", metavar=name.upper())
     group = parser.section("domain and conditions: one condition, or one for each side or loop, in order")
     group.add_argument("--domain", default="disk", help="see below; default disk")
-    group.add_argument("--hole", action="append", default=[], metavar="DOMAIN", help="cut out this domain")
+    for name, metavar, text in (
+        ("hole", "DOMAIN", "cut out this domain; this and the next four act in their order"),
+        ("union", "DOMAIN", "join this domain to it"),
+        ("intersect", "DOMAIN", "keep what also lies in this domain"),
+        ("fillet", "R[,K...]", "round all corners, or those with these indices, with the radius R"),
+        ("slit", "SIDE", "cut a slit, such as segment(0,0,1,0); its left and right faces are two more sides"),
+    ):
+        group.add_argument(f"--{name}", action=_InOrder, dest="edits", metavar=metavar, help=text)
     for name, metavar, text in (
         ("dirichlet", "G", "u = G"),
         ("neumann", "G", "du/dn = G; G may name the outward normal nx, ny"),
         ("robin", "A,B,G", "A u + B du/dn = G"),
-    ):
-        options: dict[str, Any] = {"nargs": "?", "const": "0"} if name != "robin" and "curve" in plots else {}
+        ("steklov", "W", "p du/dn = eigenvalue W u; W is 1 unless given"),
+    )[: 3 + spectral]:
+        default = {"nargs": "?", "const": "1" if name == "steklov" else "0"}
+        options: dict[str, Any] = default if name != "robin" and spectral else {}
         group.add_argument(
-            f"--{name}", action=_Condition, dest="conditions", metavar=metavar, help=text, **options
+            f"--{name}", action=_InOrder, dest="conditions", metavar=metavar, help=text, **options
         )
     group = parser.section("accuracy")
     group.add_argument("--digits", type=int, default=12, metavar="N", help="default 12")
@@ -176,7 +204,7 @@ def _parsers() -> dict[str, _Parser]:
     )
     group.add_argument("--center", default="0,0", metavar="X,Y", help="of the basis; default 0,0")
 
-    _equation_options(parsers["eig"])
+    _equation_options(parsers["eig"], weight=True)
     group = _problem_options(parsers["eig"], ("functions", "curve"))
     which = group.alternatives()
     which.add_argument("--count", type=int, metavar="N", help="the first N eigenvalues; default 6")

@@ -13,6 +13,7 @@ import warnings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import campaign_materials
 import mpmath
 import numpy as np
 import sympy as sp
@@ -208,8 +209,9 @@ def quietly(function, *arguments, **options):
         return function(*arguments, **options)
 
 
-def probes(domain, seed):
+def probes(u, seed):
     """Points inside, all along the boundary, and ever nearer to the corners."""
+    domain = u.domain
     outline, parts = domain.outline, [complex(*pair) for pair in zip(*points_in(domain, 100, seed))]
     fractions = np.concatenate(
         [
@@ -223,6 +225,11 @@ def probes(domain, seed):
         parts += list(
             points + outline.origin + 1e-13j * outline.orientation[side] * velocities / np.abs(velocities)
         )
+    for line in u._drawing.lines:  # both faces of each interface, and its ends
+        ends = [end + (inner - end) * 0.1 ** np.arange(1, 12) for end, inner in (line[:2], line[:-3:-1])]
+        parts += [
+            point + step for point in np.append(line, ends) for step in (1e-13 + 2e-13j, -1e-13 - 2e-13j)
+        ]
     points = np.array(parts)
     for cusp in (corner for corner in domain.corners if corner.angle == 0):
         points = points[
@@ -231,21 +238,19 @@ def probes(domain, seed):
     return points[domain.contains(points.real, points.imag)]
 
 
-def solve_case(seed):
+def solve_case(seed, kinds=(smooth, unknown, corner, unknown, smooth, unknown, resonant)):
     """The true error, the reported one, and whether the digits were reached."""
     pick = random.Random(seed)
-    equation, domain, conditions, exact = (smooth, unknown, corner, unknown, smooth, unknown, resonant)[
-        seed % 7
-    ](pick)
+    equation, domain, conditions, exact = kinds[seed % len(kinds)](pick)
     digits = pick.choice(
         [3, 4, 5]
         if exact is None
         else [3, 6, 9, 11]
-        if domain.joints or equation.source != 0
+        if domain.joints or equation.source != 0 or kinds is campaign_materials.PROBLEMS
         else [3, 6, 11, 18]
     )
     budget = pick.choice([{}, {}, {}, {"max_functions": pick.randint(15, 60)}, {"max_time": 1e-9}])
-    u, points = quietly(solve, equation, domain, conditions, digits=digits, **budget), probes(domain, seed)
+    points = probes(u := quietly(solve, equation, domain, conditions, digits=digits, **budget), seed)
     found = u(points.real, points.imag)
     if exact is None:
         finer = quietly(solve, equation, domain, conditions, digits=2 * digits)
@@ -402,8 +407,25 @@ def spectrum_case(seed):
     return float(miss), float(error), spectrum.converged
 
 
+def materials_case(seed):
+    return solve_case(seed, campaign_materials.PROBLEMS)
+
+
+def modes_case(seed):
+    """As `spectrum_case`, against roots of closed forms."""
+    pick, kinds = random.Random(seed), campaign_materials.SPECTRA
+    with mpmath.workdps(25):
+        equation, domain, conditions, values = kinds[seed % len(kinds)](pick)
+        options = {"boundary": conditions, "digits": pick.choice([3, 6, 9, 11])}
+        spectrum = quietly(eigensolve, equation, domain, pick.randint(1, 4), **options)
+        misses = [abs(value - true) for value, true in zip(spectrum.values, sorted(values))]
+    miss, error = max(zip(misses, spectrum.errors), key=lambda pair: pair[0] / pair[1])
+    return float(miss), float(error), spectrum.converged
+
+
 if __name__ == "__main__":
-    case, ratios, missed = {"solve": solve_case, "eig": spectrum_case}[sys.argv[1]], {}, 0
+    cases = {"solve": solve_case, "eig": spectrum_case, "materials": materials_case, "modes": modes_case}
+    case, ratios, missed = cases[sys.argv[1]], {}, 0
     for seed in range(*map(int, sys.argv[2:])):
         started = time.monotonic()
         true, reported, converged = case(seed)

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from mpfp_symbolic import Arc, Domain, Polygon, Rectangle, Segment, x, y
+from mpfp_symbolic import Arc, Domain, Equation, Polygon, Rectangle, Segment, x, y
 
 SQUARE = Rectangle((-1, 1), (-1, 1))
 L_SHAPE = Polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)])
@@ -50,3 +50,18 @@ def points_in(domain, count=300, seed=0):
     X, Y = np.append(box[0], near.real), np.append(box[1], near.imag)
     inside = domain.contains(X, Y)
     return X[inside], Y[inside]
+
+
+def kellogg(gamma):
+    """R. B. Kellogg's checkerboard (1975) with the exponent gamma: the equation, and a solution."""
+    angle, quarter = sp.atan2(y, x), sp.pi / 4
+    small, large = sp.cos(quarter * gamma), sp.sin(quarter * gamma)
+    profile = sp.Piecewise(
+        (-large * sp.cos(gamma * (angle - quarter)), (x >= 0) & (y >= 0)),
+        (small * sp.sin(gamma * (angle - 3 * quarter)), y >= 0),
+        (large * sp.cos(gamma * (angle + 3 * quarter)), x <= 0),
+        (-small * sp.sin(gamma * (angle + quarter)), True),
+    )
+    p = (small / large) ** 2
+    equation = Equation().within(Rectangle((0, 2), (0, 2)), p=p).within(Rectangle((-2, 0), (-2, 0)), p=p)
+    return equation, (x**2 + y**2) ** (gamma / 2) * profile

@@ -105,6 +105,12 @@ def test_a_failed_run_overwrites_nothing(mpfp, tmp_path):
         ("solve --dirichlet 1 --plot u.xyz", "picture"),
         ("solve --dirichlet 1 --set c=1", "'c'"),
         ("solve", "condition"),
+        ("solve --dirichlet 1 --within-p 2", "must follow"),
+        ("solve --dirichlet 1 --within disk:0.5", "followed by"),
+        ("solve --dirichlet 1 --domain square --fillet 3", "does not fit"),
+        ("solve --dirichlet 1 --domain square --fillet 0.1,1/2", "index"),
+        ("solve --dirichlet 1 --slit segment(-1,0,1,0)", "in two"),
+        ("eig --weight x", "positive"),
         ("eig --jobs 0", "at least 1"),
         ("table --potential x^3+x", "degree"),
     ],
@@ -198,3 +204,39 @@ def test_a_closed_table(capsys):
     assert main(["table", "--potential", "e^y/4", "--closed", "--order", "0", "--format", "csv"]) == 0
     assert capsys.readouterr().out.splitlines()[1] == "u_0,cosh(exp(y/2)*sin(x/2))"
     assert main(["table", "--potential", "x^4", "--closed"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("solve --within disk:0.5 --within-p 10 --dirichlet x --at 0.3,0.2 --digits 8", "0.0685714"),
+        (
+            "solve --domain square --slit segment(-0.5,0,0.5,0) --dirichlet 0 --dirichlet 1 --at 0.3,0.2 --digits 8",
+            "0.687073",
+        ),
+        ("eig --domain square --fillet 1 --weight 4 --count 1 --digits 5", "1.44580"),
+        (
+            "eig --intersect rectangle:-2,2,0,2 --p y --weight y --dirichlet --neumann --count 1",
+            "9.869604401",
+        ),
+        ("eig --domain rectangle:0,1,0,1 --union rectangle:0,2,0,1 --count 1", "12.3370055013"),
+        ("eig --steklov 1/3 --between 1,4", "3.0000000000"),
+    ],
+)
+def test_materials_and_built_shapes(mpfp, line, expected):
+    assert expected in mpfp(line)[0]
+
+
+def test_a_domain_from_a_geojson_file(mpfp, tmp_path):
+    path = tmp_path / "shape.json"
+    path.write_text(
+        '{"type": "Polygon", "coordinates": [[[0, 0], [2.0, 0], [2, 1], [0, 1e0], [0, 0]]]}', "utf-16"
+    )
+    assert "12.3370055013" in mpfp(f"eig --domain geojson:{path} --count 1")[0]
+    for text in (
+        "[" * 100_000,
+        '{"type": "Polygon"',
+        '{"type": "Polygon", "coordinates": [[[0, 1e99999999], [NaN]]]}',
+    ):
+        path.write_text(text)
+        assert mpfp(f"eig --domain geojson:{path}", 2)[1].count("\n") == 1

@@ -25,6 +25,7 @@ from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
+from ..numerics.recurrence import History
 from ..numerics.taylor import taylor
 from ..symbols import x, y
 from ..theory.algebra import real_parts
@@ -37,57 +38,71 @@ _TRIAL_ORDER, _TRIAL_DEGREES = (
     3,
     70,
 )  # so many solutions must converge in float64 within so many further degrees
+_HEADROOM = 24  # bits by which the terms may grow, besides what the waves account for
+_TOO_FAR = "the series of the solutions about the axis does not reach across its patch"
 
 
-def _terms(square: Array) -> list[tuple[int, int, Any]]:
-    return [(a, b, square[a, b]) for a, b in np.argwhere(square != 0).tolist()]
+class _Convolution:
+    """The part of one degree in the product of a series with what has been found of u."""
+
+    def __init__(self, ar: Arithmetic, square: Array, zero: Any, width: int, top: int) -> None:
+        self.length, self.zero, self.width = len(square) * bool((square != 0).any()), zero, width
+        self.history = History(ar, np.append(square.ravel(), zero) + zero, width, top)
+
+    def append(self, part: Array) -> None:
+        if self.length:
+            self.history.append(part)
+
+    def __call__(self, j: Array, l: Array, degree: int) -> Array:
+        """For these powers, which add up to `degree`."""
+        degrees = range(max(degree - self.length + 1, 0), len(self.history.blocks))
+        if not degrees:
+            return np.full((len(j), self.width), self.zero)
+        earlier = np.array([(n - k, k) for n in degrees for k in range(n + 1)]).T
+        a, b = (now[:, None] - before for now, before in zip((j, l), earlier))
+        return self.history.product(np.where((a >= 0) & (b >= 0), a * self.length + b, -1), degrees[0])
 
 
 def _parts(
     ar: Arithmetic, p: Array, q: Array, f: Array | None, order: int, degree: int | None
 ) -> list[Array]:
-    """Entry [l, k] of part n is the coefficient of Z^(n-l) Z̄^l in solution k; with f, in the one for that source."""
-    zero, lead, width = p[1, 0] * 0, p[1, 0], order + 1 if f is None else 1
-    p_terms, q_terms = [term for term in _terms(p) if sum(term[:2]) > 1], _terms(q)
-    memory = max(
-        [a + b + 1 for a, b, _ in q_terms] + [a + b - 1 for a, b, _ in p_terms] + [0 if f is None else 1]
-    )
+    """Entry [l, k] of part n is the coefficient of Z^(n-l) Z̄^l in solution k; with f, in the one for that source.
+
+    p_10 must be of size 1, and f no larger.
+    """
+    lead, width, higher = p[1, 0], order + 1 if f is None else 1, p.copy()
+    higher[0, 0] = higher[1, 0] = higher[0, 1] = zero = lead * 0
+    top = _HEADROOM + int(3 * math.sqrt(np.exp2(ar.log2(q)).sum()))
+    with_p, with_q = _Convolution(ar, higher, zero, 2 * width, top), _Convolution(ar, q, zero, width, top)
+    memory = max(with_p.length - 2, with_q.length, 0 if f is None else 1)
     c, parts, levels = ar.constants([1]), list[Array](), list[float]()
     for n in range((order + MAX_SERIES_DEGREE if degree is None else degree) + 1):
         budget.check()
-        l = np.arange(n)
-        j, sums = n - 1 - l, np.full((n, width), zero)
-        if f is not None and 0 < n <= len(f):
-            sums = sums + f[j, l][:, None]
-        for a, b, value in q_terms:
-            if a + b < n:
-                sums[b : n - a] -= parts[n - 1 - a - b] * value
-        for a, b, value in p_terms:
-            if a + b <= n:
-                rows = slice(max(b - 1, 0), min(n + 1 - a, n))
-                factors = (2 * ((j + 1) * (l + 1 - b) + (l + 1) * (j + 1 - a)))[rows]
-                earlier = parts[n + 1 - a - b][rows.start + 1 - b : rows.stop + 1 - b]
-                sums[rows] -= earlier * (np.full(len(factors), value) * factors)[:, None]
-        kernel = c * c[::-1]
-        part = np.concatenate(
-            [np.full((1, width), zero), sums / (c[j] * c[l] * ((2 * j + 1) * (2 * l + 1)) * lead)[:, None]]
-        )
-        part = np.cumsum(part, axis=0)
-        part = (part - (part[0] + part[-1]) / 2) * kernel[:, None]
+        j, l = np.arange(n)[::-1], np.arange(n)
+        sums = np.full((n, width), zero) + (f[j, l][:, None] if f is not None and 0 < n <= len(f) else zero)
+        if n and with_q.length:
+            sums = sums - with_q(j, l, n - 1)
+        if n and with_p.length:
+            both = with_p(j + 1, l + 1, n + 1)
+            sums = sums - both[:, :width] * (2 * j + 2)[:, None] - both[:, width:] * (2 * l + 2)[:, None]
+        steps = sums * (1 / (c[j] * c[l] * ((2 * j + 1) * (2 * l + 1)) * lead))[:, None]
+        part, kernel = np.cumsum(np.concatenate([np.full((1, width), zero), steps]), axis=0), c * c[::-1]
+        part = (part - part[-1] / 2) * kernel[:, None] if memory else part
         if f is None and n <= order:
             part[:, n] += kernel
-        parts.append(ar.array(part) if ar is EXACT else part)
-        levels.append(ar.top(parts[-1]) + math.log2(n + 1))
-        c = np.append(c, c[-1] * (2 * n + 1) / (2 * n + 2))
-        started = n >= (order if f is None else len(f))
-        if (
-            degree is None
-            and started
-            and not max(levels[max(len(levels) - memory, 0) :], default=-math.inf) > max(levels) - ar.bits - 2
-        ):
-            return parts[: max(len(parts) - memory, order + 1)]
+        parts.append(part := ar.array(part) if ar is EXACT else part)
+        levels.append(ar.top(part) + math.log2(n + 1))
+        c, powers = np.append(c, c[-1] * (2 * n + 1) / (2 * n + 2)), np.arange(n + 1)[:, None]
+        if degree is None:
+            if not levels[-1] < top:
+                break
+            recent = max(levels[max(len(levels) - memory, 0) :], default=-math.inf)
+            if n >= (order if f is None else len(f)) and not recent > max(levels) - ar.bits - 2:
+                return parts[: max(len(parts) - memory, order + 1)]
+        with_q.append(part)
+        with_p.append(np.hstack([part * powers, part * powers[::-1]]) if with_p.length else part)
     if degree is None:
-        raise OutOfReachError("the series of the solutions about the axis does not reach across its patch")
+        raise OutOfReachError(_TOO_FAR)
     return parts
 
 
@@ -147,18 +162,19 @@ class AxialBasis(Basis):
             q = q + other[0, 0] * 0
             q[: len(other), : len(other)] += other
         f = None if self.source is None else self._series_of(self.source, ar, degree) * square
-        parts = _parts(ar, self._series_of(p, ar, degree), q * square, f, self.order, degree)
+        p = self._series_of(p, ar, degree)
+        unit = abs(p[1, 0])
+        size = unit if f is None or degree is not None else ar.ldexp(ar.full(1, 1.0), ar.exponent(f))[0]
+        parts = _parts(ar, p / unit, q * (square / unit), None if f is None else f / size, self.order, degree)
         j, l = np.array([(n - l, l) for n in range(len(parts)) for l in range(n + 1)]).T
-        return Table(j, l, np.concatenate(parts))
+        return Table(j, l, np.concatenate(parts) if size is unit else np.concatenate(parts) * (size / unit))
 
     def checked(self, eigenvalue: float) -> AxialBasis:
         """OutOfReachError if the series are slow to get as far as `reach`."""
         with DOUBLE:
             table = replace(self, order=_TRIAL_ORDER).shifted(Fraction(eigenvalue))._table(DOUBLE)
         if not np.isfinite(table.rows).all() or table.l[-1] > _TRIAL_ORDER + _TRIAL_DEGREES:
-            raise OutOfReachError(
-                "the series of the solutions about the axis does not reach across its patch"
-            )
+            raise OutOfReachError(_TOO_FAR)
         return self
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:

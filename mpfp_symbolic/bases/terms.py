@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Array, frozen
 
-Step = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
+Step: TypeAlias = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
 
 
 class Term(NamedTuple):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,9 @@ _BELOW_RESIDUAL = (
 )
 _FAR_BELOW = -300  # bits: so small an error is not worth a second fit to learn how much smaller it is
 _MOST_FITS = 6
-_CHECKED = 250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
+_CHECKED = (
+    250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
+)
 
 
 def solve(
@@ -108,7 +111,7 @@ def solve(
     )
 
 
-def _smaller_fits(eq: Equation, domain: Domain, sides: Sequence[Robin], functions: int) -> tuple[Step, ...]:
+def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> tuple[Step, ...]:
     """The first attempt is often the last, so a plot of convergence needs some before it."""
     steps = []
     for size in sorted({functions * k // _PLOTTED_STEPS for k in range(1, _PLOTTED_STEPS)} - set(range(5))):

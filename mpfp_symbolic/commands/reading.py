@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from argparse import Namespace
 from collections.abc import Callable
@@ -13,11 +14,11 @@ from ..errors import InputError
 from ..geometry.curves import Arc, Curve, Segment, Side
 from ..geometry.domain import Domain
 from ..geometry.shapes import Disk, Ellipse, PeakedDisk, Polygon, Rectangle
-from ..problems.conditions import Dirichlet, Neumann, Robin
+from ..problems.conditions import Dirichlet, Neumann, Robin, Steklov
 from ..problems.equation import Equation
 from ..symbols import VARIABLES
 from ..text.expressions import number
-from ..text.files import read_points
+from ..text.files import read_json, read_points
 from ..text.parser import parse
 from ..theory.coordinates import Coordinates
 
@@ -44,6 +45,8 @@ _COORDINATES: _Kinds = {
     "elliptic": ((1,), Coordinates.elliptic),
     "bipolar": ((1,), Coordinates.bipolar),
 }
+_OPERATIONS = {"hole": operator.sub, "union": operator.or_, "intersect": operator.and_}
+_CONDITIONS = {"dirichlet": Dirichlet, "neumann": Neumann, "steklov": Steklov}
 
 
 def _split(text: str, mark: str = ",") -> list[str]:
@@ -109,8 +112,25 @@ class Reader:
         return make(*self.numbers(rest, f"the {what} {name}", counts))
 
     def equation(self) -> Equation:
+        equation, regions = self._plain_equation(), list[tuple[Domain, dict[str, sp.Expr]]]()
+        for name, text in getattr(self.options, "regions", None) or ():
+            if name == "within":
+                regions.append((self._shape(text), {}))
+            elif not regions:
+                raise InputError(f"--{name} must follow the --within that names its region")
+            else:
+                regions[-1][1][name.removeprefix("within-")] = self.expression(text, f"--{name}")
+        for region, values in regions:
+            if not values:
+                raise InputError(
+                    "each --within must be followed by what differs there, such as --within-p 10"
+                )
+            equation = equation.within(region, **values)
+        return equation
+
+    def _plain_equation(self) -> Equation:
         options, extras = self.options, dict[str, Any]()
-        for name in ("p", "source", "u0"):
+        for name in ("p", "source", "weight", "u0"):
             if (text := getattr(options, name, None)) is not None:
                 extras[name] = self.expression(text, name)
         if (text := options.coordinates) is not None:
@@ -134,8 +154,10 @@ class Reader:
         if name == "sides":
             sides: list[Side] = [self._build(_SIDES, side, "side") for side in _split(rest, ";") if side]
             return Domain(sides)
+        if name == "geojson":
+            return Domain.from_geo(read_json(rest))
         if name != "polygon":
-            return self._build(_DOMAINS, text, "domain", ", polygon, sides")
+            return self._build(_DOMAINS, text, "domain", ", polygon, sides, geojson")
         if "," not in rest or (";" not in rest and re.search(r"\.[A-Za-z]+$", rest)):
             return Polygon([vertex[:2] for vertex in read_points(rest)])
         vertices = _split(rest, ";") if ";" in rest else _split(rest) if "(" in rest[:2] else rest.split()
@@ -143,15 +165,21 @@ class Reader:
 
     def domain(self) -> Domain:
         domain = self._shape(self.options.domain)
-        for hole in self.options.hole:
-            domain -= self._shape(hole)
+        for name, text in self.options.edits or ():
+            if name == "fillet":
+                radius, *corners = (self.expression(part, "--fillet") for part in _split(text) or [""])
+                domain = domain.fillet(radius, corners or None)
+            elif name == "slit":
+                domain -= self._build(_SIDES, text, "side")
+            else:
+                domain = _OPERATIONS[name](domain, self._shape(text))
         return domain
 
-    def conditions(self) -> Robin | list[Robin] | None:
+    def conditions(self) -> Any:
         found = [
             Robin(*self.numbers(text, "--robin", (2, 3)))
             if kind == "robin"
-            else (Dirichlet if kind == "dirichlet" else Neumann)(self.expression(text, "the boundary data"))
+            else _CONDITIONS[kind](self.expression(text, "the boundary data"))
             for kind, text in self.options.conditions or ()
         ]
         return found[0] if len(found) == 1 else found or None

@@ -267,7 +267,7 @@ class Domain:
         return tuple(
             joint
             for loop, first, sense in zip(self.loops, firsts, outline.senses.tolist())
-            for joint in joints(loop, first, outline.orientation[first:], sense)
+            for joint in joints(loop, first, outline.orientation[first:].tolist(), sense)
         )
 
     def ends_at(self, corner: Corner) -> list[tuple[int, int]]:

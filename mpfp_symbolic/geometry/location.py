@@ -25,13 +25,14 @@ _TIE = (
 
 
 class Feet(NamedTuple):
-    """Of some points: the nearest side, its fraction, and the offset from there, also as a multiple of the velocity."""
+    """Of some points: the nearest side and its fraction; the direction there, of size 1; the offset from there, over
+    that direction; and the offset from the nearer end of the side."""
 
     side: Array
     fraction: Array
+    direction: Array
     offset: Array
-    turned: Array
-    reach: Array  # the distance of the point from the nearer end of the side
+    from_end: Array
 
 
 class Locator:
@@ -66,19 +67,19 @@ class Locator:
     def _feet(self, points: Points, chords: Array, parts: Array) -> Feet:
         rim, outline = self.tiling.rim, self.tiling.outline
         sides, fractions = rim.side[chords], rim.start[chords] + parts * (rim.stop - rim.start)[chords]
-        keys, (offsets, turned, whole) = 2 * sides + (fractions > 0.5), np.empty((3, *chords.shape), complex)
+        keys, found = 2 * sides + (fractions > 0.5), np.empty((3, *chords.shape), complex)
         for key in np.unique(keys).tolist():
-            (number, end), chosen = divmod(key, 2), np.nonzero(keys == key)
-            side, guesses = outline.sides[number], np.abs(end - fractions[chosen])
-            relative = points[chosen[0]].relative(side.ends[end])
-            found, whole[chosen] = side.foot(points.ar, end, relative, guesses), DOUBLE.array(relative)
+            (number, end), (rows, columns) = divmod(key, 2), np.nonzero(keys == key)
+            side, guesses = outline.sides[number], np.abs(end - fractions[rows, columns])
+            from_end = points[rows].relative(side.ends[end])
+            where, offsets, velocities = side.foot(points.ar, end, from_end, guesses)
             with points.ar:
-                own = DOUBLE.array(found[0]), DOUBLE.array(found[1]), DOUBLE.array(found[1] / found[2])
-            fractions[chosen], offsets[chosen], turned[chosen] = np.abs(end - own[0]), own[1], own[2]
-        with DOUBLE:
-            scores = np.abs(offsets) * (1 - _TIE * np.nan_to_num(np.abs(turned.imag) / np.abs(turned)))
+                directions = velocities / abs(velocities)
+                found[:, rows, columns] = DOUBLE.array(np.array([directions, offsets / directions, from_end]))
+            fractions[rows, columns] = np.abs(end - DOUBLE.array(where))
+        scores = np.nan_to_num(np.abs(found[1]) - _TIE * np.abs(found[1].imag), nan=np.inf)
         best = np.arange(len(chords)), scores.argmin(axis=1)
-        return Feet(sides[best], fractions[best], offsets[best], turned[best], np.abs(whole[best]))
+        return Feet(sides[best], fractions[best], *(part[best] for part in found))
 
     def feet(self, points: Points, local: Array) -> tuple[Array, Feet]:
         """The numbers of the points whose face needs care, and their feet."""
@@ -104,15 +105,27 @@ class Locator:
         if self.has_twins and len(local):
             rows, feet = self.feet(points, local)
             twins = outline.twins[feet.side]
-            right = (twins >= 0) & (lean < 0 if lean else feet.turned.imag < 0)
+            right = (twins >= 0) & (lean < 0 if lean else feet.offset.imag < 0)
             cells[rows] = self.tiling.cells_at(np.where(right, twins, feet.side), feet.fraction)
         return cells
 
     def on_twins(self, points: Points, rounding: float) -> Array:
         """The numbers of the points that lie on a twin, if their coordinates may be off by this part of themselves."""
-        rows, feet = self.feet(points, local := self.local(points))
-        where, outline = local[rows] + self.tiling.outline.origin, self.tiling.outline
-        along = np.abs(where.real * feet.offset.real) + np.abs(where.imag * feet.offset.imag)
-        exactly = np.abs(feet.offset) <= 2.0 ** max(-points.ar.bits - _GUARD // 2, -1000) * feet.reach
-        on = (exactly | (np.abs(feet.offset) ** 2 <= rounding * along)) & (outline.twins[feet.side] >= 0)
-        return rows[on]
+        rows, feet = self.feet(points, self.local(points))
+        if not len(rows):
+            return rows
+        outline, noise = self.tiling.outline, 2.0 ** max(-points.ar.bits - _GUARD // 2, -1000)
+
+        def across(vectors: Array) -> Array:
+            return np.abs(vectors.real * feet.direction.imag) + np.abs(vectors.imag * feet.direction.real)
+
+        # Beside a line that runs along an axis, the least offset is told from none.
+        curved, where = (
+            np.bincount(outline.side, ~outline.straight)[feet.side] > 0,
+            DOUBLE.array(points[rows].relative()),
+        )
+        blur = rounding * across(where) + noise * np.where(
+            curved, np.abs(feet.from_end), across(feet.from_end)
+        )
+        beyond = np.abs(feet.offset.real) > 4 * rounding * np.abs(where) + noise * np.abs(feet.from_end)
+        return rows[(np.abs(feet.offset.imag) <= blur) & ~beyond & (outline.twins[feet.side] >= 0)]

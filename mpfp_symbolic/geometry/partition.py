@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Partition(NamedTuple):
     faces: Faces
     parents: Array
     spans: list[tuple[Fraction, Fraction]]
-    kinds: list[Hashable]
+    kinds: list[Any]
     parts: dict[Hashable, Loops]
     pieces: int  # that have no edge in common
 

@@ -45,7 +45,7 @@ class Axis:
         (dx, dy), (x0, y0) = real_parts(self.stop - self.start), real_parts(self.start)
         return sp.expand(dx * (y - y0) - dy * (x - x0))
 
-    def turned(self, local: Array) -> Array:
+    def turned(self, local: Any) -> Any:
         """The distance along the axis, plus i times the height."""
         return (local - self.domain.local(self.start)) / DOUBLE.constant(self.direction)
 
@@ -104,7 +104,8 @@ def find_axis(domain: Domain, ps: Sequence[sp.Expr]) -> Axis | None:
             beside = on + 1j * outline.orientation[k] * (on[2] - on[0]) / 64
             values = np.abs(rough_values(p, domain, np.append(on, beside)))
             if values[:3].max() < 1e-6 * values[3:].max():
-                own = Axis(*side.ends[:: outline.orientation[k]], domain)
+                start, stop = side.ends[:: outline.orientation[k]]
+                own = Axis(start, stop, domain)
                 axis = own if own.is_zero_of(p) else None
     if axis is None:
         return None

@@ -297,7 +297,7 @@ class Problem:
     @property
     def is_enclosed(self) -> bool:
         """Whether it is certain that no feature of the coefficients or the data is narrower than was found."""
-        return all(own.is_sure for own in chain(self.materials, *self.surveys))
+        return all(own.is_sure for own in self.materials) and all(own.is_sure for own in chain(*self.surveys))
 
     @cached_property
     def narrowest(self) -> float:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import codecs
 import csv
+import json
 import re
 import sys
 from collections import Counter
-from typing import NamedTuple
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -40,6 +42,16 @@ class FilePoint(NamedTuple):
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+def read_json(path: str) -> Any:
+    """Numbers keep every digit."""
+    try:
+        return json.loads(_text(path), parse_float=Decimal)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, RecursionError) as error:
+        raise InputError(f"{path!r} is not JSON: {str(error)[:100]}") from None
 
 
 def _text(path: str) -> str:

@@ -11,6 +11,8 @@ import sympy as sp
 from support import distance, is_tiny, value_of
 
 from mpfp_symbolic import Equation, FormulaWarning, x, y
+from mpfp_symbolic.bases.axial import AxialBasis
+from mpfp_symbolic.bases.conical import ConicalBasis
 from mpfp_symbolic.bases.joined import join
 from mpfp_symbolic.bases.powers import PowerBasis
 from mpfp_symbolic.bases.protocol import Medium
@@ -30,6 +32,12 @@ VARIABLE, WAVES, RADIAL = (
     Medium(1 / (1 + 4 * x**2 + 4 * y**2)),
 )
 RING = {"reach": TWO, "inner": sp.Rational(1, 3), "descending": True}
+ONE, AXIS, CONE = (
+    sp.S.One,
+    Equation("y*(3 + x + y^2)", "1 + x*y", weight="2 + y"),
+    Equation("y", "3y", weight="y"),
+)
+CONE_TERMS = (Term(1, 0, 0, False), Term(1, 2, 1, False), Term(0, 1, 2, False))
 BASES = {
     "constant": Equation.yukawa(2).basis(8),
     "integrated": Equation.schrodinger("x^2 + sin(y)").basis(8),
@@ -41,6 +49,9 @@ BASES = {
     "hole": PowerBasis(VARIABLE, ZERO, POLES),
     "modes": RadialBasis(RADIAL, ZERO, integer_terms(range(4)), reach=TWO),
     "ring": RadialBasis(Medium(1 / sp.sqrt(x**2 + y**2)), ZERO, integer_terms(range(0, -3, -1)), **RING),
+    "junction": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER | {"step": (ZERO, ONE / 10, ONE * 5 / 7)}),
+    "axis": AxialBasis(AXIS.medium_at(WHERE), (AXIS.p, AXIS.q, AXIS.weight), ONE / 2, ONE, ONE * 3 / 4, 3),
+    "cone": ConicalBasis(CONE.medium_at(WHERE), (3 * ONE, ONE), ONE, -ONE, TWO, (ZERO, ONE / 3), CONE_TERMS),
     "joined": join([Equation.yukawa(2).basis(2), PowerBasis(Medium(sp.Integer(4)), ZERO, POLES)]),
 }
 each_basis = pytest.mark.parametrize("basis", BASES.values(), ids=BASES)
@@ -54,7 +65,7 @@ def table(basis, ar, offsets):
 @pytest.mark.parametrize("eigenvalue", [0, 7])
 def test_functions_solve_their_equation_and_have_their_gradients(basis, eigenvalue):
     basis, h = basis.shifted(Fraction(eigenvalue)), 2.0**-36
-    if eigenvalue and basis.medium.density != 1:
+    if eigenvalue and basis.medium.density != 1 and not isinstance(basis, AxialBasis):
         basis = BASES["integrated"].shifted(Fraction(-30))
     with arithmetic(160) as ar:
         offsets = np.array([0, h, -h, 1j * h, -1j * h])

@@ -60,7 +60,9 @@ def test_normals_point_outwards(domain, area):
 @each_domain
 def test_meshes_cover_their_domain(domain, area):
     mesh = triangulate(
-        domain.outline, for_shape(domain.outline, Spacing.even(domain.size / 8, 0.6), 0.2, 0.2)
+        domain.outline,
+        for_shape(domain.outline, Spacing.even(domain.size / 8, 0.6), 0.2, 0.2),
+        domain.outline.twins > 0,
     )
     a, b, c = mesh.vertices[mesh.triangles].T
     areas = ((b - a).conj() * (c - a)).imag / 2

@@ -27,7 +27,7 @@ def scales(problem: Problem) -> Scales:
     if problem.is_steklov:
         _, weights, rates, lengths = problem.rates
         pull += math.sqrt(max((problem.q / problem.p).max(), 0))
-        return Scales(0.0, pull / rates.min(), 1 / (rates.max() * size), weights @ lengths)
+        return Scales(0.0, pull / rates.min(), 1 / (rates.max() * size), float(weights @ lengths))
     mass = sum(material.w.max() * material.region.outline.area for material in problem.materials)
     speeds = problem.p / problem.w
     return Scales((problem.q / problem.w).max(), speeds.max() * pull**2, speeds.min() / size**2, mass)
