@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +26,15 @@ def plate(holes: int = 5) -> Domain:
     return domain
 
 
+class Search(NamedTuple):
+    """The settings that the peer tries. None is finer than one that took `longest` seconds."""
+
+    orders: range = range(6, 19)
+    sizes: tuple[float, ...] = (2, 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12)
+    layers: tuple[int, ...] = (0, 1, 2, 3, 4, 6, 8, 9, 10, 11, 12)
+    longest: float = 1.5
+
+
 class Shape(NamedTuple):
     """`mesh(size, order, layers)` is graded towards the corners in that many layers.
 
@@ -35,6 +46,7 @@ class Shape(NamedTuple):
     has_corners: bool = False
     bend: Callable[[Any, int], None] = lambda mesh, order: None
     core: float = np.inf
+    search: Search = Search()
 
 
 def _polygon(
@@ -58,6 +70,54 @@ def _polygon(
         return Polygon(loops[0]) - Polygon(loops[1]) if loops[1:] else Polygon(loops[0])
 
     return Shape(domain, mesh, any(graded(*point) for point in loops[0]))
+
+
+def _tiled(cuts: list[float], graded: Callable[[float, float], bool], search: Search) -> Shape:
+    """The square [-1, 1]², with a mesh that follows the lines on which x or y is one of `cuts`."""
+
+    def mesh(size: float, order: int, layers: int) -> Any:
+        import ngsolve as ng
+        from netgen.geom2d import SplineGeometry
+
+        geometry, last = SplineGeometry(), len(cuts) - 1
+        points = [[geometry.AppendPoint(x, y, hpref=int(graded(x, y))) for y in cuts] for x in cuts]
+
+        def tile(i: int, j: int) -> int:
+            return 1 + i * last + j if 0 <= i < last and 0 <= j < last else 0
+
+        for i in range(last):
+            for j in range(last + 1):
+                for a, b, left, right in (
+                    (points[i][j], points[i + 1][j], tile(i, j), tile(i, j - 1)),
+                    (points[j][i], points[j][i + 1], tile(j - 1, i), tile(j, i)),
+                ):
+                    name = "inner" if left and right else "wall"
+                    geometry.Append(["line", a, b], leftdomain=left, rightdomain=right, bc=name)
+        result = ng.Mesh(geometry.GenerateMesh(maxh=size))
+        if layers:
+            result.RefineHP(layers, 0.2)
+        return result
+
+    return Shape(lambda: Polygon(_box(1)), mesh, True, search=search)
+
+
+def _rings(size: float, order: int, layers: int) -> Any:
+    """Of [-1, 1]², in ever smaller squares around the origin. Netgen's own grading ends near 1e-16."""
+    import ngsolve as ng
+    from netgen import meshing
+
+    mesh, count = meshing.Mesh(dim=2), 8 * math.ceil(1 / size)
+    inside, wall = mesh.AddRegion("inside", dim=2), mesh.AddRegion("wall", dim=1)
+    rim = np.concatenate([(1 + 1j * np.linspace(-1, 1, count // 4 + 1)[:-1]) * 1j**k for k in range(4)])
+    radii = np.append(np.linspace(1, 0.3, count // 8 + 1), 0.3 * 0.2 ** np.arange(1, layers))
+    rings = [[mesh.Add(meshing.MeshPoint(meshing.Pnt(z.real, z.imag, 0))) for z in rim * r] for r in radii]
+    center = mesh.Add(meshing.MeshPoint(meshing.Pnt(0, 0, 0)))
+    for k in range(count):
+        mesh.Add(meshing.Element1D([rings[0][k - 1], rings[0][k]], index=wall))
+        mesh.Add(meshing.Element2D(inside, [rings[-1][k - 1], rings[-1][k], center]))
+        for outer, inner in pairwise(rings):
+            mesh.Add(meshing.Element2D(inside, [outer[k - 1], outer[k], inner[k], inner[k - 1]]))
+    return ng.Mesh(mesh)
 
 
 def _oval(a: float, b: float) -> Shape:
@@ -113,9 +173,33 @@ class Case(NamedTuple):
     peer: Callable[..., tuple[Any, Any, Any, Any]]
     point: tuple[float, float] = (0.3, 0.2)
     reference: Any = None
+    regions: tuple[tuple[Domain, str], ...] = ()  # with their p
 
     def equation(self) -> Equation:
-        return Equation(self.p, self.q, source=self.source)
+        equation = Equation(self.p, self.q, source=self.source)
+        for region, p in self.regions:
+            equation = equation.within(region, p=p)
+        return equation
+
+
+def _choice(m: Any, test: Any, positive: Any, other: Any) -> Any:
+    return np.where(test > 0, positive, other) if m is np else m.IfPos(test, positive, other)
+
+
+def _kellogg(m: Any, x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
+    """R. B. Kellogg's checkerboard, with the exponent 0.1."""
+    angle, small, large = (np.arctan2 if m is np else m.atan2)(y, x), np.cos(np.pi / 40), np.sin(np.pi / 40)
+    first, third = -large * m.cos(angle / 10 - np.pi / 40), large * m.cos(angle / 10 + 3 * np.pi / 40)
+    second, fourth = small * m.sin(angle / 10 - 3 * np.pi / 40), -small * m.sin(angle / 10 + np.pi / 40)
+    profile = _choice(m, angle, _choice(m, x, first, second), _choice(m, x, fourth, third))
+    return _choice(m, x * y, (small / large) ** 2, 1), 0, 0, (x * x + y * y) ** 0.05 * profile
+
+
+_KELLOGG = (
+    "r^0.1 * Piecewise((-sin(pi/40)*cos(theta/10 - pi/40), x >= 0 and y >= 0), "
+    "(cos(pi/40)*sin(theta/10 - 3*pi/40), y >= 0), (sin(pi/40)*cos(theta/10 + 3*pi/40), x <= 0), "
+    "(-cos(pi/40)*sin(theta/10 + pi/40), True))"
+)
 
 
 SMOOTH = {
@@ -171,6 +255,32 @@ PATCHED = {
         "0",
         lambda m, x, y: (1, 0, -100 * m.exp(-100 * ((x - 0.3) ** 2 + y * y)), 0),
         reference=0.801995437752,
+    ),
+}
+MATERIALS = {
+    "inclusion": Case(
+        _tiled(
+            [-1, -0.4, 0.4, 1],
+            lambda x, y: abs(x) == abs(y) == 0.4,
+            Search(range(16, 21), (0.5, 0.25, 0.12), (9, 10, 11), 4),
+        ),
+        "1",
+        "0",
+        "0",
+        "x",
+        lambda m, x, y: (_choice(m, 0.16 - x * x, _choice(m, 0.16 - y * y, 10, 1), 1), 0, 0, x),
+        (0.7, 0.2),
+        0.565926308,
+        ((Polygon(_box(0.4)), "10"),),
+    ),
+    "Kellogg": Case(
+        Shape(SQUARE.domain, _rings, True, search=Search(range(17, 21), (1,), (60, 64, 68), 8)),
+        "1",
+        "0",
+        "0",
+        _KELLOGG,
+        _kellogg,
+        regions=tuple((Rectangle(ends, ends), "cot(pi/40)^2") for ends in ((0, 1), (-1, 0))),
     ),
 }
 

@@ -11,19 +11,13 @@ import ngsolve as ng
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from catalogue import PATCHED, SMOOTH, SPECTRA, Case
+from catalogue import MATERIALS, PATCHED, SMOOTH, SPECTRA, Case
 from netgen.meshing import NgException
 from timing import Row, Run, race, timed
 
 from mpfp_symbolic import Dirichlet, eigensolve, solve
 
 _POINTS = 500
-_ORDERS, _SIZES, _LAYERS = (
-    range(6, 19),
-    (2, 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12),
-    (0, 1, 2, 3, 4, 6, 8, 9, 10, 11, 12),
-)
-_LONGEST = 1.5  # seconds: a finer setting than one that took so long is not tried
 
 
 def _points(case: Case) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +40,8 @@ class Elements:
         mesh = case.shape.mesh(size, order, layers)
         self.points = mesh(*points)
         case.shape.bend(mesh, order)
-        space = ng.H1(mesh, order=order, dirichlet=".*")
+        self.walls = mesh.Boundaries("wall" if case.regions else ".*")
+        space = ng.H1(mesh, order=order, dirichlet=self.walls)
         (u, v), self.result = space.TnT(), ng.GridFunction(space)
         integrand = p * ng.grad(u) * ng.grad(v)
         self.form = ng.BilinearForm(
@@ -61,7 +56,7 @@ class Elements:
 
     def values(self, factor: int = 1) -> np.ndarray:
         form, vector = self.form, self.result.vec
-        self.result.Set(factor * self.data, ng.BND, bonus_intorder=2)
+        self.result.Set(factor * self.data, ng.BND, definedon=self.walls, bonus_intorder=2)
         residual = (-1 * form.mat * vector).Evaluate()
         if self.load is not None:
             residual += self.load + form.harmonic_extension_trans * self.load
@@ -80,11 +75,11 @@ def _trials(
     The layers fall, until the corners keep the error from falling.
     """
     runs: list[Run] = []
-    best, unit = _LONGEST, max(case.shape.domain().size / 1.5, 1)
-    for size in _SIZES:
-        for layers in reversed(_LAYERS if case.shape.has_corners else (0,)):
+    (orders, sizes, depths, best), unit = case.shape.search, max(case.shape.domain().size / 1.5, 1)
+    for size in sizes:
+        for layers in reversed(depths if case.shape.has_corners else (0,)):
             previous, stalled = np.inf, False
-            for order in _ORDERS:
+            for order in orders:
                 attempt = partial(work, order, size * unit, layers)
                 try:
                     seconds, result = timed(attempt)
@@ -109,7 +104,7 @@ def _compared(case: Case) -> tuple[tuple[np.ndarray, np.ndarray], Callable[[np.n
         exact = case.peer(np, *points)[3]
     else:
         exact = solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=12)(*points)
-        assert abs(exact[0] - case.reference) < 2e-12
+        assert abs(exact[0] - case.reference) < max(2e-12, 10.0 ** (2 - len(str(case.reference))))
     return points, lambda values: float(np.abs(values - exact).max() / np.abs(exact).max())
 
 
@@ -149,9 +144,13 @@ def boundary_values() -> Iterator[Row]:
         )
 
 
-def patches() -> Iterator[Row]:
-    for name, case in PATCHED.items():
+def patches(cases: dict[str, Case] = PATCHED) -> Iterator[Row]:
+    for name, case in cases.items():
         yield Row(f"{name}, 10 digits", "NGSolve", *race(*_from_scratch(case, 10), 1e-10), 1e-10)
+
+
+def materials() -> Iterator[Row]:
+    return patches(MATERIALS)
 
 
 def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, layers: int) -> np.ndarray:

@@ -32,6 +32,7 @@ def main() -> None:
         "kernel": plain.kernel,
         "boundary": elements.boundary_values,
         "patches": elements.patches,
+        "materials": elements.materials,
         "precision": plain.high_precision,
         "spectra": elements.spectra,
     }
