@@ -16,10 +16,8 @@ from ..errors import InputError
 
 def check_destinations(options: Namespace) -> None:
     given = vars(options)
-    inputs = [
-        given.get("points"),
-        *(shape.partition(":")[2] for shape in [given.get("domain", ""), *given.get("hole", ())]),
-    ]
+    shapes = [text for name in ("edits", "regions") for _, text in given.get(name) or ()]
+    inputs = [given.get("points"), *(shape.partition(":")[2] for shape in [given.get("domain", ""), *shapes])]
     taken = [os.path.realpath(path) for path in inputs if path]
     for path in (given.get("output"), given.get("plot")):
         if path is None:
