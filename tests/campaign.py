@@ -228,7 +228,9 @@ def probes(u, seed):
     for line in u._drawing.lines:  # both faces of each interface, and its ends
         ends = [end + (inner - end) * 0.1 ** np.arange(1, 12) for end, inner in (line[:2], line[:-3:-1])]
         parts += [
-            point + step for point in np.append(line, ends) for step in (1e-13 + 2e-13j, -1e-13 - 2e-13j)
+            point + step
+            for point in np.append(line, ends)
+            for step in (1e-13 * np.exp(1j), -1e-13 * np.exp(1j))
         ]
     points = np.array(parts)
     for cusp in (corner for corner in domain.corners if corner.angle == 0):

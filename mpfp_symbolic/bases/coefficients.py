@@ -153,10 +153,12 @@ def solve_table(
     columns: Columns,
     forcing: Array | None = None,
     degree: int | None = None,
+    later: Array | None = None,
 ) -> list[Table]:
     """Run the recursion, degree by degree, until the rest is below the working precision or `degree` is met.
 
-    `forcing` is added to its right side. Only rows that can differ from zero are kept. A second table
+    `forcing` is added to its right side. Row j - 1 of `later` holds a_j0, for a sum of solutions whose exponents
+    differ by whole numbers. Only rows that can differ from zero are kept. A second table
     holds the rows that are small enough for float64, which in high precision are most of them.
     """
     length, bits = len(potential), ar.bits
@@ -165,9 +167,15 @@ def solve_table(
     pushes = [] if forcing is None else degree_sizes(ar.log2(forcing)).tolist()
     seeds = columns.seeds + potential[0, 0] * 0 + (0 if forcing is None else forcing[0, 0] * 0)
     growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max([0, *pushes])
-    products, radial = _Products(ar, potential, seeds, growth), length == 1 and forcing is None
+    products, radial = (
+        _Products(ar, potential, seeds, growth),
+        length == 1 and forcing is None and later is None,
+    )
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
     degrees, levels, tables, stored = [0], [ar.top(seeds)], [], 0
+    if later is not None:
+        blocks.append(Table(np.ones(1, int), np.zeros(1, int), later[:1]))
+        degrees, levels, pushes = [0, 1], [*levels, ar.top(later[0])], ar.top(later[1:], 1).tolist()
     for n in range(
         2, (2 * MAX_SERIES_DEGREE + len(pushes) + 4 * bits if degree is None else degree) + 1, 1 + radial
     ):
@@ -189,14 +197,17 @@ def solve_table(
                 forcing = None if forcing is None else ar.array(forcing)
         pushed = forcing is not None and n - 2 < len(forcing)
         j, l, sums = products(blocks, n, min(first, len(blocks) - 1), pushed)
-        if not len(j):
+        seeded = None if later is None or n > len(later) else ar.array(later[n - 1 : n])
+        if not len(j) and seeded is None:
             continue
         if pushed and forcing is not None:
             sums = sums + forcing[j - 1, l - 1][:, None]
             if not (alive := (sums != 0).any(axis=1)).any():
                 continue
             j, l, sums = j[alive], l[alive], sums[alive]
-        rows = _block(columns, j, l, sums)
+        rows = _block(columns, j, l, sums) if len(j) else blocks[0].rows[:0]
+        if seeded is not None:
+            j, l, rows = np.append(n, j), np.append(0, l), np.concatenate([seeded, rows])
         blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))
         degrees.append(n)
         levels.append(ar.top(rows))

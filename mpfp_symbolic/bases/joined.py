@@ -9,10 +9,10 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import Arithmetic
+from ..numerics.arithmetic import Arithmetic, Array
 from ..numerics.points import Points
 from .basis import Basis
-from .protocol import Medium, Values
+from .protocol import Medium, Sum, Values
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +76,16 @@ class JoinedBasis(Basis):
 
     def covering(self, points: Points) -> JoinedBasis:
         return JoinedBasis(tuple(part.covering(points) for part in self.parts))
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        shares = np.split(coefficients, np.cumsum(list(map(len, self.parts)))[:-1])
+        sums = [part.summed(ar, own) for part, own in zip(self.parts, shares)]
+
+        def total(points: Points, gradient: bool) -> list[Array]:
+            with ar:
+                return [sum(parts[1:], parts[0]) for parts in zip(*(own(points, gradient) for own in sums))]
+
+        return total
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         return _side_by_side([part.tabulate(points, gradient) for part in self.parts])

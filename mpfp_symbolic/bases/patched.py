@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
@@ -14,15 +14,16 @@ from ..errors import NoClosedFormError
 from ..geometry.domain import Domain
 from ..geometry.location import Locator
 from ..geometry.tiling import Tiling
-from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points, exact
 from ..symbols import x, y
 from ..theory.algebra import real_parts
 from .basis import Basis
 from .joined import JoinedBasis
-from .protocol import Values
+from .protocol import Sum, Values
 
-_ENTRIES = 1 << 16  # points times functions at once
+_ENTRIES = 1 << 18  # points times functions at once
+_MANY = 400  # points in one cell, from which it pays to sum its series first
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,13 +71,34 @@ class PatchedBasis(JoinedBasis):
                 tables[:, numbers[rows], columns] = [u, *rates[: 2 * gradient]]
         return Values(tables[0], noise, *tables[1:])
 
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        """A cell's sum is made ready once it gets many points."""
+        known: dict[int, Sum] = {}
+
+        def local(part: Basis, columns: slice, points: Points, gradient: bool) -> list[Array]:
+            if columns.start not in known and len(points) < _MANY:
+                return part.combination(points, coefficients[columns], gradient)
+            if columns.start not in known:
+                known[columns.start] = part.summed(ar, coefficients[columns])
+            return known[columns.start](points, gradient)
+
+        return partial(self._gathered, local, coefficients)
+
     def combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
+        def local(part: Basis, columns: slice, points: Points, gradient: bool) -> list[Array]:
+            return part.combination(points, coefficients[columns], gradient)
+
+        return self._gathered(local, coefficients, points, gradient)
+
+    def _gathered(
+        self, local: Callable[..., list[Array]], coefficients: Array, points: Points, gradient: bool
+    ) -> list[Array]:
         results = np.zeros((1 + 2 * gradient, len(points), *coefficients.shape[1:]), coefficients.dtype)
         with points.ar as ar:
             results = results + ar.constant(0)
         for part, rows, columns in self._members(points):
             for chunk in np.array_split(rows, 1 + len(rows) * len(part) // _ENTRIES):
-                results[:, chunk] = part.combination(points[chunk], coefficients[columns], gradient)
+                results[:, chunk] = local(part, columns, points[chunk], gradient)
         return list(results)
 
     def condition(self, cell: int) -> sp.Basic:

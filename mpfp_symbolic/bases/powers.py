@@ -25,7 +25,8 @@ from . import power_forms
 from .basis import Basis
 from .coefficients import EXACT, Columns, descending_table, solve_table
 from .expansions import Atlas, Frame, expansion, truncated
-from .protocol import Medium, Values
+from .protocol import Medium, Sum, Values
+from .sums import PowerSum
 from .terms import Step, Term, arranged, ladders, offset
 
 _SHOWN_DEGREE = 6
@@ -336,6 +337,14 @@ class PowerBasis(Basis):
         with points.ar as ar:
             return self.medium.weighted(self._unweighted(ar, points.relative(self.center), gradient), points)
 
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        around_hole = self.bisector is None and any(term.logs or term.whole < 0 for term in self.terms)
+        waves = self._has_ladders(ar) and self.medium.exact_potential != 0
+        if self.source is not None or around_hole or waves or self.radius != self.reach:
+            return super().summed(ar, coefficients)
+        with ar:
+            return PowerSum(self, ar, coefficients, self._potential(self.frame, ar))
+
     # Formulas
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
@@ -354,6 +363,21 @@ class PowerBasis(Basis):
 
     def _series(self, k: int, degree: int) -> sp.Expr:
         return power_forms.series(self, self.terms[k], degree)
+
+    def leading_table(self, ar: Arithmetic, term: Term, degree: int) -> Table:
+        """The rows of one function up to `degree`, in the frame."""
+        known = self.__dict__.setdefault("_tables", {})
+        if ar not in known:
+            tables, exponent = self._solve(ar, self.frame)
+            j, l = (np.concatenate([table[axis] for table in tables]) for axis in (0, 1))
+            known[ar] = (
+                j,
+                l,
+                ar.ldexp(np.concatenate([tables[0].rows, *(ar.array(t.rows) for t in tables[1:])]), exponent),
+            )
+        (j, l, rows), arrangement = known[ar], arranged(self.terms)
+        first, kept = arrangement.first[arrangement.solution[self.terms.index(term)]], j + l <= degree
+        return Table(j[kept], l[kept], rows[kept, first : first + term.logs + 1])
 
     def exact_table(self, term: Term, degree: int) -> Table:
         return replace(self, terms=(term,))._solve(

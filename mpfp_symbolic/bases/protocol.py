@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -20,6 +20,7 @@ from ..theory.algebra import logarithmic_derivative
 
 _PART_BYTES = 1 << 24  # of one part of a table
 _F = TypeVar("_F", bound="Functions")
+Sum = Callable[[Points, bool], list[Array]]
 
 
 class Values(NamedTuple):
@@ -109,6 +110,10 @@ class Functions(ABC):
         return Values(
             np.concatenate(u), np.max(noise, axis=0), *map(np.concatenate, (dx, dy)[: 2 * gradient])
         )
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        """`combination` for one list of coefficients, made ready for many points."""
+        return lambda points, gradient: self.combination(points, coefficients, gradient)
 
     def combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
         """The values of a linear combination; with `gradient`, its two derivatives too."""

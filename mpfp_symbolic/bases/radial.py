@@ -26,6 +26,7 @@ from ..theory.algebra import real_parts
 from ..theory.families.members import taylor_members
 from .power_forms import polar
 from .powers import PowerBasis
+from .protocol import Functions, Sum
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +70,9 @@ class RadialBasis(PowerBasis):
             slopes = ar.matmul(polynomials, chebyshev.derivative(series)) * rates[:, None]
             factors += [slopes * ar.conj(Z)[:, None], slopes * Z[:, None]]
         return factors, np.tile(np.logaddexp2.reduce(ar.log2(series), axis=0) + 1, (len(radii), 1))
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        return Functions.summed(self, ar, coefficients)
 
     def _formula(self, k: int, stable: bool = False) -> sp.Expr:
         if self.inner is not None:

@@ -28,6 +28,11 @@ def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
     )
 
 
+def source_terms(source: sp.Expr) -> tuple[Term, ...]:
+    """The real part of a particular solution, and the imaginary part if it has one."""
+    return (Term(0, 0, 0, False), Term(0, 0, 0, True))[: 1 + source.has(sp.I)]
+
+
 class Arrangement(NamedTuple):
     """The columns of the table; the complex solutions that the terms are parts of; and the terms."""
 

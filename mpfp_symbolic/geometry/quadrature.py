@@ -67,6 +67,19 @@ def boundary_rule(
         )
 
 
+def ridge_ends(domain: Domain, tiling: Tiling, ridge: int, ar: Arithmetic, anchor: sp.Expr) -> list[Array]:
+    """Relative to `anchor`. An end on the boundary lies there to the working precision."""
+    _, ends, sides, fractions = (part[ridge] for part in tiling.ridges)
+    return [
+        (
+            domain.points(ar, np.array([end]))
+            if side < 0
+            else realise(domain, ar, [Run(side, int(where == 1), np.array([where % 1]))]).points
+        ).relative(anchor)
+        for end, side, where in zip(ends, sides.tolist(), fractions)
+    ]
+
+
 def edge_rule(
     domain: Domain,
     tiling: Tiling,
@@ -85,17 +98,7 @@ def edge_rule(
         nodes, weights = gauss(ar, count)
         anchor = domain.origin + exact(tiling.middles[cell])
         for ridge, right in np.argwhere(ridges.cells == cell).tolist():
-            # An end on the boundary must lie there to the working precision.
-            start, stop = (
-                (
-                    domain.points(ar, np.array([end]))
-                    if side < 0
-                    else realise(domain, ar, [Run(side, 0, np.array([where]))]).points
-                ).relative(anchor)
-                for end, side, where in zip(
-                    ridges.ends[ridge], ridges.sides[ridge].tolist(), ridges.fractions[ridge]
-                )
-            )
+            start, stop = ridge_ends(domain, tiling, ridge, ar, anchor)
             parts.append(Points.around(ar, anchor, start + (stop - start) * nodes, domain.guard))
             normals.append((stop - start) * weights * (1j if right else -1j))
     return Points.joined(parts), np.concatenate(normals)

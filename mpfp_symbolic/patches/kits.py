@@ -15,7 +15,7 @@ from ..bases.formal import FormalBasis
 from ..bases.joined import join
 from ..bases.powers import PowerBasis
 from ..bases.radial import RadialBasis
-from ..bases.terms import Term, integer_terms
+from ..bases.terms import integer_terms, source_terms
 from ..numerics.arithmetic import DOUBLE, Array
 from ..problems.materials import Material
 from .singularities import Singularity
@@ -111,7 +111,7 @@ def particular(material: Material, model: PowerBasis, bits: float) -> PowerBasis
     """A solution with the source, about the centre of `model`; OutOfReachError if its series does not reach."""
     if material.source == 0:
         return None
-    terms = (Term(0, 0, 0, False),) + (Term(0, 0, 0, True),) * material.source.has(sp.I)
+    terms = source_terms(material.source)
     return replace(model, terms=terms, source=material.source, step=sp.S.Zero, bisector=None).steadiest(bits)
 
 

@@ -68,6 +68,11 @@ class Singularity:
         return math.inf if self.is_cusp else _exponents(self._rule, 1)[0][2]
 
     @property
+    def roughness(self) -> float:
+        """The smallest exponent, with those of the data."""
+        return 0.0 if self.jump else min(self.exponent, 1 / self.root if self.root else math.inf)
+
+    @property
     def _rule(self) -> _Rule:
         own = self.known and self.known.rising
         return _Rule(self.step, own, self.opening, self.flux, self.lag, self.forced, self.jump)

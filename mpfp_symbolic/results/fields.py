@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,15 +25,21 @@ from ..numerics.points import Points, float_arrays, relative_floats
 from ..numerics.surrogate import Surrogate
 from ..patches.layout import Layout
 from ..text.expressions import ExprLike, as_complex, point
+from .chart import Chart
 
 _ROUNDING = 2.0**-DOUBLE_BITS
 _BATCH = 1 << 20  # points that are sorted into inside and outside at once
 _ENTRIES = 1 << 17  # points times functions in one chunk
 _EXACT_BATCH = 512
+_MANY = 2000  # points, from which it pays to sum the series first
 _STEEP = (
     1e4  # on an edge, the error of a gradient is at most about that of u over this part of the domain's size
 )
 _NEAR_CORNER = 1e-3  # of the size of the domain
+
+
+def _combined(basis: Basis, coefficients: Array, points: Points, gradient: bool) -> list[Array]:
+    return basis.combination(points, coefficients, gradient)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class Field:
     cancellation: float
     corners: tuple[sp.Expr, ...]
     centers: tuple[sp.Expr, ...]  # of the cells
+    plan: Layout | Chart
 
     @classmethod
     def of(
@@ -69,7 +76,16 @@ class Field:
         coefficients = tuple(export(c) for _, own in parts.values() for c in own)
         corners = tuple(dict.fromkeys(singularity.corner.location for singularity in layout.singularities))
         return cls(
-            basis, coefficients, domain, bits, scale, error, max(noise + bits, 0), corners, layout.centers
+            basis,
+            coefficients,
+            domain,
+            bits,
+            scale,
+            error,
+            max(noise + bits, 0),
+            corners,
+            layout.centers,
+            layout,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -82,18 +98,53 @@ class Field:
                 known[ar] = ar.array(np.array(self.coefficients, dtype=object))
         return known[ar]
 
+    @cached_property
+    def chart(self) -> Chart:
+        return self.plan if isinstance(self.plan, Chart) else Chart.of(self.plan)
+
+    @cached_property
+    def parts(self) -> dict[int, tuple[Basis, slice]]:
+        """For each patch that has functions: those, and their places among the coefficients."""
+        whole = self.basis
+        cells, bases = (whole.cells, whole.parts) if isinstance(whole, PatchedBasis) else ((0,), (whole,))
+        borders = np.cumsum([0, *map(len, bases)]).tolist()
+        return dict(zip(cells, zip(bases, map(slice, borders, borders[1:]))))
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return any(value.imag for value in self.coefficients) or self.basis.is_complex
+
+    @property
+    def relative_error(self) -> float:
+        """log2 of it, and no less than the rounding."""
+        return max(log2_of(self.error / self.scale), -self.bits) if self.error and self.scale else -self.bits
+
+    def part(self, tile: int) -> tuple[Basis, slice] | None:
+        """That which holds in a cell of the chart."""
+        return self.parts.get(tile * (len(self.centers) > 1))
+
+    def in_tile(self, tile: int, points: Points, gradient: bool) -> list[Array]:
+        """The function of a cell of the chart, and its derivatives, whether the points lie in that cell or not."""
+        ar, known = points.ar, self.__dict__.setdefault("_sums", {})
+        if (part := self.part(tile)) is None:
+            with ar:
+                return [ar.full(len(points))] * (1 + 2 * gradient)
+        if (key := (ar, part[1].start)) not in known:
+            known[key] = part[0].summed(ar, self._coefficients(ar)[part[1]])
+        step = max(_ENTRIES * 8 // ar.entry_bytes // len(part[0]) * 4, 512)
+        chunks = [known[key](points[k : k + step], gradient) for k in range(0, len(points), step)]
+        return [np.concatenate(own) for own in zip(*chunks)]
+
     def at(self, points: Points, gradient: bool = False) -> Array:
         """One row for each point: u, or its two derivatives. In the arithmetic of the points."""
         # Each point meets the functions of one cell, and each cell should get many points at once.
         step = max(_ENTRIES * len(self.centers) ** 2 // len(self.basis), 128)
-        step, coefficients = (
-            min(step, _BATCH if points.ar is DOUBLE else 1 << 12),
-            self._coefficients(points.ar),
-        )
-        chunks = (
-            self.basis.combination(points[k : k + step], coefficients, gradient)
-            for k in range(0, len(points), step)
-        )
+        ar, known = points.ar, self.__dict__.setdefault("_sums", {})
+        step, coefficients = min(step, _BATCH if ar is DOUBLE else 1 << 12), self._coefficients(ar)
+        if len(points) >= _MANY and ar not in known:
+            known[ar] = self.basis.summed(ar, coefficients)
+        total = known[ar] if len(points) >= _MANY else partial(_combined, self.basis, coefficients)
+        chunks = (total(points[k : k + step], gradient) for k in range(0, len(points), step))
         return np.concatenate([np.stack(parts[gradient:], axis=1) for parts in chunks])
 
     def exactly_at(self, locations: Sequence[sp.Expr], gradient: bool = False) -> list[list[Any]]:
@@ -210,7 +261,7 @@ class Field:
     def on_arrays(self, x: Any, y: Any, gradient: bool = False, strict: bool = True) -> list[Any]:
         """u, or its two derivatives; NaN outside the domain, and if `strict` where it is ambiguous."""
         X, Y = float_arrays(x, y)
-        kind = complex if any(value.imag for value in self.coefficients) or self.basis.is_complex else float
+        kind = complex if self.is_complex else float
         results = [np.full(X.size, np.nan, dtype=kind) for _ in range(1 + gradient)]
         for start in range(0, X.size, _BATCH):
             xs, ys = X.flat[start : start + _BATCH], Y.flat[start : start + _BATCH]

@@ -42,16 +42,11 @@ class Patch:
 
 
 def patches_of(field: Field) -> tuple[Patch, ...]:
-    whole = field.basis
-    parts = dict(zip(whole.cells, whole.parts)) if isinstance(whole, PatchedBasis) else {0: whole}
-    patches, start = [], 0
-    for cell, center in enumerate(field.centers):
-        basis = parts.get(cell) or JoinedBasis(())
-        patches.append(
-            Patch(real_parts(center), basis, field.coefficients[start : start + len(basis)], field, cell)
-        )
-        start += len(basis)
-    return tuple(patches)
+    parts = (field.parts.get(cell, (JoinedBasis(()), slice(0))) for cell in range(len(field.centers)))
+    return tuple(
+        Patch(real_parts(center), basis, field.coefficients[columns], field, cell)
+        for cell, (center, (basis, columns)) in enumerate(zip(field.centers, parts))
+    )
 
 
 def patch_drawing(field: Field) -> tuple[Array, Array, Array]:

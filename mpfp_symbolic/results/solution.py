@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,9 +21,12 @@ from ..numerics.conversion import export
 from ..problems.conditions import Condition
 from ..problems.equation import Equation
 from ..solvers.adaptive import Step
-from ..text.expressions import ExprLike
+from ..text.expressions import ExprLike, PointLike
+from . import quantities
+from .asymptotics import CornerTerm, corner_terms
 from .fields import Field
 from .patches import Patch, patch_drawing, patches_of
+from .quantities import Quantity
 
 _PLOTS = ("solution", "residual", "convergence", "patches")
 
@@ -117,6 +120,25 @@ class Solution:
     def series(self, degree: int = 8) -> sp.Expr:
         """u with each basis function replaced by its truncated series. `error` does not cover the truncation."""
         return self._field.formula(degree)
+
+    def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
+        """Over the domain, or along the `sides` listed. `f` is an expression in x, y, u, ux, uy, and on sides nx, ny."""
+        return quantities.integral(self._field, f, sides)
+
+    def flux(self, sides: Iterable[int] | None = None) -> Quantity:
+        """∫ p ∂u/∂n ds over these sides, or over all."""
+        return quantities.flux(self._field, sides)
+
+    def energy(self) -> Quantity:
+        """∫ (p |grad u|² - q |u|²) over the domain."""
+        return quantities.energy(self._field, sp.Rational(self._field.basis.medium.eigenvalue))
+
+    def corner_terms(self, point: PointLike, count: int = 3) -> tuple[CornerTerm, ...]:
+        """The first `count` terms of u at a corner, a change of condition, a tip or a junction.
+
+        Those that cannot be told from zero are left out, so there may be fewer.
+        """
+        return corner_terms(self._field, point, count)
 
     @cached_property
     def patches(self) -> tuple[Patch, ...]:

@@ -166,9 +166,12 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance
 
     # The degree that each cell needs, by the decay of its own expansion.
-    own = seen.residuals - np.maximum(layout.largest_around(seen.tails) - seen.tails - _BLAME, 0)
+    excess = np.maximum(layout.largest_around(seen.tails) - seen.tails - _BLAME, 0)
+    own = seen.residuals - excess
     # The functions of a corner come in by their importance, so the first of them gain more than the later ones.
     rates = np.maximum(seen.rates * np.where(spent, _CORNER_RATE, _RATE), 1e-9)
+    # A cell beside a worse one spends its last functions on that one's error, which hides its own decay.
+    rates = np.where(excess > 0, np.maximum(rates, _PATCH_RATE), rates)
     needed = np.where(noisy, seen.degrees + (seen.tails - aim) / rates, degrees + (own - aim) / rates)
     least = np.where(
         noisy & (not in_double), np.minimum(seen.degrees + _SPARE_DEGREES, degrees), degrees + 2 * (own > aim)
