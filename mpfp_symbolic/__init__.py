@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         plot_determinant as plot_determinant,
     )
     from .calls.eigensolve import eigensolve as eigensolve
+    from .calls.load import load as load
     from .calls.solve import solve as solve
     from .errors import (
         AccuracyWarning as AccuracyWarning,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Steklov as Steklov,
     )
     from .problems.equation import Equation as Equation
+    from .results.quantities import Quantity as Quantity
     from .results.solution import Solution as Solution
     from .results.spectrum import Spectrum as Spectrum
     from .symbols import nx as nx, ny as ny, s as s, t as t, x as x, y as y, z as z
@@ -61,6 +63,8 @@ _MODULES = {
     "problems.equation": "Equation",
     "problems.conditions": "Dirichlet Neumann Robin Steklov",
     "calls.solve": "solve",
+    "calls.load": "load",
+    "results.quantities": "Quantity",
     "results.solution": "Solution",
     "calls.determinants": "determinant plot_determinant",
     "calls.eigensolve": "eigensolve",

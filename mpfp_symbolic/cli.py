@@ -16,13 +16,9 @@ from .display.console import SPELLED
 from .errors import AccuracyWarning, InputError, MPFPError
 
 BAD_INPUT, MISSED_ACCURACY, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
-_LISTS = (
-    "--at",
-    "--between",
-    "--center",
-    "--robin",
-    "--fillet",
-)  # their numbers may also be separated by spaces
+# Their numbers may also be separated by spaces.
+_LISTS = ("--at", "--between", "--center", "--robin", "--fillet", "--along", "--flux")
+_SOLUTION_PLOTS, _SPECTRUM_PLOTS = ("solution", "residual", "convergence", "patches"), ("functions", "curve")
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 _EXIT_CODES = """exit codes:
@@ -43,6 +39,7 @@ _EXAMPLES = {
   mpfp eig --potential "-20*exp(-r^2)" --domain disk:2 --between -20,0
   mpfp eig --domain "polygon:0,0;1,0;1,1;-1,1;-1,-1;0,-1" --neumann 0 --count 4 --json
   mpfp eig --domain ellipse:2,1 --steklov --count 5""",
+    "show": """  mpfp show u.mpfp --at 0.3,0.2 --energy --export u.py""",
     "table": """  mpfp table --yukawa c --order 4 --format markdown
   mpfp table --p "(2+x)^2*e^y" --order 4 --powers --format latex
   mpfp table --potential "x^2+sin(y)" --order 4 --degree 6 --format python""",
@@ -141,10 +138,9 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
     group.add_argument("--max-memory", metavar="BYTES", help="such as 2e9; default half of what is free")
     group.add_argument("--max-time", metavar="SECONDS", help="a budget of time")
-    group = parser.section("results")
-    _output_options(group, csv=True)
-    group.add_argument("--plot", metavar="FILE", help="save a picture, such as u.png or u.pdf")
-    group.add_argument("--plot-kind", choices=plots, default=plots[0], help=f"default {plots[0]}")
+    group = _result_options(parser, plots)
+    note = "; it is written as the run goes, and an interrupted run goes on from it" * spectral
+    group.add_argument("--save", metavar="FILE", help=f"store the result, for `mpfp show`{note}")
     return group
 
 
@@ -158,6 +154,43 @@ def _output_options(group: _Section, csv: bool = False) -> None:
     group.add_argument(
         "--output", "-o", metavar="FILE", help="write to this file, not to the standard output"
     )
+
+
+def _point_options(parser: _Parser, group: _Section) -> None:
+    group.add_argument(
+        "--at", action="append", default=[], metavar="X,Y", help="print u here; default the centre"
+    )
+    group.add_argument(
+        "--points", metavar="FILE", help="print u at the points of a CSV file; - reads the input"
+    )
+    group.add_argument(
+        "--export", action="append", default=[], metavar="FILE", help="write u as .py, .c or .vtu"
+    )
+    group = parser.section("quantities, each with its error")
+    for name, settings in (
+        ("integrate", {"metavar": "EXPR", "help": "over the domain, in x, y, u, ux, uy"}),
+        (
+            "along",
+            {
+                "metavar": "SIDES",
+                "help": "take the last integral along these sides, such as 0,2; with nx, ny",
+            },
+        ),
+        (
+            "flux",
+            {"metavar": "SIDES", "nargs": "?", "help": "of p du/dn through these sides, or through all"},
+        ),
+        ("energy", {"nargs": 0, "help": "the integral of p |grad u|^2 - q u^2"}),
+    ):
+        group.add_argument(f"--{name}", action=_InOrder, dest="quantities", **settings)  # type: ignore[arg-type]
+
+
+def _result_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
+    group = parser.section("results")
+    _output_options(group, csv=True)
+    group.add_argument("--plot", metavar="FILE", help="save a picture, such as u.png or u.pdf")
+    group.add_argument("--plot-kind", choices=plots, help=f"default {plots[0]}")
+    return group
 
 
 def _parsers() -> dict[str, _Parser]:
@@ -175,6 +208,7 @@ def _parsers() -> dict[str, _Parser]:
     for name, text in (
         ("solve", "solve a boundary value problem"),
         ("eig", "find eigenvalues of -(div p grad + q)"),
+        ("show", "print a result that was saved, and take values and quantities from it"),
         ("table", "print the basis functions in closed form"),
         ("paper", "recompute the tables of the method's paper"),
     ):
@@ -183,20 +217,14 @@ def _parsers() -> dict[str, _Parser]:
             name,
             help=text,
             description=text,
-            usage="%(prog)s [options]",
+            usage="%(prog)s FILE [options]" if name == "show" else "%(prog)s [options]",
             prog=f"mpfp {name}",
             epilog="\n\n".join(parts),
             **style,
         )
 
     _equation_options(parsers["solve"], source=True)
-    group = _problem_options(parsers["solve"], ("solution", "residual", "convergence", "patches"))
-    group.add_argument(
-        "--at", action="append", default=[], metavar="X,Y", help="print u here; default the centre"
-    )
-    group.add_argument(
-        "--points", metavar="FILE", help="print u at the points of a CSV file; - reads the input"
-    )
+    _point_options(parsers["solve"], _problem_options(parsers["solve"], _SOLUTION_PLOTS))
     group = parsers["solve"].section("the paper's method, with a fixed basis")
     group.add_argument("--order", type=int, metavar="N", help="fit with u_0 ... u_N")
     group.add_argument(
@@ -205,13 +233,19 @@ def _parsers() -> dict[str, _Parser]:
     group.add_argument("--center", default="0,0", metavar="X,Y", help="of the basis; default 0,0")
 
     _equation_options(parsers["eig"], weight=True)
-    group = _problem_options(parsers["eig"], ("functions", "curve"))
+    group = _problem_options(parsers["eig"], _SPECTRUM_PLOTS)
     which = group.alternatives()
     which.add_argument("--count", type=int, metavar="N", help="the first N eigenvalues; default 6")
     which.add_argument("--between", metavar="LOW,HIGH", help="all eigenvalues in this interval")
     group.add_argument(
         "--jobs", "-j", type=int, default=1, metavar="N", help="the number of processes; default 1"
     )
+
+    parsers["show"].add_argument("file", metavar="FILE", help="written by --save")
+    parsers["show"].general.add_argument(
+        "--index", type=int, metavar="N", help="of a spectrum, the eigenfunction number N, counted from 1"
+    )
+    _point_options(parsers["show"], _result_options(parsers["show"], _SOLUTION_PLOTS + _SPECTRUM_PLOTS))
 
     _equation_options(parsers["table"])
     group = parsers["table"].section("table")

@@ -21,6 +21,10 @@ class OutOfReachError(MPFPError):
     """A family of solutions that cannot be built on the whole domain."""
 
 
+class MissingExtraError(MPFPError, ImportError):
+    """An optional package is not installed."""
+
+
 class AccuracyWarning(UserWarning):
     """A result missed the requested digits. Its `error` is still honest."""
 

@@ -5,6 +5,7 @@ from numbers import Integral
 from .errors import InputError
 
 MAX_DIGITS = 2_000
+MAX_BITS = 1 << 19  # of the working precision of a stored result
 MAX_FUNCTIONS = 10_000
 MAX_ORDER = MAX_FUNCTIONS - 1
 MAX_POINTS = 100_000  # collocation points
@@ -14,6 +15,7 @@ MAX_SIDES = 1_000
 MAX_CELLS = 20_000
 MAX_SERIES_DEGREE = 200
 MAX_FILE_BYTES = 64 << 20
+MAX_RESULT_BYTES = 256 << 20
 MAX_JOBS = 256
 MAX_TEXT = 20_000  # characters in one expression
 MAX_NESTING = 40  # SymPy recurses about twenty frames deep for each level

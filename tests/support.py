@@ -9,6 +9,9 @@ from mpfp_symbolic import Arc, Domain, Equation, Polygon, Rectangle, Segment, x,
 SQUARE = Rectangle((-1, 1), (-1, 1))
 L_SHAPE = Polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)])
 HALF_DISK = Domain([Segment((-1, 0), (1, 0)), Arc((0, 0), 1, 0, "pi")])
+STEEL_ANGLE = (
+    Polygon([(0, 0), (100, 0), (100, 4), (4, 4), (4, 100), (0, 100)]).fillet(8, [3]).fillet(3, [2, 3])
+)
 PENTAGON = Polygon(
     [[part(2 * sp.pi * k / 5) / (2 * sp.sin(sp.pi / 5)) for part in (sp.cos, sp.sin)] for k in range(5)]
 )

@@ -240,3 +240,45 @@ def test_a_domain_from_a_geojson_file(mpfp, tmp_path):
     ):
         path.write_text(text)
         assert mpfp(f"eig --domain geojson:{path}", 2)[1].count("\n") == 1
+
+
+def test_quantities_saving_and_showing(mpfp, tmp_path):
+    path, asked = (
+        tmp_path / "u.mpfp",
+        "--integrate k*u --integrate ux*nx --along 1,3 --flux --flux 0 --energy --json",
+    )
+    data = json.loads(
+        mpfp(f"solve --source -2 --domain rectangle:0,1,0,1 --dirichlet 0 --set k=2 --save {path} {asked}")[0]
+    )
+    values = [float(own["value"]) for own in data["quantities"]]
+    assert values == pytest.approx([0.1405770149551536, -1, -2, -0.5, 0.1405770149551536], rel=1e-11)
+    assert (
+        json.loads(mpfp(f"show {path} {asked.replace('k*', '2*')} --export {tmp_path / 'u.py'}")[0])["points"]
+        == data["points"]
+    )
+    assert mpfp(f"show {path} --csv --energy")[0].startswith("quantity,value,error\nenergy,0.14057701495")
+    out, err = mpfp(f"show {path} --integrate 1/r^2 --energy", 2)
+    assert "source=-2" in out and "energy = 0.14057701495" in out and "diverges" in err
+    assert "already used" in mpfp(f"show {path} --output {path}", 2)[1] and (tmp_path / "u.py").exists()
+
+
+def test_an_interrupted_run_goes_on_from_its_file(mpfp, tmp_path, monkeypatch):
+    from mpfp_symbolic.solvers.spectral import batches
+
+    path, polished, polisher = tmp_path / "s.mpfp", [], batches.Polisher
+
+    def counted(cluster, target):
+        polished.append(cluster.number)
+        if len(polished) == 3:
+            raise KeyboardInterrupt
+        return polisher(cluster, target)
+
+    monkeypatch.setattr(batches, "Polisher", counted)
+    mpfp(f"eig --count 6 --save {path}", 130)
+    assert mpfp(f"show {path} --csv", 3)[0].count("\n") == 4
+    assert "another command" in mpfp(f"eig --count 6 --neumann --save {path}", 2)[1]
+    out = mpfp(f"eig --count 6 --save {path} --csv")[0]
+    assert polished == [0, 1, 3, 3, 5] and out == mpfp(f"show {path} --csv")[0]
+    expected = sorted(float(mpmath.besseljzero(abs(n), m)) ** 2 for n in range(-2, 3) for m in (1, 2))[:6]
+    assert [float(line.split(",")[1]) for line in out.splitlines()[1:]] == pytest.approx(expected, rel=1e-11)
+    assert "1.0000000000" in mpfp(f"show {path} --index 2 --integrate u^2")[0]

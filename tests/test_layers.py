@@ -32,10 +32,10 @@ def test_no_file_imports_from_a_later_layer():
             assert name[0] != PACKAGE.name or name[1] not in LAYERS[layer + 1 :], (path, name)
 
 
-def test_only_the_plots_import_beyond_the_four_dependencies():
+def test_only_plots_and_meshes_import_beyond_the_four_dependencies():
     core = {*sys.stdlib_module_names, PACKAGE.name, "sympy", "mpmath", "numpy", "scipy"}
     others = {name[0] for path in PACKAGE.rglob("*.py") for name in imports(path)} - core
-    assert others == {"matplotlib"}
+    assert others == {"matplotlib", "meshio"}
 
 
 def nodes(folder):

@@ -91,7 +91,7 @@ class ConicalBasis(Basis):
             if not gradient:
                 return Values(u, noise)
             outward, around = jets.product(rate, P)[chosen], jets.product(R, slope)[chosen] * -sine
-            both = (ar.complex(outward, around) * (Z / (r * r) * ar.conj(turn))).T
+            both = (ar.complex(outward, around) * (Z / r / r * ar.conj(turn))).T
             return Values(u, noise, ar.real(both), ar.imag(both))
 
     def _with(self, k: int, radial: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:

@@ -19,20 +19,20 @@ from ..geometry.domain import Domain
 from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
 from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT
-from ..numerics.conversion import export, fraction
+from ..numerics.conversion import fraction
 from ..numerics.multiprecision import arithmetic
 from ..patches.singularities import singularities
 from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
-from ..results.spectrum import Spectrum, as_number
+from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
 from ..solvers.adaptive import Goal
 from ..solvers.spectral.batches import Request, Settled, settle, settle_all
 from ..solvers.spectral.guesses import Cluster, stretches
-from ..solvers.spectral.polish import Eigenspace
 from ..solvers.spectral.scales import weyl_count
 from ..text.expressions import ExprLike, number, pair
 from . import options
+from .journal import Journal
 
 _QUICK_BATCH, _SLOW_BATCH = 6, 2  # clusters in one piece of work, within and beyond float64
 _QUICK_DIGITS = 13
@@ -125,6 +125,7 @@ def eigensolve(
     max_memory: float | None = None,
     executor: Executor | None = None,
     callback: Callable[[Any, Any], object] | None = None,
+    _journal: Journal | None = None,
 ) -> Spectrum:
     """The first `count` eigenvalues Λ of -(div p grad + q) u = Λ weight u, or all in the closed interval `between`.
 
@@ -158,7 +159,7 @@ def eigensolve(
 
     def needed(cluster: Cluster) -> bool:
         return (
-            cluster.number < wanted
+            (_journal.number if _journal else 0) <= cluster.number < wanted
             and cluster.values[0] - cluster.gap / 2 <= high
             and cluster.values[-1] + cluster.gap / 2 >= low
         )
@@ -167,26 +168,33 @@ def eigensolve(
         list(filter(needed, own))
         for own in stretches(problem, singularities(problem), wanted, float(low), float(high))
     )
-    members: list[tuple[Settled, int, Eigenspace]] = []
+    known, request = list(_journal.earlier if _journal else ()), Request(problem, goal, math.inf, memory)
     with budget.within(memory), Progress("eigensolve") as progress:
-        for settled in _settled(Request(problem, goal, math.inf, memory), until, found, executor):
-            for k, space in enumerate(settled.result.members):
-                if len(members) < wanted and low - fraction(space.error) <= space.value <= high + fraction(
-                    space.error
-                ):
-                    members.append((settled, k, space))
-                    if callback is not None:
-                        with progress.paused(), budget.within(math.inf):
-                            callback(as_number(space.value), export(space.error))
-            progress.update(len(members) / expected, f"{len(members)} eigenvalues")
+
+        def announce(functions: Sequence[Eigenfunction]) -> None:
+            for u in functions if callback is not None else ():
+                with progress.paused(), budget.within(math.inf):
+                    callback(u.value, u._value_error)  # type: ignore[misc]
+
+        announce(known)
+        for settled in _settled(request, until, found, executor):
+            own = [
+                u
+                for u in eigenfunctions(problem, settled)
+                if low - fraction(u._value_error) <= fraction(u.value) <= high + fraction(u._value_error)
+            ][: count - len(known) if between is None else None]
+            known += own
+            if _journal is not None:
+                so_far = Spectrum.of(eq, domain, problem.conditions, known, "")
+                _journal.record(so_far, settled.cluster.number + len(settled.cluster.values))
+            announce(own)
+            progress.update(len(known) / expected, f"{len(known)} eigenvalues")
     message = ""
-    if missed := [
-        (space, settled.cause) for settled, _, space in members if space.accuracy.error > -problem.bits
-    ]:
-        worst, cause = max(missed, key=lambda miss: miss[0].accuracy.error)
+    if missed := [u for u in known if not u.converged]:
+        worst = min(missed, key=lambda u: digits_of(u._value_error, u.value))
         message = (
-            f"{digits_of(worst.error, worst.value)} of {digits} digits reached for the eigenvalue near "
-            f"{float(worst.value):.6g} (error {bound(worst.error)}): {cause or problem.floor_cause}"
+            f"{digits_of(worst._value_error, worst.value)} of {digits} digits reached for the eigenvalue near "
+            f"{float(worst.value):.6g} (error {bound(worst._value_error)}): {worst.message}"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Spectrum.of(problem, members, message)
+    return Spectrum.of(eq, domain, problem.conditions, known, message)

@@ -13,10 +13,13 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TextIO
 
 from ..calls.eigensolve import eigensolve
+from ..calls.journal import Journal
 from ..display.numbers import bound, vouched_with_error
 from ..errors import MPFPError
 from ..limits import MAX_JOBS, whole_number
-from ..problems.conditions import Dirichlet
+from ..problems.conditions import Dirichlet, per_side
+from ..results.storage.statements import stored_problem
+from ..results.storage.values import text_of
 from .reading import Reader
 from .writing import check_destinations, destination, save_plot
 
@@ -44,14 +47,14 @@ def _pool(jobs: int) -> Iterator[Executor | None]:
         pool.shutdown()
 
 
-class _Listing:
+class Listing:
     """Nothing is opened or written before there is a result."""
 
     def __init__(self, options: Namespace, stack: ExitStack) -> None:
         self.options, self.stack, self.count = options, stack, 0
         self.stream: TextIO | None = None
 
-    def _write(self, text: str) -> None:
+    def write(self, text: str) -> None:
         if self.stream is None:
             self.stream = self.stack.enter_context(destination(self.options))
             self.stream.write(
@@ -65,13 +68,13 @@ class _Listing:
         shown, miss = vouched_with_error(value, error)
         limit = bound(miss)
         if self.options.json:
-            self._write(
+            self.write(
                 (" ," if self.count > 1 else "  ")
                 + json.dumps({"index": self.count, "value": shown, "error": limit})
                 + "\n"
             )
         else:
-            self._write(
+            self.write(
                 f"{self.count},{shown},{limit}\n"
                 if self.options.csv
                 else f"{self.count:4}  {shown}  error {limit}\n"
@@ -79,9 +82,9 @@ class _Listing:
 
     def close(self, message: str) -> None:
         if self.options.json:
-            self._write(f'], "converged": {json.dumps(not message)}, "message": {json.dumps(message)}}}\n')
+            self.write(f'], "converged": {json.dumps(not message)}, "message": {json.dumps(message)}}}\n')
         else:
-            self._write("" if self.count or self.options.csv else "no eigenvalue in this interval\n")
+            self.write("" if self.count or self.options.csv else "no eigenvalue in this interval\n")
 
 
 def run(options: Namespace) -> str:
@@ -90,14 +93,18 @@ def run(options: Namespace) -> str:
     equation, domain, boundary = reader.equation(), reader.domain(), reader.conditions() or Dirichlet(0)
     between = None if options.between is None else tuple(reader.numbers(options.between, "--between"))
     reader.finish()
+    count, journal = 6 if options.count is None else options.count, None
+    if options.save is not None:
+        stated = stored_problem(equation, domain, per_side(boundary, domain))
+        journal = Journal(options.save, [stated, count, between and [*map(text_of, between)], options.digits])
     with ExitStack() as stack:
-        listing = _Listing(options, stack)
+        listing = Listing(options, stack)
         try:
             with _pool(options.jobs) as executor:
                 spectrum = eigensolve(
                     equation,
                     domain,
-                    6 if options.count is None else options.count,
+                    count,
                     between=between,
                     boundary=boundary,
                     digits=options.digits,
@@ -106,12 +113,17 @@ def run(options: Namespace) -> str:
                     max_memory=options.max_memory,
                     executor=executor,
                     callback=listing.add,
+                    _journal=journal,
                 )
         except (KeyboardInterrupt, MPFPError) as error:
+            if journal is not None:
+                journal.flush()
             if listing.count:
                 listing.close(str(error) or "interrupted")
             raise
         listing.close(spectrum.message)
+    if options.save is not None:
+        spectrum.save(options.save)
     if spectrum.values:
         save_plot(options, spectrum)
     return spectrum.message

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -79,7 +79,7 @@ class Reader:
 
     def __init__(self, options: Namespace) -> None:
         self.options, self.values, self.used = options, dict[str, sp.Expr](), set[str]()
-        for setting in options.set:
+        for setting in getattr(options, "set", ()):
             name, equals, value = setting.partition("=")
             symbol = parse(name, "the name in --set") if equals else None
             if not isinstance(symbol, sp.Symbol) or symbol.name in (*VARIABLES, "r", "theta"):
@@ -88,9 +88,12 @@ class Reader:
                 )
             self.values[symbol.name] = number(value, f"the value of {symbol}", real=False)
 
-    def expression(self, text: str, what: str) -> sp.Expr:
+    def expression(self, text: str, what: str, names: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
         self.used |= {symbol.name for symbol in parse(text, what).free_symbols}
-        return parse(text, what, self.values)
+        return parse(text, what, {**self.values, **(names or {})})
+
+    def listed(self, text: str, what: str) -> list[sp.Expr]:
+        return [self.expression(part, what) for part in _split(text) or [""]]
 
     def finish(self) -> None:
         if unused := sorted(set(self.values) - self.used):
@@ -167,7 +170,7 @@ class Reader:
         domain = self._shape(self.options.domain)
         for name, text in self.options.edits or ():
             if name == "fillet":
-                radius, *corners = (self.expression(part, "--fillet") for part in _split(text) or [""])
+                radius, *corners = self.listed(text, "--fillet")
                 domain = domain.fillet(radius, corners or None)
             elif name == "slit":
                 domain -= self._build(_SIDES, text, "side")

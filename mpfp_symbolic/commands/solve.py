@@ -12,16 +12,15 @@ from typing import Any
 import sympy as sp
 
 from ..calls.solve import solve
-from ..display.numbers import bound, coordinate, vouched_with_error
 from ..errors import InputError
 from ..limits import MAX_DIGITS
 from ..numerics.arithmetic import BITS_PER_DIGIT
 from ..numerics.conversion import as_size, log2_of
 from ..results.solution import Solution
-from ..text.expressions import as_complex, point
-from ..text.files import read_points
+from ..text.expressions import as_complex
+from .questions import Questions
 from .reading import Reader
-from .writing import check_destinations, save_plot, write
+from .writing import check_destinations
 
 _PATIENCE = 20  # times the first solve, for one that gives small values their digits
 
@@ -35,48 +34,14 @@ def _missing_digits(u: Solution, locations: list[sp.Expr], digits: int) -> int:
     return math.ceil(log2_of(20 * u._field.scale / least) / BITS_PER_DIGIT)
 
 
-def _report(options: Namespace, u: Solution, points: list[tuple[sp.Expr, sp.Expr]]) -> None:
-    shown = [
-        vouched_with_error(value, u.error) for (value,) in u._field.exactly_at([*map(as_complex, points)])
-    ]
-    error = bound(max(miss for _, miss in shown))
-    rows = [
-        {
-            "x": coordinate(x, options.digits),
-            "y": coordinate(y, options.digits),
-            "u": text,
-            "error": bound(miss),
-        }
-        for (x, y), (text, miss) in zip(points, shown)
-    ]
-    if options.csv:
-        lines = ["x,y,u,error", *(",".join(row.values()) for row in rows)]
-    else:
-        lines = [f"u({row['x']}, {row['y']}) = {row['u']}" for row in rows]
-        lines.append(f"error {error} in the whole domain ({u.error_kind}; {len(u.basis)} functions)")
-    data = {
-        "points": rows,
-        "error": error,
-        "error_kind": u.error_kind,
-        "converged": u.converged,
-        "message": u.message,
-        "functions": len(u.basis),
-    }
-    write(options, "\n".join(lines) + "\n", data)
-
-
 def run(options: Namespace) -> str:
     check_destinations(options)
     reader = Reader(options)
     equation, domain, conditions = reader.equation(), reader.domain(), reader.conditions()
     if conditions is None:
         raise InputError("a boundary condition is needed: --dirichlet, --neumann or --robin")
-    typed = [point(reader.numbers(text, "--at"), "--at") for text in options.at]
-    listed = [] if options.points is None else read_points(options.points)
-    points = [*typed, *((x, y) for x, y, _ in listed)] or [domain.center]
-    domain.require_inside(
-        [as_complex(where) for where in points], ["--at"] * len(typed) + [p.source for p in listed]
-    )
+    questions = Questions(options, reader, domain)
+    typed = questions.typed
     if options.order is None and options.collocation is not None:
         raise InputError("--collocation needs --order")
     basis = (
@@ -109,6 +74,7 @@ def run(options: Namespace) -> str:
             max_time=_PATIENCE * (time.monotonic() - started + 1),
         )
         u = replace(finer, converged=True, message="") if finer.error < u.error else u
-    _report(options, u, points)
-    save_plot(options, u)
+    if options.save is not None:
+        u.save(options.save)
+    questions.answer(u, options.digits)
     return u.message if basis is None else ""

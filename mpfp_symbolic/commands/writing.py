@@ -12,14 +12,19 @@ from typing import Any, TextIO
 
 from ..display import plots
 from ..errors import InputError
+from ..results.export.formats import checked_suffix
 
 
 def check_destinations(options: Namespace) -> None:
     given = vars(options)
     shapes = [text for name in ("edits", "regions") for _, text in given.get(name) or ()]
-    inputs = [given.get("points"), *(shape.partition(":")[2] for shape in [given.get("domain", ""), *shapes])]
+    inputs = [
+        given.get("points"),
+        given.get("file"),
+        *(shape.partition(":")[2] for shape in [given.get("domain", ""), *shapes]),
+    ]
     taken = [os.path.realpath(path) for path in inputs if path]
-    for path in (given.get("output"), given.get("plot")):
+    for path in (given.get("output"), given.get("plot"), given.get("save"), *given.get("export", ())):
         if path is None:
             continue
         full = os.path.realpath(path)
@@ -35,6 +40,8 @@ def check_destinations(options: Namespace) -> None:
                 f"cannot write {path!r}: it must be a file in a folder that exists and can be written"
             )
         taken.append(full)
+    for path in given.get("export", ()):
+        checked_suffix(path)
     if given.get("plot") is not None:
         pyplot = plots.require_matplotlib()
         pyplot.switch_backend("agg")
@@ -65,7 +72,7 @@ def write(options: Namespace, text: str, data: Any) -> None:
 
 def save_plot(options: Namespace, result: Any) -> None:
     if options.plot is not None:
-        axes = result.plot(options.plot_kind)
+        axes = result.plot(options.plot_kind) if options.plot_kind else result.plot()
         figure = (axes.flat[0] if hasattr(axes, "flat") else axes).figure
         figure.savefig(options.plot, dpi=150)
         plots.require_matplotlib().close(figure)

@@ -9,17 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, MPFPError
+from ..errors import InputError, MissingExtraError
 from .drawing import Drawing
 
 Array = NDArray[Any]
 _FIELD_PIXELS, _GALLERY_PIXELS = 220, 110
 _PADDING = 4  # pixels by which values are carried beyond the boundary, so that the clipped edge is full
 _LEVELS = 20
-
-
-class MissingExtraError(MPFPError, ImportError):
-    """An optional package is not installed."""
 
 
 def require_matplotlib() -> Any:

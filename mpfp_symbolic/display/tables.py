@@ -13,10 +13,10 @@ import sympy as sp
 from sympy.functions.special.bessel import AiryBase
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.pycode import MpmathPrinter
-from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
 from ..text.expressions import expression, parameters_of
+from ..text.printer import TextPrinter
 from .formulas import Verbatim, breakable, latex
 from .languages import LANGUAGES
 from .programs import Program, write_program
@@ -215,16 +215,6 @@ class _MathematicaPrinter(MCodePrinter):
         return "ArcTan[{1}, {0}]".format(*map(self._print, expr.args))
 
 
-class _TextPrinter(StrPrinter):
-    """Constants in a form that this package and SymPy both read."""
-
-    def _print_Exp1(self, expr: sp.Expr) -> str:
-        return "exp(1)"
-
-    def _print_EulerGamma(self, expr: sp.Expr) -> str:
-        return "(-digamma(1))"
-
-
 def _means_something_else(name: str) -> bool:
     try:
         return expression(name, "a name") != sp.Symbol(name, real=True)
@@ -247,7 +237,7 @@ def _mathematica(entries: Sequence[Entry], note: str) -> str:
 
 def _csv(entries: Sequence[Entry], note: str) -> str:
     output = io.StringIO()
-    writer, printer = csv.writer(output, lineterminator="\n"), _TextPrinter({"order": "none"})
+    writer, printer = csv.writer(output, lineterminator="\n"), TextPrinter({"order": "none"})
     writer.writerow(["function", "formula" if note == _CANCELLATION else "truncated series"])
     for entry in tracked("table", _renamed(entries, "A-Za-z0-9_", _means_something_else, "_")):
         text = printer.doprint(entry.expr)

@@ -79,6 +79,14 @@ class Domain:
         )
         return _assembled(reduce(Domain._with_hole, holes, outer).loops)
 
+    @staticmethod
+    def _restored(loops: Loops, name: str, center: tuple[sp.Expr, sp.Expr]) -> Domain:
+        """From loops that have been checked before."""
+        known: dict[str, Any] = {"_name": name, "center": center}
+        if any(map(_is_slit, loops)):
+            known["solid"] = _assembled(tuple(loop for loop in loops if not _is_slit(loop)))
+        return _assembled(tuple((loop[0],) * 2 if _is_slit(loop) else loop for loop in loops), **known)
+
     def __sub__(self, other: Domain | Side) -> Domain:
         if isinstance(other, Side):
             validation.require_simple_slit(other)

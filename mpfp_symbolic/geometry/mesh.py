@@ -51,10 +51,7 @@ def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
         )
         parts.append((np.full(len(fractions) - 1, side), fractions[:-1], fractions[1:]))
     side, start, stop = map(np.concatenate, zip(*parts))
-    following = np.arange(1, len(side) + 1)
-    last = np.flatnonzero(np.diff(outline.loop_of_side[side], append=-1))
-    following[last] = np.append(0, last[:-1] + 1)
-    return Rim(side, start, stop, outline.locate(side, start)[0], following)
+    return Rim.in_order(outline, side, start, stop, outline.locate(side, start)[0])
 
 
 def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Array) -> Mesh:

@@ -91,6 +91,13 @@ class Rim(NamedTuple):
     tail: Array
     following: Array
 
+    @classmethod
+    def in_order(cls, outline: Outline, side: Array, start: Array, stop: Array, tail: Array) -> Rim:
+        following = np.arange(1, len(side) + 1)
+        last = np.flatnonzero(np.diff(outline.loop_of_side[side], append=-1))
+        following[last] = np.append(0, last[:-1] + 1)
+        return cls(side, start, stop, tail, following)
+
     @property
     def head(self) -> Array:
         return self.tail[self.following]

@@ -63,8 +63,8 @@ class Columns:
         return lapack.dtrtrs(self.r, self.ar.ldexp(rows, -self.exponents).T, trans=1)[0].T
 
     def shares(self, weights: Array) -> Array:
-        """About log2 of what each column adds to the fit of the columns before it."""
-        return self.ar.log2(weights).max(axis=1)
+        """About log2 of what each column adds to the fit of the columns before it, for each right side."""
+        return self.ar.log2(weights)
 
 
 class _FixedPointColumns(Columns):
@@ -133,7 +133,7 @@ class _FixedPointColumns(Columns):
         return DOUBLE.array(columns.T) @ self.inverse
 
     def shares(self, weights: Array) -> Array:
-        return super().shares(weights) - np.log2(np.abs(np.diag(self.inverse)))
+        return super().shares(weights) - np.log2(np.abs(np.diag(self.inverse)))[:, None]
 
 
 def orthonormalised(ar: Arithmetic, matrix: Array, noise: Array) -> Columns:

@@ -33,14 +33,14 @@ def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
     return first, second
 
 
-def _two_floats(location: sp.Expr) -> tuple[complex, complex]:
+def two_floats(location: sp.Expr) -> tuple[complex, complex]:
     leading = complex(DOUBLE.constant(location))
     return leading, complex(DOUBLE.constant(location - exact(leading)))
 
 
 def relative_floats(x: Array, y: Array, origin: sp.Expr) -> Array:
     """x + iy - origin in float64, with no loss from rounding the exact origin."""
-    leading, rest = _two_floats(origin)
+    leading, rest = two_floats(origin)
     with DOUBLE:
         return (x - leading.real - rest.real) + 1j * (y - leading.imag - rest.imag)
 

@@ -132,7 +132,7 @@ class LeastSquares:
             found, shares = part.coefficients(weights), part.shares(weights)
             if twice:
                 found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))
-            results.append((found, shares.reshape(len(found), -1).max(axis=1)))
+            results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
         return results
 
     def influence(self, observers: Sequence[Array], sizes: Array) -> Array:

@@ -26,7 +26,7 @@ from ..numerics.evaluation import evaluate, is_entire
 from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
 from ..numerics.subdivision import Boxes, joined
-from ..problems.branches import switches
+from ..problems.branches import singular_places, switches
 from ..problems.enclosure import features, possible_zeros
 from ..problems.equation import PIECEWISE
 from ..symbols import nx, ny, x, y
@@ -168,8 +168,10 @@ class Integral:
             self._grid(own, ar.array(_RAYS), distances) if self.is_area else self._grid(own, distances)
             for own in probed
         ]
-        found = np.array(self._densities(number, grids)).swapaxes(0, 1).reshape(2, -1, len(_DEPTHS))
+        found: Array = np.array(self._densities(number, grids)).swapaxes(0, 1).reshape(2, -1, len(_DEPTHS))
         usable = np.logical_and.accumulate(ar.finite(found).all(axis=(0, 1)))
+        if not usable[0]:
+            raise _not_finite(f"near {self.chart.domain.place(tile.apex)}")
         sizes, doubts = (
             np.logaddexp2.reduce(ar.log2(own), axis=0) - _DEPTHS[usable] / math.log(2)
             for own in found[..., usable]
@@ -226,8 +228,7 @@ class Integral:
                     part.reshape(rates.shape) for part in (*pair, DOUBLE.array(grid[0]) + apex)
                 )
                 if not (finite := self.ar.finite(values)).all():
-                    where = self.chart.domain.outline.place(local[~finite][0])
-                    raise InputError(f"the integrand is not finite (or not real) at {where}")
+                    raise _not_finite(f"at {self.chart.domain.outline.place(local[~finite][0])}")
                 doubts = np.where(self.ar.finite(doubts), doubts, abs(values))
                 found[k] = Samples(values * rates, doubts * rates, local.mean(), self._coarse(local))
         return [found[k] for k in range(len(boxes))]
@@ -247,7 +248,12 @@ class Integral:
                 for k, strip in enumerate(self.strips)
                 for spans in product(*map(_panels, self._depths(strip)))
             ]
-            cubature = Cubature(ar, self.count, all(map(_is_smooth, self.integrands.values())), self._sample)
+            cubature = Cubature(
+                ar,
+                self.count,
+                all(_is_smooth(f, self.field.domain.solid) for f in self.integrands.values()),
+                self._sample,
+            )
             shares = cubature(boxes, self.tolerance)
             mass, doubt, error = (
                 sum(getattr(own, name) for own in shares) for name in ("mass", "doubt", "error")
@@ -261,6 +267,10 @@ class Integral:
             return export(value), scaled(error + doubt + rounding, cubature.exponent or 0) + sum(
                 own for _, own in tiles
             )
+
+
+def _not_finite(where: str) -> InputError:
+    return InputError(f"the integrand is not finite (or not real) {where}")
 
 
 def _panels(depth: float) -> list[tuple[float, float]]:
@@ -285,8 +295,13 @@ def _features(integrands: Sequence[sp.Expr], domain: Domain) -> Boxes:
     return boxes.chosen(boxes.halves < domain.size / _BOX_SIZES)
 
 
-def _is_smooth(f: sp.Expr) -> bool:
-    """Not if it has cases, or a root of u such as |grad u|, which has a kink where that vanishes."""
+def _is_smooth(f: sp.Expr, domain: Domain) -> bool:
+    """Not if it has cases, a singular point, or a root of u such as |grad u|, which has a kink where that vanishes."""
     plain = f.xreplace({part: sp.Dummy() for part in _known_parts(f)})
     plain = plain.replace(lambda e: e.func in (sp.conjugate, sp.re, sp.im), lambda e: e.args[0])
-    return is_entire(plain) and not f.has(*PIECEWISE, sp.arg, sp.atan2)
+    places = (own for part in _known_parts(f) for own in singular_places(part) if own.free_symbols)
+    return (
+        is_entire(plain)
+        and not f.has(*PIECEWISE, sp.arg, sp.atan2)
+        and not any(len(possible_zeros(own, domain)) for own in places)
+    )

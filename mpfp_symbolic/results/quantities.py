@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..display.numbers import vouched
 from ..errors import InputError
+from ..geometry.domain import Domain
 from ..limits import whole_number
 from ..numerics.conversion import export
 from ..symbols import nx, ny, x, y
@@ -20,6 +21,8 @@ from ..text.parser import parse
 from .chart import Coefficients
 from .fields import Field
 from .integrals import UNKNOWNS, Integral, u, ux, uy
+
+UNKNOWN_NAMES = {symbol.name: symbol for symbol in UNKNOWNS}
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,13 +45,25 @@ class Quantity:
         return format(complex(self) if self.value.imag else float(self), spec) if spec else repr(self)
 
 
-def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
-    count = len(field.domain.sides)
+def side_numbers(domain: Domain, sides: Iterable[Any] | None) -> list[int]:
+    count = len(domain.sides)
     listed = range(count) if sides is None else sides if isinstance(sides, Iterable) else [sides]
     numbers = [whole_number(side, "the number of a side", 0, count - 1) for side in listed]
     if len(set(numbers)) < len(numbers):
         raise InputError("a side is listed twice")
+    return numbers
+
+
+def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
+    numbers = side_numbers(field.domain, sides)
     return np.flatnonzero(np.isin(field.chart.parents[field.chart.tiling.pieces.side], numbers))
+
+
+def integrand(f: ExprLike, on_sides: bool) -> sp.Expr:
+    f = parse(f, "the integrand", UNKNOWN_NAMES) if isinstance(f, str) else f
+    f = expression(f, "the integrand", (x, y, nx, ny) if on_sides else (x, y), UNKNOWN_NAMES)
+    require_values("the integrand", *(f.free_symbols - set(UNKNOWNS)))
+    return f
 
 
 def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) -> Quantity:
@@ -61,10 +76,7 @@ def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) 
 
 
 def integral(field: Field, f: ExprLike, sides: Iterable[int] | None) -> Quantity:
-    names = {symbol.name: symbol for symbol in UNKNOWNS}
-    f = parse(f, "the integrand", names) if isinstance(f, str) else f
-    f = expression(f, "the integrand", (x, y) if sides is None else (x, y, nx, ny), names)
-    require_values("the integrand", *(f.free_symbols - set(UNKNOWNS)))
+    f = integrand(f, sides is not None)
     return _total(field, (lambda material: f, None if sides is None else _pieces(field, sides)))
 
 

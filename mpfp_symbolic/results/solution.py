@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -24,11 +25,17 @@ from ..solvers.adaptive import Step
 from ..text.expressions import ExprLike, PointLike
 from . import quantities
 from .asymptotics import CornerTerm, corner_terms
+from .export.formats import export_field
 from .fields import Field
+from .files import path_of
 from .patches import Patch, patch_drawing, patches_of
 from .quantities import Quantity
+from .storage import container
+from .storage.records import Record, stored_records
+from .storage.statements import stored_problem
 
 _PLOTS = ("solution", "residual", "convergence", "patches")
+_STATED = 4000  # characters of each part of the problem, in an exported file
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +129,7 @@ class Solution:
         return self._field.formula(degree)
 
     def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
-        """Over the domain, or along the `sides` listed. `f` is an expression in x, y, u, ux, uy, and on sides nx, ny."""
+        """Over the domain, or along the `sides` listed. `f` may hold x, y, u, ux, uy, and on sides nx, ny."""
         return quantities.integral(self._field, f, sides)
 
     def flux(self, sides: Iterable[int] | None = None) -> Quantity:
@@ -138,12 +145,28 @@ class Solution:
 
         Those that cannot be told from zero are left out, so there may be fewer.
         """
-        return corner_terms(self._field, point, count)
+        return corner_terms(self._field, self.conditions, point, count)
 
     @cached_property
     def patches(self) -> tuple[Patch, ...]:
         """The cells, each with its own functions. The paper's method has one."""
         return patches_of(self._field)
+
+    def _record(self) -> Record:
+        return Record(
+            self._field, self.converged, self.error_kind, self.history, self.message, self._residuals()
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the problem and the result with every digit, for `load`. The file is written whole or not at all."""
+        problem = stored_problem(self.equation, self.domain, self.conditions)
+        container.write(path, {"kind": "solution", **problem, **stored_records([self._record()])})
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """By the suffix: `.py` and `.c` define u(x, y) and gradient(x, y) in float64; `.vtu` is for ParaView."""
+        export_field(
+            self._field, path_of(path), [self._title(), *(f"{a}: {b}" for a, b in self._summary(_STATED))]
+        )
 
     def _residuals(self) -> tuple[Array, Array]:
         """Numbers of sides plus fractions of them, and log10 of the size of the residual there."""
@@ -169,7 +192,7 @@ class Solution:
             return plots.patches(self._field.drawing, *patch_drawing(self._field), ax)
         return plots.field(self._drawing, self._picture, ax)
 
-    def _summary(self) -> list[tuple[str, str]]:
+    def _summary(self, length: int = 160) -> list[tuple[str, str]]:
         center = self.domain.center
         conditions = (
             self.conditions[0] if len(set(map(repr, self.conditions))) == 1 else list(self.conditions)
@@ -180,7 +203,7 @@ class Solution:
             ("conditions", repr(conditions)),
             ("basis", f"{len(self.basis)} functions: {self.basis._description()}"),
         ]
-        rows = [(name, clipped(text)) for name, text in rows]
+        rows = [(name, clipped(text, length)) for name, text in rows]
         rows.append(("error", f"{bound(self.error)} ({self.error_kind})"))
         rows.append((f"u{center}", self.text(*center)))
         return rows + [("note", self.message)] * bool(self.message)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,16 +21,21 @@ from ..display.progress import tracked
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..limits import whole_number
-from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array
 from ..numerics.conversion import export
+from ..patches.singularities import singularities
+from ..problems.conditions import Condition
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..solvers.spectral.batches import Settled
 from ..solvers.spectral.curve import least_residual
-from ..solvers.spectral.polish import Eigenspace
+from ..solvers.spectral.guesses import stretches
 from .fields import Field
 from .normalisation import orthonormal
 from .solution import Solution
+from .storage import container
+from .storage.records import Record, stored_records
+from .storage.statements import stored_problem
 
 _SHOWN = 24  # rows of a summary
 _CURVE_POINTS = 160
@@ -45,6 +52,7 @@ class _Normalised:
     """The functions of one cluster, normalised when they are first needed."""
 
     settled: Settled
+    problem: Problem
 
     @cached_property
     def fields(self) -> list[Field]:
@@ -61,29 +69,42 @@ class Eigenfunction(Solution):
     """A solution with the norm 1, for the eigenvalue `value`. It is normalised when it is first used."""
 
     value: Any = None
-    _place: Any = None
+    _value_error: Any = None
+    _place: Any = None  # its cluster and its number there, unless it is known
 
     @property
     def _field(self) -> Field:
-        cluster, index = self._place
-        return cluster.fields[index]
+        return self._known or self._place[0].fields[self._place[1]]
 
     @property
     def domain(self) -> Domain:
-        return self._place[0].settled.result.layout.problem.given_domain
+        return self._known.domain if self._known else self._place[0].problem.given_domain
 
     @property
     def _drawing(self) -> Drawing:
-        lines = self._place[0].settled.result.layout.problem.domain.outline.lines
-        return self.domain.drawing._replace(lines=lines)
+        if self._known:
+            return self._known.drawing
+        return self.domain.drawing._replace(lines=self._place[0].problem.domain.outline.lines)
 
     def _picture(self, X: Array, Y: Array) -> Array:
-        cluster, index = self._place
-        return cluster.sketches[index].picture(X, Y)
+        return (self._known or self._place[0].sketches[self._place[1]]).picture(X, Y)
+
+    def _record(self) -> Record:
+        return super()._record()._replace(value=self.value, value_error=self._value_error)
 
     def _title(self) -> str:
-        error = [s.error for s in self._place[0].settled.result.spaces for _ in range(s.size)][self._place[1]]
-        return f"Eigenfunction for {vouched(self.value, error)}: {self._accuracy()}"
+        return f"Eigenfunction for {vouched(self.value, self._value_error)}: {self._accuracy()}"
+
+
+def eigenfunctions(problem: Problem, settled: Settled) -> list[Eigenfunction]:
+    cluster, functions = _Normalised(settled, problem), []
+    for k, space in enumerate(settled.result.members):
+        converged = bool(space.accuracy.error <= -problem.bits)
+        cause = "" if converged else settled.cause or problem.floor_cause
+        state = None, converged, "estimate", settled.history, cause, space.boundary_residual
+        own = {"value": as_number(space.value), "_value_error": export(space.error), "_place": (cluster, k)}
+        functions.append(Eigenfunction(problem.given_equation, problem.conditions, *state, **own))
+    return functions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,43 +121,29 @@ class Spectrum:
     functions: tuple[Eigenfunction, ...]
     converged: bool
     message: str
-    _problem: Problem
+    domain: Domain
+    _conditions: tuple[Condition, ...]
 
     @classmethod
     def of(
-        cls, problem: Problem, members: Sequence[tuple[Settled, int, Eigenspace]], message: str
+        cls,
+        equation: Equation,
+        domain: Domain,
+        conditions: tuple[Condition, ...],
+        functions: Sequence[Eigenfunction],
+        message: str,
     ) -> Spectrum:
-        """Each member is a cluster, the number of one of its functions, and the eigenspace of that."""
-        clusters, functions = {id(settled): _Normalised(settled) for settled, _, _ in members}, []
-        for settled, k, space in members:
-            converged = bool(space.accuracy.error <= -problem.bits)
-            state = (
-                converged,
-                "estimate",
-                settled.history,
-                "" if converged else settled.cause,
-                space.boundary_residual,
-            )
-            place = clusters[id(settled)], k
-            functions.append(
-                Eigenfunction(
-                    problem.given_equation,
-                    problem.conditions,
-                    None,
-                    *state,
-                    value=as_number(space.value),
-                    _place=place,
-                )
-            )
-        values, errors = (
-            tuple(u.value for u in functions),
-            tuple(export(space.error) for _, _, space in members),
-        )
-        return cls(problem.given_equation, values, errors, tuple(functions), not message, message, problem)
+        values, errors = tuple(u.value for u in functions), tuple(u._value_error for u in functions)
+        return cls(equation, values, errors, tuple(functions), not message, message, domain, conditions)
 
-    @property
-    def domain(self) -> Domain:
-        return self._problem.given_domain
+    def _stored(self) -> dict[str, Any]:
+        problem = stored_problem(self.equation, self.domain, self._conditions)
+        records = [u._record() for u in tracked("save", self.functions)]
+        return {"kind": "spectrum", "message": self.message, **problem, **stored_records(records)}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the problem, the eigenvalues and their functions, for `load`."""
+        container.write(path, self._stored())
 
     def __len__(self) -> int:
         return len(self.values)
@@ -144,13 +151,17 @@ class Spectrum:
     def _curve(self) -> tuple[Array, Array]:
         """The least ratio of the residual to the size of a function, over the range of the eigenvalues."""
         values = np.unique(DOUBLE.array(np.array(self.values, dtype=object)))
-        clusters = [u._place[0].settled.cluster for u in self.functions]
+        problem = Problem(self.equation, self.domain, self._conditions, True, DOUBLE_BITS)
+        found = stretches(problem, singularities(problem), math.inf, values[0], values[-1])
+        clusters = [
+            c for own in found for c in own if values[0] - c.gap < c.values.mean() < values[-1] + c.gap / 2
+        ]
         margin = clusters[0].spacing / 3
         places = np.union1d(
             np.linspace(values[0] - margin, values[-1] + margin, _CURVE_POINTS + 2 * len(values)), values
         )
         pins = np.unique(np.concatenate([cluster.pins for cluster in clusters]))
-        ratio = least_residual(self._problem, clusters[-1], pins)
+        ratio = least_residual(problem, clusters[-1], pins)
         return places, np.array([ratio(place) for place in tracked("curve", list(places))])
 
     def plot(self, kind: str = "functions", *, count: int = 12, ax: Any = None) -> Any:

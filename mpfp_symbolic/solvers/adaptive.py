@@ -25,6 +25,7 @@ from .measure import Accuracy
 _DOUBLE_AIM = -48  # the smallest relative residual that float64 can be brought to
 _FIRST_AIM = 40  # of the first attempt at most, which is in float64
 _MARGIN = 1.5  # by which a step aims below the tolerance
+_OVERSHOOT = 0.08  # of a long step beyond float64, since to fall just short costs a whole attempt
 _NOISY = 3  # a residual within this of the rounding noise says nothing of convergence
 _PLAIN_NOISE = 7  # of a sum that does not cancel
 _SPARE = 24  # of working precision; on patches, for each 200 bits that are aimed at
@@ -163,7 +164,8 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     newest = levels.max() if len(layout) == 1 else levels[~spent].max(initial=-np.inf)
     in_double = last.bits == DOUBLE_BITS and (tolerance > _DOUBLE_AIM or newest > _DOUBLE_AIM + _PLAIN_NOISE)
     in_double &= before is None or not levels[spent].max(initial=-np.inf) > max(newest, tolerance) + _NOISY
-    aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance
+    overshoot = _OVERSHOOT * min(max(levels.max() - tolerance, 0), DOUBLE_BITS) * (len(layout) > 1)
+    aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance - overshoot
 
     # The degree that each cell needs, by the decay of its own expansion.
     excess = np.maximum(layout.largest_around(seen.tails) - seen.tails - _BLAME, 0)
@@ -202,9 +204,10 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
         split = np.array([(cost > limit or stuck) and _may_split(goal)])
     else:
         most = (
-            np.maximum(-aim / _SLOW_RATE, 2 * _patch_degree(goal)) * (1 if tolerance == aim else 0.8)
+            np.maximum(-aim / _SLOW_RATE, 2 * _patch_degree(goal)) * (1 if aim <= tolerance else 0.8)
             + layout.waves
         )
+        most = np.maximum(most, _CAUTIOUS * degrees)
         dark = (seen.rates == 0) & (seen.residuals > aim)
         split = (
             (needed > most) & (needed > degrees) & (own > layout.largest_around(own) - 2 * _BLAME)

@@ -187,7 +187,7 @@ class Measure:
             np.zeros(len(self.layout)),
         )
         for k, shares in self.fit.shares.items():
-            shares = shares - math.log2(len(glued.cells[k].rows) / 4) / 2
+            shares = shares.max(axis=1) - math.log2(len(glued.cells[k].rows) / 4) / 2
             tails[k], degrees[k], rates[k] = _decay(
                 shares, glued.cells[k].degrees, self.noises[k] - 2, _SYMMETRY if len(self.layout) == 1 else 2
             )

@@ -168,7 +168,9 @@ class _Attempt:
                 * np.sign(at_pins[np.abs(at_pins).argmax(axis=0), np.arange(mixing.shape[1])])
             )
             coefficients = {k: own @ mixing for k, own in trial.fit.coefficients.items()}
-            fit = Combination(coefficients, trial.fit.shares, trial.fit.residuals @ mixing)
+            # The columns of other members are far from their eigenvalues, and do not decay.
+            shares = {k: own + ar.top(ar.array(mixing), 1) for k, own in trial.fit.shares.items()}
+            fit = Combination(coefficients, shares, trial.fit.residuals @ mixing)
         measure, value = Measure(trial.glued, fit, self.rhs), trial.value
         blur = scaled(abs(float(value)) + abs(self.lift), 2 - ar.bits)  # the rounding of Λ - V
         error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur

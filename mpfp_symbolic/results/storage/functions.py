@@ -1,0 +1,202 @@
+"""Groups of local functions as JSON, and back. Each is stored by the data that defines it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from ...bases.axial import AxialBasis
+from ...bases.basis import Basis
+from ...bases.conical import ConicalBasis
+from ...bases.expansions import Atlas
+from ...bases.formal import FormalBasis
+from ...bases.powers import PowerBasis
+from ...bases.protocol import Medium
+from ...bases.radial import RadialBasis
+from ...bases.special import ModeBasis, SeparatedBasis
+from ...bases.terms import Step, Term
+from ...errors import InputError
+from ...geometry.domain import Domain
+from ...limits import MAX_FUNCTIONS, MAX_SERIES_DEGREE, whole_number
+from ...patches.whole import prepared
+from ...theory.separation import Separation
+from .statements import loaded_coordinates, stored_coordinates
+from .values import Catalogue, constant_of, expr_of, optional, point_of, point_texts, text_of
+
+_MOST_LOGS = 16
+
+
+def _texts(values: Sequence[sp.Expr]) -> list[str]:
+    return [*map(text_of, values)]
+
+
+class GroupWriter:
+    """Lists that many groups share are entered once."""
+
+    def __init__(self) -> None:
+        self.media, self.terms = Catalogue(), Catalogue()
+
+    def _medium(self, basis: Basis) -> dict[str, Any]:
+        medium, atlas = basis.medium, getattr(basis, "atlas", None)
+        sizes = None if atlas is None else tuple(atlas.scales.items())
+
+        def entry() -> dict[str, Any]:
+            listed = None if sizes is None else [[text_of(expr), size] for expr, size in sizes]
+            parts = _texts((medium.potential, medium.density, medium.weight))
+            return dict(zip(("potential", "density", "factor"), parts), sizes=listed)
+
+        index = self.media.index((replace(medium, eigenvalue=Fraction(0)), sizes), entry)
+        return {
+            "medium": index,
+            "shift": text_of(sp.Rational(medium.eigenvalue)),
+            "center": point_texts(basis._center),
+        }
+
+    def _terms(self, terms: tuple[Term, ...], step: Step) -> int:
+        def entry() -> dict[str, Any]:
+            rows = [[int(t.steps), int(t.whole), int(t.logs), "im" if t.imaginary else "re"] for t in terms]
+            return {"step": _texts(step) if isinstance(step, tuple) else text_of(step), "list": rows}
+
+        return self.terms.index((terms, step), entry)
+
+    def __call__(self, basis: Basis) -> dict[str, Any]:
+        return self._medium(basis) | self._own(basis)
+
+    def _own(self, basis: Basis) -> dict[str, Any]:
+        if isinstance(basis, FormalBasis):
+            separation = basis.separation
+            return {
+                "kind": "formal powers",
+                "coordinates": stored_coordinates(separation.coordinates),
+                "shares": _texts(separation.shares),
+                "slopes": _texts(separation.slopes),
+                "order": basis.order,
+                "radius": text_of(basis.radius),
+                "turned": basis.turned,
+            }
+        if isinstance(basis, (SeparatedBasis, ModeBasis)):
+            axes = _texts(basis.axes) if isinstance(basis, SeparatedBasis) else None
+            return {"kind": "products", "axes": axes, "factors": [*map(_texts, basis.factors)]}
+        assert isinstance(basis, (PowerBasis, AxialBasis, ConicalBasis))
+        entry: dict[str, Any] = {
+            "reach": optional(text_of, basis.reach),
+            "direction": point_texts(basis.direction),
+        }
+        if isinstance(basis, AxialBasis):
+            own = {"order": basis.order, "source": optional(text_of, basis.source)}
+            return entry | own | {"kind": "axial", "equation": _texts(basis.coefficients)}
+        entry["terms"] = self._terms(basis.terms, basis.step)
+        if isinstance(basis, ConicalBasis):
+            return entry | {"kind": "conical", "ratios": _texts(basis.ratios)}
+        entry["radius"] = text_of(basis.radius)
+        if isinstance(basis, RadialBasis):
+            return entry | {
+                "kind": "modes",
+                "inner": optional(text_of, basis.inner),
+                "descending": basis.descending,
+            }
+        own = {"bisector": optional(text_of, basis.bisector), "source": optional(text_of, basis.source)}
+        return entry | own | {"kind": "powers", "source_degree": basis.source_degree}
+
+
+def _positive(text: str) -> sp.Expr:
+    if not (value := constant_of(text)).is_positive:
+        raise InputError("a length is not positive")
+    return value
+
+
+def _pair(texts: Any) -> tuple[sp.Expr, sp.Expr]:
+    first, second = map(expr_of, texts)
+    return first, second
+
+
+class GroupReader:
+    def __init__(self, result: Any, domain: Domain) -> None:
+        self.domain, self.terms = domain, [*map(self._terms, result["terms"])]
+        self.media = [
+            Medium(*(expr_of(own[k]) for k in ("potential", "factor", "density"))) for own in result["media"]
+        ]
+        self.sizes = [
+            own["sizes"] and {expr_of(text): float(size) for text, size in own["sizes"]}
+            for own in result["media"]
+        ]
+
+    @staticmethod
+    def _terms(entry: Any) -> dict[str, Any]:
+        step = (
+            tuple(map(constant_of, entry["step"]))
+            if isinstance(entry["step"], list)
+            else constant_of(entry["step"])
+        )
+        terms = tuple(
+            Term(
+                whole_number(
+                    steps,
+                    "a multiple of a step",
+                    0,
+                    len(step) - 1 if isinstance(step, tuple) else 4 * MAX_FUNCTIONS,
+                ),
+                whole_number(whole, "an exponent", -MAX_FUNCTIONS, 100 * MAX_FUNCTIONS),
+                whole_number(logs, "a power of a logarithm", 0, _MOST_LOGS),
+                {"re": False, "im": True}[part],
+            )
+            for steps, whole, logs, part in entry["list"]
+        )
+        return {"step": step, "terms": terms}
+
+    def _group(self, entry: Any) -> Basis:
+        shift, center, kind = constant_of(entry["shift"]), point_of(entry["center"]), entry["kind"]
+        medium = replace(self.media[entry["medium"]], eigenvalue=Fraction(shift.p, shift.q))
+        order = whole_number(entry.get("order", 0), "an order", 0, MAX_FUNCTIONS)
+        if kind == "formal powers":
+            coordinates = loaded_coordinates(entry["coordinates"])
+            separation = Separation(
+                coordinates, center, medium.potential, _pair(entry["shares"]), _pair(entry["slopes"])
+            )
+            return prepared(
+                FormalBasis(separation, medium, order, _positive(entry["radius"]), bool(entry["turned"])),
+                self.domain,
+            )
+        if kind == "products":
+            own = medium, center, tuple(map(_pair, entry["factors"])), ()
+            return ModeBasis(*own) if entry["axes"] is None else SeparatedBasis(*own, _pair(entry["axes"]))
+        common = {"medium": medium, "center": center, "reach": optional(_positive, entry["reach"])}
+        common |= {"direction": point_of(entry["direction"])}
+        if kind == "axial":
+            p, q, weight = map(expr_of, entry["equation"])
+            return AxialBasis(
+                **common, coefficients=(p, q, weight), order=order, source=optional(expr_of, entry["source"])
+            )
+        common |= self.terms[entry["terms"]]
+        if kind == "conical":
+            return ConicalBasis(**common, ratios=_pair(entry["ratios"]))
+        common |= {"radius": _positive(entry["radius"])}
+        if kind == "modes":
+            return RadialBasis(
+                **common, inner=optional(_positive, entry["inner"]), descending=bool(entry["descending"])
+            )
+        if kind != "powers":
+            raise InputError("a kind of function is unknown")
+        degree = optional(
+            lambda own: whole_number(own, "a degree", 0, MAX_SERIES_DEGREE), entry["source_degree"]
+        )
+        bisector, source = optional(constant_of, entry["bisector"]), optional(expr_of, entry["source"])
+        return PowerBasis(**common, bisector=bisector, source=source, source_degree=degree)
+
+    def __call__(self, entries: Sequence[Any]) -> list[Basis]:
+        """All groups of one function, whose series are computed together."""
+        groups: list[Any] = [*map(self._group, entries)]
+        together = defaultdict(list)
+        for k, entry in enumerate(entries):
+            if self.sizes[entry["medium"]] is not None:
+                together[entry["medium"], entry["kind"]].append(k)
+        for (medium, _), own in together.items():
+            atlas = Atlas([*dict.fromkeys(groups[k].frame for k in own)], self.sizes[medium])
+            for k in own:
+                groups[k] = replace(groups[k], atlas=atlas)
+        return groups

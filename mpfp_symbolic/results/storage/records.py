@@ -1,0 +1,141 @@
+"""A fitted function, with its error and its history, as JSON and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...bases.joined import JoinedBasis, join
+from ...bases.patched import PatchedBasis
+from ...errors import InputError
+from ...geometry.domain import Domain
+from ...limits import MAX_BITS, whole_number
+from ...numerics.arithmetic import DOUBLE_BITS, Array
+from ...numerics.conversion import as_size
+from ...solvers.adaptive import Step
+from ..fields import Field
+from .charts import loaded_chart, stored_chart
+from .functions import GroupReader, GroupWriter
+from .values import Catalogue, bits_in, decimal_of, number_of, point_of, point_texts
+
+_RESIDUALS = 600  # points of the plot of the residual
+
+
+class Record(NamedTuple):
+    """As a `Solution` holds them. Only an eigenfunction has a value, with its error."""
+
+    field: Field
+    converged: bool
+    error_kind: str
+    history: tuple[Step, ...]
+    message: str
+    residual: tuple[Array, Array]
+    value: Any = None
+    value_error: Any = None
+
+
+def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
+    order = np.argsort(positions)
+    order = order[np.isfinite(logarithms[order])]
+    chosen = [own[logarithms[own].argmax()] for own in np.array_split(order, _RESIDUALS) if len(own)]
+    return np.column_stack([positions[chosen].round(5), logarithms[chosen].round(2)]).tolist()
+
+
+def stored_records(records: Sequence[Record]) -> dict[str, Any]:
+    groups, charts, entries = GroupWriter(), Catalogue(), []
+    for field, converged, error_kind, history, message, residual, value, value_error in records:
+        bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
+        patches: list[dict[str, Any]] = [
+            {"center": point_texts(center), "groups": []} for center in field.centers
+        ]
+        for cell, (basis, columns) in field.parts.items():
+            numbers = (decimal_of(own, bits) for own in field.coefficients[columns])
+            for part in basis.parts if isinstance(basis, JoinedBasis) else [basis]:
+                patches[cell]["groups"].append(
+                    groups(part) | {"coefficients": [next(numbers) for _ in range(len(part))]}
+                )
+        entry = {
+            "chart": charts.index(field.plan, lambda field=field: stored_chart(field.chart)),  # type: ignore[misc]
+            "patches": patches,
+            "bits": bits,
+            "working_bits": field.bits,
+            "cancellation": float(field.cancellation),
+            "size": decimal_of(field.scale, DOUBLE_BITS),
+            "error": decimal_of(field.error, DOUBLE_BITS),
+            "error_kind": error_kind,
+            "converged": converged,
+            "message": message,
+            "history": [[int(a), int(b), float(c) if np.isfinite(c) else None] for a, b, c in history],
+            "residual": _peaks(*residual),
+        }
+        if value is not None:
+            entry |= {
+                "eigenvalue": decimal_of(value, bits),
+                "eigenvalue_error": decimal_of(value_error, DOUBLE_BITS),
+            }
+        entries.append(entry)
+    return {
+        "charts": charts.entries,
+        "media": groups.media.entries,
+        "terms": groups.terms.entries,
+        "functions": entries,
+    }
+
+
+def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, bits: int) -> Field:
+    listed = [group for patch in entry["patches"] for group in patch["groups"]]
+    bases = reader(listed)
+    if any(len(basis) != len(group["coefficients"]) for basis, group in zip(bases, listed)):
+        raise InputError("a group has the wrong number of coefficients")
+    if len(entry["patches"]) not in (1, len(chart.tiling)):
+        raise InputError("the patches are not those of the chart")
+    remaining = iter(bases)
+    parts = {
+        k: join([next(remaining) for _ in own["groups"]])
+        for k, own in enumerate(entry["patches"])
+        if own["groups"]
+    }
+    return Field(
+        parts[0]
+        if len(entry["patches"]) == 1
+        else PatchedBasis(tuple(parts.values()), tuple(parts), chart.tiling, domain),
+        tuple(number_of(text, bits) for group in listed for text in group["coefficients"]),
+        domain,
+        whole_number(entry["working_bits"], "the precision", DOUBLE_BITS, MAX_BITS),
+        *(as_size(number_of(entry[name], DOUBLE_BITS)) for name in ("size", "error")),
+        cancellation=min(max(float(entry["cancellation"]), 0), MAX_BITS),
+        corners=tuple(dict.fromkeys(chart.domain.sides[side].ends[end] for side, end in chart.singular)),
+        centers=tuple(point_of(patch["center"]) for patch in entry["patches"]),
+        plan=chart,
+    )  # type: ignore[misc]
+
+
+def loaded_records(result: Any, domain: Domain) -> list[Record]:
+    reader, chart, records = (
+        GroupReader(result, domain),
+        cache(lambda k: loaded_chart(result["charts"][k], domain)),
+        [],
+    )
+    for entry in result["functions"]:
+        bits = whole_number(entry["bits"], "the precision", DOUBLE_BITS, MAX_BITS)
+        field = _loaded_field(entry, domain, chart(entry["chart"]), reader, bits)
+        history = tuple(
+            Step(int(a), int(b), float("nan" if c is None else c)) for a, b, c in entry["history"]
+        )
+        positions, logarithms = np.array(entry["residual"], float).reshape(-1, 2).T
+        kind = {own: own for own in ("bound", "estimate")}[entry["error_kind"]]
+        records.append(
+            Record(
+                field, bool(entry["converged"]), kind, history, str(entry["message"]), (positions, logarithms)
+            )
+        )
+        if "eigenvalue" in entry:
+            value, error = (
+                number_of(entry["eigenvalue"], bits),
+                number_of(entry["eigenvalue_error"], DOUBLE_BITS),
+            )
+            records[-1] = records[-1]._replace(value=value, value_error=error)
+    return records

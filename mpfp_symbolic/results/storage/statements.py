@@ -1,0 +1,149 @@
+"""The statement of a problem as JSON, and back: equation, domain and conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+
+from ...errors import InputError, MPFPError
+from ...geometry.curves import Arc, Curve, Segment, Side
+from ...geometry.domain import Domain
+from ...limits import MAX_SIDES, whole_number
+from ...problems.conditions import Condition, Dirichlet, Neumann, Robin, Steklov
+from ...problems.equation import Equation
+from ...theory.algebra import real_parts
+from ...theory.coordinates import Coordinates, w
+from .values import constant_of, expr_of, optional, point_of, point_texts, text_of
+
+_COEFFICIENTS = ("p", "q", "source", "weight")
+_CONDITIONS: dict[str, tuple[Any, str]] = {
+    "dirichlet": (Dirichlet, "g"),
+    "neumann": (Neumann, "g"),
+    "robin": (Robin, "abg"),
+    "steklov": (Steklov, "w"),
+}
+# Name -> the coordinates for a number, and that number from the inverse of Φ.
+_NAMED: dict[str, tuple[Any, Any]] = {
+    "cartesian": (lambda _: Coordinates.cartesian(), lambda inverse: sp.S.Zero),
+    "parabolic": (lambda _: Coordinates.parabolic(), lambda inverse: sp.S.Zero),
+    "polar": (lambda pole: Coordinates.polar(real_parts(pole)), lambda inverse: inverse - sp.exp(w)),
+    "elliptic": (Coordinates.elliptic, lambda inverse: inverse / sp.sin(w)),
+    "bipolar": (Coordinates.bipolar, lambda inverse: inverse / sp.tanh(w / 2)),
+}
+
+
+class NotStored:
+    """In a loaded condition, it stands where a Python function stood."""
+
+    def __call__(self, x: Any, y: Any) -> Any:
+        raise MPFPError(
+            "this needs boundary data that was a Python function, which cannot be stored. State the condition again"
+        )
+
+    def __repr__(self) -> str:
+        return "<a Python function that was not stored>"
+
+
+def stored_side(side: Side) -> dict[str, Any]:
+    entry: dict[str, Any] = {"kind": "segment", "ends": [point_texts(end) for end in side.ends]}
+    if isinstance(side, Arc):
+        entry |= {"kind": "arc", "center": [*map(text_of, side.center)], "radius": text_of(side.radius)}
+    elif not isinstance(side, Segment):
+        entry |= {"kind": "curve", "x": text_of(side.x), "y": text_of(side.y)}
+    return entry if isinstance(side, Segment) else entry | {"t": [text_of(side.t0), text_of(side.t1)]}
+
+
+def loaded_side(entry: Any) -> Side:
+    start, stop = map(point_of, entry["ends"])
+    if entry["kind"] == "segment":
+        return Segment(real_parts(start), real_parts(stop))
+    t0, t1 = map(constant_of, entry["t"])
+    side = {
+        "arc": lambda: Arc(real_parts(point_of(entry["center"])), constant_of(entry["radius"]), t0, t1),
+        "curve": lambda: Curve(expr_of(entry["x"]), expr_of(entry["y"]), (t0, t1)),
+    }[entry["kind"]]()
+    return side.between(t0, t1, (start, stop))
+
+
+def stored_domain(domain: Domain) -> dict[str, Any]:
+    loops = [[*map(stored_side, loop)] for loop in domain.loops]
+    return {
+        "name": vars(domain).get("_name", ""),
+        "center": point_texts(domain.center_location),
+        "loops": loops,
+    }
+
+
+def loaded_domain(entry: Any) -> Domain:
+    whole_number(sum(map(len, entry["loops"])), "the number of sides", 1, 100 * MAX_SIDES)
+    loops = tuple(tuple(map(loaded_side, loop)) for loop in entry["loops"])
+    return Domain._restored(loops, str(entry["name"]), real_parts(point_of(entry["center"])))
+
+
+def stored_coordinates(coordinates: Coordinates) -> dict[str, Any]:
+    entry, name = {"Phi": text_of(coordinates.Phi)}, coordinates.name.partition("(")[0]
+    return (
+        entry | {"name": name, "point": point_texts(_NAMED[name][1](coordinates.inverse))} if name else entry
+    )
+
+
+def loaded_coordinates(entry: Any) -> Coordinates:
+    Phi = expr_of(entry["Phi"])
+    if "name" not in entry:
+        return Coordinates._named("", Phi, None)
+    named = _NAMED[entry["name"]][0](point_of(entry["point"]))
+    return (
+        named
+        if named.Phi == Phi
+        else Coordinates._named(named.name, Phi, named.inverse, stretch=named.stretch)
+    )
+
+
+def _stored_datum(given: Any) -> str | None:
+    with suppress(InputError):
+        return text_of(given) if isinstance(given, sp.Expr) else None
+    return None
+
+
+def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Condition]) -> dict[str, Any]:
+    regions = [
+        {"domain": stored_domain(region), **{name: text_of(value) for name, value in values}}
+        for region, values in equation._regions
+    ]
+    kinds = [
+        next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(own, kind)) for own in conditions
+    ]
+    return {
+        "equation": {
+            **{name: text_of(getattr(equation, name)) for name in _COEFFICIENTS},
+            "u0": optional(text_of, equation._u0),
+            "coordinates": optional(stored_coordinates, equation.given_coordinates),
+            "regions": regions,
+        },
+        "domain": stored_domain(domain),
+        "conditions": [
+            {"kind": kind, **{name: _stored_datum(getattr(own, name)) for name in _CONDITIONS[kind][1]}}
+            for kind, own in zip(kinds, conditions)
+        ],
+    }
+
+
+def _loaded_condition(entry: Any) -> Condition:
+    kind, names = _CONDITIONS[entry["kind"]]
+    return kind(*(NotStored() if entry[name] is None else expr_of(entry[name]) for name in names))
+
+
+def loaded_problem(result: Any) -> tuple[Equation, Domain, tuple[Condition, ...]]:
+    entry = result["equation"]
+    equation = Equation(
+        **{name: expr_of(entry[name]) for name in _COEFFICIENTS},
+        u0=optional(expr_of, entry["u0"]),
+        coordinates=optional(loaded_coordinates, entry["coordinates"]),
+    )
+    for region in entry["regions"]:
+        values = {name: expr_of(region[name]) for name in _COEFFICIENTS if name in region}
+        equation = equation.within(loaded_domain(region["domain"]), **values)
+    return equation, loaded_domain(result["domain"]), tuple(map(_loaded_condition, result["conditions"]))

@@ -1,0 +1,97 @@
+"""Expressions and numbers as text, and back. Text is read by the parser, and never run."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import sympy as sp
+from mpmath import libmp
+
+from ...display.numbers import clipped
+from ...errors import InputError
+from ...limits import MAX_TEXT
+from ...numerics.conversion import export
+from ...symbols import VARIABLES
+from ...text.expressions import as_complex
+from ...text.parser import parse
+from ...text.printer import TextPrinter
+from ...theory.algebra import real_parts
+from ...theory.families.members import tau
+
+_DECIMAL = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d{1,9})?|inf")
+_SYMBOLS = {*VARIABLES.values(), tau}
+
+
+@lru_cache(maxsize=4096)
+def expr_of(text: str) -> sp.Expr:
+    expr = parse(text, "a stored expression")
+    if not expr.free_symbols <= _SYMBOLS:
+        raise InputError(f"the expression {clipped(text)!r} has an unknown name")
+    return expr
+
+
+def text_of(expr: Any) -> str:
+    """Only what reads back is written."""
+    try:
+        expr_of(text := TextPrinter({"order": "none"}).doprint(expr))
+    except ValueError as error:
+        raise InputError(f"an expression of the problem cannot be stored: {error}") from None
+    return text
+
+
+def point_texts(location: sp.Expr) -> list[str]:
+    return [text_of(part) for part in real_parts(location)]
+
+
+def point_of(texts: Any) -> sp.Expr:
+    first, second = map(constant_of, texts)
+    return as_complex((first, second))
+
+
+def constant_of(text: str) -> sp.Expr:
+    if (value := expr_of(text)).free_symbols:
+        raise InputError(f"{clipped(text)!r} is no constant")
+    return value
+
+
+def optional(convert: Callable[[Any], Any], value: Any) -> Any:
+    return None if value is None else convert(value)
+
+
+def bits_in(value: Any) -> int:
+    return max(part._mpf_[3] for part in (export(value).real, export(value).imag))
+
+
+def decimal_of(value: Any, bits: int) -> Any:
+    """Enough digits to give back a number of `bits` bits; two such texts for a complex one."""
+    if (value := export(value)).imag:
+        return [decimal_of(part, bits) for part in (value.real, value.imag)]
+    return libmp.to_str(value.real._mpf_, math.ceil(bits * math.log10(2)) + 1).lstrip("+")
+
+
+def number_of(text: Any, bits: int) -> Any:
+    if isinstance(text, list):
+        real, imag = (number_of(part, bits)._mpf_ for part in text)
+        return mpmath.mp.make_mpc((real, imag))
+    if len(text) > MAX_TEXT or not _DECIMAL.fullmatch(text):
+        raise InputError(f"{clipped(text)!r} is no decimal number")
+    return mpmath.mp.make_mpf(libmp.from_str(text, bits, "n"))
+
+
+class Catalogue:
+    """A list of entries that many others name by their index."""
+
+    def __init__(self) -> None:
+        self.entries: list[Any] = []
+        self._numbers: dict[Hashable, int] = {}
+
+    def index(self, key: Hashable, entry: Callable[[], Any]) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = len(self.entries)
+            self.entries.append(entry())
+        return self._numbers[key]
