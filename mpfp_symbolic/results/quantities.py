@@ -14,15 +14,19 @@ from ..display.numbers import vouched
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..limits import whole_number
+from ..numerics.arithmetic import DOUBLE_BITS
 from ..numerics.conversion import export
 from ..symbols import nx, ny, x, y
 from ..text.expressions import ExprLike, expression, require_values
 from ..text.parser import parse
+from ..theory.algebra import real_parts
 from .chart import Coefficients
 from .fields import Field
 from .integrals import UNKNOWNS, Integral, u, ux, uy
 
 UNKNOWN_NAMES = {symbol.name: symbol for symbol in UNKNOWNS}
+_MOST_DEGREE = 4  # of a polynomial that is moved to the boundary; beyond it the terms there cancel too much
+_LEAST_EXPONENT = 0.25  # at a corner, for a flux that is well integrable
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,11 +70,50 @@ def integrand(f: ExprLike, on_sides: bool) -> sp.Expr:
     return f
 
 
+def _on_boundary(field: Field, f: sp.Expr) -> sp.Expr | None:
+    """What has the integral along the boundary that f = a + b u has over the domain, for polynomials a and b.
+
+    By Green's formula with a polynomial w that solves the equation for the right side b. It is for one cell in high
+    precision, where points are dear. Elsewhere the area gives the smaller error, since w may be large beside u.
+    """
+    (p, q, source, weight), chart = field.chart.materials[0], field.chart
+    q += sp.Rational(field.basis.medium.eigenvalue) * weight
+    if (
+        len(field.centers) > 1
+        or field.bits == DOUBLE_BITS
+        or not (p.is_number and q.is_number and (q == 0 or abs(q / p) * field.domain.size**2 >= 1))
+        or not (f.is_polynomial(u) and sp.degree(f, u) <= 1 and not f.has(ux, uy))
+        or not all(own.is_polynomial(x, y) and _degree(own) <= _MOST_DEGREE for own in (f, source))
+        or min(chart.singular.values(), default=1) < _LEAST_EXPONENT
+    ):
+        return None
+    middle = dict(zip((x, y), real_parts(field.domain.middle)))
+    there, back = ({own: own + sign * value for own, value in middle.items()} for sign in (1, -1))
+    f, source = f.xreplace(there), source.xreplace(there)
+    rest, w = sp.Poly(f.diff(u), x, y, domain="EX"), sp.Poly(0, x, y, domain="EX")
+    while not rest.is_zero:
+        step = rest * (1 / q) if q else rest.integrate(x).integrate(x) * (1 / p)
+        w, rest = w + step, -(step.diff((y, 2)) + step.diff((x, 2)) * int(q != 0)) * p
+    known = (w * source + f.xreplace({u: 0})).integrate(x).as_expr()
+    w_x, w_y = w.diff(x).as_expr(), w.diff(y).as_expr()
+    return (known * nx + p * (u * (w_x * nx + w_y * ny) - w.as_expr() * (ux * nx + uy * ny))).xreplace(back)
+
+
+def _degree(polynomial: sp.Expr) -> int:
+    return sp.total_degree(polynomial, x, y)
+
+
+def _integral(field: Field, f: Callable[[Coefficients], sp.Expr], pieces: Any) -> Integral:
+    if pieces is None and (moved := _on_boundary(field, f(field.chart.materials[0]))) is not None:
+        return Integral(field, lambda material: moved, _pieces(field, None))
+    return Integral(field, f, pieces)
+
+
 def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) -> Quantity:
     """The sum of the integrals of these integrands, each over its pieces or over the domain."""
     if not field.error < mpmath.inf:
         raise InputError("the solution has no right digit, so nothing can be taken from it")
-    values, errors = zip(*(Integral(field, *part)() for part in parts))
+    values, errors = zip(*(_integral(field, *part)() for part in parts))
     value = values[0] if len(values) == 1 else mpmath.fadd(*values, exact=True)
     return Quantity(value if value.imag else value.real, export(sum(errors)))
 

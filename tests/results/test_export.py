@@ -53,7 +53,8 @@ def run(u, folder, suffix, X, Y):
 
 def with_corners(u):
     X, Y = points_in(u.domain)
-    near = np.outer(10.0 ** -np.arange(2, 12, 3), np.exp(1j * np.arange(1, 7))).ravel()
+    # No direction is straight ahead of a tip, where either of two cells may serve; they differ within u.error.
+    near = np.outer(10.0 ** -np.arange(2, 12, 3), np.exp(1j * np.array([0.1, 1, 2, 3, 4, 5]))).ravel()
     points = np.append(X + 1j * Y, [complex(*corner.point) + near for corner in u.domain.corners])
     points = points[u.domain.contains(points.real, points.imag)]
     return points.real, points.imag

@@ -133,7 +133,7 @@ def test_an_integral_that_diverges_says_so():
 
 @pytest.mark.parametrize("digits", [12, pytest.param(20, marks=slow)])
 def test_motzs_problem(digits):
-    """The coefficients are from Lu, Hu and Li, Engineering Analysis with Boundary Elements 28 (2004)."""
+    """The coefficients are from Lu, Hu and Li, Engineering Analysis with Boundary Elements 28 (2004), in float64."""
     domain = Polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, 0)])
     u = solve(
         Equation(), domain, [Neumann(0), Dirichlet(500), Neumann(0), Neumann(0), Dirichlet(0)], digits=digits
@@ -143,7 +143,7 @@ def test_motzs_problem(digits):
         (k / sp.S(2), 0, sp.cos(k * theta / 2)) for k in (1, 3, 5)
     ]
     first, second, _ = (term.coefficient for term in terms)
-    assert distance(first.value, "401.162453745234416") < first.error + 1e-15 and first.error < 10.0 ** (
+    assert distance(first.value, "401.162453745234416") < first.error + 3e-14 and first.error < 10.0 ** (
         4 - digits
     )
     assert distance(second.value, "87.6559201950879") < second.error + 1e-13
@@ -192,3 +192,15 @@ def test_terms_add_up_to_a_solution_with_variable_coefficients():
 def test_bad_input_names_its_cause(run, cause):
     with pytest.raises(MPFPError, match=cause):
         run(solve(Equation(), UNIT, Dirichlet("x")))
+
+
+def test_moments_in_high_precision():
+    """For u = 1 - I_0(r) / I_0(1) about (2, 0), ∫u = π (1 - 2 I_1 / I_0) and ∫r²u = π (1/2 - 2 (I_1 - 2 I_2) / I_0)."""
+    u = solve(Equation(3, -3, source=-3), Disk(1, (2, 0)), Dirichlet(0), digits=25)
+    i0, i1, i2 = (sp.besseli(n, 1) for n in range(3))
+    for f, exact in (
+        ("x u + y^2", 2 * sp.pi * (1 - 2 * i1 / i0) + sp.pi / 4),
+        ("((x - 2)^2 + y^2) u", sp.pi * (sp.S.Half - 2 * (i1 - 2 * i2) / i0)),
+    ):
+        found = u.integrate(f)
+        assert distance(found.value, str(exact.evalf(50))) < found.error < 1e-23
