@@ -3,6 +3,8 @@
 import doctest
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -29,7 +31,8 @@ COMMANDS = [
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.name
 )
-def test_examples_print_what_the_page_shows(page):
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
     assert attempted and not failed
@@ -44,7 +47,8 @@ def test_the_first_example_prints_what_its_comments_say(capsys):
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands_succeed(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert main(shlex.split(command)) == 0
+    for part in command.split(" && mpfp "):
+        assert main(shlex.split(part)) == 0
     assert capsys.readouterr().out or list(tmp_path.iterdir())
 
 
@@ -62,3 +66,14 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_in_the_manual():
     words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert set(mpfp_symbolic.__all__) - words == set()
+
+
+@pytest.mark.slow
+def test_the_gallery_is_what_its_script_writes(tmp_path):
+    """The script compares with the published digits. How many more are vouched for depends on the machine."""
+    subprocess.run([sys.executable, ROOT / "benchmarks" / "gallery.py", tmp_path], check=True)
+    new, old = (
+        re.sub(r"\| Ours .*", "", (folder / "gallery.md").read_text("utf-8"))
+        for folder in (tmp_path, ROOT / "docs")
+    )
+    assert new == old
