@@ -20,7 +20,8 @@ INTRODUCTION = """# Gallery of reference values
 
 Standard test problems, each with the call that solves it, our digits and the published ones. We show only the digits
 that the reported error vouches for; the last may be off by one. Pass `digits` for more.
-`python benchmarks/gallery.py` writes this page, and fails if the two values disagree.
+`python benchmarks/gallery.py` writes this page, and fails if the two values disagree. The published values and
+their references have not been checked against the original papers, so look there before you cite one.
 
 Each example starts with `from mpfp_symbolic import *`.
 """
