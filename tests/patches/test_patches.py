@@ -156,6 +156,7 @@ def test_holes_that_nearly_touch():
     assert u.converged and distance(u.evalf(-0.5, 0), str(expected)) <= u.error
 
 
+@slow
 def test_a_long_strip_with_mixed_conditions():
     """Far from its ends the solution is that of one dimension."""
     u = solve(
@@ -200,6 +201,7 @@ def test_a_boundary_layer(c):
     assert abs(u(0, 0) - 1) <= u.error
 
 
+@slow
 def test_twenty_wavelengths_across_with_complex_data():
     """An outgoing wave from inside the hole."""
     wave = "besselj(0, 20pi*r) + i*bessely(0, 20pi*r)"

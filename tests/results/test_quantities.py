@@ -72,6 +72,7 @@ def test_greens_identities_across_materials_and_a_slit():
     assert holds(u.integrate("1", sides=[5]), 0.9, 1e-8) and holds(u.integrate("x^2"), 4 / 3, 1e-8)
 
 
+@slow
 def test_the_energy_of_kelloggs_solution():
     equation, exact = kellogg(sp.Rational(1, 10))
     u = solve(equation, Disk(), Dirichlet(exact))

@@ -101,7 +101,9 @@ def test_the_error_holds_where_the_budget_leaves_a_bump_unresolved():
     assert abs(u(0.6, 0.8) - 1) <= u.error
 
 
-@pytest.mark.parametrize("text", ["exp(-1e4((x - 0.5)^2 + y^2))", "exp(-1e4(x - 0.53)^2)"])
+@pytest.mark.parametrize(
+    "text", ["exp(-1e4((x - 0.5)^2 + y^2))", pytest.param("exp(-1e4(x - 0.53)^2)", marks=slow)]
+)
 def test_a_narrow_bump_in_a_potential_is_not_stepped_over(text):
     """To first order it lowers u = 1 by the integral of V times Green's function."""
     u = solve(Equation.schrodinger(f"{text}/100"), Disk(), Dirichlet(1), digits=10)

@@ -142,6 +142,7 @@ def test_each_face_of_a_slit_has_its_own_condition():
     assert np.allclose(u([0, -0.3, 0], [0.5, 0, -1e-9]), [1.5, 1, 0.5], rtol=0, atol=1e-11)
 
 
+@slow
 def test_a_dielectric_sphere_and_a_singular_pole():
     u = solve(Equation("y").within(Disk(0.5), p="10y"), HALF_DISK, [Neumann(0), Dirichlet("x")], digits=9)
     assert abs(u(0.3, 0) - 0.9 / (12 - 9 / 8)) < u.error

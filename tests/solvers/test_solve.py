@@ -76,6 +76,7 @@ def test_separable_equations_to_thirty_digits(equation, domain, solution):
     assert u.converged and distance(u.evalf(*point), value_of(expression(solution, "it"), *point)) <= u.error
 
 
+@slow
 def test_a_potential_with_no_known_solution_has_the_symmetry_of_its_problem():
     u = solve(Equation.schrodinger("x^2 + sin(y)"), Disk(1, (0, 0)), Dirichlet("x"), digits=30)
     mirrored = solve(Equation.schrodinger("y^2 + sin(x)"), Disk(), Dirichlet("y"), digits=30)
@@ -91,6 +92,7 @@ def test_sizes_and_distances(size, offset):
         assert distance(u.evalf(offset + size / 2, offset), lambda: mpmath.exp(0.5)) <= u.error < 3e-12
 
 
+@slow
 def test_many_points_and_gradients_of_an_ill_conditioned_basis():
     equation = Equation.yukawa(10)
     u = solve(equation, Disk(), Dirichlet("exp(10x)"), basis=equation.basis(110), points=111)

@@ -244,6 +244,7 @@ def test_spectra_on_patches(q, domain, expected):
     agrees(eigensolve(Equation(q=q), domain, len(values)), values, 12, 10.0 ** -len(values[0].split(".")[1]))
 
 
+@slow
 def test_a_dumbbell_has_a_close_pair_with_an_even_and_an_odd_function():
     """Half of it has the same two eigenvalues, with Neumann's and with Dirichlet's condition on the cut."""
     half = [(0.7, -0.5), (1.7, -0.5), (1.7, 0.5), (0.7, 0.5), (0.7, 0.1), (0, 0.1), (0, -0.1), (0.7, -0.1)]
@@ -365,6 +366,7 @@ def test_a_process_pool():
         same_as_serial(pool)
 
 
+@slow
 def test_a_local_dask_cluster():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(
