@@ -75,7 +75,7 @@ def test_a_circular_inclusion(k, digits):
     u = solve(Equation().within(Disk(0.5), p=k), Disk(), Dirichlet("x + 1"), digits=digits)
     scale = 1 / (1 + k + (1 - k) / sp.S(4))
     exact = 1 + scale * x * sp.Piecewise(
-        (2, x**2 + y**2 < 0.25), (1 + k + (1 - k) / (4 * (x**2 + y**2)), True)
+        (2, 4 * (x**2 + y**2) < 1), (1 + k + (1 - k) / (4 * (x**2 + y**2)), True)
     )
     # The last two lie on either side of the circle, nearer to it than its chords and than float64.
     for point in [
