@@ -15,6 +15,7 @@ from ..numerics.intervals import Ball, Balls, Interval, Intervals
 from ..numerics.subdivision import Boxes, Tameness, disks, subdivide
 from ..symbols import x, y, z
 
+_OVERLAP = 2.0**-46  # of the coordinates: the roundings of all halvings must leave no gap between two boxes
 _MOST_BOXES = 1024  # along a line of zeros, which no subdivision gets rid of
 
 
@@ -38,7 +39,8 @@ def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
     room = BULGE * outline.lengths[~outline.straight].max(initial=0)
     for symbol, part in ((x, np.real), (y, np.imag)):
         bounds = part(outline.lower) - room, part(outline.upper) + room
-        ends = (np.clip(part(boxes.middles) + sign * boxes.halves, *bounds) for sign in (-1, 1))
+        halves = boxes.halves + _OVERLAP * (abs(part(outline.hub)) + domain.size)
+        ends = (np.clip(part(boxes.middles) + sign * halves, *bounds) for sign in (-1, 1))
         values[symbol] = Interval(*(end + part(outline.origin) for end in ends))
     return Intervals(values)(expr)
 

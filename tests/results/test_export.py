@@ -10,6 +10,9 @@ import sympy as sp
 from support import L_SHAPE, SQUARE, kellogg, points_in
 
 from mpfp_symbolic import Arc, Dirichlet, Disk, Equation, MPFPError, Neumann, Polygon, Segment, solve, x, y
+from mpfp_symbolic.numerics.arithmetic import DOUBLE
+from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.points import Points
 
 DRIVER = """
 import sys
@@ -80,9 +83,13 @@ PROBLEMS = {
 def test_programs_give_the_solution_to_13_digits(tmp_path, suffix, name):
     X, Y = with_corners(u := PROBLEMS[name]())
     found, values, gradient = run(u, tmp_path, suffix, X, Y), u(X, Y), np.array(u.gradient(X, Y))
-    sizes = np.abs(gradient).max(axis=0)
+    sizes = np.maximum(sizes := np.abs(gradient).max(axis=0), np.quantile(sizes, 0.9))
+    # u.gradient rounds about as much as the program, so more bits decide where the two differ.
+    if len(rows := np.flatnonzero(np.abs(found[1:] - gradient).max(axis=0) > 1e-13 * sizes)):
+        points = Points.around(arithmetic(96), sp.S.Zero, X[rows] + 1j * Y[rows])
+        gradient[:, rows] = DOUBLE.array(u._field.at(points, gradient=True)).T
     assert np.abs(found[0] - values).max() < 1e-13 * np.abs(values).max()
-    assert (np.abs(found[1:] - gradient) < 2e-13 * np.maximum(sizes, np.quantile(sizes, 0.9))).all()
+    assert (np.abs(found[1:] - gradient) < 2e-13 * sizes).all()
 
 
 @each_suffix

@@ -84,7 +84,8 @@ def test_all_comes_back(tmp_path):
     ):
         assert getattr(v, name) == getattr(u, name), name
     X, Y = points_in(domain)
-    assert repr(v) == repr(u) and np.abs(v(X, Y) - u(X, Y)).max() < 1e-12
+    rounding = u._field.scale * 2.0 ** (u._field.cancellation - 53)
+    assert repr(v) == repr(u) and np.abs(v(X, Y) - u(X, Y)).max() < rounding < u.error / 1e4
     assert abs(v.energy().value - u.energy().value) < 1e-10
     assert [own.center for own in v.patches] == [own.center for own in u.patches]
     assert (

@@ -236,6 +236,12 @@ def test_pictures_show_the_interfaces():
     pyplot.close("all")
 
 
+def test_a_zero_on_the_border_of_two_boxes_is_found():
+    for k in range(1, 10):
+        with pytest.raises(MPFPError, match="vanishes"):
+            solve(Equation().within(Rectangle(*[(f"-{k}/11", f"{k}/11")] * 2), p="x^2"), SQUARE, Dirichlet(0))
+
+
 @pytest.mark.parametrize(
     ("run", "cause"),
     [
