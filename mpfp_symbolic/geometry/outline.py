@@ -15,6 +15,7 @@ from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.subdivision import Tameness, between, subdivide
 from ..text.expressions import place
 from .curves import Segment, Side
+from .raster import Raster
 
 _EDGES = 256  # on the whole boundary, before curves are refined
 _TURN = 0.06  # radians between neighbouring edges of a curve
@@ -23,7 +24,6 @@ _NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a
 _SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
 _ALIKE = 3e-12  # of the size: above the gaps that sides may have, and below those between vertices
 BULGE = 0.02  # of its length: how far a curve may stray from an edge
-_RASTER = 512
 _PAIRS = 1 << 20  # of points and edges, compared at once
 
 
@@ -291,27 +291,21 @@ class Outline:
         return polygon_encloses(self.tail[edges], self.tail[self.following][edges], points)
 
     @cached_property
-    def _near_cells(self) -> Array:
-        """The cells of a raster in which the polygon and the true boundary may disagree."""
-        steps = np.linspace(0, 1, 2 + int(self.lengths.max() / self.size * _RASTER))[:, None]
-        column, row = self._cell((self.tail + steps * (self.head - self.tail)).ravel())
-        cells = np.zeros((_RASTER + 9, _RASTER + 9), bool)
-        for shift in range(9):
-            cells[column + shift % 3 - 1, row + shift // 3 - 1] = True
-        return cells
-
-    def _cell(self, points: Array) -> tuple[Array, Array]:
-        scaled = (points - self.lower) * (_RASTER / (2 * self.size))
-        column, row = (np.clip(part + 4, 0, _RASTER + 8).astype(int) for part in (scaled.real, scaled.imag))
-        return column, row
+    def _raster(self) -> Raster:
+        return Raster(self.tail, self.head, self.lower, 2 * self.size)
 
     def contains(self, points: Array, tolerance: float) -> Array:
         if self.hull is not None:
             return self.hull.contains(points, tolerance)
-        inside, near = self.encloses(points), self._near_cells[self._cell(points)]
-        if near.any():
-            inside[near] = self.clearance(points[near]) >= -tolerance
-        return inside
+
+        def exactly(points: Array) -> Array:
+            # Only near the polygon may it disagree with the true boundary.
+            inside, near = self.encloses(points), self._raster.near[self._raster.pixels(points)]
+            if near.any():
+                inside[near] = self.clearance(points[near]) >= -tolerance
+            return inside
+
+        return self._raster.classified(points, exactly)
 
     @property
     def lines(self) -> list[Array]:

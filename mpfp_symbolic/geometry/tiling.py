@@ -18,6 +18,7 @@ from ..errors import OutOfReachError
 from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Array
 from .outline import Nearest, Outline, cross, dot, polygon_encloses, project
+from .raster import Raster
 from .spacing import Rim, rim_of
 
 _RIVALS = 4  # nearest weighted seeds that can own a point, and nearest chords that can be closest to it
@@ -164,6 +165,14 @@ class Tiling:
         """The cell of each local position in the closed domain."""
         if len(self) == 1 or not len(points):
             return np.zeros(len(points), int)
+        return self._raster.classified(points, self._located, self.rim.encloses)
+
+    @cached_property
+    def _raster(self) -> Raster:
+        tails, heads = map(np.concatenate, zip(*self.edges))
+        return Raster(tails, heads, self.outline.lower, 2 * self.outline.size)
+
+    def _located(self, points: Array) -> Array:
         owners, counts = (
             self.seeds.owners(points),
             np.bincount(self.cell_seeds, minlength=len(self.seeds.points)),

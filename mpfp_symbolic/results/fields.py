@@ -188,20 +188,46 @@ class Field:
     def _rounded(self, points: Points, gradient: bool) -> Array:
         return DOUBLE.array(self.at(points.to(self._arithmetic), gradient))
 
-    def _surrogate(self, gradient: bool) -> Surrogate:
+    def _sampled(self, cell: int | None, gradient: bool, local: Array) -> Array:
+        """The function of one cell, or the whole."""
+        points = self.domain.points(DOUBLE, local)
+        if cell is None:
+            return self._rounded(points, gradient)
+        parts = self.in_tile(cell, points.to(self._arithmetic), gradient)
+        return DOUBLE.array(np.stack(parts[gradient:], axis=1))
+
+    @cached_property
+    def _slope(self) -> float:
+        return np.abs(self._rounded(self._probes, True)).max()
+
+    def _surrogate(self, cell: int | None, rim: Array, gradient: bool) -> Surrogate:
         known = self.__dict__.setdefault("_surrogates", {})
-        if gradient not in known:
-            scale = np.abs(self._rounded(self._probes, True)).max() if gradient else float(self.scale)
-            tolerance = max(float(self.error / self.scale) / 64, 4 * _ROUNDING)
-            outline = self.domain.outline
-            known[gradient] = Surrogate(
-                lambda local: self._rounded(self.domain.points(DOUBLE, local), gradient),
-                outline.lower,
-                outline.upper,
-                scale,
-                tolerance,
+        if (cell, gradient) not in known:
+            # Where float64 itself serves, the number of points must not show in the values.
+            plain = self._arithmetic is DOUBLE
+            share = (
+                2.0 ** (self.cancellation - 3) * _ROUNDING if plain else float(self.error / self.scale) / 64
             )
-        return known[gradient]
+            scale = self._slope if gradient else float(self.scale)
+            known[cell, gradient] = Surrogate(
+                partial(self._sampled, cell, gradient), rim, scale, max(share, 4 * _ROUNDING)
+            )
+        return known[cell, gradient]
+
+    def _interpolated(self, local: Array, gradient: bool) -> Array:
+        """The functions of two cells differ by the error. If float64 cannot see that, one surrogate spans them."""
+        whole, outline = self.basis, self.domain.outline
+        if not isinstance(whole, PatchedBasis) or (self._arithmetic is not DOUBLE and self._locator is None):
+            return self._surrogate(None, np.array([outline.lower, outline.upper]), gradient)(local)
+        cells = whole.locator(self.domain.points(DOUBLE, local)).astype(np.min_scalar_type(len(self.centers)))
+        values = np.zeros((len(local), 1 + gradient), complex if self.is_complex else float)
+        for cell, rows in enumerate(
+            np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells)))
+        ):
+            if len(rows):
+                found = self._surrogate(cell, whole.tiling.edges[cell][0], gradient)(local[rows])
+                values[rows] = found if self.is_complex else found.real
+        return values
 
     @cached_property
     def _locator(self) -> Locator | None:
@@ -230,18 +256,21 @@ class Field:
             index[near], offsets[near] = 0, X[near] + 1j * Y[near]
         nearest = np.full(len(X), _NEAR_CORNER * domain.size)
         for k, corner in enumerate(self.corners, 1):
-            if len(near := np.flatnonzero((distances := np.abs(local - domain.local(corner))) < nearest)):
+            near = np.flatnonzero(np.abs(local.real - domain.local(corner).real) < _NEAR_CORNER * domain.size)
+            distances = np.abs(local[near] - domain.local(corner))
+            near, distances = (part[distances < nearest[near]] for part in (near, distances))
+            if len(near):
                 own = relative_floats(X[near], Y[near], corner)
                 own[np.abs(own) < 2 * _ROUNDING * abs(DOUBLE.constant(corner))] = 0
-                index[near], offsets[near], nearest[near] = k, own, distances[near]
+                index[near], offsets[near], nearest[near] = k, own, distances
         rows = np.flatnonzero(index >= 0)
         return rows, Points(DOUBLE, (sp.S.Zero, *self.corners), index, offsets, domain.guard)[rows]
 
     def _inside(self, X: Array, Y: Array, local: Array, gradient: bool, strict: bool) -> Array:
-        if self._arithmetic is DOUBLE or self._locator is not None:  # no smooth surrogate spans a slit
+        if self._arithmetic is DOUBLE and (len(local) < _MANY or not self.scale):
             values = self._rounded(self.domain.points(DOUBLE, local), gradient)
         else:
-            values = self._surrogate(gradient)(local)
+            values = self._interpolated(local, gradient)
         rows, points = self._delicate(X, Y, local)
         if len(rows):
             values[rows] = self._rounded(points, gradient)

@@ -71,5 +71,8 @@ def test_a_surrogate_follows_a_singular_function_with_few_calls():
         return np.sqrt(points).real[:, None]
 
     points = [1, 1j] @ np.random.default_rng(0).random((2, 200_000))
-    assert np.abs(Surrogate(root, 0j, 1 + 1j, 1.2, 1e-15)(points)[:, 0] - np.sqrt(points).real).max() < 1e-14
+    assert (
+        np.abs(Surrogate(root, np.array([0, 1 + 1j]), 1.2, 1e-15)(points)[:, 0] - np.sqrt(points).real).max()
+        < 1e-14
+    )
     assert sum(calls) < len(points) / 8
