@@ -133,11 +133,14 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
         group.add_argument(
             f"--{name}", action=_InOrder, dest="conditions", metavar=metavar, help=text, **options
         )
-    group = parser.section("accuracy")
+    group = parser.section("accuracy and cost")
     group.add_argument("--digits", type=int, default=12, metavar="N", help="default 12")
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
     group.add_argument("--max-memory", metavar="BYTES", help="such as 2e9; default half of what is free")
     group.add_argument("--max-time", metavar="SECONDS", help="a budget of time")
+    group.add_argument(
+        "--jobs", "-j", type=int, default=1, metavar="N", help="the number of processes; default 1"
+    )
     group = _result_options(parser, plots)
     note = "; it is written as the run goes, and an interrupted run goes on from it" * spectral
     group.add_argument("--save", metavar="FILE", help=f"store the result, for `mpfp show`{note}")
@@ -237,9 +240,6 @@ def _parsers() -> dict[str, _Parser]:
     which = group.alternatives()
     which.add_argument("--count", type=int, metavar="N", help="the first N eigenvalues; default 6")
     which.add_argument("--between", metavar="LOW,HIGH", help="all eigenvalues in this interval")
-    group.add_argument(
-        "--jobs", "-j", type=int, default=1, metavar="N", help="the number of processes; default 1"
-    )
 
     parsers["show"].add_argument("file", metavar="FILE", help="written by --save")
     parsers["show"].general.add_argument(
@@ -296,7 +296,7 @@ def _run(arguments: Sequence[str]) -> int:
     options = parsers[""].parse_args(
         _attached(arguments, parsers.get(arguments[0] if arguments else "", parsers[""]))
     )
-    if options.command == "eig" and "numpy" not in sys.modules:
+    if options.command in ("solve", "eig") and "numpy" not in sys.modules:
         for name in _THREAD_SETTINGS:  # the jobs must not fight over cores, nor their number change a digit
             os.environ.setdefault(name, "1")
     with warnings.catch_warnings():

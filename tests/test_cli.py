@@ -112,6 +112,7 @@ def test_a_failed_run_overwrites_nothing(mpfp, tmp_path):
         ("solve --dirichlet 1 --slit segment(-1,0,1,0)", "in two"),
         ("eig --weight x", "positive"),
         ("eig --jobs 0", "at least 1"),
+        ("solve --dirichlet 1 --jobs 0", "at least 1"),
         ("table --potential x^3+x", "degree"),
     ],
 )
@@ -139,6 +140,11 @@ def test_eigenvalues_in_each_format(mpfp, tmp_path):
         mpfp("eig --count 12 --jobs 2").out == mpfp("eig --count 12").out
         and (tmp_path / "modes.svg").exists()
     )
+
+
+def test_jobs_change_no_digit_of_a_solution(mpfp):
+    line = "solve --p 1+r^2/4 --domain rectangle:-1,1,-1,1 --dirichlet x^2 --at 0.3,0.2"
+    assert (out := mpfp(line + " --jobs 2").out) == mpfp(line).out and "0.61894446011" in out
 
 
 def test_tables_and_the_paper(mpfp):
@@ -183,11 +189,11 @@ def test_a_console_without_greek_gets_words():
 
 
 def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
-    from mpfp_symbolic.commands import eig
+    from mpfp_symbolic.commands import jobs
 
-    monkeypatch.setattr(eig, "ProcessPoolExecutor", pool := mock.Mock())
-    monkeypatch.setattr(eig, "sys", mock.Mock(platform="win32"))
-    with eig._pool(200):
+    monkeypatch.setattr(jobs, "ProcessPoolExecutor", pool := mock.Mock())
+    monkeypatch.setattr(jobs, "sys", mock.Mock(platform="win32"))
+    with jobs.pool_of(200):
         assert pool.call_args.args[0] == 61
 
 

@@ -65,17 +65,24 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int) 
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
     steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
     parts = np.full((len(frames), count, count), turns[0] * 0)
-    for n, values in enumerate(along_lines(expr, _centers(frames, ar), steps, degree)):
-        if values is not None and not n:
-            parts[:, 0, 0] += values[:, 0]
-        elif values is not None:
-            finite = ar.finite(values).all(axis=1)
-            transform = turns[np.outer(index, 2 * index[: n + 1] - n) % (2 * count)] / count
-            found = ar.matmul(values[finite], transform)
-            sizes = ar.log2(found)
-            noise = sizes.max(axis=1, keepdims=True) + _NOISE_BITS - ar.bits
-            parts[finite, n, : n + 1] = np.where(sizes < noise, turns[0] * 0, found)
-            parts[~finite, n, 0] = turns[0] * math.nan
+    start, *series = along_lines(expr, _centers(frames, ar), steps, degree)
+    parts[:, 0, 0] += start[:, 0]
+    for parity in (0, 1):
+        degrees = np.array([n for n in range(2 - parity, count, 2) if series[n - 1] is not None], int)
+        if not len(degrees):
+            continue
+        top, values = degrees[-1], np.stack([series[n - 1] for n in degrees], axis=1)
+        finite = np.asarray(ar.finite(values).all(axis=2))
+        values[~finite] = ar.constant(0)
+        transform = (turns / count)[np.outer(index, 2 * index[: top + 1] - top) % (2 * count)]
+        found = ar.matmul(values.reshape(-1, count), transform).reshape(*finite.shape, -1)
+        # Each degree has the middle ones of these frequencies.
+        rows, l = np.nonzero(index[: top + 1] <= degrees[:, None])
+        found = found[:, rows, l + (top - degrees[rows]) // 2]
+        sizes = ar.log2(found)
+        noise = np.maximum.reduceat(sizes, np.flatnonzero(l == 0), axis=1) + _NOISE_BITS - ar.bits
+        found[sizes < noise[:, rows]], found[~finite[:, rows]] = turns[0] * 0, turns[0] * math.nan
+        parts[:, degrees[rows], l] = found
     return parts
 
 
@@ -156,23 +163,36 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
 
 
 class Atlas:
-    """The series in the frames of all cells of one layout, computed together when the first is asked for.
+    """The series in the frames of all cells of one layout. In float64 they are computed together.
 
     The cells are known to be no wider than the features. `scales` holds the size of each expression in the domain.
     """
 
     def __init__(self, frames: Sequence[Frame], scales: Mapping[sp.Expr, float]) -> None:
-        self.frames, self.scales = tuple(frames), scales
+        self.frames = self._own = tuple(frames)
+        self.scales = scales
         self._known: dict[tuple[sp.Expr, Arithmetic], dict[Frame, Array | None]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Atlas, (self.frames, self.scales)
+    def page(self, frame: Frame) -> Atlas:
+        """The same, but that only this frame goes along to another process."""
+        page = Atlas((), self.scales)
+        page.frames, page._known, page._own = self.frames, self._known, (frame,)
+        return page
+
+    def __getstate__(self) -> dict[str, Any]:
+        known = {
+            key: {frame: found[frame] for frame in self._own}
+            for key, found in list(self._known.items())
+            if key[1] is DOUBLE
+        }
+        return {"frames": self._own, "_own": self._own, "scales": self.scales, "_known": known}
 
     def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
-        if (expr, ar) not in self._known:
+        if frame not in self._known.get((expr, ar), ()):
+            frames = self.frames if ar is DOUBLE else (frame,)
             with ar:
-                found = _expansions(expr, self.frames, ar, self.scales.get(expr, 0.0))
-            self._known[expr, ar] = dict(zip(self.frames, found))
+                found = dict(zip(frames, _expansions(expr, frames, ar, self.scales.get(expr, 0.0))))
+            self._known.setdefault((expr, ar), found).update(found)
         if (square := self._known[expr, ar][frame]) is None:
             raise _unreachable(expr, frame)
         return square

@@ -177,7 +177,7 @@ class FormalBasis(Basis):
         """zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
         separation, count = self.separation, (self.order + 1) // 4 * 2 + 2
         g, rate, lost = self._profile(axis, box).tabulate(ar, offsets, count, gradient, self.integrated)
-        few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS))
+        few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS, min(len(offsets) // 8, 4)))
         size = ar.log2(g[:, few])
         if (
             slope := ar.constant(separation.slopes[axis])

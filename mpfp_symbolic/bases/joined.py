@@ -95,7 +95,10 @@ def _side_by_side(tables: Sequence[Values]) -> Values:
     return Values(*(np.concatenate(parts, axis=-1) for parts in zip(*tables) if parts[0] is not None))
 
 
+def groups_of(basis: Basis) -> tuple[Basis, ...]:
+    return basis.parts if type(basis) is JoinedBasis else (basis,)
+
+
 def join(parts: Sequence[Basis]) -> Basis:
-    groups = (part.parts if type(part) is JoinedBasis else (part,) for part in parts)
-    kept = tuple(part for group in groups for part in group if len(part))
+    kept = tuple(group for part in parts for group in groups_of(part) if len(group))
     return kept[0] if len(kept) == 1 else JoinedBasis(kept)

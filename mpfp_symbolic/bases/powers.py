@@ -27,7 +27,7 @@ from .coefficients import EXACT, Columns, descending_table, solve_table
 from .expansions import Atlas, Frame, expansion, truncated
 from .protocol import Medium, Sum, Values
 from .sums import PowerSum
-from .terms import Step, Term, arranged, ladders, offset
+from .terms import Step, Term, arranged, exponents_of, ladders
 
 _SHOWN_DEGREE = 6
 _SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source is kept
@@ -120,7 +120,7 @@ class PowerBasis(Basis):
     @cached_property
     def frame(self) -> Frame:
         """That of the series, in which the reach is 1."""
-        return Frame(self.center, self.reach * self.direction)
+        return Frame(self.center, self.reach if self.direction == 1 else self.reach * self.direction)
 
     def _expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
         if degree is not None:
@@ -170,11 +170,7 @@ class PowerBasis(Basis):
         return ar.constant(self.reach if degree is None else self.radius) ** 2 / 4
 
     def _exponents(self, ar: Arithmetic) -> Array:
-        arrangement = arranged(self.terms)
-        return (
-            ar.constants([offset(self.step, steps) for steps in arrangement.steps.tolist()])
-            + arrangement.wholes
-        )
+        return exponents_of(self.terms, self.step, ar)
 
     def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> tuple[list[Table], int]:
         """The tables, and the power of two by which they are to be multiplied."""

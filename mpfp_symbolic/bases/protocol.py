@@ -9,7 +9,6 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
-import numpy as np
 import sympy as sp
 
 from ..numerics.arithmetic import Arithmetic, Array
@@ -18,7 +17,6 @@ from ..numerics.points import Points
 from ..symbols import x, y
 from ..theory.algebra import logarithmic_derivative
 
-_PART_BYTES = 1 << 24  # of one part of a table
 _F = TypeVar("_F", bound="Functions")
 Sum = Callable[[Points, bool], list[Array]]
 
@@ -98,18 +96,6 @@ class Functions(ABC):
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
         """Whether a derivative is accurate relative to itself, however nearly constant its function is."""
         return False
-
-    def tabulate_in_parts(self, points: Points, gradient: bool = False) -> Values:
-        """`tabulate`, whose work arrays would take many times the memory of a large result."""
-        step = max(_PART_BYTES // (len(self) * points.ar.entry_bytes), 128)
-        if len(points) <= step:
-            return self.tabulate(points, gradient)
-        u, noise, dx, dy = zip(
-            *(self.tabulate(points[k : k + step], gradient) for k in range(0, len(points), step))
-        )
-        return Values(
-            np.concatenate(u), np.max(noise, axis=0), *map(np.concatenate, (dx, dy)[: 2 * gradient])
-        )
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         """`combination` for one list of coefficients, made ready for many points."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE, Array, frozen
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 
 Step: TypeAlias = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
 
@@ -22,6 +22,7 @@ class Term(NamedTuple):
     imaginary: bool
 
 
+@lru_cache(maxsize=256)
 def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
     return tuple(
         Term(0, n, logs, imaginary) for n in exponents for imaginary in (False, True) if n or not imaginary
@@ -66,10 +67,19 @@ def offset(step: Step, steps: int) -> sp.Expr:
 
 
 @lru_cache(maxsize=256)
+def exponents_of(terms: tuple[Term, ...], step: Step, ar: Arithmetic) -> Array:
+    """The α of each column."""
+    distinct, index = np.unique(arranged(terms).steps, return_inverse=True)
+    with ar:
+        return frozen(
+            ar.constants([offset(step, steps) for steps in distinct.tolist()])[index] + arranged(terms).wholes
+        )
+
+
+@lru_cache(maxsize=256)
 def ladders(terms: tuple[Term, ...], step: Step) -> tuple[Array, ...]:
     """The exponents α of the columns; the lowest α + 1 of each ladder; and each column's ladder and rung."""
-    columns = arranged(terms)
-    exponents = DOUBLE.constants([offset(step, steps) for steps in columns.steps.tolist()]) + columns.wholes
+    exponents = exponents_of(terms, step, DOUBLE)
     rungs = np.floor(exponents + 1e-9).astype(int)
     _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
     lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])

@@ -21,13 +21,14 @@ from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT
 from ..numerics.conversion import fraction
 from ..numerics.multiprecision import arithmetic
+from ..numerics.workers import chained
 from ..patches.singularities import singularities
 from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
 from ..solvers.adaptive import Goal
-from ..solvers.spectral.batches import Request, Settled, settle, settle_all
+from ..solvers.spectral.batches import Request, Settled, settle
 from ..solvers.spectral.guesses import Cluster, stretches
 from ..solvers.spectral.scales import weyl_count
 from ..text.expressions import ExprLike, number, pair
@@ -69,46 +70,24 @@ def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fr
     return max(low, Fraction(-1e300)), high
 
 
-def _run(executor: Executor | None, work: Sequence[tuple[Any, ...]]) -> Iterator[Settled]:
-    """The pieces of work do not depend on the executor, so neither do the results."""
-    if executor is None:
-        for request, *rest in work:
-            yield from settle(request(), *rest)
-        return
-    futures = [executor.submit(settle_all, request(), *rest) for request, *rest in work]
-    try:
-        for future in futures:
-            yield from future.result()
-    finally:
-        for future in futures:
-            if not future.done():
-                future.cancel()
-
-
 def _settled(
     request: Request, until: float, found: Iterator[list[Cluster]], executor: Executor | None
 ) -> Iterator[Settled]:
     """In rising order. Under a deadline, all get their first attempt before any gets a second."""
     step = _QUICK_BATCH if -request.goal.error <= _QUICK_DIGITS * BITS_PER_DIGIT else _SLOW_BATCH
 
-    def first() -> Request:
-        return request._replace(seconds=math.inf if until == math.inf else -math.inf)
-
-    def later() -> Request:
-        return request._replace(seconds=until - time.monotonic())
-
-    waiting: list[Settled] = []
+    first, waiting = request._replace(seconds=math.inf if until == math.inf else -math.inf), list[Settled]()
     for clusters in found:
-        for settled in _run(
-            executor, [(first, clusters[k : k + step]) for k in range(0, len(clusters), step)]
-        ):
+        pieces = [(first, clusters[k : k + step]) for k in range(0, len(clusters), step)]
+        for settled in chained(executor, settle, pieces):
             if waiting or (settled.cause and until < math.inf):
                 waiting.append(settled)
             else:
                 yield settled
     for settled in waiting:
-        if settled.cause and time.monotonic() < until:
-            (settled,) = _run(executor, [(later, [settled.cluster], [settled])])
+        if settled.cause and (seconds := until - time.monotonic()) > 0:
+            piece = request._replace(seconds=seconds), [settled.cluster], [settled]
+            (settled,) = chained(executor, settle, [piece])
         yield settled
 
 
@@ -145,8 +124,7 @@ def eigensolve(
         whole_number(count, "count", 1, MAX_EIGENVALUES),
         options.functions(max_functions, digits, _LEAST_FUNCTIONS),
     )
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")
+    options.require_executor(executor)
     problem = eigenvalue_problem(eq, domain, boundary, digits * BITS_PER_DIGIT)
     low, high = (-math.inf, math.inf) if between is None else _interval(problem, between, digits)
     wanted = count if between is None else math.inf

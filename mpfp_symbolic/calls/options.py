@@ -1,4 +1,4 @@
-"""The budgets that `solve` and `eigensolve` share."""
+"""The options that `solve` and `eigensolve` share."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 import time
 from typing import Any
 
+from ..errors import InputError
 from ..limits import MAX_FUNCTIONS, whole_number
 from ..numerics.budget import obtainable_memory
 from ..text.expressions import positive_number
@@ -23,3 +24,8 @@ def deadline(max_time: Any) -> float:
 
 def memory(max_memory: Any) -> float:
     return obtainable_memory() / 2 if max_memory is None else float(positive_number(max_memory, "max_memory"))
+
+
+def require_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -62,11 +63,12 @@ def solve(
     max_functions: int | None = None,
     max_time: float | None = None,
     max_memory: float | None = None,
+    executor: Executor | None = None,
 ) -> Solution:
     """Solve `eq` in `domain`, with one condition for the whole boundary or a list with one for each side.
 
     It adapts until the error is below 10^-digits of max |u|, or until `max_functions` (in one patch), `max_time`
-    (in seconds) or `max_memory` (in bytes) stops it.
+    (in seconds) or `max_memory` (in bytes) stops it. An `executor` builds the patches, and changes no digit.
     With a `basis` it fits just those functions; with `points` too, at that many points,
     uniform in the parameter. `points=len(basis)` is the paper's square collocation.
 
@@ -79,6 +81,7 @@ def solve(
     """
     digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
     functions, target = options.functions(max_functions, digits), -digits * BITS_PER_DIGIT
+    options.require_executor(executor)
     if points is not None and basis is None:
         raise InputError("points needs a basis: without one, the solver chooses its own points")
     with budget.within(memory):
@@ -88,7 +91,9 @@ def solve(
         if problem.is_pure_neumann:
             require_compatible(problem, resolving(problem))
         goal = Goal(max(target, floor + _ABOVE_FLOOR), functions, until, floor)
-        outcome = _adapt(problem, goal) if basis is None else _fit_given(problem, basis, points)
+        outcome = (
+            _adapt(problem, goal, executor) if basis is None else _fit_given(problem, basis, points, executor)
+        )
     fit = outcome.best
     error = fit.error + fit.scale * fit.amplification * problem.floor
     if error > fit.scale and not problem.is_dissipative:
@@ -121,14 +126,14 @@ def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> t
     return tuple(steps)
 
 
-def _adapt(problem: Problem, goal: Goal) -> Outcome[Fit]:
+def _adapt(problem: Problem, goal: Goal, executor: Executor | None) -> Outcome[Fit]:
     with Progress("solve") as progress:
 
         def report(step: Step) -> None:
             note = f"{max(step.digits, 0):.0f} digits with {step.functions} functions"
             progress.update(-step.digits * BITS_PER_DIGIT / goal.error, note)
 
-        return refine(first_layout(problem, goal), Attempts(), goal, report)
+        return refine(first_layout(problem, goal), Attempts(executor=executor), goal, report)
 
 
 def _collocation(problem: Problem, count: int, bits: float) -> list[Run]:
@@ -143,7 +148,7 @@ def _collocation(problem: Problem, count: int, bits: float) -> list[Run]:
     return runs
 
 
-def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fit]:
+def _fit_given(problem: Problem, basis: Basis, points: int | None, executor: Executor | None) -> Outcome[Fit]:
     """Raise the precision until rounding matters neither to the error nor to the digits of the coefficients."""
     if not isinstance(basis, Basis):
         raise InputError(
@@ -163,9 +168,8 @@ def _fit_given(problem: Problem, basis: Basis, points: int | None) -> Outcome[Fi
     if count is not None:
         layout = replace(layout, densities=layout.densities * max(_CHECKED / len(basis), 1))
     while True:
-        fit = Attempts(() if count is None else _collocation(problem, count, bits + 256), given=True)(
-            layout, arithmetic(bits)
-        )
+        runs = () if count is None else _collocation(problem, count, bits + 256)
+        fit = Attempts(runs, True, executor)(layout, arithmetic(bits))
         history.append(step_of(fit))
         noise, residual = fit.accuracy.noises[0], fit.accuracy.residuals[0]
         if count is None and (densities := denser(layout, fit.accuracy)) > layout.densities:

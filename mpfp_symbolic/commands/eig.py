@@ -3,48 +3,20 @@
 from __future__ import annotations
 
 import json
-import multiprocessing
-import signal
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any, TextIO
 
 from ..calls.eigensolve import eigensolve
 from ..calls.journal import Journal
 from ..display.numbers import bound, vouched_with_error
 from ..errors import MPFPError
-from ..limits import MAX_JOBS, whole_number
 from ..problems.conditions import Dirichlet, per_side
 from ..results.storage.statements import stored_problem
 from ..results.storage.values import text_of
+from .jobs import pool_of
 from .reading import Reader
 from .writing import check_destinations, destination, save_plot
-
-_WINDOWS_WORKERS = 61  # the most that a process pool can wait for there
-
-
-@contextmanager
-def _pool(jobs: int) -> Iterator[Executor | None]:
-    if whole_number(jobs, "--jobs", 1, MAX_JOBS) == 1:
-        yield None
-        return
-    pool = ProcessPoolExecutor(
-        min(jobs, _WINDOWS_WORKERS) if sys.platform == "win32" else jobs,
-        multiprocessing.get_context("spawn"),
-        signal.signal,
-        (signal.SIGINT, signal.SIG_IGN),
-    )
-    try:
-        yield pool
-    except BaseException:
-        for worker in multiprocessing.active_children():
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown()
 
 
 class Listing:
@@ -100,7 +72,7 @@ def run(options: Namespace) -> str:
     with ExitStack() as stack:
         listing = Listing(options, stack)
         try:
-            with _pool(options.jobs) as executor:
+            with pool_of(options.jobs) as executor:
                 spectrum = eigensolve(
                     equation,
                     domain,

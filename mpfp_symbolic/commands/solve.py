@@ -18,6 +18,7 @@ from ..numerics.arithmetic import BITS_PER_DIGIT
 from ..numerics.conversion import as_size, log2_of
 from ..results.solution import Solution
 from ..text.expressions import as_complex
+from .jobs import pool_of
 from .questions import Questions
 from .reading import Reader
 from .writing import check_destinations
@@ -60,20 +61,22 @@ def run(options: Namespace) -> str:
         max_functions=options.max_functions,
         max_memory=options.max_memory,
     )
-    started = time.monotonic()
-    u = attempt(digits=options.digits, max_time=options.max_time)
-    if (
-        u.converged
-        and basis is None
-        and typed
-        and options.max_time is None
-        and (more := _missing_digits(u, [*map(as_complex, typed)], options.digits))
-    ):
-        finer = attempt(
-            digits=min(options.digits + more, MAX_DIGITS),
-            max_time=_PATIENCE * (time.monotonic() - started + 1),
-        )
-        u = replace(finer, converged=True, message="") if finer.error < u.error else u
+    with pool_of(options.jobs) as executor:
+        started = time.monotonic()
+        u = attempt(digits=options.digits, max_time=options.max_time, executor=executor)
+        if (
+            u.converged
+            and basis is None
+            and typed
+            and options.max_time is None
+            and (more := _missing_digits(u, [*map(as_complex, typed)], options.digits))
+        ):
+            finer = attempt(
+                digits=min(options.digits + more, MAX_DIGITS),
+                max_time=_PATIENCE * (time.monotonic() - started + 1),
+                executor=executor,
+            )
+            u = replace(finer, converged=True, message="") if finer.error < u.error else u
     if options.save is not None:
         u.save(options.save)
     questions.answer(u, options.digits)

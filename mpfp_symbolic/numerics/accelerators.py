@@ -1,17 +1,20 @@
 """The optional accelerators of the extra `fast`. No other module imports gmpy2 or python-flint.
 
-gmpy2 supplies the scalars of the high-precision arrays, and python-flint the products of integer
-polynomials. Without them the same algorithms run on mpmath's scalars and NumPy's FFT.
+gmpy2 supplies the scalars of the high-precision arrays, and python-flint the largest products of integer
+matrices and polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and the FFT.
 """
 
 from __future__ import annotations
 
 import importlib
 import os
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+from . import limbs
 
 
 def _load(name: str) -> ModuleType | None:
@@ -28,7 +31,9 @@ _flint: Any = _load("flint")
 
 # A version that is too old counts as absent.
 HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
-HAS_POLYNOMIALS = _flint is not None and hasattr(_flint.fmpz_poly, "mul_low")
+HAS_PRODUCTS = _flint is not None and hasattr(_flint.fmpz_poly, "mul_low")
+_WORD = _gmpy2.mp_limbsize() if HAS_SCALARS else 0  # bits
+_CACHED_LIMBS = 1 << 19  # that are converted at once
 
 
 class FastScalars:
@@ -37,7 +42,7 @@ class FastScalars:
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.real_type, self.complex_type = _gmpy2.mpfr, _gmpy2.mpc
-        self.is_finite = _gmpy2.is_finite
+        self.is_finite, self.from_bytes = _gmpy2.is_finite, partial(_gmpy2.mpz.from_bytes, signed=True)
 
     def activate(self) -> Any:
         previous = _gmpy2.get_context()
@@ -68,6 +73,22 @@ class FastScalars:
     def to_integers(values: Any, shifts: Any) -> list[int]:
         return list(map(_gmpy2.mpz, (values * _powers_of_two(shifts)).ravel().tolist()))
 
+    def to_limbs(self, values: Any, exponents: Any, count: int) -> Any:
+        """From gmpy2's portable bytes: flags, precision and exponent in 12 of them, and then the mantissa."""
+        result, flat = np.empty((count, values.size), np.int16), values.ravel()
+        exponents = np.broadcast_to(exponents, values.shape).ravel()
+        for start in range(0, len(flat), step := _CACHED_LIMBS // count + 1):
+            raws = list(map(_gmpy2.to_binary, flat[start : start + step].tolist()))
+            size = max(*map(len, raws), 20)
+            raw = np.array(raws, f"S{size}").view(np.uint8).reshape(-1, size)
+            flags, (precision, exponent) = raw[:, 1], raw[:, 4:12].view("<u4").T.astype(np.int64)
+            # The mantissa of a number with fewer bits than the others ends in lower words.
+            unused = 8 * (size - 12) - -(-precision // _WORD) * _WORD
+            shifts = exponents[start : start + step] - np.where(flags & 0x20, -exponent, exponent) - unused
+            signs = (flags & 1).astype(np.int64) * np.where(flags & 2, -1, 1)
+            result[:, start : start + step] = limbs.from_words(raw[:, 12:].view("<u2"), signs, shifts, count)
+        return result.reshape(count, *values.shape)
+
     @staticmethod
     def from_integers(integers: Any, shifts: Any) -> Any:
         return integers * _powers_of_two(shifts)
@@ -77,6 +98,12 @@ def _powers_of_two(exponents: Any) -> Any:
     distinct, index = np.unique(exponents, return_inverse=True)
     table = np.array([_gmpy2.exp2(k) for k in distinct.tolist()], dtype=object)
     return table[index.reshape(np.shape(exponents))]
+
+
+def integer_product(a: Any, b: Any) -> Any:
+    """Of two matrices, in object arrays."""
+    entries = (_flint.fmpz_mat(a.tolist()) * _flint.fmpz_mat(b.tolist())).entries()
+    return np.fromiter(map(int, entries), object, len(entries)).reshape(len(a), -1)
 
 
 def integer_convolution(a: list[Any], b: list[Any], length: int, width: int) -> list[int]:

@@ -61,6 +61,8 @@ class Arithmetic:
         if isinstance(value, sp.Basic):
             return _rounded(self, value)
         if isinstance(value, Fraction):
+            if self.bits == DOUBLE_BITS and abs(value.numerator).bit_length() < _SAFE_EXPONENT:
+                return np.float64(value.numerator / value.denominator)
             value = mpmath.mp.make_mpf(
                 libmp.from_rational(value.numerator, value.denominator, self.bits, "n")
             )
@@ -182,14 +184,19 @@ class Arithmetic:
 DOUBLE = Arithmetic()
 
 
+def rational_parts(value: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """The real and the imaginary part, if they are plain numbers."""
+    terms = {unit: number for number, unit in (term.as_coeff_Mul() for term in sp.Add.make_args(value))}
+    parts = terms.pop(sp.S.One, sp.S.Zero), terms.pop(sp.I, sp.S.Zero)
+    return None if terms else parts
+
+
 @lru_cache(maxsize=8192)
 def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
     with ar:
         if value.is_Rational:
             return ar.constant(Fraction(value.p, value.q))
-        terms = {unit: number for number, unit in (term.as_coeff_Mul() for term in sp.Add.make_args(value))}
-        parts = terms.pop(sp.S.One, sp.S.Zero), terms.pop(sp.I, sp.S.Zero)
-        if terms:
+        if (parts := rational_parts(value)) is None:
             digits = int(ar.bits / BITS_PER_DIGIT) + 5
             with GLOBAL_PRECISION:
                 parts = value.evalf(digits, maxn=4 * digits + 200).as_real_imag()

@@ -53,6 +53,11 @@ def within(size: float) -> Iterator[None]:
             raise TooLargeError("the memory ran out. Ask for fewer digits, or free some") from None
 
 
+def left() -> tuple[float, float]:
+    """Seconds, and bytes."""
+    return _until.get() - time.monotonic(), _bytes.get()
+
+
 def check() -> None:
     if time.monotonic() > _until.get():
         raise TimeIsUp

@@ -55,10 +55,12 @@ def fit(ar: Arithmetic, function: Callable[[Array], Array], grain: float = 1.0) 
 
 def vandermonde(points: Array, length: int) -> Array:
     """T_k(points), with k along the first axis."""
-    rows, twice = [points * 0 + 1, points], points * 2
-    while len(rows) < length:
-        rows.append(twice * rows[-1] - rows[-2])
-    return np.array(rows[:length])
+    rows, twice = np.empty((max(length, 2), *points.shape), points.dtype), points * 2
+    rows[0], rows[1] = points * 0 + 1, points
+    for k in range(2, length):
+        np.multiply(twice, rows[k - 1], out=rows[k])
+        rows[k] -= rows[k - 2]
+    return rows[:length]
 
 
 def padded(ar: Arithmetic, series: Array, length: int) -> Array:

@@ -7,11 +7,14 @@ two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
 
 from . import budget
 
@@ -23,7 +26,9 @@ HEADROOM = 2  # leading limbs that take the carries out of a sum of products
 # C. Percival's bound (Math. Comp. 72, 2003) has about 13 for radix 2; the rest is room for other radices.
 _FFT_ROUNDINGS = 16
 _LONG_SUM = 400  # terms, from which it pays to look for small ones, as in a series
+_THIN = 8  # columns, below which that search costs more than the product
 _BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
+from_bytes = partial(int.from_bytes, byteorder="big", signed=True)
 
 
 def _bias(count: int) -> int:
@@ -38,34 +43,61 @@ def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
     return np.ascontiguousarray(digits.reshape(-1, count).T).reshape(count, *shape)
 
 
-def join(limbs: Array) -> Array:
+def join(limbs: Array, from_bytes: Callable[..., Any] = from_bytes) -> Array:
     """The inverse of `split`, as an object array."""
-    count = len(limbs)
-    bias, from_bytes = _bias(count), int.from_bytes
-    digits = (limbs.reshape(count, -1).T.view(np.uint16) ^ np.uint16(_HALF)).astype(">u2", order="C")
-    result = np.empty(len(digits), dtype=object)
-    result[:] = [from_bytes(raw, "big") - bias for raw in digits.view(f"V{2 * count}").ravel().tolist()]
-    return result.reshape(limbs.shape[1:])
+    words, borrow = limbs.reshape(len(limbs), -1).copy(), np.zeros(limbs[0].size, bool)
+    for word in words[::-1]:  # into two's complement
+        below = word < borrow
+        word -= borrow
+        borrow = below
+    raws = words.T.astype(">i2", order="C").view(f"V{2 * len(limbs)}").ravel().tolist()
+    return np.fromiter(map(from_bytes, raws), object, len(raws)).reshape(limbs.shape[1:])
 
 
-def carry(sums: Array) -> Array:
-    """Limbs of the number whose digits are the integers `sums`; HEADROOM limbs longer."""
-    result = np.empty((len(sums) + HEADROOM, *sums.shape[1:]), np.int16)
+def carry(sums: Array, headroom: int = HEADROOM) -> Array:
+    """Limbs of the number whose digits are the integers `sums`; `headroom` limbs longer."""
+    result = np.empty((len(sums) + headroom, *sums.shape[1:]), np.int16)
     running = np.zeros(sums.shape[1:], np.int64)
     for k in range(len(result) - 1, -1, -1):
-        if k >= HEADROOM:
-            running += sums[k - HEADROOM].astype(np.int64)
+        if k >= headroom:
+            running += sums[k - headroom].astype(np.int64, copy=False)
         result[k] = running  # keeps the low 16 bits, signed
         running += _HALF
         running >>= WIDTH
     return result
 
 
+def from_words(words: Array, signs: Array, shifts: Array, count: int) -> Array:
+    """The limbs of signs * m / 2^shifts, where each row of `words` spells a fraction m, its least word first."""
+    size = words.shape[1]
+    padded = np.zeros((len(words), size + 2 * count + 2), np.uint16)
+    padded[:, count + 1 : count + 1 + size] = words
+    whole = np.clip(-(-shifts // WIDTH), -size, count + 1)
+    windows = sliding_window_view(padded.ravel(), count + 1)[
+        np.arange(len(words)) * padded.shape[1] + size + whole
+    ]
+    return carry(windows.T[::-1].astype(np.int64, order="C") * (signs << (-shifts % WIDTH)), 0)[:count]
+
+
+def lowered(limbs: Array, bits: Array) -> Array:
+    """Each column of a matrix over 2^bits, for bits >= 0."""
+    whole = np.minimum(-(-bits // WIDTH), len(limbs) + 1)
+    wider, result = carry(limbs * (1 << (-bits % WIDTH)), 1), np.zeros_like(limbs)
+    for k in np.unique(whole).tolist():
+        columns, start = np.flatnonzero(whole == k), max(k - 1, 0)
+        result[start:, :, columns] = wider[1 + start - k : 1 + len(limbs) - k, :, columns]
+    return result
+
+
+def _zeros_before(used: Array) -> Array:
+    return np.where(used.any(axis=0), used.argmax(axis=0), len(used))
+
+
 def _bands(a: Array, b: Array) -> list[tuple[int, int, Any]]:
     """The inner indices, grouped by how many leading limbs of `a` and of `b` are zero there."""
-    if a.shape[2] < _LONG_SUM:
+    if a.shape[2] < _LONG_SUM or b.shape[2] < _THIN:
         return [(0, 0, slice(None))]
-    left, right = ((used.cumsum(axis=0) == 0).sum(axis=0) for used in (a.any(axis=1), b.any(axis=2)))
+    left, right = (_zeros_before(np.bitwise_or.reduce(c, axis) != 0) for c, axis in ((a, 1), (b, 2)))
     base = len(b) + 1
     keys = left * base + right
     return [(key // base, key % base, np.flatnonzero(keys == key)) for key in np.unique(keys).tolist()]
@@ -74,13 +106,15 @@ def _bands(a: Array, b: Array) -> list[tuple[int, int, Any]]:
 def matmul(a: Array, b: Array, count: int) -> Array:
     """The matrix product, from the pairs of limbs (i, j) with i + j < count."""
     rows, columns = a.shape[1], b.shape[2]
+    while len(b) > 1 and not b[-1].any():  # a correction has few digits
+        b = b[:-1]
     bands = [
         (i, j, inner, np.ascontiguousarray(b[j : count - i, inner].transpose(0, 2, 1), dtype=float))
         for i, j, inner in _bands(a, b)
         if i + j < count and j < len(b)
     ]
     result = np.empty((count + HEADROOM, rows, columns), np.int16)
-    step = max(64, _BLOCK // (count * columns))
+    step = max(64, _BLOCK // max(count * columns, 16 * a.shape[2]))
     for start in range(0, rows, step):
         budget.check()
         block = a[:, start : start + step]
@@ -113,35 +147,42 @@ def convolve(a: Array, b: Array) -> Array:
     The axes are limb, point, polynomial, coefficient. Each polynomial of `a` meets each of `b` at its point.
     """
     count, points, _, length = a.shape
-    shape = (_smooth(2 * count - 1), _smooth(2 * length - 1))
-    result = np.empty((count + HEADROOM, points, a.shape[2], b.shape[2], length), np.int16)
-    step = max(1, _BLOCK // (64 * shape[0] * shape[1]))
-    width = _exact_width(count * length, shape[0] * shape[1])
+    high, wide = (fft.next_fast_len(2 * size - 1, real) for size, real in ((count, False), (length, True)))
+    totals = np.empty((count, points, a.shape[2], b.shape[2], length), np.int64)
+    step = max(1, _BLOCK // (64 * high * wide))
+
+    def spectra(c: Array) -> Array:
+        return fft.fft(fft.rfft(c, wide), high, axis=-2)
+
     for start in range(0, points, step):
         budget.check()
-        left, right = (np.moveaxis(c[:, start : start + step], 0, 2).astype(float) for c in (a, b))
-        right, total = np.fft.rfft2(right, shape), np.zeros((), np.int64)
+        left, right = (np.moveaxis(c[:, start : start + step], 0, 2).astype(float, order="C") for c in (a, b))
+        norms = [math.sqrt(np.einsum("...ij,...ij", c, c).max()) for c in (left, right)]
+        width, right, total = (
+            _exact_width(norms[0], norms[1], count * length, high * wide),
+            spectra(right),
+            None,
+        )
         for shift in range(0, WIDTH, width):
-            higher = np.rint(left / 2**width) if shift + width < WIDTH else 0 * left
-            piece, left = np.fft.rfft2(left - higher * 2**width, shape), higher
-            sums = np.fft.ifft(piece[:, :, None] * right[:, None], axis=-2)[..., :count, :]
-            total = total + (np.rint(np.fft.irfft(sums, shape[1])[..., :length]).astype(np.int64) << shift)
-        result[:, start : start + step] = carry(np.moveaxis(total, 3, 0))
-    return result
+            piece = left
+            if shift + width < WIDTH:
+                left = np.rint(left / 2**width)
+                piece = piece - left * 2**width
+            sums = fft.ifft(spectra(piece)[:, :, None] * right[:, None], axis=-2, overwrite_x=True)
+            sums = np.rint(fft.irfft(sums[..., :count, :], wide)[..., :length]).astype(np.int64)
+            total = sums if total is None else total + (sums << shift)
+        assert total is not None
+        totals[:, start : start + step] = np.moveaxis(total, 3, 0)
+    return carry(totals)
 
 
-def _exact_width(terms: int, size: int) -> int:
-    """The bits of a limb that may enter one FFT product of `terms` limbs, so that rounding it is exact.
+def _exact_width(left: float, right: float, terms: int, size: int) -> int:
+    """The bits of a left limb that may enter one FFT product, so that rounding it is exact.
 
-    The error of a product is below |a| |b| times _FFT_ROUNDINGS roundings for each level of the transform.
+    Its error is below the product of the Euclidean norms, times _FFT_ROUNDINGS roundings for each level.
     """
-    worst = terms * _HALF * _FFT_ROUNDINGS * size.bit_length() * 2.0**-53  # for pieces of size 1
-    return min(WIDTH, math.floor(-math.log2(worst)))
-
-
-def _smooth(n: int) -> int:
-    """A length of at least n that the FFT is quick at."""
-    return min(k << (-(-n // k) - 1).bit_length() for k in (1, 3, 5, 9, 15))
+    allowed = 2.0**52 / (_FFT_ROUNDINGS * size.bit_length() * max(right, 1))  # as the left norm
+    return WIDTH if left < allowed else min(WIDTH - 1, math.floor(math.log2(allowed / math.sqrt(terms))))
 
 
 def to_floats(limbs: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copyreg
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,10 +13,14 @@ import numpy as np
 
 from . import accelerators, limbs
 from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, active
-from .conversion import is_complex
+from .conversion import export, is_complex
 from .scalars import Scalars
 
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
+# Where FLINT's products beat ours, conversions included (the group `products` of the benchmarks): the limbs of an entry
+# of a matrix, and those times its shortest side; and the limbs of a whole polynomial.
+_FLINT_LIMBS, _FLINT_MATRIX, _FLINT_POLYNOMIAL = 32, 4000, 50_000
+_LIMBS = 1 << 18  # of the polynomials that are multiplied at once
 _OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besides its digits
 
 
@@ -38,6 +43,9 @@ class Multiprecision(Arithmetic):
         self.count = bits // limbs.WIDTH + 1
         # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
         self._one, self._i = self.scalars.real_type(1), self.scalars.complex_type(0, 1)
+        if not accelerators.HAS_SCALARS:  # pickle cannot find the classes of a private context
+            for kind in (self.scalars.real_type, self.scalars.complex_type):
+                copyreg.pickle(kind, lambda value: (_restored, (bits, export(value))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return arithmetic, (self.bits,)
@@ -114,9 +122,11 @@ class Multiprecision(Arithmetic):
 
     def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
         """The limbs of the fractions values / 2^exponents, which must be at most 1/4 in size."""
-        return limbs.split(
-            self.scalars.to_integers(values, limbs.WIDTH * count - exponents), values.shape, count
-        )
+        return self.scalars.to_limbs(values, exponents, count)
+
+    def from_limbs(self, digits: Array, shifts: Any) -> Array:
+        """The integers that they spell, times 2^shifts."""
+        return self.scalars.from_integers(limbs.join(digits, self.scalars.from_bytes), shifts)
 
     def prepared(self, matrix: Array) -> FixedMatrix:
         exponents = self.exponent(matrix, axis=1) + 2
@@ -139,9 +149,13 @@ class Multiprecision(Arithmetic):
         return self.dots(a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T))
 
     def dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
-        product = limbs.matmul(a.limbs, b.limbs.transpose(0, 2, 1), count := self.count + 1 + b.spare)
-        shifts = a.exponents[:, None] + b.exponents - limbs.WIDTH * (count + 1)
-        return self.scalars.from_integers(limbs.join(product), shifts)
+        count, shifts = self.count + 1 + b.spare, a.exponents[:, None] + b.exponents
+        left, right = a.limbs[:count], b.limbs[:count].transpose(0, 2, 1)
+        length, thinnest = min(len(left), len(right)), min(*left.shape[1:], right.shape[2])
+        if accelerators.HAS_PRODUCTS and length >= _FLINT_LIMBS and length * thinnest >= _FLINT_MATRIX:
+            product = accelerators.integer_product(limbs.join(left), limbs.join(right))
+            return self.scalars.from_integers(product, shifts - limbs.WIDTH * (len(left) + len(right)))
+        return self.from_limbs(limbs.matmul(left, right, count), shifts - limbs.WIDTH * (count + 1))
 
     def digits(self, matrix: Array) -> tuple[Array, Array, Array]:
         parts = [self.real(matrix), self.imag(matrix)] if self.is_complex(matrix) else [matrix]
@@ -161,19 +175,25 @@ class Multiprecision(Arithmetic):
             return self.convolve(self.real(a), b) + self.convolve(self.imag(a), b) * self._scalar(1j)
         if self.is_complex(b):
             return self.convolve(b, a).swapaxes(1, 2)
-        # Coefficients like R^k / k! span up to 2 bits for each index, and the small ones matter.
-        count, a, b = self.count + 2 + len(a) // 8, a.T, b.T
+        # Coefficients like R^k / k! span up to 1.5 bits for each index, and the small ones matter.
+        count, a, b = self.count + 2 + len(a) // 10, a.T, b.T
         width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=2)[..., None] + 2 for c in (a, b))
         shifts = top_a[:, :, None] + top_b[:, None] - width - limbs.WIDTH
-        if accelerators.HAS_POLYNOMIALS:
+        if accelerators.HAS_PRODUCTS and count * a.shape[2] > _FLINT_POLYNOMIAL:
             left, right = (self.scalars.to_integers(c, width - top) for c, top in ((a, top_a), (b, top_b)))
             flat = accelerators.integer_convolution(left, right, a.shape[2], width - limbs.WIDTH)
             product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
-        else:
-            product = limbs.join(
-                limbs.convolve(self.to_limbs(a, top_a, count), self.to_limbs(b, top_b, count))
-            )
-        return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
+            return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
+        left, right, step = (
+            self.to_limbs(a, top_a, count),
+            self.to_limbs(b, top_b, count),
+            _LIMBS // count // a.shape[2] + 1,
+        )
+        product = np.concatenate(
+            [limbs.convolve(left[:, k : k + step], right[:, k : k + step]) for k in range(0, len(a), step)],
+            axis=1,
+        )
+        return self.from_limbs(product, shifts).transpose(3, 1, 2, 0)
 
 
 def arithmetic(bits: float) -> Arithmetic:
@@ -182,6 +202,10 @@ def arithmetic(bits: float) -> Arithmetic:
 
 
 _multiprecision = lru_cache(maxsize=None)(Multiprecision)
+
+
+def _restored(bits: int, value: Any) -> Any:
+    return _multiprecision(bits).scalars.context.convert(value)
 
 
 def widened(ar: Arithmetic, extra: float) -> Arithmetic:

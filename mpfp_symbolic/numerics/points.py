@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,39 @@ import sympy as sp
 
 from ..errors import InputError
 from ..symbols import x, y
-from .arithmetic import DOUBLE, Arithmetic, Array
+from .arithmetic import DOUBLE, Arithmetic, Array, rational_parts
 from .evaluation import Evaluator
 from .multiprecision import widened
 
 
-def exact(value: complex) -> sp.Expr:
-    """A float64 point as the SymPy number that it is exactly."""
-    real, imag = (sp.Rational(*float(part).as_integer_ratio()) for part in (value.real, value.imag))
-    return real + sp.I * imag
+@lru_cache(maxsize=8192)
+def _fractions(location: sp.Expr) -> tuple[Fraction, Fraction] | None:
+    """SymPy takes a hundred times as long to add two complex numbers."""
+    parts = rational_parts(location)
+    if parts is None or not (parts[0].is_Rational and parts[1].is_Rational):
+        return None
+    return Fraction(parts[0].p, parts[0].q), Fraction(parts[1].p, parts[1].q)
+
+
+def exact(value: complex, origin: sp.Expr = sp.S.Zero) -> sp.Expr:
+    """A float64 offset from `origin` as the SymPy number that it is exactly."""
+    if (start := _fractions(origin)) is None:
+        return origin + exact(value)
+    real, imag = (a + Fraction(float(b)) for a, b in zip(start, (value.real, value.imag)))
+    real, imag = (sp.Rational(part.numerator, part.denominator) for part in (real, imag))
+    if real == 0 or imag in (0, 1):
+        return real + sp.I * imag
+    return sp.Add(real, sp.Mul(imag, sp.I, evaluate=False), evaluate=False)  # as SymPy would arrange it
+
+
+def difference(ar: Arithmetic, location: sp.Expr, origin: sp.Expr) -> Any:
+    """location - origin, rounded once."""
+    if location == origin:
+        return ar.constant(0)
+    if (first := _fractions(location)) is None or (second := _fractions(origin)) is None:
+        return ar.constant(location - origin)
+    real, imag = (ar.constant(a - b) for a, b in zip(first, second))
+    return ar.complex(real, imag) if imag else real
 
 
 def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
@@ -35,7 +61,7 @@ def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
 
 def two_floats(location: sp.Expr) -> tuple[complex, complex]:
     leading = complex(DOUBLE.constant(location))
-    return leading, complex(DOUBLE.constant(location - exact(leading)))
+    return leading, complex(difference(DOUBLE, location, exact(leading)))
 
 
 def relative_floats(x: Array, y: Array, origin: sp.Expr) -> Array:
@@ -93,8 +119,8 @@ class Points:
     def relative(self, origin: sp.Expr = sp.S.Zero) -> Array:
         """z - origin."""
         with self.ar as ar:
-            shifts = [ar.constant(0 if anchor == origin else anchor - origin) for anchor in self.anchors]
-            return self.offsets + ar.array(shifts)[self.index]
+            shifts = [difference(ar, anchor, origin) for anchor in self.anchors]
+            return self.offsets + ar.array(shifts)[self.index if shifts[1:] else slice(None)]
 
     def evaluator(self) -> Callable[[sp.Expr], Array]:
         """`values_of` for many expressions, whose common parts are computed once."""

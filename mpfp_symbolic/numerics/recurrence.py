@@ -11,6 +11,8 @@ from .arithmetic import Arithmetic, Array
 from .multiprecision import Multiprecision
 from .polynomials import Table
 
+_SUM_BITS = 4  # that the roundings of a sum of products add up to
+
 
 class History:
     """The rows found so far, and their products with matrices gathered from one kernel.
@@ -24,8 +26,8 @@ class History:
         self.is_complex = ar.is_complex(kernel)
         self.blocks: list[Array] = []
         if isinstance(ar, Multiprecision):
-            self.count = ar.count + 1 + top // limbs.WIDTH
             self.exponent = int(ar.exponent(kernel)) + 2
+            self.count = -(-(ar.bits + self.top + max(self.exponent, 0) + _SUM_BITS) // limbs.WIDTH)
             planes = [ar.real(kernel), ar.imag(kernel)] if self.is_complex else [kernel]
             kernel = ar.to_limbs(np.array(planes), self.exponent, self.count)
         self.kernel = kernel
@@ -42,13 +44,13 @@ class History:
         ar, rows = self.ar, np.concatenate(self.blocks[first:], axis=-2)
         if not isinstance(ar, Multiprecision):
             return self.kernel.take(index) @ rows
-        gathered = self.kernel[:, :, index].reshape(self.count, -1, index.shape[1])
-        product = limbs.join(limbs.matmul(gathered, rows, self.count + 1))
-        shift = np.array(self.exponent + self.top - limbs.WIDTH * (self.count + 2))
+        gathered = self.kernel.take(index, axis=2).reshape(self.count, -1, index.shape[1])
+        product = limbs.matmul(gathered, rows, self.count)
+        shift = np.array(self.exponent + self.top - limbs.WIDTH * (self.count + 1))
         if not self.is_complex:
-            return ar.scalars.from_integers(product, shift)
-        (rr, ri), (ir, ii) = (np.split(half, 2, axis=1) for half in np.split(product, 2))
-        return ar.complex(ar.scalars.from_integers(rr - ii, shift), ar.scalars.from_integers(ri + ir, shift))
+            return ar.from_limbs(product, shift)
+        (rr, ri), (ir, ii) = (np.split(half, 2, axis=2) for half in np.split(product.astype(int), 2, axis=1))
+        return ar.complex(*(ar.from_limbs(limbs.carry(part, 0), shift) for part in (rr - ii, ri + ir)))
 
 
 class Spectra:

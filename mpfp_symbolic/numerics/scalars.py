@@ -9,6 +9,8 @@ import numpy as np
 from mpmath import libmp
 from mpmath.ctx_mp import MPContext
 
+from . import limbs
+
 # `mpmath.mp.prec` is one for all threads. Whoever sets it, or lets SymPy set it, holds this lock meanwhile.
 GLOBAL_PRECISION = threading.RLock()
 
@@ -29,7 +31,7 @@ class Scalars:
         self.context = _Context()
         self.context.prec = bits
         self.real_type, self.complex_type = self.context.mpf, self.context.mpc
-        self.is_finite = self.context.isfinite
+        self.is_finite, self.from_bytes = self.context.isfinite, limbs.from_bytes
 
     def activate(self) -> None:
         """Nothing to do: these numbers carry their precision with them."""
@@ -69,6 +71,9 @@ class Scalars:
         """The integer parts of values * 2^shifts, flat."""
         pairs = zip(values.ravel().tolist(), np.broadcast_to(shifts, values.shape).ravel().tolist())
         return [int(libmp.to_fixed(value._mpf_, shift)) for value, shift in pairs]
+
+    def to_limbs(self, values: Any, exponents: Any, count: int) -> Any:
+        return limbs.split(self.to_integers(values, limbs.WIDTH * count - exponents), values.shape, count)
 
     def from_integers(self, integers: Any, shifts: Any) -> Any:
         """integers * 2^shifts."""

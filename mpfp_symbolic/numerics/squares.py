@@ -13,7 +13,8 @@ import numpy as np
 
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .cholesky import SHIFT, BlockCholesky
-from .orthonormal import Columns, orthonormalised
+from .orthonormal import Columns, damping_of, orthonormalised
+from .packed import Packed, doubled, packed
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
 _WEAK_DIRECTIONS = 4  # the most that are treated apart; a resonance is seldom more multiple
@@ -29,16 +30,15 @@ class Block(NamedTuple):
     is_complex: bool
 
 
-def _embedded(ar: Arithmetic, matrix: Array) -> Array:
-    """Each complex entry as a real 2 × 2 matrix."""
-    real, imag = ar.real(matrix), ar.imag(matrix)
-    return np.array([[real, -imag], [imag, real]]).transpose(2, 0, 3, 1).reshape(2 * len(matrix), -1)
+def block_of(rows: Array, matrix: Packed, noise: Array) -> Block:
+    return Block(
+        doubled(rows) if matrix.is_complex else rows, orthonormalised(matrix, noise), matrix.is_complex
+    )
 
 
 def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
-    if is_complex:
-        rows, matrix, noise = (2 * rows[:, None] + [0, 1]).ravel(), _embedded(ar, matrix), np.repeat(noise, 2)
-    return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
+    sizes = np.fmax(ar.top(matrix, 0), damping_of(noise, len(rows)))
+    return block_of(rows, packed(ar, matrix, is_complex, len(rows), sizes), noise)
 
 
 class LeastSquares:
@@ -101,26 +101,25 @@ class LeastSquares:
 
     def _weights(self, rhs: Array) -> list[Array]:
         ar, count = self.ar, rhs.shape[1]
-        residual = rhs = np.concatenate([rhs, ar.full((self.width, count))])
+        residual = np.concatenate([rhs, ar.full((self.width, count))])
         weights, previous = [ar.full((span.stop - span.start, count)) for span in self.spans], np.inf
-        size = exponents = ar.exponent(rhs, axis=0)
+        size = exponents = ar.exponent(residual, axis=0)
         while True:
             gradient = np.concatenate(
                 [part.gradient(residual[rows], exponents) for part, rows in zip(self.parts, self.rows)]
             )
             step = self._step(gradient)
-            weights = [
-                w + part.weights(step[s], exponents) for w, part, s in zip(weights, self.parts, self.spans)
-            ]
+            changes = [part.weights(step[span], exponents) for part, span in zip(self.parts, self.spans)]
+            weights = [total + own for total, own in zip(weights, changes)]
             # By how much the step changes the fit; along a weak direction that is far less than its length.
             change = np.sqrt(np.abs((step * gradient).sum(axis=0)))
             exponents = exponents + DOUBLE.exponent(change[None], axis=0)
             progress = np.where(change > 0, exponents - size, -np.inf).max()
             if progress < _LAST_BITS - ar.bits or not progress < previous - 1:
                 return weights
-            residual, previous = rhs.copy(), progress
-            for part, rows, own in zip(self.parts, self.rows, weights):
-                residual[rows] -= part.times(own)
+            previous = progress
+            for part, rows, own in zip(self.parts, self.rows, changes):
+                residual[rows] -= part.times(own, progress)
 
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """For each block: its coefficients, a column for each of `rhs`; and the `shares` of its columns."""
@@ -135,15 +134,15 @@ class LeastSquares:
             results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
         return results
 
-    def influence(self, observers: Sequence[Array], sizes: Array) -> Array:
+    def influence(self, observers: Sequence[Packed], sizes: Array) -> Array:
         """For the observers that a change of the right side moves most: by how much each row moves each of them.
 
         An observer is a further row of one block. The likely worst ones for changes like the columns of `sizes`
         are found by trial, as in W. W. Hager's estimate of a norm.
         """
         if self.is_complex:
-            observers, sizes = [_embedded(self.ar, rows) for rows in observers], np.repeat(sizes, 2, axis=0)
-        seen = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
+            sizes = np.repeat(sizes, 2, axis=0)
+        seen = [part.coordinates(rows.numbers()) for part, rows in zip(self.parts, observers)]
         sizes = np.concatenate([sizes, np.zeros((self.width, sizes.shape[1]))])
         signs = np.random.default_rng(0).choice([-1, 1], sizes.shape)
         steps = self._step(self._rough_gradient(np.concatenate([sizes, sizes * signs], axis=1)))

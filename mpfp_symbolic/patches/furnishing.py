@@ -80,7 +80,7 @@ def _model(
     if material.axis and not corner and (axial := _axial(problem, material, rim, hub, float(reach), tips)):
         return axial
     model = PowerBasis(
-        material.medium, problem.domain.origin + exact(hub), integer_terms(range(1)), reach, reach
+        material.medium, exact(hub, problem.domain.origin), integer_terms(range(1)), reach, reach
     )
     if corner is None:
         return model
@@ -182,7 +182,7 @@ def furnished(
     kits, failures = [], {}
     for k, material in enumerate(materials):
         budget.check()
-        model = replace(models[k], atlas=atlases[keys[k]])
+        model = replace(models[k], atlas=atlases[keys[k]].page(models[k].frame))
         try:
             if dark[k]:
                 kits.append(Kit(None, particular=particular(material, model, problem.bits)))  # type: ignore[arg-type]

@@ -28,8 +28,8 @@ _FEW_CORNERS = 6  # beyond which the corners of one cell stand in for each other
 def few_bits(value: float, up: bool = True) -> sp.Rational:
     """A nearby number with few binary digits, so that it is short in formulas."""
     mantissa, exponent = math.frexp(value)
-    return sp.Integer((math.ceil if up else math.floor)(mantissa * 32 - 1e-9)) * sp.Integer(2) ** (
-        exponent - 5
+    return sp.Rational(
+        *math.ldexp((math.ceil if up else math.floor)(mantissa * 32 - 1e-9), exponent - 5).as_integer_ratio()
     )
 
 

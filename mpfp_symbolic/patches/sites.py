@@ -11,7 +11,7 @@ import numpy as np
 from ..geometry.sampling import Run, Samples, clustered, is_smooth_loop, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.multiprecision import widened
-from ..numerics.points import Points, exact
+from ..numerics.points import Points, difference, exact
 from .layout import Layout
 from .singularities import Singularity
 
@@ -225,8 +225,10 @@ class Sites:
                     - complex(hub)
                     + ar.array(steps * self.part[self.boundary + inner])
                 )
-                if shift := center - domain.origin - exact(hub):  # a corner, or a point of an axis
-                    offsets = offsets - ar.constant(shift)
+                if shift := difference(
+                    ar, center, exact(hub, domain.origin)
+                ):  # a corner, or a point of an axis
+                    offsets = offsets - shift
                 parts.append(Points.around(ar, center, offsets, domain.guard))
                 normals.append(ar.array(steps / np.abs(steps) * 1j * (2 * right - 1)))
         return outer, inner, Points.joined(parts), np.concatenate(normals)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..bases.joined import JoinedBasis, join
+from ..bases.joined import groups_of, join
 from ..bases.powers import PowerBasis
 from ..bases.terms import integer_terms, source_terms
 from ..errors import MPFPError
@@ -58,11 +58,7 @@ class Wedge:
         """The regular powers and the singular ones that the solution has there; and a particular solution."""
         corner, material = self.corner, field.chart.tiles[tile].material
         whole = (field.part(tile) or [field.basis])[0]
-        own = [
-            part
-            for part in (whole.parts if isinstance(whole, JoinedBasis) else [whole])
-            if isinstance(part, PowerBasis)
-        ]
+        own = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
         degree = round(-field.relative_error / _BITS_PER_DEGREE) + 6
         model = PowerBasis(
             whole.medium,

@@ -33,6 +33,7 @@ _UNDERSAMPLED = 3.5  # by which the residual between the points of the fit may e
 _DENSER, _DENSEST = 1.6, 8.0  # factors on the number of points
 _BLAME = 3  # a cell whose tail is this far below its neighbour's is not the cause of their common residual
 _GROWTH, _CAUTIOUS = 3, 1.15  # the largest factor on a degree in one step; and while other cells are split
+_LEAP = 1.4  # times that, if the step may then be the last
 _PATCH_RATE, _SLOW_RATE = (
     1.6,
     1.0,
@@ -44,6 +45,7 @@ _SERIES_WAVES = 10  # across the domain: with a variable potential, twice as man
 _SPARE_DEGREES = 8  # beyond those that rise above the noise, which a cell keeps in a higher precision
 _PER_FEATURE = 12  # functions that one cell needs, times the width of the narrowest feature
 _RATE, _CORNER_RATE = 0.93, 0.7  # the parts of a rate of decay that are expected to last
+_RISE = 0.08  # of a rate: more than it varies by chance
 _PATIENCE = 4  # attempts in which the error must fall by a bit
 
 
@@ -172,6 +174,11 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     own = seen.residuals - excess
     # The functions of a corner come in by their importance, so the first of them gain more than the later ones.
     rates = np.maximum(seen.rates * np.where(spent, _CORNER_RATE, _RATE), 1e-9)
+    if not in_double and before is not None and len(layout) == 1 and before.layout.kits is layout.kits:
+        rise = seen.rates - before.accuracy.rates  # that of an entire function goes on rising
+        rates = np.where(
+            (rise > _RISE * seen.rates) & ~noisy, seen.rates + np.minimum(rise, seen.rates / 6) / 2, rates
+        )
     # A cell beside a worse one spends its last functions on that one's error, which hides its own decay.
     rates = np.where(excess > 0, np.maximum(rates, _PATCH_RATE), rates)
     needed = np.where(noisy, seen.degrees + (seen.tails - aim) / rates, degrees + (own - aim) / rates)
@@ -223,7 +230,10 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     if len(layout) == 1 and split[0]:
         return _next_layout(layout, goal)
 
-    raised = _affordable(layout, np.minimum(needed, _GROWTH * np.maximum(degrees, 4)), goal)
+    most = _GROWTH * np.maximum(degrees, 4)
+    if not in_double:  # an attempt that cannot be the last should be cheap beside it
+        most = np.where(needed < _LEAP * most, needed, np.minimum(needed / _GROWTH, most))
+    raised = _affordable(layout, np.minimum(needed, most), goal)
     raised = replace(raised, densities=densities)
     changed = split.any() or (densities > layout.densities).any() or (raised.degrees > degrees).any()
     if not changed and (needed > degrees).any() and not noisy[levels.argmax()]:
@@ -238,9 +248,10 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
             np.maximum(seen.noises + last.bits - _PLAIN_NOISE, 0)
             * np.maximum(raised.degrees / np.maximum(degrees, 1), 1)
         ).max()
-        # The cost of a series grows like the fifth power of the precision; that of one cell hardly at all.
+        # The cost of a series grows like the fifth power of the precision; that of other functions hardly at all.
+        has_series = len(layout) > 1 or bool(layout.kits[0].corners and not layout.problem.is_uniform)
         bits = max(
-            _PLAIN_NOISE + lost - hoped + _SPARE * (1 if len(layout) == 1 else -hoped / 200),
+            _PLAIN_NOISE + lost - hoped + _SPARE * (-hoped / 200 if has_series else 1),
             last.bits + (0 if changed else _SPARE) + _SPARE * bool(cancelling.any()),
         )
     if split.any():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -19,6 +20,7 @@ from ..numerics.points import Points
 from ..patches.layout import Layout
 from ..problems.data import NotRepresentable
 from ..problems.problem import Problem
+from .cells import Shelf
 from .measure import Accuracy, Measure
 from .system import Glued, Pins, System
 
@@ -86,7 +88,7 @@ def _sensitivity(measure: Measure, rhs: Array) -> Any:
     ):
         return 0
     step = Fraction(np.abs(problem.potential * problem.p).max()) / 2 ** (system.ar.bits - _TRIAL_BITS)
-    other = system.glued(step, like=glued)
+    other = system.glued(step, glued.damping, checked=False)
     moved = other.fit(rhs).coefficients
     with system.ar as ar:
         change = max(
@@ -114,9 +116,12 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
 
 
 class Attempts:
-    """Call it with a layout and an arithmetic. It remembers the amplifications that earlier fits have shown."""
+    """Call it with a layout and an arithmetic. It remembers the last cells, and all amplifications."""
 
-    def __init__(self, collocation: Sequence[Run] = (), given: bool = False) -> None:
+    def __init__(
+        self, collocation: Sequence[Run] = (), given: bool = False, executor: Executor | None = None
+    ) -> None:
+        self.executor, self.shelf = executor, Shelf()
         self.collocation, self.given, self.amplifications = collocation, given, [math.inf] * given
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
@@ -126,11 +131,11 @@ class Attempts:
             if problem.is_pure_neumann
             else None
         )
-        system = System(layout, ar, pins, self.collocation)
+        system = System(layout, ar, pins, self.collocation, self.executor)
         with ar:
             data = system.on_boundary(problem.g.values) * system.weights
             rhs = np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
-        glued = system.glued()
+        glued = system.glued(shelf=self.shelf)
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
         if not abs(measure.scale) <= ar.exponent_range and not (

@@ -65,9 +65,9 @@ class Measure:
                 floats, exponent = ar.normalised(glued.watched(k, coefficients))
                 self.peaks[k] = np.log2(np.abs(floats).max()) + exponent
                 # Twice the root of the sum of the worst squares.
-                squares = 2 * (ar.log2(coefficients).max(axis=1) + glued.cells[k].noise)
+                squares = 2 * (ar.log2(coefficients).max(axis=1) + glued.cells[k].built.noise)
                 self.noises[k] = 1 + np.logaddexp2.reduce(squares) / 2
-                sloped[k] = 1 + np.logaddexp2.reduce(squares + 2 * glued.cells[k].slopes) / 2
+                sloped[k] = 1 + np.logaddexp2.reduce(squares + 2 * glued.cells[k].built.slopes) / 2
             levelled = np.nan_to_num(sloped - self.noises, nan=0.0, neginf=_NOTHING)
             cells, data = (
                 self.layout.tiling.pieces.cell[sites.edge[: sites.boundary]],
@@ -187,7 +187,9 @@ class Measure:
             np.zeros(len(self.layout)),
         )
         for k, shares in self.fit.shares.items():
-            shares = shares.max(axis=1) - math.log2(len(glued.cells[k].rows) / 4) / 2
+            shares = (
+                shares.max(axis=1) - math.log2(len(glued.cells[k].rows) / (4 if glued.is_checked else 2)) / 2
+            )
             tails[k], degrees[k], rates[k] = _decay(
                 shares, glued.cells[k].degrees, self.noises[k] - 2, _SYMMETRY if len(self.layout) == 1 else 2
             )

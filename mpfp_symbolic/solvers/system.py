@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..bases.joined import join
-from ..bases.protocol import Functions, Values
+from ..bases.joined import groups_of, join
 from ..errors import InputError
 from ..geometry.location import Locator
 from ..geometry.sampling import Run, Samples
 from ..numerics import budget
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.linalg import Combinations
+from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
 from ..numerics.points import Points
-from ..numerics.squares import Block, LeastSquares, block
+from ..numerics.squares import LeastSquares
+from ..numerics.workers import chained
 from ..patches.layout import Layout
 from ..patches.singularities import Singularity
 from ..patches.sites import Sites, singular_ends
-from ..problems.data import NotRepresentable
+from .cells import PIECE_BYTES, Built, Shelf, Stencil, Task, build, build_all
 
 _FLUX_WAVES = 6  # a flux times the reach over this many radians, and the cell's own, compares with a value
 _THINNEST = 1e-6  # the area of a cell over its reach squared, below which its chords do not tell it
@@ -31,7 +31,11 @@ _PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
     8,
     96,
 )  # points on the edges at which the size and the change of u are watched
-_WORK_TABLES = 7  # times the table of one cell, while it is built and factored
+_BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
+# Away from an eigenvalue, one cell is fitted with coefficients as huge as the damping allows. With so many bits more of
+# it, their rounding leaves the residual smooth in Λ, and each secant step gains as many more.
+_SMOOTH_BITS = 12
+_WORK_TABLES = 7  # times one piece of a table, while it is built
 _SERIES_BYTES = 4  # for each bit, function and degree squared, that the series of one cell keep
 
 
@@ -43,21 +47,33 @@ class Pins(NamedTuple):
 
 
 class CellRows(NamedTuple):
-    """One cell's functions on its `rows` of the system; `watched` holds their values at its observers.
+    """One cell's functions on its `rows` of the system, and below those at its observers.
 
-    The columns from `free` on are a particular solution. `basis` is not shifted to the spectral parameter. `slopes` are
-    log2 of the share of its noise that a column has in a flux. `damping` is the noise with the emphasis of the rows.
+    `basis` is not shifted to the spectral parameter. Those that have `degrees` are fitted, in this `order`; the others
+    are a particular solution.
     """
 
     basis: Any
-    free: int
     degrees: Array
+    order: Array
     rows: Array
-    matrix: Combinations
-    watched: Array
-    noise: Array
-    slopes: Array
-    damping: Array
+    built: Built
+
+    @property
+    def free(self) -> int:
+        return len(self.degrees)
+
+    def times(self, coefficients: Array, start: int, stop: int | None = None) -> Array:
+        ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
+        return self.built.matrix.part(start, stop) @ ordered
+
+
+class _Cell(NamedTuple):
+    """The `rows` of the system that a cell has, the fitted ones first. `mass` is their part that goes with Λ."""
+
+    rows: Array
+    stencil: Stencil
+    mass: Array | None
 
 
 def _taper(singularity: Singularity, distances: Array) -> Array:
@@ -75,8 +91,14 @@ class System:
     """
 
     def __init__(
-        self, layout: Layout, ar: Arithmetic, pins: Pins | None = None, collocation: Sequence[Run] = ()
+        self,
+        layout: Layout,
+        ar: Arithmetic,
+        pins: Pins | None = None,
+        collocation: Sequence[Run] = (),
+        executor: Executor | None = None,
     ) -> None:
+        self.executor = executor
         self.layout, self.problem, self.ar, self.pins = layout, layout.problem, ar, pins
         self._reserve(layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
@@ -104,14 +126,15 @@ class System:
         )
         self._weigh()
         self._emphasise()
-        self._points = [self._cell_points(k) for k in range(len(layout))]
+        with ar:
+            self._cells = [self._cell(k) for k in range(len(layout))]
 
     def _reserve(self, sizes: Array) -> None:
-        """A cell has about six rows for each function. Its table is kept in a packed form, and once more as Q."""
+        """A cell has about six rows for each function. Its table is kept in a packed form, and half of it as Q."""
         ar, entries = self.ar, 6.0 * sizes * (sizes + 12)
         series = 0 if self.problem.is_uniform else _SERIES_BYTES * ar.bits * ar.bits * sizes.sum() / 2
-        self.held = entries.sum() * (ar.bits / 4 + 8) + series
-        budget.reserve(self.held + entries.max() * _WORK_TABLES * ar.entry_bytes)
+        self.held = entries.sum() * (ar.bits / 8 + 14) + series
+        budget.reserve(self.held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
 
     def _local(self, points: Points) -> Array:
         return DOUBLE.array(points.relative(self.problem.domain.origin))
@@ -180,110 +203,132 @@ class System:
         self.emphasis[: sites.boundary] = np.where(self._has_flux, np.sqrt(stiffer), 1)
         self.emphasis[len(sites.edge) : self.edge_rows] = np.sqrt(self.contrasts[sites.ridge_cells[:, 0]])
 
-    def _cell_points(self, k: int) -> tuple[Array, Array, Array, Points, Array]:
-        """After those of the edges come the pins, and then observers inside a cell that is the whole domain."""
-        outer, inner, points, normals = self.sites.of_cell(k)
-        pinned, parts, domain = np.flatnonzero(self._pin_cells == k), [points], self.problem.domain
+    def _observers(self) -> Points:
+        """Inside a cell that is the whole domain."""
+        domain, waves = self.problem.domain, self.layout.waves[0]
+        count = 32 + int(min(waves**2 * domain.outline.area / domain.size**2 / 3, 20 * waves, 400))
+        inside = self.problem.points[len(domain.survey_points) :]  # these lie on the narrow features
+        return domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
+
+    def _cell(self, k: int) -> _Cell:
+        """Its points are those of the edges, the pins, and further observers."""
+        ar, sites, (outer, inner, points, normals) = self.ar, self.sites, self.sites.of_cell(k)
+        pinned, parts, first, edges = np.flatnonzero(self._pin_cells == k), [points], len(outer), len(points)
         if self.pins is not None and len(pinned):
-            parts.append(self.pins.points[pinned].to(self.ar))
-        if len(self.layout) == 1:
-            waves = self.layout.waves[0]
-            count = 32 + int(min(waves**2 * domain.outline.area / domain.size**2 / 3, 20 * waves, 400))
-            inside = self.problem.points[len(domain.survey_points) :]  # these lie on the narrow features
-            parts.append(
-                domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
-            )
-        return outer, inner, pinned, Points.joined(parts), normals
-
-    def _matrix(self, k: int, table: Values, eigenvalue: Fraction) -> Array:
-        ar, sites, (outer, inner, pinned, _, normals) = self.ar, self.sites, self._points[k]
-        first, last = len(outer), len(outer) + len(inner)
-
-        def derivative(chosen: slice, factors: Array) -> Array:
-            assert table.dx is not None and table.dy is not None
-            along_x, along_y = (part(normals[chosen]) * factors for part in (ar.real, ar.imag))
-            return table.dx[chosen] * along_x[:, None] + table.dy[chosen] * along_y[:, None]
-
-        own = sites.cell[outer] == k
-        a, b = (
-            np.where(own, near[outer], -far[outer])
-            for near, far in ((self._a, self._a), (self._b, self._b_across))
-        )
-        a = a if self._mass is None else a - self._mass[outer] * ar.constant(eigenvalue)
-        parts = [table.u[:first] if (self._is_plain[outer] & own).all() else table.u[:first] * a[:, None]]
-        if self._has_flux[outer].any():
-            parts[0] = parts[0] + derivative(slice(first), b)
-        if len(inner):
-            signs = np.where(sites.ridge_cells[inner, 0] == k, 1, -1)
-            parts += [
-                table.u[first:last] * signs[:, None],
-                derivative(slice(first, last), self._ridge_lengths[inner]),
-            ]
-        if self.pins is not None and len(pinned):
-            parts.append(table.u[last : last + len(pinned)] * self.pins.weight)
-        return np.concatenate(parts)
-
-    def _cell_rows(
-        self, k: int, basis: Functions, free: int, degrees: Array, eigenvalue: Fraction, damping: Array | None
-    ) -> tuple[CellRows, Block | None]:
-        ar, sites, (outer, inner, pinned, points, _) = self.ar, self.sites, self._points[k]
-        table = basis.tabulate_in_parts(points, gradient=bool(len(inner) or self._has_flux[outer].any()))
-        matrix, edges = self._matrix(k, table, eigenvalue), len(outer) + len(inner)
-        sizes = ar.top(table.u, 0)
-        if not ar.finite(matrix.sum(axis=0)).all() or not (np.abs(sizes[:free]) < ar.exponent_range).all():
-            raise NotRepresentable
+            parts.append(self.pins.points[pinned].to(ar))
+        points = Points.joined(parts + [self._observers()] if len(self.layout) == 1 else parts)
+        every = -(-edges // (_WHOLE_OBSERVERS if len(self.layout) == 1 else _PATCH_OBSERVERS)) | 1
+        watched = np.append(np.arange(0, edges, every), np.arange(edges, len(points)))
         rows = np.concatenate(
             [outer, sites.boundary + inner, len(sites.edge) + inner, self.edge_rows + pinned]
         )
-        emphasis, slopes = self.emphasis[rows, None], np.zeros(len(sizes))
-
-        def noise_of(own: Array) -> Array:
-            if table.dx is None:
-                return table.noise
-            return table.noise + np.nan_to_num(
-                np.maximum(ar.top(own[: edges + len(inner)], 0) - sizes, 0), posinf=0
-            )
-
-        weighted, noise = matrix, noise_of(matrix)
-        if emphasis.max() > 1 and table.dx is not None and table.dy is not None:
-            steepest = np.maximum(ar.top(table.dx, 0), ar.top(table.dy, 0)) + np.log2(self.layout.reaches[k])
-            exact = (steepest == -np.inf) | basis.has_exact_slopes(ar)
-            weighted, slopes = matrix * emphasis, np.where(exact, np.fmin(steepest - sizes + 1, 0), 0)
-        if damping is None:
-            damping = noise if weighted is matrix else noise_of(weighted)
-        every = -(-edges // (_WHOLE_OBSERVERS if len(self.layout) == 1 else _PATCH_OBSERVERS)) | 1
-        watched = np.concatenate([table.u[:edges:every], table.u[edges:]])
-        fitted, order = self.fitted[rows], np.argsort(degrees, kind="stable")
-        found = (
-            block(
-                ar,
-                self._fit_numbers[rows[fitted]],
-                weighted[fitted][:, order],
-                damping[order],
-                self._is_complex or basis.is_complex,
-            )
-            if free
-            else None
+        at = np.concatenate([np.arange(edges), np.arange(first, edges + len(pinned)), watched])
+        own, signs = sites.cell[outer] == k, np.where(sites.ridge_cells[inner, 0] == k, 1.0, -1.0)
+        weights, ones = np.full(len(pinned), self.pins.weight if self.pins else 0), np.ones(len(watched))
+        factors, emphasis = (
+            np.concatenate([signs, 0 * signs, weights, ones]),
+            np.append(self.emphasis[rows], ones),
         )
-        return CellRows(
-            basis, free, degrees, rows, Combinations(ar, matrix, noise), watched, noise, slopes, damping
-        ), found
+        a = np.append(np.where(own, self._a[outer], -self._a[outer]), ar.array(factors))
+        b = np.concatenate(
+            [
+                np.where(own, self._b[outer], -self._b_across[outer]),
+                ar.full(len(inner)),
+                ar.array(self._ridge_lengths[inner]),
+                ar.full(len(pinned) + len(watched)),
+            ]
+        )
+        has_flux = np.zeros(len(at), bool)
+        has_flux[:first], has_flux[edges : edges + len(inner)] = self._has_flux[outer], True
+        slopes = np.stack([ar.real(normals), ar.imag(normals)], axis=1)[np.minimum(at, edges - 1)]
+        is_plain = np.append(self._is_plain[outer] & own, factors == 1) & (emphasis == 1)
+        is_scaled = ~is_plain & np.append(np.ones(first, bool), factors != 0)
+        levels = np.where(np.arange(len(at)) < edges + len(inner), np.log2(emphasis), np.nan)
+        mass = None if self._mass is None else np.append(self._mass[outer], ar.full(len(factors))) * emphasis
+        order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
+        parts_of_rows = (
+            at,
+            a * emphasis,
+            slopes * (b * emphasis)[:, None],
+            is_plain,
+            is_scaled,
+            has_flux,
+            levels,
+        )
+        stencil = Stencil(points, *(part[order] for part in parts_of_rows))
+        return _Cell(rows[order[: len(rows)]], stencil, None if mass is None else mass[order])
 
-    def glued(self, eigenvalue: Fraction = Fraction(0), like: Glued | None = None) -> Glued:
-        """The matrix for one value of the spectral parameter. One `like` another is damped as that is."""
-        cells, blocks = {}, []
+    @cached_property
+    def _unchecked(self) -> list[_Cell]:
+        """Without the rows that only check the fit."""
+        cells = []
+        for rows, stencil, mass in self._cells:
+            kept = np.append(np.flatnonzero(self.fitted[rows]), np.arange(len(rows), len(stencil.at)))
+            cells.append(
+                _Cell(rows[self.fitted[rows]], stencil.chosen(kept), None if mass is None else mass[kept])
+            )
+        return cells
+
+    @cached_property
+    def _bases(self) -> dict[int, tuple[Any, Array, Array]]:
+        """For each cell with functions: all of them; and the degrees and the order of those that are fitted."""
+        found = {}
+        for k, (kit, degree) in enumerate(zip(self.layout.kits, self.layout.degrees.tolist())):
+            functions, degrees = kit.functions(degree)
+            if parts := [part for part in (functions, kit.particular) if part is not None]:
+                found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
+        return found
+
+    def _task(self, k: int, cell: _Cell, eigenvalue: Fraction, damping: Array | None) -> Task:
+        (rows, stencil, mass), (basis, _, order) = cell, self._bases[k]
+        if mass is not None:
+            stencil = stencil._replace(a=stencil.a - mass * self.ar.constant(eigenvalue))
+        # A trial value has series of its own, which are large, and go with its copy of the basis.
+        trial = basis.shifted(eigenvalue) if eigenvalue else basis
+        return Task(
+            groups_of(trial) if len(self.layout) == 1 else (trial,),
+            order,
+            stencil,
+            self._fit_numbers[rows[self.fitted[rows]]],
+            self._is_complex or basis.is_complex,
+            self.layout.reaches[k],
+            damping,
+            _SMOOTH_BITS * (self.problem.spectral and len(self.layout) == 1 and self.ar.bits > DOUBLE_BITS),
+        )
+
+    def glued(
+        self,
+        eigenvalue: Fraction = Fraction(0),
+        damping: dict[int, Array] | None = None,
+        checked: bool = True,
+        shelf: Shelf | None = None,
+    ) -> Glued:
+        """The matrix for one value of the spectral parameter. With the `damping` of another, it is close to that.
+
+        Unless it is `checked`, it lacks the rows between those of the fit.
+        """
+        own, step = self._cells if checked else self._unchecked, 1 if self.ar.bits > DOUBLE_BITS else _BATCH
         with self.ar:
-            for k, (kit, degree) in enumerate(zip(self.layout.kits, self.layout.degrees.tolist())):
-                budget.check()
-                functions, degrees = kit.functions(degree)
-                if parts := [part for part in (functions, kit.particular) if part is not None]:
-                    basis, damping = join(parts), like.cells[k].damping if like else None
-                    # A trial value has series of its own, which are large, and go with its copy of the basis.
-                    trial = basis.shifted(eigenvalue) if eigenvalue else basis
-                    rows, found = self._cell_rows(k, trial, len(degrees), degrees, eigenvalue, damping)
-                    cells[k] = rows._replace(basis=basis)
-                    blocks += [found] * (found is not None)
-            return Glued(self, cells, LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held))  # type: ignore[arg-type]
+            tasks = {
+                k: self._task(k, own[k], eigenvalue, damping[k] if damping else None) for k in self._bases
+            }
+        found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)
+        missing = [k for k in tasks if k not in found]
+        if len(self.layout) == 1:
+            found |= {k: build(tasks[k], self.executor) for k in missing}
+        else:
+            batches = (
+                ([tasks[k] for k in missing[start : start + step]],) for start in range(0, len(missing), step)
+            )
+            found |= zip(missing, chained(self.executor, build_all, batches), strict=True)
+        if shelf is not None:
+            shelf.keep(self.layout.kits, tasks, found)
+        cells = {k: CellRows(*self._bases[k], own[k].rows, found[k]) for k in tasks}
+        blocks = [block for k in tasks if (block := found[k].block) is not None]
+        with self.ar:
+            return Glued(
+                self, cells, LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held), checked
+            )
 
 
 class Combination(NamedTuple):
@@ -300,13 +345,18 @@ class Glued(NamedTuple):
     system: System
     cells: dict[int, CellRows]
     squares: LeastSquares
+    is_checked: bool
+
+    @property
+    def damping(self) -> dict[int, Array]:
+        return {k: cell.built.damping for k, cell in self.cells.items()}
 
     def fit(self, rhs: Array, forced: bool = True) -> Combination:
         """To the right sides in the columns of `rhs`; with the particular solutions if `forced`."""
         system, count = self.system, rhs.shape[1]
         with system.ar as ar:
             fixed = {
-                k: ar.array(np.outer([1, 1j][: len(cell.noise) - cell.free], [forced] * count))
+                k: ar.array(np.outer([1, 1j][: len(cell.basis) - cell.free], [forced] * count))
                 for k, cell in self.cells.items()
             }
             driven = {
@@ -320,7 +370,7 @@ class Glued(NamedTuple):
             for k, cell in self.cells.items():
                 coefficients[k] = fixed[k]
                 if cell.free:
-                    back = np.argsort(np.argsort(cell.degrees, kind="stable"))
+                    back = np.argsort(cell.order)
                     found, shares[k] = (part[back] for part in next(solutions))
                     coefficients[k] = np.concatenate([found, fixed[k]])
             return Combination(coefficients, shares, self._residuals(coefficients, rhs))
@@ -328,20 +378,21 @@ class Glued(NamedTuple):
     def _residuals(self, coefficients: dict[int, Array], rhs: Array) -> Array:
         total = -rhs
         for k, own in coefficients.items():
-            product = self.cells[k].matrix @ own
+            rows = self.cells[k].rows
+            product = self.cells[k].times(own, 0, len(rows)) / self.system.emphasis[rows, None]
             total = total.astype(np.result_type(total, product), copy=False)
-            total[self.cells[k].rows] += product
+            total[rows] += product
         return total
 
     def watched(self, k: int, coefficients: Array) -> Array:
         """Values at the observers of a cell."""
-        with self.system.ar as ar:
-            return Combinations(ar, self.cells[k].watched, self.cells[k].noise) @ coefficients
+        with self.system.ar:
+            return self.cells[k].times(coefficients, len(self.cells[k].rows))
 
     def influence(self, sizes: Array) -> Array:
         """By how much each fitted row moves u, at the observers that changes like `sizes` move most."""
         observers = [
-            cell.watched[:, np.argsort(cell.degrees, kind="stable")]
+            cell.built.matrix.part(len(cell.rows), None, cell.free)
             for cell in self.cells.values()
             if cell.free
         ]

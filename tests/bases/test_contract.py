@@ -95,16 +95,6 @@ def test_a_combination_is_the_table_times_the_coefficients(basis):
     assert np.abs(found - fine @ coefficients).max() < 1e-12 * np.abs(fine).max()
 
 
-def test_a_large_table_is_the_same_in_parts(monkeypatch):
-    basis, ar = BASES["regular"], arithmetic(100)
-    points = Points.around(ar, WHERE, 0.3 * np.exp(1j * np.arange(300)))
-    monkeypatch.setattr("mpfp_symbolic.bases.protocol._PART_BYTES", 1)
-    whole, parts = basis.tabulate(points, True), basis.tabulate_in_parts(points, True)
-    with ar:
-        assert all(ar.largest(whole[k] - parts[k]) < 1e-28 for k in (0, 2, 3))
-    assert np.abs(whole.noise - parts.noise).max() < 2
-
-
 @each_basis
 def test_bases_can_be_pickled_and_shown(basis):
     assert pickle.loads(pickle.dumps(basis)).evalf("0.6", "0.4", 10) == basis.evalf("0.6", "0.4", 10)

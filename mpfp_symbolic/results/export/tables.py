@@ -184,7 +184,9 @@ class _Builder:
                     or cell.is_polar
                     and half.imag > 8 * half.real * math.exp(low.real)
                 )
-            elif tails.max() <= max(_TAIL, 2.0 ** (self.field.cancellation - cell.ar.bits - 2)):
+            elif tails.max() <= max(
+                _TAIL, 2.0 ** (self.field.cancellation - cell.ar.bits - 1)
+            ):  # the rounding
                 boxes.append(self._leaf(low, high, series, sizes))
                 return number
             else:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...bases.joined import JoinedBasis, join
+from ...bases.joined import groups_of, join
 from ...bases.patched import PatchedBasis
 from ...errors import InputError
 from ...geometry.domain import Domain
@@ -53,7 +53,7 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
         ]
         for cell, (basis, columns) in field.parts.items():
             numbers = (decimal_of(own, bits) for own in field.coefficients[columns])
-            for part in basis.parts if isinstance(basis, JoinedBasis) else [basis]:
+            for part in groups_of(basis):
                 patches[cell]["groups"].append(
                     groups(part) | {"coefficients": [next(numbers) for _ in range(len(part))]}
                 )

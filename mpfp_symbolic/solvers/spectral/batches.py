@@ -53,9 +53,3 @@ def settle(
         else:
             cause = cause or outcome.cause or stall_cause(result.layout, result.spaces[0].worst)
         yield Settled(cluster, result, outcome.history, cause)
-
-
-def settle_all(
-    request: Request, clusters: Sequence[Cluster], earlier: Sequence[Settled] = ()
-) -> list[Settled]:
-    return list(settle(request, clusters, earlier))

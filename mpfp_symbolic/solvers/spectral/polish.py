@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ...numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
 from ...numerics.conversion import as_size, export, fraction, log2_of, scaled
 from ...numerics.linalg import eigenspaces
 from ...numerics.squares import least_squares
@@ -28,6 +28,8 @@ _MOST_STEPS = 16
 _PIN_WEIGHT = 40.0  # so that a pin outweighs the residuals that it causes
 _FIRST_STEP = Fraction(1, 32)  # of the error of a guess, and of its gap at most: about the true distance
 _TRUSTED = -14  # log2 of a relative error that beats the finite elements
+_HOPEFUL = 256  # times the tolerance: a trial that is expected to be this near may turn out to be the last
+_ROUGHNESS = Fraction(1, 2**34)  # of a step: what the rounding of the residuals leaves of it at best
 _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
 
 
@@ -129,9 +131,13 @@ class Polisher:
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
         attempt = _Attempt(self.cluster, layout, ar, self.target)
-        start = sum(self.values, Fraction(0)) / len(self.values)
+        start, count = sum(self.values, Fraction(0)) / len(self.values), len(self.values)
+        # Finite elements are often far better than they can show.
+        distance = (
+            max(as_size(start), attempt.natural) * scaled(1.0, self.best) if ar.bits > DOUBLE_BITS else 0
+        )
         result = Polished(
-            layout, ar.bits, tuple(attempt.spaces(range(len(self.values)), start, np.eye(len(self.values))))
+            layout, ar.bits, tuple(attempt.spaces(range(count), start, distance, np.eye(count)))
         )
         self.remember(result)
         return result
@@ -146,15 +152,19 @@ class _Attempt:
         self.cluster, self.ar, self.target, self.problem = cluster, ar, target, layout.problem
         self.system, self.rhs = pinned(layout, ar, cluster.pins, cluster.shapes)
         self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
-        self.first: Glued | None = None
+        self.damping: dict[int, Array] | None = None
 
-    def _trial(self, value: Fraction, frame: Array) -> _Trial:
-        """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others."""
+    def _trial(self, value: Fraction, frame: Array, distance: Any) -> _Trial:
+        """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others.
+
+        A trial at a `distance` from it that is sure to be too large needs no check between the points of the fit.
+        """
+        checked = distance < _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
-        glued = self.system.glued(value, like=self.first)
-        self.first, fit = self.first or glued, glued.fit(rhs)
+        glued = self.system.glued(value, self.damping, checked)
+        self.damping, fit = glued.damping, glued.fit(rhs)
         with self.ar:
             weighted = (fit.residuals * self.system.emphasis[:, None])[:rows][self.system.fitted[:rows]]
             return _Trial(value, glued, fit, frame, weighted @ frame.T)
@@ -215,46 +225,54 @@ class _Attempt:
             ), rest
 
     def spaces(
-        self, members: range, start: Fraction, frame: Array, slope: Array | None = None
+        self, members: range, start: Fraction, distance: Any, frame: Array, slope: Array | None = None
     ) -> list[Eigenspace]:
         """The secant method for these members of the cluster, until their residuals stop shrinking.
 
         They may fall apart on the way. The last columns of `frame` are about their combinations.
         """
-        ar, gap, now, best = self.ar, Fraction(self.cluster.gap), self._trial(start, frame), None
-        least = span = gap / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (
-            ar.bits - 12
-        )  # a shorter secant is noise
+        ar, gap, now, best = self.ar, Fraction(self.cluster.gap), self._trial(start, frame, distance), None
+        # A shorter secant is noise.
+        least = span = gap / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (ar.bits - 12)
         if slope is None:
-            if (space := self._measured(now, frame)).accuracy.error <= self.target:
+            if (space := self._measured(now, frame)).accuracy.error <= self.target and now.glued.is_checked:
                 return [space]
             # A fit away from an eigenvalue is noisy in proportion to its residual, so a shorter step would be too.
             span = max(min(fraction(space.error), gap) * _FIRST_STEP, least)
-            before = self._trial(start + span, frame)
+            before = self._trial(start + span, frame, math.inf)
             with ar:
                 slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
-        for _ in range(_MOST_STEPS):
+            del before
+        previous: Fraction | float = math.inf
+        for count in range(_MOST_STEPS):
             groups, rest = self._roots(members, now, slope, span)
             steps = [max(min(fraction(shift), gap / 3), -gap / 3) for _, shift, _ in groups]
+            # What a step leaves; nothing, if the layout or the rounding is about to end the iteration.
+            misses = [as_size(step * max((abs(span) + abs(step)) / gap, _ROUGHNESS)) for step in steps]
+            misses = [miss * (as_size(step) > _HOPEFUL * rest) for miss, step in zip(misses, steps)]
             if len(groups) > 1:
                 return [
                     space
-                    for (part, _, own), step in zip(groups, steps)
-                    for space in self.spaces(part, now.value + step, own, slope)
+                    for (part, _, own), step, miss in zip(groups, steps, misses)
+                    for space in self.spaces(part, now.value + step, miss, own, slope)
                 ]
             own = (frame := groups[0][2])[:, -len(members) :]
-            space = self._measured(now, own)
-            stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
-            settled = best is not None and as_size(steps[0]) < rest / 2
-            best = space if best is None or space.accuracy.error < best.accuracy.error else best
-            if stalled or settled or space.accuracy.error <= self.target:
-                break
-            before, now = now, self._trial(now.value + steps[0], frame)
-            if abs(now.value - before.value) > least / 2 ** (ar.bits // 4):
+            if now.glued.is_checked:
+                space = self._measured(now, own)
+                stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
+                settled = count > 0 and as_size(steps[0]) < rest / 2
+                best = space if best is None or space.accuracy.error < best.accuracy.error else best
+                if stalled or settled or space.accuracy.error <= self.target:
+                    break
+            gaining = abs(steps[0]) < previous / 2 and count < _MOST_STEPS - 2
+            value, residuals, previous = now.value, now.residuals, abs(steps[0])
+            del now  # its tables are large
+            now = self._trial(value + steps[0], frame, misses[0] * gaining)
+            if abs(now.value - value) > least / 2 ** (ar.bits // 4):
                 with ar:
                     secant, span = (
-                        (now.residuals - before.residuals) / ar.constant(now.value - before.value),
-                        now.value - before.value,
+                        (now.residuals - residuals) / ar.constant(now.value - value),
+                        now.value - value,
                     )
                     slope = slope + (secant - slope) @ own @ own.T
         assert best is not None

@@ -1,9 +1,7 @@
 """Expected values are zeros of Bessel functions from mpmath, classical spectra, and cited figures."""
 
-import multiprocessing
 import pickle
 import time
-from concurrent.futures import ProcessPoolExecutor
 
 import mpmath
 import numpy as np
@@ -352,27 +350,6 @@ def test_values_are_handed_out_as_they_settle():
     with pytest.raises(KeyboardInterrupt):
         eigensolve(LAPLACE, BOX, 500, callback=stop_at_two)
     assert np.allclose(np.array(seen, dtype=float), [2, 5])
-
-
-def same_as_serial(executor):
-    for arguments, digits in (((Equation.schrodinger("e^y/4"), Disk(), 14), 12), ((LAPLACE, BOX, 5), 16)):
-        serial, parallel = (eigensolve(*arguments, digits=digits, executor=each) for each in (None, executor))
-        assert (parallel.values, parallel.errors) == (serial.values, serial.errors)
-    assert parallel.functions[0](1, 1) == pytest.approx(2 * np.sin(1) ** 2 / np.pi)
-
-
-def test_a_process_pool():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        same_as_serial(pool)
-
-
-@slow
-def test_a_local_dask_cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.Client(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-    ) as client:
-        same_as_serial(client.get_executor())
 
 
 def test_the_callers_precision_does_not_matter():
