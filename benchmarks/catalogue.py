@@ -299,9 +299,7 @@ SPECTRA = {
         lambda m, x, y: 0,
         [9.639723844022, 15.197251926454, 2 * np.pi**2, 29.521481114145, 31.912635957138],
     ),
-    "L-shape, V = e^y": _spectral(
-        ELL, "-exp(y)", lambda m, x, y: -m.exp(y), [11.002154408777, 16.420333452168, 21.074805810408]
-    ),
+    "L-shape, V = e^y": _spectral(ELL, "-exp(y)", lambda m, x, y: -m.exp(y), 4),
     "frame": _spectral(FRAME, "0", lambda m, x, y: 0, 4),
     "well": _spectral(
         _polygon(_box(1), graded=lambda x, y: False),

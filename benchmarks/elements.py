@@ -18,6 +18,26 @@ from timing import Row, Run, race, timed
 from mpfp_symbolic import Dirichlet, eigensolve, solve
 
 _POINTS = 500
+# The orders, sizes and layers that came first in full searches. Without an entry, a problem gets such a search.
+BEST: dict[str, list[tuple[int, float, int]]] = {
+    "c = 1": [(13, 1, 0), (13, 2, 0)],
+    "c = 5": [(13, 0.35, 0), (15, 0.5, 0)],
+    "V = e^y/4": [(14, 1, 0), (14, 0.7, 0)],
+    "square": [(16, 0.7, 2)],
+    "sine": [(14, 0.35, 1)],
+    "star": [(9, 0.25, 0)],
+    "ell": [(18, 0.5, 8)],
+    "hole": [(15, 0.18, 8)],
+    "bump": [(12, 0.18, 0)],
+    "disk": [(11, 0.5, 0)],
+    "2:1 ellipse": [(12, 1, 0)],
+    "L-shape": [(9, 0.5, 8)],
+    "L-shape, V = e^y": [(9, 0.5, 8)],
+    "frame": [(9, 0.35, 8)],
+    "well": [(16, 0.7, 0)],
+    "deep": [(9, 0.35, 0)],
+    "Ixaru": [(10, 0.35, 0)],
+}
 
 
 def _points(case: Case) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +57,7 @@ class Elements:
         self, case: Case, points: tuple[np.ndarray, np.ndarray], order: int, size: float, layers: int
     ) -> None:
         p, q, source, self.data = case.peer(ng, ng.x, ng.y)
-        mesh = case.shape.mesh(size, order, layers)
+        self.mesh = mesh = case.shape.mesh(size, order, layers)
         self.points = mesh(*points)
         case.shape.bend(mesh, order)
         self.walls = mesh.Boundaries("wall" if case.regions else ".*")
@@ -66,27 +86,41 @@ class Elements:
             vector += form.inner_solve * self.load
         return self.result(self.points).ravel() / factor
 
+    def located(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
+        return self.result(self.mesh(X, Y)).ravel()
+
+
+def _trial(work: Callable[..., Any], error: Callable[[Any], float], case: Case, *setting: Any) -> Run:
+    order, size, layers = setting
+    attempt = partial(work, order, size := size * max(case.shape.domain().size / 1.5, 1), layers)
+    seconds, result = timed(attempt)
+    return Run(
+        seconds, error(result), f"order {order}, h {size:.2g}" + f", {layers} layers" * bool(layers), attempt
+    )
+
 
 def _trials(
-    work: Callable[..., Any], error: Callable[[Any], float], case: Case, tolerance: float
+    work: Callable[..., Any], error: Callable[[Any], float], name: str, case: Case, tolerance: float
 ) -> list[Run]:
     """For each mesh, the lowest order that meets the tolerance, unless it is already slower than the best so far.
 
     The layers fall, until the corners keep the error from falling.
     """
+    if name in BEST:
+        return [
+            _trial(work, error, case, order + k, *mesh) for order, *mesh in BEST[name] for k in (-1, 0, 1)
+        ]
     runs: list[Run] = []
-    (orders, sizes, depths, best), unit = case.shape.search, max(case.shape.domain().size / 1.5, 1)
+    orders, sizes, depths, best = case.shape.search
     for size in sizes:
         for layers in reversed(depths if case.shape.has_corners else (0,)):
             previous, stalled = np.inf, False
             for order in orders:
-                attempt = partial(work, order, size * unit, layers)
                 try:
-                    seconds, result = timed(attempt)
+                    runs.append(_trial(work, error, case, order, size, layers))
                 except NgException:  # a mesh so coarse that it folds, or misses a point
                     break
-                setting = f"order {order}, h {size * unit:.2g}" + f", {layers} layers" * bool(layers)
-                runs.append(Run(seconds, miss := error(result), setting, attempt))
+                seconds, miss = runs[-1][:2]
                 best = min(best, seconds) if miss <= tolerance else best
                 stalled = miss > tolerance and order % 3 == 0 and miss > previous / 2
                 if miss <= tolerance or seconds > 1.5 * best or stalled:
@@ -108,19 +142,21 @@ def _compared(case: Case) -> tuple[tuple[np.ndarray, np.ndarray], Callable[[np.n
     return points, lambda values: float(np.abs(values - exact).max() / np.abs(exact).max())
 
 
-def _from_scratch(case: Case, digits: int) -> tuple[Run, list[Run]]:
+def _from_scratch(name: str, case: Case, digits: int) -> tuple[Run, list[Run]]:
     points, error = _compared(case)
 
     def ours() -> np.ndarray:
         return solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)(*points)
 
-    trials = _trials(lambda *setting: Elements(case, points, *setting).values(), error, case, 10.0**-digits)
+    trials = _trials(
+        lambda *setting: Elements(case, points, *setting).values(), error, name, case, 10.0**-digits
+    )
     return Run(0, error(ours()), work=ours, cold=True), trials
 
 
 def boundary_values() -> Iterator[Row]:
     for name, case in SMOOTH.items():
-        ours, trials = _from_scratch(case, 12)
+        ours, trials = _from_scratch(name, case, 12)
         yield Row(f"Disk, 12 digits, {name}: new problem", "NGSolve", *race(ours, trials, 1e-12), 1e-12)
         # Both sides keep what they can, and each run has data that no run has seen.
         (points, error), known, factors = (
@@ -146,11 +182,35 @@ def boundary_values() -> Iterator[Row]:
 
 def patches(cases: dict[str, Case] = PATCHED) -> Iterator[Row]:
     for name, case in cases.items():
-        yield Row(f"{name}, 10 digits", "NGSolve", *race(*_from_scratch(case, 10), 1e-10), 1e-10)
+        yield Row(f"{name}, 10 digits", "NGSolve", *race(*_from_scratch(name, case, 10), 1e-10), 1e-10)
 
 
 def materials() -> Iterator[Row]:
     return patches(MATERIALS)
+
+
+def many_points() -> Iterator[Row]:
+    """Both sides have solved to 10 digits. Each run of ours starts from a solution that was never evaluated."""
+    for name in ("square", "ell", "hole"):
+        case, line = PATCHED[name], np.linspace(-0.9995, 0.9995, 1300)
+        problem, (X, Y) = (
+            (case.equation(), case.shape.domain(), Dirichlet(case.data)),
+            np.meshgrid(line, line),
+        )
+        X, Y = (part[problem[1].contains(X, Y)][: 10**6] for part in (X, Y))
+        trial = min(
+            (run for run in _from_scratch(name, case, 10)[1] if run.error <= 1e-10),
+            key=lambda run: run.seconds,
+        )
+        (peer := Elements(case, _points(case), *trial.work.args)).values()
+        exact = solve(*problem, digits=12)(X, Y)
+        # Next to a corner the peer's error is larger than at the 500 points, so the median counts here.
+        sides = [
+            min((timed(partial(solve(*problem, digits=10), X, Y)) for _ in range(3)), key=lambda run: run[0]),
+            timed(partial(peer.located, X, Y), 3),
+        ]
+        runs = (Run(seconds, float(np.median(np.abs(values - exact)))) for seconds, values in sides)
+        yield Row(f"{name}, at a million points", "NGSolve, locating included", *runs, 1e-10)
 
 
 def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, layers: int) -> np.ndarray:
@@ -189,7 +249,7 @@ def spectra() -> Iterator[Row]:
             return float(np.abs(values / expected - 1).max())
 
         trials = _trials(
-            partial(_eigenvalues, case, count, min(1.2 * expected[0], 0)), error, case, 10.0**-digits
+            partial(_eigenvalues, case, count, min(1.2 * expected[0], 0)), error, name, case, 10.0**-digits
         )
         sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 10.0**-digits)
         yield Row(

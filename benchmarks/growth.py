@@ -1,8 +1,9 @@
-"""Time and peak memory at the usual size and at ten times that, each in a process of its own."""
+"""Time and peak memory as the work grows, each size in a process of its own."""
 
 from __future__ import annotations
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -13,9 +14,10 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from catalogue import SPECTRA, plate
-from timing import duration, timed
+from catalogue import ELL, PATCHED, SPECTRA, SQUARE, plate
+from timing import Run, duration, magnitude, timed
 
+import mpfp_symbolic
 from mpfp_symbolic import Dirichlet, Disk, Equation, eigensolve, solve
 
 
@@ -66,25 +68,56 @@ def _ixaru(count: int) -> float:
     return float(abs(eigensolve(case.equation(), case.shape.domain(), count).values[0] - case.reference[0]))
 
 
+def _square(digits: int) -> Any:
+    """The error is the reported one; NGSolve gives the first 13 digits."""
+    u = solve(Equation.schrodinger("exp(y)/4"), SQUARE.domain(), Dirichlet(1), digits=digits)
+    assert abs(u.evalf("0.3", "0.2") - 0.9262737847854) < 1e-13
+    return u.error
+
+
+def _ell(digits: int) -> Any:
+    """Against R. S. Jones's value, OEIS A262701."""
+    value = eigensolve(Equation(), ELL.domain(), 1, digits=digits).values[0]
+    with mpmath.workdps(60):
+        return value / mpmath.mpf("9.6397238440219410527114592623648231562672895258219") - 1
+
+
+def _patched_points(count: int) -> float:
+    case, line = PATCHED["ell"], np.linspace(-1, 1, round(count**0.5))
+    u = solve(case.equation(), case.shape.domain(), Dirichlet(case.data))
+    return u(np.append(line, case.point[0]), np.append(line, case.point[1])[:, None])[-1, -1] - case.reference
+
+
 WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "functions in a kernel, at 1e4 points": (_kernel, (101, 1001)),
     "functions in the paper's collocation, c = 1": (_functions, (101, 1001)),
-    "digits, c = 1": (_digits, (50, 500)),
+    "digits, disk, c = 1": (_digits, (50, 150, 500)),
+    "digits, square, V = e^y/4": (_square, (15, 20, 30)),
+    "digits, first eigenvalue of the L-shape": (_ell, (15, 30, 45)),
     "eigenvalues of the disk": (_eigenvalues, (20, 200)),
-    "holes in a plate, 12 digits": (_holes, (25,)),
+    "holes in a plate, 12 digits": (_holes, (25, 256)),
     "eigenvalues of Ixaru's potential, 12 digits": (_ixaru, (3,)),
     "evaluation points, c = 5": (_points, (10**6, 10**7)),
+    "evaluation points, ell": (_patched_points, (10**6,)),
 }
+
+
+def alone(name: str, size: int, package: Path = Path(__file__).parents[1]) -> Run:
+    """One of the WORKS in a new process, with the package that lies in that folder."""
+    environment = os.environ | {"PYTHONPATH": str(package)}
+    output = subprocess.run(
+        [sys.executable, __file__, name, str(size)], env=environment, capture_output=True, check=True
+    )
+    seconds, megabytes, error, place = json.loads(output.stdout)
+    assert Path(place).is_relative_to(package)
+    return Run(seconds, mpmath.mpf(error), megabytes=megabytes)
 
 
 def growth() -> Iterator[list[str]]:
     for name, (_, sizes) in WORKS.items():
         for size in sizes:
-            output = subprocess.run(
-                [sys.executable, __file__, name, str(size)], capture_output=True, check=True
-            )
-            seconds, megabytes, error = json.loads(output.stdout)
-            yield [f"{size:,} {name}", duration(seconds), f"{megabytes:.0f} MB", error]
+            run = alone(name, size)
+            yield [f"{size:,} {name}", duration(run.seconds), f"{run.megabytes:.0f} MB", magnitude(run.error)]
 
 
 def start_up() -> Iterator[list[str]]:
@@ -109,8 +142,4 @@ if __name__ == "__main__":
     miss = WORKS[sys.argv[1]][0](int(sys.argv[2]))
     # Linux only. The peak of getrusage would include that of the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
-    print(
-        json.dumps(
-            [time.perf_counter() - start, peak, mpmath.nstr(abs(mpmath.mpf(miss)), 1).replace(".0", "")]
-        )
-    )
+    print(json.dumps([time.perf_counter() - start, peak, str(abs(mpmath.mpf(miss))), mpfp_symbolic.__file__]))

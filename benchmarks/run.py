@@ -1,6 +1,6 @@
 """Measure each piece of work beside its peer, check both sides' accuracy, and print Markdown tables.
 
-pip install ".[bench]" && python benchmarks/run.py [GROUP ...]
+pip install ".[bench]" && python benchmarks/run.py [--search] [GROUP ...]
 """
 
 from __future__ import annotations
@@ -25,7 +25,9 @@ def main() -> None:
     import families
     import growth
     import hard
+    import parts
     import plain
+    import release
 
     comparisons = {
         "forms": plain.closed_forms,
@@ -35,11 +37,17 @@ def main() -> None:
         "materials": elements.materials,
         "precision": plain.high_precision,
         "spectra": elements.spectra,
+        "points": elements.many_points,
+        "release": release.against_release,
+        "cores": parts.cores,
     }
-    names = [*comparisons, "families", "growth", "start", "hard"]
+    names = [*comparisons, "products", "families", "growth", "start", "hard"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(names)}; all by default")
+    parser.add_argument("--search", action="store_true", help="search for NGSolve's best settings again")
     options = parser.parse_args()
+    if options.search:
+        elements.BEST.clear()
     if unknown := set(options.groups) - set(names):
         parser.error(f"unknown groups: {', '.join(sorted(unknown))}")
     chosen = options.groups or names
@@ -48,6 +56,8 @@ def main() -> None:
         _print(
             header, (row.cells() for name, rows in comparisons.items() if name in chosen for row in rows())
         )
+    if "products" in chosen:
+        _print(["Product", "Ours", "FLINT's", "As chosen"], parts.products())
     if "families" in chosen:
         _print(["Family", "Closed forms", "Time"], families.times())
     if "growth" in chosen:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import mpmath
 from sympy.core.cache import clear_cache
 
 _FINALISTS, _ROUNDS = 3, 5
@@ -19,6 +20,7 @@ class Run(NamedTuple):
     setting: str = ""
     work: Callable[[], Any] | None = None
     cold: bool = False
+    megabytes: float = 0.0
 
 
 class Row(NamedTuple):
@@ -32,12 +34,11 @@ class Row(NamedTuple):
 
     def cells(self) -> list[str]:
         if not (self.ours.error <= self.tolerance and self.peer.error <= self.tolerance):
-            raise AssertionError(
-                f"{self.work}: the errors are {self.ours.error:.1e} and {self.peer.error:.1e}"
-            )
+            raise AssertionError(f"{self.work}: the errors are {self.ours.error} and {self.peer.error}")
         ratio = self.peer.seconds / self.ours.seconds
         sides = [
-            f"{duration(run.seconds)}, {f'{run.error:.0e}' if run.error else 'exact'}"
+            f"{duration(run.seconds)}, {magnitude(run.error)}"
+            + f", {run.megabytes:.0f} MB" * bool(run.megabytes)
             for run in (self.ours, self.peer)
         ]
         peer = self.peer_name + f" ({self.peer.setting})" * bool(self.peer.setting)
@@ -51,6 +52,10 @@ class Row(NamedTuple):
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def magnitude(error: Any) -> str:
+    return mpmath.nstr(mpmath.mpf(error), 1).replace(".0", "") if error else "exact"
 
 
 def forget() -> None:
