@@ -27,13 +27,14 @@ from .booleans import Loops, combined
 from .corners import Corner, is_flat, joints
 from .curves import Curve, Segment, Side, curve_formula
 from .fillets import rounded
-from .outline import Faces, Outline
+from .outline import Faces, Outline, enclosing_circle
 from .overlay import Overlay
 from .partition import Partition, partition
 
 _ROUNDING = 8 * 2.0**-53
 _PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
 _SURVEY_POINTS = 150
+_NEAR = 1.1  # times the disks around two outlines: if those do not meet, nor do the curves
 _CHUNK = 1 << 16
 
 
@@ -129,10 +130,22 @@ class Domain:
     def _with_hole(self, hole: Domain) -> Domain:
         if hole.loops[1:]:
             raise InputError("a hole has no holes of its own")
-        result = _assembled(self.loops + hole.loops)
-        result._validate()
-        validation.require_hole(result.outline, self.outline)
-        return result
+        hub, size = hole.outline.hub + DOUBLE.constant(hole.origin - self.origin), hole.outline.size
+        # Only the outer loop and the holes nearby can be in its way, however many there are.
+        near = [
+            own for own, (c, r) in zip(self.loops[1:], self._hole_disks) if abs(c - hub) < _NEAR * (r + size)
+        ]
+        around = self if len(near) == len(self.loops) - 1 else _assembled((self.loops[0], *near))
+        trial = _assembled(around.loops + hole.loops)
+        trial._validate()
+        validation.require_hole(trial.outline, around.outline)
+        return _assembled(self.loops + hole.loops, _hole_disks=(*self._hole_disks, (hub, size)))
+
+    @cached_property
+    def _hole_disks(self) -> tuple[tuple[complex, float], ...]:
+        return tuple(
+            enclosing_circle(self.outline.tail[self.outline.loop == k]) for k in range(1, len(self.loops))
+        )
 
     def _with_slits(self, loops: Loops, name: str) -> Domain:
         """`loops` are those of this domain and those of the slits."""
