@@ -100,6 +100,9 @@ class _Sizes(NamedTuple):
     gradient: Array
 
 
+_KINDS_OF_SIZE = 5
+
+
 def _pieces(
     basis: Functions, columns: Array, stencils: Sequence[tuple[Array, Stencil]], task: Task
 ) -> Iterator[tuple[Array, Array, Packed, _Sizes]]:
@@ -148,7 +151,7 @@ def build(task: Task, executor: Executor | None = None) -> Built:
     ]
     if len(work) == 1:
         work = [(*work[0][:2], [piece], bare) for piece in work[0][2]]
-    found, places = np.full((len(_Sizes.__annotations__), len(order)), -np.inf), np.argsort(order)
+    found, places = np.full((_KINDS_OF_SIZE, len(order)), -np.inf), np.argsort(order)
 
     def noted() -> Iterator[tuple[Array, Array, Packed]]:
         for rows, columns, piece, own in chained(executor, _pieces, work):
