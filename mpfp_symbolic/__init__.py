@@ -14,6 +14,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from .calls.eigensolve import eigensolve as eigensolve
     from .calls.load import load as load
+    from .calls.prove import prove as prove
     from .calls.solve import solve as solve
     from .errors import (
         AccuracyWarning as AccuracyWarning,
@@ -38,6 +39,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Steklov as Steklov,
     )
     from .problems.equation import Equation as Equation
+    from .results.proof import Proof as Proof
     from .results.quantities import Quantity as Quantity
     from .results.solution import Solution as Solution
     from .results.spectrum import Spectrum as Spectrum
@@ -64,6 +66,8 @@ _MODULES = {
     "problems.conditions": "Dirichlet Neumann Robin Steklov",
     "calls.solve": "solve",
     "calls.load": "load",
+    "calls.prove": "prove",
+    "results.proof": "Proof",
     "results.quantities": "Quantity",
     "results.solution": "Solution",
     "calls.determinants": "determinant plot_determinant",

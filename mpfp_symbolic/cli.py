@@ -40,6 +40,7 @@ _EXAMPLES = {
   mpfp eig --domain "polygon:0,0;1,0;1,1;-1,1;-1,-1;0,-1" --neumann 0 --count 4 --json
   mpfp eig --domain ellipse:2,1 --steklov --count 5""",
     "show": """  mpfp show u.mpfp --at 0.3,0.2 --energy --export u.py""",
+    "prove": """  mpfp prove u.mpfp""",
     "table": """  mpfp table --yukawa c --order 4 --format markdown
   mpfp table --p "(2+x)^2*e^y" --order 4 --powers --format latex
   mpfp table --potential "x^2+sin(y)" --order 4 --degree 6 --format python""",
@@ -212,6 +213,7 @@ def _parsers() -> dict[str, _Parser]:
         ("solve", "solve a boundary value problem"),
         ("eig", "find eigenvalues of -(div p grad + q)"),
         ("show", "print a result that was saved, and take values and quantities from it"),
+        ("prove", "prove an error bound for a result that was saved, in ball arithmetic"),
         ("table", "print the basis functions in closed form"),
         ("paper", "recompute the tables of the method's paper"),
     ):
@@ -220,7 +222,7 @@ def _parsers() -> dict[str, _Parser]:
             name,
             help=text,
             description=text,
-            usage="%(prog)s FILE [options]" if name == "show" else "%(prog)s [options]",
+            usage="%(prog)s FILE [options]" if name in ("show", "prove") else "%(prog)s [options]",
             prog=f"mpfp {name}",
             epilog="\n\n".join(parts),
             **style,
@@ -246,6 +248,9 @@ def _parsers() -> dict[str, _Parser]:
         "--index", type=int, metavar="N", help="of a spectrum, the eigenfunction number N, counted from 1"
     )
     _point_options(parsers["show"], _result_options(parsers["show"], _SOLUTION_PLOTS + _SPECTRUM_PLOTS))
+
+    parsers["prove"].add_argument("file", metavar="FILE", help="written by --save")
+    _output_options(parsers["prove"].general)
 
     _equation_options(parsers["table"])
     group = parsers["table"].section("table")

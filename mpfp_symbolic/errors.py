@@ -21,6 +21,13 @@ class OutOfReachError(MPFPError):
     """A family of solutions that cannot be built on the whole domain."""
 
 
+class NotProvedError(MPFPError):
+    """A result for which a hypothesis of the proof fails, or cannot be shown."""
+
+    def __str__(self) -> str:
+        return f"not proved: {super().__str__()}"
+
+
 class MissingExtraError(MPFPError, ImportError):
     """An optional package is not installed."""
 

@@ -38,11 +38,13 @@ from mpfp_symbolic import (
     eigensolve,
     nx,
     ny,
+    prove,
     solve,
     t,
     x,
     y,
 )
+from mpfp_symbolic.errors import NotProvedError
 
 R = sp.Rational
 
@@ -252,12 +254,16 @@ def solve_case(seed, kinds=(smooth, unknown, corner, unknown, smooth, unknown, r
         else [3, 6, 11, 18]
     )
     budget = pick.choice([{}, {}, {}, {"max_functions": pick.randint(15, 60)}, {"max_time": 1e-9}])
-    points = probes(u := quietly(solve, equation, domain, conditions, digits=digits, **budget), seed)
+    u = quietly(solve, equation, domain, conditions, digits=digits, **budget)
+    return true_error(u, exact, digits, seed), float(u.error), u.converged
+
+
+def true_error(u, exact, digits, seed):
+    points = probes(u, seed)
     found = u(points.real, points.imag)
     if exact is None:
-        finer = quietly(solve, equation, domain, conditions, digits=2 * digits)
-        true = np.abs(found - finer(points.real, points.imag)).max() - float(finer.error)
-        return max(true, 0), float(u.error), u.converged
+        finer = quietly(solve, u.equation, u.domain, list(u.conditions), digits=2 * digits)
+        return max(np.abs(found - finer(points.real, points.imag)).max() - float(finer.error), 0)
     function = sp.lambdify((x, y), exact, "mpmath")
     with mpmath.workdps(45):
         # float64 finds the worst points, and high precision measures them.
@@ -270,7 +276,7 @@ def solve_case(seed, kinds=(smooth, unknown, corner, unknown, smooth, unknown, r
         true = max(
             abs(u.evalf(mpmath.mpf(points[k].real), mpmath.mpf(points[k].imag)) - expected[k]) for k in worst
         )
-    return float(true), float(u.error), u.converged
+    return float(true)
 
 
 def interval_values(length, first_free, second_free):
@@ -278,11 +284,11 @@ def interval_values(length, first_free, second_free):
     return [((start + k) * sp.pi / length) ** 2 for k in range(60)]
 
 
-def rectangle(pick):
+def rectangle(pick, neumann=0.35):
     """Some have double eigenvalues, and some pairs that differ in the seventh digit."""
     width, free = (
         pick.choice([1, 2, 1 + R(1, 10**7), number(pick, 1, 6)]),
-        [pick.random() < 0.35 for _ in range(4)],
+        [pick.random() < neumann for _ in range(4)],
     )
     shift = number(pick, -20, 20)
     across, up = interval_values(width, free[3], free[1]), interval_values(1, free[0], free[2])
@@ -295,8 +301,8 @@ def rectangle(pick):
     )
 
 
-def sector(pick):
-    angle, free = number(pick, 0.5, 6.1), pick.random() < 0.5
+def sector(pick, neumann=0.5):
+    angle, free = number(pick, 0.5, 6.1), pick.random() < neumann
     domain = Domain(
         [Segment((0, 0), (1, 0)), Arc((0, 0), 1, 0, angle), Segment((sp.cos(angle), sp.sin(angle)), (0, 0))]
     )
@@ -425,8 +431,44 @@ def modes_case(seed):
     return float(miss), float(error), spectrum.converged
 
 
+def dirichlet(pick, kind):
+    """The next problem of that kind that has q ≤ 0 and Dirichlet's condition alone."""
+    while True:
+        equation, domain, conditions, exact = kind(pick)
+        sides = conditions if isinstance(conditions, list) else [conditions]
+        if all(isinstance(side, Dirichlet) for side in sides) and equation.q.subs({x: 0, y: 0}) <= 0:
+            return equation, domain, conditions, exact
+
+
+def proof_case(seed):
+    """The true error, the proved one, and whether there is a proof. Poor fits count like all others."""
+    pick = random.Random(seed)
+    digits = pick.choice([3, 6, 9, 11])
+    try:
+        if seed % 4 == 3:
+            with mpmath.workdps(30):
+                equation, domain, _, values = pick.choice([rectangle, sector])(pick, neumann=0)
+                proof = prove(spectrum := quietly(eigensolve, equation, domain, 2, digits=digits))
+                assert all(low <= value <= high for (low, high), value in zip(proof.intervals, values)), seed
+                return (
+                    float(max(abs(a - b) for a, b in zip(spectrum.values, values))),
+                    float(proof.error),
+                    True,
+                )
+        *problem, exact = dirichlet(pick, (smooth, corner, unknown)[seed % 4])
+        digits = min(digits, 5) if exact is None else digits
+        proof = prove(
+            u := quietly(solve, *problem, digits=digits, **pick.choice([{}, {}, {"max_time": 1e-9}]))
+        )
+        return true_error(u, exact, digits, seed), float(proof.error), True
+    except NotProvedError as error:
+        print(seed, error)
+        return 0.0, math.inf, False
+
+
 if __name__ == "__main__":
     cases = {"solve": solve_case, "eig": spectrum_case, "materials": materials_case, "modes": modes_case}
+    cases["proofs"] = proof_case
     case, ratios, missed = cases[sys.argv[1]], {}, 0
     for seed in range(*map(int, sys.argv[2:])):
         started = time.monotonic()

@@ -9,8 +9,8 @@ import pytest
 
 PACKAGE = Path(__file__).parent.parent / "mpfp_symbolic"
 LAYERS = (
-    "errors limits symbols text numerics display theory geometry bases problems patches solvers results calls "
-    "paper commands cli __main__"
+    "errors limits symbols text numerics display theory geometry bases problems patches solvers results proofs "
+    "calls paper commands cli __main__"
 ).split()
 
 
@@ -32,10 +32,15 @@ def test_no_file_imports_from_a_later_layer():
             assert name[0] != PACKAGE.name or name[1] not in LAYERS[layer + 1 :], (path, name)
 
 
-def test_only_plots_and_meshes_import_beyond_the_four_dependencies():
+def test_only_plots_meshes_and_proofs_import_beyond_the_four_dependencies():
     core = {*sys.stdlib_module_names, PACKAGE.name, "sympy", "mpmath", "numpy", "scipy"}
-    others = {name[0] for path in PACKAGE.rglob("*.py") for name in imports(path)} - core
-    assert others == {"matplotlib", "meshio"}
+    others = {
+        (name[0], path.parent.name)
+        for path in PACKAGE.rglob("*.py")
+        for name in imports(path)
+        if name[0] not in core
+    }
+    assert others == {("matplotlib", "display"), ("meshio", "export"), ("flint", "proofs")}
 
 
 def nodes(folder):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -51,6 +51,14 @@ def vouched_with_error(value: Any, error: Any) -> tuple[str, Fraction | float]:
         abs(Fraction(Decimal(vouched(part, error))) - fraction(part)) for part in (value.real, value.imag)
     )
     return text, fraction(error) + sum(rounding)
+
+
+def outwards(lower: Any, upper: Any) -> tuple[str, str]:
+    """The ends of an interval, each rounded away from the other at the second digit of their distance."""
+    digits = (
+        digits_of(fraction(upper) - fraction(lower), max(abs(fraction(end)) for end in (lower, upper))) + 3
+    )
+    return str(_decimal(lower, digits, ROUND_FLOOR)), str(_decimal(upper, digits, ROUND_CEILING))
 
 
 def coordinate(value: Any, digits: int) -> str:

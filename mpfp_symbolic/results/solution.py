@@ -157,10 +157,13 @@ class Solution:
             self._field, self.converged, self.error_kind, self.history, self.message, self._residuals()
         )
 
+    def _stored(self) -> dict[str, Any]:
+        problem = stored_problem(self.equation, self.domain, self.conditions)
+        return {"kind": "solution", **problem, **stored_records([self._record()])}
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the problem and the result with every digit, for `load`. The file is written whole or not at all."""
-        problem = stored_problem(self.equation, self.domain, self.conditions)
-        container.write(path, {"kind": "solution", **problem, **stored_records([self._record()])})
+        container.write(path, self._stored())
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """By the suffix: `.py` and `.c` define u(x, y) and gradient(x, y) in float64; `.vtu` is for ParaView."""

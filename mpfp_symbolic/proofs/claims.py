@@ -1,0 +1,236 @@
+"""What a stored result claims: its problem and its cells, read exactly, and checked against the hypotheses."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import mpmath
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from ..errors import NotProvedError
+from ..numerics.conversion import fraction
+from ..results.storage.values import constant_of, expr_of, number_of, point_of
+from ..symbols import t, x, y
+from .functions import enclosure, vanishes
+from .shapes import Edge, is_cell, place, runs_anticlockwise
+
+
+def exact(number: Any) -> arb:
+    """Of an mpf."""
+    sign, mantissa, exponent, _ = number._mpf_
+    return arb("inf") if mpmath.isinf(number) else arb((int(-mantissa if sign else mantissa), exponent))
+
+
+def coefficients_of(group: Any, bits: int, imaginary: bool) -> list[arb]:
+    numbers = (number_of(text, bits) for text in group["coefficients"])
+    return [exact(own.imag if imaginary else own.real) for own in numbers]
+
+
+def unmixed(entry: Any) -> Any:
+    """An eigenfunction may hold a little of its neighbours, to be orthogonal to them. The proof needs only its own."""
+    value = sp.Rational(fraction(number_of(entry["eigenvalue"], entry["bits"])))
+    shifts = {group["shift"] for patch in entry["patches"] for group in patch["groups"]}
+    own = min(sorted(shifts), key=lambda shift: abs(constant_of(shift) - value))
+    patches = [
+        {"groups": [group for group in patch["groups"] if group["shift"] == own]}
+        for patch in entry["patches"]
+    ]
+    return entry | {"patches": patches}
+
+
+def _path(side: Any) -> sp.Expr:
+    """z, for t from 0 to 1."""
+    if side["kind"] == "segment":
+        first, last = map(point_of, side["ends"])
+        return first + (last - first) * t
+    t0, t1 = map(constant_of, side["t"])
+    if side["kind"] == "arc":
+        path = point_of(side["center"]) + constant_of(side["radius"]) * sp.exp(sp.I * t)
+    else:
+        path = expr_of(side["x"]) + sp.I * expr_of(side["y"])
+    return path.xreplace({t: t0 + (t1 - t0) * t})
+
+
+def _is_divided(side: Any, parts: list[Any]) -> bool:
+    """Whether the parts lie on the curve of the side, and follow each other from its start to its end."""
+    if not parts or any(
+        own.get(k) != side.get(k) for own in parts for k in ("kind", "center", "radius", "x", "y")
+    ):
+        return False
+    name, read = ("ends", point_of) if side["kind"] == "segment" else ("t", constant_of)
+    (first, last), spans = map(read, side[name]), [[*map(read, own[name])] for own in parts]
+    gaps = [
+        a - b for a, b in zip([first, *(end for _, end in spans)], [*(start for start, _ in spans), last])
+    ]
+    return all(
+        map(
+            vanishes,
+            gaps + [sp.im(sp.expand((end - first) * sp.conjugate(last - first))) for _, end in spans],
+        )
+    )
+
+
+def _data(condition: Any, side: int) -> sp.Expr:
+    if condition["kind"] != "dirichlet":
+        raise NotProvedError(
+            f"every condition must be Dirichlet's, and side {side} has {condition['kind'].title()}'s"
+        )
+    if condition["g"] is None:
+        raise NotProvedError(f"the data must be an expression, and on side {side} it is a Python function")
+    # The polar angle has a cut, which its sine and cosine have not.
+    return expr_of(condition["g"]).replace(
+        lambda e: e.func in (sp.sin, sp.cos) and e.has(sp.atan2), sp.expand_trig
+    )
+
+
+class Medium(NamedTuple):
+    """u = factor w turns the equation into Δw = (potential - shift density) w + factor source."""
+
+    factor: sp.Expr
+    potential: sp.Expr
+    density: sp.Expr
+    shift: sp.Expr
+
+    @property
+    def V(self) -> sp.Expr:
+        return self.potential - self.shift * self.density
+
+
+class Cell(NamedTuple):
+    edges: list[Edge]
+    groups: list[Any]
+
+
+class Problem:
+    """div(p grad u) + q u = source, with u = data[k] on side k of the chart of one `entry` of the result."""
+
+    def __init__(self, result: Any, entry: Any) -> None:
+        self.result, self.entry, equation = result, entry, result["equation"]
+        if equation["regions"]:
+            raise NotProvedError("the equation must be the same everywhere, and this one has materials")
+        data = [_data(own, k) for k, own in enumerate(result["conditions"])]
+        self.p, self.q, self.source, self.weight = (
+            expr_of(equation[k]) for k in ("p", "q", "source", "weight")
+        )
+        if any(own.has(sp.I) for own in (self.p, self.q, self.weight)):
+            raise NotProvedError("p, q and the weight must be real")
+        given, self.chart = result["domain"]["loops"], result["charts"][entry["chart"]]
+        sides, self.loops = self.chart["sides"], list[range]()
+        if any(side["twin"] >= 0 for side in sides):
+            raise NotProvedError("the domain must have no slit")
+        parents, first = [side["parent"] for side in sides], 0
+        for loop in given:
+            parts = [[own for own in sides if own["parent"] == first + k] for k in range(len(loop))]
+            if parents != sorted(parents) or not all(map(_is_divided, loop, parts)):
+                raise NotProvedError("the sides of the chart must be those of the domain, or their parts")
+            start, first = self.loops[-1].stop if self.loops else 0, first + len(loop)
+            self.loops.append(range(start, start + sum(map(len, parts))))
+        self.paths, self.data = [*map(_path, sides)], [data[parent] for parent in parents]
+        self.vertices = [point_of(side["ends"][0]) for side in sides]
+        self.following = [loop[(k + 1) % len(loop)] for loop in self.loops for k in range(len(loop))]
+
+    def _node(self, side: int, fraction: float) -> Hashable:
+        return (self.following[side], 0.0) if fraction == 1 else (side, fraction)
+
+    def _edge(self, side: int, start: float, stop: float) -> Edge:
+        ends = (fmpq(*float(end).as_integer_ratio()) for end in (start, stop))
+        return Edge(self.paths[side], *ends, (self._node(side, start), self._node(side, stop)), side)  # type: ignore
+
+    def vertex(self, edge: Edge, end: int) -> sp.Expr | None:
+        """The corner of the domain at that end, if there is one."""
+        if edge.side is None or (fraction := (edge.start, edge.stop)[end]) not in (0, 1):
+            return None
+        return self.vertices[self.following[edge.side] if fraction == 1 else edge.side]
+
+    def boundary(self) -> list[Edge]:
+        edges = [self._edge(side, 0, 1) for side in range(len(self.paths))]
+        for edge in edges:
+            if not all(enclosure(self.vertex(edge, end)).overlaps(edge.ends[end]) for end in (0, 1)):
+                raise NotProvedError(
+                    f"the sides must meet exactly, and there is a gap near {place(self.vertex(edge, 1))}"
+                )
+        return edges
+
+    def _medium(self, index: int, shift: str) -> Medium:
+        factor, potential, density = (
+            expr_of(self.result["media"][index][name]) for name in Medium._fields[:3]
+        )
+        return Medium(factor, potential, density, constant_of(shift))
+
+    def medium(self) -> Medium:
+        """That of all its groups. With F² p = 1, div(p grad Fw) + q Fw is (Δw - Vw) / F, for the V below."""
+        found = {
+            (group["medium"], group["shift"]) for patch in self.entry["patches"] for group in patch["groups"]
+        }
+        media = {self._medium(*own) for own in found}
+        if len(media) != 1:
+            raise NotProvedError("all functions of a result must solve one equation")
+        (medium,), p = media, self.p
+        V = sum(p.diff(v, 2) / (2 * p) - p.diff(v) ** 2 / (4 * p**2) for v in (x, y)) - self.q / p
+        if any(own.has(sp.I) for own in medium) or not vanishes(medium.factor**2 * p - 1):
+            raise NotProvedError("p must be positive, and the factor of the functions must be 1/√p")
+        if not (vanishes(medium.potential - V) and vanishes(medium.density - self.weight / p)):
+            raise NotProvedError("the functions must solve this equation, and exact algebra does not show it")
+        return medium
+
+    def _pieces(self) -> list[tuple[int, Edge]]:
+        """The parts of the boundary, with their cells. They cover each side once, with the domain on their left."""
+        rows: list[list[Any]] = []
+        for cell, side, start, stop, *_ in self.chart["chords"]:
+            if rows and rows[-1][:2] == [cell, side] and rows[-1][3] == start:
+                rows[-1][3] = stop
+            else:
+                rows.append([cell, side, start, stop])
+        pieces = [(int(cell), self._edge(int(side), start, stop)) for cell, side, start, stop in rows]
+        for number, loop in enumerate(self.loops):
+            edges = [edge for _, edge in pieces if edge.side in loop]
+            spans = sorted(tuple(sorted((edge.side + edge.start, edge.side + edge.stop))) for edge in edges)
+            covers = [low for low, _ in spans] + [loop.stop] == [loop.start] + [high for _, high in spans]
+            one_way = len({edge.start < edge.stop for edge in edges}) == 1
+            if not (
+                covers and one_way and runs_anticlockwise([e.reversed() if number else e for e in edges])
+            ):
+                raise NotProvedError("the cells must tile the domain, and they do not follow its boundary")
+        return pieces
+
+    def _ridge(self, row: Any, origin: sp.Expr) -> Edge:
+        nodes, ends = [], []
+        for end in (0, 1):
+            (a, b), side, fraction = row[2 + 2 * end : 4 + 2 * end], int(row[6 + end]), row[8 + end]
+            nodes.append(("inside", a, b) if side < 0 else self._node(side, fraction))
+            inner = origin + sp.Rational(a) + sp.I * sp.Rational(b)
+            ends.append(inner if side < 0 else self.paths[side].xreplace({t: sp.Rational(fraction)}))
+        return Edge(ends[0] + (ends[1] - ends[0]) * t, fmpq(0), fmpq(1), (nodes[0], nodes[1]))
+
+    def cells(self) -> tuple[list[Cell], list[tuple[Edge, int, int]]]:
+        """And the ridges, with the cells on their left and right.
+
+        The outlines add up to the boundary. So if each winds once around its inside, the cells tile the domain.
+        """
+        if len(patches := self.entry["patches"]) == 1:
+            return [Cell(self.boundary(), patches[0]["groups"])], []
+        cells = [Cell([], patch["groups"]) for patch in patches]
+        for number, edge in self._pieces():
+            cells[number].edges.append(edge)
+        ridges = [
+            (self._ridge(row, point_of(self.chart["origin"])), int(row[0]), int(row[1]))
+            for row in self.chart["ridges"]
+        ]
+        ridges = [ridge for ridge in ridges if ridge[0].nodes[0] != ridge[0].nodes[1]]
+        for edge, left, right in ridges:
+            cells[left].edges.append(edge)
+            cells[right].edges.append(edge.reversed())
+        for number, cell in enumerate(cells):
+            if not (cell.edges and is_cell(cell.edges)):
+                raise NotProvedError(
+                    f"the cells must tile the domain, with no cusp, and cell {number} may not"
+                )
+        return cells, ridges
+
+
+def coordinates(z: Any) -> dict[sp.Symbol, Any]:
+    """x and y, from a ball or from a series in a real variable."""
+    parts = z.real, (z * acb(0, -1)).real
+    return dict(zip((x, y), map(acb, parts) if isinstance(z, acb) else parts))

@@ -1,0 +1,65 @@
+"""The function of one cell: the sum of its groups, at the precision that their series need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from ..errors import NotProvedError
+from ..results.storage.values import point_of
+from .lines import FormalPowers, Modes
+from .powers import Powers
+from .series import bits, largest, lifted
+from .traces import Group, Setting, Trace, Values
+
+_KINDS: dict[str, Callable[[Any, Setting], Group]] = {
+    "powers": Powers,
+    "formal powers": FormalPowers,
+    "modes": Modes,
+}
+_FINER = (
+    14  # bits by which a series should be finer than the goal, since its derivative and its values lose some
+)
+_TRIAL = 96  # bits at most for the first series, which show how many they need
+_MOST_BITS = 8  # times the precision of the proof
+
+
+class Local:
+    """Only powers have a slope, so only a cell that `is_alone` may have other groups."""
+
+    def __init__(self, groups: list[tuple[Any, Setting]], goal: arb, is_alone: bool) -> None:
+        for entry, _ in groups:
+            if entry["kind"] not in (_KINDS if is_alone else ["powers"]):
+                raise NotProvedError(f"the functions must be powers or modes, and these are {entry['kind']}")
+        self.corners = {point_of(entry["center"]) for entry, _ in groups if entry.get("bisector") is not None}
+        self.bits = min(ctx.prec, _TRIAL)
+        while True:
+            with ctx.workprec(self.bits):
+                self.groups = [_KINDS[entry["kind"]](entry, setting) for entry, setting in groups]
+            excess = bits(largest(own.radius for own in self.groups)) - bits(goal) + _FINER
+            if excess <= _FINER // 2:
+                break
+            self.bits += excess
+            if self.bits > _MOST_BITS * ctx.prec:
+                raise NotProvedError(
+                    "the series of the functions must have tight enclosures, and they have not"
+                )
+        self.bits = max(self.bits, ctx.prec)
+
+    def on(self, trace: Trace, direction: acb | None = None) -> Values:
+        parts = [group.on(trace, direction) for group in self.groups]
+        return Values(*(sum(own[1:], own[0]) for own in zip(*parts))) if parts else Values(lifted(0))
+
+    def residual(self, source: sp.Expr, turn: acb) -> arb:
+        """A bound of |Δw - Vw - Re(turn source)| in the cell."""
+        found = [own for own in self.groups if isinstance(own, Powers) and own.source is not None]
+        if len(found) != (source != 0):
+            raise NotProvedError(
+                "each cell must have one particular solution if there is a source, and else none"
+            )
+        with ctx.workprec(self.bits):
+            misses = [own.on_disk(source) * -turn + own.source for own in found]
+            return largest((miss + miss.conjugate().transposed()).norm / 2 for miss in misses)

@@ -1,0 +1,202 @@
+"""The group "powers", as sums Z^α Σ_m L^m / m! S_m(Z, Z̄) whose series are enclosed on a disk around the cell."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import acb, arb
+
+from ..errors import NotProvedError
+from ..results.storage.values import constant_of, expr_of, optional, point_of
+from ..symbols import x, y
+from .functions import enclosure, exp, log, power, powers, real
+from .series import ZERO, Series, Unresolved, Weights, largest, lifted, solved, substituted
+from .shapes import Box, farthest, is_outside, place
+from .traces import Setting, Trace, Values
+
+# The disk exceeds the cell by one part in this many. Then n |Z|^(n-1) ≤ _ROOM + 1 there, for the rest's derivative.
+_ROOM = 64
+
+
+class _Term(NamedTuple):
+    """Re(factor Z^α L^logs / logs! + ...). α less `steps` times the step of its group is whole."""
+
+    alpha: sp.Expr = sp.S.Zero
+    steps: int = 0
+    logs: int = 0
+    factor: acb = acb(1)
+
+
+def _integrator(alpha: arb, around_hole: bool) -> Callable[[list[Series]], list[Series]]:
+    """From the S_m of a sum to those of its integral in Z and Z̄, with zero for each coefficient that is free."""
+    over_p = Weights(lambda j: 0 if alpha + j == 0 else 1 / (alpha + j))
+    over_l = Weights(lambda l: 1 / arb(l or 1))
+
+    def integrated(right: list[Series]) -> list[Series]:
+        levels = [own.shifted(1, 1).weighted(1, over_l) for own in right]
+        if around_hole:  # L = log Z + log Z̄, and where p = α + j is 0 the logarithm takes the term
+            rest = levels[1].weighted(0, over_p)
+            taken = levels[0].masked([[alpha + j == 0] for j in levels[0].indices(0)])
+            return [(levels[0] - rest).weighted(0, over_p) - rest.weighted(1, over_l), rest + taken]
+        for m in reversed(range(len(levels))):
+            levels[m] = (levels[m] - levels[m + 1] if m + 1 < len(levels) else levels[m]).weighted(0, over_p)
+        return levels
+
+    return integrated
+
+
+class Powers:
+    """The series run in (z - center) / unit. Z^α and L keep the stored Z, which is `zoom` times that."""
+
+    def __init__(self, group: Any, setting: Setting) -> None:
+        self.center, self.bisector = point_of(group["center"]), optional(constant_of, group["bisector"])
+        center, direction = enclosure(self.center), enclosure(point_of(group["direction"]))
+        reach = farthest(setting.edges, lambda z: abs(z - center), Box.around(setting.edges).half / _ROOM)
+        reach = (reach * (1 + 1 / arb(_ROOM))).upper()
+        self.unit = direction.sgn() * reach
+        self.zoom = reach / real(constant_of(group["radius"])) / abs(direction)
+        self.quarter = reach**2 / 4
+        self.potential = self.on_disk(setting.medium.V) * self.quarter
+        self.families: list[tuple[_Term, list[Series]]] = []  # the term with the least α, and the S_m
+        self.source: Series | None = None  # Δw - Vw is its real part
+        if isinstance(setting.terms["step"], list):
+            raise NotProvedError("the exponents at a corner must be those between two Dirichlet sides")
+        self.step = constant_of(setting.terms["step"])
+        terms = [
+            _Term(steps * self.step + whole, steps, logs, acb(0, -c) if part == "im" else acb(c))
+            for (steps, whole, logs, part), c in zip(setting.terms["list"], setting.coefficients, strict=True)
+        ]
+        if group["source"] is None:
+            self._homogeneous(terms, setting)
+        elif group["source_degree"] is None:
+            self.source = self._forcing(group, terms)
+            self._add(_Term(), _integrator(ZERO, False)([self.source * self.quarter]))
+        else:
+            self._polynomial(self._forcing(group, terms), group["source_degree"], setting.medium.V)
+        self.radius = largest(own.radius for _, levels in self.families for own in levels)
+
+    def on_disk(self, expr: sp.Expr) -> Series:
+        center, half = enclosure(self.center), self.unit / 2
+        values = {
+            v: Series.of([[(center * turn).real, (half * turn).conjugate()], [half * turn, 0]])
+            for v, turn in ((x, 1), (y, acb(0, -1)))
+        }
+        try:
+            return lifted(enclosure(expr, values))
+        except Unresolved:
+            cause = f"the series of the coefficients must converge across the cell at {place(self.center)}"
+            raise NotProvedError(f"{cause}, and no bound shows that") from None
+
+    def _add(self, least: _Term, start: list[Series], scale: arb = ZERO) -> None:
+        """After k steps l ≥ k, and p ≥ k too unless α is negative. Each step divides by both."""
+        around_hole, strength = self.bisector is None and len(start) > 1, self.potential.norm
+        gain = (3 * strength).exp() if around_hole else (2 * (len(start) * strength).sqrt()).exp()
+        integrated = _integrator(real(least.alpha), around_hole)
+        levels = solved(start, lambda terms: integrated([own * self.potential for own in terms]), gain, scale)
+        self.families.append((least, levels))
+
+    def _homogeneous(self, terms: list[_Term], setting: Setting) -> None:
+        """Exponents that differ by whole numbers share their series, if they are regular or positive."""
+        classes, has_room = (
+            defaultdict(list),
+            cache(lambda: is_outside(setting.edges, enclosure(self.center))),
+        )
+        for term in terms:
+            alpha = term.alpha
+            is_regular = alpha.is_Integer and alpha >= 0 and not term.logs
+            is_pole = alpha.is_Integer and alpha <= 0 and term.logs == 1
+            is_step = alpha == 0 and term.logs == 1 and term.factor.real == 0  # the angle
+            if not is_regular and self.bisector is not None and not (alpha > 0 or is_step):
+                raise NotProvedError(f"the solution must be bounded, and it is not at {place(self.center)}")
+            if not is_regular and self.bisector is None and not (is_pole and has_room()):
+                raise NotProvedError(f"the pole at {place(self.center)} must lie outside the domain")
+            classes[is_regular, alpha - sp.floor(alpha) if is_regular or alpha > 0 else alpha - 1].append(
+                term
+            )
+        for members in classes.values():
+            least = min(members, key=lambda term: term.alpha)
+            wholes = [int(term.alpha - least.alpha) for term in members]
+            seeds = np.zeros((1 + max(term.logs for term in members), 1 + max(wholes), 1), object)
+            for j, term in zip(wholes, members):  # a pole starts with no logarithm
+                seeds[0 if term.alpha < 0 else term.logs, j] += term.factor * self.zoom**j
+            self._add(least, [*map(Series.of, seeds)], largest(abs(term.factor) for term in terms))
+
+    def _forcing(self, group: Any, terms: list[_Term]) -> Series:
+        if any(term.alpha != 0 or term.logs for term in terms):
+            raise NotProvedError("a particular solution must have no exponent")
+        return self.on_disk(expr_of(group["source"])) * sum((term.factor for term in terms), acb(0))
+
+    def _polynomial(self, forcing: Series, degree: int, V: sp.Expr) -> None:
+        """-Σ Δ^k f / V^(k+1), for the Taylor polynomial f. What the radius stands for has that degree too."""
+        if V.free_symbols:
+            raise NotProvedError("a polynomial solution must belong to a constant potential")
+        self.source = forcing.masked(np.add.outer(forcing.indices(0), forcing.indices(1)) <= degree)
+        inverse = 1 / (enclosure(V) * self.quarter)
+        total = term = self.source * (-inverse * self.quarter)
+        for left in range(degree, 1, -2):
+            index = Weights(arb, left)
+            term = term.weighted(0, index).weighted(1, index).shifted(-1, -1) * inverse
+            total = total + term
+        self.families.append((_Term(), [total]))
+
+    def _logarithm(self, Z: Series) -> Series:
+        """Unresolved unless Z stays off the cut. That checks the whole outline of the cell, and so the cell."""
+        if self.bisector is None:
+            return log((Z * Z.conjugate()).real)
+        turn = acb(0, real(self.bisector))
+        return log(Z * (-turn).exp()) + turn
+
+    def on(self, trace: Trace, direction: acb | None = None) -> Values:
+        inner = (trace.z - enclosure(self.center)) * (1 / self.unit)
+        rising, at_corner = powers(inner), trace.chord is not None and trace.corner == self.center
+        falling = cache(lambda l: rising(l).conjugate())
+        # At its own corner Z = Y · Z', and the powers and logarithms of Y are dealt with below.
+        Z = (trace.chord * (1 / self.unit) if trace.chord is not None and at_corner else inner) * self.zoom
+        L, plain, inverse = cache(partial(self._logarithm, Z)), powers(Z), cache(lambda: powers(power(Z, -1)))
+        stepped = cache(lambda: powers(exp(L() * real(self.step))))
+
+        def with_logarithms(levels: list[Series]) -> Series:
+            total = levels[-1] if levels else lifted(0)
+            for m in reversed(range(1, len(levels))):
+                total = total * L() * (1 / arb(m)) + levels[m - 1]
+            return total
+
+        w, slope, loose = lifted(0), lifted(0), ZERO
+        for (alpha, steps, _, _), tables in self.families:
+            levels = [substituted(table, rising, falling) for table in tables]
+            steps = 0 if alpha.is_Integer else steps
+            whole = int(alpha - steps * self.step)
+            lead = (plain(whole) if whole >= 0 else inverse()(-whole)) * (stepped()(steps) if steps else 1)
+            own = with_logarithms(levels)
+            if not at_corner or alpha.is_Integer:
+                w += (lead * own).shifted(0, int(alpha) if at_corner else 0)
+            if at_corner and alpha == 0 and levels[1:]:  # Re S_1 is 0 at the corner, and |Y log Y| ≤ 1/e
+                loose += (
+                    (tables[1] - tables[1].coefficient(0, 0).mid()).norm * Z.norm / self.zoom / arb.const_e()
+                )
+            elif at_corner:
+                for i in range(alpha.is_Integer, len(levels)):  # Y^α |log Y|^i ≤ (i / eα)^i
+                    peak = (i / (arb.const_e() * real(alpha))) ** i / math.factorial(i)
+                    loose += peak * (lead * with_logarithms(levels[i:])).real.norm
+            if direction is not None:
+                turn = direction / self.unit
+                derivatives = [substituted(_derivative(table, turn), rising, falling) for table in tables]
+                rates = with_logarithms(derivatives)
+                if alpha != 0 or levels[1:]:
+                    ratio = inverse()(1) * (turn * self.zoom)
+                    of_log = ratio if self.bisector is not None else ratio.real * 2
+                    rates += own * ratio * real(alpha) + with_logarithms(levels[1:]) * of_log
+                slope += lead * rates
+        return Values(w.real, loose, slope.real)
+
+
+def _derivative(table: Series, turn: acb) -> Series:
+    """In the direction `turn`. Its radius bounds only the values of the rest, and only within the cell."""
+    along, across = (table.weighted(axis, Weights(arb, _ROOM + 1)) for axis in (0, 1))
+    return along.shifted(-1, 0) * turn + across.shifted(0, -1) * turn.conjugate()

@@ -1,0 +1,212 @@
+"""Edges and boxes that can be halved, what can be proved about their places, and bounds by subdivision."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from itertools import combinations, count
+from typing import Any, TypeVar
+
+import sympy as sp
+from flint import acb, arb, fmpq
+
+from ..errors import NotProvedError
+from ..symbols import t
+from .functions import enclosure
+from .series import Unresolved
+
+_DEEPEST = 64  # halvings, after which a place that still has no enclosure counts as singular
+_MOST_SPLITS = 20_000
+TIGHT = 128  # a range exceeds that of the domain by about one part in this many
+Part = TypeVar("Part", "Edge", "Box")
+
+
+def _extent(ball: acb) -> arb:
+    return (ball.real.rad() + ball.imag.rad()).mid()
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """The curve z = `path`, for t from `start` to `stop`. Edges meet where their `nodes` have the same name.
+
+    It is a part of that `side` of the domain, or with none a straight ridge between two cells.
+    """
+
+    path: sp.Expr
+    start: fmpq
+    stop: fmpq
+    nodes: tuple[Hashable, Hashable]
+    side: int | None = None
+    depth: int = 0
+
+    def at(self, parameter: Any) -> Any:
+        return enclosure(self.path, {t: parameter})
+
+    def reversed(self) -> Edge:
+        return replace(self, start=self.stop, stop=self.start, nodes=self.nodes[::-1])
+
+    @cached_property
+    def ends(self) -> tuple[acb, acb]:
+        return self.at(acb(self.start)), self.at(acb(self.stop))
+
+    @cached_property
+    def hull(self) -> acb:
+        return self.at(acb(self.start).union(acb(self.stop)))
+
+    @cached_property
+    def velocity(self) -> acb:
+        return enclosure(self.path.diff(t), {t: acb(self.start).union(acb(self.stop))}) * (
+            self.stop - self.start
+        )
+
+    @cached_property
+    def parts(self) -> tuple[Edge, Edge]:
+        middle, node, deeper = (self.start + self.stop) / 2, object(), replace(self, depth=self.depth + 1)
+        return (
+            replace(deeper, stop=middle, nodes=(self.nodes[0], node)),
+            replace(deeper, start=middle, nodes=(node, self.nodes[1])),
+        )
+
+
+def place(where: Edge | Box | sp.Expr) -> str:
+    point = complex(where.hull.mid() if isinstance(where, Edge | Box) else where)
+    return f"({round(point.real, 12) + 0:.6g}, {round(point.imag, 12) + 0:.6g})"
+
+
+def winding(edges: Sequence[Edge], ball: acb) -> int | None:
+    """Of closed curves around every point of the ball; None if they may meet it.
+
+    A piece whose hull misses the ball can be replaced by its chord.
+    """
+    total, pending, point = arb(0), list(edges), ball.mid()
+    while pending:
+        if not (edge := pending.pop()).hull.overlaps(ball):
+            total += ((edge.ends[1] - point) / (edge.ends[0] - point)).arg()
+        elif _extent(edge.hull) < _extent(ball) or edge.depth > _DEEPEST:
+            return None
+        else:
+            pending += edge.parts
+    turns = (total / (2 * arb.pi())).unique_fmpz()
+    return None if turns is None else int(turns)
+
+
+def is_outside(edges: Sequence[Edge], ball: acb) -> bool:
+    return (turns := winding(edges, ball)) is not None and turns % 2 == 0
+
+
+def _advance(*edges: Edge) -> bool:
+    """Whether all move forwards in one direction."""
+    direction = sum((edge.velocity.mid().sgn() for edge in edges), acb(0)).mid().conjugate()
+    return all((edge.velocity * direction).real > 0 for edge in edges)
+
+
+def _are_apart(a: Edge, b: Edge) -> bool:
+    """Whether they share no point but a node."""
+    if not a.hull.overlaps(b.hull) or (
+        (a.nodes[1] == b.nodes[0] or b.nodes[1] == a.nodes[0]) and _advance(a, b)
+    ):
+        return True
+    a, b = (b, a) if _extent(a.hull) < _extent(b.hull) else (a, b)
+    return a.depth < _DEEPEST and all(_are_apart(part, b) for part in a.parts)
+
+
+def _is_simple(edge: Edge) -> bool:
+    return _advance(edge) or (
+        edge.depth < _DEEPEST and all(map(_is_simple, edge.parts)) and _are_apart(*edge.parts)
+    )
+
+
+def runs_anticlockwise(edges: Sequence[Edge]) -> bool:
+    """Whether closed curves wind once around some point to the left of the first edge."""
+    half = edges[0].parts[0]
+    step = (half.ends[1] - half.ends[0]) * acb(0, 1)
+    return any(winding(edges, (half.ends[1] + step / 2**k).mid()) == 1 for k in range(2, _DEEPEST // 2, 2))
+
+
+def is_cell(edges: Sequence[Edge]) -> bool:
+    """Whether they form one closed curve that does not meet itself, and has its inside on the left."""
+    following, node, seen = dict(edge.nodes for edge in edges), edges[0].nodes[0], set()
+    while node in following and node not in seen:
+        seen.add(node)
+        node = following[node]
+    if node != edges[0].nodes[0] or len(seen) != len(edges):
+        return False
+    simple = all(map(_is_simple, edges)) and all(_are_apart(*pair) for pair in combinations(edges, 2))
+    return simple and runs_anticlockwise(edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """A square that may meet the region within the `edges`. Its parts are those of its quarters that may."""
+
+    edges: Sequence[Edge]
+    center: acb
+    half: arb
+    depth: int = 0
+
+    @classmethod
+    def around(cls, edges: Sequence[Edge]) -> Box:
+        hull = reduce(acb.union, (edge.hull for edge in edges))
+        return cls(edges, hull.mid(), (hull.real.rad().max(hull.imag.rad())).upper())
+
+    @cached_property
+    def hull(self) -> acb:
+        return self.center + acb(arb(0, self.half), arb(0, self.half))
+
+    @cached_property
+    def turns(self) -> int | None:
+        return winding(self.edges, self.hull)
+
+    @cached_property
+    def parts(self) -> list[Box]:
+        half, corners = self.half / 2, (acb(1, 1), acb(1, -1), acb(-1, 1), acb(-1, -1))
+        quarters = (Box(self.edges, self.center + corner * half, half, self.depth + 1) for corner in corners)
+        return [box for box in quarters if box.turns is None or box.turns % 2]
+
+
+def bounds(
+    parts: Iterable[Part],
+    enclose: Callable[[Part], arb],
+    enough: Callable[[arb], arb],
+    what: str,
+    most: int = _MOST_SPLITS,
+) -> list[arb]:
+    """Upper bounds on the members of a partition, which is refined where they are largest.
+
+    That ends when none exceeds `enough` of the largest lower end, or after the `most` splits. So the lower ends, and
+    `enough`, only decide how tight the bounds are.
+    """
+    heap: list[tuple[arb, int, Part]] = []
+    best, numbers = arb("-inf"), count(0, -1)
+    for splits in count():
+        for part in parts:
+            try:
+                ball = enclose(part)
+            except Unresolved:
+                ball = arb("nan")
+            best = max(best, ball.lower()) if ball.is_finite() else best
+            heapq.heappush(heap, (-ball.upper() if ball.is_finite() else arb("-inf"), next(numbers), part))
+        top, _, part = heap[0]
+        if not top.is_finite() and (part.depth > _DEEPEST or splits >= most):
+            raise NotProvedError(f"{what} must be analytic, and has no enclosure near {place(part)}")
+        if top.is_finite() and (-top <= enough(best) or splits >= most):
+            break
+        parts = heapq.heappop(heap)[2].parts
+    return [-top for top, _, _ in heap]
+
+
+def farthest(edges: Sequence[Edge], function: Callable[[acb], arb], tolerance: arb) -> arb:
+    """A bound of a function of z on the edges, within about the tolerance."""
+    return max(bounds(edges, lambda edge: function(edge.hull), lambda best: best + tolerance, "the boundary"))
+
+
+def extents(edges: Sequence[Edge], origin: acb, turn: acb) -> list[arb]:
+    """Bounds of -v and of v = Re(turn (z - origin)): at that origin, on the edges, and so within them."""
+
+    def along(way: int, point: acb) -> arb:
+        return ((point - origin) * turn * way).real
+
+    tolerance = Box.around(edges).half * abs(turn) / TIGHT
+    return [farthest(edges, partial(along, way), tolerance).max(0) for way in (-1, 1)]

@@ -1,0 +1,167 @@
+"""The bounds of docs/proofs.md, in its letters, for one function of a stored result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property, partial
+from typing import Any
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from ..display.numbers import clipped
+from ..errors import NotProvedError
+from ..symbols import x, y
+from .claims import Cell, Problem, coefficients_of, coordinates
+from .functions import enclosure, powers, real
+from .lines import Line
+from .local import Local
+from .series import ZERO, Series, largest, lifted, substituted
+from .shapes import Box, Edge, bounds, extents
+from .traces import Setting, Trace
+
+_LOOSE = 1.5  # a bound may exceed the largest value that was seen by this factor
+_SLACK = 64  # where q touches 0, balls show only q ≤ ε. Then ε T may be one over this
+_SPLITS = 2000  # of one edge
+_DISKS = 48  # that bound a norm from below, in all cells together
+
+Tracker = Callable[[Sequence[Any]], Iterable[Any]]
+
+
+def _ball(series: Series, loose: arb = ZERO) -> arb:
+    """Its upper end bounds the values. Its lower end is what splitting the piece would not remove."""
+    return (series.size - series.radius - loose).max(0).union(series.norm + loose)
+
+
+def _enough(goal: arb) -> Callable[[arb], arb]:
+    return lambda seen: max(goal.mid(), (seen * _LOOSE).mid())
+
+
+class Check:
+    """Bounds below `goal` are not refined. `tracked` walks through long lists."""
+
+    def __init__(self, problem: Problem, goal: arb, tracked: Tracker) -> None:
+        self.problem, self.entry, self.goal, self.tracked = problem, problem.entry, goal, tracked
+        self.box = Box.around(boundary := problem.boundary())
+        width, height = (sum(extents(boundary, self.box.center, turn)) for turn in (acb(1), acb(0, 1)))
+        self.area, self.diameter = width * height, abs(acb(width, height))
+        self.p = self.size(problem.p, "p")
+        self.size(problem.q, "q")
+        self.medium = problem.medium()
+        self.F = self.size(self.medium.factor, "1/√p")
+        self.T = self.area * self.F**2 / (4 * arb.pi())
+        self.local = cache(self._local)
+
+    def highest(self, expr: sp.Expr, what: str, goal: arb = ZERO, modulus: bool = False) -> arb:
+        """A bound on the closed domain, where the expression is thereby shown to be analytic."""
+
+        def enclose(box: Box) -> arb:
+            value = enclosure(expr, coordinates(box.hull))
+            return (abs(value) if modulus else value.real) if value.is_finite() else arb("nan")
+
+        return max(bounds([self.box], enclose, _enough(goal), f"{what} = {clipped(str(expr))}"))
+
+    def size(self, expr: sp.Expr, what: str, goal: arb = ZERO) -> arb:
+        return self.highest(expr, what, goal, modulus=True)
+
+    @cached_property
+    def tiling(self) -> tuple[list[Cell], list[tuple[Edge, int, int]]]:
+        return self.problem.cells()
+
+    def _local(self, number: int, imaginary: bool) -> Local:
+        """The real or the imaginary part of w in one cell."""
+        cells, groups = self.tiling[0], []
+        for group in cells[number].groups:
+            terms = self.problem.result["terms"][group["terms"]] if "terms" in group else None
+            numbers = coefficients_of(group, self.entry["bits"], imaginary)
+            groups.append((group, Setting(self.medium, cells[number].edges, numbers, terms)))
+        return Local(groups, self.goal / self.F, len(cells) == 1)
+
+    def _on_boundary(self, local: Local, data: sp.Expr, turn: acb, edge: Edge) -> arb:
+        """|F w - Re(turn data)| on a piece."""
+        with ctx.workprec(local.bits):
+            if (corner := self.problem.vertex(edge, 0)) in local.corners:
+                trace = Trace.leaving(corner, edge)
+            elif (corner := self.problem.vertex(edge, 1)) in local.corners:
+                trace = Trace.leaving(corner, edge.reversed())
+            else:
+                trace = Trace.along(edge)
+            F, g = (lifted(enclosure(own, coordinates(trace.z))) for own in (self.medium.factor, data))
+            w, loose, _ = local.on(trace)
+            miss = (w * F - g * turn).real
+            if trace.corner is not None:  # into Chebyshev's polynomials, whose coefficients do not cancel
+                miss = substituted(miss, lambda j: lifted(1), powers(Series.of([0.25, 0.5, 0.25], (0, -1))))
+            return _ball(miss, loose * F.norm)
+
+    def _on_ridge(self, left: Local, right: Local, edge: Edge) -> arb:
+        """The potentials of the jumps on a straight piece."""
+        with ctx.workprec(max(left.bits, right.bits)):
+            trace, step = Trace.along(edge), edge.at(acb(edge.stop)) - edge.at(acb(edge.start))
+            a, b = (local.on(trace, step.sgn() * acb(0, 1)) for local in (left, right))
+            if not (kink := a.slope - b.slope).norm > 0:
+                return _ball(a.w - b.w) / 2
+            ratio = Line(arb(-1), arb(1)).integral(ZERO)(kink).norm * abs(step) / 2 / kink.norm
+            delta = min(ratio.upper(), self.diameter.lower())
+            single = (ratio * (self.diameter / delta).log() + delta) / arb.pi()
+            return _ball(a.w - b.w) / 2 + _ball(kink) * single
+
+    def _distance(self, source: sp.Expr, imaginary: bool = False) -> arb:
+        """E, for the real or the imaginary part."""
+        (cells, ridges), F, turn = self.tiling, self.medium.factor, acb(0, -1) if imaginary else acb(1)
+        pieces = [
+            (edge, k, k) for k, cell in enumerate(cells) for edge in cell.edges if edge.side is not None
+        ]
+        B = J = ZERO
+        for edge, *numbers in self.tracked(pieces + ridges):
+            left, right = (self.local(k, imaginary) for k in numbers)
+            if edge.side is None:
+                enclose = partial(self._on_ridge, left, right)
+                J += sum(bounds([edge], enclose, _enough(self.goal / self.F), "each function", _SPLITS))
+            else:
+                enclose = partial(self._on_boundary, left, self.problem.data[edge.side], turn)
+                B = max(B, *bounds([edge], enclose, _enough(self.goal.max(B)), "the data", _SPLITS))
+        R = largest(self.local(k, imaginary).residual(source * F, turn) for k in range(len(cells)))
+        bend = sum((self.problem.p * F.diff(v)).diff(v) for v in (x, y))
+        inside = J * self.size(bend, "div(p grad 1/√p)", self.F / self.T) if ridges else ZERO
+        return B + 2 * self.F * J + self.T * (inside + R * self.p.sqrt())
+
+    def solution(self) -> arb:
+        """A bound of max |u - exact|."""
+        problem, allowed = self.problem, (1 / (_SLACK * self.T)).mid()
+        if self.medium.shift != 0:
+            raise NotProvedError("the functions must solve this equation, and these belong to an eigenvalue")
+        if not (epsilon := self.highest(problem.q, "q", allowed)) <= allowed:
+            raise NotProvedError("q must be at most 0 in the domain, for the maximum principle")
+        groups = (group for patch in self.entry["patches"] for group in patch["groups"])
+        is_complex = any(isinstance(text, list) for group in groups for text in group["coefficients"])
+        is_complex |= any(own.has(sp.I) for own in (problem.source, *problem.data))
+        parts = [self._distance(problem.source, imaginary) for imaginary in (False, True)[: 1 + is_complex]]
+        return (abs(acb(*parts)) / (1 - epsilon.max(0) * self.T)).upper()
+
+    def _least_norm(self) -> arb:
+        """Of w in L², from its values at the centres of disjoint disks."""
+        total, M, cells = ZERO, self.size(self.medium.V, "V"), self.tiling[0]
+        for k, cell in enumerate(cells):
+            boxes, inside = [Box.around(cell.edges)], list[Box]()
+            while 0 < len(boxes) < 16 * _DISKS and len(inside) < _DISKS / len(cells):
+                quarters = [part for box in boxes for part in box.parts]
+                inside += [box for box in quarters if box.turns is not None]
+                boxes = [box for box in quarters if box.turns is None]
+            for box in inside[: 2 * _DISKS]:
+                with ctx.workprec((local := self.local(k, False)).bits):
+                    w = local.on(Trace(lifted(box.center))).w
+                value = (abs(w.coefficient(0, 0)) - w.radius).lower().max(0)
+                total += arb.pi() * (value * box.half / (1 + M * box.half**2 / arb(8).sqrt())) ** 2
+        return total.lower().max(0).sqrt()
+
+    def eigenvalue(self) -> arb:
+        """A ball that holds one."""
+        problem, shift = self.problem, self.medium.shift
+        if any(data != 0 for data in problem.data) or not self.highest(-problem.weight, "-weight") <= 0:
+            raise NotProvedError("an eigenvalue problem must have zero data and a positive weight")
+        miss = self._distance(sp.S.Zero) * (self.size(problem.weight, "weight") * self.area).sqrt()
+        norm = self._least_norm() / self.size(1 / self.medium.density, "p / weight").sqrt()
+        if not norm > miss:
+            raise NotProvedError("the eigenfunction must be larger than its error, and no bound shows that")
+        spread = self.size(problem.q / problem.weight + shift, "q / weight + Λ")
+        return real(shift) + arb(0, (spread * miss / (norm - miss)).upper())

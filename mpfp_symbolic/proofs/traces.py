@@ -1,0 +1,57 @@
+"""A piece of an edge as a series, and what a group of functions must provide on it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+import sympy as sp
+from flint import acb, arb
+
+from .claims import Medium
+from .functions import enclosure
+from .series import Series, lifted
+from .shapes import Edge
+
+
+class Trace(NamedTuple):
+    """The points z. If they start at a `corner`, z - corner = Y `chord` for 0 ≤ Y ≤ 1."""
+
+    z: Series
+    corner: sp.Expr | None = None
+    chord: Series | None = None
+
+    @classmethod
+    def along(cls, edge: Edge) -> Trace:
+        middle, quarter = (edge.start + edge.stop) / 2, (edge.stop - edge.start) / 4
+        return cls(lifted(edge.at(Series.of([quarter, middle, quarter], (0, -1)))))
+
+    @classmethod
+    def leaving(cls, corner: sp.Expr, edge: Edge) -> Trace:
+        z = edge.at(Series.of([edge.start, edge.stop - edge.start]))
+        chord = z.masked([l > 0 for l in z.indices(1)]).shifted(0, -1)
+        return cls(chord.shifted(0, 1) + enclosure(corner), corner, chord)
+
+
+class Values(NamedTuple):
+    """w is within `loose` of `w`; `slope` is its derivative in a direction, if one was given."""
+
+    w: Series
+    loose: arb = arb(0)
+    slope: Series = lifted(0)
+
+
+class Setting(NamedTuple):
+    """What a group needs besides its own entry: the edges of its cell, and the real numbers to multiply it by."""
+
+    medium: Medium
+    edges: list[Edge]
+    coefficients: list[arb]
+    terms: Any
+
+
+class Group(Protocol):
+    """A real sum that solves Δw = Vw exactly in its cell, but for a source. `radius` shows its rounding."""
+
+    radius: arb
+
+    def on(self, trace: Trace, direction: acb | None = None) -> Values: ...

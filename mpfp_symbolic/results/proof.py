@@ -1,0 +1,55 @@
+"""What `prove` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+
+from ..display.numbers import bound, html_table, outwards
+
+
+@dataclass(frozen=True, repr=False)
+class Proof:
+    """For a solution, `error` bounds max |u - exact|. For a spectrum, each `(lower, upper)` of `intervals` holds an
+    eigenvalue, and `error` bounds the distance from each value to one. `statement` says what is proved.
+    """
+
+    error: Any
+    intervals: tuple[tuple[Any, Any], ...]
+    statement: str
+
+    @classmethod
+    def of_solution(cls, error: Any) -> Proof:
+        statement = (
+            "The Dirichlet problem has exactly one bounded solution, and u differs from it by at most "
+            f"{bound(error)} everywhere in the domain."
+        )
+        return cls(error, (), statement)
+
+    @classmethod
+    def of_spectrum(cls, intervals: Sequence[tuple[Any, Any]], values: Sequence[Any]) -> Proof:
+        distances = (
+            mpmath.fsub(a, b, prec=53, rounding="c")
+            for (lower, upper), value in zip(intervals, values)
+            for a, b in ((upper, value), (value, lower))
+        )
+        statement = (
+            "Each interval holds a Dirichlet eigenvalue. Its index comes from a count that is not proved; "
+            "nor is it proved that none is missing, or that intervals which overlap hold different ones."
+        )
+        return cls(max(distances, default=mpmath.mpf(0)), tuple(intervals), statement)
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        return [(str(k), *outwards(*interval)) for k, interval in enumerate(self.intervals)]
+
+    def __repr__(self) -> str:
+        rows = (f"  {k:>4}  [{lower}, {upper}]" for k, lower, upper in self._rows())
+        return "\n".join([f"Proved: {self.statement}", *rows])
+
+    def _repr_html_(self) -> str:
+        return html_table(
+            f"Proved: {self.statement}", self._rows(), ("index", "from", "to") * bool(self.intervals)
+        )

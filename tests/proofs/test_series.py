@@ -1,0 +1,106 @@
+"""The balls of series hold the values that mpmath computes, and no check of shapes is fooled."""
+
+import random
+
+import mpmath
+import pytest
+import sympy as sp
+
+flint = pytest.importorskip("flint")
+
+from flint import acb, arb, ctx, fmpq  # noqa: E402
+
+from mpfp_symbolic import t, x, y  # noqa: E402
+from mpfp_symbolic.proofs import shapes  # noqa: E402
+from mpfp_symbolic.proofs.functions import enclosure, vanishes  # noqa: E402
+from mpfp_symbolic.proofs.lines import Line  # noqa: E402
+from mpfp_symbolic.proofs.series import Series, Unresolved, lifted  # noqa: E402
+from mpfp_symbolic.text.parser import parse  # noqa: E402
+
+EXPRESSIONS = [
+    "exp(3x - y) * sin(2x y) - cos(x)^3",
+    "1/(3 + x + y)^2 + sqrt(2 + x) - log(4 - y) * (3 + y)^(1/3)",
+    "tan(x/2) + tanh(y) + sech(x) + cot(2 + x/2) + 2^x",
+    "atan(x) + asin(y/3) + acos(x/4) + asinh(x) + atanh(y/3) + acosh(4 + x)",
+    "erf(x) + erfc(y) + erfi(x) + airyai(x + y) + airybi(y) + atan2(y, 2 + x)",
+]
+
+
+def value_at(series, X, Y):
+    """A ball, at a precision far beyond that of the series."""
+    with ctx.workprec(400):
+        terms = (series.coefficient(j, l) * X**j * Y**l for j in series.indices(0) for l in series.indices(1))
+        return sum(terms, acb(0)) + acb(arb(0, series.radius), arb(0, series.radius))
+
+
+def true_value(expr, a, b):
+    with mpmath.workdps(100), ctx.workprec(400):
+        return acb(
+            arb(
+                str(
+                    sp.lambdify((x, y), expr, "mpmath")(
+                        *(mpmath.mpf(v.str(90, radius=False)) for v in (a, b))
+                    )
+                )
+            )
+        )
+
+
+@pytest.mark.parametrize("bits", [12, 80])
+@pytest.mark.parametrize("text", EXPRESSIONS)
+def test_a_series_holds_the_function_on_a_disk_and_on_an_interval(text, bits):
+    """With few bits the radius is large, and has to be right."""
+    expr, pick = parse(text, "a test"), random.Random(bits)
+    with ctx.workprec(bits):
+        across, up = Series.of([[0.125, 0.125], [0.125, 0]]), Series.of([[0.25, 0.125j], [-0.125j, 0]])
+        on_disk, tau = enclosure(expr, {x: across, y: up}), Series.of([0.5, 0, 0.5], (0, -1))
+        on_line = enclosure(expr, {x: tau * 0.25, y: tau * tau * 0.25})
+    assert 0 < on_disk.radius < 2.0 ** (14 - bits) > on_line.radius > 0
+    with ctx.workprec(400):
+        for _ in range(4):
+            Z = acb(0, pick.uniform(0, 7)).exp()
+            assert value_at(on_disk, Z, Z.conjugate()).overlaps(
+                true_value(expr, Z.real / 4 + 0.125, Z.imag / 4 + 0.25)
+            )
+            assert value_at(on_line, acb(1), Z).overlaps(true_value(expr, Z.real / 4, Z.real**2 / 4))
+
+
+@pytest.mark.parametrize(
+    "text", ["1/x", "sqrt(x)", "log(x + 1/2)", "tan(2x)", "asin(x + 1/2)", "atan2(x, -1)"]
+)
+def test_a_singularity_or_a_cut_has_no_enclosure(text):
+    with pytest.raises(Unresolved):
+        enclosure(parse(text, "a test"), {x: Series.of([0.5, 0, 0.5], (0, -1))})
+
+
+@pytest.mark.parametrize("bits", [30, 100])
+def test_an_oscillator_holds_airys_function(bits):
+    with ctx.workprec(bits):
+        line = Line(arb(-3), arb(2))
+        start = line.variable * acb(0).airy_ai(derivative=1).real + acb(0).airy_ai().real
+        found = line.oscillator(line.variable, arb(0))[0](start, lifted(0))
+    assert found.radius < 2.0 ** (22 - bits)
+    with ctx.workprec(400):
+        for turn in (acb(1), acb(0, 2).exp(), acb(-1)):
+            assert value_at(found, acb(1), turn).overlaps(acb(line.middle + line.half * turn.real).airy_ai())
+
+
+def test_only_zero_vanishes():
+    assert vanishes(sp.sin(x) ** 2 / (1 + sp.cos(x)) + sp.cos(x) - 1)
+    assert not vanishes(sp.sin(x) ** 2 + sp.cos(x) ** 2 - 1 + sp.exp(-(10**6) * (x**2 + y**2)))
+
+
+def polygon(*points):
+    pairs = zip(points, points[1:] + points[:1])
+    return [shapes.Edge(sp.S(a) + sp.S(b - a) * t, fmpq(0), fmpq(1), (a, b)) for a, b in pairs]
+
+
+def test_a_cell_is_one_simple_curve_with_its_inside_on_the_left():
+    i = sp.I
+    assert shapes.is_cell(polygon(0, 2, 2 + 2 * i, 1 + i / 1000, 2 * i))
+    assert not shapes.is_cell(polygon(0, i, 1))
+    assert not shapes.is_cell(polygon(0, 2, 2 + 2 * i, 1 - i / 1000, 2 * i))
+    assert not shapes.is_cell(polygon(0, 1, i)[:2])
+    assert not shapes.is_cell(polygon(0, 1, i) + polygon(5, 6, 5 + i))
+    loop = shapes.Edge(sp.exp(2 * sp.pi * i * t) + sp.exp(4 * sp.pi * i * t), fmpq(0), fmpq(1), (0, 0))
+    assert not shapes.is_cell([loop])
