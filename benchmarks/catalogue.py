@@ -12,6 +12,7 @@ import numpy as np
 from mpfp_symbolic import Disk, Domain, Ellipse, Equation, Polygon, Rectangle
 
 L_SHAPE = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
+FIRST_OF_THE_L = "9.6397238440219410527114592623648231562672895258219"  # R. S. Jones, OEIS A262701
 
 
 def _box(half: float) -> list[tuple[float, float]]:

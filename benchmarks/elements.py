@@ -29,6 +29,8 @@ BEST: dict[str, list[tuple[int, float, int]]] = {
     "ell": [(18, 0.5, 8)],
     "hole": [(15, 0.18, 8)],
     "bump": [(12, 0.18, 0)],
+    "inclusion": [(18, 0.5, 9)],
+    "Kellogg": [(18, 1, 68)],
     "disk": [(11, 0.5, 0)],
     "2:1 ellipse": [(12, 1, 0)],
     "L-shape": [(9, 0.5, 8)],

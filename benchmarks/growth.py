@@ -14,7 +14,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from catalogue import ELL, PATCHED, SPECTRA, SQUARE, plate
+from catalogue import ELL, FIRST_OF_THE_L, PATCHED, SPECTRA, SQUARE, plate
 from timing import Run, duration, magnitude, timed
 
 import mpfp_symbolic
@@ -76,10 +76,9 @@ def _square(digits: int) -> Any:
 
 
 def _ell(digits: int) -> Any:
-    """Against R. S. Jones's value, OEIS A262701."""
     value = eigensolve(Equation(), ELL.domain(), 1, digits=digits).values[0]
     with mpmath.workdps(60):
-        return value / mpmath.mpf("9.6397238440219410527114592623648231562672895258219") - 1
+        return value / mpmath.mpf(FIRST_OF_THE_L) - 1
 
 
 def _patched_points(count: int) -> float:

@@ -27,6 +27,7 @@ def main() -> None:
     import hard
     import parts
     import plain
+    import proved
     import release
 
     comparisons = {
@@ -41,7 +42,7 @@ def main() -> None:
         "release": release.against_release,
         "cores": parts.cores,
     }
-    names = [*comparisons, "products", "families", "growth", "start", "hard"]
+    names = [*comparisons, "products", "proofs", "families", "growth", "start", "hard"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(names)}; all by default")
     parser.add_argument("--search", action="store_true", help="search for NGSolve's best settings again")
@@ -58,6 +59,8 @@ def main() -> None:
         )
     if "products" in chosen:
         _print(["Product", "Ours", "FLINT's", "As chosen"], parts.products())
+    if "proofs" in chosen:
+        _print(["Problem", "Digits", "Solve", "Proof", "True error", "Proved error"], proved.proofs())
     if "families" in chosen:
         _print(["Family", "Closed forms", "Time"], families.times())
     if "growth" in chosen:

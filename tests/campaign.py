@@ -47,6 +47,7 @@ from mpfp_symbolic import (
 from mpfp_symbolic.errors import NotProvedError
 
 R = sp.Rational
+KINKS = sp.Abs, sp.sign, sp.Max
 
 
 def number(pick, low, high):
@@ -432,11 +433,14 @@ def modes_case(seed):
 
 
 def dirichlet(pick, kind):
-    """The next problem of that kind that has q ≤ 0 and Dirichlet's condition alone."""
+    """The next problem of that kind that has q ≤ 0 at the origin, and analytic Dirichlet data alone."""
     while True:
         equation, domain, conditions, exact = kind(pick)
         sides = conditions if isinstance(conditions, list) else [conditions]
-        if all(isinstance(side, Dirichlet) for side in sides) and equation.q.subs({x: 0, y: 0}) <= 0:
+        if (
+            all(isinstance(side, Dirichlet) and not side.g.has(*KINKS) for side in sides)
+            and equation.q.subs({x: 0, y: 0}) <= 0
+        ):
             return equation, domain, conditions, exact
 
 

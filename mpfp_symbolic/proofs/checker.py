@@ -16,7 +16,6 @@ from .series import bits
 from .shapes import Box
 from .theorem import Check, Tracker
 
-_BELOW_CLAIM = 8  # a piece whose bound is this far below the claimed error is not refined
 _SPARE = 28  # bits that the series and their sums lose
 _FEWEST = 32  # bits of a bound, however poor the result is
 
@@ -36,7 +35,7 @@ def _check(result: Any, entry: Any, tracker: Tracker) -> tuple[Check, arb]:
     cancelled, box = math.ceil(entry["cancellation"]), Box.around(problem.boundary())
     size = size if size > 0 else arb(1)
     rounding = size * arb((1, cancelled - entry["working_bits"]))
-    goal = (claimed.min(size).max(rounding) / _BELOW_CLAIM).mid()
+    goal = claimed.min(size).max(rounding).mid()
     distance = max(bits(abs(box.center) / box.half), 0)
     ctx.prec = max(bits(size / goal), _FEWEST) + _SPARE + cancelled + distance
     return Check(problem, goal, tracker), rounding

@@ -116,6 +116,8 @@ class Problem:
         )
         if any(own.has(sp.I) for own in (self.p, self.q, self.weight)):
             raise NotProvedError("p, q and the weight must be real")
+        for expr in {*data, self.source}:  # a function with no enclosure is refused before the work
+            enclosure(expr, coordinates(acb(0)))
         given, self.chart = result["domain"]["loops"], result["charts"][entry["chart"]]
         sides, self.loops = self.chart["sides"], list[range]()
         if any(side["twin"] >= 0 for side in sides):

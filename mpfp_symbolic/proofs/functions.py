@@ -8,6 +8,7 @@ from functools import cache, reduce
 from operator import add, methodcaller, mul
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_series, arb, ctx, fmpq
 
@@ -19,7 +20,13 @@ _TERMS = 12  # of a Taylor series, for each bit; more would take too long
 _RATIOS = [
     2 ** (1.3**k / 12) for k in range(25)
 ]  # the radii that are tried in Cauchy's estimate, over the least
-_ENTIRE = {sp.exp: "exp", sp.sin: "sin", sp.cos: "cos", sp.erf: "erf", sp.erfc: "erfc", sp.erfi: "erfi"}
+_GRID, _GUESSED = (
+    256,
+    1e-9,
+)  # the points in each variable from which a root is guessed, and its least coefficient
+_WIDEST = 128  # of an exponent, beyond which its series would be too long
+_ROOTS = 8  # the highest for which that pays
+_ENTIRE = {sp.sin: "sin", sp.cos: "cos", sp.erf: "erf", sp.erfc: "erfc", sp.erfi: "erfi"}
 _ENTIRE |= {sp.airyai: "airy_ai", sp.airybi: "airy_bi"}
 _I = acb(0, 1)
 
@@ -60,6 +67,9 @@ def _principal_log(value: Any) -> Any:
 
 
 def exp(value: Any) -> Any:
+    """Of a wide series, as a square. That takes far fewer products."""
+    if isinstance(value, Series) and 1 < (value - value.coefficient(0, 0).mid()).norm < _WIDEST:
+        return power(exp(value * 0.5), 2)
     return _composed(methodcaller("exp"), value)
 
 
@@ -74,6 +84,37 @@ def power(base: Any, exponent: Any) -> Any:
     if exponent < 0:
         return power(_composed(lambda v: 1 / v, base), -exponent)
     return powers(base)(exponent) if isinstance(base, Series) else base**exponent
+
+
+def _inverse_root(f: Series, d: int) -> Series:
+    """f^(-1/d) on a disk; for d > 1 of a real f. Any g gives it as g (f g^d)^(-1/d), and a good one makes that quick.
+
+    Both sides are positive at the centre, so they are the same root.
+    """
+    if not ((a := f.coefficient(0, 0)).real > f.radius or d == 1):
+        raise Unresolved
+    table = np.array(
+        [
+            [complex(f.coefficient(j, l) / a) for l in range(f.indices(1).stop)]
+            for j in range(f.indices(0).stop)
+        ]
+    )
+    with np.errstate(all="ignore"):
+        guess = np.fft.ifft2(np.fft.fft2(table, (_GRID, _GRID)) ** (-1 / d))[: _GRID // 2, : _GRID // 2]
+    guess[0, 0] = 1
+    rows, columns = (own.max() + 1 for own in np.nonzero(np.abs(guess) > _GUESSED))
+    g = Series.of(guess[:rows, :columns]).center * (1 / a if d == 1 else a.real ** fmpq(-1, d)).mid()
+    return g * power(f * power(g, d), acb(fmpq(-1, d)))
+
+
+def _raised(base: Any, expr: sp.Pow) -> Any:
+    """The power `expr`, whose exponent is a number."""
+    n, d = expr.exp.as_numer_denom()
+    on_disk = isinstance(base, Series) and len(base.indices(0)) > 1
+    if on_disk and expr.exp.is_Rational and d <= _ROOTS and (n < 0 if d == 1 else not expr.base.has(sp.I)):
+        whole = max(int(sp.ceiling(expr.exp)), 0)
+        return power(base, whole) * power(_inverse_root(base, int(d)), int(whole * d - n))
+    return power(base, int(n) if expr.exp.is_Integer else enclosure(expr.exp))
 
 
 def powers(base: Series) -> Callable[[int], Series]:
@@ -107,6 +148,7 @@ def _asin(a: Any) -> Any:
 
 
 _DERIVED: dict[Any, Callable[..., Any]] = {
+    sp.exp: exp,
     sp.log: log,
     sp.sinh: lambda a: (exp(a) - exp(-a)) * 0.5,
     sp.cosh: lambda a: (exp(a) + exp(-a)) * 0.5,
@@ -153,7 +195,7 @@ def enclosure(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None) -> A
             parts = sorted(map(own, expr.args), key=lambda part: not isinstance(part, Series))
             return reduce(add if expr.is_Add else mul, parts)
         if expr.is_Pow and expr.exp.is_number:
-            return power(own(expr.base), int(expr.exp) if expr.exp.is_Integer else own(expr.exp))
+            return _raised(own(expr.base), expr)
         if expr.is_Pow:
             return exp(own(expr.exp) * log(own(expr.base)))
         if expr.func in _ENTIRE or expr.func in _DERIVED or expr.func in _QUOTIENTS:

@@ -16,11 +16,13 @@ from flint import acb, arb, ctx
 from ..errors import NotProvedError
 from ..results.storage.values import constant_of, expr_of, optional, point_of
 from ..symbols import s, t, x, y, z
+from .claims import Medium
 from .functions import chebyshev, enclosure, exp, log, power, powers, real, vanishes
 from .series import ZERO, Series, Unresolved, Weights, largest, lifted, solved, substituted
-from .shapes import TIGHT, Box, extents, farthest, is_outside
+from .shapes import TIGHT, Box, bounds, extents, farthest, is_outside
 from .traces import Setting, Trace, Values
 
+_ORIGIN = {s: sp.Symbol("s0", real=True), t: sp.Symbol("t0", real=True)}
 _SQUARE = sp.Symbol("rho", positive=True)  # of the radius
 
 
@@ -67,35 +69,64 @@ class Line:
         return solution, gain
 
 
+def _inverse(coordinates: Any) -> sp.Expr:
+    """z in s and t. Where Φ is analytic, it is therefore one-to-one."""
+    Phi, w = expr_of(coordinates["Phi"]), s + sp.I * t
+    if not Phi.diff(z).free_symbols:
+        return (w - Phi.subs(z, 0)) / Phi.diff(z)
+    a, w = point_of(coordinates.get("point", "00")), sp.Dummy()
+    known = {
+        "polar": a + sp.exp(w),
+        "parabolic": w**2 / 2,
+        "elliptic": a * sp.sin(w),
+        "bipolar": a * sp.tanh(w / 2),
+    }
+    if not vanishes((inverse := known.get(coordinates.get("name"), sp.S.Zero)).subs(w, Phi) - z):
+        raise NotProvedError(
+            f"the coordinates of formal powers must have a known inverse, and {Phi} has none"
+        )
+    return inverse.subs(w, s + sp.I * t)
+
+
+def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
+    """V₁(s) and V₂(t), whose sum is V / |Φ'|². They name the s and t of the centre as `_ORIGIN` does."""
+    inverse, shares = _inverse(group["coordinates"]), [*map(expr_of, group["shares"])]
+    where = {x: (inverse + inverse.conjugate()) / 2, y: (inverse - inverse.conjugate()) / 2 / sp.I}
+    stretch = inverse.diff(s) * inverse.diff(s).conjugate()
+    V, density = (own.xreplace(where) * stretch for own in (medium.V, medium.density))
+    lines = [V.subs(t, _ORIGIN[t]), V.subs(s, _ORIGIN[s])]
+    center = point_of(group["center"])
+    slope = expr_of(group["coordinates"]["Phi"]).diff(z).subs(z, center)
+    whole = medium.potential.subs(dict(zip((x, y), center.as_real_imag()))) / abs(slope) ** 2
+    if not (vanishes(V - sum(lines) + V.subs(_ORIGIN)) and vanishes(sum(shares) - whole)):
+        raise NotProvedError(
+            "the potential must separate for formal powers, and exact algebra does not show it"
+        )
+    return [own + share - (V + medium.shift * density / 2).subs(_ORIGIN) for own, share in zip(lines, shares)]
+
+
 class FormalPowers:
-    """Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), for s + it = Φ' (z - center) with a constant Φ'."""
+    """Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), where s + it = Φ(z) - Φ(center)."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
-        slope, center = expr_of(group["coordinates"]["Phi"]).diff(z), point_of(group["center"])
-        shares, slopes = ([*map(expr_of, group[name])] for name in ("shares", "slopes"))
-        if slope.free_symbols or any(own.has(sp.I) for own in shares + slopes):
-            raise NotProvedError("formal powers must be real, and in straight coordinates")
-        self.slope, self.center = enclosure(slope), enclosure(center)
-        where = dict(zip((x, y), sp.expand_complex(center + (s + sp.I * t) / slope).as_real_imag()))
-        V, density = (
-            own.xreplace(where) / abs(slope) ** 2 for own in (setting.medium.V, setting.medium.density)
+        self.Phi, center = expr_of(group["coordinates"]["Phi"]), enclosure(point_of(group["center"]))
+        if any(expr_of(own).has(sp.I) for own in group["shares"] + group["slopes"]):
+            raise NotProvedError("formal powers must be real")
+        parts, slopes = _separated(group, setting.medium), map(expr_of, group["slopes"])
+        self.origin, radius = enclosure(self.Phi, {z: center}), real(constant_of(group["radius"]))
+        bounds(
+            [Box.around(setting.edges)], lambda box: abs(self._offset(box.hull)), lambda _: arb("inf"), "Φ"
         )
-        half, origin = setting.medium.shift * density.subs({s: 0, t: 0}) / 2, V.subs({s: 0, t: 0})
-        parts = [V.subs(other, 0) - origin + share - half for other, share in zip((t, s), shares)]
-        if not vanishes(V - sum(parts)):
-            raise NotProvedError(
-                "the potential must separate for formal powers, and exact algebra does not show it"
-            )
-        ranges, top = (
-            [extents(setting.edges, self.center, self.slope * turn) for turn in (1, acb(0, -1))],
-            len(setting.coefficients) // 2,
-        )
+        ranges = extents(setting.edges, self._offset)
         self.scale = largest(end for own in ranges for end in own) * (1 + 1 / arb(TIGHT))
         self.lines = [Line(-low / self.scale, high / self.scale) for low, high in ranges]
+        top = len(setting.coefficients) // 2
         phi, psi = (self._members(*own, top) for own in zip(self.lines, parts, (s, t), slopes))
         table = np.zeros((top + 1, top + 1), object)
         turn = (
-            acb(2 * self.scale) / real(constant_of(group["radius"])) / (self.slope if group["turned"] else 1)
+            acb(2 * self.scale)
+            / radius
+            / (enclosure(self.Phi.diff(z), {z: center}) if group["turned"] else 1)
         )
         for index, c in enumerate(setting.coefficients):
             n = (index + 1) // 2
@@ -104,13 +135,16 @@ class FormalPowers:
                 table[n - k, k] += math.comb(n, k) * (a * acb(0, 1) ** k).real
         most = largest(own.norm for own in phi) * largest(own.norm for own in psi)
         self.table = substituted(Series.of(table), phi.__getitem__, psi.__getitem__, most, apart=True)
-        self.radius = self.table.radius
+        self.tables = [self.table]
+
+    def _offset(self, points: Any) -> Any:
+        return enclosure(self.Phi, {z: points}) - self.origin
 
     def _members(self, line: Line, V: sp.Expr, symbol: sp.Symbol, slope: sp.Expr, top: int) -> list[Series]:
         """φ_k / (2 scale)^k. On a line within ±1, a defect of φ_j / scale^j adds gain C(k, j) of itself to member k."""
-        solution, gain = line.oscillator(
-            line.function(V, lambda v: {symbol: v * self.scale}) * self.scale**2, ZERO
-        )
+        origin = dict(zip(_ORIGIN.values(), (acb(self.origin.real), acb(self.origin.imag))))
+        potential = line.function(V, lambda v: origin | {symbol: v * self.scale + origin[_ORIGIN[symbol]]})
+        solution, gain = line.oscillator(potential * self.scale**2, ZERO)
         members = [solution(line.variable * (real(slope) * self.scale) + 1, lifted(0))]
         members.append(solution(line.variable, lifted(0)))
         for k in range(2, top + 1):
@@ -120,7 +154,7 @@ class FormalPowers:
         return [(own.center * arb((1, -k))).widened(defect) for k, own in enumerate(members)]
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
-        offset = (trace.z - self.center) * (self.slope / self.scale)
+        offset = self._offset(trace.z) * (1 / self.scale)
         left, right = (
             line.polynomials((offset * turn).real) for line, turn in zip(self.lines, (1, acb(0, -1)))
         )
@@ -174,7 +208,7 @@ class Modes:
             factors[n] = factors.get(n, 0) + (acb(0, -c) if part == "im" else acb(c)) * zoom**n
         mode = self._on_disk(V) if self.inner is None else self._on_ring(V, group, setting)
         self.table = sum((mode(n).shifted(n, 0) * factor for n, factor in factors.items()), lifted(0))
-        self.radius = self.table.radius
+        self.tables = [self.table]
 
     def _on_disk(self, V: sp.Expr) -> Callable[[int], Series]:
         """g = 1 + ∫ b, where (n + 1) b + ρ b' = V g / 4. k such steps have a norm of at most ‖V/4‖^k / k!²."""

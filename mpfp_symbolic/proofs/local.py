@@ -13,6 +13,7 @@ from ..results.storage.values import point_of
 from .lines import FormalPowers, Modes
 from .powers import Powers
 from .series import bits, largest, lifted
+from .shapes import Box, place
 from .traces import Group, Setting, Trace, Values
 
 _KINDS: dict[str, Callable[[Any, Setting], Group]] = {
@@ -23,31 +24,37 @@ _KINDS: dict[str, Callable[[Any, Setting], Group]] = {
 _FINER = (
     14  # bits by which a series should be finer than the goal, since its derivative and its values lose some
 )
-_TRIAL = 96  # bits at most for the first series, which show how many they need
+_TRIAL = 32  # bits for the first series, which show how many they need
 _MOST_BITS = 8  # times the precision of the proof
+
+
+def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
+    used = _TRIAL + distance
+    while used < _MOST_BITS * ctx.prec:
+        with ctx.workprec(used):
+            group = _KINDS[entry["kind"]](entry, setting)
+        radius, size = (largest(getattr(own, name) for own in group.tables) for name in ("radius", "size"))
+        if (excess := bits(radius) - bits(goal) + _FINER) <= _FINER // 2:
+            return group
+        # A ball that is all radius says little of how many bits are missing.
+        used += excess if radius < size else min(excess, 2 * used)
+    raise NotProvedError(
+        f"the functions must have tight enclosures, and near {place(setting.edges[0])} they have not"
+    )
 
 
 class Local:
     """Only powers have a slope, so only a cell that `is_alone` may have other groups."""
 
-    def __init__(self, groups: list[tuple[Any, Setting]], goal: arb, is_alone: bool) -> None:
+    def __init__(self, groups: list[tuple[Any, Setting]], box: Box, goal: arb, is_alone: bool) -> None:
         for entry, _ in groups:
             if entry["kind"] not in (_KINDS if is_alone else ["powers"]):
                 raise NotProvedError(f"the functions must be powers or modes, and these are {entry['kind']}")
         self.corners = {point_of(entry["center"]) for entry, _ in groups if entry.get("bisector") is not None}
-        self.bits = min(ctx.prec, _TRIAL)
-        while True:
-            with ctx.workprec(self.bits):
-                self.groups = [_KINDS[entry["kind"]](entry, setting) for entry, setting in groups]
-            excess = bits(largest(own.radius for own in self.groups)) - bits(goal) + _FINER
-            if excess <= _FINER // 2:
-                break
-            self.bits += excess
-            if self.bits > _MOST_BITS * ctx.prec:
-                raise NotProvedError(
-                    "the series of the functions must have tight enclosures, and they have not"
-                )
-        self.bits = max(self.bits, ctx.prec)
+        distance = max(bits(abs(box.center) / box.half), 0)
+        self.groups = [_enclosed(entry, setting, goal, distance) for entry, setting in groups]
+        size = largest(own.size for group in self.groups for own in group.tables)
+        self.bits = max(bits(size) - bits(goal) + _FINER, _TRIAL) + distance
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         parts = [group.on(trace, direction) for group in self.groups]

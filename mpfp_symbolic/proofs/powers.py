@@ -62,6 +62,7 @@ class Powers:
         self.unit = direction.sgn() * reach
         self.zoom = reach / real(constant_of(group["radius"])) / abs(direction)
         self.quarter = reach**2 / 4
+        self.on_disk = cache(self._on_disk)
         self.potential = self.on_disk(setting.medium.V) * self.quarter
         self.families: list[tuple[_Term, list[Series]]] = []  # the term with the least α, and the S_m
         self.source: Series | None = None  # Δw - Vw is its real part
@@ -79,9 +80,9 @@ class Powers:
             self._add(_Term(), _integrator(ZERO, False)([self.source * self.quarter]))
         else:
             self._polynomial(self._forcing(group, terms), group["source_degree"], setting.medium.V)
-        self.radius = largest(own.radius for _, levels in self.families for own in levels)
+        self.tables = [own for _, levels in self.families for own in levels]
 
-    def on_disk(self, expr: sp.Expr) -> Series:
+    def _on_disk(self, expr: sp.Expr) -> Series:
         center, half = enclosure(self.center), self.unit / 2
         values = {
             v: Series.of([[(center * turn).real, (half * turn).conjugate()], [half * turn, 0]])
@@ -94,9 +95,12 @@ class Powers:
             raise NotProvedError(f"{cause}, and no bound shows that") from None
 
     def _add(self, least: _Term, start: list[Series], scale: arb = ZERO) -> None:
-        """After k steps l ≥ k, and p ≥ k too unless α is negative. Each step divides by both."""
-        around_hole, strength = self.bisector is None and len(start) > 1, self.potential.norm
-        gain = (3 * strength).exp() if around_hole else (2 * (len(start) * strength).sqrt()).exp()
+        """A step divides by l and by p. Both rise in each step, so k steps divide by k!² or more.
+
+        They also mix the n levels, by a factor n k. Around a hole that is 3^k, and so is the cost of p passing 0.
+        """
+        around_hole, root = self.bisector is None and len(start) > 1, self.potential.norm.sqrt()
+        gain = (6 * root).exp() if around_hole else (1 + len(start) * root) * (2 * root).exp()
         integrated = _integrator(real(least.alpha), around_hole)
         levels = solved(start, lambda terms: integrated([own * self.potential for own in terms]), gain, scale)
         self.families.append((least, levels))

@@ -223,7 +223,8 @@ def _common(series: Sequence[Series]) -> tuple[int, range, range]:
 
 
 def _complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
-    return [a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]]
+    real, imag = a[0] * b[0], a[1] * b[1]
+    return [real - imag, (a[0] + a[1]) * (b[0] + b[1]) - real - imag]
 
 
 def _convolved(a: Any, b: Any) -> Any:

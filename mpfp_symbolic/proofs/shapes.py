@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from itertools import combinations, count
 from typing import Any, TypeVar
 
@@ -18,7 +18,8 @@ from .functions import enclosure
 from .series import Unresolved
 
 _DEEPEST = 64  # halvings, after which a place that still has no enclosure counts as singular
-_MOST_SPLITS = 20_000
+_MOST_SPLITS = 20_000  # which take about a second
+_GRADING = fmpq(1, 6)  # of an edge, the part at a corner. A logarithm still has a short series on the rest
 TIGHT = 128  # a range exceeds that of the domain by about one part in this many
 Part = TypeVar("Part", "Edge", "Box")
 
@@ -40,12 +41,15 @@ class Edge:
     nodes: tuple[Hashable, Hashable]
     side: int | None = None
     depth: int = 0
+    corners: tuple[Any, Any] = (None, None)  # the ends at which a function is singular
 
     def at(self, parameter: Any) -> Any:
         return enclosure(self.path, {t: parameter})
 
     def reversed(self) -> Edge:
-        return replace(self, start=self.stop, stop=self.start, nodes=self.nodes[::-1])
+        return replace(
+            self, start=self.stop, stop=self.start, nodes=self.nodes[::-1], corners=self.corners[::-1]
+        )
 
     @cached_property
     def ends(self) -> tuple[acb, acb]:
@@ -63,10 +67,17 @@ class Edge:
 
     @cached_property
     def parts(self) -> tuple[Edge, Edge]:
-        middle, node, deeper = (self.start + self.stop) / 2, object(), replace(self, depth=self.depth + 1)
+        share = (fmpq(1, 2), _GRADING, 1 - _GRADING)[
+            (self.corners[0] is not None) - (self.corners[1] is not None)
+        ]
+        middle, node, deeper = (
+            self.start + (self.stop - self.start) * share,
+            object(),
+            replace(self, depth=self.depth + 1),
+        )
         return (
-            replace(deeper, stop=middle, nodes=(self.nodes[0], node)),
-            replace(deeper, start=middle, nodes=(node, self.nodes[1])),
+            replace(deeper, stop=middle, nodes=(self.nodes[0], node), corners=(self.corners[0], None)),
+            replace(deeper, start=middle, nodes=(node, self.nodes[1]), corners=(None, self.corners[1])),
         )
 
 
@@ -102,14 +113,17 @@ def _advance(*edges: Edge) -> bool:
     return all((edge.velocity * direction).real > 0 for edge in edges)
 
 
-def _are_apart(a: Edge, b: Edge) -> bool:
-    """Whether they share no point but a node."""
-    if not a.hull.overlaps(b.hull) or (
-        (a.nodes[1] == b.nodes[0] or b.nodes[1] == a.nodes[0]) and _advance(a, b)
-    ):
-        return True
-    a, b = (b, a) if _extent(a.hull) < _extent(b.hull) else (a, b)
-    return a.depth < _DEEPEST and all(_are_apart(part, b) for part in a.parts)
+def _are_apart(*pair: Edge) -> bool:
+    """Whether they are shown to share no point but a node. At a cusp that never ends."""
+    pending = [pair]
+    for _ in range(_MOST_SPLITS):
+        if not pending:
+            return True
+        a, b = sorted(pending.pop(), key=lambda edge: _extent(edge.hull))
+        follow = a.nodes[1] == b.nodes[0] or b.nodes[1] == a.nodes[0]
+        if a.hull.overlaps(b.hull) and not (follow and _advance(a, b)):
+            pending += [(a, part) for part in b.parts]
+    return False
 
 
 def _is_simple(edge: Edge) -> bool:
@@ -202,11 +216,14 @@ def farthest(edges: Sequence[Edge], function: Callable[[acb], arb], tolerance: a
     return max(bounds(edges, lambda edge: function(edge.hull), lambda best: best + tolerance, "the boundary"))
 
 
-def extents(edges: Sequence[Edge], origin: acb, turn: acb) -> list[arb]:
-    """Bounds of -v and of v = Re(turn (z - origin)): at that origin, on the edges, and so within them."""
+def extents(edges: Sequence[Edge], function: Callable[[acb], acb]) -> list[list[arb]]:
+    """Bounds, of at least 0, of -v and of v for the real and the imaginary part v of an analytic function of z.
 
-    def along(way: int, point: acb) -> arb:
-        return ((point - origin) * turn * way).real
+    They hold on the edges, and so within them.
+    """
+    size = max(bounds(edges, lambda edge: abs(function(edge.hull)), lambda best: 2 * best, "the boundary"))
 
-    tolerance = Box.around(edges).half * abs(turn) / TIGHT
-    return [farthest(edges, partial(along, way), tolerance).max(0) for way in (-1, 1)]
+    def bound(turn: acb) -> arb:
+        return farthest(edges, lambda point: (function(point) * turn).real, size / TIGHT).max(0)
+
+    return [[bound(-turn), bound(turn)] for turn in (acb(1), acb(0, -1))]

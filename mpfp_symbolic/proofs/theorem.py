@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -43,7 +44,7 @@ class Check:
     def __init__(self, problem: Problem, goal: arb, tracked: Tracker) -> None:
         self.problem, self.entry, self.goal, self.tracked = problem, problem.entry, goal, tracked
         self.box = Box.around(boundary := problem.boundary())
-        width, height = (sum(extents(boundary, self.box.center, turn)) for turn in (acb(1), acb(0, 1)))
+        width, height = map(sum, extents(boundary, lambda point: point - self.box.center))
         self.area, self.diameter = width * height, abs(acb(width, height))
         self.p = self.size(problem.p, "p")
         self.size(problem.q, "q")
@@ -75,17 +76,13 @@ class Check:
             terms = self.problem.result["terms"][group["terms"]] if "terms" in group else None
             numbers = coefficients_of(group, self.entry["bits"], imaginary)
             groups.append((group, Setting(self.medium, cells[number].edges, numbers, terms)))
-        return Local(groups, self.goal / self.F, len(cells) == 1)
+        return Local(groups, Box.around(cells[number].edges), self.goal / self.F, len(cells) == 1)
 
     def _on_boundary(self, local: Local, data: sp.Expr, turn: acb, edge: Edge) -> arb:
         """|F w - Re(turn data)| on a piece."""
         with ctx.workprec(local.bits):
-            if (corner := self.problem.vertex(edge, 0)) in local.corners:
-                trace = Trace.leaving(corner, edge)
-            elif (corner := self.problem.vertex(edge, 1)) in local.corners:
-                trace = Trace.leaving(corner, edge.reversed())
-            else:
-                trace = Trace.along(edge)
+            edge = edge.reversed() if edge.corners[0] is None else edge
+            trace = Trace.along(edge) if edge.corners[0] is None else Trace.leaving(edge.corners[0], edge)
             F, g = (lifted(enclosure(own, coordinates(trace.z))) for own in (self.medium.factor, data))
             w, loose, _ = local.on(trace)
             miss = (w * F - g * turn).real
@@ -118,6 +115,8 @@ class Check:
                 enclose = partial(self._on_ridge, left, right)
                 J += sum(bounds([edge], enclose, _enough(self.goal / self.F), "each function", _SPLITS))
             else:
+                ends = (self.problem.vertex(edge, end) for end in (0, 1))
+                edge = replace(edge, corners=tuple(end if end in left.corners else None for end in ends))
                 enclose = partial(self._on_boundary, left, self.problem.data[edge.side], turn)
                 B = max(B, *bounds([edge], enclose, _enough(self.goal.max(B)), "the data", _SPLITS))
         R = largest(self.local(k, imaginary).residual(source * F, turn) for k in range(len(cells)))

@@ -50,8 +50,8 @@ class Setting(NamedTuple):
 
 
 class Group(Protocol):
-    """A real sum that solves Δw = Vw exactly in its cell, but for a source. `radius` shows its rounding."""
+    """A real sum that solves Δw = Vw exactly in its cell, but for a source. `tables` are all its series."""
 
-    radius: arb
+    tables: list[Series]
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values: ...

@@ -14,6 +14,7 @@ import sympy as sp
 from support import HALF_DISK, L_SHAPE, SQUARE, distance, operator
 
 from mpfp_symbolic import (
+    Arc,
     Dirichlet,
     Disk,
     Domain,
@@ -40,6 +41,7 @@ slow = pytest.mark.slow
 SQUARED = x**2 + y**2
 FIRST_OF_THE_L = "9.6397238440219410527114592623648231562672895258219"  # R. S. Jones, OEIS A262701
 BUMP = sp.exp(-(10**12) * ((x - sp.cos(1)) ** 2 + (y - sp.sin(1)) ** 2))
+CUSPS = Domain([Segment((0, 0), (1, 0)), Segment((1, 0), (1, 1)), Arc((0, 1), 1, 0, "-pi/2")])
 POLE = (x - 2) / ((x - 2) ** 2 + y**2)
 
 
@@ -72,6 +74,7 @@ def altered(tmp_path):
         (1, 0, Disk(sp.Rational(1, 1000), (2, 300)), 1000 * POLE, 12),
         (1, -sp.exp(y) / 4, Ellipse(1.3, 0.8), sp.exp(sp.exp(y / 2) * sp.cos(x / 2)), 9),
         pytest.param(1 + SQUARED, 0, Disk(), x * sp.exp(y), 6, marks=slow),
+        (SQUARED, 0, Disk(0.5, (-2, 0)), x * SQUARED ** (sp.sqrt(2) / 2 - 1), 8),
         (1, -9, Disk(), sp.exp(3 * x) + sp.I * x * y**2, 9),
         (1, -1 - x * y / 2, Disk(), sp.sin(2 * x + y**2), 30),
         (1, -4, Disk() - Disk(0.3, (0.2, 0)), sp.exp(2 * y), 7),
@@ -248,6 +251,7 @@ REFUSED = {
     r"enclosure, and gamma\(x \+ 3\)": lambda: solve(Equation(), Disk(), Dirichlet("gamma(x + 3)")),
     "enclosure, and Abs": lambda: solve(Equation(), Disk(), Dirichlet("|x|"), digits=3),
     "slit": lambda: solve(Equation(), Disk() - Segment((0, 0), (1, 0)), Dirichlet("x"), digits=3),
+    "no cusp": lambda: solve(Equation(source=-1), CUSPS, Dirichlet(0), digits=6),
     "meet exactly": lambda: solve(
         Equation(), Domain([Segment((-1, 1e-13), (1, 0)), HALF_DISK.sides[1]]), Dirichlet("x"), digits=3
     ),

@@ -85,6 +85,18 @@ def test_an_oscillator_holds_airys_function(bits):
             assert value_at(found, acb(1), turn).overlaps(acb(line.middle + line.half * turn.real).airy_ai())
 
 
+@pytest.mark.parametrize("exponent", ["-2", "-1/2", "4/3"])
+def test_a_power_reaches_nearly_to_its_singularity(exponent):
+    """The coefficients of its base sum to more than the constant term, so no series in that converges."""
+    expr = parse(f"((x - 2)^2 + y^2)^({exponent})", "a test")
+    with ctx.workprec(40):
+        found = enclosure(expr, {x: Series.of([[0, 0.5], [0.5, 0]]), y: Series.of([[0, 0.5j], [-0.5j, 0]])})
+    assert found.radius < 1e-6
+    with ctx.workprec(400):
+        Z = acb(0, 0.25).exp()
+        assert value_at(found, Z, Z.conjugate()).overlaps(true_value(expr, Z.real, Z.imag))
+
+
 def test_only_zero_vanishes():
     assert vanishes(sp.sin(x) ** 2 / (1 + sp.cos(x)) + sp.cos(x) - 1)
     assert not vanishes(sp.sin(x) ** 2 + sp.cos(x) ** 2 - 1 + sp.exp(-(10**6) * (x**2 + y**2)))

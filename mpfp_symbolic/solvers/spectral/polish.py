@@ -154,12 +154,15 @@ class _Attempt:
         self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
         self.damping: dict[int, Array] | None = None
 
+    def _hopeful(self, value: Fraction) -> Any:
+        return _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
+
     def _trial(self, value: Fraction, frame: Array, distance: Any) -> _Trial:
         """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others.
 
         A trial at a `distance` from it that is sure to be too large needs no check between the points of the fit.
         """
-        checked = distance < _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
+        checked = distance < self._hopeful(value)
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
@@ -257,14 +260,16 @@ class _Attempt:
                     for space in self.spaces(part, now.value + step, miss, own, slope)
                 ]
             own = (frame := groups[0][2])[:, -len(members) :]
-            if now.glued.is_checked:
+            gaining = abs(steps[0]) < previous / 2 and count < _MOST_STEPS - 2
+            # One that is about to be bettered by far is not worth measuring.
+            is_far = gaining and as_size(steps[0]) > max(_HOPEFUL * rest, self._hopeful(now.value))
+            if now.glued.is_checked and not is_far:
                 space = self._measured(now, own)
                 stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
                 settled = count > 0 and as_size(steps[0]) < rest / 2
                 best = space if best is None or space.accuracy.error < best.accuracy.error else best
                 if stalled or settled or space.accuracy.error <= self.target:
                     break
-            gaining = abs(steps[0]) < previous / 2 and count < _MOST_STEPS - 2
             value, residuals, previous = now.value, now.residuals, abs(steps[0])
             del now  # its tables are large
             now = self._trial(value + steps[0], frame, misses[0] * gaining)
