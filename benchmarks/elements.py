@@ -193,26 +193,26 @@ def materials() -> Iterator[Row]:
 
 def many_points() -> Iterator[Row]:
     """Both sides have solved to 10 digits. Each run of ours starts from a solution that was never evaluated."""
-    for name in ("square", "ell", "hole"):
+    for name in ("square", "ell"):
         case, line = PATCHED[name], np.linspace(-0.9995, 0.9995, 1300)
-        problem, (X, Y) = (
+        problem, grid = (
             (case.equation(), case.shape.domain(), Dirichlet(case.data)),
-            np.meshgrid(line, line),
+            np.array(np.meshgrid(line, line)),
         )
-        X, Y = (part[problem[1].contains(X, Y)][: 10**6] for part in (X, Y))
-        trial = min(
-            (run for run in _from_scratch(name, case, 10)[1] if run.error <= 1e-10),
-            key=lambda run: run.seconds,
-        )
-        (peer := Elements(case, _points(case), *trial.work.args)).values()
-        exact = solve(*problem, digits=12)(X, Y)
-        # Next to a corner the peer's error is larger than at the 500 points, so the median counts here.
-        sides = [
-            min((timed(partial(solve(*problem, digits=10), X, Y)) for _ in range(3)), key=lambda run: run[0]),
-            timed(partial(peer.located, X, Y), 3),
-        ]
-        runs = (Run(seconds, float(np.median(np.abs(values - exact)))) for seconds, values in sides)
-        yield Row(f"{name}, at a million points", "NGSolve, locating included", *runs, 1e-10)
+        grid = grid[:, problem[1].contains(*grid)][:, : 10**6]
+        trials = (run for run in _from_scratch(name, case, 10)[1] if run.error <= 1e-10)
+        (peer := Elements(case, _points(case), *min(trials, key=lambda run: run.seconds).work.args)).values()
+        for order, points in (
+            ("in rows", grid),
+            ("shuffled", np.random.default_rng(0).permutation(grid, axis=1)),
+        ):
+            X, Y = map(np.ascontiguousarray, points)
+            ours = (timed(partial(solve(*problem, digits=10), X, Y)) for _ in range(3))
+            sides = min(ours, key=lambda run: run[0]), timed(partial(peer.located, X, Y), 3)
+            # Next to a corner the peer's error is larger than at the 500 points, so the median counts here.
+            exact = solve(*problem, digits=12)(X, Y)
+            runs = (Run(seconds, float(np.median(np.abs(values - exact)))) for seconds, values in sides)
+            yield Row(f"{name}, a million points {order}", "NGSolve, locating included", *runs, 1e-10)
 
 
 def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, layers: int) -> np.ndarray:

@@ -34,6 +34,8 @@ def _check(result: Any, entry: Any, tracker: Tracker) -> tuple[Check, arb]:
     size, claimed = (exact(number_of(entry[name], 53)) for name in ("size", "error"))
     cancelled, box = math.ceil(entry["cancellation"]), Box.around(problem.boundary())
     size = size if size > 0 else arb(1)
+    if "eigenvalue" in entry and (value := abs(exact(number_of(entry["eigenvalue"], 53)))) > 0:
+        claimed = claimed.min(size * exact(number_of(entry["eigenvalue_error"], 53)) / value)
     rounding = size * arb((1, cancelled - entry["working_bits"]))
     goal = claimed.min(size).max(rounding).mid()
     distance = max(bits(abs(box.center) / box.half), 0)

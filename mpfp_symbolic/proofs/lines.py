@@ -58,15 +58,11 @@ class Line:
 
         return integrated
 
-    def oscillator(self, V: Series, start: arb) -> tuple[Callable[[Series, Series], Series], arb]:
-        """What solves y = first + ∫∫ (V y + right) from that point; and the most that this magnifies a defect."""
+    def oscillator(self, V: Series, start: arb, first: Series) -> tuple[Series, arb]:
+        """The solution of y = first + ∫∫ V y from that point; and the most that this equation magnifies a defect."""
         once, length = self.integral(start), self.half + abs(start - self.middle)
         gain = (length * V.norm.sqrt()).cosh()
-
-        def solution(first: Series, right: Series) -> Series:
-            return solved([first + once(once(right))], lambda terms: [once(once(terms[0] * V))], gain)[0]
-
-        return solution, gain
+        return solved([first], lambda terms: [once(once(terms[0] * V))], gain)[0], gain
 
 
 def _inverse(coordinates: Any) -> sp.Expr:
@@ -144,14 +140,19 @@ class FormalPowers:
         """φ_k / (2 scale)^k. On a line within ±1, a defect of φ_j / scale^j adds gain C(k, j) of itself to member k."""
         origin = dict(zip(_ORIGIN.values(), (acb(self.origin.real), acb(self.origin.imag))))
         potential = line.function(V, lambda v: origin | {symbol: v * self.scale + origin[_ORIGIN[symbol]]})
-        solution, gain = line.oscillator(potential * self.scale**2, ZERO)
-        members = [solution(line.variable * (real(slope) * self.scale) + 1, lifted(0))]
-        members.append(solution(line.variable, lifted(0)))
-        for k in range(2, top + 1):
-            members.append(solution(lifted(0), members[k - 2].center * (k * (k - 1))))
-        # A radius covers a defect and a rounding. That enters the defect of the next but one, through k (k - 1) ∫∫.
-        defect = largest(own.radius for own in members) * gain * (2 + top**2)
-        return [(own.center * arb((1, -k))).widened(defect) for k, own in enumerate(members)]
+        potential, once = potential * self.scale**2, line.integral(ZERO)
+        even, gain = line.oscillator(potential, ZERO, line.variable * (real(slope) * self.scale) + 1)
+        odd, _ = line.oscillator(potential, ZERO, line.variable)
+        members, defects = [even.center, odd.center], [own.radius for own in (even, odd)]
+        for k in range(2, top + 1):  # variation of parameters gives a good guess, and the equation its defect
+            right = members[k - 2] * (k * (k - 1))
+            members.append(
+                (members[1] * once(members[0] * right) - members[0] * once(members[1] * right)).center
+            )
+            defects.append((once(once(members[k] * potential + right)) - members[k]).norm)
+        # The errors of the first two members are like defects, of at most 1 + ‖V‖ times their size.
+        defect = largest(defects) * gain * (1 + potential.norm)
+        return [(own * arb((1, -k))).widened(defect) for k, own in enumerate(members)]
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         offset = self._offset(trace.z) * (1 / self.scale)
@@ -239,7 +240,7 @@ class Modes:
             start = starts[n < 0]
             offset = self.line.variable - start
             first = offset if group["descending"] and not n else (offset * n + 1) * (n * start).exp()
-            return self.line.oscillator(potential + n * n, start)[0](first, lifted(0))
+            return self.line.oscillator(potential + n * n, start, first)[0]
 
         return mode
 

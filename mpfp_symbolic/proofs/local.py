@@ -24,6 +24,7 @@ _KINDS: dict[str, Callable[[Any, Setting], Group]] = {
 _FINER = (
     14  # bits by which a series should be finer than the goal, since its derivative and its values lose some
 )
+_ON_EDGES = 40  # bits that the powers along an edge may lose
 _TRIAL = 32  # bits for the first series, which show how many they need
 _MOST_BITS = 8  # times the precision of the proof
 
@@ -37,7 +38,7 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
         if (excess := bits(radius) - bits(goal) + _FINER) <= _FINER // 2:
             return group
         # A ball that is all radius says little of how many bits are missing.
-        used += excess if radius < size else min(excess, 2 * used)
+        used += excess if radius < size else min(excess, 3 * used)
     raise NotProvedError(
         f"the functions must have tight enclosures, and near {place(setting.edges[0])} they have not"
     )
@@ -54,7 +55,7 @@ class Local:
         distance = max(bits(abs(box.center) / box.half), 0)
         self.groups = [_enclosed(entry, setting, goal, distance) for entry, setting in groups]
         size = largest(own.size for group in self.groups for own in group.tables)
-        self.bits = max(bits(size) - bits(goal) + _FINER, _TRIAL) + distance
+        self.bits = max(bits(size) - bits(goal) + _ON_EDGES, _TRIAL) + distance
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         parts = [group.on(trace, direction) for group in self.groups]

@@ -292,11 +292,14 @@ def solved(
     It need not be more accurate than numbers of size `scale` are.
     """
     total, terms, defect = [lifted(0)] * len(start), start, ZERO
-    while True:
+    for left in reversed(
+        range(ctx.prec + 2 * bits(gain))
+    ):  # more only if the rounding keeps it from converging
         floor = largest([scale, *(own.size for own in total)]) / 2**ctx.prec
         terms = [own.shortened(floor / gain) for own in terms]
         defect, rest = defect + sum(own.radius for own in terms), sum(own.size for own in terms)
-        if not rest > floor:
-            return [own.widened(gain * (defect + rest)) for own in total]
+        if not (rest > floor and left):
+            break
         centers = [own.center for own in terms]
         total, terms = [a + b for a, b in zip(total, centers)], step(centers)
+    return [own.widened(gain * (defect + rest)) for own in total]

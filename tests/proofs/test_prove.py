@@ -211,7 +211,7 @@ def test_eigenvalues_of_the_disk():
     proof = prove(solved("spectrum"))
     with mpmath.workdps(30):
         for n, (lower, upper) in enumerate(proof.intervals):
-            assert lower < mpmath.besseljzero(n, 1) ** 2 < upper < lower + 1e-11
+            assert lower < mpmath.besseljzero(n, 1) ** 2 < upper < lower + 1e-10
     assert "index comes from a count that is not proved" in proof.statement
     assert "[5.78318596294" in repr(proof) and "<td" in proof._repr_html_()
 

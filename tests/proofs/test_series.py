@@ -14,7 +14,7 @@ from mpfp_symbolic import t, x, y  # noqa: E402
 from mpfp_symbolic.proofs import shapes  # noqa: E402
 from mpfp_symbolic.proofs.functions import enclosure, vanishes  # noqa: E402
 from mpfp_symbolic.proofs.lines import Line  # noqa: E402
-from mpfp_symbolic.proofs.series import Series, Unresolved, lifted  # noqa: E402
+from mpfp_symbolic.proofs.series import Series, Unresolved  # noqa: E402
 from mpfp_symbolic.text.parser import parse  # noqa: E402
 
 EXPRESSIONS = [
@@ -78,7 +78,7 @@ def test_an_oscillator_holds_airys_function(bits):
     with ctx.workprec(bits):
         line = Line(arb(-3), arb(2))
         start = line.variable * acb(0).airy_ai(derivative=1).real + acb(0).airy_ai().real
-        found = line.oscillator(line.variable, arb(0))[0](start, lifted(0))
+        found = line.oscillator(line.variable, arb(0), start)[0]
     assert found.radius < 2.0 ** (22 - bits)
     with ctx.workprec(400):
         for turn in (acb(1), acb(0, 2).exp(), acb(-1)):
