@@ -64,12 +64,8 @@ def _is_divided(side: Any, parts: list[Any]) -> bool:
     gaps = [
         a - b for a, b in zip([first, *(end for _, end in spans)], [*(start for start, _ in spans), last])
     ]
-    return all(
-        map(
-            vanishes,
-            gaps + [sp.im(sp.expand((end - first) * sp.conjugate(last - first))) for _, end in spans],
-        )
-    )
+    offsets = [sp.im(sp.expand((end - first) * sp.conjugate(last - first))) for _, end in spans]
+    return all(map(vanishes, gaps + offsets))
 
 
 def _data(condition: Any, side: int) -> sp.Expr:

@@ -20,10 +20,8 @@ _TERMS = 12  # of a Taylor series, for each bit; more would take too long
 _RATIOS = [
     2 ** (1.3**k / 12) for k in range(25)
 ]  # the radii that are tried in Cauchy's estimate, over the least
-_GRID, _GUESSED = (
-    256,
-    1e-9,
-)  # the points in each variable from which a root is guessed, and its least coefficient
+# The points in each variable from which a root is guessed, and the least coefficient of the guess.
+_GRID, _GUESSED = 256, 1e-9
 _WIDEST = 128  # of an exponent, beyond which its series would be too long
 _ROOTS = 8  # the highest for which that pays
 _ENTIRE = {sp.sin: "sin", sp.cos: "cos", sp.erf: "erf", sp.erfc: "erfc", sp.erfi: "erfi"}

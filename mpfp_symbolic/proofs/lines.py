@@ -70,7 +70,7 @@ def _inverse(coordinates: Any) -> sp.Expr:
     Phi, w = expr_of(coordinates["Phi"]), s + sp.I * t
     if not Phi.diff(z).free_symbols:
         return (w - Phi.subs(z, 0)) / Phi.diff(z)
-    a, w = point_of(coordinates.get("point", "00")), sp.Dummy()
+    a, w = point_of(coordinates.get("point", ["0", "0"])), sp.Dummy()
     known = {
         "polar": a + sp.exp(w),
         "parabolic": w**2 / 2,

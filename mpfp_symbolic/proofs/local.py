@@ -21,9 +21,7 @@ _KINDS: dict[str, Callable[[Any, Setting], Group]] = {
     "formal powers": FormalPowers,
     "modes": Modes,
 }
-_FINER = (
-    14  # bits by which a series should be finer than the goal, since its derivative and its values lose some
-)
+_FINER = 14  # bits by which a series should be finer than the goal, since its derivative loses some
 _ON_EDGES = 40  # bits that the powers along an edge may lose
 _TRIAL = 32  # bits for the first series, which show how many they need
 _MOST_BITS = 8  # times the precision of the proof
