@@ -185,8 +185,12 @@ class Field:
                 return DOUBLE
         return wide
 
+    def _floats(self, values: Array) -> Array:
+        """A complex fit may have come out real."""
+        return DOUBLE.array(values) if self.is_complex else DOUBLE.array(values).real
+
     def _rounded(self, points: Points, gradient: bool) -> Array:
-        return DOUBLE.array(self.at(points.to(self._arithmetic), gradient))
+        return self._floats(self.at(points.to(self._arithmetic), gradient))
 
     def _sampled(self, cell: int | None, gradient: bool, local: Array) -> Array:
         """The function of one cell, or the whole."""
@@ -194,7 +198,7 @@ class Field:
         if cell is None:
             return self._rounded(points, gradient)
         parts = self.in_tile(cell, points.to(self._arithmetic), gradient)
-        return DOUBLE.array(np.stack(parts[gradient:], axis=1))
+        return self._floats(np.stack(parts[gradient:], axis=1))
 
     @cached_property
     def _slope(self) -> float:
@@ -225,8 +229,7 @@ class Field:
             np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells)))
         ):
             if len(rows):
-                found = self._surrogate(cell, whole.tiling.edges[cell][0], gradient)(local[rows])
-                values[rows] = found if self.is_complex else found.real
+                values[rows] = self._surrogate(cell, whole.tiling.edges[cell][0], gradient)(local[rows])
         return values
 
     @cached_property
@@ -299,7 +302,7 @@ class Field:
                 with DOUBLE:
                     values = self._inside(xs[inside], ys[inside], local[inside], gradient, strict)
                 for result, column in zip(results, values.T):
-                    result[start : start + _BATCH][inside] = column if kind is complex else column.real
+                    result[start : start + _BATCH][inside] = column
         return [result.reshape(X.shape)[()] for result in results]
 
     @property
