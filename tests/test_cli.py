@@ -144,7 +144,9 @@ def test_eigenvalues_in_each_format(mpfp, tmp_path):
 
 def test_jobs_change_no_digit_of_a_solution(mpfp):
     line = "solve --p 1+r^2/4 --domain rectangle:-1,1,-1,1 --dirichlet x^2 --at 0.3,0.2"
-    assert (out := mpfp(line + " --jobs 2").out) == mpfp(line).out and "0.61894446011" in out
+    parallel, serial = (json.loads(mpfp(line + jobs + " --json").out) for jobs in (" --jobs 2", ""))
+    assert parallel["functions"] == serial["functions"]
+    assert (value := parallel["points"][0]["u"]) == serial["points"][0]["u"] and "0.61894446011" in value
 
 
 def test_tables_and_the_paper(mpfp):
