@@ -139,7 +139,9 @@ class Domain:
         trial = _assembled(around.loops + hole.loops)
         trial._validate()
         validation.require_hole(trial.outline, around.outline)
-        return _assembled(self.loops + hole.loops, _hole_disks=(*self._hole_disks, (hub, size)))
+        result = trial if around is self else _assembled(self.loops + hole.loops)
+        result._define(result.loops, _hole_disks=(*self._hole_disks, (hub, size)))
+        return result
 
     @cached_property
     def _hole_disks(self) -> tuple[tuple[complex, float], ...]:
