@@ -26,7 +26,7 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.polynomials import Table
 from ..numerics.recurrence import History, Spectra
 
-_SHORT_KERNEL = 6  # degrees of V, up to which gathering is quicker than the FFT
+_SHORT_KERNEL = 6  # degrees of V, up to which gathering is quicker than values on rays
 _SHORT_SERIES = 48  # degrees
 _TAIL_BITS = 47  # of the smallest rows, which float64 can supply
 _TAIL_RANGE = 900  # bits of precision, beyond which those rows would underflow
@@ -63,18 +63,17 @@ class Columns(NamedTuple):
     single_valued: bool
 
 
-def _block(columns: Columns, j: Array, l: Array, sums: Array) -> Array:
-    """The rows (j, l), from the sums on the right of the recursion."""
+def _block(columns: Columns, ranked: list[Array], j: Array, l: Array, sums: Array) -> Array:
+    """The rows (j, l), from the sums on the right of the recursion. `ranked` are the columns of g_1, g_2, ..."""
     p, l = columns.exponents + j[:, None], l[:, None]
     poles = p == 0 if columns.single_valued else None
-    divisor = (p if poles is None else np.where(poles, p + 1, p)) * l
-    rows = sums / divisor
+    inverse = 1 / ((p if poles is None else np.where(poles, p + 1, p)) * l)
+    rows = sums * inverse
     if poles is not None:
-        logs = np.flatnonzero(columns.ranks == 1) - 1
+        logs = ranked[0] - 1
         rows[:, logs] = np.where(poles[:, logs], sums[:, logs + 1] / l, rows[:, logs])
-    for rank in range(1, columns.ranks.max() + 1):
-        now = np.flatnonzero(columns.ranks == rank)
-        rows[:, now] -= rows[:, now - 1] * (l + p[:, now] if columns.single_valued else l) / divisor[:, now]
+    for now in ranked:
+        rows[:, now] -= rows[:, now - 1] * ((l + p[:, now] if columns.single_valued else l) * inverse[:, now])
         if poles is not None:
             rows[:, now] = np.where(poles[:, now], rows[:, now] * 0, rows[:, now])
     return rows
@@ -163,7 +162,7 @@ def solve_table(
     """
     length, bits = len(potential), ar.bits
     strengths = degree_sizes(ar.log2(potential)) + np.log2(np.arange(length) + 1)
-    strongest = np.maximum.accumulate(strengths[::-1])[::-1].tolist()
+    strongest = np.maximum.accumulate(strengths[::-1])[::-1].tolist() + [-math.inf]
     pushes = [] if forcing is None else degree_sizes(ar.log2(forcing)).tolist()
     seeds = columns.seeds + potential[0, 0] * 0 + (0 if forcing is None else forcing[0, 0] * 0)
     growth = 2 * math.sqrt(np.exp2(strengths).sum()) / math.log(2) + 12 + max([0, *pushes])
@@ -173,6 +172,7 @@ def solve_table(
     )
     blocks = [Table(np.zeros(1, int), np.zeros(1, int), seeds[None])]
     degrees, levels, tables, stored = [0], [ar.top(seeds)], [], 0
+    ranked = [np.flatnonzero(columns.ranks == rank) for rank in range(1, columns.ranks.max() + 1)]
     if later is not None:
         blocks.append(Table(np.ones(1, int), np.zeros(1, int), later[:1]))
         degrees, levels, pushes = [0, 1], [*levels, ar.top(later[0])], ar.top(later[1:], 1).tolist()
@@ -182,11 +182,13 @@ def solve_table(
         budget.check()
         first = bisect_left(degrees, n - 1 - length)
         if degree is None:
-            # What the rows so far, and the forcing, still have to add.
-            pending = (
-                level + strongest[max(n - 2 - own, 0)] for own, level in zip(degrees[first:], levels[first:])
-            )
-            drop = max(levels) + math.log2(n) - max([*pending, *pushes[n - 2 :]], default=-math.inf)
+            # What the rows so far, and the forcing, still have to add. The last row mostly settles it.
+            peak = max(levels) + math.log2(n)
+            drop = peak - levels[-1] - strongest[min(max(n - 2 - degrees[-1], 0), length)]
+            if not drop < bits - _TAIL_BITS * (ar is not DOUBLE):
+                rows_so_far = zip(degrees[first:], levels[first:])
+                pending = [level + strongest[max(n - 2 - own, 0)] for own, level in rows_so_far]
+                drop = peak - max(pending + pushes[n - 2 :], default=-math.inf)
             if not drop < bits:  # NaN if a source is zero here
                 break
             if not radial and ar is not DOUBLE and bits - _TAIL_BITS < drop and bits < _TAIL_RANGE:
@@ -205,7 +207,7 @@ def solve_table(
             if not (alive := (sums != 0).any(axis=1)).any():
                 continue
             j, l, sums = j[alive], l[alive], sums[alive]
-        rows = _block(columns, j, l, sums) if len(j) else blocks[0].rows[:0]
+        rows = _block(columns, ranked, j, l, sums) if len(j) else blocks[0].rows[:0]
         if seeded is not None:
             j, l, rows = np.append(n, j), np.append(0, l), np.concatenate([seeded, rows])
         blocks.append(Table(j, l, ar.array(rows) if ar is EXACT else rows))

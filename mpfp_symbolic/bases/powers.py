@@ -221,10 +221,7 @@ class PowerBasis(Basis):
             )
         (head, *tail), exponent = self._polynomials(ar, gradient)
         values = sum((part(Z) for part in tail), head(Z))
-        bound = (
-            np.logaddexp2.reduce(head.majorant + radii[:, None, None] * head.own_degrees[:, None], axis=1)
-            + exponent
-        )
+        bound = head.bound(radii) + exponent
         values, width = ar.ldexp(values, exponent) if exponent else values, len(arrangement.ranks)
         return [values[:, k * width : (k + 1) * width] for k in range(1 + 2 * gradient)], bound
 
@@ -308,7 +305,10 @@ class PowerBasis(Basis):
             return total
 
         def parts(values: Array) -> Array:
-            return np.array([ar.real(values), ar.imag(values)])[imaginary, solution].T
+            real = ar.real(values[solution[imaginary == 0]])
+            both = np.empty((len(solution), len(Z)), real.dtype)
+            both[imaginary == 0], both[imaginary == 1] = real, ar.imag(values[solution[imaginary == 1]])
+            return both.T
 
         w = lead * with_logarithms(factors[0])
         sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(most + 1)], axis=0)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import importlib
 import os
-from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -42,7 +41,7 @@ class FastScalars:
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.real_type, self.complex_type = _gmpy2.mpfr, _gmpy2.mpc
-        self.is_finite, self.from_bytes = _gmpy2.is_finite, partial(_gmpy2.mpz.from_bytes, signed=True)
+        self.is_finite, self.from_bytes = _gmpy2.is_finite, _gmpy2.mpz.from_bytes
 
     def activate(self) -> Any:
         previous = _gmpy2.get_context()

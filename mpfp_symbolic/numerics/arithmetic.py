@@ -119,9 +119,8 @@ class Arithmetic:
             return self.complex(
                 self.ldexp(self.real(values), exponents), self.ldexp(self.imag(values), exponents)
             )
-        exponents = np.clip(exponents, -_ANY_EXPONENT, _ANY_EXPONENT).astype(
-            np.intc
-        )  # Windows takes no int64
+        # Windows takes no int64.
+        exponents = np.maximum(np.minimum(exponents, _ANY_EXPONENT), -_ANY_EXPONENT).astype(np.intc)
         if np.size(values) > _MANY and np.abs(exponents).max() < _SAFE_EXPONENT:
             return values * np.ldexp(1.0, exponents)  # as exact, and several times quicker
         return np.ldexp(values, exponents)
@@ -144,8 +143,10 @@ class Arithmetic:
     def powers(self, base: Array, count: int) -> Array:
         """base^0 ... base^(count - 1), along a new first axis."""
         table = np.empty((count, *base.shape), base.dtype)
-        table[0], table[1:] = base * 0 + 1, base
-        return np.cumprod(table, axis=0)
+        table[0] = base * 0 + 1
+        for k in range(1, count):  # by squaring, the roundings would grow like k and not like its root
+            table[k] = table[k - 1] * base
+        return table
 
     def prepared(self, matrix: Array) -> Any:
         """A real matrix, made ready to be the left factor of many products."""

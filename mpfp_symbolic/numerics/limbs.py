@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from itertools import repeat
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,6 @@ _FFT_ROUNDINGS = 16
 _LONG_SUM = 400  # terms, from which it pays to look for small ones, as in a series
 _THIN = 8  # columns, below which that search costs more than the product
 _BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
-from_bytes = partial(int.from_bytes, byteorder="big", signed=True)
 
 
 def _bias(count: int) -> int:
@@ -43,15 +43,15 @@ def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
     return np.ascontiguousarray(digits.reshape(-1, count).T).reshape(count, *shape)
 
 
-def join(limbs: Array, from_bytes: Callable[..., Any] = from_bytes) -> Array:
+def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array:
     """The inverse of `split`, as an object array."""
-    words, borrow = limbs.reshape(len(limbs), -1).copy(), np.zeros(limbs[0].size, bool)
-    for word in words[::-1]:  # into two's complement
-        below = word < borrow
-        word -= borrow
-        borrow = below
-    raws = words.T.astype(">i2", order="C").view(f"V{2 * len(limbs)}").ravel().tolist()
-    return np.fromiter(map(from_bytes, raws), object, len(raws)).reshape(limbs.shape[1:])
+    words = (limbs.reshape(len(limbs), -1).view(np.uint16) ^ np.uint16(_HALF)).T.astype(">u2", order="C")
+    raws, bias = (
+        words.view(f"V{2 * len(limbs)}").ravel().tolist(),
+        from_bytes(b"\x80\x00" * len(limbs), "big"),
+    )
+    biased = map(from_bytes, raws, repeat("big"))
+    return np.fromiter(map(sub, biased, repeat(bias)), object, len(raws)).reshape(limbs.shape[1:])
 
 
 def carry(sums: Array, headroom: int = HEADROOM) -> Array:

@@ -107,6 +107,8 @@ class Points:
         return len(self.offsets)
 
     def __getitem__(self, which: Any) -> Points:
+        if len(self.anchors) == 1:
+            return Points(self.ar, self.anchors, self.index[which], self.offsets[which], self.guard)
         used, index = np.unique(self.index[which], return_inverse=True)
         return Points(self.ar, tuple(self.anchors[k] for k in used), index, self.offsets[which], self.guard)
 

@@ -11,6 +11,7 @@ from .arithmetic import DOUBLE, Arithmetic, Array
 _ENTRIES = 1 << 21  # monomials times points, held at once
 _LONG = 300  # monomials, from which it pays to leave out the small ones near the origin
 _SPARE_BITS = 5
+_NOTHING = -1e9  # log2 of a size that is zero
 
 
 class Table(NamedTuple):
@@ -72,6 +73,12 @@ class Polynomials:
         )
         self.imaginary[first] = 0
         return [place[j + l, abs(j - l)] + (j < l) for j, l in powers], first[turns > 0]
+
+    def bound(self, radii: Array) -> Array:
+        """About log2 of the sum of the sizes of the terms of each polynomial, at these log2 |Z| <= 0."""
+        sizes = self.majorant + radii[:, None, None] * self.own_degrees[:, None]
+        top = np.maximum(sizes.max(axis=1), _NOTHING)
+        return np.log2(np.exp2(sizes - top[:, None]).sum(axis=1)) + top
 
     def _leading(self, count: int, Z: Array) -> Array:
         """From the first `count` monomials."""

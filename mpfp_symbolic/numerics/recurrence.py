@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from . import limbs
-from .arithmetic import Arithmetic, Array
+from .arithmetic import Arithmetic, Array, frozen
 from .multiprecision import Multiprecision
 from .polynomials import Table
 
 _SUM_BITS = 4  # that the roundings of a sum of products add up to
+_RAYS, _RAY_STEP = (
+    1.3,
+    8,
+)  # for each degree of a kernel, whose solutions are seldom longer; and rounded up to this
 
 
 class History:
@@ -53,26 +59,39 @@ class History:
         return ar.complex(*(ar.from_limbs(limbs.carry(part, 0), shift) for part in (rr - ii, ri + ir)))
 
 
+@lru_cache(maxsize=16)
+def _waves(size: int) -> tuple[Array, Array]:
+    """e^(ikθ) at `size` angles in [0, π), in row `size` - k; and what takes values there back to coefficients."""
+    turns = np.outer(np.arange(size, -size, -1), np.arange(size)) % (2 * size)
+    quarters, rest = np.divmod(2 * turns + size // 2, size)  # small angles keep every digit
+    waves = np.exp(0.5j * np.pi / size * (rest - size // 2)) * np.array([1, 1j, -1, -1j])[quarters % 4]
+    return frozen(waves), frozen(waves.conj() / size)
+
+
 class Spectra:
-    """The same for a full kernel in float64, where it pays to multiply the homogeneous parts by the FFT."""
+    """The same in float64 for the full series of a real function, where it pays to multiply values on rays."""
 
     def __init__(self, kernel: Array) -> None:
-        degree, l = np.ogrid[: len(kernel), : len(kernel)]
-        self.parts = np.where(l <= degree, kernel[degree - l, l], 0)
-        self.size = self.count = 0
+        self.series, self.size, self.count = kernel, 0, 0
+
+    def _resize(self, size: int, columns: int) -> None:
+        self.size, self.count, self.rows = size, 0, np.zeros((size, size, columns), complex)
+        self.waves, self.back = _waves(size)
+        length = len(self.series)
+        j, l = np.nonzero(np.add.outer(*[np.arange(length)] * 2) < length)
+        parts = np.zeros((length, 2 * size), complex)
+        parts[j + l, size - j + l] = self.series[j, l]
+        self.kernel = np.ascontiguousarray((parts @ self.waves).real.T[:, None])
 
     def product(self, blocks: Sequence[Table], degree: int) -> Array:
         """The coefficients of that degree in the kernel times the sum of `blocks`, by the power of Z̄."""
-        if degree + 2 >= self.size:
-            self.size, self.count = 32 * (degree // 24 + 2), 0
-            self.kernel = np.fft.fft(self.parts[: self.size, : self.size], self.size).T[:, None]
-            self.rows = np.zeros((self.size, self.size, blocks[0].rows.shape[1]), complex)
+        if degree + 2 > self.size:
+            wanted = max(len(self.series), degree) * _RAYS
+            self._resize(_RAY_STEP * math.ceil(wanted / _RAY_STEP), blocks[0].rows.shape[1])
+        size = self.size
         for j, l, rows in blocks[self.count :]:
-            full = np.zeros(self.rows.shape[1:], complex)
-            full[l] = rows
-            self.rows[:, -1 - j[0] - l[0]] = np.fft.fft(full, axis=0)
+            self.rows[:, -1 - j[0] - l[0]] = self.waves[l - j + size].T @ rows
         self.count, used = len(blocks), min(degree + 1, self.kernel.shape[2])
-        start = self.size - 1 - degree
-        return np.fft.ifft((self.kernel[..., :used] @ self.rows[:, start : start + used])[:, 0], axis=0)[
-            : degree + 1
-        ]
+        start = size - 1 - degree
+        values = self.kernel[..., :used] @ self.rows[:, start : start + used].view(float)
+        return self.back[size - degree : size + degree + 1 : 2] @ values[:, 0].view(complex)

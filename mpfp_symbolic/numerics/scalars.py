@@ -31,7 +31,7 @@ class Scalars:
         self.context = _Context()
         self.context.prec = bits
         self.real_type, self.complex_type = self.context.mpf, self.context.mpc
-        self.is_finite, self.from_bytes = self.context.isfinite, limbs.from_bytes
+        self.is_finite, self.from_bytes = self.context.isfinite, int.from_bytes
 
     def activate(self) -> None:
         """Nothing to do: these numbers carry their precision with them."""
