@@ -194,6 +194,15 @@ class Arc(Side):
         super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
         self.__dict__.update(center=(x0, y0), radius=r)
 
+    def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
+        with ar:
+            span, angle = ar.constant(self.t1 - self.t0), (self.t0, self.t1)[end]
+            spoke = ar.complex(*(ar.constant(self.radius * f(angle)) for f in (sp.cos, sp.sin)))
+            angles = ar.array(fractions) * (-span if end else span)
+            cos, sin = ar.call("cos", angles), ar.call("sin", angles)
+            sag = np.where(cos > 0, -sin * sin / (abs(cos) + 1), cos - 1)  # with no cancellation
+            return ar.complex(sag, sin) * spoke, ar.complex(-sin, cos) * (spoke * span)
+
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
         dx, dy = (a - b for a, b in zip(real_parts(self.ends[end]), self.center))
         return -dy * self.way, dx * self.way

@@ -24,6 +24,9 @@ _NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a
 _SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
 _ALIKE = 3e-12  # of the size: above the gaps that sides may have, and below those between vertices
 BULGE = 0.02  # of its length: how far a curve may stray from an edge
+_RIVALS = (
+    4  # edges with the nearest middles, of which one is mostly the nearest to a point beside the outline
+)
 _PAIRS = 1 << 20  # of points and edges, compared at once
 
 
@@ -250,6 +253,20 @@ class Outline:
         following[last] = np.append(0, last[:-1] + 1)
         return following
 
+    def _nearest_edges(self, points: Array) -> Array:
+        """For many points, one of the edges with the nearest middles, unless a long one may pass nearer."""
+        edges, unsure = np.zeros(len(points), int), np.arange(len(points))
+        if len(points) * len(self.tail) > _PAIRS and len(self.tail) > _RIVALS:
+            reach, rivals = self.nearest_edge(points, _RIVALS)
+            distances = project(points[:, None], self.tail[rivals], self.head[rivals])[1]
+            edges = rivals[unsure, distances.argmin(axis=1)]
+            unsure = np.flatnonzero(distances.min(axis=1) > reach[:, -1] - self.lengths.max())
+        for block in _blocks(len(unsure), len(self.tail)):
+            edges[unsure[block]] = project(points[unsure[block], None], self.tail, self.head)[1].argmin(
+                axis=1
+            )
+        return edges
+
     def clearance(self, points: Array) -> Array:
         """The distance from the true boundary, positive inside the domain. That from a twin is rough."""
         if self.hull is not None:
@@ -258,9 +275,7 @@ class Outline:
                 distances = project(points[block, None], tail, head)[1].min(axis=1, initial=np.inf)
                 result[block] = np.minimum(result[block], distances)
             return result
-        edges = np.empty(len(points), int)
-        for block in _blocks(len(points), len(self.tail)):
-            edges[block] = project(points[block, None], self.tail, self.head)[1].argmin(axis=1)
+        edges = self._nearest_edges(points)
         sides = self.side[edges]
         fractions = (
             self.low[edges]

@@ -258,8 +258,10 @@ class Field:
             near = self._locator.near_twins(local)
             index[near], offsets[near] = 0, X[near] + 1j * Y[near]
         nearest = np.full(len(X), _NEAR_CORNER * domain.size)
+        across = local.real.copy()
         for k, corner in enumerate(self.corners, 1):
-            near = np.flatnonzero(np.abs(local.real - domain.local(corner).real) < _NEAR_CORNER * domain.size)
+            low, high = domain.local(corner).real + np.array([-1, 1]) * _NEAR_CORNER * domain.size
+            near = np.flatnonzero((across > low) & (across < high))
             distances = np.abs(local[near] - domain.local(corner))
             near, distances = (part[distances < nearest[near]] for part in (near, distances))
             if len(near):
@@ -296,7 +298,10 @@ class Field:
         kind = complex if self.is_complex else float
         results = [np.full(X.size, np.nan, dtype=kind) for _ in range(1 + gradient)]
         for start in range(0, X.size, _BATCH):
-            xs, ys = X.flat[start : start + _BATCH], Y.flat[start : start + _BATCH]
+            xs, ys = (
+                (own.ravel() if own.flags.c_contiguous else own.flat)[start : start + _BATCH]
+                for own in (X, Y)
+            )
             local = relative_floats(xs, ys, self.domain.origin)
             if (inside := self.domain.holds(local)).any():
                 with DOUBLE:

@@ -2,6 +2,7 @@
 
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -21,6 +22,7 @@ from mpfp_symbolic import (
 )
 from mpfp_symbolic.geometry.mesh import triangulate
 from mpfp_symbolic.geometry.spacing import Spacing, for_shape
+from mpfp_symbolic.numerics.arithmetic import DOUBLE
 
 AREAS = [
     (Disk(2, (5, 1)), 4 * sp.pi),
@@ -80,6 +82,25 @@ def test_corners_in_either_orientation():
         (0, 1),
         (-1, 0),
     ]
+
+
+@pytest.mark.parametrize("end", [0, 1])
+def test_an_arc_keeps_its_digits_next_to_its_ends(end):
+    fractions = np.array([1e-200, 1e-9, 0.01, 0.4, 1])
+    offsets, velocities = Arc((10**9, 3), 2, 1000, 995).trace(DOUBLE, end, fractions, closely=True)
+    with mpmath.workdps(250):
+        for fraction, offset, velocity in zip(fractions.tolist(), offsets.tolist(), velocities.tolist()):
+            start = (1000, 995)[end]
+            there = 2 * mpmath.expj(start + (-5, 5)[end] * mpmath.mpf(fraction))
+            assert abs(offset / (there - 2 * mpmath.expj(start)) - 1) < 2e-15
+            assert abs(velocity + 5j * there) < 2e-14
+
+
+def test_many_points_find_a_long_edge_among_short_ones():
+    teeth = [(1 - k / 400, 0.002 + 0.001 * (k % 2)) for k in range(401)]
+    outline = Polygon([(0, 0), (1, 0), *teeth]).outline
+    points = np.linspace(0.01, 0.99, 5000) + 1j * np.random.default_rng(0).uniform(-0.001, 0.0009, 5000)
+    assert np.abs(outline.clearance(points) - points.imag).max() < 1e-15
 
 
 def test_contains_against_a_formula():
