@@ -222,7 +222,7 @@ def test_a_closed_table(capsys):
             "solve --domain square --slit segment(-0.5,0,0.5,0) --dirichlet 0 --dirichlet 1 --at 0.3,0.2 --digits 8",
             "0.687073",
         ),
-        ("eig --domain square --fillet 1 --weight 4 --count 1 --digits 5", "1.44580"),
+        ("eig --domain square --fillet 1 --weight 4 --count 1 --digits 8", "1.445796"),
         (
             "eig --intersect rectangle:-2,2,0,2 --p y --weight y --dirichlet --neumann --count 1",
             "9.869604401",
@@ -275,11 +275,11 @@ def test_an_interrupted_run_goes_on_from_its_file(mpfp, tmp_path, monkeypatch):
 
     path, polished, polisher = tmp_path / "s.mpfp", [], batches.Polisher
 
-    def counted(cluster, target):
+    def counted(cluster, *others):
         polished.append(cluster.number)
         if len(polished) == 3:
             raise KeyboardInterrupt
-        return polisher(cluster, target)
+        return polisher(cluster, *others)
 
     monkeypatch.setattr(batches, "Polisher", counted)
     mpfp(f"eig --count 6 --save {path}", 130)

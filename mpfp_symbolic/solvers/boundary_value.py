@@ -22,7 +22,7 @@ from ..problems.data import NotRepresentable
 from ..problems.problem import Problem
 from .cells import Shelf
 from .measure import Accuracy, Measure
-from .system import Glued, Pins, System
+from .system import Glued, System
 
 _RESONANT = 1e3  # an amplification that must be confirmed with a second basis
 _BARRIER = 0.3  # the least that the left side of a barrier may be, where 1 was aimed at
@@ -126,12 +126,9 @@ class Attempts:
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
         problem, domain = layout.problem, layout.problem.domain
-        pins = (
-            Pins(Points.around(ar, domain.center_location, [0.0], domain.guard), 1.0)
-            if problem.is_pure_neumann
-            else None
-        )
-        system = System(layout, ar, pins, self.collocation, self.executor)
+        system = System(layout, ar, self.collocation, self.executor)
+        if problem.is_pure_neumann:
+            system.pin(Points.around(ar, domain.center_location, [0.0], domain.guard), 1.0)
         with ar:
             data = system.on_boundary(problem.g.values) * system.weights
             rhs = np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]

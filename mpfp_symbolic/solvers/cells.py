@@ -42,6 +42,13 @@ class Stencil(NamedTuple):
         used, at = np.unique(self.at[rows], return_inverse=True)
         return Stencil(self.points[used], at, *(part[rows] for part in self[2:]))
 
+    def with_values(self, points: Points, factors: Array, places: Array) -> Stencil:
+        """With rows for `factors` times u at these points, inserted before the rows `places`."""
+        ar, at = points.ar, len(self.points) + np.arange(len(points))
+        added = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
+        parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[1:], added))
+        return Stencil(Points.joined([self.points, points]), *parts)
+
     def equals(self, other: Stencil) -> bool:
         mine, theirs = ((own.points.index, own.points.offsets, *own[1:-1]) for own in (self, other))
         return (

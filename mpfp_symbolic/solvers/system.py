@@ -39,13 +39,6 @@ _WORK_TABLES = 7  # times one piece of a table, while it is built
 _SERIES_BYTES = 4  # for each bit, function and degree squared, that the series of one cell keep
 
 
-class Pins(NamedTuple):
-    """Points at which u is prescribed, and the weight of those rows."""
-
-    points: Points
-    weight: float
-
-
 class CellRows(NamedTuple):
     """One cell's functions on its `rows` of the system, and below those at its observers.
 
@@ -94,12 +87,11 @@ class System:
         self,
         layout: Layout,
         ar: Arithmetic,
-        pins: Pins | None = None,
         collocation: Sequence[Run] = (),
         executor: Executor | None = None,
     ) -> None:
         self.executor = executor
-        self.layout, self.problem, self.ar, self.pins = layout, layout.problem, ar, pins
+        self.layout, self.problem, self.ar = layout, layout.problem, ar
         self._reserve(layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
         pieces, ridges = layout.tiling.pieces, layout.tiling.ridges
@@ -117,17 +109,31 @@ class System:
             for singularity, _ in layout.kits[ridges.cells[ridge, 0]].corners:
                 self._ridge_lengths[on_it] *= _taper(singularity, sites.part[sites.boundary :][on_it])
         self.edge_rows = 2 * len(sites.edge) - sites.boundary
-        self.fitted = np.concatenate(
-            [sites.fitted, sites.fitted[sites.boundary :], np.ones(len(pins.points) if pins else 0, bool)]
-        )
-        self._fit_numbers = np.cumsum(self.fitted) - 1
-        self._pin_cells = (
-            Locator(layout.tiling, self.problem.domain.origin)(pins.points) if pins else np.zeros(0, int)
-        )
+        self.fitted = np.append(sites.fitted, sites.fitted[sites.boundary :])
         self._weigh()
         self._emphasise()
         with ar:
             self._cells = [self._cell(k) for k in range(len(layout))]
+        self._bases = self._functions()
+
+    def pin(self, points: Points, weight: float) -> None:
+        """Add rows of that weight, which prescribe u at these points. A copy of the system is left as it was."""
+        self.__dict__.pop("_unchecked", None)
+        first, self._cells = len(self.fitted), list(self._cells)
+        self.fitted = np.append(self.fitted, np.ones(len(points), bool))
+        self.emphasis: Array = np.append(self.emphasis, np.ones(len(points)))
+        owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
+        for k in np.unique(owners).tolist():
+            (rows, stencil, mass), own = self._cells[k], np.flatnonzero(owners == k)
+            places = np.repeat(
+                [self.fitted[rows].sum(), len(stencil.at)], len(own)
+            )  # fitted, and watched too
+            with self.ar as ar:
+                stencil = stencil.with_values(
+                    points[np.tile(own, 2)], np.repeat([weight, 1.0], len(own)), places
+                )
+                mass = None if mass is None else np.insert(mass, places, ar.constant(0))
+            self._cells[k] = _Cell(np.insert(rows, places[0], first + own), stencil, mass)
 
     def _reserve(self, sizes: Array) -> None:
         """A cell has about six rows for each function. Its table is kept in a packed form, and half of it as Q."""
@@ -211,31 +217,24 @@ class System:
         return domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
 
     def _cell(self, k: int) -> _Cell:
-        """Its points are those of the edges, the pins, and further observers."""
+        """Its points are those of the edges, and further observers."""
         ar, sites, (outer, inner, points, normals) = self.ar, self.sites, self.sites.of_cell(k)
-        pinned, parts, first, edges = np.flatnonzero(self._pin_cells == k), [points], len(outer), len(points)
-        if self.pins is not None and len(pinned):
-            parts.append(self.pins.points[pinned].to(ar))
-        points = Points.joined(parts + [self._observers()] if len(self.layout) == 1 else parts)
+        first, edges = len(outer), len(points)
+        points = Points.joined([points, self._observers()]) if len(self.layout) == 1 else points
         every = -(-edges // (_WHOLE_OBSERVERS if len(self.layout) == 1 else _PATCH_OBSERVERS)) | 1
         watched = np.append(np.arange(0, edges, every), np.arange(edges, len(points)))
-        rows = np.concatenate(
-            [outer, sites.boundary + inner, len(sites.edge) + inner, self.edge_rows + pinned]
-        )
-        at = np.concatenate([np.arange(edges), np.arange(first, edges + len(pinned)), watched])
+        rows = np.concatenate([outer, sites.boundary + inner, len(sites.edge) + inner])
+        at = np.concatenate([np.arange(edges), np.arange(first, edges), watched])
         own, signs = sites.cell[outer] == k, np.where(sites.ridge_cells[inner, 0] == k, 1.0, -1.0)
-        weights, ones = np.full(len(pinned), self.pins.weight if self.pins else 0), np.ones(len(watched))
-        factors, emphasis = (
-            np.concatenate([signs, 0 * signs, weights, ones]),
-            np.append(self.emphasis[rows], ones),
-        )
+        ones = np.ones(len(watched))
+        factors, emphasis = np.concatenate([signs, 0 * signs, ones]), np.append(self.emphasis[rows], ones)
         a = np.append(np.where(own, self._a[outer], -self._a[outer]), ar.array(factors))
         b = np.concatenate(
             [
                 np.where(own, self._b[outer], -self._b_across[outer]),
                 ar.full(len(inner)),
                 ar.array(self._ridge_lengths[inner]),
-                ar.full(len(pinned) + len(watched)),
+                ar.full(len(watched)),
             ]
         )
         has_flux = np.zeros(len(at), bool)
@@ -269,8 +268,7 @@ class System:
             )
         return cells
 
-    @cached_property
-    def _bases(self) -> dict[int, tuple[Any, Array, Array]]:
+    def _functions(self) -> dict[int, tuple[Any, Array, Array]]:
         """For each cell with functions: all of them; and the degrees and the order of those that are fitted."""
         found = {}
         for k, (kit, degree) in enumerate(zip(self.layout.kits, self.layout.degrees.tolist())):
@@ -279,7 +277,8 @@ class System:
                 found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
         return found
 
-    def _task(self, k: int, cell: _Cell, eigenvalue: Fraction, damping: Array | None) -> Task:
+    def _task(self, k: int, cell: _Cell, numbers: Array, eigenvalue: Fraction, damping: Array | None) -> Task:
+        """`numbers` are those of all rows among the fitted ones."""
         (rows, stencil, mass), (basis, _, order) = cell, self._bases[k]
         if mass is not None:
             stencil = stencil._replace(a=stencil.a - mass * self.ar.constant(eigenvalue))
@@ -289,7 +288,7 @@ class System:
             groups_of(trial) if len(self.layout) == 1 else (trial,),
             order,
             stencil,
-            self._fit_numbers[rows[self.fitted[rows]]],
+            numbers[rows[self.fitted[rows]]],
             self._is_complex or basis.is_complex,
             self.layout.reaches[k],
             damping,
@@ -308,9 +307,11 @@ class System:
         Unless it is `checked`, it lacks the rows between those of the fit.
         """
         own, step = self._cells if checked else self._unchecked, 1 if self.ar.bits > DOUBLE_BITS else _BATCH
+        numbers = np.cumsum(self.fitted) - 1
         with self.ar:
             tasks = {
-                k: self._task(k, own[k], eigenvalue, damping[k] if damping else None) for k in self._bases
+                k: self._task(k, own[k], numbers, eigenvalue, damping[k] if damping else None)
+                for k in self._bases
             }
         found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)
         missing = [k for k in tasks if k not in found]

@@ -38,15 +38,15 @@ def settle(
     """Each cluster starts from the layout that served the one before it, or from its own `earlier` result."""
     problem, goal = request.problem, request.goal._replace(deadline=time.monotonic() + request.seconds)
     top = float(max(cluster.values[-1] + cluster.gap / 2 for cluster in clusters))
-    layout = None
+    layout = system = None
     for k, cluster in enumerate(clusters):
-        polisher, first = Polisher(cluster, goal.error), earlier[k].result if earlier else None
+        polisher, first = Polisher(cluster, goal.error, system), earlier[k].result if earlier else None
         with budget.within(request.memory):
             if first is not None:
                 polisher.remember(first)
             start = first.layout if first else layout or first_layout(problem, goal, top)
             outcome = refine(start, polisher, goal, first=first)
-        result, cause = checked(outcome.best, cluster)
+        system, (result, cause) = polisher.system, checked(outcome.best, cluster)
         if result.accuracy.error <= goal.error:
             # The next one gets its first digits in float64 too, where they are cheap.
             layout, cause = (result.layout if result.bits == DOUBLE_BITS else layout), ""

@@ -10,6 +10,7 @@ import numpy as np
 from ...numerics.arithmetic import DOUBLE, Array
 from ...problems.problem import Problem
 from ..adaptive import Goal, first_layout, refine
+from ..system import System
 from .guesses import Cluster
 from .polish import Polisher, pinned
 
@@ -25,7 +26,7 @@ def least_residual(problem: Problem, highest: Cluster, places: Array) -> Callabl
         first_layout(problem, goal, highest.values[-1] + highest.spacing), Polisher(highest, goal.error), goal
     ).best.layout
     pins = places[:: -(-len(places) // _PINS)]
-    system, rhs = pinned(layout, DOUBLE, pins, np.eye(len(pins)))
+    system, rhs = pinned(System(layout, DOUBLE), pins, np.eye(len(pins)))
 
     def ratio(value: float) -> float:
         residuals = system.glued(Fraction(value)).fit(rhs).residuals[: system.edge_rows]

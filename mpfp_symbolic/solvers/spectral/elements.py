@@ -33,6 +33,10 @@ _CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermos
 _BOX_SIZES = 3.0  # in halves of a box of the survey
 _SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
 _BYTES = 160  # for each entry of the matrix of an element, with the factors
+# A guess with all digits spares the secant method. So the degree rises while the elements have at most so many entries,
+# which are more where the fit needs series. It rises no further than pays: beside a singular corner, that is little.
+_CHEAP_ENTRIES, _SERIES_ENTRIES = 3e5, 4e6
+_HIGHEST, _HIGHEST_AT_CORNERS = 13, 9
 
 
 class _Element(NamedTuple):
@@ -83,7 +87,7 @@ class Elements:
     """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes."""
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
-        self.problem, self.mesh, self.element = problem, mesh, _element(degree)
+        self.problem, self.mesh, self.degree, self.element = problem, mesh, degree, _element(degree)
         budget.reserve(_BYTES * len(mesh.triangles) * len(self.element.powers) ** 2)
         self.triangles, self.owner, head = mesh.triangles, mesh.owners, mesh.heads
         self.edges = np.column_stack([self.triangles[self.owner, head - 1], self.triangles[self.owner, head]])
@@ -92,11 +96,10 @@ class Elements:
         self.at_tail, self.at_head = self.element.powers.T[head - 1], self.element.powers.T[head]
         self.on_edge = self.at_tail + self.at_head == degree
         self.shape = self._control_points(degree)
-        along, across = (self.shape @ slope.T for slope in self.element.slopes)
-        self.jacobians = (along.conj() * across).imag
-        self.gradients = 1j * (
-            along[..., None] * self.element.slopes[1] - across[..., None] * self.element.slopes[0]
+        self.along, self.across = (
+            (self.shape - self.shape[:, :1]) @ slope.T for slope in self.element.slopes
         )
+        self.jacobians = (self.along.conj() * self.across).imag
         self.points = self.shape @ self.element.values.T
 
     def _control_points(self, degree: int) -> Array:
@@ -111,12 +114,13 @@ class Elements:
         ends = mesh.vertices[self.edges]
         bulge = curve.reshape(along.shape) - ends[:, :1] - along * np.diff(ends)
         blend = self.at_head * self.at_tail / degree**2 / np.maximum(along * (1 - along), 1e-9)
-        np.add.at(nodes, self.owner, bulge * blend)
-        return nodes @ self.element.interpolation.T
+        # Straight triangles need no interpolation, which is ill-conditioned.
+        np.add.at(nodes, self.owner, bulge * blend @ self.element.interpolation.T)
+        return nodes
 
     def _add_boundary(self, blocks: Array, sides: Any, factor: Callable[[Samples], Array]) -> None:
         """∮ factor u v along these sides."""
-        degree = int(self.element.powers[0].sum())
+        degree = self.degree
         nodes, weights = gauss(DOUBLE, degree + 2)
         binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
         for side in np.flatnonzero(sides).tolist():
@@ -136,6 +140,10 @@ class Elements:
         ratios = self.problem.a.values(samples) / self.problem.b.values(samples)
         return np.nan_to_num(ratios, posinf=1e12, neginf=1e12) * self.problem.p_on(samples)
 
+    def _rooted(self, along: Array, across: Array) -> Array:
+        first, mixed, second = (factor[..., None] for factor in self._factors)
+        return np.concatenate([first * along + mixed * across, second * across], axis=1)
+
     def assemble(self) -> Elements:
         problem, element, areas = self.problem, self.element, self.element.weights * self.jacobians
         p, q, w = values = np.empty((3, *areas.shape))
@@ -145,13 +153,16 @@ class Elements:
                 table[own] = rough_values(expr, problem.domain, self.points[own].ravel()).reshape(
                     own.sum(), -1
                 )
-        rooted = self.gradients * np.sqrt(p * element.weights / self.jacobians)[..., None]
-        rooted = np.concatenate([rooted.real, rooted.imag], axis=1)
-        masses, potentials = ((element.values.T * (own * areas)[:, None]) @ element.values for own in (w, q))
-        blocks = rooted.transpose(0, 2, 1) @ rooted - potentials
+        # Two combinations of the slopes, whose squares add up to p |grad|² times the area.
+        length = np.abs(self.across)
+        root, skew = np.sqrt(p * element.weights / self.jacobians), (self.along.conj() * self.across).real
+        self._factors = root * length, -root * skew / length, root * self.jacobians / length
+        rooted = self._rooted(*element.slopes)
+        masses, self._rest = ((element.values.T * (own * areas)[:, None]) @ element.values for own in (w, -q))
         self._add_boundary(
-            blocks, [f and not problem.a.is_zero(k) for k, f in enumerate(problem.flux)], self._robin
+            self._rest, [f and not problem.a.is_zero(k) for k, f in enumerate(problem.flux)], self._robin
         )
+        blocks = rooted.transpose(0, 2, 1) @ rooted + self._rest
         self._add_boundary(masses, problem.steklov, problem.g.values)
         numbers = _numbering(self.triangles, element.powers)
         free = np.ones(numbers.max() + 1, bool)
@@ -168,17 +179,26 @@ class Elements:
         self.stiffness, self.mass = matrix(blocks), matrix(masses)
         return self
 
+    def _coefficients(self, vectors: Array) -> Array:
+        return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns]
+
+    def quotients(self, vectors: Array) -> Array:
+        """Rayleigh's, as sums of squares. They keep the digits that the rounding of `stiffness` takes from Λ."""
+        own = self._coefficients(vectors)
+        energies = (self._rooted(*(slope @ own for slope in self.element.slopes)) ** 2).sum(axis=(0, 1))
+        return (energies + (own * (self._rest @ own)).sum(axis=(0, 1))) / (
+            vectors * (self.mass @ vectors)
+        ).sum(axis=0)
+
     def sampled(self, vectors: Array) -> tuple[Array, Array]:
         """A few points of each triangle, and the functions there."""
         chosen = np.flatnonzero(self.element.values.max(axis=1) < 0.5)[:: len(self.element.weights) // 7]
-        coefficients = np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns]
-        return self.points[:, chosen].ravel(), (self.element.values[chosen] @ coefficients).reshape(
-            -1, vectors.shape[1]
-        )
+        values = self.element.values[chosen] @ self._coefficients(vectors)
+        return self.points[:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
 
 
 def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
-    """On a mesh that resolves the eigenfunctions up to `value`."""
+    """On a mesh that resolves the eigenfunctions up to `value`, and of at least that degree."""
     domain = problem.domain
     spacing = sizing.for_data(problem, Spacing.even(_LARGEST * domain.size, _SLOPE))
     for material in problem.materials:
@@ -188,14 +208,16 @@ def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, 
         places = np.array([domain.local(s.corner.location) for s in sharp])
         shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
         spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
+    entries = _CHEAP_ENTRIES if problem.is_uniform else _SERIES_ENTRIES
     for bend in (_BEND, _BEND / 2, _BEND / 5):
         with DOUBLE:
+            mesh = triangulate(
+                domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend), problem.glued
+            )
+            # An element has about (degree + 3/2)² / 2 unknowns.
+            cheap = int((4 * entries / len(mesh.triangles)) ** 0.25 - 1.5)
             elements = Elements(
-                problem,
-                triangulate(
-                    domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend), problem.glued
-                ),
-                degree,
+                problem, mesh, max(degree, min(cheap, _HIGHEST_AT_CORNERS if sharp else _HIGHEST))
             )
             if (elements.jacobians > 0).all():
                 return elements.assemble()

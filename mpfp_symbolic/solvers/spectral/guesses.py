@@ -29,9 +29,9 @@ _CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
 _LARGEST_CLUSTER = 12  # beyond which a chain of close eigenvalues is cut at its widest gaps
 _INDISTINCT = 1e-4  # of the mean spacing: a gap at which none is cut
 _MOST_MESHES = 8  # for one stretch
-# Where a fit is costly, at corners and for a variable potential, a sharper guess saves steps of the secant method.
-_CORNER_DEGREE, _SERIES_DEGREE = 7, 13
 _DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))  # up to each index; the gaps shrink as it grows
+_CORNER_DEGREE = 7  # where there are corners, and a fit is costly
+_TOLERANCE = 1e-7  # of the eigenvectors; Rayleigh's quotient has its square
 
 
 class Cluster(NamedTuple):
@@ -102,7 +102,7 @@ class _Shifted:
             self.value,
             "LA",
             start,
-            tol=1e-9,
+            tol=_TOLERANCE,
             OPinv=inverse,
         )
         return np.sort(values), vectors[:, np.argsort(values)]
@@ -143,12 +143,15 @@ def _clusters(
 ) -> list[Cluster]:
     points, functions = elements.sampled(vectors)
     marks, spacing, clusters = np.append(before, values), _spacing(values), []
+    sharper = elements.quotients(vectors)
     for group in groups:
         own = functions[:, group]
         pins = qr(own.T, mode="r", pivoting=True)[1][: len(group)]
         gap = min(values[group[0]] - marks[group[0]], values[group[-1] + 1] - values[group[-1]])
         clusters.append(
-            Cluster(index + int(group[0]), values[group], points[pins], own[pins], gap, spacing, top)
+            Cluster(
+                index + int(group[0]), np.sort(sharper[group]), points[pins], own[pins], gap, spacing, top
+            )
         )
     return clusters
 
@@ -175,7 +178,7 @@ def stretches(
             problem, expected + wanted + 2 * math.sqrt(expected + wanted) * (not all(problem.flux)) + 2
         )
         degree = next(degree for last, degree in _DEGREES if expected + wanted <= last)
-        degree = max(degree, _CORNER_DEGREE * bool(found), _SERIES_DEGREE * (not problem.is_uniform))
+        degree = max(degree, _CORNER_DEGREE * bool(found))
         for attempt in range(_MOST_MESHES):
             elements = discretised(problem, found, top, degree)
             lead = _BEYOND * (top - low) / (wanted + 2 * math.sqrt(expected) + 2) if index is None else 0
@@ -210,7 +213,7 @@ def stretches(
             elif (
                 index not in (None, shifted.below) and start is not None
             ):  # one has crossed the end of the last stretch
-                degree += 1
+                degree = elements.degree + 1
             elif _Shifted(elements, cut).below == shifted.below + last + 1:
                 break
         else:

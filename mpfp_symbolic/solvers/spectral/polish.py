@@ -7,6 +7,7 @@ multiplicity; the secant method finds where.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -20,7 +21,7 @@ from ...numerics.linalg import eigenspaces
 from ...numerics.squares import least_squares
 from ...patches.layout import Layout
 from ..measure import Accuracy, Measure
-from ..system import Combination, Glued, Pins, System
+from ..system import Combination, Glued, System
 from .guesses import Cluster
 from .scales import scales
 
@@ -30,6 +31,7 @@ _FIRST_STEP = Fraction(1, 32)  # of the error of a guess, and of its gap at most
 _TRUSTED = -14  # log2 of a relative error that beats the finite elements
 _HOPEFUL = 256  # times the tolerance: a trial that is expected to be this near may turn out to be the last
 _ROUGHNESS = Fraction(1, 2**34)  # of a step: what the rounding of the residuals leaves of it at best
+_IDLE = 1 / 8  # of its own uncertainty: a first step that does not show in the residuals
 _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
 
 
@@ -38,6 +40,7 @@ class Eigenspace:
     """One eigenvalue, and for each cell a basis with a column of coefficients for each time that it counts.
 
     The functions are about orthonormal. `residual` is the largest on the edges, relative to `peak`.
+    `step` would lead to a better value, though not to a better fit.
     """
 
     value: Fraction
@@ -49,6 +52,7 @@ class Eigenspace:
     accuracy: Accuracy
     worst: complex
     boundary_residual: tuple[Array, Array]
+    step: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -93,10 +97,10 @@ class _Trial(NamedTuple):
     residuals: Array  # of the members, at the points of the fit and without the pins
 
 
-def pinned(layout: Layout, ar: Arithmetic, pins: Array, shapes: Array) -> tuple[System, Array]:
-    """A system with these pins, and right sides that give u the values `shapes` there."""
-    system = System(layout, ar, Pins(layout.problem.domain.points(ar, pins), _PIN_WEIGHT))
-    with ar:
+def pinned(system: System, pins: Array, shapes: Array) -> tuple[System, Array]:
+    """The system with these pins, and right sides that give u the values `shapes` there."""
+    with system.ar as ar:
+        (system := copy.copy(system)).pin(system.problem.domain.points(ar, pins), _PIN_WEIGHT)
         return system, np.concatenate(
             [ar.full((system.edge_rows, len(pins))), ar.array(shapes * _PIN_WEIGHT)]
         )
@@ -123,50 +127,70 @@ def _shift_error(measure: Measure, value: float) -> float:
 
 
 class Polisher:
-    """Call it with a layout and an arithmetic. Each attempt starts from the best values so far."""
+    """Call it with a layout and an arithmetic. Each attempt starts from the best values so far.
 
-    def __init__(self, cluster: Cluster, target: float) -> None:
-        self.cluster, self.target, self.best = cluster, target, math.inf
+    `system` is that of the last attempt, which may have been one at another cluster.
+    """
+
+    def __init__(self, cluster: Cluster, target: float, system: System | None = None) -> None:
+        self.cluster, self.target, self.best, self.system = cluster, target, math.inf, system
         self.values = [Fraction(value) for value in cluster.values]
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
-        attempt = _Attempt(self.cluster, layout, ar, self.target)
-        start, count = sum(self.values, Fraction(0)) / len(self.values), len(self.values)
-        # Finite elements are often far better than they can show.
-        distance = (
-            max(as_size(start), attempt.natural) * scaled(1.0, self.best) if ar.bits > DOUBLE_BITS else 0
+        if self.system is None or self.system.layout is not layout or self.system.ar is not ar:
+            self.system = System(layout, ar)
+        attempt, count = (
+            _Attempt(self.cluster, self.system, self.target, self.values, self.best),
+            len(self.values),
         )
         result = Polished(
-            layout, ar.bits, tuple(attempt.spaces(range(count), start, distance, np.eye(count)))
+            layout, ar.bits, tuple(attempt.spaces(range(count), *attempt.guess(range(count)), np.eye(count)))
         )
         self.remember(result)
         return result
 
     def remember(self, result: Polished) -> None:
         if result.accuracy.error < min(self.best, _TRUSTED):
-            self.best, self.values = result.accuracy.error, result.values
+            self.best, self.values = result.accuracy.error, [own.value + own.step for own in result.members]
 
 
 class _Attempt:
-    def __init__(self, cluster: Cluster, layout: Layout, ar: Arithmetic, target: float) -> None:
-        self.cluster, self.ar, self.target, self.problem = cluster, ar, target, layout.problem
-        self.system, self.rhs = pinned(layout, ar, cluster.pins, cluster.shapes)
+    """The `guesses` are one for each member, and have about the relative error 2^`reached`."""
+
+    def __init__(
+        self, cluster: Cluster, system: System, target: float, guesses: list[Fraction], reached: float
+    ) -> None:
+        self.guesses, self.reached = guesses, reached
+        self.cluster, self.ar, self.target, self.problem = cluster, system.ar, target, system.problem
+        self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
         self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
         self.damping: dict[int, Array] | None = None
+
+    def guess(self, members: range) -> tuple[Fraction, Any]:
+        """At their mean; and its likely error. Finite elements are often far better than they can show."""
+        value = sum(self.guesses[members.start : members.stop], Fraction(0)) / len(members)
+        size = max(as_size(value), self.natural)
+        return value, size * scaled(1.0, self.reached) if self.ar.bits > DOUBLE_BITS else 0
+
+    def _start(self, members: range, value: Fraction, room: Any, miss: Any) -> tuple[Fraction, Any]:
+        """`value` and its likely `miss`; or the guess, if that lies within `room` of it and may be better."""
+        guess, error = self.guess(members)
+        return (guess, error) if max(as_size(guess - value), error) < room else (value, miss)
 
     def _hopeful(self, value: Fraction) -> Any:
         return _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
 
-    def _trial(self, value: Fraction, frame: Array, distance: Any) -> _Trial:
+    def _trial(self, value: Fraction, frame: Array, distance: Any, glued: Glued | None = None) -> _Trial:
         """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others.
 
         A trial at a `distance` from it that is sure to be too large needs no check between the points of the fit.
+        The matrix is built unless it is given.
         """
         checked = distance < self._hopeful(value)
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
-        glued = self.system.glued(value, self.damping, checked)
+        glued = glued or self.system.glued(value, self.damping, checked)
         self.damping, fit = glued.damping, glued.fit(rhs)
         with self.ar:
             weighted = (fit.residuals * self.system.emphasis[:, None])[:rows][self.system.fitted[:rows]]
@@ -237,6 +261,7 @@ class _Attempt:
         ar, gap, now, best = self.ar, Fraction(self.cluster.gap), self._trial(start, frame, distance), None
         # A shorter secant is noise.
         least = span = gap / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (ar.bits - 12)
+        is_whole = slope is None
         if slope is None:
             if (space := self._measured(now, frame)).accuracy.error <= self.target and now.glued.is_checked:
                 return [space]
@@ -251,13 +276,15 @@ class _Attempt:
             groups, rest = self._roots(members, now, slope, span)
             steps = [max(min(fraction(shift), gap / 3), -gap / 3) for _, shift, _ in groups]
             # What a step leaves; nothing, if the layout or the rounding is about to end the iteration.
-            misses = [as_size(step * max((abs(span) + abs(step)) / gap, _ROUGHNESS)) for step in steps]
-            misses = [miss * (as_size(step) > _HOPEFUL * rest) for miss, step in zip(misses, steps)]
+            rooms = [as_size(step * max((abs(span) + abs(step)) / gap, _ROUGHNESS)) for step in steps]
+            misses = [room * (as_size(step) > _HOPEFUL * rest) for room, step in zip(rooms, steps)]
             if len(groups) > 1:
                 return [
                     space
-                    for (part, _, own), step, miss in zip(groups, steps, misses)
-                    for space in self.spaces(part, now.value + step, miss, own, slope)
+                    for (part, _, own), step, room, miss in zip(groups, steps, rooms, misses)
+                    for space in self.spaces(
+                        part, *self._start(part, now.value + step, room, miss), own, slope
+                    )
                 ]
             own = (frame := groups[0][2])[:, -len(members) :]
             gaining = abs(steps[0]) < previous / 2 and count < _MOST_STEPS - 2
@@ -266,13 +293,19 @@ class _Attempt:
             if now.glued.is_checked and not is_far:
                 space = self._measured(now, own)
                 stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
-                settled = count > 0 and as_size(steps[0]) < rest / 2
+                settled = as_size(steps[0]) < rest * (0.5 if count else _IDLE)
+                if settled and not (
+                    count or is_whole
+                ):  # the frame of a part is rough at first, and makes noise
+                    settled, steps = False, [Fraction(0)]
+                space = replace(space, step=steps[0] * settled)
                 best = space if best is None or space.accuracy.error < best.accuracy.error else best
                 if stalled or settled or space.accuracy.error <= self.target:
                     break
             value, residuals, previous = now.value, now.residuals, abs(steps[0])
+            same = now.glued if now.glued.is_checked and not steps[0] else None
             del now  # its tables are large
-            now = self._trial(value + steps[0], frame, misses[0] * gaining)
+            now = self._trial(value + steps[0], frame, misses[0] * gaining, same)
             if abs(now.value - value) > least / 2 ** (ar.bits // 4):
                 with ar:
                     secant, span = (

@@ -92,6 +92,13 @@ def test_the_equilateral_triangle_and_the_half_disk():
     agrees(eigensolve(LAPLACE, HALF_DISK, 6), disk(12, orders=range(1, 9))[:6])
 
 
+def test_a_close_pair_needs_no_finer_patches_than_its_neighbours():
+    """The fifth and the sixth eigenvalue are an eighth of a percent apart."""
+    spectrum = eigensolve(Equation(q="-x^2*y"), Rectangle((0, 2), (0, 1)), 6)
+    assert spectrum.converged
+    assert len(spectrum.functions[5].history) <= 2 and spectrum.functions[5].history[-1].functions < 2000
+
+
 def test_nearly_equal_axes_split_the_pairs():
     # To first order in ε, Λ falls by ε Λ; the first pair splits to 1/2 and 3/2 of that.
     values, circle = eigensolve(LAPLACE, Ellipse(1, "1 + 1e-8"), 3).values, disk(3)
