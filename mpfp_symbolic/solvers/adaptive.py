@@ -158,7 +158,8 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     """The rule. Returns the next layout and its precision, or None if the budget of functions allows no step."""
     layout, seen, degrees = last.layout, last.accuracy, last.layout.degrees
     levels = np.maximum(seen.residuals, seen.noises)
-    amplification = min(max(seen.error - levels.max(), 0), -goal.error)
+    # An error above 1 says little of the amplification, but the residuals must then fall in any case.
+    amplification = min(max(seen.error - levels.max(), 0), max(-goal.error, min(-levels.max(), last.bits)))
     tolerance = goal.error - amplification - _MARGIN
     noisy = seen.residuals < seen.noises + _NOISY
     spent = noisy & [bool(kit.corners) for kit in layout.kits]

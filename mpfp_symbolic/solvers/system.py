@@ -32,9 +32,6 @@ _PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
     96,
 )  # points on the edges at which the size and the change of u are watched
 _BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
-# Away from an eigenvalue, one cell is fitted with coefficients as huge as the damping allows. With so many bits more of
-# it, their rounding leaves the residual smooth in Λ, and each secant step gains as many more.
-_SMOOTH_BITS = 12
 _WORK_TABLES = 7  # times one piece of a table, while it is built
 _SERIES_BYTES = 4  # for each bit, function and degree squared, that the series of one cell keep
 
@@ -277,7 +274,9 @@ class System:
                 found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
         return found
 
-    def _task(self, k: int, cell: _Cell, numbers: Array, eigenvalue: Fraction, damping: Array | None) -> Task:
+    def _task(
+        self, k: int, cell: _Cell, numbers: Array, eigenvalue: Fraction, damping: Array | None, margin: float
+    ) -> Task:
         """`numbers` are those of all rows among the fitted ones."""
         (rows, stencil, mass), (basis, _, order) = cell, self._bases[k]
         if mass is not None:
@@ -292,7 +291,7 @@ class System:
             self._is_complex or basis.is_complex,
             self.layout.reaches[k],
             damping,
-            _SMOOTH_BITS * (self.problem.spectral and len(self.layout) == 1 and self.ar.bits > DOUBLE_BITS),
+            margin,
         )
 
     def glued(
@@ -301,16 +300,17 @@ class System:
         damping: dict[int, Array] | None = None,
         checked: bool = True,
         shelf: Shelf | None = None,
+        margin: float = 0,
     ) -> Glued:
         """The matrix for one value of the spectral parameter. With the `damping` of another, it is close to that.
 
-        Unless it is `checked`, it lacks the rows between those of the fit.
+        Unless it is `checked`, it lacks the rows between those of the fit. The rounding counts as `margin` bits larger.
         """
         own, step = self._cells if checked else self._unchecked, 1 if self.ar.bits > DOUBLE_BITS else _BATCH
         numbers = np.cumsum(self.fitted) - 1
         with self.ar:
             tasks = {
-                k: self._task(k, own[k], numbers, eigenvalue, damping[k] if damping else None)
+                k: self._task(k, own[k], numbers, eigenvalue, damping[k] if damping else None, margin)
                 for k in self._bases
             }
         found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)

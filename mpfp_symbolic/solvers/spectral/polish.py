@@ -31,6 +31,10 @@ _FIRST_STEP = Fraction(1, 32)  # of the error of a guess, and of its gap at most
 _TRUSTED = -14  # log2 of a relative error that beats the finite elements
 _HOPEFUL = 256  # times the tolerance: a trial that is expected to be this near may turn out to be the last
 _ROUGHNESS = Fraction(1, 2**34)  # of a step: what the rounding of the residuals leaves of it at best
+# Away from an eigenvalue, one cell is fitted with coefficients as huge as the damping allows. With so many bits more of
+# it, their rounding leaves the residual smooth in Λ, and each secant step gains as many more.
+_SMOOTH_BITS = 12
+_APART = 1e-3  # of the gap: members that are spread so far have no digits to lose at their mean
 _IDLE = 1 / 8  # of its own uncertainty: a first step that does not show in the residuals
 _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
 
@@ -165,6 +169,9 @@ class _Attempt:
         self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
         self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
         self.damping: dict[int, Array] | None = None
+        # float64 can spare those bits only until the members have been told apart.
+        is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
+        self.margin = _SMOOTH_BITS * (len(system.layout) == 1 and (self.ar is not DOUBLE or is_spread))
 
     def guess(self, members: range) -> tuple[Fraction, Any]:
         """At their mean; and its likely error. Finite elements are often far better than they can show."""
@@ -190,7 +197,7 @@ class _Attempt:
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
-        glued = glued or self.system.glued(value, self.damping, checked)
+        glued = glued or self.system.glued(value, self.damping, checked, margin=self.margin)
         self.damping, fit = glued.damping, glued.fit(rhs)
         with self.ar:
             weighted = (fit.residuals * self.system.emphasis[:, None])[:rows][self.system.fitted[:rows]]
@@ -271,6 +278,8 @@ class _Attempt:
             with ar:
                 slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
             del before
+            if ar is DOUBLE and self.margin:
+                self.margin, self.damping = 0, None
         previous: Fraction | float = math.inf
         for count in range(_MOST_STEPS):
             groups, rest = self._roots(members, now, slope, span)
@@ -294,11 +303,9 @@ class _Attempt:
                 space = self._measured(now, own)
                 stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
                 settled = as_size(steps[0]) < rest * (0.5 if count else _IDLE)
-                if settled and not (
-                    count or is_whole
-                ):  # the frame of a part is rough at first, and makes noise
-                    settled, steps = False, [Fraction(0)]
                 space = replace(space, step=steps[0] * settled)
+                if settled and not is_whole:  # a part may still gain from its better frame, at the same value
+                    settled, steps = False, [Fraction(0)]
                 best = space if best is None or space.accuracy.error < best.accuracy.error else best
                 if stalled or settled or space.accuracy.error <= self.target:
                     break

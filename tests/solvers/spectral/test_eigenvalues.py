@@ -10,6 +10,7 @@ from support import HALF_DISK, L_SHAPE, PENTAGON, SQUARE, distance
 
 from mpfp_symbolic import (
     AccuracyWarning,
+    Arc,
     Curve,
     Dirichlet,
     Disk,
@@ -97,6 +98,27 @@ def test_a_close_pair_needs_no_finer_patches_than_its_neighbours():
     spectrum = eigensolve(Equation(q="-x^2*y"), Rectangle((0, 2), (0, 1)), 6)
     assert spectrum.converged
     assert len(spectrum.functions[5].history) <= 2 and spectrum.functions[5].history[-1].functions < 2000
+
+
+def test_a_small_eigenvalue_gets_more_functions_and_not_more_bits():
+    """Its relative error is many times that of the fit. The frame's first eigenvalue is from NGSolve."""
+    spectrum = eigensolve(
+        Equation(q="24.3"), SQUARE - Rectangle(("-0.4", "0.4"), ("-0.4", "0.4")), 1, digits=2
+    )
+    assert spectrum.converged and {step.precision for step in spectrum.functions[0].history} == {15}
+    assert abs(spectrum.values[0] - 0.02610468) <= spectrum.errors[0] + 1e-8
+
+
+def test_a_close_pair_in_one_cell_is_split_in_float64():
+    """A sector of 2.47 radians, with Neumann's condition on one of its straight sides."""
+    corner, conditions = ("cos(2.47)", "sin(2.47)"), [Dirichlet(0), Dirichlet(0), Neumann(0)]
+    sector = Domain([Segment((0, 0), (1, 0)), Arc((0, 0), 1, 0, "2.47"), Segment(corner, (0, 0))])
+    spectrum = eigensolve(Equation(), sector, between=(92, 93), boundary=conditions, digits=9)
+    with mpmath.workdps(20):
+        orders = [(k + 0.5) * mpmath.pi / mpmath.mpf("2.47") for k in range(6)]
+        squares = (mpmath.besseljzero(order, k) ** 2 for order in orders for k in (1, 2, 3))
+        agrees(spectrum, sorted(value for value in squares if 92 < value < 93), 9)
+    assert [step.precision for u in spectrum.functions for step in u.history] == [15, 15]
 
 
 def test_nearly_equal_axes_split_the_pairs():
