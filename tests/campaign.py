@@ -260,24 +260,21 @@ def solve_case(seed, kinds=(smooth, unknown, corner, unknown, smooth, unknown, r
 
 
 def true_error(u, exact, digits, seed):
-    points = probes(u, seed)
-    found = u(points.real, points.imag)
-    if exact is None:
-        finer = quietly(solve, u.equation, u.domain, list(u.conditions), digits=2 * digits)
-        return max(np.abs(found - finer(points.real, points.imag)).max() - float(finer.error), 0)
-    function = sp.lambdify((x, y), exact, "mpmath")
+    """float64 finds the worst points, and high precision measures them."""
+    points = probes(u, seed)[:: 5 if exact is not None and exact.has(sp.besselj, sp.besseli) else 1]
+    found = quietly(u, points.real, points.imag)
+    assert np.isnan(found).sum() <= 2, seed  # a probe may fall on a slit
+    points, found, slack = points[~np.isnan(found)], found[~np.isnan(found)], 0
     with mpmath.workdps(45):
-        # float64 finds the worst points, and high precision measures them.
-        expected = [
-            function(mpmath.mpf(z.real), mpmath.mpf(z.imag))
-            for z in points[:: 1 + 4 * exact.has(sp.besselj, sp.besseli)]
-        ]
-        points, found = (part[:: 1 + 4 * exact.has(sp.besselj, sp.besseli)] for part in (points, found))
-        worst = np.argsort(np.abs(found - np.array(expected, dtype=complex)))[-8:]
-        true = max(
-            abs(u.evalf(mpmath.mpf(points[k].real), mpmath.mpf(points[k].imag)) - expected[k]) for k in worst
-        )
-    return float(true)
+        places = [(mpmath.mpf(z.real), mpmath.mpf(z.imag)) for z in points]
+        if exact is None:
+            finer = quietly(solve, u.equation, u.domain, list(u.conditions), digits=2 * digits)
+            function, expected, slack = finer.evalf, finer(points.real, points.imag), finer.error
+        else:
+            function = sp.lambdify((x, y), exact, "mpmath")
+            expected = np.array([function(*place) for place in places], dtype=complex)
+        worst = np.argsort(np.abs(found - expected))[-8:]
+        return float(max(max(abs(u.evalf(*places[k]) - function(*places[k])) for k in worst) - slack, 0))
 
 
 def interval_values(length, first_free, second_free):
