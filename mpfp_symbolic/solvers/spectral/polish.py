@@ -171,7 +171,7 @@ class _Attempt:
         self.damping: dict[int, Array] | None = None
         # float64 can spare those bits only until the members have been told apart.
         is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
-        self.margin = _SMOOTH_BITS * (len(system.layout) == 1 and (self.ar is not DOUBLE or is_spread))
+        self.margin = _SMOOTH_BITS * (len(system.layout) == 1 and (self.ar.bits > DOUBLE_BITS or is_spread))
 
     def guess(self, members: range) -> tuple[Fraction, Any]:
         """At their mean; and its likely error. Finite elements are often far better than they can show."""
@@ -278,7 +278,7 @@ class _Attempt:
             with ar:
                 slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
             del before
-            if ar is DOUBLE and self.margin:
+            if self.margin and ar.bits == DOUBLE_BITS:
                 self.margin, self.damping = 0, None
         previous: Fraction | float = math.inf
         for count in range(_MOST_STEPS):
