@@ -24,9 +24,7 @@ _NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a
 _SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
 _ALIKE = 3e-12  # of the size: above the gaps that sides may have, and below those between vertices
 BULGE = 0.02  # of its length: how far a curve may stray from an edge
-_RIVALS = (
-    4  # edges with the nearest middles, of which one is mostly the nearest to a point beside the outline
-)
+_RIVALS = 4  # edges with the nearest middles; beside the outline, the nearest edge is mostly one of them
 _PAIRS = 1 << 20  # of points and edges, compared at once
 
 

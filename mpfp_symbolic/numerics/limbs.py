@@ -31,8 +31,8 @@ _THIN = 8  # columns, below which that search costs more than the product
 _BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
 
 
-def _bias(count: int) -> int:
-    return int.from_bytes(b"\x80\x00" * count, "big")
+def _bias(count: int, from_bytes: Callable[..., Any] = int.from_bytes) -> Any:
+    return from_bytes(b"\x80\x00" * count, "big")
 
 
 def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
@@ -46,10 +46,7 @@ def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
 def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array:
     """The inverse of `split`, as an object array."""
     words = (limbs.reshape(len(limbs), -1).view(np.uint16) ^ np.uint16(_HALF)).T.astype(">u2", order="C")
-    raws, bias = (
-        words.view(f"V{2 * len(limbs)}").ravel().tolist(),
-        from_bytes(b"\x80\x00" * len(limbs), "big"),
-    )
+    raws, bias = words.view(f"V{2 * len(limbs)}").ravel().tolist(), _bias(len(limbs), from_bytes)
     biased = map(from_bytes, raws, repeat("big"))
     return np.fromiter(map(sub, biased, repeat(bias)), object, len(raws)).reshape(limbs.shape[1:])
 

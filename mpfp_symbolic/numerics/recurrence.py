@@ -14,10 +14,8 @@ from .multiprecision import Multiprecision
 from .polynomials import Table
 
 _SUM_BITS = 4  # that the roundings of a sum of products add up to
-_RAYS, _RAY_STEP = (
-    1.3,
-    8,
-)  # for each degree of a kernel, whose solutions are seldom longer; and rounded up to this
+_RAYS = 1.3  # for each degree of a kernel, since its solutions are seldom longer than that
+_RAY_STEP = 8  # to which their number is rounded up, so that many cells share their waves
 
 
 class History:

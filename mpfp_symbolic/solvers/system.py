@@ -122,9 +122,8 @@ class System:
         owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
         for k in np.unique(owners).tolist():
             (rows, stencil, mass), own = self._cells[k], np.flatnonzero(owners == k)
-            places = np.repeat(
-                [self.fitted[rows].sum(), len(stencil.at)], len(own)
-            )  # fitted, and watched too
+            # Each pin is fitted, and watched too.
+            places = np.repeat([self.fitted[rows].sum(), len(stencil.at)], len(own))
             with self.ar as ar:
                 stencil = stencil.with_values(
                     points[np.tile(own, 2)], np.repeat([weight, 1.0], len(own)), places

@@ -46,7 +46,8 @@ def settle(
                 polisher.remember(first)
             start = first.layout if first else layout or first_layout(problem, goal, top)
             outcome = refine(start, polisher, goal, first=first)
-        system, (result, cause) = polisher.system, checked(outcome.best, cluster)
+        system = polisher.system
+        result, cause = checked(outcome.best, cluster)
         if result.accuracy.error <= goal.error:
             # The next one gets its first digits in float64 too, where they are cheap.
             layout, cause = (result.layout if result.bits == DOUBLE_BITS else layout), ""
