@@ -1,4 +1,15 @@
-"""The errors and warnings that the package raises on purpose."""
+"""The errors and warnings that the package raises on purpose, and the guard that keeps all others in."""
+
+from __future__ import annotations
+
+import functools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+_Public = TypeVar("_Public", bound=Callable[..., Any])
 
 
 class MPFPError(Exception):
@@ -28,6 +39,10 @@ class NotProvedError(MPFPError):
         return f"not proved: {super().__str__()}"
 
 
+class BreakdownError(MPFPError):
+    """A step that failed in a way that was not foreseen. What it raised is the `__cause__`."""
+
+
 class MissingExtraError(MPFPError, ImportError):
     """An optional package is not installed."""
 
@@ -38,3 +53,80 @@ class AccuracyWarning(UserWarning):
 
 class FormulaWarning(UserWarning):
     """A formula is truncated, or loses digits when it is evaluated in float64."""
+
+
+# What a numerical or a symbolic step raises when it breaks down.
+BREAKDOWNS = (
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+_OPERATORS = ("__init__", "__call__", "__getitem__", "__sub__", "__or__", "__and__")
+_PACKAGE = __name__.partition(".")[0]
+
+
+@contextmanager
+def users_code() -> Iterator[None]:
+    """What is raised in here comes from a user's own function, and reaches the user as it is."""
+    try:
+        yield
+    except BREAKDOWNS as error:
+        error.__dict__["_is_users"] = True
+        raise
+
+
+def is_breakdown(error: BaseException) -> bool:
+    """Whether an exception is neither ours, nor a user's, nor that of a user's executor."""
+    from concurrent.futures import BrokenExecutor
+
+    is_foreign = isinstance(error, BREAKDOWNS) and not isinstance(error, (MPFPError, BrokenExecutor))
+    return is_foreign and "_is_users" not in error.__dict__
+
+
+def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return function(*arguments, **keywords)
+        except BREAKDOWNS as error:
+            is_wrong_call = error.__traceback__ is not None and error.__traceback__.tb_next is None
+            if is_wrong_call or not is_breakdown(error):
+                raise
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+            raise BreakdownError(
+                f"{function.__qualname__} broke down on this input ({cause}). Please report the call"
+            ) from error
+
+    return guarded
+
+
+def public(target: _Public) -> _Public:
+    """For a function, or the methods and properties that a class offers: only an `MPFPError` leaves them."""
+    if not isinstance(target, type):
+        return _guarded(target)  # type: ignore[return-value]
+    for name, member in list(vars(target).items()):
+        if name.startswith("_") and name not in _OPERATORS:
+            continue
+        if isinstance(member, (classmethod, staticmethod)):
+            setattr(target, name, type(member)(_guarded(member.__func__)))
+        elif isinstance(member, functools.cached_property):
+            member.func = _guarded(member.func)
+        elif isinstance(member, property) and member.fget is not None:
+            setattr(target, name, member.getter(_guarded(member.fget)))
+        elif callable(member):
+            setattr(target, name, _guarded(member))
+    return target  # type: ignore[return-value]
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Point the warning at the user's line, however deep in the package it arises."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in (_PACKAGE, "functools"):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)

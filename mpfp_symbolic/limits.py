@@ -13,6 +13,7 @@ MAX_EIGENVALUES = 5_000
 MAX_DETERMINANT_ORDER = 1_000
 MAX_SIDES = 1_000
 MAX_CELLS = 20_000
+MAX_BREAKS = MAX_CELLS // 8  # kinks and jumps of the data, each of which takes about eight cells
 MAX_SERIES_DEGREE = 200
 MAX_FILE_BYTES = 64 << 20
 MAX_RESULT_BYTES = 256 << 20

@@ -13,6 +13,7 @@ import warnings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import campaign_grammar
 import campaign_materials
 import mpmath
 import numpy as np
@@ -29,6 +30,7 @@ from mpfp_symbolic import (
     Domain,
     Ellipse,
     Equation,
+    MPFPError,
     Neumann,
     PeakedDisk,
     Polygon,
@@ -469,12 +471,18 @@ def proof_case(seed):
 
 if __name__ == "__main__":
     cases = {"solve": solve_case, "eig": spectrum_case, "materials": materials_case, "modes": modes_case}
-    cases["proofs"] = proof_case
-    case, ratios, missed = cases[sys.argv[1]], {}, 0
+    cases |= {"proofs": proof_case, "grammar": campaign_grammar.case}
+    case, ratios, missed, refused = cases[sys.argv[1]], {}, 0, 0
     for seed in range(*map(int, sys.argv[2:])):
         started = time.monotonic()
-        true, reported, converged = case(seed)
-        ratios[seed], missed = true / reported if true else 0.0, missed + (not converged)
+        try:
+            true, reported, converged = case(seed)
+        except MPFPError as error:
+            refused += 1
+            print(seed, "no answer", f"{time.monotonic() - started:.1f} s", repr(error), flush=True)
+            continue
+        ratios[seed] = true / reported if reported else math.inf if true else 0.0
+        missed += not converged
         print(
             seed,
             f"{ratios[seed]:.3g}",
@@ -484,5 +492,5 @@ if __name__ == "__main__":
         )
     print(
         f"worst ratio {max(ratios.values()):.3g} at seed {max(ratios, key=ratios.get)}; "
-        f"median {np.median([*ratios.values()]):.2g}; {missed} missed"
+        f"median {np.median([*ratios.values()]):.2g}; {missed} missed their digits; {refused} gave no answer"
     )

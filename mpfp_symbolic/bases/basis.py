@@ -16,19 +16,24 @@ from ..display.languages import LANGUAGES
 from ..display.programs import Program, write_program
 from ..display.progress import tracked
 from ..display.tables import PRINTED, Entry, check_format, write_table
-from ..errors import InputError, NoClosedFormError
+from ..errors import InputError, NoClosedFormError, public
 from ..limits import MAX_SERIES_DEGREE, checked_digits, whole_number
-from ..numerics.arithmetic import BITS_PER_DIGIT, Array
+from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Array
 from ..numerics.evaluation import literal_bits, to_digits
 from ..numerics.points import Points
 from ..text.expressions import ExprLike, as_complex, bind, parameters_of, point
+from ..text.printer import brief
 from .kernels import Kernel
 from .protocol import Functions
 
 _NO_POWERS = "only the formal powers of a separable equation have a table of Z^(n)"
+_BESIDE_CENTER = (
+    np.array([3 + 2j, -2 - 3j]) * 2.0**-30
+)  # offsets within any sensible distance to a singularity
 _SHOWN = 5  # functions in a notebook
 
 
+@public
 class Basis(Functions):
     """A finite list of exact solutions u_0, u_1, ... of one equation."""
 
@@ -45,6 +50,27 @@ class Basis(Functions):
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
         """With values for the parameters, and tied to no region."""
         return self
+
+    def _with_values(self, parameters: Mapping[str, ExprLike]) -> Basis:
+        """`_bound`, for values by name. Those for which the formulas do not hold are refused."""
+        values = bind(self.parameters, parameters)
+        try:
+            basis = self._bound(values)
+            if values:
+                basis._require_values_near_center()
+        except InputError as error:
+            named = ", ".join(f"{symbol} = {brief(value)}" for symbol, value in values.items())
+            raise InputError(
+                f"the formulas of this basis do not hold for {named}: {error}. Put the values into the equation "
+                "with subs, and take its basis"
+            ) from None
+        return basis
+
+    def _require_values_near_center(self) -> None:
+        """A formula may have assumed a sign that makes a root real."""
+        table = self.tabulate(Points.around(DOUBLE, self._center, _BESIDE_CENTER))
+        if np.isnan(table.u[:, :_SHOWN]).all(axis=0).any():
+            raise InputError("they have no real value beside their centre")
 
     def _compiled(self) -> Basis:
         return self
@@ -99,12 +125,12 @@ class Basis(Functions):
 
     def lambdify(self, /, **parameters: ExprLike) -> Kernel:
         """A NumPy function of (X, Y), with the shape (*broadcast shape, len(basis)). It has a `.gradient`."""
-        return Kernel(self._bound(bind(self.parameters, parameters))._compiled())
+        return Kernel(self._with_values(parameters)._compiled())
 
     def evalf(self, x: ExprLike, y: ExprLike, digits: int = 30, **parameters: ExprLike) -> list[Any]:
         """All functions at one point, each right to `digits` significant digits."""
         values, location = bind(self.parameters, parameters), as_complex(point((x, y), "the point"))
-        basis, bits = self._bound(values), checked_digits(digits) * BITS_PER_DIGIT
+        basis, bits = self._with_values(parameters), checked_digits(digits) * BITS_PER_DIGIT
         depth = 64 + 4 * literal_bits(location, self.medium.potential, *values.values())
         return to_digits(lambda ar: basis.tabulate(Points.around(ar, location, [0.0])).u[0], bits, depth)
 
@@ -151,7 +177,7 @@ class Basis(Functions):
     def plot(self, domain: Any = None, count: int = 12, *, ax: Any = None, **parameters: ExprLike) -> Any:
         """A gallery of the first `count` functions, on `domain` or on the unit disk around the centre."""
         basis, count = (
-            self._bound(bind(self.parameters, parameters)),
+            self._with_values(parameters),
             min(whole_number(count, "count", 1, 100), len(self)),
         )
         kernel, center = Kernel(basis), complex(basis._center)

@@ -19,12 +19,14 @@ from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
-from ..numerics.evaluation import is_entire
+from ..numerics.evaluation import HARMLESS_BITS, is_entire
+from ..numerics.multiprecision import widened
 from ..numerics.points import Points
-from ..numerics.subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, subdivide
+from ..numerics.subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
 from ..numerics.taylor import along_lines
 from ..symbols import x, y
 from ..text.expressions import place
+from ..text.printer import brief
 
 _FIRST_DEGREE = 0.6  # for each bit of precision
 _LONG = 90  # a series whose rate of decay has settled
@@ -58,14 +60,31 @@ def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
     )
 
 
-def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int) -> Array:
-    """Entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k."""
+def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, scale: float) -> Array:
+    """Entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k.
+
+    Each is right to a rounding error of the largest, or of `scale`: a formula that cancels gets more bits.
+    """
+    parts, term_sizes = _rounded_parts(expr, frames, ar, degree)
+    sizes = np.maximum(ar.top(parts.reshape(len(frames), -1), 1), np.log2(scale))
+    lost = np.nan_to_num(term_sizes - sizes, posinf=0)
+    if len(cancelling := np.flatnonzero(lost > HARMLESS_BITS)):
+        with widened(ar, lost.max()) as wide:
+            finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling], wide, degree)
+        parts[cancelling] = ar.array(finer)
+    return parts
+
+
+def _rounded_parts(
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int
+) -> tuple[Array, Array]:
+    """`_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that went into them."""
     count, index = degree + 1, np.arange(degree + 1)
     budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
     steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
     parts = np.full((len(frames), count, count), turns[0] * 0)
-    start, *series = along_lines(expr, _centers(frames, ar), steps, degree)
+    (start, *series), term_sizes = along_lines(expr, _centers(frames, ar), steps, degree)
     parts[:, 0, 0] += start[:, 0]
     for parity in (0, 1):
         degrees = np.array([n for n in range(2 - parity, count, 2) if series[n - 1] is not None], int)
@@ -83,7 +102,7 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int) 
         noise = np.maximum.reduceat(sizes, np.flatnonzero(l == 0), axis=1) + _NOISE_BITS - ar.bits
         found[sizes < noise[:, rows]], found[~finite[:, rows]] = turns[0] * 0, turns[0] * math.nan
         parts[:, degrees[rows], l] = found
-    return parts
+    return parts, term_sizes
 
 
 def _expansions(
@@ -99,7 +118,7 @@ def _expansions(
     while pending:
         step, longer, quarter = max(_ENTRIES // length**2, 1), {}, max(length // 4, 1)
         for chosen in (pending[start : start + step] for start in range(0, len(pending), step)):
-            parts = _parts(expr, [frames[k] for k in chosen], ar, length)
+            parts = _parts(expr, [frames[k] for k in chosen], ar, length, scale)
             known = ar.finite(parts[:, :, 0]).all(axis=1)
             all_sizes = ar.log2(parts[known]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
             for k, own, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
@@ -128,16 +147,16 @@ def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
     cause = "varies too fast" if is_entire(expr) else "has a singularity, real or complex, too near"
     return OutOfReachError(
         f"the series of a coefficient about {place(complex(DOUBLE.constant(frame.center)), reach)} does not "
-        f"reach far enough: {expr} {cause} to converge at the distance {reach:.3g}"
+        f"reach far enough: {brief(expr)} {cause} to converge at the distance {reach:.3g}"
     )
 
 
 def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
-    """Values of Z on the narrow features of `expr`."""
+    """Values of Z on the narrow features of `expr`, and where the search for them gave up."""
     center, unit = DOUBLE.constant(frame.center), DOUBLE.constant(frame.unit)
     tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
     start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
-    boxes, _ = subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves)
+    boxes = joined(subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves))
     boxes = boxes.chosen((boxes.halves < _NARROW / 2) & (abs(boxes.middles) < 1))
     return boxes.middles[np.argsort(boxes.halves, kind="stable")[:_WITNESSES]]
 
@@ -165,7 +184,8 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
 class Atlas:
     """The series in the frames of all cells of one layout. In float64 they are computed together.
 
-    The cells are known to be no wider than the features. `scales` holds the size of each expression in the domain.
+    The cells are known to be no wider than the features. Terms that are a rounding error of the `scales`
+    of their expression are left out.
     """
 
     def __init__(self, frames: Sequence[Frame], scales: Mapping[sp.Expr, float]) -> None:
@@ -201,7 +221,8 @@ class Atlas:
 def radii(expr: sp.Expr, points: Points, units: Array, scale: float) -> Array:
     """At each point, about the distance at which the late terms of the series grow to `scale`."""
     steps = np.outer(units, np.exp(1j * np.pi * (np.arange(_RADIUS_RAYS) + 0.3) / _RADIUS_RAYS))
-    series, result = along_lines(expr, points, steps, _RADIUS_DEGREE), np.full(len(points), np.inf)
+    series, _ = along_lines(expr, points, steps, _RADIUS_DEGREE)
+    result = np.full(len(points), np.inf)
     with DOUBLE:
         for n in range(_RADIUS_DEGREE - 3, _RADIUS_DEGREE + 1):
             if series[n] is not None:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import public
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.points import Points, float_arrays, relative_floats
 
 _ENTRIES = 1 << 16  # points times functions in one chunk, so that the work arrays stay in the cache
 
 
+@public
 @dataclass(frozen=True)
 class Kernel:
     """`kernel(X, Y)[..., k]` is u_k in float64. Beyond its result it needs a few megabytes."""

@@ -33,7 +33,6 @@ class PatchedBasis(JoinedBasis):
     cells: tuple[int, ...]
     tiling: Tiling
     domain: Domain
-    lean: int = 0  # 1 or -1 to put points beside a slit or an interface on its left or its right face
 
     @cached_property
     def locator(self) -> Locator:
@@ -51,9 +50,9 @@ class PatchedBasis(JoinedBasis):
     def covering(self, points: Points) -> PatchedBasis:
         return self
 
-    def _members(self, points: Points) -> list[tuple[Basis, Array, slice]]:
+    def _members(self, points: Points, faces: Array | int = 0) -> list[tuple[Basis, Array, slice]]:
         """Each part that holds some of the points, with their numbers and its columns."""
-        cells, borders = self.locator(points, self.lean), np.cumsum([0, *map(len, self.parts)])
+        cells, borders = self.locator(points, faces), np.cumsum([0, *map(len, self.parts)])
         order = np.argsort(cells, kind="stable")
         starts, stops = (np.searchsorted(cells[order], self.cells, side) for side in ("left", "right"))
         return [
@@ -84,19 +83,28 @@ class PatchedBasis(JoinedBasis):
 
         return partial(self._gathered, local, coefficients)
 
-    def combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
+    def combination(
+        self, points: Points, coefficients: Array, gradient: bool = False, faces: Array | int = 0
+    ) -> list[Array]:
+        """Where `faces` is 1 or -1, a point beside a slit or an interface is on its left or its right face."""
+
         def local(part: Basis, columns: slice, points: Points, gradient: bool) -> list[Array]:
             return part.combination(points, coefficients[columns], gradient)
 
-        return self._gathered(local, coefficients, points, gradient)
+        return self._gathered(local, coefficients, points, gradient, faces)
 
     def _gathered(
-        self, local: Callable[..., list[Array]], coefficients: Array, points: Points, gradient: bool
+        self,
+        local: Callable[..., list[Array]],
+        coefficients: Array,
+        points: Points,
+        gradient: bool,
+        faces: Array | int = 0,
     ) -> list[Array]:
         results = np.zeros((1 + 2 * gradient, len(points), *coefficients.shape[1:]), coefficients.dtype)
         with points.ar as ar:
             results = results + ar.constant(0)
-        for part, rows, columns in self._members(points):
+        for part, rows, columns in self._members(points, faces):
             for chunk in np.array_split(rows, 1 + len(rows) * len(part) // _ENTRIES):
                 results[:, chunk] = local(part, columns, points[chunk], gradient)
         return list(results)

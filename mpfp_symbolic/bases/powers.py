@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..errors import FormulaWarning, NoClosedFormError, OutOfReachError
+from ..errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.hypergeometric import hyp0f1_jets
 from ..numerics.multiprecision import arithmetic
@@ -27,9 +26,9 @@ from .coefficients import EXACT, Columns, descending_table, solve_table
 from .expansions import Atlas, Frame, expansion, truncated
 from .protocol import Medium, Sum, Values
 from .sums import PowerSum
-from .terms import Step, Term, arranged, exponents_of, ladders
+from .terms import Step, Term, arranged, exponents_of, ladders, offset
 
-_SHOWN_DEGREE = 6
+_SHOWN_DEGREE = 6  # beyond the leading power
 _SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source is kept
 _STEADY = 4  # bits by which a polynomial solution may exceed the source over the potential
 _MOST_WAVES = 200  # within the reach, for a solution that starts at zero
@@ -350,11 +349,13 @@ class PowerBasis(Basis):
         try:
             return self._formula(k)
         except NoClosedFormError:
-            message = (
-                f"this function has no closed form; this is its series to degree {_SHOWN_DEGREE}. See .series, "
-                "and the equation's closed_basis"
+            term = self.terms[k]
+            leading = float(offset(self.step, term.steps) + term.whole)
+            warn(
+                f"this function has no closed form; this is its series to degree {leading + _SHOWN_DEGREE:.4g}. "
+                "See .series, and the equation's closed_basis",
+                FormulaWarning,
             )
-            warnings.warn(message, FormulaWarning, stacklevel=3)
             return self._series(k, _SHOWN_DEGREE)
 
     def _series(self, k: int, degree: int) -> sp.Expr:

@@ -23,6 +23,7 @@ from ..numerics.multiprecision import widened
 from ..numerics.squares import least_squares
 from ..numerics.subdivision import grain
 from ..symbols import x, y, z
+from ..text.printer import brief
 from ..theory.algebra import real_parts
 from ..theory.coordinates import Coordinates, w
 
@@ -84,7 +85,9 @@ class Line:
             rough, _ = newton(DOUBLE, rough, complex(start) + part * DOUBLE.array(steps), 4)
         points, miss = newton(ar, ar.array(rough), steps + start, 2 + ar.bits.bit_length() - 5)
         if not (ar.log2(miss) < np.maximum(ar.exponent(steps + start), 0) + 12 - ar.bits).all():
-            raise OutOfReachError(f"Φ = {coordinates.Phi} cannot be inverted along its coordinate lines")
+            raise OutOfReachError(
+                f"Φ = {brief(coordinates.Phi)} cannot be inverted along its coordinate lines"
+            )
         return points
 
 

@@ -22,6 +22,7 @@ from ..numerics.points import Points
 from ..numerics.subdivision import grain
 from ..numerics.taylor import taylor_in_x
 from ..symbols import x, y
+from ..text.printer import brief
 from ..theory.algebra import real_parts
 from ..theory.families.members import taylor_members
 from .power_forms import polar
@@ -115,7 +116,7 @@ def _along_radius(
     with ar:
         if (series := chebyshev.fit(ar, values, grain(expr, path))) is None:
             raise OutOfReachError(
-                f"{expr} is singular, or varies too fast, along the radius from {real_parts(center)}"
+                f"{brief(expr)} is singular, or varies too fast, along the radius from {real_parts(center)}"
             )
         return frozen(series)
 

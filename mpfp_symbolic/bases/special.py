@@ -19,6 +19,7 @@ from ..display.tables import Entry
 from ..errors import InputError
 from ..numerics.arithmetic import Array
 from ..numerics.evaluation import evaluate_all
+from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
 from ..symbols import r, s, t, theta, x, y
 from ..text.expressions import parameters_of
@@ -30,6 +31,8 @@ from ..theory.families.shapes import Exponential
 from .basis import Basis
 from .protocol import Medium, Values
 
+_PROBES = np.array([0.0137, 0.411])  # values of τ at which nothing special happens
+_PROBE_BITS = 128
 _LOST_BITS = 7  # in a power, an exponential and an interpolated series
 
 
@@ -70,10 +73,8 @@ class _Products(Basis):
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
         factors = tuple((first.xreplace(values), second.xreplace(values)) for first, second in self.factors)
-        if not all(is_finite(part) for pair in factors for part in pair):
-            raise InputError(
-                "the formulas are singular at these values; put them in the equation with subs first"
-            )
+        if not all(_is_defined(part) for pair in factors for part in pair):
+            raise InputError("they are singular there")
         return replace(
             self, medium=self.medium.substituted(values), center=self.center.xreplace(values), factors=factors
         )
@@ -107,12 +108,23 @@ class _Products(Basis):
     def _rates(self) -> list[list[sp.Expr]]:
         return [[f.diff(tau) for f in known] for known, _ in self._distinct]
 
+    @cached_property
+    def is_complex(self) -> bool:  # type: ignore[override]
+        """A root of a parameter may be complex. A formula may also hold i and still be real."""
+        factors = [part for known, _ in self._distinct for part in known]
+        if not any(_may_be_complex(part) for part in factors):
+            return False
+        with arithmetic(_PROBE_BITS) as ar:
+            values = np.array(evaluate_all(factors, ar, {tau: ar.array(_PROBES)}))
+            return bool((ar.log2(ar.imag(values)) > ar.log2(values) - _PROBE_BITS / 2).any())
+
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
             (variables, slopes), values, rates = self._coordinates(points), [], []
             for axis, (known, chosen) in enumerate(self._distinct):
                 formulas = known + (self._rates[axis] if gradient else [])
-                table = ar.real(np.stack(evaluate_all(formulas, ar, {tau: variables[axis]}), axis=1))
+                table = np.stack(evaluate_all(formulas, ar, {tau: variables[axis]}), axis=1)
+                table = table if self.is_complex else ar.real(table)
                 values.append(table[:, chosen])
                 rates.append(table[:, len(known) :][:, chosen] if gradient else table)
             u = values[0] * values[1]
@@ -122,6 +134,10 @@ class _Products(Basis):
             along, across = rates[0] * values[1], values[0] * rates[1]
             dx, dy = (along * first + across * second for first, second in zip(*slopes))
             return self.medium.weighted(Values(u, noise, dx, dy), points)
+
+
+def _may_be_complex(factor: sp.Expr) -> bool:
+    return factor.has(sp.I) or any(part.is_number and not part.is_real for part in factor.atoms(sp.Pow))
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,7 @@ from ..bases.basis import Basis
 from ..bases.formal import FormalBasis
 from ..display import plots
 from ..display.progress import tracked
-from ..errors import InputError
+from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..geometry.sampling import realise, uniform
 from ..limits import MAX_DETERMINANT_ORDER, checked_digits, whole_number
@@ -45,6 +45,7 @@ def _basis(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Basis:
     return FormalBasis(separation, shifted.medium_at(location), order)
 
 
+@public
 def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digits: int = 30) -> Any:
     """det U(λ), where U_jk = u_k(z_j) for `order` + 1 boundary points that are uniform in the parameter.
 
@@ -74,6 +75,7 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
     return value if as_size(value.imag) > as_size(value) * scaled(1.0, -bits) else value.real
 
 
+@public
 def plot_determinant(
     eq: Equation,
     domain: Domain,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
@@ -14,7 +13,7 @@ import numpy as np
 
 from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
-from ..errors import AccuracyWarning, InputError
+from ..errors import AccuracyWarning, InputError, public, users_code, warn
 from ..geometry.domain import Domain
 from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
 from ..numerics import budget
@@ -27,6 +26,7 @@ from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
+from ..results.verification import verified
 from ..solvers.adaptive import Goal
 from ..solvers.spectral.batches import Request, Settled, settle
 from ..solvers.spectral.guesses import Cluster, stretches
@@ -91,6 +91,7 @@ def _settled(
         yield settled
 
 
+@public
 def eigensolve(
     eq: Equation,
     domain: Domain,
@@ -151,14 +152,14 @@ def eigensolve(
 
         def announce(functions: Sequence[Eigenfunction]) -> None:
             for u in functions if callback is not None else ():
-                with progress.paused(), budget.within(math.inf):
+                with progress.paused(), budget.within(math.inf), users_code():
                     callback(u.value, u._value_error)  # type: ignore[misc]
 
         announce(known)
         for settled in _settled(request, until, found, executor):
             own = [
                 u
-                for u in eigenfunctions(problem, settled)
+                for u in eigenfunctions(problem, verified(settled))
                 if low - fraction(u._value_error) <= fraction(u.value) <= high + fraction(u._value_error)
             ][: count - len(known) if between is None else None]
             known += own
@@ -174,5 +175,5 @@ def eigensolve(
             f"{digits_of(worst._value_error, worst.value)} of {digits} digits reached for the eigenvalue near "
             f"{float(worst.value):.6g} (error {bound(worst._value_error)}): {worst.message}"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warn(message, AccuracyWarning)
     return Spectrum.of(eq, domain, problem.conditions, known, message)

@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from ..display.numbers import clipped
-from ..errors import InputError, MPFPError
+from ..errors import InputError, MPFPError, public
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..results.files import path_of
 from ..results.solution import Solution
@@ -46,6 +46,7 @@ def restored(path: str, result: Any) -> Solution | Spectrum:
         raise InputError(f"{path!r} is damaged: it does not follow the format ({clipped(cause)})") from None
 
 
+@public
 def load(path: str | os.PathLike[str]) -> Solution | Spectrum:
     """What `save` has written. Nothing in the file is run, and nothing is solved again."""
     return restored(path := path_of(path), container.read(path))

@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from ..display.progress import tracked
-from ..errors import InputError, MissingExtraError, NotProvedError
+from ..errors import InputError, MissingExtraError, NotProvedError, public
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..results.proof import Proof
 from ..results.solution import Solution
@@ -46,6 +46,7 @@ def _stored(result: Solution | Spectrum) -> Any:
         raise NotProvedError(f"every function must have an analytic enclosure: {error}") from None
 
 
+@public
 def prove(result: Solution | Spectrum) -> Proof:
     """Bound the error of a solution, or enclose an eigenvalue for each value of a spectrum, in ball arithmetic.
 

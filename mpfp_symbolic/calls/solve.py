@@ -16,7 +16,7 @@ import numpy as np
 from ..bases.basis import Basis
 from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
-from ..errors import AccuracyWarning, InputError, MPFPError
+from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, public, warn
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, uniform
 from ..limits import MAX_POINTS, checked_digits, whole_number
@@ -32,8 +32,10 @@ from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.fields import Field
 from ..results.solution import Solution
+from ..results.verification import Miss, largest_miss
 from ..solvers.adaptive import Goal, Outcome, Step, denser, first_layout, refine, stall_cause, step_of
 from ..solvers.boundary_value import Attempts, Fit
+from ..solvers.measure import SAFETY
 from ..symbols import x, y
 from ..text.expressions import require_values
 from ..theory.algebra import vanishes
@@ -47,11 +49,13 @@ _BELOW_RESIDUAL = (
 )
 _FAR_BELOW = -300  # bits: so small an error is not worth a second fit to learn how much smaller it is
 _MOST_FITS = 6
+_ROUGH_BITS = 4  # asked of a solve that is run only for its amplification
 _CHECKED = (
     250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
 )
 
 
+@public
 def solve(
     eq: Equation,
     domain: Domain,
@@ -94,23 +98,32 @@ def solve(
         outcome = (
             _adapt(problem, goal, executor) if basis is None else _fit_given(problem, basis, points, executor)
         )
-    fit = outcome.best
-    error = fit.error + fit.scale * fit.amplification * problem.floor
+        fit = outcome.best
+        field = Field.of(fit.layout, fit.parts, fit.bits, fit.scale, fit.error, fit.accuracy.noises.max())
+        inexact_input = fit.scale * problem.floor
+        miss = (
+            largest_miss(field, fit.layout, fit.accuracy.noises, fit.residual + inexact_input)
+            if fit.error < math.inf
+            else Miss()
+        )
+    error = fit.error + (inexact_input + SAFETY * miss.size) * fit.amplification
     if error > fit.scale and not problem.is_dissipative:
         error = scaled(math.inf)  # functions that cannot fit the data cannot show how near a resonance is
     converged, message = bool(error <= fit.scale * scaled(1.0, target)), ""
     if not converged:
         message = f"{digits_of(error, fit.scale)} of {digits} digits reached (error {bound(error)}): "
-        if fit.accuracy.residuals.max() < floor + 2 * _ABOVE_FLOOR and basis is None:
+        if miss.size > fit.residual:
+            message += miss.cause
+        elif fit.accuracy.residuals.max() < floor + 2 * _ABOVE_FLOOR and basis is None:
             message += problem.floor_cause
         else:
             message += outcome.cause or stall_cause(fit.layout, fit.worst)
         if basis is None:
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-    field = Field.of(fit.layout, fit.parts, fit.bits, fit.scale, error, fit.accuracy.noises.max())
+            warn(message, AccuracyWarning)
+    field = replace(field, error=error)
     first = 0 if basis else min(outcome.history[0].functions, int(fit.layout.sizes(fit.layout.degrees).max()))
     earlier = partial(_smaller_fits, eq, domain, problem.conditions, first)
-    kind, residual = "bound" if fit.is_bound else "estimate", fit.boundary_residual
+    kind, residual = "bound" if fit.is_bound and not miss.size else "estimate", fit.boundary_residual
     return Solution(
         eq, problem.conditions, field, converged, kind, outcome.history, message, residual, earlier
     )
@@ -148,6 +161,15 @@ def _collocation(problem: Problem, count: int, bits: float) -> list[Run]:
     return runs
 
 
+def _amplification(problem: Problem, executor: Executor | None) -> float | None:
+    """That of the operator, from an adaptive solve of few digits, since a given basis may lack a resonant mode."""
+    attempts = Attempts(executor=executor)
+    goal = Goal(-_ROUGH_BITS, options.functions(None, 0))
+    with suppress(OutOfReachError):
+        refine(first_layout(problem, goal), attempts, goal)
+    return attempts.amplification
+
+
 def _fit_given(problem: Problem, basis: Basis, points: int | None, executor: Executor | None) -> Outcome[Fit]:
     """Raise the precision until rounding matters neither to the error nor to the digits of the coefficients."""
     if not isinstance(basis, Basis):
@@ -165,11 +187,12 @@ def _fit_given(problem: Problem, basis: Basis, points: int | None, executor: Exe
     count = None if points is None else whole_number(points, "points", len(basis), MAX_POINTS)
     layout, target, history = given_cell(problem, basis), -problem.bits, []
     bits = len(basis) - target + _GIVEN_BITS
+    amplification = None if problem.is_dissipative else _amplification(problem, executor)
     if count is not None:
         layout = replace(layout, densities=layout.densities * max(_CHECKED / len(basis), 1))
     while True:
         runs = () if count is None else _collocation(problem, count, bits + 256)
-        fit = Attempts(runs, True, executor)(layout, arithmetic(bits))
+        fit = Attempts(runs, True, executor, amplification)(layout, arithmetic(bits))
         history.append(step_of(fit))
         noise, residual = fit.accuracy.noises[0], fit.accuracy.residuals[0]
         if count is None and (densities := denser(layout, fit.accuracy)) > layout.densities:

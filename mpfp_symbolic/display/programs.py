@@ -16,6 +16,7 @@ import sympy as sp
 from ..errors import InputError
 from ..symbols import x, y
 from ..text.expressions import parameters_of
+from ..text.printer import brief
 from .languages import Routine, translated
 
 LONGEST_CHAIN = (
@@ -205,6 +206,15 @@ class _Printer:
         return self(expr.xreplace(names))
 
 
+def _conditions(formulas: Sequence[sp.Expr], names: dict[sp.Symbol, str]) -> str:
+    """A sentence that names what the parameters must keep from being negative, if there is anything."""
+    parts = (part for formula in formulas for part in formula.atoms(sp.Pow, sp.log))
+    bases = {part.args[0] for part in parts if part.func is sp.log or not part.exp.is_Integer}
+    written = {symbol: sp.Symbol(name) for symbol, name in names.items()}
+    texts = sorted(brief(base.xreplace(written)) for base in bases if base.free_symbols & set(names) - {x, y})
+    return f"It has no value (NaN) if one of these is negative: {'; '.join(texts)}. " if texts else ""
+
+
 def write_program(program: Program, format: str) -> str:
     """A file with one routine, `basis(x, y, parameters..., u)`, which fills u."""
     rows, chains = program
@@ -238,6 +248,6 @@ def write_program(program: Program, format: str) -> str:
     note = (
         f"basis({', '.join(given.values())}) gives the {len(rows)} functions {rows[0][0]} to {rows[-1][0]} "
         "at one point. It works in quadruple precision or more, and gives NaN where a series cancels too much. "
-        "The parameters must keep every root real. Written by mpfp-symbolic."
+        f"{_conditions(formulas, given)}Written by mpfp-symbolic."
     )
     return translated([*helpers, Routine(source, arrays)], note, format)

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError
+from ..errors import InputError, public
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
 from ..numerics.intervals import Ball
@@ -21,12 +21,14 @@ from ..text.expressions import (
     PointLike,
     as_complex,
     expression,
+    floats_among,
     number,
     pair,
     point,
     positive_number,
     require_values,
 )
+from ..text.printer import brief
 from ..theory.algebra import real_parts
 
 _MOST_STOPS = 4  # derivatives of a curve that may vanish at a cusp
@@ -51,11 +53,16 @@ class Side:
     t1: sp.Expr
 
     @cached_property
+    def floats(self) -> frozenset[sp.Expr]:
+        """Those of its numbers that were given as Python floats."""
+        return frozenset()
+
+    @cached_property
     def ends(self) -> tuple[sp.Expr, sp.Expr]:
         """The first and the last point, as complex numbers."""
         first, last = (as_complex((self.x.subs(t, end), self.y.subs(t, end))) for end in (self.t0, self.t1))
         if first.has(sp.zoo, sp.nan, sp.oo, -sp.oo) or last.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-            raise InputError(f"the curve ({self.x}, {self.y}) is not finite at an end")
+            raise InputError(f"the curve {brief((self.x, self.y))} is not finite at an end")
         return first, last
 
     @cached_property
@@ -129,7 +136,7 @@ class Side:
             where = {t: ar.array(fractions) * (-span if end else span) + start}
             parts = evaluate_all((*self._relative[end], *self.velocity), ar, where)
             if any(map(ar.is_complex, parts)):
-                raise InputError(f"the curve ({self.x}, {self.y}) must be real")
+                raise InputError(f"the curve {brief((self.x, self.y))} must be real")
             return ar.complex(*parts[:2]), ar.complex(*parts[2:])
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
@@ -153,14 +160,17 @@ class Side:
         return sp.Integral(self.x * self.y.diff(t), (t, self.t0, self.t1))
 
 
+@public
 class Segment(Side):
     """The straight side from the point `start` to the point `end`."""
 
     def __init__(self, start: PointLike, end: PointLike) -> None:
+        start, end = pair(start, "the start of a segment"), pair(end, "the end of a segment")
         (x0, y0), (x1, y1) = point(start, "the start of a segment"), point(end, "the end of a segment")
         super().__init__(x0 + (x1 - x0) * t, y0 + (y1 - y0) * t, sp.S.Zero, sp.S.One)
         self.__dict__["ends"] = (as_complex((x0, y0)), as_complex((x1, y1)))
         self.__dict__["velocity"] = (x1 - x0, y1 - y0)
+        self.__dict__["floats"] = floats_among(*start, *end)
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
         with ar:
@@ -182,6 +192,7 @@ class Segment(Side):
         return "Segment({}, {})".format(*((self.x.subs(t, end), self.y.subs(t, end)) for end in (0, 1)))
 
 
+@public
 class Arc(Side):
     """The circular arc from the angle `start` to the angle `end`, in radians; clockwise if end < start."""
 
@@ -189,10 +200,11 @@ class Arc(Side):
     radius: sp.Expr
 
     def __init__(self, center: PointLike, radius: ExprLike, start: ExprLike, end: ExprLike) -> None:
+        center = pair(center, "the centre")
         (x0, y0), r = point(center, "the centre"), positive_number(radius, "the radius")
         angles = number(start, "the start angle"), number(end, "the end angle")
         super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
-        self.__dict__.update(center=(x0, y0), radius=r)
+        self.__dict__.update(center=(x0, y0), radius=r, floats=floats_among(*center, radius))
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
         with ar:
@@ -218,6 +230,7 @@ class Arc(Side):
         return f"Arc({self.center}, {self.radius}, {self.t0}, {self.t1})"
 
 
+@public
 class Curve(Side):
     """The curve (x(t), y(t)) for t in `interval`, which is (0, 2π) unless given."""
 

@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ..display.drawing import Drawing, domain_svg
-from ..errors import InputError
+from ..errors import InputError, public
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.conversion import fraction
@@ -27,6 +27,7 @@ from .booleans import Loops, combined
 from .corners import Corner, is_flat, joints
 from .curves import Curve, Segment, Side, curve_formula
 from .fillets import rounded
+from .floats import TOLERANCE, aligned
 from .outline import Faces, Outline, enclosing_circle
 from .overlay import Overlay
 from .partition import Partition, partition
@@ -38,6 +39,7 @@ _NEAR = 1.1  # times the disks around two outlines: if those do not meet, nor do
 _CHUNK = 1 << 16
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Domain:
     """The region inside a closed chain of `Segment`, `Arc` and `Curve`, in either orientation.
@@ -54,6 +56,11 @@ class Domain:
             raise InputError("a domain needs a list of sides, each a Segment, an Arc or a Curve")
         whole_number(len(chain), "the number of sides", 1, MAX_SIDES)
         self._define((chain,))
+        if self._floats and self.gap:  # ends that differ by rounding are one point
+            (loops,) = aligned([self.loops], self._floats, self.size)
+            known = {"_floats": self._floats}
+            self.__dict__.clear()
+            self._define(loops, **known)
         self._validate()
 
     def _define(self, loops: tuple[tuple[Side, ...], ...], **known: Any) -> None:
@@ -91,8 +98,14 @@ class Domain:
     def __sub__(self, other: Domain | Side) -> Domain:
         if isinstance(other, Side):
             validation.require_simple_slit(other)
-            return self.solid._with_slits(self.loops + ((other, other),), f"{self!r} - {other!r}")
+            floats = self._floats | other.floats
+            (slit,) = aligned([((other, other),)], floats, self.size, self.loops)
+            return self.solid._with_slits(self.loops + slit, f"{self!r} - {other!r}")._knowing(floats)
         name = f"{self!r} - {_operand(other, 'cut out of')}"
+        (other,) = self._aligned([other])
+        return self._without(other, name)._knowing(other._floats | self._floats)
+
+    def _without(self, other: Domain, name: str) -> Domain:
         try:
             return self.solid._with_hole(other)._with_slits(self.loops + other.loops, name)
         except InputError:
@@ -112,15 +125,46 @@ class Domain:
     def __or__(self, other: Domain) -> Domain:
         name = f"({self!r} | {_operand(other, 'joined to')})"
         _operand(self, "joined to")
-        return self._combined(self._overlay([other]), "union", name)
+        return self._combined(self._overlay(self._aligned([other])), "union", name)._knowing(
+            self._floats | other._floats
+        )
 
     def __and__(self, other: Domain) -> Domain:
         name = f"({self!r} & {_operand(other, 'intersected with')})"
-        return self._combined(self._overlay([other]), "intersection", name)
+        return self._combined(self._overlay(self._aligned([other])), "intersection", name)._knowing(
+            self._floats | other._floats
+        )
+
+    @cached_property
+    def _floats(self) -> frozenset[sp.Expr]:
+        """Those of its coordinates that were given as Python floats."""
+        return frozenset().union(*(side.floats for side in self.sides))
+
+    def _knowing(self, floats: frozenset[sp.Expr]) -> Domain:
+        self._define(self.loops, _floats=floats)
+        return self
+
+    def _aligned(self, others: Sequence[Domain]) -> list[Domain]:
+        """Other shapes, moved onto this one and onto each other where floats differ only by rounding."""
+        floats = self._floats.union(*(other._floats for other in others))
+        size = min(shape.size for shape in (self, *others))
+        moved = aligned([other.loops for other in others], floats, size, self.loops)
+        return [
+            other if loops == other.loops else _assembled(loops, _floats=other._floats)
+            for other, loops in zip(others, moved)
+        ]
+
+    def _rounding(self, others: Sequence[Domain]) -> float:
+        """By how much points of these shapes may miss each other, if any were given as floats."""
+        if not any(shape._floats for shape in (self, *others)):
+            return 0.0
+        return TOLERANCE * min(abs(shape.outline.origin) + 2 * shape.size for shape in (self, *others))
 
     def _overlay(self, others: Sequence[Domain]) -> Overlay:
         shapes = [self.solid.outline, *(Outline(other.loops, self.origin) for other in others)]
-        return Overlay(shapes, self.origin, max(shape.gap for shape in (self, *others)))
+        return Overlay(
+            shapes, self.origin, max(shape.gap for shape in (self, *others)), self._rounding(others)
+        )
 
     def _combined(self, overlay: Overlay, operation: str, name: str) -> Domain:
         solid = _assembled(combined(overlay, operation))
@@ -202,10 +246,14 @@ class Domain:
         bits: float = 0,
     ) -> tuple[Domain, Partition]:
         """The domain whose sides are the faces of `partition`; the given ones are also cut at these fractions."""
+        regions = self._aligned(regions) if regions else ()
         shapes = [self.outline, *(Outline(region.loops, self.origin) for region in regions)]
         gap = max(shape.gap for shape in (self, *regions))
-        found = partition(Overlay(shapes, self.origin, gap, bits, cuts), kind)
-        return self._traced(found.loops, found.faces, gap=gap, center=self.center, middle=self.middle), found
+        overlay = Overlay(shapes, self.origin, gap, self._rounding(regions), bits, cuts)
+        found = partition(overlay, kind)
+        return self._traced(
+            found.loops, found.faces, gap=overlay.gap, center=self.center, middle=self.middle
+        ), found
 
     @cached_property
     def _opened(self) -> tuple[Domain, Partition]:

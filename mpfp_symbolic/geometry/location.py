@@ -81,15 +81,17 @@ class Locator:
         best = np.arange(len(chords)), scores.argmin(axis=1)
         return Feet(sides[best], fractions[best], *(part[best] for part in found))
 
-    def feet(self, points: Points, local: Array) -> tuple[Array, Feet]:
-        """The numbers of the points whose face needs care, and their feet."""
+    def feet(self, points: Points, local: Array, is_told: Array | bool = False) -> tuple[Array, Feet]:
+        """The numbers of the points whose face needs care, and their feet. Where it `is_told`, float64 will do."""
         rows, chords, parts = self._candidates(local)
         found = (
             self._feet(points[rows].to(DOUBLE), chords, parts)
             if len(rows)
             else Feet(rows, *[local[:0].real] * 4)
         )
-        if (close := np.abs(found.offset) < _ROUNDED * 2**points.guard * self.tiling.outline.size).any():
+        close = np.abs(found.offset) < _ROUNDED * 2**points.guard * self.tiling.outline.size
+        close &= ~np.broadcast_to(is_told, len(local))[rows]
+        if close.any():
             precise = points[rows[close]].to(widened(points.ar, _GUARD + points.guard))
             for column, own in zip(found, self._feet(precise, chords[close], parts[close])):
                 column[close] = own
@@ -98,14 +100,15 @@ class Locator:
     def local(self, points: Points) -> Array:
         return DOUBLE.array(points.relative(self.origin))
 
-    def __call__(self, points: Points, lean: int = 0) -> Array:
-        """With a `lean` of 1 or -1, points beside a twin count as on its left or its right face."""
+    def __call__(self, points: Points, faces: Array | int = 0) -> Array:
+        """Where `faces` is 1 or -1, a point beside a twin counts as on its left or its right face."""
         local, outline = self.local(points), self.tiling.outline
         cells = self.tiling.locate(local)
         if self.has_twins and len(local):
-            rows, feet = self.feet(points, local)
+            faces = np.broadcast_to(faces, len(local))
+            rows, feet = self.feet(points, local, faces != 0)
             twins = outline.twins[feet.side]
-            right = (twins >= 0) & (lean < 0 if lean else feet.offset.imag < 0)
+            right = (twins >= 0) & np.where(faces[rows] == 0, feet.offset.imag < 0, faces[rows] < 0)
             cells[rows] = self.tiling.cells_at(np.where(right, twins, feet.side), feet.fraction)
         return cells
 

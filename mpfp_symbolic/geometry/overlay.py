@@ -51,7 +51,8 @@ class Half(NamedTuple):
 
 
 class Overlay:
-    """The `shapes` share the `origin`. Ends of sides may miss each other by `gap`.
+    """The `shapes` share the `origin`. Ends of sides may miss each other by `gap`. Points within `rounding` of each
+    other, or of a side, are taken to meet; `gap` then grows to the largest such miss.
 
     The sides of the first shape are also cut at the fractions `cuts`. `inexact` is a place where a general curve
     is cut at a point that is not known exactly, but only to well beyond `bits` bits.
@@ -62,10 +63,12 @@ class Overlay:
         shapes: Sequence[Outline],
         origin: sp.Expr,
         gap: float,
+        rounding: float,
         bits: float = 0,
         cuts: Sequence[Sequence[Fraction]] = (),
     ) -> None:
         self.shapes, self.origin, self.size, self.inexact = shapes, origin, min(s.size for s in shapes), ""
+        self.gap, self._rounding = gap, rounding
         spread = math.log2(max(abs(s.origin) + abs(s.hub) + s.size for s in shapes) / self.size)
         self.ar = arithmetic(bits + _WORKING_BITS + spread)
         self.points: list[sp.Expr] = []
@@ -93,6 +96,9 @@ class Overlay:
         return self.shapes[0].place(self._rough[vertex])
 
     def _meets(self, miss: Any, where: complex) -> bool:
+        if self._same < abs(miss) <= self._rounding:
+            self.gap = max(self.gap, float(abs(miss)))
+            return True
         if self._same < abs(miss) < NEAR * self.size:
             raise InputError(
                 f"two boundaries nearly meet at {self.shapes[0].place(where)}, but miss by {float(abs(miss)):.1g}. "

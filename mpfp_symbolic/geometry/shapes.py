@@ -7,15 +7,26 @@ from collections.abc import Iterable
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError
+from ..errors import InputError, public
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Array
 from ..symbols import t
-from ..text.expressions import ExprLike, PointLike, as_complex, number, pair, point, positive_number
+from ..text.expressions import (
+    ExprLike,
+    PointLike,
+    as_complex,
+    floats_among,
+    number,
+    pair,
+    point,
+    positive_number,
+)
 from .curves import Arc, Curve, Segment, Side
 from .domain import Domain
+from .floats import TOLERANCE
 
 
+@public
 class Ellipse(Domain):
     """The ellipse with the semi-axis `a` along x and `b` along y."""
 
@@ -46,6 +57,7 @@ class Ellipse(Domain):
             return np.hypot((local.real + a) / (a + tolerance), local.imag / (b + tolerance)) <= 1
 
 
+@public
 class Disk(Ellipse):
     """The disk. Its one side starts on the right and runs anticlockwise."""
 
@@ -58,6 +70,7 @@ class Disk(Ellipse):
         return self.a
 
 
+@public
 class PeakedDisk(Domain):
     """The unit disk with a peak at (0, 1 + height), joined to the circle by its tangents.
 
@@ -73,6 +86,7 @@ class PeakedDisk(Domain):
         self._define((sides,), center=(sp.S.Zero, sp.S.Zero), gap=0.0, _name=f"PeakedDisk({height})")
 
 
+@public
 class Polygon(Domain):
     """Side j runs from vertex j to vertex j + 1. A last vertex that repeats the first is dropped."""
 
@@ -83,25 +97,29 @@ class Polygon(Domain):
             raise InputError("a polygon needs a list of vertices (x, y)")
         given = list(vertices)
         whole_number(len(given), "the number of vertices", 3, MAX_SIDES)
+        given = [pair(vertex, f"vertex {k}") for k, vertex in enumerate(given)]
         points = [point(vertex, f"vertex {k}") for k, vertex in enumerate(given)]
-        if points[0] == points[-1]:
-            points.pop()
+        first, last = (DOUBLE.constant(as_complex(own)) for own in (points[0], points[-1]))
+        rounding = TOLERANCE * max(abs(DOUBLE.constant(as_complex(own))) for own in points)
+        if points[0] == points[-1] or floats_among(*given[0], *given[-1]) and abs(first - last) <= rounding:
+            given, points = given[:-1], points[:-1]
         whole_number(len(points), "the number of distinct vertices", 3, MAX_SIDES)
-        super().__init__(Segment(a, b) for a, b in zip(points, points[1:] + points[:1]))
+        super().__init__(Segment(a, b) for a, b in zip(given, given[1:] + given[:1]))
         self._define(self.loops, vertices=tuple(points), _name=f"Polygon({points})")
 
 
+@public
 class Rectangle(Polygon):
     """x0 < x < x1, y0 < y < y1. The sides are bottom, right, top, left."""
 
     def __init__(self, x_range: tuple[ExprLike, ExprLike], y_range: tuple[ExprLike, ExprLike]) -> None:
-        (x0, x1), (y0, y1) = (
-            [number(end, what) for end in pair(ends, what)]
-            for ends, what in ((x_range, "the range of x"), (y_range, "the range of y"))
-        )
+        left, right = pair(x_range, "the range of x")
+        bottom, top = pair(y_range, "the range of y")
+        x0, x1 = (number(end, "the range of x") for end in (left, right))
+        y0, y1 = (number(end, "the range of y") for end in (bottom, top))
         positive_number(x1 - x0, "the width x1 - x0")
         positive_number(y1 - y0, "the height y1 - y0")
-        super().__init__([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
+        super().__init__([(left, bottom), (right, bottom), (right, top), (left, top)])
         center = ((x0 + x1) / 2, (y0 + y1) / 2)
         name = f"Rectangle(({x0}, {x1}), ({y0}, {y1}))"
         self._define(self.loops, center=center, middle=as_complex(center), _name=name)

@@ -19,6 +19,7 @@ SMALLEST = 2.0**-42  # of the size of the domain: float64 still places the point
 _CHORDS = 5  # of the rim, for each size
 _TRIALS = 3  # candidates inside, for each size in each direction at least
 _MOST_TRIALS = 60 * MAX_CELLS
+_RIM_SAMPLES = 64  # from which the number of cells along the boundary is estimated
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +145,27 @@ def rim_of(outline: Outline, spacing: Spacing | None = None) -> Rim:
         rim = rim.cut(long, 0.5, outline.locate(rim.side[long], (rim.start + rim.stop)[long] / 2)[0])
         fresh = ((long + np.arange(len(long)))[:, None] + [0, 1]).ravel()
     return rim
+
+
+def _evenly_along(outline: Outline) -> Array:
+    lengths = np.cumsum(outline.lengths)
+    return outline.middle[
+        np.searchsorted(lengths, (np.arange(_RIM_SAMPLES) + 0.5) * lengths[-1] / _RIM_SAMPLES)
+    ]
+
+
+def require_few_cells(outline: Outline, spacing: Spacing, inside: Array) -> None:
+    """Refuse at once a spacing that asks for too many cells, as estimated at points spread evenly `inside`.
+
+    A point that happens to lie on a narrow feature must not count for much, so the estimate takes the median size.
+    """
+    in_area = outline.area / np.median(spacing(inside)) ** 2
+    along_rim = outline.lengths.sum() / np.median(spacing(_evenly_along(outline)))
+    if (count := max(in_area, along_rim)) > MAX_CELLS:
+        raise OutOfReachError(
+            f"the solution varies too fast for a domain of this size: it would take about {count:.0g} cells, "
+            f"and the limit is {MAX_CELLS}"
+        )
 
 
 def _refuse_too_many(trials: int) -> None:

@@ -19,6 +19,7 @@ from mpmath import libmp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
+from ..text.printer import brief
 from . import budget
 from .conversion import is_complex, scaled
 from .limbs import Array
@@ -202,7 +203,7 @@ def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
             with GLOBAL_PRECISION:
                 parts = value.evalf(digits, maxn=4 * digits + 200).as_real_imag()
         if not all(part.is_Number and part.is_finite for part in parts):
-            raise InputError(f"{value} has no finite value")
+            raise InputError(f"{brief(value)} has no finite value")
         real, imag = (ar.constant(part if part.is_Rational else _binary(part)) for part in parts)
         return ar.complex(real, imag) if imag else real
 

@@ -61,7 +61,8 @@ class BlockCholesky:
             if failed:
                 raise np.linalg.LinAlgError("the matrix is not positive definite")
             inverse = lapack.dtrtri(factor, lower=True)[0]
-            row = blas.dtrmm(1.0, inverse, row, lower=True, overwrite_b=True)
+            # A product with the inverse would lose what a nearly singular block has lost, and that exceeds the shift.
+            row = blas.dtrsm(1.0, factor, row, lower=True, overwrite_b=True)
             for place, i in enumerate(later):
                 start = own[i].start
                 update, target, slots = (row[:, start:].T @ row[:, own[i]]).T, rows[i], columns[i]

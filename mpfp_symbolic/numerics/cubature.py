@@ -23,6 +23,7 @@ _MORE_POINTS, _LEAST_POINTS = (
 _NARROWEST = 2.0**-40
 _INSET = 2.0**-36
 _SAFETY = 2
+_HIDDEN_RANGE = 400  # bits by which what is still hidden may exceed the unit in which sizes are counted
 
 
 class Box(NamedTuple):
@@ -38,12 +39,16 @@ class Box(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """On the grid of a box: the integrand, and the uncertainty that it has; and a direction that must be halved."""
+    """On the grid of a box: the integrand, and the uncertainty that it has.
+
+    `hidden` bounds the mean over the box of what may lie between the nodes; halving `hidden_axis` brings it out.
+    """
 
     values: Array
     doubts: Array
     place: complex
-    coarse: int | None = None
+    hidden: float
+    hidden_axis: int
 
 
 class Share(NamedTuple):
@@ -53,9 +58,14 @@ class Share(NamedTuple):
     value: Any
     mass: float
     doubt: float
-    error: float
+    error: float  # of the rule, on what its nodes see
+    hidden: float
     axis: int
     place: complex
+
+    @property
+    def miss(self) -> float:
+        return self.error + self.hidden
 
 
 def _rule(ar: Arithmetic, count: int, smooth: bool) -> tuple[Array, Array, Array]:
@@ -92,10 +102,14 @@ class Cubature:
         self.exponent: int | None = None
         self.nodes, self.weights, self.transform = _rule(ar, count, smooth)
 
-    def _error(self, values: Array, axis: int, mass: float) -> float:
+    def _error(self, values: Array, doubts: Array, axis: int, mass: float) -> float:
         """float64 would drown the tail of a sum with many digits, so that is taken in the arithmetic."""
         tails = np.abs(DOUBLE.array(np.tensordot(self.transform, values, (1, axis)))).reshape(
             len(self.transform), -1
+        )
+        # The ends have no weight, so what is in doubt there is in no other account, and shows no kink.
+        tails[4:] = np.maximum(
+            tails[4:] - np.moveaxis(doubts, axis, 0)[self.count :].reshape(tails[4:].shape), 0
         )
         before, last = tails[:2].max(axis=0).mean(), tails[2:4].max(axis=0).mean()
         if not self.smooth or not last:
@@ -108,20 +122,25 @@ class Cubature:
         budget.check()
         found = self.sample(boxes, [[self.nodes * (b - a) + a for a, b in box.spans] for box in boxes])
         if self.exponent is None:
-            self.exponent = int(ar.exponent(np.array([own.values for own in found])))
-        for box, (values, doubts, place, coarse) in zip(boxes, found):
+            seen = ar.top(np.array([samples.values for samples in found]))
+            hidden = np.array([samples.hidden for samples in found])
+            top = max(seen, DOUBLE.top(hidden[np.isfinite(hidden)]) - _HIDDEN_RANGE)
+            self.exponent = math.ceil(top) if math.isfinite(top) else 0
+        for box, (values, doubts, place, hidden, hidden_axis) in zip(boxes, found):
             size = math.prod(b - a for a, b in box.spans)
             weights = self.weights if len(box.spans) == 1 else np.outer(self.weights, self.weights)
             values, rough = ar.ldexp(values, -self.exponent) * size, DOUBLE.array(weights)
             mass = float((np.abs(DOUBLE.array(values)) * rough).sum())
-            doubt = float((DOUBLE.array(ar.ldexp(doubts, -self.exponent)) * rough).sum() * size)
-            errors = [self._error(values, axis, mass) for axis in range(values.ndim)]
-            axis, error = (int(np.argmax(errors)), sum(errors)) if coarse is None else (coarse, math.inf)
-            shares.append(Share(box, (values * weights).sum(), mass, doubt, error, axis, place))
+            doubts = DOUBLE.array(ar.ldexp(doubts, -self.exponent)) * size
+            errors = [self._error(values, doubts, axis, mass) for axis in range(values.ndim)]
+            hidden = float(DOUBLE.ldexp(np.array(hidden * size), -self.exponent))
+            axis = hidden_axis if hidden > sum(errors) else int(np.argmax(errors))
+            doubt = float((doubts * rough).sum())
+            shares.append(Share(box, (values * weights).sum(), mass, doubt, sum(errors), hidden, axis, place))
         return shares
 
     def __call__(self, boxes: Sequence[Box], tolerance: float) -> list[Share]:
-        """Until the error is below the doubt, or below `tolerance` of the mass; or until the points are spent."""
+        """Until the error is below the doubt, or below `tolerance` of the mass; or until boxes or points are spent."""
         each = self.count ** len(boxes[0].spans)
         left = max(_MORE_POINTS * len(boxes), _LEAST_POINTS * 8 // self.ar.entry_bytes // each)
         with self.ar:
@@ -130,10 +149,11 @@ class Cubature:
                 allowed = max(
                     sum(own.doubt for own in shares) / 4, tolerance * sum(own.mass for own in shares)
                 )
-                worst = max((own.error for own in shares if not is_narrowest(own)), default=0)
+                allowed = max(allowed, 2 * sum(own.miss for own in shares if is_narrowest(own)))
+                worst = max((own.miss for own in shares if not is_narrowest(own)), default=0)
                 least = max(allowed / len(shares), min(worst, np.finfo(float).max) / 64)
-                split = [own for own in shares if own.error > least and not is_narrowest(own)][: left // 2]
-                if not split or sum(own.error for own in shares) <= allowed:
+                split = [own for own in shares if own.miss > least and not is_narrowest(own)][: left // 2]
+                if not split or sum(own.miss for own in shares) <= allowed:
                     return shares
                 left, gone = left - 2 * len(split), {own.box for own in split}
                 shares = [own for own in shares if own.box not in gone]

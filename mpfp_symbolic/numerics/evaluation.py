@@ -16,11 +16,13 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
 from ..errors import InputError
+from ..text.printer import brief
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .conversion import export, log2_of
 from .hypergeometric import hyper
 from .multiprecision import arithmetic
 from .scalars import Scalars
+from .special import Hyp0F1
 
 _ELEMENTARY = {
     getattr(sp, name): name
@@ -39,6 +41,7 @@ _RELATIONS: dict[Any, Any] = {
     sp.And: np.logical_and,
     sp.Or: np.logical_or,
 }
+_ENTIRE = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.sinc, Hyp0F1)
 HARMLESS_BITS = 7  # a loss this small is ordinary rounding, and is not worth a wider arithmetic
 _MOST_BITS = 1 << 15
 
@@ -72,7 +75,7 @@ class Evaluator:
         if isinstance(expr, sp.hyper) and not (expr.ap + expr.bq).free_symbols:
             return hyper(ar, tuple(expr.ap), tuple(expr.bq), self(expr.argument))
         if not expr.args or isinstance(expr, (sp.Derivative, sp.Integral, sp.Sum, sp.hyper)):
-            raise InputError(f"cannot evaluate {expr} numerically")
+            raise InputError(f"cannot evaluate {brief(expr)} numerically")
         return self.function(head, *map(self, expr.args))
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> Any:
@@ -94,7 +97,7 @@ class Evaluator:
             return reduce(_RELATIONS[head], others, first)
         if head in (sp.Max, sp.Min):
             return reduce(np.maximum if head is sp.Max else np.minimum, others, first)
-        if hasattr(head, "on_arrays"):
+        if head is Hyp0F1:
             return head.on_arrays(ar, first, *others)
         if head.__name__ in _SPECIAL.split():
             return self.special(head.__name__.lower(), first, *others)
@@ -158,9 +161,9 @@ def is_entire(expr: sp.Basic) -> bool:
             if _is_constant(expr.base)
             else bool(expr.exp.is_Integer and expr.exp > 0 and is_entire(expr.base))
         )
-    return expr.func in (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf) and all(
-        map(is_entire, expr.args)
-    )
+    if expr.func in (sp.besselj, sp.besseli):
+        return bool(expr.args[0].is_Integer) and is_entire(expr.args[1])
+    return expr.func in _ENTIRE and all(map(is_entire, expr.args))
 
 
 def literal_bits(*exprs: sp.Basic) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copyreg
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any
@@ -16,7 +16,8 @@ from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, active
 from .conversion import export, is_complex
 from .scalars import Scalars
 
-_EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR, and argument reduction takes mpmath forever
+_EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR
+_ANGLE_LIMIT = 2.0**1000  # far beyond it, the reduction of an angle takes forever
 # Where FLINT's products beat ours, conversions included (the group `products` of the benchmarks): the limbs of an entry
 # of a matrix, and those times its shortest side; and the limbs of a whole polynomial.
 _FLINT_LIMBS, _FLINT_MATRIX, _FLINT_POLYNOMIAL = 32, 4000, 50_000
@@ -26,11 +27,14 @@ _OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besid
 
 @dataclass(frozen=True)
 class FixedMatrix:
-    """Row i is 2^exponents[i] times the fraction that its limbs spell."""
+    """Row i is 2^exponents[i] times the fraction that its limbs spell, unless it `is_undefined`."""
 
     limbs: Array
     exponents: Array
     spare: int = 0  # leading limbs that hold only carries
+    is_undefined: Array | bool = (
+        False  # for each row: whether it holds NaN or an infinity, which limbs cannot
+    )
 
 
 class Multiprecision(Arithmetic):
@@ -83,7 +87,8 @@ class Multiprecision(Arithmetic):
     def call(self, name: str, *values: Any) -> Any:
         function = self.scalars.function(name)
         if name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
-            tame = np.abs(DOUBLE.array(values[0])) < _EXPONENTIAL_LIMIT
+            is_angle = name in ("sin", "cos", "tan") and not self.is_complex(values[0])
+            tame = np.abs(DOUBLE.array(values[0])) < (_ANGLE_LIMIT if is_angle else _EXPONENTIAL_LIMIT)
             if not tame.all():
                 rough = self.array(DOUBLE.call(name, DOUBLE.array(values[0])))
                 wild = rough * (np.nan if name in ("sin", "cos", "tan") else 1)
@@ -129,8 +134,12 @@ class Multiprecision(Arithmetic):
         return self.scalars.from_integers(limbs.join(digits, self.scalars.from_bytes), shifts)
 
     def prepared(self, matrix: Array) -> FixedMatrix:
+        finite = self.finite(matrix)
+        if not finite.all():
+            matrix = np.where(finite, matrix, self._scalar(0))
         exponents = self.exponent(matrix, axis=1) + 2
-        return FixedMatrix(self.to_limbs(matrix, exponents[:, None], self.count), exponents)
+        digits = self.to_limbs(matrix, exponents[:, None], self.count)
+        return FixedMatrix(digits, exponents, is_undefined=~finite.all(axis=1))
 
     def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> FixedMatrix:
         tops = [self.exponent(factor, axis=0) + 2 for factor in (a, b)]
@@ -149,6 +158,12 @@ class Multiprecision(Arithmetic):
         return self.dots(a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T))
 
     def dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
+        product = self._finite_dots(a, b)
+        product[np.broadcast_to(a.is_undefined, len(product))] = self._scalar(math.nan)
+        product[:, np.broadcast_to(b.is_undefined, product.shape[1])] = self._scalar(math.nan)
+        return product
+
+    def _finite_dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
         count, shifts = self.count + 1 + b.spare, a.exponents[:, None] + b.exponents
         left, right = a.limbs[:count], b.limbs[:count].transpose(0, 2, 1)
         length, thinnest = min(len(left), len(right)), min(*left.shape[1:], right.shape[2])
@@ -168,7 +183,7 @@ class Multiprecision(Arithmetic):
         return FixedMatrix(limbs.carry(digits)[limbs.HEADROOM - 1 :], exponents + limbs.WIDTH, 1)
 
     def leading(self, prepared: FixedMatrix, count: int) -> FixedMatrix:
-        return FixedMatrix(prepared.limbs[..., :count], prepared.exponents, prepared.spare)
+        return replace(prepared, limbs=prepared.limbs[..., :count])
 
     def convolve(self, a: Array, b: Array) -> Array:
         if self.is_complex(a):

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import budget
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .cholesky import SHIFT, BlockCholesky
 from .orthonormal import Columns, damping_of, orthonormalised
 from .packed import Packed, doubled, packed
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
-_WEAK_DIRECTIONS = 4  # the most that are treated apart; a resonance is seldom more multiple
+_WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
+_SINGULAR = 2.0**-46  # a singular value that float64 cannot tell from zero
 _OBSERVERS = 12  # whose amplification is computed in full
 _LAST_BITS = 16  # of the working precision: a step this small leaves only rounding to the next
 
@@ -56,8 +58,9 @@ class LeastSquares:
         overlaps = self._overlaps(blocks)
         self.cholesky = BlockCholesky(sizes, overlaps, held) if overlaps else None
         self.weak = np.zeros((self.width, 0))
+        self.is_singular = False  # to float64: the factors then show less amplification than there is
         if overlaps:
-            self.weak = self._weak_directions()
+            self._add_weak_directions()
 
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
         owner, place, overlaps = np.full(self.height, -1), np.zeros(self.height, int), {}
@@ -84,20 +87,35 @@ class LeastSquares:
         # Outside the weak directions the factors are accurate; along them, the images measure what they miss.
         return self.cholesky.solve(gradient) + self.weak @ (self.weak.T @ gradient)
 
-    def _weak_directions(self) -> Array:
-        """Near a resonance, the directions in which the shifted factors fall short, scaled to make up for that."""
-        vectors = np.random.default_rng(0).normal(size=(self.width, _WEAK_DIRECTIONS))
+    def _least_singular(self, count: int) -> tuple[Array, Array]:
+        """The `count` least singular values and their vectors, by inverse iteration; none if all are harmless."""
+        vectors = np.random.default_rng(0).normal(size=(self.width, count))
         response = self._step(vectors)
         if np.linalg.norm(response, axis=0).max() * _NEARLY_SINGULAR < 1:
-            return self.weak
-        vectors = np.linalg.qr(self._step(response))[0]
+            return np.zeros(0), vectors[:, :0]
+        vectors, _ = np.linalg.qr(self._step(response))
         for _ in range(3):
-            vectors = np.linalg.qr(vectors - self._step(self._rough_gradient(self._rough_product(vectors))))[
-                0
-            ]
+            vectors, _ = np.linalg.qr(
+                vectors - self._step(self._rough_gradient(self._rough_product(vectors)))
+            )
         _, sizes, mixing = np.linalg.svd(self._rough_product(vectors), full_matrices=False)
+        return sizes, vectors @ mixing.T
+
+    def _add_weak_directions(self) -> None:
+        """Those in which the shifted factors fall short, scaled to make up for that.
+
+        A resonance has them, and so has each stiff inclusion. All are found once some that are found are not weak.
+        """
+        count = _WEAK_DIRECTIONS
+        sizes, vectors = self._least_singular(count)
+        while len(sizes) and sizes.max() ** 2 < _NEARLY_SINGULAR and count < self.width:
+            budget.check()
+            count = min(2 * count, self.width)
+            budget.reserve(32 * count * (self.height + self.width))
+            sizes, vectors = self._least_singular(count)
         weak = sizes**2 < _NEARLY_SINGULAR
-        return vectors @ mixing[weak].T * np.sqrt(SHIFT / (sizes[weak] ** 2 + SHIFT)) / sizes[weak]
+        self.weak = vectors[:, weak] * np.sqrt(SHIFT / (sizes[weak] ** 2 + SHIFT)) / sizes[weak]
+        self.is_singular = bool((sizes < _SINGULAR).any())
 
     def _weights(self, rhs: Array) -> list[Array]:
         ar, count = self.ar, rhs.shape[1]

@@ -19,7 +19,7 @@ _HUGE = (
 )
 _MOST_BOXES = 1 << 14  # undecided at once; beyond that, the enclosures are too coarse to be of use
 _MOST_ON_A_PATH = 512
-_LOW_DEGREE = 8  # no polynomial up to it has a narrow feature
+LOW_DEGREE = 8  # no polynomial up to it has a narrow feature
 _FINEST = 2.0**-42  # of the first box; float64 cannot place smaller ones
 
 
@@ -75,7 +75,7 @@ def degree_bound(expr: sp.Expr) -> int:
 
 
 def is_featureless(expr: sp.Expr) -> bool:
-    return expr.is_number or (expr.is_polynomial() is True and degree_bound(expr) <= _LOW_DEGREE)
+    return expr.is_number or (expr.is_polynomial() is True and degree_bound(expr) <= LOW_DEGREE)
 
 
 class Tameness:
@@ -116,7 +116,7 @@ def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
     """The width of the narrowest feature of `expr` along a path, whose parameter runs from -1 to 1.
 
     It is measured in the variable in which Chebyshev's nodes are evenly spaced from -1 to 1.
-    It is 1 if the enclosures do not tell.
+    Where the search gives up, it is the width of the boxes that were still undecided.
     """
 
     def place(boxes: Boxes) -> dict[sp.Symbol, Ball]:
@@ -130,4 +130,4 @@ def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
     settled, rest = subdivide(
         between(np.linspace(-1, 1, 17)), Tameness([expr], place), finest=2.0**-30, most=_MOST_ON_A_PATH
     )
-    return 1.0 if len(rest.halves) > _MOST_ON_A_PATH else 2 * float(joined([settled, rest]).halves.min())
+    return 2 * float(joined([settled, rest]).halves.min())

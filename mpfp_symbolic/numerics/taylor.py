@@ -15,9 +15,11 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..symbols import x, y
+from ..text.printer import brief
 from . import budget
-from .arithmetic import Array
+from .arithmetic import Arithmetic, Array
 from .points import Points
+from .special import Hyp0F1, as_hyp0f1
 
 Series = list[Any]
 
@@ -109,7 +111,24 @@ class _Expansion:
             slopes = [(self(argument), self(expr.fdiff(k + 1))) for k, argument in enumerate(expr.args)]
             sums = (reduce(_plus, (_part(inner, outer, n, int) for inner, outer in slopes)) for n in orders)
             return [self.value(expr), *map(_divided, sums, orders)]
+        if head is Hyp0F1:
+            return self.hyp0f1(*expr.args)
+        if (plain := as_hyp0f1(expr)) is not None:
+            return self(plain)
         raise OutOfReachError(f"no series is known for {head.__name__}")
+
+    def hyp0f1(self, b: sp.Expr, w: sp.Expr) -> Series:
+        """By Horner's rule in w - w(0). The k-th derivative of ₀F₁(; b; w) is ₀F₁(; b + k; w) / (b)_k."""
+        rest = self(w)[1:]
+        result: Series = []
+        for k in range(self.degree, -1, -1):
+            shifted = [_part(rest, result, n) for n in range(len(result))]
+            scale = self.value(1 / ((b + k) * (k + 1)))
+            result = [
+                self.value(Hyp0F1(b + k, w)),
+                *(part if part is None else part * scale for part in shifted),
+            ]
+        return result
 
     def power(self, expr: sp.Pow) -> Series:
         base, exponent = self(expr.base), expr.exp
@@ -125,18 +144,40 @@ class _Expansion:
         return result
 
 
-def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> Series:
-    """The series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite."""
+def _size(ar: Arithmetic, series: Series) -> Array:
+    """log2 of the largest coefficient of each start, over all of its lines."""
+    return reduce(np.maximum, (ar.top(np.atleast_2d(part), 1) for part in series if part is not None))
+
+
+def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
+    """log2 of the size of the terms from which a series was summed. It is rounded in proportion to that."""
+    parts = [part for part in expr.args if part in known] if expr.has(x, y) else []
+    terms = [_term_sizes(ar, known, part) for part in parts]
+    if expr.is_Add and terms:
+        return reduce(np.maximum, terms)
+    if expr.is_Mul and terms:
+        return reduce(np.add, terms)
+    # A function hands on what its argument has lost.
+    losses = (np.nan_to_num(size - _size(ar, known[part]), posinf=0) for size, part in zip(terms, parts))
+    return _size(ar, known[expr]) + reduce(np.maximum, losses, 0.0)
+
+
+def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tuple[Series, Array]:
+    """The series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite.
+
+    The second result is, for each start, log2 of the size of the terms that were added up for them.
+    """
     evaluated, ar = starts.evaluator(), starts.ar
     with ar:
         slopes = {x: ar.real(steps), y: ar.imag(steps)}
-        return _Expansion(lambda part: evaluated(part)[:, None], slopes, degree)(expr)
+        expansion = _Expansion(lambda part: evaluated(part)[:, None], slopes, degree)
+        return expansion(expr), _term_sizes(ar, expansion.known, expr)
 
 
 def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degree: int) -> list[sp.Expr]:
     def value(part: sp.Expr) -> sp.Expr:
         if (found := part.xreplace(start)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
-            raise OutOfReachError(f"{expr} is not analytic there")
+            raise OutOfReachError(f"{brief(expr)} is not analytic there")
         return sp.expand(found)
 
     return [

@@ -119,10 +119,10 @@ def _potentials(problem: Problem, cells: Tiling, kinds: Array, eigenvalue: float
     return low, high
 
 
-def _along_steklov(problem: Problem, cells: Tiling, eigenvalue: float) -> Array:
-    """The rate at which the solution oscillates along the boundary of each cell."""
+def _along_boundary(problem: Problem, cells: Tiling, eigenvalue: float) -> Array:
+    """The rate at which Steklov's or Robin's condition lets the solution oscillate along the boundary of each cell."""
     rates = np.zeros(len(cells))
-    np.maximum.at(rates, cells.locate(problem.rates.points), abs(eigenvalue) * problem.rates.rates)
+    np.maximum.at(rates, cells.chord_cells, problem.surface_waves_at(cells.rim.tail, eigenvalue))
     return rates
 
 
@@ -171,7 +171,7 @@ def furnished(
     ]
     keys = [(material, type(model)) for material, model in zip(materials, models)]
     atlases = {
-        key: Atlas([model.frame for model, own in zip(models, keys) if own == key], key[0].scales)
+        key: Atlas([model.frame for model, own in zip(models, keys) if own == key], key[0].unit_sizes)
         for key in set(keys)
     }
     low, high = _potentials(problem, cells, kinds, eigenvalue)
@@ -191,7 +191,7 @@ def furnished(
         except OutOfReachError as error:
             kits.append(Kit(None))
             failures[k] = str(error)
-    waves = np.maximum(np.sqrt(np.maximum(high, -low)), _along_steklov(problem, cells, eigenvalue)) * reaches
+    waves = np.maximum(np.sqrt(np.maximum(high, -low)), _along_boundary(problem, cells, eigenvalue)) * reaches
     centers, ones = tuple(model.center for model in models), np.ones(len(models))
     return Layout(
         problem, found, eigenvalue, spacing, cells, centers, hubs, reaches, waves, tuple(kits), 0 * ones, ones

@@ -17,6 +17,8 @@ from ..problems.problem import Problem
 from .kits import Kit
 from .singularities import Singularity
 
+_FLUX_WAVES = 6  # a flux times the reach over this many radians, and the cell's own, compares with a value
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -61,6 +63,11 @@ class Layout:
         """For each piece of an interface the cell on its other face; for any other piece, its own."""
         pieces = self.tiling.pieces
         return np.where(self.problem.glued[pieces.side], self.tiling.across, pieces.cell)
+
+    @cached_property
+    def flux_lengths(self) -> Array:
+        """For each cell, the length by which a normal derivative is multiplied to compare with a value of u."""
+        return self.reaches / (_FLUX_WAVES + self.waves)
 
     @cached_property
     def kinds(self) -> Array:

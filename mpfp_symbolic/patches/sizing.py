@@ -8,7 +8,7 @@ import numpy as np
 
 from ..bases.expansions import radii
 from ..geometry.outline import Outline
-from ..geometry.spacing import Spacing, for_shape
+from ..geometry.spacing import Spacing, for_shape, require_few_cells
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import is_entire
 from ..numerics.subdivision import is_featureless
@@ -69,10 +69,25 @@ def _along_rim(outline: Outline, step: float) -> Array:
 def for_waves(
     problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
 ) -> Spacing:
-    """Sizes of so many radians where the solution oscillates, and so many e-folds where it starts to decay."""
-    domain, values = material.region, material.potential - eigenvalue * material.w / material.p
-    with DOUBLE:
-        spacing = spacing.lowered(problem.rates.points, radians / np.abs(eigenvalue * problem.rates.rates))
+    """Sizes of so many radians where the solution oscillates, and so many e-folds where it starts to decay.
+
+    OutOfReachError if they are hopelessly small.
+    """
+    spacing = _for_waves(problem, material, spacing, eigenvalue, radians, folds)
+    require_few_cells(material.region.outline, spacing, material.points[material.inside])
+    return spacing
+
+
+def _for_waves(
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
+) -> Spacing:
+    domain, values = material.region, material.potential - eigenvalue * material.density
+    places, wavenumbers = problem.surface_waves(eigenvalue)
+    if wavenumbers.any():
+        rim = _along_rim(problem.domain.outline, radians / wavenumbers.max() / 2)
+        wavenumbers = np.append(wavenumbers, problem.surface_waves_at(rim, eigenvalue))
+        with DOUBLE:
+            spacing = spacing.lowered(np.append(places, rim), radians / wavenumbers)
     if np.ptp(values) == 0 and values[0] < 0 and len(problem.materials) == 1:
         return replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-values[0])))
     # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.

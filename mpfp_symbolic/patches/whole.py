@@ -26,6 +26,7 @@ from ..numerics.subdivision import is_featureless
 from ..problems.admissibility import regular_on
 from ..problems.enclosure import rough_values
 from ..problems.problem import Problem
+from ..text.printer import brief
 from ..theory.detection import candidates, may_separate, radial_center, separates
 from ..theory.separation import Separation
 from .kits import FixedKit, Kit, axial_kit, axial_model, few_bits, particular
@@ -62,7 +63,7 @@ def _powers_at(
                 and distance > share * radii(expr, point, np.array([distance]), scale)[0]
             ):
                 raise OutOfReachError(
-                    f"the series of {expr} about {domain.place(center)} does not reach across the domain"
+                    f"the series of {brief(expr)} about {domain.place(center)} does not reach across the domain"
                 )
     basis = replace(kind(material.medium, center, integer_terms(range(1)), reach, reach), **fields)
     basis.series_length(problem.spectral)

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import sympy as sp
 
 from ..errors import InputError, OutOfReachError
 from ..geometry.domain import Domain
 from ..geometry.outline import polygon_crossing
-from ..numerics.arithmetic import DOUBLE
+from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import is_entire
 from ..symbols import x, y, z
+from ..text.printer import brief
 from ..theory.coordinates import Coordinates
 from .axis import Axis
 from .branches import one_branch, singular_places, vanishing_factors
-from .enclosure import possible_zeros, rough_values
+from .enclosure import is_nonpositive, possible_zeros, rough_values
+from .entire import entire_form
 from .equation import PIECEWISE, Equation
 from .hints import within_call
 
@@ -22,10 +26,22 @@ _NEWTON_STEPS = 90
 _NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight"}
 
 
-def find_zero(expr: sp.Expr, domain: Domain) -> complex | None:
-    """A local position in the closed domain at which a real function of x, y, or an analytic one of z, is 0."""
+class ZeroSearch(NamedTuple):
+    """The local position of a zero, if one was found. With none, the search gave up unless it `is_settled`."""
+
+    place: complex | None
+    is_settled: bool
+
+
+def find_zero(expr: sp.Expr, domain: Domain) -> ZeroSearch:
+    """Look in the closed domain for a zero of a real function of x and y, or of an analytic one of z."""
     if not len(suspects := possible_zeros(expr, domain)):
-        return None
+        return ZeroSearch(None, True)
+    place = _zero_near(expr, domain, suspects)
+    return ZeroSearch(place, place is not None)
+
+
+def _zero_near(expr: sp.Expr, domain: Domain, suspects: Array) -> complex | None:
     outline, points = domain.outline, np.append(domain.survey_points, suspects[domain.holds(suspects)])
     slope = expr.diff(z) if expr.has(z) else expr.diff(x) - sp.I * expr.diff(y)
     with DOUBLE:
@@ -69,9 +85,10 @@ def find_zero(expr: sp.Expr, domain: Domain) -> complex | None:
         return complex(rim[distances.argmin()]) if distances.min() < 1e-12 * domain.size else None
 
 
-def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> sp.Expr:
-    """`expr` without its case distinctions, none of which may change inside the domain."""
+def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
+    """`expr` without its case distinctions, none of which may change inside the domain; and whether that is proved."""
     center = dict(zip((x, y), domain.center))
+    unproved = []
 
     def sign(switch: sp.Expr) -> int:
         suspects = possible_zeros(switch, domain)
@@ -85,31 +102,47 @@ def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> sp.Expr:
             or values.min() == 0 < values.max()
             and (values[-len(inside) :] == 0).any()
         ):
-            where = domain.outline.place(find_zero(switch, domain) or 0j)
+            where = domain.outline.place(find_zero(switch, domain).place or 0j)
             raise InputError(
                 f"{_NAMES[name]} must be analytic in the domain, but it has a step or a kink at {where}. "
                 f"Give each material its own formula: {within_call(expr, name, domain)}"
             )
-        return int(np.sign(values.mean()))
+        found = int(np.sign(values.mean()))
+        if len(suspects) and not is_nonpositive(-found * switch, domain):
+            unproved.append(switch)
+        return found
 
-    return one_branch(expr, sign, lambda part: part.subs(center))
+    return one_branch(expr, sign, lambda part: part.subs(center)), not unproved
 
 
-def _require_analytic(expr: sp.Expr, name: str, domain: Domain) -> None:
-    if not is_entire(expr):
-        for critical in dict.fromkeys(singular_places(expr)):
-            if critical.free_symbols and (zero := find_zero(critical, domain)) is not None:
-                raise InputError(f"{name} = {expr} is singular in the domain at {domain.outline.place(zero)}")
-        for angle in expr.atoms(sp.atan2):
-            values = rough_values(angle, domain, domain.outline.tail)
-            jumps = np.abs(values - values[domain.outline.following]) > 4
-            if jumps.any() and _jumps(expr, angle, domain):
-                where = domain.outline.place(domain.outline.tail[jumps.argmax()])
-                raise InputError(f"{name} = {expr} jumps in the domain near {where}, where its angle does")
+def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
+    """A point at which the form of `expr` is singular."""
+    is_settled = True
+    for critical in dict.fromkeys(() if is_entire(expr) else singular_places(expr)):
+        if critical.free_symbols:
+            if (search := find_zero(critical, domain)).place is not None:
+                return search
+            is_settled &= search.is_settled
+    return ZeroSearch(None, is_settled)
+
+
+def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
+    """`expr` in a form that is analytic in the domain; and whether that is proved."""
+    name = f"{name} = {brief(expr)}"
+    if (search := _singular_point(expr, domain)).place is not None:
+        expr = entire_form(expr)
+        if (search := _singular_point(expr, domain)).place is not None:
+            raise InputError(f"{name} is singular in the domain at {domain.outline.place(search.place)}")
+    for angle in expr.atoms(sp.atan2):
+        values = rough_values(angle, domain, domain.outline.tail)
+        jumps = np.abs(values - values[domain.outline.following]) > 4
+        if jumps.any() and _jumps(expr, angle, domain):
+            where = domain.outline.place(domain.outline.tail[jumps.argmax()])
+            raise InputError(f"{name} jumps in the domain near {where}, where its angle does")
     if not (finite := np.isfinite(rough_values(expr, domain))).all():
-        raise InputError(
-            f"{name} = {expr} is not finite and real at {domain.outline.place(domain.survey_points[finite.argmin()])}"
-        )
+        where = domain.outline.place(domain.survey_points[finite.argmin()])
+        raise InputError(f"{name} is not finite and real at {where}, or it is larger there than 1e308")
+    return expr, search.is_settled
 
 
 def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
@@ -120,8 +153,9 @@ def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
     return bool(np.abs(values - turned).max() > 1e-12 * np.abs(values).max())
 
 
-def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> None:
-    """But on the axis, if there is one."""
+def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> bool:
+    """But on the axis, if there is one. Returns whether it is proved that there is none."""
+    is_proved = True
     for factor in vanishing_factors(expr):
         if axis is not None and axis.is_zero_of(factor):
             factor = sp.cancel(factor / axis.height)
@@ -129,39 +163,55 @@ def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | Non
                 values = rough_values(factor, domain, points := axis.lifted(domain.survey_points))
                 if not values.min() * values.max() > 0:
                     raise InputError(f"{fault} at {domain.outline.place(points[np.abs(values).argmin()])}")
+                is_proved = False
                 continue
             if factor.is_number or axis.is_zero_of(factor):
                 continue
-        if (zero := find_zero(factor, domain)) is not None:
-            raise InputError(f"{fault} at {domain.outline.place(zero)}")
+        search = find_zero(factor, domain)
+        if search.place is not None:
+            raise InputError(f"{fault} at {domain.outline.place(search.place)}")
+        is_proved &= search.is_settled
+    return is_proved
 
 
-def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> Equation:
-    """The equation as it reads in the domain: analytic, with a p that keeps its sign and a positive weight."""
+def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> tuple[Equation, bool]:
+    """The equation as it reads in the domain: analytic, with a p that keeps its sign and a positive weight.
+
+    The second result is false if a search for a step, a pole or a zero gave up without having found one.
+    """
     given = {name: getattr(equation, name) for name in _NAMES}
-    parts = {k: _one_piece(part, k, domain) if part.has(*PIECEWISE) else part for k, part in given.items()}
-    for name, part in parts.items():
+    parts, proofs = {}, []
+    for name, part in given.items():
+        if part.has(*PIECEWISE):
+            part, is_proved = _one_piece(part, name, domain)
+            proofs.append(is_proved)
         if part.free_symbols:
-            _require_analytic(part, _NAMES[name], domain)
+            part, is_proved = _analytic(part, _NAMES[name], domain)
+            proofs.append(is_proved)
+        parts[name] = part
     p, weight = parts["p"], parts["weight"]
-    _require_no_zero(p, f"p = {p} vanishes or changes sign in the domain", domain, axis)
-    _require_no_zero(weight, f"the weight must be positive, but {weight} vanishes", domain, axis)
+    proofs.append(_require_no_zero(p, f"p = {brief(p)} vanishes or changes sign in the domain", domain, axis))
+    proofs.append(
+        _require_no_zero(weight, f"the weight must be positive, but {brief(weight)} vanishes", domain, axis)
+    )
     if not rough_values(weight, domain, domain.survey_points[-1:])[0] > 0:
-        raise InputError(f"the weight must be positive, but {weight} is not")
-    return equation if parts == given else Equation(**parts, coordinates=equation.given_coordinates)
+        raise InputError(f"the weight must be positive, but {brief(weight)} is not")
+    if parts != given:
+        equation = Equation(**parts, coordinates=equation.given_coordinates)
+    return equation, all(proofs)
 
 
 def regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
     """The coordinates with their cuts moved off the domain. They must be regular and one-to-one on it."""
     if coordinates.is_cartesian:
         return coordinates
-    outline, name = domain.outline, f"Φ = {coordinates.Phi}"
+    outline, name = domain.outline, f"Φ = {brief(coordinates.Phi)}"
     filled = Domain(domain.loops[0]) if len(domain.loops) > 1 else domain
     for critical in dict.fromkeys(singular_places(coordinates.Phi)):
-        if critical.has(z) and (zero := find_zero(critical, filled)) is not None:
+        if critical.has(z) and (zero := find_zero(critical, filled).place) is not None:
             raise OutOfReachError(f"{name} is singular in the domain at {outline.place(zero)}")
     for factor in vanishing_factors(coordinates.slope):
-        if (zero := find_zero(factor, filled)) is not None:
+        if (zero := find_zero(factor, filled).place) is not None:
             raise OutOfReachError(f"{name} has a critical point in the domain at {outline.place(zero)}")
     rim, start = filled.outline.tail, domain.local(domain.center_location)
     nearest = int(np.abs(rim - start).argmin())

@@ -17,6 +17,7 @@ from ..numerics.evaluation import evaluate
 from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
 from ..symbols import nx, ny, x, y
+from ..text.printer import brief
 from ..theory.algebra import real_parts
 from .enclosure import rough_values
 
@@ -114,11 +115,12 @@ def find_axis(domain: Domain, ps: Sequence[sp.Expr]) -> Axis | None:
         points, p = outline.tail[outline.side == k], ps[k]
         if not axis.is_zero_of(p):
             raise InputError(
-                f"p must vanish along the whole axis, in every region, but {p} does not at {outline.place(points[1])}"
+                f"p must vanish along the whole axis, in every region, but {brief(p)} does not at "
+                f"{outline.place(points[1])}"
             )
         if axis.is_zero_of(p.diff(x) ** 2 + p.diff(y) ** 2):
             raise InputError(
-                f"p = {p} vanishes on a side, which it may do to first order only, as y does on y = 0"
+                f"p = {brief(p)} vanishes on a side, which it may do to first order only, as y does on y = 0"
             )
     heights, ends = (
         axis.turned(outline.tail).imag,

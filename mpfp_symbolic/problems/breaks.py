@@ -6,20 +6,24 @@ An expression is enclosed, so that none escapes. A Python function can only be s
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from fractions import Fraction
+from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+import mpmath
 import numpy as np
 import sympy as sp
 
-from ..geometry.crossings import recognised
+from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, is_smooth_loop, realise
+from ..limits import MAX_BREAKS
 from ..numerics import chebyshev
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import fraction
-from ..numerics.evaluation import evaluate
+from ..numerics.conversion import as_size, export, fraction
+from ..numerics.evaluation import evaluate, literal_bits
 from ..numerics.intervals import Ball, Interval, Intervals
 from ..numerics.multiprecision import arithmetic
 from ..numerics.subdivision import MARGIN, Boxes, Tameness, between, is_featureless, joined, subdivide
@@ -28,11 +32,12 @@ from ..theory.algebra import real_parts, vanishes
 from .branches import one_branch, singular_places, switches
 from .data import Datum
 from .equation import PIECEWISE
+from .zeros import TooManyZeros, Zeros, simplest, zeros
 
 _FIRST_BOXES = 16
-_ROOT_BOX = 2.0**-20  # of a first box; a double root still fills only a few of these in float64
-_MOST_ROOT_BOXES = 4096
-_INSIDE = 0.4371  # a fraction of a side at which nothing special happens
+_SIGN_BOX = 2.0**-20  # of a side: the smallest box on which a sign is looked for
+_MOST_BOXES = 4096  # undecided at once; beyond that, the enclosures are too coarse to be of use
+_INSIDE = Fraction(4371, 10000)  # a fraction of a side at which nothing special happens
 _END_ZONE = 8  # boxes within this many of their own widths from a singular end only show that end
 _SAMPLED_BOXES, _NODES, _OVERLAP = (
     256,
@@ -46,6 +51,7 @@ _APPROACH = (
     120.0,
 )  # bits of distance from a break, over which a pole or a logarithm keeps growing
 _MOST_ROOT = 12
+_SIGN_BITS = 128  # with which the sign of a switch is read, besides those that its numbers can cancel
 
 
 class Survey(NamedTuple):
@@ -73,57 +79,19 @@ def _along(expr: sp.Expr, domain: Domain, number: int) -> sp.Expr:
     return expr.xreplace(where | {symbol: value.xreplace(where) for symbol, value in values.items()})
 
 
-def _bracketed(function: Callable[[Array], Array], ar: Arithmetic, low: Any, high: Any) -> Any | None:
-    """A change of sign, by trials that crowd around the secant's guess."""
-    shares = ar.ldexp(ar.full(ar.bits.bit_length(), 1.0), -(2 ** np.arange(ar.bits.bit_length())))
-    trials = ar.array([low, high])
-    for _ in range(ar.bits):
-        values = function(trials)
-        if not ar.finite(values).all() or not len(changes := np.flatnonzero(values[:-1] * values[1:] <= 0)):
-            return None
-        (low, high), (before, after) = trials[changes[0] :][:2], values[changes[0] :][:2]
-        guess = low if before == after else low + (high - low) * before / (before - after)
-        if not before or not after or ar.log2(ar.array([high - low]))[0] < 8 - ar.bits:
-            break
-        inner = np.concatenate([guess + (low - guess) * shares, guess + (high - guess) * shares[::-1]])
-        trials = np.sort(np.concatenate([[low, (low + high) / 2, high], inner]))
-    return guess
-
-
-def _zeros(expr: sp.Expr, ar: Arithmetic) -> list[Any]:
-    """Those of a real function of t from 0 to 1."""
-
-    def is_clear(boxes: Boxes) -> Array:
-        low, high = Intervals({t: Interval(boxes.middles - boxes.halves, boxes.middles + boxes.halves)})(expr)
-        return (low > 0) | (high < 0)
-
-    def function(of: sp.Expr) -> Callable[[Array], Array]:
-        return lambda fractions: evaluate(of, ar, {t: fractions})
-
-    _, rest = subdivide(
-        between(np.linspace(0, 1, _FIRST_BOXES + 1)), is_clear, finest=_ROOT_BOX, most=_MOST_ROOT_BOXES
-    )
-    if not 0 < len(rest.halves) <= _MOST_ROOT_BOXES:
-        return []
-    middles, half, found = np.sort(rest.middles), rest.halves[0], []
-    for cluster in np.split(middles, np.flatnonzero(np.diff(middles) > 5 * half) + 1):
-        low, high = ar.array([cluster[0] - 2 * half, cluster[-1] + 2 * half])
-        if (root := _bracketed(function(expr), ar, low, high)) is not None:
-            found.append(root)
-        elif (turn := _bracketed(function(expr.diff(t)), ar, low, high)) is not None:
-            beside, at = ar.log2(function(expr)(ar.array([low, turn])))
-            sides = (_bracketed(function(expr), ar, *pair) for pair in ((low, turn), (turn, high)))
-            found += [turn] if at < beside - ar.bits / 2 else [root for root in sides if root is not None]
-    return found
-
-
-def _recognised(value: Any, ar: Arithmetic) -> Fraction:
-    return fraction(value) if (simple := recognised(value, ar)) is None else simple
-
-
 def _values(datum: Datum, ar: Arithmetic, fractions: Array) -> Array:
     wrapped = fractions - np.floor(DOUBLE.array(fractions)) * is_smooth_loop(datum.domain, datum.side)
     return datum.values(realise(datum.domain, ar, [Run(datum.side, 0, wrapped)]), checked=False)
+
+
+def _require_defined(datum: Datum, fractions: Array, values: Array) -> None:
+    """Refuse a datum that has no value at several nodes of one box, and not only in float64."""
+    missing = ~np.isfinite(values)
+    if missing.sum(axis=0).max() > 1:
+        box = missing.sum(axis=0).argmax()
+        wrapped = fractions[missing[:, box], box] % 1
+        with arithmetic(2 * DOUBLE.bits) as ar:
+            datum.values(realise(datum.domain, ar, [Run(datum.side, 0, wrapped)]))
 
 
 def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
@@ -141,7 +109,9 @@ def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
             else np.clip(boxes.middles, reach, 1 - reach)
         )
         with DOUBLE:
-            values = _values(datum, DOUBLE, (middles + np.outer(nodes, reach)).ravel()).reshape(_NODES, -1)
+            fractions = middles + np.outer(nodes, reach)
+            values = _values(datum, DOUBLE, fractions.ravel()).reshape(_NODES, -1)
+            _require_defined(datum, fractions, values)
             size = np.abs(values[np.isfinite(values)]).max(initial=size)
             # The rounding of a point changes the value in proportion to the slope.
             noise = np.minimum(np.ptp(np.abs(values), axis=0) * 2.0**-48 / boxes.halves, size / 2**20)
@@ -151,11 +121,11 @@ def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
     return settled.chosen(settled.halves < start.halves[0] * 0.75), rest
 
 
-def _sampled_breaks(datum: Datum, ar: Arithmetic) -> list[Any]:
-    """A jump is closed in on by halving, towards the larger step."""
+def _sampled_breaks(datum: Datum, ar: Arithmetic) -> Zeros:
+    """The jumps that samples show, each closed in on by halving. Samples never show that there are no others."""
     _, rest = _sampled(datum)
     if not 0 < len(rest.halves) <= 2 * _SAMPLED_BOXES:
-        return []
+        return Zeros(is_complete=False)
     middles, half, found = np.sort(rest.middles), rest.halves[0], []
     for cluster in np.split(middles, np.flatnonzero(np.diff(middles) > 9 * half) + 1):
         low, high = ar.array([cluster[0] - 2 * half, cluster[-1] + 2 * half])
@@ -165,8 +135,8 @@ def _sampled_breaks(datum: Datum, ar: Arithmetic) -> list[Any]:
             middle = (low + high) / 2
             left, right = ar.log2(np.diff(_values(datum, ar, ar.array([low, middle, high]))))
             low, high = (low, middle) if left > right else (middle, high)
-        found.append(low)
-    return found
+        found.append(simplest(low, ar))
+    return Zeros(frozenset(where for where in found if 0 <= where <= 1), is_complete=False)
 
 
 def _require_bounded(datum: Datum, ar: Arithmetic, where: Fraction) -> None:
@@ -179,57 +149,111 @@ def _require_bounded(datum: Datum, ar: Arithmetic, where: Fraction) -> None:
                 raise datum.not_finite(realise(datum.domain, ar, [Run(datum.side, 0, fractions)]).place(2))
 
 
-def breaks(datum: Datum, bits: float) -> set[Fraction]:
+def _causes(expr: sp.Expr) -> list[sp.Expr]:
+    """Real expressions, at whose zeros alone `expr` may fail to be analytic."""
+    turned = (a for a in expr.atoms(sp.atan2) if not vanishes(expr - expr.xreplace({a: a + 2 * sp.pi})))
+    causes = dict.fromkeys([*switches(expr), *singular_places(expr), *(a.args[0] for a in turned)])
+    return [
+        sp.Add(*(part**2 for part in real_parts(cause))) if _is_complex(cause) else cause
+        for cause in causes
+        if cause.free_symbols
+    ]
+
+
+def _is_complex(expr: sp.Expr) -> bool:
+    real_parts_of = expr.atoms(sp.Abs, sp.re, sp.im)
+    return expr.xreplace({part: sp.Dummy() for part in real_parts_of}).has(sp.I)
+
+
+def _enclosed_breaks(expr: sp.Expr, domain: Domain, number: int, bits: float) -> Zeros:
+    """The zeros of all causes of a break along a side. A cause is analytic between its own breaks."""
+
+    def breaks_of(part: sp.Expr) -> Zeros:
+        found = Zeros()
+        for cause in _causes(part):
+            found |= zeros_of(cause)
+        return found
+
+    @cache
+    def zeros_of(cause: sp.Expr) -> Zeros:
+        inner = breaks_of(cause)
+        found = Zeros(is_complete=inner.is_complete)
+        for low, high in pairwise([Fraction(0), *distinct(inner.places, bits), Fraction(1)]):
+            where = low + (high - low) * _INSIDE
+            if not mpmath.isfinite(_value(cause, domain, number, where, bits)):
+                found |= Zeros(is_complete=False)
+                continue
+            line = _along(branch(cause, domain, number, where), domain, number)
+            if line.has(t):
+                found |= zeros(line, bits, low, high)
+            if len(found.places) > 2 * MAX_BREAKS:  # each may have been found from both of its sides
+                raise TooManyZeros
+        return found
+
+    return breaks_of(expr.replace(sp.arg, lambda w: sp.atan2(*real_parts(w)[::-1])))
+
+
+def distinct(fractions: Iterable[Fraction], bits: float) -> list[Fraction]:
+    """Those inside a side, in rising order, without those that two searches found alike."""
+    ordered = sorted(set(fractions) - {0, 1})
+    least_gap = Fraction(1, 2 ** int(bits // 4))
+    return [where for before, where in pairwise([Fraction(-1), *ordered]) if where - before > least_gap]
+
+
+def breaks(datum: Datum, bits: float) -> Zeros:
     """The fractions of its side at which a datum may jump or kink, to `bits` bits. A pole is an error."""
-    expr = datum.given
     if datum.is_entire:
-        return set()
+        return Zeros()
     with arithmetic(bits) as ar:
         if not datum.is_expression:
-            roots = _sampled_breaks(datum, ar)
+            found = _sampled_breaks(datum, ar)
         else:
-            expr = expr.replace(sp.arg, lambda w: sp.atan2(*real_parts(w)[::-1]))
-            turned = (
-                a for a in expr.atoms(sp.atan2) if not vanishes(expr - expr.xreplace({a: a + 2 * sp.pi}))
-            )
-            causes = dict.fromkeys([*switches(expr), *singular_places(expr), *(a.args[0] for a in turned)])
-            reals = (sp.Add(*(part**2 for part in real_parts(c))) if c.has(sp.I) else c for c in causes)
-            lines = (_along(cause, datum.domain, datum.side) for cause in reals)
-            roots = [root for line in lines if line.has(t) for root in _zeros(line, ar)]
-        found = {where for root in roots if 0 <= (where := _recognised(root, ar)) <= 1}
-        for where in found if is_smooth_loop(datum.domain, datum.side) else found - {0, 1}:
+            try:
+                found = _enclosed_breaks(datum.given, datum.domain, datum.side, bits)
+            except TooManyZeros:
+                raise InputError(
+                    f"{datum.what} has too many kinks or jumps on side {datum.side}: the limit is {MAX_BREAKS}"
+                ) from None
+        is_loop = is_smooth_loop(datum.domain, datum.side)
+        for where in found.places if is_loop else found.places - {0, 1}:
             _require_bounded(datum, ar, where)
     return found
 
 
-def stops(domain: Domain, number: int, bits: float) -> set[Fraction]:
+def stops(domain: Domain, number: int, bits: float) -> Zeros:
     """The fractions at which a curve stands still, as it does at a cusp."""
     outline = domain.outline
     own = outline.side == number
     speeds = outline.lengths[own] / (outline.high - outline.low)[own]
     if speeds.min() > speeds.max() / _FIRST_BOXES:  # the outline follows a curve to where it is far slower
-        return set()
-    square = _along(sp.Add(*(part**2 for part in domain.sides[number].velocity)), domain, number)
-    with arithmetic(bits) as ar:
-        return {where for root in _zeros(square, ar) if 0 <= (where := _recognised(root, ar)) <= 1}
+        return Zeros()
+    square = sp.Add(*(part**2 for part in domain.sides[number].velocity))
+    return zeros(_along(square, domain, number), bits)
 
 
-def branch(given: Any, domain: Domain, number: int) -> Any:
-    """A datum without its case distinctions, on a side that has no break."""
+def _value(expr: sp.Expr, domain: Domain, number: int, where: Fraction, bits: float) -> Any:
+    """At a fraction of a side, as an mpmath number."""
+    with arithmetic(bits + domain.guard) as ar:
+        return export(evaluate(_along(expr, domain, number), ar, {t: ar.constants([where])})[0])
+
+
+def branch(given: Any, domain: Domain, number: int, where: Fraction = _INSIDE) -> Any:
+    """A datum without its case distinctions, as it reads around a fraction of a side that is no break."""
     if not isinstance(given, sp.Expr) or not given.has(*PIECEWISE):
         return given
-
-    def value(part: sp.Expr, bits: int) -> Any:
-        with arithmetic(bits + domain.guard) as ar:
-            return evaluate(_along(part, domain, number), ar, {t: ar.array([_INSIDE])})[0]
+    bits = _SIGN_BITS + 2 * literal_bits(given)
 
     def sign(switch: sp.Expr) -> int:
-        rough, fine = value(switch, 128), value(switch, 256)  # what shrinks with the rounding is zero
-        return (int(fine > 0) - int(fine < 0)) * (
-            abs(float(fine)) > abs(float(rough)) / 2 or not rough and bool(fine)
-        )
+        rough, fine = (_value(switch, domain, number, where, own) for own in (bits, 2 * bits))
+        if not as_size(fine) > as_size(rough) / 2:  # what shrinks with the rounding is zero
+            return 0
+        return 1 if fine > 0 else -1
 
-    return one_branch(given, sign, lambda part: sp.Integer(round(float(value(part, 128)))))
+    def whole_value(part: sp.Expr) -> sp.Expr:
+        value = _value(part, domain, number, where, 2 * bits)
+        return sp.Integer(round(fraction(value))) if mpmath.isfinite(value) else part
+
+    return one_branch(given, sign, whole_value)
 
 
 def survey(datum: Datum) -> Survey:
@@ -240,9 +264,9 @@ def survey(datum: Datum) -> Survey:
     if datum.is_expression:
         line = _along(datum.given, datum.domain, datum.side)
         tameness = Tameness([line], lambda boxes: {t: Ball(boxes.middles, MARGIN * boxes.halves)})
-        settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_ROOT_BOXES)
+        settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_BOXES)
         narrow, is_sure = settled.chosen(settled.halves < start.halves[0] * 0.75), tameness.is_sure
-    if not is_sure or len(rest.halves) > _MOST_ROOT_BOXES:
+    if not is_sure or len(rest.halves) > _MOST_BOXES:
         (narrow, rest), is_sure = _sampled(datum), False
     rough = []
     for end in (0, 1):
@@ -272,7 +296,7 @@ def root_of(given: Any) -> int:
 
 def is_nonnegative(a: Datum, b: Datum) -> bool:
     """True only if it is proved that a b ≥ 0 on the whole side."""
-    if not (a.is_expression and b.is_expression):
+    if not (a.is_expression and b.is_expression) or a.given.has(sp.I) or b.given.has(sp.I):
         return False
     line = _along(a.given * b.given, a.domain, a.side)
 
@@ -283,5 +307,5 @@ def is_nonnegative(a: Datum, b: Datum) -> bool:
         )
 
     return not len(
-        subdivide(between(np.linspace(0, 1, 2)), holds, finest=_ROOT_BOX, most=_SAMPLED_BOXES)[1].halves
+        subdivide(between(np.linspace(0, 1, 2)), holds, finest=_SIGN_BOX, most=_SAMPLED_BOXES)[1].halves
     )

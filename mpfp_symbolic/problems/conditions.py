@@ -9,10 +9,11 @@ from typing import Any
 import sympy as sp
 
 from ..display.formulas import shortened
-from ..errors import InputError
+from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
 from ..text.expressions import expression, parameters_of, require_values
+from ..text.printer import brief
 
 Data = Any  # a SymPy expression in x, y, nx, ny; or a Python function of (x, y)
 
@@ -25,6 +26,7 @@ def _data(value: Data, what: str) -> sp.Expr | Callable[..., Any]:
     return expression(value, what, (x, y, nx, ny))
 
 
+@public
 @dataclass(frozen=True)
 class Robin:
     """a u + b ∂u/∂n = g, with the outward normal n = (nx, ny).
@@ -75,6 +77,7 @@ class Neumann(Robin):
         return f"Neumann({self.g})"
 
 
+@public
 @dataclass(frozen=True)
 class Steklov:
     """p ∂u/∂n = Λ w u, for `eigensolve`. The eigenvalue then stands in this condition, and not in the equation."""
@@ -112,12 +115,13 @@ def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tup
     for condition in given:
         if not isinstance(condition, Condition):
             raise InputError(
-                f"a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g) or Steklov(w), not {condition!r}"
+                "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g) or Steklov(w), "
+                f"not {brief(repr(condition))}"
             )
         if missing := parameters_of(
             *(part for part in vars(condition).values() if isinstance(part, sp.Expr))
         ):
-            require_values(repr(condition), *missing)
+            require_values(brief(condition), *missing)
     if len(given) == len(domain.loops) > 1:
         given = tuple(condition for condition, loop in zip(given, domain.loops) for _ in loop)
     if len(given) != len(domain.sides):

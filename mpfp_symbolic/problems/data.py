@@ -11,7 +11,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError
+from ..errors import InputError, users_code
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, Samples, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
@@ -20,6 +20,7 @@ from ..numerics.evaluation import evaluate, is_entire, literal_bits, lost_bits
 from ..numerics.multiprecision import arithmetic, widened
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny, x, y
+from ..text.printer import brief
 from .conditions import Data
 
 _PROBES = np.array([0.0913, 0.3137, 0.5719, 0.8233])
@@ -55,20 +56,28 @@ def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) ->
             raise InputError(f"the boundary function must return a number, not {type(value).__name__}")
         return ar.constant(+value)
 
-    with GLOBAL_PRECISION, mpmath.workprec(ar.bits):
+    with GLOBAL_PRECISION, mpmath.workprec(ar.bits), users_code():
         return ar.array(np.array([one(*point) for point in zip(xs, ys)], dtype=object))
 
 
 class Datum:
-    """One function on one side. It gets the guard bits that its own cancellation needs."""
+    """One function on one side. It gets the guard bits that its own cancellation needs.
 
-    def __init__(self, given: Data, domain: Domain, side: int, what: str) -> None:
-        self.given, self.domain, self.side, self.what = given, domain, side, what
+    Messages show its `name`, and the function as it was `stated` if `given` is only a branch of that.
+    """
+
+    def __init__(self, given: Data, domain: Domain, side: int, name: str, stated: Data = None) -> None:
+        self.given, self.domain, self.side, self.name = given, domain, side, name
+        self._stated = given if stated is None else stated
         self.is_expression = isinstance(given, sp.Expr)
         self.is_entire = self.is_expression and is_entire(given)
         self.only_doubles = not self.is_expression and self._gives_doubles()
         self._loss = self._lost_at(_PROBES)
         self.guard = self._loss or 0
+
+    @property
+    def what(self) -> str:
+        return f"{self.name} {brief(self._stated)}" if self.is_expression else self.name
 
     def _lost_at(self, fractions: Array) -> int | None:
         given, domain = self.given, self.domain

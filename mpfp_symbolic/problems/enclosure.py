@@ -47,7 +47,7 @@ def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
 
 def is_nonpositive(expr: sp.Expr, domain: Domain) -> bool:
     """True only if that is proved for the whole domain."""
-    if (rough_values(expr, domain) > 0).any():
+    if expr.has(sp.I) or (rough_values(expr, domain) > 0).any():
         return False
     _, rest = subdivide(
         _covering(domain),

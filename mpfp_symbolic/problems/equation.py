@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from itertools import islice, tee
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ..bases.basis import Basis
@@ -19,9 +20,10 @@ from ..bases.protocol import Medium
 from ..bases.terms import integer_terms
 from ..display.formulas import shortened
 from ..display.numbers import clipped
-from ..errors import InputError, NoClosedFormError
+from ..errors import InputError, NoClosedFormError, public
 from ..geometry.domain import Domain
 from ..limits import MAX_ORDER, MAX_SIDES, whole_number
+from ..numerics.arithmetic import Array
 from ..symbols import s, t, x, y
 from ..text.expressions import (
     ExprLike,
@@ -32,6 +34,7 @@ from ..text.expressions import (
     parameters_of,
     unify_parameters,
 )
+from ..text.printer import brief
 from ..theory import vekua
 from ..theory.algebra import (
     GENERIC_POINT,
@@ -62,6 +65,7 @@ class Region(NamedTuple):
     values: tuple[tuple[str, sp.Expr], ...]
 
 
+@public
 @dataclass(frozen=True)
 class Equation:
     """div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
@@ -100,22 +104,22 @@ class Equation:
         _, p, q, source, weight, particular = unify_parameters(system.Phi, *parts)
         for name, coefficient in (("p", p), ("q", q), ("the weight", weight)):
             if coefficient.has(sp.I) and not vanishes(real_parts(coefficient)[1]):
-                raise InputError(f"{name} must be real, and {coefficient} is not")
+                raise InputError(f"{name} must be real, and {brief(coefficient)} is not")
         if p == 0:
             raise InputError("p must not be zero")
         p, q, weight = (real_parts(part)[0] for part in (p, q, weight))
         if weight.is_number and not weight.is_positive:
-            raise InputError(f"the weight must be positive, not {weight}")
+            raise InputError(f"the weight must be positive, not {brief(weight)}")
         self.__dict__.update(weight=weight, _regions=())
         self.__dict__.update(
             p=p, q=q, source=source, _u0=None if u0 is None else particular, given_coordinates=coordinates
         )
         if u0 is not None and (vanishes(particular) or not vanishes(self.apply(particular))):
             raise InputError(
-                f"u0 = {particular} is not a solution of div(p grad u) + q u = 0, other than zero"
+                f"u0 = {brief(particular)} is not a solution of div(p grad u) + q u = 0, other than zero"
             )
         if coordinates is not None and not p.has(*PIECEWISE) and not separates(self.potential, coordinates):
-            raise InputError(f"the equation does not separate in {coordinates}")
+            raise InputError(f"the equation does not separate in {brief(coordinates)}")
 
     @classmethod
     def laplace(cls, **options: Any) -> Equation:
@@ -178,11 +182,25 @@ class Equation:
         result.__dict__["_regions"] += (Region(region, tuple(zip(given, values))),)
         return result
 
+    def _formulas(self, flags: Sequence[bool]) -> dict[str, sp.Expr]:
+        """The coefficients, by name, of the points that lie in the regions with a true flag and in no other."""
+        formulas = {name: getattr(self, name) for name in ("p", "q", "source", "weight")}
+        for region, flag in zip(self._regions, flags):
+            if flag:
+                formulas.update(region.values)
+        return formulas
+
+    def _formulas_at(self, X: Array, Y: Array) -> Iterator[tuple[dict[str, sp.Expr], Array]]:
+        """The coefficients of each material that holds some of these points, and the numbers of those points."""
+        flags = np.array([np.ones(len(X), bool), *(region.domain.contains(X, Y) for region in self._regions)])
+        kinds, kind_of_point = np.unique(flags.T, axis=0, return_inverse=True)
+        for k, kind in enumerate(kinds):
+            yield self._formulas(kind[1:]), np.flatnonzero(kind_of_point == k)
+
     def _inside(self, flags: Sequence[bool], **changes: ExprLike) -> Equation:
         """The equation of the points that lie in the regions with a true flag, and in no other; with `changes`."""
-        own = {name: getattr(self, name) for name in ("p", "q", "source", "weight")}
-        new = own | dict(pair for region, flag in zip(self._regions, flags) if flag for pair in region.values)
-        if (new := new | changes) == own and not self._regions:
+        new = self._formulas(flags) | changes
+        if new == self._formulas(()) and not self._regions:
             return self
         return Equation(**new, coordinates=None if self._regions else self.given_coordinates)
 
@@ -392,7 +410,7 @@ class Equation:
         """The v, zero at `start`, for which √p u + i v/√p solves the main Vekua equation."""
         u = self._function(u, "u")
         if not vanishes(self.apply(u), self._location(start)):
-            raise InputError(f"{u} is not a solution of the equation, so it has no conjugate")
+            raise InputError(f"{brief(u)} is not a solution of the equation, so it has no conjugate")
         return vekua.conjugate_solution(self.p, self._real_u0(), u, start)
 
     def inverse_conjugate(self, v: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
@@ -427,7 +445,9 @@ def _paper_separation(equation: Equation, center: sp.Expr) -> Separation | None:
                 if given or equation._u0 is not None:
                     raise
         elif equation._u0 is not None and (given or find_coordinates(V, None, center)):
-            raise InputError(f"√p u0 = {f} is not a product S(s) T(t); leave u0 out, and one will be found")
+            raise InputError(
+                f"√p u0 = {brief(f)} is not a product S(s) T(t); leave u0 out, and one will be found"
+            )
     coordinates = given or find_coordinates(V, None, center)
     if coordinates is None or (given is None and not coordinates.is_regular_at(center)):
         return None

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
 
+from ..errors import OutOfReachError
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import Array
 from ..symbols import x
+from ..text.printer import brief
 from .admissibility import admissible
 from .axis import Axis
 from .enclosure import features, rough_values
 from .equation import Equation
+
+_LARGEST = 1e307  # of p and of 1/p: float64 ends there
 
 
 class Material:
@@ -25,9 +30,11 @@ class Material:
     def __init__(
         self, equation: Equation, region: Domain, axis: Axis | None, spectral: bool, shifted: bool
     ) -> None:
-        self.equation, self.region = admissible(equation, region, axis), region
+        self.equation, is_proved = admissible(equation, region, axis)
+        self.region = region
         self.axis = axis = axis if axis is not None and axis.is_zero_of(self.equation.p) else None
         self.shifted, equation, center = shifted, self.equation, region.center_location
+        self.is_spectral = spectral
         self.medium = equation.medium_at(center)
         if spectral and not shifted:
             self.medium = replace(self.medium, density=sp.S.Zero)
@@ -36,12 +43,25 @@ class Material:
         of_powers = (self.medium.potential, self.medium.density if spectral else self.source)
         self.of_axis = (equation.p, equation.q, equation.weight if spectral else equation.source)
         self.coefficients = self.of_axis if axis else of_powers
-        self.features, self.is_sure = features(self.coefficients, region)
+        self.features, is_enclosed = features(self.coefficients, region)
+        self.is_sure = is_proved and is_enclosed
         middles = self.features.middles
         self.points = np.append(region.survey_points, middles[region.outline.encloses(middles)])
         self.inside = slice(len(region.outline.tail), len(region.survey_points))
         self.p, self.q = self.values(equation.p), self.values(equation.q)
         self.w, self.potential = self.values(equation.weight) * shifted, self.local_potential(0, self.points)
+        self._require_range()
+        self.density = self.w / self.p
+
+    def _require_range(self) -> None:
+        """The fit compares fluxes, and the sizes of cells, in float64."""
+        sizes = np.abs(self.p)
+        if not (sizes.min() > 1 / _LARGEST and sizes.max() < _LARGEST):
+            where = self.region.outline.place(self.points[np.abs(np.log(sizes + 1e-320)).argmax()])
+            raise OutOfReachError(
+                f"p = {brief(self.equation.p)} is too {'small' if sizes.max() < _LARGEST else 'large'} at {where}: "
+                f"it must lie between {1 / _LARGEST:.0e} and {_LARGEST:.0e}"
+            )
 
     def values(self, expr: sp.Expr, local: Array | None = None) -> Array:
         """For judging sizes: a point too near the axis stands for one above it."""
@@ -80,7 +100,35 @@ class Material:
         least = {} if self.axis else {self.medium.potential: self.region.size**-2}
         return found | {expr: max(found[expr], size) for expr, size in least.items()}
 
+    def _mean_size(self, values: Callable[[Array], Array]) -> float:
+        """The mean of |values| over the material, in which a narrow feature counts by its area."""
+        middles, halves = self.features.chosen(self.region.outline.encloses(self.features.middles))
+        if not len(middles):
+            return float(np.abs(values(self.points[self.inside])).mean())
+        return float(np.abs(values(middles)) @ (2 * halves) ** 2 / self.region.outline.area)
+
+    @cached_property
+    def unit_sizes(self) -> dict[sp.Expr, float]:
+        """For each coefficient, the least size at which a change of it can change u by about as much as u itself.
+
+        A series may leave out terms that are a rounding error of this. It is not the largest value of the
+        coefficient: a tall peak does not excuse an error far from it, and a source counts for more where p is small.
+        """
+        equation, least_p, most_p = self.equation, np.abs(self.p).min(), np.abs(self.p).max()
+        source = self._mean_size(partial(self.values, equation.source))
+        source_over_p = self._mean_size(partial(self.values, equation.source / equation.p))
+        if self.axis:
+            sizes = [least_p, least_p / self.region.size**2, min(source, source_over_p * least_p)]
+        else:
+            sizes = [self.region.size**-2, min(source / np.sqrt(most_p), source_over_p * np.sqrt(least_p))]
+        if self.is_spectral:
+            sizes[-1] = np.abs(self.values(self.coefficients[-1])).min()
+        found: dict[sp.Expr, float] = {}
+        for expr, size in zip(self.coefficients, sizes):
+            found[expr] = min(float(size), found.get(expr, np.inf))
+        return found
+
     def waves(self, eigenvalue: float) -> float:
         """The usual rate of oscillation or of growth. A narrow peak inside adds few waves."""
-        sizes = np.abs(self.potential - eigenvalue * self.w / self.p)
+        sizes = np.abs(self.potential - eigenvalue * self.density)
         return float(np.sqrt(max(sizes[: self.inside.start].max(), np.quantile(sizes[self.inside], 0.9))))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from itertools import chain, pairwise
@@ -13,12 +15,14 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
+from ..geometry.outline import Nearest
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
-from ..limits import MAX_SIDES, whole_number
+from ..limits import MAX_BREAKS, whole_number
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny
 from ..text.expressions import require_values
+from ..text.printer import brief
 from ..theory import vekua
 from . import breaks
 from .axis import find_axis
@@ -27,6 +31,7 @@ from .data import BoundaryFunction, Datum
 from .enclosure import is_nonpositive
 from .equation import Equation
 from .materials import Material
+from .zeros import Zeros
 
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
 _GAP_EFFECT = 16  # of a gap between two sides on the solution, relative to the size of the domain
@@ -50,7 +55,8 @@ class Problem:
     `domain` is the given one with its sides cut wherever the data breaks, and opened along slits and interfaces.
     Side k of it is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
     The faces of an interface are `glued`, and have no parent: the left has the condition on u, and the right that
-    on its flux. On a Steklov side, `g` is the weight.
+    on its flux. On a Steklov side, `g` is the weight. `stated` holds a, b and g on each given side, as the user
+    gave them.
     """
 
     def __init__(
@@ -70,9 +76,12 @@ class Problem:
                 "a Steklov condition holds an eigenvalue, so it is for eigensolve and not for solve"
             )
         with GLOBAL_PRECISION:
-            whole = [self._side_data(domain, side, side, False) for side in range(len(domain.sides))]
-            self._open(self._cuts(whole))
-            self._attach_data(whole)
+            self.stated = [
+                [Datum(value, domain, side, name) for name, value in functions_of(condition).items()]
+                for side, condition in enumerate(self.conditions)
+            ]
+            self._open(self._cuts())
+            self._attach_data()
         self.flux = [not self.b.is_zero(side) for side in range(len(self.parents))]
         self.steklov = (
             np.array([isinstance(own, Steklov) for own in self.conditions])[self.parents] & ~self.glued
@@ -85,40 +94,40 @@ class Problem:
             for name in ("points", "p", "q", "w", "potential")
         )
 
-    def _side_data(self, domain: Domain, side: int, parent: int, resolved: bool) -> list[Datum]:
-        glue = (Dirichlet, Neumann)[int(domain.outline.orientation[side] < 0)]
-        return [
-            Datum(
-                breaks.branch(value, domain, side) if resolved else value,
-                domain,
-                side,
-                f"{name} {value}" if isinstance(value, sp.Expr) else name,
-            )
-            for name, value in functions_of(self.conditions[parent] if parent >= 0 else glue()).items()
-        ]
+    def _side_data(self, side: int) -> list[Datum]:
+        """a, b and g on a side of `domain`. A datum loses its cases only if all of its breaks are known."""
+        domain, parent = self.domain, self.parents[side]
+        if parent < 0:
+            glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
+            return [Datum(value, domain, side, name) for name, value in functions_of(glue).items()]
+        data = []
+        for datum, found in zip(self.stated[parent], self._searches[parent]):
+            given = breaks.branch(datum.given, domain, side) if found.is_complete else datum.given
+            if given is datum.given and domain is self.given_domain:
+                data.append(copy.copy(datum))
+            else:
+                data.append(Datum(given, domain, side, datum.name, datum.given))
+        return data
 
-    def _cuts(self, whole: list[list[Datum]]) -> list[list[Fraction]]:
+    def _cuts(self) -> list[list[Fraction]]:
         """Where the data or the curve of each given side breaks."""
-        domain, bits = self.given_domain, self.bits + _BREAK_BITS
-        found = [
-            breaks.stops(domain, side, bits).union(
-                *(breaks.breaks(datum, bits + domain.guard) for datum in own)
-            )
-            for side, own in enumerate(whole)
-        ]
-        cuts = [_distinct(own - {0, 1}, bits) for own in found]
-        # A closed side gets a joint at its start only if it is cut.
-        closed = {side for side in range(len(found)) if is_smooth_loop(domain, side)}
-        cuts = [
-            [Fraction(1, 2)] if side in closed and found[side] and not own else own
-            for side, own in enumerate(cuts)
-        ]
-        count = len(cuts) + sum(map(len, cuts))
-        whole_number(count, "the number of smooth pieces of the boundary data", 1, 4 * MAX_SIDES)
-        self._breaks = [
-            own | {1 - where for where in own & {0, 1}} if side in closed else own
-            for side, own in enumerate(found)
-        ]
+        domain = self.given_domain
+        bits = self.bits + _BREAK_BITS
+        self._searches: list[list[Zeros]] = []
+        self._breaks: list[frozenset[Fraction]] = []
+        cuts = []
+        for side, data in enumerate(self.stated):
+            searches = [breaks.breaks(datum, bits + domain.guard) for datum in data]
+            searches.append(breaks.stops(domain, side, bits))
+            places = frozenset().union(*(found.places for found in searches))
+            inner = breaks.distinct(places, bits)
+            if places and is_smooth_loop(domain, side):
+                places |= {1 - where for where in places & {0, 1}}
+                inner = inner or [Fraction(1, 2)]  # a closed side gets a joint at its start only if it is cut
+            self._searches.append(searches)
+            self._breaks.append(places)
+            cuts.append(inner)
+        whole_number(sum(map(len, cuts)), "the number of kinks and jumps of the boundary data", 0, MAX_BREAKS)
         return cuts
 
     def _open(self, cuts: list[list[Fraction]]) -> None:
@@ -149,7 +158,7 @@ class Problem:
             if list(functions_of(self.conditions[parent]).values())[::2] != [0, 0]:
                 raise InputError(
                     f"p vanishes on side {parent}, which makes it an axis: its condition must be Neumann(0), "
-                    f"not {self.conditions[parent]}"
+                    f"not {brief(self.conditions[parent])}"
                 )
         self.materials = tuple(
             Material(
@@ -162,14 +171,8 @@ class Problem:
             for own in numbers
         )
 
-    def _attach_data(self, whole: list[list[Datum]]) -> None:
-        parts = [
-            whole[parent]
-            if self.domain is self.given_domain
-            and all(datum.is_entire or not datum.is_expression for datum in whole[parent])
-            else self._side_data(self.domain, side, parent, True)
-            for side, parent in enumerate(self.parents.tolist())
-        ]
+    def _attach_data(self) -> None:
+        parts = [self._side_data(side) for side in range(len(self.parents))]
         self.a, self.b, self.g = map(BoundaryFunction, zip(*parts))
         self.surveys = [[breaks.survey(datum) for datum in own] for own in parts]
         for datum, survey in zip(chain(*parts), chain(*self.surveys)):
@@ -228,23 +231,46 @@ class Problem:
             return corner.smooth and first == second
         return not self._is_break(corner) if first == second else self.continues(corner)
 
-    @cached_property
+    @property
     def ratios(self) -> Array:
         """a / b, at points all along the sides where both occur."""
+        return self._robin[1]
+
+    def surface_waves(self, eigenvalue: float) -> tuple[Array, Array]:
+        """Local positions on the boundary, and the wavenumber of the waves that a condition lets run along there.
+
+        It is -a / b where that is positive, and Λ w / p on a Steklov side.
+        """
+        places, ratios = self._robin
+        pulls = np.where(np.isfinite(ratios), np.maximum(-ratios.real, 0), 0)
+        return np.append(places, self.rates.points), np.append(pulls, abs(eigenvalue) * self.rates.rates)
+
+    def surface_waves_at(self, places: Array, eigenvalue: float) -> Array:
+        """The same wavenumber at other local positions of the boundary, from the nearest known one."""
+        known, wavenumbers = self.surface_waves(eigenvalue)
+        if not wavenumbers.any():
+            return np.zeros(len(places))
+        search = Nearest(known)
+        distances, nearest = search(places)
+        gaps = search(known, 3)[0][:, 2]  # each stands for the boundary up to its neighbours
+        return wavenumbers[nearest] * (distances < gaps[nearest])
+
+    @cached_property
+    def _robin(self) -> tuple[Array, Array]:
         runs = []
         for side, flux in enumerate(self.flux):
             if flux and not self.a.is_zero(side):
                 runs += spread(self.domain, side, _RATIO_POINTS, 0.5)
                 runs += [Run(side, 0, survey.narrow.middles) for survey in self.surveys[side][:2]]
         if not runs:
-            return np.zeros(0)
+            return np.zeros(0, complex), np.zeros(0)
         with DOUBLE:
             samples = realise(self.domain, DOUBLE, runs)
             a, b = (
                 np.concatenate([f.data[s.runs[0].side].values(s, False) for s in samples.by_run])
                 for f in (self.a, self.b)
             )
-            return a / b
+            return samples.points.relative(self.domain.origin), a / b
 
     @cached_property
     def is_dissipative(self) -> bool:
@@ -297,7 +323,18 @@ class Problem:
     @property
     def is_enclosed(self) -> bool:
         """Whether it is certain that no feature of the coefficients or the data is narrower than was found."""
-        return all(own.is_sure for own in self.materials) and all(own.is_sure for own in chain(*self.surveys))
+        surveys = chain(self.materials, *self.surveys)
+        return all(own.is_sure for own in surveys) and not self.doubt
+
+    @property
+    def doubt(self) -> str:
+        """Which search for kinks and jumps gave up or only sampled, for a message; empty if none did."""
+        for side, searches in enumerate(self._searches):
+            names = [*(datum.what for datum in self.stated[side]), "the curve"]
+            for name, found in zip(names, searches):
+                if not found.is_complete:
+                    return f"The kinks and jumps of {name} on side {side} could not all be located"
+        return ""
 
     @cached_property
     def narrowest(self) -> float:
@@ -346,14 +383,5 @@ class Problem:
     def waves(self, eigenvalue: float = 0.0) -> float:
         """The radians of oscillation, or the e-folds of growth, from the middle of the domain to its rim."""
         along = abs(eigenvalue) * (np.median(self.rates.rates) if self.is_steklov else 0)
-        return max(along, *(material.waves(eigenvalue) for material in self.materials)) * self.domain.size
-
-
-def _distinct(fractions: set[Fraction], bits: float) -> list[Fraction]:
-    """In rising order, without those that two switches found alike."""
-    ordered = sorted(fractions)
-    return [
-        f
-        for f, before in zip(ordered, [Fraction(-1), *ordered])
-        if f - before > Fraction(1, 2 ** int(bits // 4))
-    ]
+        inside = max(material.waves(eigenvalue) for material in self.materials)
+        return max(along, math.hypot(inside, self.surface_waves(0)[1].max(initial=0))) * self.domain.size

@@ -29,6 +29,22 @@ _ENTIRE |= {sp.airyai: "airy_ai", sp.airybi: "airy_bi"}
 _I = acb(0, 1)
 
 
+def _taylor_coefficients(function: Callable[[Any], Any], center: acb, radius: arb, count: int) -> list[acb]:
+    """The first `count`, of function(center + radius τ).
+
+    python-flint cuts every series at its global `ctx.cap`, and lists no trailing zeros. So a missing coefficient is
+    zero only if the series is known to be long enough.
+    """
+    if not count:
+        return []
+    ctx.cap = count
+    series = function(acb_series([center, radius], count))
+    if series.prec < count:
+        raise Unresolved
+    coefficients = series.coeffs()
+    return coefficients + [acb(0)] * (count - len(coefficients))
+
+
 def _composed(function: Callable[[Any], Any], value: Any) -> Any:
     """`function` takes a ball or a Taylor series, and is not finite on a ball where it is not analytic.
 
@@ -52,11 +68,11 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
     count, M, ratio = min(choices, key=lambda choice: choice[0])
     if count > _TERMS * ctx.prec:
         count, (_, M, ratio) = 0, choices[0]
-    ctx.cap = count = max(count, 0)
-    coefficients = function(acb_series([a, h.norm], count)).coeffs() if count else []
+    count = max(count, 0)
+    coefficients = _taylor_coefficients(function, a, h.norm, count)
     total, h = lifted(0).widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio))), h * (1 / h.norm)
     for k in reversed(range(count)):
-        total = total * h + (coefficients[k] if k < len(coefficients) else 0)
+        total = total * h + coefficients[k]
     return total
 
 

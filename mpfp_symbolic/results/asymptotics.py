@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -31,6 +31,12 @@ _MOST_TERMS = 20
 _HIGHEST = 14  # the exponent up to which terms are looked for
 _SIGNIFICANT = 2  # times its error, which a coefficient must exceed
 _ANGLES = 65
+_NEAR = 1e-3  # exponents this close may be impossible to tell apart
+_CLEAR = (
+    1e-2  # of a coefficient: with a larger error, it is worth trying to merge its exponent with the near ones
+)
+_ORDER_DIGITS = 60  # to which exponents are compared
+_MERGING_TERMS = 4  # of the series in the gap, which then leaves out less than 1e-12
 
 
 @dataclass(frozen=True)
@@ -58,11 +64,11 @@ class _Wave(NamedTuple):
 
 
 _Order = tuple[sp.Expr, int]  # an exponent, and a power of the logarithm
+_Monomial = tuple[int, sp.Expr, sp.Expr, int, Any]
+_Shares = dict[_Order, dict[_Wave, Array]]
 
 
-def _monomials(
-    basis: PowerBasis, ar: Arithmetic, top: float
-) -> Iterator[tuple[int, sp.Expr, sp.Expr, int, Any]]:
+def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
     """Each k, exponent, rate, m, c adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k."""
     factor = expansion(basis.medium.weight, basis.frame, ar)
     for k, term in enumerate(basis.terms):
@@ -75,12 +81,21 @@ def _monomials(
                     yield k, *powers, term.logs - i, c * factor[a, b] * (-1j if term.imaginary else 1)
 
 
-def _orders(wedge: Wedge, ar: Arithmetic, top: float) -> dict[_Order, dict[_Wave, Array]]:
-    """For each order and each wave in it, the share of each local function."""
+def _merged(monomials: Iterable[_Monomial], own: sp.Expr) -> Iterator[_Monomial]:
+    """Those with an exponent near `own`, written with that one: Z^(α + δ) = Z^α Σ δ^j L^j / j!."""
+    for k, exponent, rate, logs, c in monomials:
+        if abs(gap := exponent - own) < _NEAR:
+            for j in range(_MERGING_TERMS if gap != 0 else 1):
+                yield k, own, rate - gap, logs + j, c * math.comb(logs + j, j) * float(gap.evalf(20)) ** j
+
+
+def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None = None) -> _Shares:
+    """For each order and each wave in it, the share of each local function; or only for those merged at an exponent."""
     start, logarithm = 0, ar.constant(-sp.log(wedge.reach))
-    found: dict[_Order, dict[_Wave, Array]] = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
+    found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
     for part in wedge.parts:
-        for k, exponent, rate, logs, c in _monomials(part, ar, top):
+        monomials = _monomials(part, ar, top)
+        for k, exponent, rate, logs, c in monomials if merged_at is None else _merged(monomials, merged_at):
             c, sign = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0], -1 if rate < 0 else 1
             for m in range(logs + 1):  # L = log r - log reach + iφ
                 for i in range(logs - m + 1):
@@ -207,24 +222,53 @@ def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr
     return found, [starts[c] for c in found]
 
 
+def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
+    """In rising order, with those together that nearly coincide."""
+    clusters: list[list[sp.Expr]] = []
+    for exponent in sorted(set(exponents), key=lambda own: own.evalf(_ORDER_DIGITS)):
+        if not clusters or exponent - clusters[-1][0] >= _NEAR:
+            clusters.append([])
+        clusters[-1].append(exponent)
+    return clusters
+
+
+def _doubt(terms: list[CornerTerm]) -> float:
+    """The relative error of the first."""
+    return float(terms[0].coefficient.error / abs(terms[0].coefficient.value)) if terms else math.inf
+
+
 def corner_terms(
     field: Field, conditions: Sequence[Condition], where: PointLike, count: int
 ) -> tuple[CornerTerm, ...]:
     count, terms = whole_number(count, "count", 1, _MOST_TERMS), list[CornerTerm]()
     corners, starts = _wedges(field, as_complex(point(where, "the point")))
+    digits = int(-field.relative_error / BITS_PER_DIGIT)
+
+    def terms_of(shares: list[_Shares], exponents: list[sp.Expr]) -> list[CornerTerm]:
+        found = []
+        for exponent in exponents:
+            for logs in sorted({m for own in shares for e, m in own if e == exponent}, reverse=True):
+                profiles = [_Profile(fit, k, own.get((exponent, logs), {})) for k, own in enumerate(shares)]
+                found.append(_term((exponent, logs), profiles, starts, digits))
+        return [term for term in found if term is not None]
+
     with arithmetic(field.bits) as ar:
         fit, done = LocalFit(field, conditions, corners, ar), -1.0
         for top in (_HIGHEST / 4, _HIGHEST / 2, _HIGHEST):
-            orders = [_orders(wedge, ar, top) for wedge in fit.wedges]
-            for order in sorted(
-                {key for own in orders for key in own}, key=lambda key: (float(key[0]), -key[1])
-            ):
-                if float(order[0]) > done + 1e-9 and len(terms) < count:
-                    profiles = [_Profile(fit, k, own.get(order, {})) for k, own in enumerate(orders)]
-                    terms += filter(
-                        None, [_term(order, profiles, starts, int(-field.relative_error / BITS_PER_DIGIT))]
+            shares = [_orders(wedge, ar, top + 2 * _NEAR) for wedge in fit.wedges]
+            for cluster in _clusters(exponent for own in shares for exponent, _ in own):
+                if not done < cluster[0] < top + _NEAR or len(terms) >= count:
+                    continue
+                found = terms_of(shares, cluster)
+                if cluster[1:] and _doubt(found) > _CLEAR:
+                    # Only their sum is known. It gets the exponent that belongs to the corner, if one does.
+                    own = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
+                    merged = terms_of(
+                        [_orders(wedge, ar, top + 2 * _NEAR, own) for wedge in fit.wedges], [own]
                     )
-            if len(terms) == count:
+                    found = min(found, merged, key=_doubt)
+                terms += found
+            if len(terms) >= count:
                 break
-            done = top
-    return tuple(terms)
+            done = top + _NEAR
+    return tuple(terms[:count])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +14,7 @@ import sympy as sp
 from ..bases.basis import Basis
 from ..bases.patched import PatchedBasis
 from ..display.drawing import Drawing
-from ..errors import AccuracyWarning, InputError
+from ..errors import AccuracyWarning, InputError, warn
 from ..geometry.domain import Domain
 from ..geometry.location import Locator
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
@@ -147,6 +146,13 @@ class Field:
         chunks = (total(points[k : k + step], gradient) for k in range(0, len(points), step))
         return np.concatenate([np.stack(parts[gradient:], axis=1) for parts in chunks])
 
+    def on_faces(self, points: Points, faces: Array | int) -> list[Array]:
+        """u and its two derivatives. Where `faces` is 1 or -1, on the left or the right face of a slit or interface."""
+        coefficients = self._coefficients(points.ar)
+        if isinstance(self.basis, PatchedBasis):
+            return self.basis.combination(points, coefficients, True, faces)
+        return self.basis.combination(points, coefficients, True)
+
     def exactly_at(self, locations: Sequence[sp.Expr], gradient: bool = False) -> list[list[Any]]:
         """`at`, for exact complex locations and in mpmath numbers."""
         self.domain.require_inside(locations)
@@ -242,11 +248,9 @@ class Field:
         """The numbers of the points that lie on a slit or an interface whose two faces give different results."""
         if self._locator is None or not len(rows := self._locator.on_twins(points, rounding)):
             return np.zeros(0, int)
-        assert isinstance(self.basis, PatchedBasis)
-        faces = (replace(self, basis=replace(self.basis, lean=lean)) for lean in (1, -1))
         with arithmetic(self.bits) as ar:
-            left, right = (face.at(points[rows].to(ar), gradient) for face in faces)
-            sizes = ar.log2(left - right).max(axis=1)
+            left, right = (np.array(self.on_faces(points[rows].to(ar), face)) for face in (1, -1))
+            sizes = ar.log2((left - right)[1:] if gradient else (left - right)[:1]).max(axis=0)
         room = 2 * self.error + self.scale * 2.0 ** (4 - self.bits)
         return rows[~(sizes <= log2_of(room * (_STEEP / self.domain.size if gradient else 1)) + 2)]
 
@@ -281,9 +285,7 @@ class Field:
             values[rows] = self._rounded(points, gradient)
             if strict and len(rows := rows[self._two_faced(points, gradient, 4 * _ROUNDING)]):
                 values[rows] = np.nan
-                warnings.warn(
-                    f"{self._ambiguous(local[rows[0]], gradient)}; it is NaN", AccuracyWarning, stacklevel=4
-                )
+                warn(f"{self._ambiguous(local[rows[0]], gradient)}; it is NaN", AccuracyWarning)
         return values
 
     def _ambiguous(self, local: complex, gradient: bool) -> str:

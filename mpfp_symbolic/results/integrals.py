@@ -17,17 +17,17 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.curves import Segment
 from ..geometry.domain import Domain
-from ..geometry.outline import Nearest
 from ..geometry.quadrature import ridge_ends
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Array
 from ..numerics.conversion import export, scaled
 from ..numerics.cubature import Box, Cubature, Samples, is_narrowest
 from ..numerics.evaluation import evaluate, is_entire
+from ..numerics.hidden import Hidden, hidden
 from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
-from ..numerics.subdivision import Boxes, joined
-from ..problems.branches import singular_places, switches
-from ..problems.enclosure import features, possible_zeros
+from ..numerics.subdivision import is_featureless
+from ..problems.branches import singular_places
+from ..problems.enclosure import possible_zeros
 from ..problems.equation import PIECEWISE
 from ..symbols import nx, ny, x, y
 from .chart import Coefficients
@@ -37,6 +37,7 @@ u, ux, uy = UNKNOWNS = sp.symbols("u ux uy", complex=True)
 _PER_DIGIT, _NODES = 0.85, 4  # in each direction; a cell sees its nearest singularity from afar
 _GUARD = 8  # bits beyond those that the solution has
 _ROUNDING_BITS = 6  # that the sum of a rule loses
+_PLACE_BITS = 2  # that the coordinates of a node lose
 _DEPTHS = np.array(
     [2.0, 4, 6, 9, 13, 18, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640]
 )  # e-folds of the distance
@@ -46,8 +47,7 @@ _SLOWEST = 1e-3  # for each e-fold: an integrand that decays more slowly is take
 _STEEP = (
     3.0  # the error of a gradient acts in an integral as so many times that of u, over the reach of the cell
 )
-_BOX_SIZES = 8  # halves of a box of the survey, which a rule may span
-_ROUGHEST, _HIDDEN = (
+_ROUGHEST, _AT_A_POINT = (
     1e-2,
     1e-5,
 )  # of the mass: the error that is no answer, and the part that a mere point may not hold
@@ -64,6 +64,15 @@ class Strip(NamedTuple):
     ridge: int
     graded: bool = False
     depth: float = 0.0
+
+
+class _Densities(NamedTuple):
+    """At some points: the integrand times the measure, what the error of u can do to that, and the measure."""
+
+    values: Array
+    doubts: Array
+    measures: Array
+    variables: dict[sp.Symbol, Array]
 
 
 class Divergent(InputError):
@@ -88,8 +97,8 @@ class Integral:
             2.0 ** -min(bits + 2, self.ar.bits - _ROUNDING_BITS, 1000),
         )
         self.strips, self._ends = self._strips(pieces), dict[Strip, list[Array]]()
-        self.features = _features(list(self.integrands.values()), field.domain.solid)
-        self._near = Nearest(self.features.middles)
+        is_smooth = all(_is_smooth(f, field.domain.solid) for f in self.integrands.values())
+        self.cubature = Cubature(self.ar, self.count, is_smooth, self._sample)
 
     def _strips(self, pieces: Array | None) -> list[Strip]:
         chart, tiling, strips = self.chart, self.chart.tiling, []
@@ -132,30 +141,51 @@ class Integral:
         heights = self.ar.real(offsets * self.ar.conj(normals))
         return np.outer(offsets, radii).ravel(), normals[:0], np.outer(heights, radii).ravel()
 
-    def _densities(
-        self, number: int, grids: Sequence[tuple[Array, Array, Array]]
-    ) -> list[tuple[Array, Array]]:
-        """For each grid in one tile: the integrand times the measure, and what the error of u can do to that."""
-        ar, tile, field = self.ar, self.chart.tiles[number], self.field
-        offsets, normals, measures = map(np.concatenate, zip(*grids))
-        f, points = self.integrands[tile.material], Points.around(ar, tile.apex, offsets, field.domain.guard)
+    def _variables(self, number: int, offsets: Array, normals: Array) -> dict[sp.Symbol, Array]:
+        """Those that the integrand of a tile holds, at these offsets from its apex. There is at least one."""
+        ar, tile = self.ar, self.chart.tiles[number]
+        f = self.integrands[tile.material]
+        points = Points.around(ar, tile.apex, offsets, self.field.domain.guard)
         values_of = points.evaluator()
-        known = {symbol: values_of(symbol) for symbol in (x, y) if f.has(symbol)} or {x: measures}
-        known |= {} if self.is_area else {nx: ar.real(normals), ny: ar.imag(normals)}
+        known = {symbol: values_of(symbol) for symbol in (x, y) if f.has(symbol)}
+        if f.has(nx, ny):
+            known |= {nx: ar.real(normals), ny: ar.imag(normals)}
         if f.has(*UNKNOWNS):
-            known |= dict(zip(UNKNOWNS, field.in_tile(number, points, f.has(ux, uy))))
-        values, doubts = evaluate(f, ar, known), measures * 0
-        error = ar.constant(export(field.error + field.scale * 2.0 ** (field.cancellation - ar.bits)))
+            known |= dict(zip(UNKNOWNS, self.field.in_tile(number, points, f.has(ux, uy))))
+        return known or {x: ar.full(len(offsets))}
+
+    def _errors(self, number: int, offsets: Array) -> dict[sp.Symbol, Array]:
+        """By how much u, its gradient and the coordinates may be off, at these offsets from the apex of a tile."""
+        ar, tile, field = self.ar, self.chart.tiles[number], self.field
+        error = ar.constant(export(field.error + field.scale * scaled(1.0, field.cancellation - ar.bits)))
         nearness = np.minimum(np.abs(DOUBLE.array(offsets)) / tile.reach, 1)
         steep = _STEEP / tile.reach * nearness ** -max(1 - (1 if tile.exponent is None else tile.exponent), 0)
-        for symbol in f.free_symbols & set(UNKNOWNS) if error else ():
-            miss = ar.array(np.ones(len(offsets)) if symbol == u else steep) * error
-            step = miss + abs(known[symbol]) * 2.0**-20
-            doubts = doubts + abs(evaluate(f, ar, known | {symbol: known[symbol] + step}) - values) * (
-                miss / step
-            )
-        borders = np.cumsum([len(grid[0]) for grid in grids])[:-1]
-        return list(zip(np.split(values * measures, borders), np.split(doubts * abs(measures), borders)))
+        apex = DOUBLE.constant(tile.apex)
+        of_x, of_y = (
+            ar.ldexp(abs(offsets) + abs(part), _PLACE_BITS - ar.bits) for part in (apex.real, apex.imag)
+        )
+        of_gradient = ar.array(steep) * error
+        return {u: ar.full(len(offsets), 1.0) * error, ux: of_gradient, uy: of_gradient, x: of_x, y: of_y}
+
+    def _densities(self, number: int, grids: Sequence[tuple[Array, Array, Array]]) -> _Densities:
+        """On all these grids of one tile."""
+        ar, f = self.ar, self.integrands[self.chart.tiles[number].material]
+        offsets, normals, measures = map(np.concatenate, zip(*grids))
+        known, errors = self._variables(number, offsets, normals), self._errors(number, offsets)
+        values, doubts = evaluate(f, ar, known), ar.full(len(offsets))
+        # √u has no value where u is zero but for its error. Within that error, it has one.
+        for symbol, way in product([symbol for symbol in errors if f.has(symbol)], (1, -1)):
+            if len(rows := np.flatnonzero(~ar.finite(values))):
+                moved = {name: column[rows] for name, column in known.items()}
+                moved[symbol] = moved[symbol] + errors[symbol][rows] * way
+                values[rows] = evaluate(f, ar, moved)
+                doubts[rows] = abs(values[rows])
+        uncertain = [*(UNKNOWNS if self.field.scale else ()), *(() if is_featureless(f) else (x, y))]
+        for symbol in filter(f.has, uncertain):
+            step = errors[symbol] + ar.ldexp(abs(known[symbol]), -(ar.bits * 3 // 4))
+            change = abs(evaluate(f, ar, known | {symbol: known[symbol] + step}) - values)
+            doubts = doubts + np.where(ar.finite(change), change * (errors[symbol] / step), abs(values))
+        return _Densities(values * measures, doubts * abs(measures), measures, known)
 
     def _deepened(self, number: int, strips: list[Strip]) -> tuple[list[Strip], Any]:
         """Those of one tile with their depth, and the size of what lies deeper."""
@@ -168,7 +198,7 @@ class Integral:
             self._grid(own, ar.array(_RAYS), distances) if self.is_area else self._grid(own, distances)
             for own in probed
         ]
-        found: Array = np.array(self._densities(number, grids)).swapaxes(0, 1).reshape(2, -1, len(_DEPTHS))
+        found: Array = np.array(self._densities(number, grids)[:2]).reshape(2, -1, len(_DEPTHS))
         usable = np.logical_and.accumulate(ar.finite(found).all(axis=(0, 1)))
         if not usable[0]:
             raise _not_finite(f"near {self.chart.domain.place(tile.apex)}")
@@ -177,10 +207,14 @@ class Integral:
             for own in found[..., usable]
         )
         lost = sizes <= np.maximum(doubts, np.maximum.accumulate(sizes) + math.log2(self.tolerance))
+        if not is_featureless(self.integrands[tile.material]):
+            # A narrow feature may lie at any distance at which there is still room for one that counts.
+            lost &= _DEPTHS[usable] * (1 + self.is_area) >= -math.log(self.tolerance)
+            lost &= np.arange(len(sizes)) > np.where(sizes > doubts, sizes, -np.inf).argmax()
         if (lost[:-1] & lost[1:]).any():
             last, rate = int((lost[:-1] & lost[1:]).argmax()), _SLOWEST
         else:
-            last, rate = len(sizes) - 1, 0.0
+            last, rate = len(sizes) - 1, _SLOWEST * (sizes[-1] <= doubts[-1])
         if last > 0:
             rate = max(
                 rate,
@@ -204,33 +238,39 @@ class Integral:
     def _depths(self, strip: Strip) -> list[float]:
         return [strip.depth * strip.graded, strip.depth][: 1 + self.is_area]
 
-    def _coarse(self, local: Array) -> int | None:
-        """The longer direction of a grid that is too wide for a narrow feature of the integrand."""
-        if not len(self.features.halves):
-            return None
-        lengths = [np.abs(np.diff(local, axis=axis)).sum(axis=axis).max() for axis in range(local.ndim)]
-        near = self._near.within(local.mean(), sum(lengths))
-        distances = np.abs(self.features.middles[near, None] - local.ravel()).min(axis=1, initial=np.inf)
-        halves = self.features.halves[near][distances < 3 * max(lengths) / self.count]
-        return int(np.argmax(lengths)) if max(lengths) > _BOX_SIZES * halves.min(initial=np.inf) else None
+    def _sample_tile(self, tile: int, boxes: list[Box], nodes: list[list[Array]]) -> list[Samples]:
+        ar, chart = self.ar, self.chart
+        strips = [self.strips[box.strip] for box in boxes]
+        maps = [list(map(self._mapped, own, self._depths(strip))) for own, strip in zip(nodes, strips)]
+        grids = [self._grid(strip, *(pair[0] for pair in own)) for strip, own in zip(strips, maps)]
+        rates = np.array([np.outer(own[0][1], own[1][1]) if self.is_area else own[0][1] for own in maps])
+        found = self._densities(tile, grids)
+        values, doubts, measures = (part.reshape(rates.shape) * rates for part in found[:3])
+        places = DOUBLE.array(np.array([grid[0] for grid in grids])) + chart.domain.local(
+            chart.tiles[tile].apex
+        )
+        if not (finite := ar.finite(values)).all():
+            raise _not_finite(f"at {chart.domain.outline.place(places.flat[finite.argmin()])}")
+        doubts = np.where(ar.finite(doubts), doubts, abs(values))
+        f = self.integrands[chart.tiles[tile].material]
+        unseen = Hidden(np.zeros(len(boxes)), np.zeros(len(boxes), int))
+        if not is_featureless(f):
+            variables = {
+                name: DOUBLE.array(column).reshape(rates.shape) for name, column in found.variables.items()
+            }
+            unseen = hidden(f, DOUBLE.array(self.cubature.nodes), variables, DOUBLE.array(measures))
+        return list(map(Samples, values, doubts, places.mean(axis=1), *unseen))
 
     def _sample(self, boxes: list[Box], nodes: list[list[Array]]) -> list[Samples]:
         found: dict[int, Samples] = {}
         tiles = [self.strips[box.strip].tile for box in boxes]
         for tile, group in groupby(np.argsort(tiles).tolist(), key=tiles.__getitem__):
-            numbers, apex = list(group), self.chart.domain.local(self.chart.tiles[tile].apex)
-            strips = [self.strips[boxes[k].strip] for k in numbers]
-            maps = [list(map(self._mapped, nodes[k], self._depths(own))) for k, own in zip(numbers, strips)]
-            grids = [self._grid(strip, *(pair[0] for pair in own)) for strip, own in zip(strips, maps)]
-            for k, own, grid, pair in zip(numbers, maps, grids, self._densities(tile, grids)):
-                rates = np.outer(own[0][1], own[1][1]) if self.is_area else own[0][1]
-                values, doubts, local = (
-                    part.reshape(rates.shape) for part in (*pair, DOUBLE.array(grid[0]) + apex)
+            numbers = list(group)
+            found.update(
+                zip(
+                    numbers, self._sample_tile(tile, [boxes[k] for k in numbers], [nodes[k] for k in numbers])
                 )
-                if not (finite := self.ar.finite(values)).all():
-                    raise _not_finite(f"at {self.chart.domain.outline.place(local[~finite][0])}")
-                doubts = np.where(self.ar.finite(doubts), doubts, abs(values))
-                found[k] = Samples(values * rates, doubts * rates, local.mean(), self._coarse(local))
+            )
         return [found[k] for k in range(len(boxes))]
 
     def __call__(self) -> tuple[Any, Any]:
@@ -248,25 +288,22 @@ class Integral:
                 for k, strip in enumerate(self.strips)
                 for spans in product(*map(_panels, self._depths(strip)))
             ]
-            cubature = Cubature(
-                ar,
-                self.count,
-                all(_is_smooth(f, self.field.domain.solid) for f in self.integrands.values()),
-                self._sample,
+            shares = self.cubature(boxes, self.tolerance)
+            mass, doubt, error, unseen = (
+                sum(getattr(own, name) for own in shares) for name in ("mass", "doubt", "error", "hidden")
             )
-            shares = cubature(boxes, self.tolerance)
-            mass, doubt, error = (
-                sum(getattr(own, name) for own in shares) for name in ("mass", "doubt", "error")
-            )
-            hidden = [own for own in shares if is_narrowest(own) and own.mass > _HIDDEN * mass]
-            if hidden or error > max(_ROUGHEST * mass, doubt):
-                worst = max(hidden or shares, key=lambda own: own.error)
+            at_points = [own for own in shares if is_narrowest(own) and own.mass > _AT_A_POINT * mass]
+            rest = sum(own for _, own in tiles)
+            is_rough = error > max(_ROUGHEST * mass, doubt, unseen) or unseen == math.inf
+            is_rough |= mass > 4 * doubt and rest > scaled(_ROUGHEST * mass, self.cubature.exponent or 0)
+            if at_points or is_rough and any(map(_may_be_unbounded, self.integrands.values())):
+                worst = max(at_points or shares, key=lambda own: own.miss)
                 raise Divergent(self.chart.domain.outline.place(worst.place), False)
             rounding = mass * self.tolerance
-            value = ar.ldexp(np.array([sum(own.value for own in shares)]), cubature.exponent)[0]
-            return export(value), scaled(error + doubt + rounding, cubature.exponent or 0) + sum(
-                own for _, own in tiles
-            )
+            value = ar.ldexp(np.array([sum(own.value for own in shares)]), self.cubature.exponent)[0]
+            return export(value), scaled(
+                error + unseen + doubt + rounding, self.cubature.exponent or 0
+            ) + rest
 
 
 def _not_finite(where: str) -> InputError:
@@ -278,21 +315,15 @@ def _panels(depth: float) -> list[tuple[float, float]]:
     return list(pairwise(np.arange(count + 1) / count))
 
 
-def _known_parts(f: sp.Basic, kept: Callable[[sp.Expr], bool] = lambda part: True) -> list[sp.Expr]:
+def _known_parts(f: sp.Basic) -> list[sp.Expr]:
     """The largest parts of an integrand that are functions of x and y alone."""
-    if isinstance(f, sp.Expr) and not f.has(*UNKNOWNS, nx, ny) and kept(f):
+    if isinstance(f, sp.Expr) and not f.has(*UNKNOWNS, nx, ny):
         return [f] * bool(f.free_symbols)
-    return [part for argument in f.args for part in _known_parts(argument, kept)]
+    return [part for argument in f.args for part in _known_parts(argument)]
 
 
-def _features(integrands: Sequence[sp.Expr], domain: Domain) -> Boxes:
-    """Narrow bumps, and small regions of a case. A pole shows from afar by itself."""
-    found = [features([part for f in integrands for part in _known_parts(f, is_entire)], domain)[0]]
-    for switch in {own for f in integrands for own in switches(f) if own.free_symbols <= {x, y}}:
-        if len(places := possible_zeros(switch, domain)) > 1:
-            found.append(Boxes(places, Nearest(places)(places, 2)[0][:, 1]))
-    boxes = joined(found)
-    return boxes.chosen(boxes.halves < domain.size / _BOX_SIZES)
+def _may_be_unbounded(f: sp.Expr) -> bool:
+    return f.has(ux, uy) or any(place.free_symbols for place in singular_places(f))
 
 
 def _is_smooth(f: sp.Expr, domain: Domain) -> bool:

@@ -11,12 +11,14 @@ import sympy as sp
 from ..bases.basis import Basis
 from ..bases.joined import JoinedBasis
 from ..bases.patched import PatchedBasis
+from ..errors import public
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.points import Points, float_arrays
 from ..theory.algebra import real_parts
 from .fields import Field
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Patch:
     """In its cell, u = Σ coefficients[k] basis[k]. Where u has decayed to nothing, a patch may have no functions."""

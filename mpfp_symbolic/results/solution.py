@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +14,7 @@ from ..bases.basis import Basis
 from ..display import plots
 from ..display.drawing import Drawing
 from ..display.numbers import bound, clipped, digits_of, html_table, vouched
-from ..errors import FormulaWarning, InputError, NoClosedFormError
+from ..errors import FormulaWarning, InputError, NoClosedFormError, public, warn
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import Array
 from ..numerics.conversion import export
@@ -38,6 +37,7 @@ _PLOTS = ("solution", "residual", "convergence", "patches")
 _STATED = 4000  # characters of each part of the problem, in an exported file
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """Exact solutions of the equation, fitted to the boundary conditions and to each other.
@@ -116,11 +116,10 @@ class Solution:
                 f"the solution has no closed form: {error}. Use .series(degree)"
             ) from None
         if (lost := self._field.float_loss(formula)) > 0:
-            warnings.warn(
+            warn(
                 f"the terms of this formula cancel: in float64 it loses about {lost} digits. Evaluate it at "
                 "exact numbers with evalf, or call the solution itself",
                 FormulaWarning,
-                stacklevel=3,
             )
         return formula
 

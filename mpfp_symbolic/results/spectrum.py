@@ -18,7 +18,7 @@ from ..display import plots
 from ..display.drawing import Drawing
 from ..display.numbers import bound, clipped, html_table, vouched, vouched_with_error
 from ..display.progress import tracked
-from ..errors import InputError
+from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..limits import whole_number
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array
@@ -107,6 +107,7 @@ def eigenfunctions(problem: Problem, settled: Settled) -> list[Eigenfunction]:
     return functions
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
     """`values` ascend, repeated by multiplicity. Each has an absolute error and an eigenfunction.

@@ -27,7 +27,6 @@ from ..numerics.conversion import log2_of, scaled
 from ..numerics.points import Points
 from ..numerics.squares import LeastSquares, block
 from ..patches.kits import BULGING, few_bits
-from ..problems.breaks import branch
 from ..problems.conditions import Condition, Steklov, functions_of
 from ..problems.data import Datum
 from .fields import Field
@@ -171,9 +170,7 @@ class LocalFit:
             return [(rows, ar.full(len(rows)))]
         with suppress(MPFPError):  # a function that was not stored
             given = functions_of(condition := self.conditions[parent]).items()
-            data = [
-                Datum(branch(value, chart.domain, side), chart.domain, side, name) for name, value in given
-            ]
+            data = [Datum(value, chart.domain, side, name) for name, value in given]
             a, b, g = (datum.values(samples) for datum in data)
             if isinstance(condition, Steklov):
                 a, g = -g / p * ar.constant(wedge.parts[0].medium.eigenvalue), g * 0

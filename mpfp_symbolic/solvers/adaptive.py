@@ -46,6 +46,8 @@ _SPARE_DEGREES = 8  # beyond those that rise above the noise, which a cell keeps
 _PER_FEATURE = 12  # functions that one cell needs, times the width of the narrowest feature
 _RATE, _CORNER_RATE = 0.93, 0.7  # the parts of a rate of decay that are expected to last
 _RISE = 0.08  # of a rate: more than it varies by chance
+_WIDER = 1.5  # the factor on the degrees while a resonance may be hidden
+_DAMPED = 12  # a residual within this of the noise may be left by the damping of the fit
 _PATIENCE = 4  # attempts in which the error must fall by a bit
 
 
@@ -167,6 +169,7 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     newest = levels.max() if len(layout) == 1 else levels[~spent].max(initial=-np.inf)
     in_double = last.bits == DOUBLE_BITS and (tolerance > _DOUBLE_AIM or newest > _DOUBLE_AIM + _PLAIN_NOISE)
     in_double &= before is None or not levels[spent].max(initial=-np.inf) > max(newest, tolerance) + _NOISY
+    in_double &= before is None or seen.error < before.accuracy.error - 1 or newest > _DOUBLE_AIM + _DAMPED
     overshoot = _OVERSHOOT * min(max(levels.max() - tolerance, 0), DOUBLE_BITS) * (len(layout) > 1)
     aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance - overshoot
 
@@ -261,6 +264,20 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     return raised, bits
 
 
+def _widened(last: Attempt, goal: Goal) -> tuple[Layout, float] | None:
+    """The step while a resonance may be hidden: more bits if rounding may hide it, and else more functions."""
+    layout, seen = last.layout, last.accuracy
+    if seen.noises.max() > seen.residuals.max() - _DAMPED:
+        return layout, last.bits + DOUBLE_BITS
+    wider = _affordable(layout, layout.degrees * _WIDER, goal)
+    if len(layout) == 1 and _may_split(goal):
+        has_corners = bool(layout.kits[0].corners)
+        lacks_corners = bool(layout.singularities) and not has_corners
+        if lacks_corners or wider.sizes(wider.degrees)[0] > _whole_limit(layout.problem, goal, has_corners):
+            return _next_layout(layout, goal)
+    return (wider, last.bits) if (wider.degrees > layout.degrees).any() else None
+
+
 def _attempted(attempt: Callable[[Layout, Arithmetic], A], layout: Layout, bits: float, goal: Goal) -> A:
     """An attempt, in the first arithmetic and the first layout that can hold it."""
     try:
@@ -275,14 +292,16 @@ def _attempted(attempt: Callable[[Layout, Arithmetic], A], layout: Layout, bits:
 
 
 def stall_cause(layout: Layout, worst: complex) -> str:
-    return (
+    cause = (
         f"the error has stopped falling near {layout.problem.domain.outline.place(worst)}, where the data, a "
         "coefficient or the shape is too rough. Ask for fewer digits"
     )
+    return f"{cause}. {layout.problem.doubt}" if layout.problem.doubt else cause
 
 
 def step_of(result: Attempt) -> Step:
-    digits = round(-result.accuracy.error / BITS_PER_DIGIT, 1)
+    error = result.accuracy.error
+    digits = 0.0 if error == math.inf else round(-error / BITS_PER_DIGIT, 1)
     return Step(result.functions, int(result.bits / BITS_PER_DIGIT), digits)
 
 
@@ -297,10 +316,11 @@ def refine(
     results = [first or _attempted(attempt, layout, DOUBLE_BITS, goal)]
     best, history, errors, cause = results[0], [], list[float](), ""
     while True:
-        last, before = results[-1], results[0] if results[1:] else None
+        last = results[-1]
+        before = results[0] if results[1:] else None
         history.append(step_of(last))
         report(history[-1])
-        if last.accuracy.error < best.accuracy.error or math.isnan(best.accuracy.error):
+        if last.accuracy.error < best.accuracy.error or not best.accuracy.error < math.inf:
             best = last
         if before is not None and len(before.layout) == 1 and before.layout.kits is not last.layout.kits:
             errors = []
@@ -313,7 +333,13 @@ def refine(
         try:
             with budget.until(goal.deadline):
                 budget.check()
-                step = _next_layout(last.layout, goal) if stalled else _improved(last, before, goal)
+                step: tuple[Layout, float] | None
+                if stalled:
+                    step = _next_layout(last.layout, goal)
+                elif last.accuracy.error == math.inf:
+                    step = _widened(last, goal)
+                else:
+                    step = _improved(last, before, goal)
                 if step is None:
                     cause = _SIZE
                     break

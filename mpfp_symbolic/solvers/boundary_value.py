@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..display.numbers import bound
-from ..errors import SingularProblemError
+from ..errors import OutOfReachError, SingularProblemError
 from ..geometry.sampling import Run
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Arithmetic, Array
 from ..numerics.conversion import log2_of, scaled
@@ -20,11 +20,12 @@ from ..numerics.points import Points
 from ..patches.layout import Layout
 from ..problems.data import NotRepresentable
 from ..problems.problem import Problem
+from . import resonance
 from .cells import Shelf
 from .measure import Accuracy, Measure
 from .system import Glued, System
 
-_RESONANT = 1e3  # an amplification that must be confirmed with a second basis
+_FAR_ABOVE_NOISE = 20  # bits: beside such a residual, the rounding of the potential does not matter
 _BARRIER = 0.3  # the least that the left side of a barrier may be, where 1 was aimed at
 _SINGULAR_DIGITS = 2  # beyond those asked, and beyond 12: an amplification that cannot be told from infinity
 _POTENTIAL_BITS = 6  # that a variable potential loses in a long series or a Chebyshev fit
@@ -33,13 +34,18 @@ _TRIAL_BITS = 10  # above its rounding: a change of the potential whose effect s
 
 @dataclass(frozen=True)
 class Fit:
-    """`parts` holds the basis and the coefficients of each cell that has functions. `scale` is max |u|."""
+    """`parts` holds the basis and the coefficients of each cell that has functions. `scale` is max |u|.
+
+    `residual` is the largest that the error counts, in units of u. The error is infinite while a resonance may be
+    hidden from the basis.
+    """
 
     layout: Layout
     bits: int
     parts: dict[int, tuple[Any, Array]]
     scale: Any
     error: Any
+    residual: Any
     amplification: float
     is_bound: bool
     accuracy: Accuracy
@@ -84,7 +90,7 @@ def _sensitivity(measure: Measure, rhs: Array) -> Any:
     if (
         problem.is_dissipative
         or exact_potential
-        or measure.largest.max() > 2**_TRIAL_BITS * measure.noise.max() * _RESONANT
+        or measure.largest.max() > 2**_FAR_ABOVE_NOISE * measure.noise.max()
     ):
         return 0
     step = Fraction(np.abs(problem.potential * problem.p).max()) / 2 ** (system.ar.bits - _TRIAL_BITS)
@@ -116,13 +122,23 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
 
 
 class Attempts:
-    """Call it with a layout and an arithmetic. It remembers the last cells, and all amplifications."""
+    """Call it with a layout and an arithmetic. It remembers the last cells.
+
+    It also remembers the `amplification` of the operator, once a basis has shown it.
+    """
 
     def __init__(
-        self, collocation: Sequence[Run] = (), given: bool = False, executor: Executor | None = None
+        self,
+        collocation: Sequence[Run] = (),
+        given: bool = False,
+        executor: Executor | None = None,
+        amplification: float | None = None,
     ) -> None:
-        self.executor, self.shelf = executor, Shelf()
-        self.collocation, self.given, self.amplifications = collocation, given, [math.inf] * given
+        self.collocation = collocation
+        self.given = given
+        self.executor = executor
+        self.amplification = amplification
+        self.shelf = Shelf()
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
         problem, domain = layout.problem, layout.problem.domain
@@ -142,29 +158,36 @@ class Attempts:
         if (barrier := _barrier(glued)) is not None:
             total, amplification = measure.sampled * barrier, barrier
         else:
-            distant, amplification = measure.amplified()
-            total = measure.local + distant
+            distant, seen = measure.amplified()
+            amplification = max(seen, self.amplification or 0)
+            total = measure.local + distant * amplification / seen
         error, scale = scaled(total, measure.exponent), scaled(1.0, measure.scale)
         if not self.given:  # a given basis gets so many bits that no rounding matters
             error += _sensitivity(measure, rhs)
+        accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf)
         if not problem.is_dissipative:
             _refuse_resonance(problem, amplification)
-            # A basis sees a resonance only as sharply as it resolves the eigenfunction.
-            if amplification > _RESONANT and not any(
-                amplification < 1.5 * earlier for earlier in self.amplifications
-            ):
-                error = max(error * _RESONANT, scale * scaled(2.0, -problem.bits))
-            self.amplifications.append(amplification)
-        relative = log2_of(error) - measure.scale if error else -math.inf
+        if glued.squares.is_singular:
+            raise OutOfReachError(
+                f"the problem amplifies errors by more than {bound(amplification)}, which is beyond what a fit on "
+                "patches can measure. It has too high a contrast of p, or is too near a resonance"
+            )
+        if not problem.is_dissipative and self.amplification is None:
+            trial = resonance.trial(glued)
+            if trial.is_resolved:
+                self.amplification = amplification
+            else:
+                error = scaled(math.inf)
+                accuracy = Measure(glued, trial.fit, trial.rhs).accuracy(math.inf)
         parts = {k: (glued.cells[k].basis, own[:, 0]) for k, own in fit.coefficients.items()}
         is_bound = barrier is not None and problem.is_enclosed
-        accuracy = measure.accuracy(relative)
         return Fit(
             layout,
             ar.bits,
             parts,
             scale,
             error,
+            scaled(measure.local, measure.exponent),
             max(amplification, 1),
             is_bound,
             accuracy,

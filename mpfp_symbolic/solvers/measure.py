@@ -28,6 +28,7 @@ _SLOWEST = 0.02  # bits for each degree
 class Accuracy:
     """What the adaptive loop reads. Sizes are log2, relative to the result; arrays run over the cells.
 
+    An infinite `error` means that a resonance may be hidden; the rest then describes the trial that showed this.
     The expansion of a cell is seen to fall by `rates` bits for each degree, and has `tails` left at `degrees`.
     """
 

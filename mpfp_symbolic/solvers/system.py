@@ -24,7 +24,7 @@ from ..patches.singularities import Singularity
 from ..patches.sites import Sites, singular_ends
 from .cells import PIECE_BYTES, Built, Shelf, Stencil, Task, build, build_all
 
-_FLUX_WAVES = 6  # a flux times the reach over this many radians, and the cell's own, compares with a value
+_MOST_EMPHASIS = 2.0**13  # beyond it, the rows for values drown in the rounding of the normal equations
 _THINNEST = 1e-6  # the area of a cell over its reach squared, below which its chords do not tell it
 _SMOOTH_EXPONENT = 1.01  # below it, the flux of a singular solution is unbounded or nearly so
 _PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
@@ -39,8 +39,7 @@ _SERIES_BYTES = 4  # for each bit, function and degree squared, that the series 
 class CellRows(NamedTuple):
     """One cell's functions on its `rows` of the system, and below those at its observers.
 
-    `basis` is not shifted to the spectral parameter. Those that have `degrees` are fitted, in this `order`; the others
-    are a particular solution.
+    Those that have `degrees` are fitted, in this `order`; the others are a particular solution.
     """
 
     basis: Any
@@ -64,6 +63,10 @@ class _Cell(NamedTuple):
     rows: Array
     stencil: Stencil
     mass: Array | None
+
+
+def _emphasis(contrasts: Array) -> Array:
+    return np.minimum(np.sqrt(contrasts), _MOST_EMPHASIS)
 
 
 def _taper(singularity: Singularity, distances: Array) -> Array:
@@ -92,7 +95,7 @@ class System:
         self._reserve(layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
         pieces, ridges = layout.tiling.pieces, layout.tiling.ridges
-        own = layout.reaches / (_FLUX_WAVES + layout.waves)
+        own = layout.flux_lengths
         # A flux into a thin cell has little room to spread, and changes u so much more.
         thinness = np.maximum(
             4 * own * layout.reaches / np.maximum(layout.tiling.areas, _THINNEST * layout.reaches**2), 1
@@ -138,8 +141,13 @@ class System:
         self.held = entries.sum() * (ar.bits / 8 + 14) + series
         budget.reserve(self.held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
 
-    def _local(self, points: Points) -> Array:
-        return DOUBLE.array(points.relative(self.problem.domain.origin))
+    @property
+    def boundary_places(self) -> Array:
+        """The local positions of the rows on the boundary."""
+        origin = self.problem.domain.origin
+        return np.concatenate(
+            [DOUBLE.array(samples.points.relative(origin)) for samples in self.sites.groups]
+        )
 
     def on_boundary(self, function: Callable[[Samples], Array]) -> Array:
         parts = [function(samples) for samples in self.sites.groups]
@@ -173,9 +181,7 @@ class System:
                 lengths = lengths * np.concatenate([self._tapers(samples) for samples in sites.groups])
             sizes = np.abs(rough_a) + np.abs(rough_b) / lengths
             if not sizes.all():
-                where = np.concatenate([self._local(samples.points) for samples in sites.groups])[
-                    sizes.argmin()
-                ]
+                where = self.boundary_places[sizes.argmin()]
                 raise InputError(f"a and b are both zero at {problem.domain.outline.place(where)}")
             self.weights = np.where(np.where(rough_b == 0, rough_a, rough_b).real < 0, -1, 1) / sizes
             self._is_plain, self._has_flux = (a == 1) & (rough_b == 0), rough_b != 0
@@ -193,8 +199,11 @@ class System:
                 )
 
     def _emphasise(self) -> None:
-        """By the root of the contrast. With none, a stiff inclusion would all but float; with all, it would drown
-        the other rows in its rounding."""
+        """Weight the flux rows by the root of the contrast.
+
+        With weight 1 the level of u in a stiff inclusion is barely determined; with the full contrast their rounding
+        errors dominate the fit.
+        """
         layout, sites = self.layout, self.sites
         levels = np.log2([np.median(np.abs(material.p)) for material in self.problem.materials])
         self.contrasts = 2.0 ** (2 * np.round((levels - levels.min()) / 2))[layout.kinds]
@@ -202,8 +211,8 @@ class System:
             self.contrasts[sites.cell], self.contrasts[layout.across[sites.edge[: sites.boundary]]]
         )
         self.emphasis = np.ones(len(self.fitted))
-        self.emphasis[: sites.boundary] = np.where(self._has_flux, np.sqrt(stiffer), 1)
-        self.emphasis[len(sites.edge) : self.edge_rows] = np.sqrt(self.contrasts[sites.ridge_cells[:, 0]])
+        self.emphasis[: sites.boundary] = np.where(self._has_flux, _emphasis(stiffer), 1)
+        self.emphasis[len(sites.edge) : self.edge_rows] = _emphasis(self.contrasts[sites.ridge_cells[:, 0]])
 
     def _observers(self) -> Points:
         """Inside a cell that is the whole domain."""
@@ -274,16 +283,22 @@ class System:
         return found
 
     def _task(
-        self, k: int, cell: _Cell, numbers: Array, eigenvalue: Fraction, damping: Array | None, margin: float
+        self,
+        k: int,
+        basis: Any,
+        cell: _Cell,
+        numbers: Array,
+        eigenvalue: Fraction,
+        damping: Array | None,
+        margin: float,
     ) -> Task:
         """`numbers` are those of all rows among the fitted ones."""
-        (rows, stencil, mass), (basis, _, order) = cell, self._bases[k]
+        rows, stencil, mass = cell
+        order = self._bases[k][2]
         if mass is not None:
             stencil = stencil._replace(a=stencil.a - mass * self.ar.constant(eigenvalue))
-        # A trial value has series of its own, which are large, and go with its copy of the basis.
-        trial = basis.shifted(eigenvalue) if eigenvalue else basis
         return Task(
-            groups_of(trial) if len(self.layout) == 1 else (trial,),
+            groups_of(basis) if len(self.layout) == 1 else (basis,),
             order,
             stencil,
             numbers[rows[self.fitted[rows]]],
@@ -307,9 +322,15 @@ class System:
         """
         own, step = self._cells if checked else self._unchecked, 1 if self.ar.bits > DOUBLE_BITS else _BATCH
         numbers = np.cumsum(self.fitted) - 1
+        # A trial value has series of its own, which are large, and go with its copy of the basis.
+        bases = {
+            k: basis.shifted(eigenvalue) if eigenvalue else basis for k, (basis, _, _) in self._bases.items()
+        }
         with self.ar:
             tasks = {
-                k: self._task(k, own[k], numbers, eigenvalue, damping[k] if damping else None, margin)
+                k: self._task(
+                    k, bases[k], own[k], numbers, eigenvalue, damping[k] if damping else None, margin
+                )
                 for k in self._bases
             }
         found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)
@@ -323,7 +344,7 @@ class System:
             found |= zip(missing, chained(self.executor, build_all, batches), strict=True)
         if shelf is not None:
             shelf.keep(self.layout.kits, tasks, found)
-        cells = {k: CellRows(*self._bases[k], own[k].rows, found[k]) for k in tasks}
+        cells = {k: CellRows(bases[k], *self._bases[k][1:], own[k].rows, found[k]) for k in tasks}
         blocks = [block for k in tasks if (block := found[k].block) is not None]
         with self.ar:
             return Glued(

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..limits import MAX_NUMBER_DIGITS
 from ..symbols import VARIABLES, x, y
 from .parser import decimal_number, parse
+from .printer import brief
 
 ExprLike = Any  # a SymPy expression, a number or text
 PointLike = Any  # a pair of ExprLike
@@ -119,22 +120,27 @@ def number(value: ExprLike, what: str, *, real: bool = True) -> sp.Expr:
     expr = expression(value, what, variables=())
     require_values(what, expr)
     if real and not expr.is_Rational and sp.im(expr.evalf(30)) != 0:
-        raise InputError(f"{what} must be real, not {expr}")
+        raise InputError(f"{what} must be real, not {brief(expr)}")
     return expr
 
 
 def positive_number(value: ExprLike, what: str) -> sp.Expr:
     expr = number(value, what)
     if not expr.evalf(30) > 0:
-        raise InputError(f"{what} must be positive, not {expr}")
+        raise InputError(f"{what} must be positive, not {brief(expr)}")
     return expr
+
+
+def floats_among(*values: ExprLike) -> frozenset[sp.Expr]:
+    """The exact values of those that are Python floats, and so may have been rounded."""
+    return frozenset(_convert(value, "a coordinate") for value in values if isinstance(value, float))
 
 
 def pair(value: Any, what: str) -> tuple[Any, Any]:
     try:
         first, second = () if isinstance(value, str) else value  # type: ignore[misc]
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be a pair of numbers, not {value!r}") from None
+        raise InputError(f"{what} must be a pair of numbers, not {brief(repr(value))}") from None
     return first, second
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
+_BRIEF = 80  # characters: enough to recognise a formula, and short enough to leave the cause in sight
+
 
 class TextPrinter(StrPrinter):
     """Constants in a form that this package and SymPy both read."""
@@ -15,6 +17,10 @@ class TextPrinter(StrPrinter):
     def _print_EulerGamma(self, expr: sp.Expr) -> str:
         return "(-digamma(1))"
 
+    def _print_Hyp0F1(self, expr: sp.Expr) -> str:
+        b, w = map(self._print, expr.args)
+        return f"hyper((), ({b},), {w})"
+
     def _print_Max(self, expr: sp.Expr) -> str:
         """Two at a time."""
         first, *others = expr.args
@@ -24,3 +30,9 @@ class TextPrinter(StrPrinter):
 
     def _print_ITE(self, expr: sp.Basic) -> str:
         return f"({self._print(expr.to_nnf())})"
+
+
+def brief(value: object) -> str:
+    """An expression, or anything else that a user gave, cut to a length that suits a message."""
+    text = str(value)
+    return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."

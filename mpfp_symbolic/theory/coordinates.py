@@ -10,16 +10,18 @@ import numpy as np
 import sympy as sp
 
 from ..display.formulas import latex
-from ..errors import InputError
+from ..errors import InputError, public
 from ..numerics.arithmetic import DOUBLE, Array
 from ..symbols import s, t, x, y, z
 from ..text.expressions import ExprLike, PointLike, as_complex, expression, parameters_of, point
+from ..text.printer import brief
 from .algebra import conjugate, is_finite, real_parts, vanishes
 from .branches import continued
 
 w = sp.Symbol("w_", complex=True)  # s + it, in the formulas of inverse maps
 
 
+@public
 @dataclass(frozen=True)
 class Coordinates:
     """The coordinates s + it = Φ(z). Write `Phi` in z."""
@@ -139,7 +141,7 @@ class Coordinates:
         if not self.is_regular_at(center):
             cause = "has a critical point" if is_finite(value) and is_finite(slope) else "is singular"
             raise InputError(
-                f"Φ = {self.Phi} {cause} at the centre {real_parts(center)}; choose another centre"
+                f"Φ = {brief(self.Phi)} {cause} at the centre {real_parts(center)}; choose another centre"
             )
         return real_parts(value)
 

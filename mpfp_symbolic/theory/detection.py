@@ -155,7 +155,7 @@ def may_separate(V: sp.Expr, points: Points) -> bool:
         )
         try:
             value, first, second = (
-                0 * steps.real + (0 if c is None else c) for c in along_lines(V, points, steps, 2)
+                0 * steps.real + (0 if c is None else c) for c in along_lines(V, points, steps, 2)[0]
             )
         except OutOfReachError:
             return True

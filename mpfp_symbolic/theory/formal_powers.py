@@ -14,10 +14,11 @@ from ..display.languages import LANGUAGES
 from ..display.programs import write_program
 from ..display.progress import tracked
 from ..display.tables import Entry, write_table
-from ..errors import InputError, NoClosedFormError
+from ..errors import InputError, NoClosedFormError, public
 from ..limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, whole_number
 from ..symbols import s, t, x, y, z
 from ..text.expressions import ExprLike, PointLike, as_complex, expression, unify_parameters
+from ..text.printer import brief
 from .algebra import at, conjugate, d_z, d_zbar, laplacian, logarithmic_derivative, real_parts, tidy, vanishes
 from .coordinates import Coordinates, in_plane
 from .detection import find_coordinates, is_product
@@ -30,6 +31,7 @@ from .separation import Separation
 _LONGEST_PERIOD = 24
 
 
+@public
 @dataclass(frozen=True)
 class FormalPowers:
     """Bers' formal powers for the pair (f, i/f), where f = S(s) T(t) is real and not zero at the centre.
@@ -54,7 +56,7 @@ class FormalPowers:
             )
             if coordinates is None:
                 raise InputError(
-                    f"f = {given} is not a product S(s) T(t) in any named coordinates; pass yours"
+                    f"f = {brief(given)} is not a product S(s) T(t) in any named coordinates; pass yours"
                 )
         if not isinstance(coordinates, Coordinates):
             raise InputError(
@@ -72,7 +74,7 @@ class FormalPowers:
         flat = Coordinates.cartesian().to_xy(given) if own else plane
         near = as_complex(coordinates.origin(location)) if own else location
         if not is_product(flat, Coordinates.cartesian() if own else coordinates, near):
-            raise InputError(f"f = {given} is not a product S(s) T(t) in {coordinates}")
+            raise InputError(f"f = {brief(given)} is not a product S(s) T(t) in {brief(coordinates)}")
         if vanishes(plane, location):
             raise InputError("f must not be zero")
         potential = laplacian(flat) / flat
@@ -80,7 +82,7 @@ class FormalPowers:
             potential = potential.xreplace(dict(zip((x, y), coordinates.st))) / coordinates.stretch
         separation = Separation.from_solution(given, potential, coordinates, location)
         if separation.f is None:
-            raise InputError(f"f = {given} vanishes at the centre {origin}; choose another centre")
+            raise InputError(f"f = {brief(given)} vanishes at the centre {origin}; choose another centre")
         self.__dict__.update(f=plane, coordinates=coordinates, center=origin, _separation=separation)
 
     @classmethod

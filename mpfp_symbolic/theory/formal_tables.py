@@ -10,13 +10,13 @@ from ..display.formulas import Verbatim, free_index
 from ..display.programs import LONGEST_CHAIN, Chain, Program, member
 from ..display.tables import Entry
 from ..errors import InputError
+from ..numerics.special import Hyp0F1
 from ..symbols import r, s, t, theta, z
 from ..text.expressions import parameters_of
 from .algebra import real_parts
 from .families.constant import ConstantFamily
 from .families.members import binomial_weights, tau
 from .separation import Pair, Separation
-from .special import Hyp0F1
 
 
 def _is_polar(separation: Separation) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..errors import InputError
+from ..errors import InputError, public
 from ..symbols import x, y
 from ..text.expressions import ExprLike, PointLike, expression, pair
 from .algebra import bounded, is_finite, real_parts, vanishes
@@ -74,6 +74,7 @@ def symbolic_point(value: PointLike, what: str) -> tuple[sp.Expr, sp.Expr]:
     return first, second
 
 
+@public
 def antigradient(Phi: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
     """Ā[Φ] = 2 ∫ Re Φ dx + Im Φ dy: the real φ with ∂φ/∂z̄ = Φ that vanishes at `start`."""
     along_x, along_y = real_parts(expression(Phi, "Phi"))

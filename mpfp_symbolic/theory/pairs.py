@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..display.formulas import aligned
-from ..errors import InputError
+from ..errors import InputError, public
 from ..text.expressions import ExprLike, PointLike, expression, unify_parameters
 from .algebra import GENERIC_POINT, at, conjugate, d_z, d_zbar, real_parts, tidy, vanishes
 from .integration import path_integral, symbolic_point
@@ -27,6 +27,7 @@ class _Generators(NamedTuple):
     G: sp.Expr
 
 
+@public
 class GeneratingPair(_Generators):
     """Two functions (F, G) of x and y with Im(F̄ G) > 0. They stand to W as (1, i) to an analytic function."""
 

@@ -107,6 +107,7 @@ class Separation:
             return _finite(expr.xreplace(values), self.center.xreplace(values))
 
         center = put(self.center)
+        put(self.coordinates.Phi)
         coordinates = self.coordinates.substituted(values).around(center)
         (a, b), (c, d) = self.shares, self.slopes
         return Separation(coordinates, center, put(self.potential), (put(a), put(b)), (put(c), put(d)))

@@ -104,7 +104,7 @@ def test_shapes_from_geojson():
         (lambda: SQUARE - Segment((2, 0), (3, 0)), "misses the domain"),
         (lambda: SQUARE - Segment((1, 0), (1, 0.5)), "runs along"),
         (lambda: SQUARE - Segment((0, 0), (0, 0)), "no length"),
-        (lambda: Disk() - Segment((0, 0), (np.cos(1), np.sin(1))), "nearly meet"),
+        (lambda: Disk() - Segment((0, 0), ("0.5403023058681398", "0.8414709848078965")), "nearly meet"),
         (lambda: SQUARE | Disk(1, (5, 0)), "not connected"),
         (lambda: SQUARE & Disk(1, (2, 0)), "do not overlap"),
         (lambda: Ellipse(2, 1) & Rectangle((-3, 3), (0.3, 2)), "no exact vertex"),

@@ -21,6 +21,7 @@ from ...patches import sizing
 from ...patches.singularities import Singularity
 from ...problems.enclosure import rough_values
 from ...problems.problem import Problem
+from .scales import scales
 
 _RADIANS, _FOLDS = (
     5.0,
@@ -84,7 +85,10 @@ def _numbering(triangles: Array, powers: Array) -> Array:
 
 
 class Elements:
-    """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes."""
+    """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes.
+
+    They are dimensionless, since the tolerances of ARPACK are absolute: their eigenvalues are Λ / `unit`.
+    """
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
         self.problem, self.mesh, self.degree, self.element = problem, mesh, degree, _element(degree)
@@ -176,11 +180,13 @@ class Elements:
         def matrix(parts: Array) -> Any:
             return coo_array((parts[kept], (rows[kept], columns[kept])), (int(free.sum()),) * 2).tocsc()
 
-        self.stiffness, self.mass = matrix(blocks), matrix(masses)
+        self.unit, self._mass_unit = scales(problem).unit, scales(problem).mass
+        self.stiffness = matrix(blocks / (self.unit * self._mass_unit))
+        self.mass = matrix(masses / self._mass_unit)
         return self
 
     def _coefficients(self, vectors: Array) -> Array:
-        return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns]
+        return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns] / math.sqrt(self._mass_unit)
 
     def quotients(self, vectors: Array) -> Array:
         """Rayleigh's, as sums of squares. They keep the digits that the rounding of `stiffness` takes from Λ."""

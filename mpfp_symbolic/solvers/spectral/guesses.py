@@ -50,18 +50,31 @@ class Cluster(NamedTuple):
     top: float
 
 
+class _PivotError(ArithmeticError):
+    """A factorisation whose pivots do not tell the inertia of its matrix."""
+
+
 def _factored(matrix: Any) -> tuple[Any, int]:
-    """The factors of a symmetric matrix, and the number of its negative eigenvalues."""
-    factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return factors, int((factors.U.diagonal() < 0).sum())
+    """The factors of a symmetric matrix, and the number of its negative eigenvalues.
+
+    By Sylvester's law that is the number of negative pivots, but only if they all came from the diagonal.
+    """
+    try:
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # SuperLU's word for a singular matrix
+        raise _PivotError from None
+    pivots = factors.U.diagonal()
+    if not (np.array_equal(factors.perm_r, factors.perm_c) and np.isfinite(pivots).all()):
+        raise _PivotError
+    return factors, int((pivots < 0).sum())
 
 
 class _Shifted:
     """The factors of the matrix at one value. By Sylvester's law, `below` eigenvalues are smaller."""
 
     def __init__(self, elements: Elements, value: float) -> None:
-        self.elements, self.value = elements, value
-        self.factors, self.below = _factored(elements.stiffness - value * elements.mass)
+        self.elements, self.value = elements, value / elements.unit
+        self.factors, self.below = _factored(elements.stiffness - self.value * elements.mass)
         self.massive = elements.mass.diagonal() > 0
         if not self.massive.all():  # in Steklov's problem, the inertia of the inside belongs to no eigenvalue
             self.below -= _factored(elements.stiffness[~self.massive][:, ~self.massive])[1]
@@ -76,7 +89,11 @@ class _Shifted:
         return self.value + 1 / inverses[chosen], responses @ vectors[:, chosen] / inverses[chosen]
 
     def above(self, count: int, seed: int) -> tuple[Array, Array]:
-        """The next eigenvalues, and their vectors."""
+        """The next eigenvalues, and the coefficients of their orthonormal functions."""
+        values, vectors = self._dimensionless_above(count, seed)
+        return values * self.elements.unit, vectors
+
+    def _dimensionless_above(self, count: int, seed: int) -> tuple[Array, Array]:
         if not self.massive.all():
             return self._from_the_boundary(count)
         stiffness, mass = self.elements.stiffness, self.elements.mass
@@ -114,6 +131,14 @@ def _below_all(elements: Elements, problem: Problem) -> _Shifted:
     while (shifted := _Shifted(elements, -lift - depth)).below:
         depth *= 2
     return shifted
+
+
+def _counts(elements: Elements, value: float, count: int) -> bool:
+    """Whether the inertia confirms that just `count` eigenvalues lie below `value`."""
+    try:
+        return _Shifted(elements, value).below == count
+    except _PivotError:
+        return False
 
 
 def _cut(values: Array, spacing: float) -> list[Array]:
@@ -182,14 +207,14 @@ def stretches(
         for attempt in range(_MOST_MESHES):
             elements = discretised(problem, found, top, degree)
             lead = _BEYOND * (top - low) / (wanted + 2 * math.sqrt(expected) + 2) if index is None else 0
-            shifted = (
-                _below_all(elements, problem)
-                if start is None
-                else _Shifted(elements, start - lead * (attempt + 1))
-            )
             try:
+                if start is None:
+                    shifted = _below_all(elements, problem)
+                else:
+                    shifted = _Shifted(elements, start - lead * (attempt + 1))
                 values, vectors = shifted.above(wanted + beyond + _BEYOND * (index is None), attempt)
-            except ArpackError:
+            except (ArpackError, _PivotError):
+                degree = elements.degree + 1
                 continue
             groups = _cut(values, _spacing(values))[:-1]  # the last may be a part of one
             if index is None and groups:  # and so may the first
@@ -214,7 +239,7 @@ def stretches(
                 index not in (None, shifted.below) and start is not None
             ):  # one has crossed the end of the last stretch
                 degree = elements.degree + 1
-            elif _Shifted(elements, cut).below == shifted.below + last + 1:
+            elif _counts(elements, cut, shifted.below + last + 1):
                 break
         else:
             raise OutOfReachError(f"finite elements could not count the eigenvalues near {top:.6g}")

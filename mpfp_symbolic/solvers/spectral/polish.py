@@ -228,7 +228,7 @@ class _Attempt:
             value, error = Fraction(0), error + as_size(value)
         peak, residual = 2.0**measure.scale, scaled(measure.local, measure.exponent)
         parts = {
-            k: (trial.glued.cells[k].basis.shifted(trial.value), np.frompyfunc(export, 1, 1)(own))
+            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(own))
             for k, own in coefficients.items()
         }
         accuracy = measure.accuracy(log2_of(error / scale))

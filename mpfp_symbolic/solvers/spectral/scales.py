@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...numerics.arithmetic import DOUBLE
 from ...problems.problem import Problem
 
 
@@ -35,6 +36,11 @@ def scales(problem: Problem) -> Scales:
 
 def weyl_count(problem: Problem, value: float) -> float:
     """Roughly, and rather too many, the eigenvalues below `value`."""
+    with DOUBLE:  # it is infinite for a huge value
+        return _weyl_count(problem, value)
+
+
+def _weyl_count(problem: Problem, value: float) -> float:
     if problem.is_steklov:
         return max(value, 0) * float(problem.rates.rates @ problem.rates.lengths) / math.pi
     total, lengths = 0.0, problem.domain.outline.side_lengths * problem.flux

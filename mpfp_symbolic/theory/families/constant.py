@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
+from ...numerics.special import Hyp0F1
 from ..exponentials import ExponentialSum
-from ..special import Hyp0F1
 from .members import DarbouxFamily, Family, Terms, either_root, remembered, with_slope
 
 

@@ -8,8 +8,8 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.hypergeometric import hyp0f1_ladder
+from .arithmetic import DOUBLE, Arithmetic, Array
+from .hypergeometric import hyp0f1_ladder
 
 
 class Hyp0F1(sp.Function):
@@ -45,3 +45,19 @@ class Hyp0F1(sp.Function):
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         text = r"{{}}_0F_1\left(; {}; {}\right)".format(*map(printer._print, self.args))
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def as_hyp0f1(function: sp.Expr) -> sp.Expr | None:
+    """A wave or a Bessel function of w, as a power of w times ₀F₁ of w². None for any other function."""
+    head, w, half = function.func, function.args[-1], sp.S.Half
+    if head is sp.hyper:
+        is_plain = not function.ap and len(function.bq) == 1 and function.bq[0].is_positive
+        return Hyp0F1(function.bq[0], w) if is_plain else None
+    quarter = (w**2 if head in (sp.cosh, sp.sinh, sp.besseli) else -(w**2)) / 4
+    if head in (sp.cos, sp.cosh):
+        return Hyp0F1(half, quarter)
+    if head in (sp.sin, sp.sinh, sp.sinc):
+        return Hyp0F1(3 * half, quarter) * (1 if head is sp.sinc else w)
+    if head in (sp.besselj, sp.besseli) and (order := function.args[0]).is_number and (order + 1).is_positive:
+        return (w / 2) ** order / sp.gamma(order + 1) * Hyp0F1(order + 1, quarter)
+    return None

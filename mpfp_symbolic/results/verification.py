@@ -1,0 +1,363 @@
+"""The last check of a result: u at fresh points, put into the problem as the user stated it.
+
+The fit measures its residuals on a processed problem, with data split into branches and coefficients expanded in
+series. It cannot see a fault in that processing. This check takes u from the evaluator that users call, and takes the
+data and the coefficients from the user's own expressions. Of the layout it uses only the sizes of the cells, to place
+its points.
+
+A residual counts as far as it exceeds both what the fit has counted, and the rounding of the check itself.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..display.numbers import bound
+from ..geometry.location import Locator
+from ..geometry.outline import Nearest
+from ..geometry.sampling import Run, Samples, realise
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.conversion import as_size, export, log2_of, scaled
+from ..numerics.evaluation import HARMLESS_BITS
+from ..numerics.multiprecision import arithmetic, widened
+from ..numerics.points import Points
+from ..patches.layout import Layout
+from ..problems.conditions import Steklov
+from ..solvers.measure import SAFETY
+from ..solvers.spectral.batches import Settled
+from .fields import Field
+
+_AROUND = 24  # points spread over the whole boundary, besides one on each piece of a cell
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall on no grid of the fit
+_OFF_THE_ENDS = 0.15  # of a piece: nearer to a corner, the fit gives a flux less weight
+_OUTWARDS = 0.9  # of the way from the middle of a cell to the point where its series is likely to be worst
+_SERIES_DEGREE = 12  # what a series leaves out grows at least with this power of the distance
+# Central differences of the orders 8 and 6, times 840, for the steps 1 to 4. They differ by the error of the second.
+_FINE_WEIGHTS, _ROUGH_WEIGHTS, _WEIGHT_UNIT = np.array([672, -168, 32, -3]), np.array([630, -126, 14, 0]), 840
+_STEP_ORDER = 7.5  # a step of this root of the rounding balances that error against the rounding
+_STEPS = np.concatenate([[0], *(way * np.arange(1, 5) for way in (1, -1, 1j, -1j))])
+_GRADIENT_BITS = 5  # by which the rounding of a gradient exceeds that of u, over the size of a cell
+_BESIDE = 1e-12  # of the size of the domain: this far from an interface, float64 tells its two faces apart
+_SHORTEST_INTERFACE = 1e-4  # likewise; shorter pieces may lie in a cusp that is narrower than that
+_CONFIRMING_BITS = 64  # with which the user's expressions are evaluated again, before a miss is believed
+
+
+class Miss(NamedTuple):
+    """By how much more than the fit has counted a residual may change u, before any amplification."""
+
+    size: Any = 0
+    cause: str = ""
+
+
+class _Values(NamedTuple):
+    """u and its gradient at some points, and the rounding error of u there."""
+
+    u: Array
+    dx: Array
+    dy: Array
+    noise: Array
+
+    def rows(self, rows: slice) -> _Values:
+        return _Values(*(part[rows] for part in self))
+
+
+def _along_sides(layout: Layout, is_glued: bool) -> tuple[Array, Array]:
+    """Sides of the opened domain and fractions of them, on the boundary or else on the left faces of interfaces."""
+    problem, pieces = layout.problem, layout.tiling.pieces
+    outline = problem.domain.outline
+    if is_glued:
+        chosen = problem.glued[pieces.side] & (outline.orientation[pieces.side] > 0)
+        chosen &= pieces.length > _SHORTEST_INTERFACE * problem.domain.size
+    else:
+        chosen = ~problem.glued[pieces.side] & ~problem.on_axis[pieces.side]
+    counts = 1 + (_AROUND * pieces.length / pieces.length.sum()).astype(int)
+    piece = np.repeat(np.arange(len(counts)), counts * chosen)
+    parts = np.arange(1, len(piece) + 1) * _GOLDEN % 1
+    margin = _OFF_THE_ENDS / counts[piece]
+    parts = margin + (1 - 2 * margin) * parts
+    return pieces.side[piece], pieces.low[piece] + (pieces.high - pieces.low)[piece] * parts
+
+
+def _runs(sides: Array, fractions: Array) -> list[Run]:
+    starts = np.flatnonzero(np.diff(sides, prepend=-1))
+    return [Run(int(sides[k]), 0, part) for k, part in zip(starts, np.split(fractions, starts[1:]))]
+
+
+class _Check:
+    """The points of one check, and u there. The arguments are those of `largest_miss`."""
+
+    def __init__(
+        self, field: Field, layout: Layout, noises: Array, eigenvalue: Fraction, eigenvalue_error: Any
+    ) -> None:
+        self.field, self.layout, self.problem = field, layout, layout.problem
+        self.noises = np.maximum(noises, HARMLESS_BITS - field.bits)
+        self.eigenvalue, self.eigenvalue_error = eigenvalue, eigenvalue_error
+        self.ar = arithmetic(field.bits)
+        self.lengths = layout.reaches / (1 + layout.waves)  # on which u varies in each cell
+        groups = [self._place_on_boundary(), *self._place_on_interfaces(), self._place_inside()]
+        points = Points.joined([points for points, _ in groups if points is not None])
+        faces = np.concatenate([faces for _, faces in groups])
+        values = self._evaluated(points, faces)
+        borders = np.cumsum([0, *(len(faces) for _, faces in groups)])
+        self.on_boundary, self.on_left, self.on_right, self.inside = map(
+            values.rows, map(slice, borders, borders[1:])
+        )
+
+    def _evaluated(self, points: Points, faces: Array) -> _Values:
+        field, domain = self.field, self.problem.domain
+        u, dx, dy = field.on_faces(points, faces)
+        with self.ar as ar:
+            # A point of the rim may belong to a neighbour; a cross is known to lie in its cell.
+            on_rim = self.layout.tiling.locate(
+                self._local(points)[: len(points) - len(self.cells) * len(_STEPS)]
+            )
+            levels = np.append(
+                self.layout.largest_around(self.noises)[on_rim],
+                np.repeat(self.noises[self.cells], len(_STEPS)),
+            )
+            levels = np.ceil(levels).astype(int)
+            of_sum = ar.ldexp(ar.full(len(u), 1.0), levels) * ar.constant(export(field.scale))
+            of_point = scaled(domain.size, domain.guard + HARMLESS_BITS / 2 - ar.bits)
+            noise = (abs(dx) + abs(dy)) * ar.constant(export(of_point)) + of_sum
+        return _Values(u, dx, dy, noise)
+
+    def _flux_lengths(self, sides: Array, fractions: Array, places: Array) -> Array:
+        """A residual of the normal derivative changes u by about this many times itself."""
+        layout, domain = self.layout, self.problem.domain
+        lengths = layout.flux_lengths[layout.tiling.cells_at(sides, fractions)]
+        if not layout.singularities:
+            return lengths
+        corners = Nearest(np.array([domain.local(s.corner.location) for s in layout.singularities]))
+        return lengths * np.minimum(corners(places)[0] / lengths / 8, 1)
+
+    def _local(self, points: Points) -> Array:
+        return DOUBLE.array(points.relative(self.problem.domain.origin))
+
+    def _place_on_boundary(self) -> tuple[Points, Array]:
+        problem = self.problem
+        sides, fractions = _along_sides(self.layout, False)
+        start, stop = np.array(problem.spans, float)[sides].T
+        runs = _runs(problem.parents[sides], start + (stop - start) * fractions)
+        self.boundary = realise(problem.given_domain, self.ar, runs)
+        self.boundary_places = self._local(self.boundary.points)
+        self.boundary_lengths = self._flux_lengths(sides, fractions, self.boundary_places)
+        outline = problem.domain.outline
+        return self.boundary.points, outline.orientation[sides] * (outline.twins[sides] >= 0)
+
+    def _place_on_interfaces(self) -> list[tuple[Points | None, Array]]:
+        sides, fractions = _along_sides(self.layout, True)
+        self.interface: Samples | None = None
+        if not len(sides):
+            return [(None, sides)] * 2
+        self.interface = realise(self.problem.domain, self.ar, _runs(sides, fractions))
+        self.interface_places = self._local(self.interface.points)
+        self.interface_lengths = np.minimum(
+            *(
+                self._flux_lengths(face, fractions, self.interface_places)
+                for face in (sides, self.problem.domain.outline.twins[sides])
+            )
+        )
+        return [(self.interface.points, np.full(len(sides), face)) for face in (1, -1)]
+
+    def _weakest_points(self) -> Array:
+        """On the rim of each cell: far from its middle, and where p is small, since u is its series over √p."""
+        tiling = self.layout.tiling
+        rims = [rim for rim, _ in tiling.edges]
+        owners, places = np.repeat(np.arange(len(rims)), list(map(len, rims))), np.concatenate(rims)
+        with DOUBLE:
+            scores = _SERIES_DEGREE * np.log(np.abs(places - tiling.middles[owners]))
+            for k, material in enumerate(self.problem.materials):
+                if material.equation.p.free_symbols:
+                    rows = self.layout.kinds[owners] == k
+                    scores[rows] -= np.log(np.abs(material.values(material.equation.p, places[rows]))) / 2
+        order = np.lexsort((scores, owners))
+        return places[order[np.cumsum(np.bincount(owners)) - 1]]
+
+    def _place_inside(self) -> tuple[Points | None, Array]:
+        """A cross of points in each cell, for differences. The steps are powers of two, so the crosses are exact."""
+        tiling, domain = self.layout.tiling, self.problem.domain
+        centers = tiling.middles + _OUTWARDS * (self._weakest_points() - tiling.middles)
+        cells = np.arange(len(centers))
+        if len(cells) == 1 and not domain.outline.encloses(centers)[0]:  # the domain is not convex
+            centers = np.array([domain.local(domain.center_location)])
+        clearances = domain.outline.clearance(centers)
+        cells, centers, clearances = (part[clearances > 0] for part in (cells, centers, clearances))
+        balanced = np.log2(self.lengths[cells]) + self.noises[cells] / _STEP_ORDER
+        to_rim = np.minimum(clearances, (1 - _OUTWARDS) * self.layout.reaches[cells] / 2)
+        exponents = np.floor(np.minimum(balanced, np.log2(to_rim / (1 + len(_FINE_WEIGHTS))))).astype(int)
+        grid = 2.0 ** np.maximum(exponents, math.floor(math.log2(domain.size)) - DOUBLE.bits + 4)
+        centers = np.round(centers / grid) * grid
+        cross = centers[:, None] + grid[:, None] * _STEPS
+        owners = Locator(tiling, domain.origin)(domain.points(DOUBLE, cross.ravel()))
+        in_one_cell = (owners.reshape(cross.shape) == cells[:, None]).all(axis=1)
+        self.cells, self.centers = cells[in_one_cell], centers[in_one_cell]
+        if not in_one_cell.any():
+            return None, np.zeros(0, int)
+        with self.ar as ar:
+            self.steps = ar.ldexp(ar.full(len(self.cells), 1.0), exponents[in_one_cell])
+            offsets = ar.array(self.centers)[:, None] + self.steps[:, None] * _STEPS
+        self.crosses = domain.points(self.ar, offsets.ravel())
+        return self.crosses, np.zeros(len(self.crosses), int)
+
+    def _coefficients(self, names: tuple[str, ...], points: Points, places: Array) -> list[Array]:
+        """The user's coefficients at `points`, each from the regions that hold the same one of the local `places`."""
+        absolute = places + self.problem.domain.outline.origin
+        found = [points.ar.full(len(points)) for _ in names]
+        for formulas, rows in self.problem.given_equation._formulas_at(absolute.real, absolute.imag):
+            values_of = points[rows].evaluator()
+            for k, name in enumerate(names):
+                values = values_of(formulas[name])
+                found[k] = found[k].astype(np.result_type(found[k], values))
+                found[k][rows] = values
+        return found
+
+    def _largest(self, ar: Arithmetic, excess: Array, places: Array, what: str) -> Miss:
+        """What has no value is left out: the data may have a removable singularity at a point."""
+        excess = np.where(ar.finite(excess), excess, ar.constant(0))
+        if not excess[worst := excess.argmax()] > 0:
+            return Miss()
+        size, place = as_size(export(excess[worst])), self.problem.domain.outline.place(places[worst])
+        return Miss(size, f"{what} at {place}, which changes u by about {bound(size)}")
+
+    def boundary_miss(self, ar: Arithmetic, counted: Any) -> Miss:
+        """a u + b ∂u/∂n - g, in units of u."""
+        problem, samples = self.problem, self.boundary
+        if ar is not self.ar:
+            samples = realise(problem.given_domain, ar, samples.runs)
+        u, dx, dy, noise = map(ar.array, self.on_boundary)
+        a, b, g = (
+            np.concatenate(
+                [problem.stated[part.runs[0].side][k].values(part, False) for part in samples.by_run]
+            )
+            for k in range(3)
+        )
+        is_steklov = np.array([isinstance(condition, Steklov) for condition in problem.conditions])[
+            samples.side
+        ]
+        if is_steklov.any():
+            inward = self.boundary_places - self._beside * DOUBLE.array(samples.normals)
+            (p,) = self._coefficients(("p",), samples.points, inward)
+            rates = g / p * is_steklov
+            a, g = a - rates * ar.constant(self.eigenvalue), g * ~is_steklov
+            noise = noise + abs(rates * u) * self.boundary_lengths * ar.constant(
+                export(self.eigenvalue_error)
+            )
+        slopes = dx * ar.real(samples.normals) + dy * ar.imag(samples.normals)
+        residuals = abs(a * u + b * slopes - g) / (abs(a) + abs(b) / self.boundary_lengths)
+        return self._largest(ar, residuals - noise - counted, self.boundary_places, "its boundary condition")
+
+    @property
+    def _beside(self) -> float:
+        domain = self.problem.domain
+        return _BESIDE * domain.size * 2**domain.guard + 8 * domain.gap
+
+    def interface_miss(self, ar: Arithmetic, counted: Any) -> Miss:
+        """The jumps of u and of p ∂u/∂n, in units of u."""
+        if self.interface is None:
+            return Miss()
+        places, points, normals = self.interface_places, self.interface.points.to(ar), self.interface.normals
+        left, right = (_Values(*map(ar.array, face)) for face in (self.on_left, self.on_right))
+        fluxes, ps, is_clear = [], [], np.ones(len(places), bool)
+        for values, way in ((left, -1), (right, 1)):
+            beside = places + way * self._beside * DOUBLE.array(normals)
+            (p,) = self._coefficients(("p",), points, beside)
+            (nearby,) = self._coefficients(("p",), self.problem.domain.points(ar, beside), beside)
+            is_clear &= abs(p - nearby) < abs(p) * math.sqrt(_BESIDE)  # a formula with cases may jump here
+            fluxes.append(p * (values.dx * ar.real(normals) + values.dy * ar.imag(normals)))
+            ps.append(abs(p))
+        of_flux = abs(fluxes[0] - fluxes[1]) / np.maximum(*ps) * self.interface_lengths * is_clear
+        excess = np.maximum(abs(left.u - right.u), of_flux) - left.noise - right.noise - counted
+        return self._largest(ar, excess, places, "the conditions of an interface")
+
+    def equation_miss(self, ar: Arithmetic, counted: Any) -> Miss:
+        """div(p grad u) + q u - source, times what a source of size 1 in that cell does to u."""
+        if not len(self.cells):
+            return Miss()
+        names, places = ("p", "q", "source", "weight"), np.repeat(self.centers, len(_STEPS))
+        found = (*map(ar.array, self.inside), *self._coefficients(names, self.crosses.to(ar), places))
+        u, dx, dy, noise, p, q, source, weight = (part.reshape(len(self.cells), -1) for part in found)
+        steps = ar.array(self.steps)
+        forth, back, up, down = (slice(k, k + len(_FINE_WEIGHTS)) for k in range(1, len(_STEPS), 4))
+        differences = (p * dx)[:, forth] - (p * dx)[:, back] + (p * dy)[:, up] - (p * dy)[:, down]
+        fine, rough = (
+            differences @ weights / steps / _WEIGHT_UNIT for weights in (_FINE_WEIGHTS, _ROUGH_WEIGHTS)
+        )
+        u, noise, p, q, source, weight = (part[:, 0] for part in (u, noise, abs(p), q, source, weight))
+        if not self.problem.spectral or self.problem.is_steklov:
+            weight = ar.full(len(u))
+        q = q + weight * ar.constant(self.eigenvalue)
+        lengths = self.lengths[self.cells]
+        doubt = abs(fine - rough) + noise * (p / steps / lengths * 2**_GRADIENT_BITS + abs(q))
+        doubt = doubt + abs(weight * u) * ar.constant(export(self.eigenvalue_error))
+        effects = 1 / (p / lengths**2 + abs(q))
+        excess = (abs(fine + q * u - source) - doubt) * effects - counted
+        worst = self._largest(ar, excess, self.centers, "the equation")
+        # The cells add up.
+        return worst._replace(size=as_size(export(excess[excess > 0].sum()))) if worst.size else worst
+
+
+def _confirmed(measure: Callable[[Arithmetic, Any], Miss], ar: Arithmetic, counted: Any) -> Miss:
+    """A miss that shrinks when the user's expressions get more bits was only their rounding."""
+    with ar:
+        if not (rough := measure(ar, ar.constant(export(counted)))).size:
+            return rough
+    with widened(ar, _CONFIRMING_BITS) as wide:
+        fine = measure(wide, wide.constant(export(counted)))
+    return fine if fine.size > rough.size * scaled(1.0, -_CONFIRMING_BITS / 2) else Miss()
+
+
+def largest_miss(
+    field: Field,
+    layout: Layout,
+    noises: Array,
+    counted: Any,
+    eigenvalue: Fraction = Fraction(0),
+    eigenvalue_error: Any = 0,
+) -> Miss:
+    """On the boundary, on the interfaces and inside.
+
+    `noises` are log2 of the rounding of u in each cell, relative to its size. The fit has `counted` residuals of that
+    size already. An eigenfunction comes with its eigenvalue, and the error of that.
+    """
+    check = _Check(field, layout, noises, eigenvalue, eigenvalue_error)
+    measures = (check.boundary_miss, check.interface_miss, check.equation_miss)
+    size, where = max(
+        (_confirmed(measure, check.ar, counted) for measure in measures), key=lambda miss: miss.size
+    )
+    if not size:
+        return Miss()
+    return Miss(size, f"in the last check against the problem as stated, the result misses {where}")
+
+
+def verified(settled: Settled) -> Settled:
+    """With the error of each eigenvalue raised in the ratio in which the check raises the residual of its functions."""
+    result, cause, spaces = settled.result, settled.cause, []
+    for space in result.spaces:
+        with arithmetic(result.bits) as ar:
+            mixing = ar.full(space.size, 1 / math.sqrt(space.size))
+            parts = {k: (basis, ar.array(columns) @ mixing) for k, (basis, columns) in space.parts.items()}
+        peak = scaled(space.peak)
+        residual = peak * (space.residual + result.layout.problem.floor)
+        field = Field.of(result.layout, parts, result.bits, peak, residual, space.accuracy.noises.max())
+        miss = largest_miss(field, result.layout, space.accuracy.noises, residual, space.value, space.error)
+        ratio = 1 + SAFETY * miss.size / residual
+        cause = cause or miss.cause
+        spaces.append(
+            replace(
+                space,
+                error=space.error * ratio,
+                residual=space.residual * ratio,
+                accuracy=replace(space.accuracy, error=space.accuracy.error + log2_of(ratio)),
+                # Copies let go of their series, which are large.
+                parts={
+                    k: (b.shifted(b.medium.eigenvalue), columns) for k, (b, columns) in space.parts.items()
+                },
+            )
+        )
+    return settled._replace(result=replace(result, spaces=tuple(spaces)), cause=cause)
