@@ -490,7 +490,7 @@ if __name__ == "__main__":
             f"{time.monotonic() - started:.1f} s",
             flush=True,
         )
-    print(
-        f"worst ratio {max(ratios.values()):.3g} at seed {max(ratios, key=ratios.get)}; "
-        f"median {np.median([*ratios.values()]):.2g}; {missed} missed their digits; {refused} gave no answer"
-    )
+    if ratios:
+        worst = max(ratios, key=ratios.get)
+        print(f"worst ratio {ratios[worst]:.3g} at seed {worst}; median {np.median([*ratios.values()]):.2g}")
+    print(f"{missed} missed their digits; {refused} gave no answer")

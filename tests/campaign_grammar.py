@@ -90,7 +90,10 @@ def inside(domain, seed, count=40):
     return [(mpmath.mpf(a), mpmath.mpf(b)) for a, b in places[: 2 * count] + places[2 * count :: 5]]
 
 
-def sign_changes(function, places):
+def sign_changes(switch, places):
+    def function(place):
+        return mpmath.re(switch(place))
+
     values = [function(place) for place in places]
     found = []
     for low, high, before, after in zip(places, places[1:], values, values[1:]):

@@ -70,7 +70,7 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, 
     lost = np.nan_to_num(term_sizes - sizes, posinf=0)
     if len(cancelling := np.flatnonzero(lost > HARMLESS_BITS)):
         with widened(ar, lost.max()) as wide:
-            finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling], wide, degree)
+            finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling.tolist()], wide, degree)
         parts[cancelling] = ar.array(finer)
     return parts
 

@@ -123,8 +123,8 @@ class Cubature:
         found = self.sample(boxes, [[self.nodes * (b - a) + a for a, b in box.spans] for box in boxes])
         if self.exponent is None:
             seen = ar.top(np.array([samples.values for samples in found]))
-            hidden = np.array([samples.hidden for samples in found])
-            top = max(seen, DOUBLE.top(hidden[np.isfinite(hidden)]) - _HIDDEN_RANGE)
+            unseen = np.array([samples.hidden for samples in found])
+            top = max(seen, DOUBLE.top(unseen[np.isfinite(unseen)]) - _HIDDEN_RANGE)
             self.exponent = math.ceil(top) if math.isfinite(top) else 0
         for box, (values, doubts, place, hidden, hidden_axis) in zip(boxes, found):
             size = math.prod(b - a for a, b in box.spans)

@@ -29,7 +29,10 @@ _ELEMENTARY = {
     for name in "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh atan2".split()
 }
 _RECIPROCAL = {sp.cot: "tan", sp.sec: "cos", sp.csc: "sin", sp.coth: "tanh", sp.sech: "cosh", sp.csch: "sinh"}
-_SPECIAL = "erf erfc erfi gamma loggamma besselj bessely besseli besselk airyai airybi Ei Si Ci LambertW sinc"
+_SPECIAL = (
+    "erf erfc erfi gamma loggamma polygamma besselj bessely besseli besselk airyai airybi "
+    "Ei Si Ci Shi Chi LambertW sinc"
+)
 _SLOPES = {sp.airyaiprime: "airyai", sp.airybiprime: "airybi"}
 _RELATIONS: dict[Any, Any] = {
     sp.Lt: operator.lt,

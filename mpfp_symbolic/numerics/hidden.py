@@ -25,9 +25,9 @@ _EXCURSION = 4  # times the variation of its samples, by which a part that they 
 _ROUNDING = 2.0**-46  # of a part: an excursion that is rounding
 _WIDE_ARGUMENT = 0.5  # the radius from which a function with a loose enclosure may have a feature in a cell
 _AT_POLE = 4  # times its samples: what a pole counts for
-_NEAR_ZERO = (
-    2.0**-30
-)  # of its size in the box: an argument that may vanish at the rim, for all that a parabola shows
+# Of its size in the box: an argument that may vanish at the rim, for all that a parabola shows.
+_NEAR_ZERO = 2.0**-30
+_AT_THE_END = 2.0**-26  # of a box: between its end and a node so near, a slope shows only rounding
 _WITH_CASES = (sp.Piecewise, sp.Max, sp.Min, sp.Abs)
 _WITH_POLES = (sp.Pow, sp.log, sp.tan, sp.cot, sp.sec, sp.csc, sp.coth, sp.csch, sp.atanh)
 
@@ -99,11 +99,15 @@ class _Search:
         return _with_ends(values, self.nodes)
 
     def _cells(self, values: Array) -> _Cells:
-        overshoot, variations = 0.0, []
+        overshoot: Any = 0.0
+        variations = []
         for axis in self.directions:
             along = np.moveaxis(values, axis, -1)
             steps = np.diff(along)
-            second = np.abs(np.diff(steps / self.gaps)) * 2 / (self.gaps[1:] + self.gaps[:-1])
+            slopes = steps / self.gaps
+            if self.gaps[0] < _AT_THE_END:
+                slopes[..., [0, -1]] = slopes[..., [1, -2]]
+            second = np.abs(np.diff(slopes)) * 2 / (self.gaps[1:] + self.gaps[:-1])
             second = np.concatenate([second[..., :1], second, second[..., -1:]], axis=-1)
             bend = np.maximum(second[..., 1:], second[..., :-1]) * self.gaps**2
             others = [other for other in self.directions if other != axis]
@@ -255,7 +259,8 @@ def hidden(f: sp.Expr, nodes: Array, variables: Mapping[sp.Symbol, Array], measu
     The arrays are in float64. They have an axis for the boxes, and then one for each direction.
     """
     order = np.argsort(nodes)
-    nodes, grid = nodes[order], (slice(None), *np.ix_(*[order] * (measures.ndim - 1)))
+    nodes = nodes[order]
+    grid: Any = (slice(None), *np.ix_(*[order] * (measures.ndim - 1)))
     with DOUBLE:
         search = _Search(nodes, {symbol: values[grid] for symbol, values in variables.items()})
         hides = search.visit(f)

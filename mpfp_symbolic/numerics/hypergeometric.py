@@ -116,6 +116,8 @@ def hyper(ar: Arithmetic, above: tuple[Any, ...], below: tuple[Any, ...], w: Arr
 
     The panels are halves of halves of fixed intervals, so a value hardly depends on the other points.
     """
+    if np.ndim(w) > 1:
+        return hyper(ar, above, below, w.ravel()).reshape(w.shape)
     w = np.atleast_1d(w)
     unit = 1j if ar.is_complex(w) else 1
     if ar is not DOUBLE or (w / unit).imag.any():

@@ -139,7 +139,7 @@ class Multiprecision(Arithmetic):
             matrix = np.where(finite, matrix, self._scalar(0))
         exponents = self.exponent(matrix, axis=1) + 2
         digits = self.to_limbs(matrix, exponents[:, None], self.count)
-        return FixedMatrix(digits, exponents, is_undefined=~finite.all(axis=1))
+        return FixedMatrix(digits, exponents, is_undefined=~np.asarray(finite.all(axis=1)))
 
     def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> FixedMatrix:
         tops = [self.exponent(factor, axis=0) + 2 for factor in (a, b)]

@@ -323,8 +323,8 @@ class Problem:
     @property
     def is_enclosed(self) -> bool:
         """Whether it is certain that no feature of the coefficients or the data is narrower than was found."""
-        surveys = chain(self.materials, *self.surveys)
-        return all(own.is_sure for own in surveys) and not self.doubt
+        is_sure = all(material.is_sure for material in self.materials)
+        return is_sure and all(survey.is_sure for survey in chain(*self.surveys)) and not self.doubt
 
     @property
     def doubt(self) -> str:

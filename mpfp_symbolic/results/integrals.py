@@ -44,6 +44,7 @@ _DEPTHS = np.array(
 _RAYS = np.array([0.13, 0.47, 0.81])
 _PANEL = 1.3  # of κ w, for one rule
 _SLOWEST = 1e-3  # for each e-fold: an integrand that decays more slowly is taken to diverge
+_KNOWN_BITS = 10  # an integrand with so many right bits shows even the slowest decay
 _STEEP = (
     3.0  # the error of a gradient acts in an integral as so many times that of u, over the reach of the cell
 )
@@ -222,6 +223,8 @@ class Integral:
             )
         if rate < _SLOWEST:
             raise Divergent(self.chart.domain.place(tile.apex), True)
+        if sizes[last] <= doubts[last] and _lasts_into_doubt(sizes[:last], doubts[:last]):
+            raise Divergent(self.chart.domain.place(tile.apex), False)
         rest = scaled(2 / (max(rate, 1 / _DEPTHS[last]) if lost[last] else rate), sizes[last])
         return [
             own._replace(depth=_DEPTHS[last]) if own.graded or self.is_area else own for own in strips
@@ -300,10 +303,22 @@ class Integral:
                 worst = max(at_points or shares, key=lambda own: own.miss)
                 raise Divergent(self.chart.domain.outline.place(worst.place), False)
             rounding = mass * self.tolerance
-            value = ar.ldexp(np.array([sum(own.value for own in shares)]), self.cubature.exponent)[0]
+            # NumPy sums in pairs. One after the other, thousands of equal shares would all be rounded the same way.
+            total = np.array([own.value for own in shares]).sum(keepdims=True)
+            value = ar.ldexp(total, self.cubature.exponent)[0]
             return export(value), scaled(
                 error + unseen + doubt + rounding, self.cubature.exponent or 0
             ) + rest
+
+
+def _lasts_into_doubt(sizes: Array, doubts: Array) -> bool:
+    """Whether an integrand has not begun to decay at the last depth at which it is known, as 1/u for u = x."""
+    known = np.flatnonzero(doubts < sizes - _KNOWN_BITS)
+    if len(known) < 2:
+        return False
+    before, last = known[-2:]
+    rate = (sizes[before] - sizes[last]) * math.log(2) / (_DEPTHS[last] - _DEPTHS[before])
+    return bool(rate < _SLOWEST and sizes[last] > sizes.max() - 1)
 
 
 def _not_finite(where: str) -> InputError:
