@@ -75,6 +75,7 @@ class FormalBasis(Basis):
         return f"formal powers about {real_parts(self._center)} in {self.separation.coordinates}"
 
     def shifted(self, eigenvalue: Fraction) -> FormalBasis:
+        """The density must separate in the same coordinates as the potential."""
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:

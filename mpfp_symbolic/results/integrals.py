@@ -223,7 +223,7 @@ class Integral:
             )
         if rate < _SLOWEST:
             raise Divergent(self.chart.domain.place(tile.apex), True)
-        if sizes[last] <= doubts[last] and _lasts_into_doubt(sizes[:last], doubts[:last]):
+        if _lasts_into_doubt(sizes, doubts):
             raise Divergent(self.chart.domain.place(tile.apex), False)
         rest = scaled(2 / (max(rate, 1 / _DEPTHS[last]) if lost[last] else rate), sizes[last])
         return [
@@ -318,7 +318,8 @@ def _lasts_into_doubt(sizes: Array, doubts: Array) -> bool:
         return False
     before, last = known[-2:]
     rate = (sizes[before] - sizes[last]) * math.log(2) / (_DEPTHS[last] - _DEPTHS[before])
-    return bool(rate < _SLOWEST and sizes[last] > sizes.max() - 1)
+    ends_in_doubt = doubts[last + 1 :].max(initial=-math.inf) > sizes[last] - _KNOWN_BITS
+    return bool(rate < _SLOWEST and ends_in_doubt)
 
 
 def _not_finite(where: str) -> InputError:

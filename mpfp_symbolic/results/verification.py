@@ -37,6 +37,7 @@ _AROUND = 24  # points spread over the whole boundary, besides one on each piece
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall on no grid of the fit
 _OFF_THE_ENDS = 0.15  # of a piece: nearer to a corner, the fit gives a flux less weight
 _OUTWARDS = 0.9  # of the way from the middle of a cell to the point where its series is likely to be worst
+_FURTHER_LOOKS = 12  # at other points, to learn the size of a miss once it has been seen
 _SERIES_DEGREE = 12  # what a series leaves out grows at least with this power of the distance
 # Central differences of the orders 8 and 6, times 840, for the steps 1 to 4. They differ by the error of the second.
 _FINE_WEIGHTS, _ROUGH_WEIGHTS, _WEIGHT_UNIT = np.array([672, -168, 32, -3]), np.array([630, -126, 14, 0]), 840
@@ -49,10 +50,14 @@ _CONFIRMING_BITS = 64  # with which the user's expressions are evaluated again, 
 
 
 class Miss(NamedTuple):
-    """By how much more than the fit has counted a residual may change u, before any amplification."""
+    """By how much more than the fit has counted a residual may change u, before any amplification.
+
+    For an eigenfunction, `load` is the residual of the equation over the weight: over u, that moves the eigenvalue.
+    """
 
     size: Any = 0
     cause: str = ""
+    load: Any = 0
 
 
 class _Values(NamedTuple):
@@ -67,7 +72,7 @@ class _Values(NamedTuple):
         return _Values(*(part[rows] for part in self))
 
 
-def _along_sides(layout: Layout, is_glued: bool) -> tuple[Array, Array]:
+def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Array]:
     """Sides of the opened domain and fractions of them, on the boundary or else on the left faces of interfaces."""
     problem, pieces = layout.problem, layout.tiling.pieces
     outline = problem.domain.outline
@@ -78,7 +83,7 @@ def _along_sides(layout: Layout, is_glued: bool) -> tuple[Array, Array]:
         chosen = ~problem.glued[pieces.side] & ~problem.on_axis[pieces.side]
     counts = 1 + (_AROUND * pieces.length / pieces.length.sum()).astype(int)
     piece = np.repeat(np.arange(len(counts)), counts * chosen)
-    parts = np.arange(1, len(piece) + 1) * _GOLDEN % 1
+    parts = (np.arange(1, len(piece) + 1) * _GOLDEN + look / (1 + _FURTHER_LOOKS)) % 1
     margin = _OFF_THE_ENDS / counts[piece]
     parts = margin + (1 - 2 * margin) * parts
     return pieces.side[piece], pieces.low[piece] + (pieces.high - pieces.low)[piece] * parts
@@ -90,11 +95,18 @@ def _runs(sides: Array, fractions: Array) -> list[Run]:
 
 
 class _Check:
-    """The points of one check, and u there. The arguments are those of `largest_miss`."""
+    """The points of one check, and u there. Each `look` has other points; the rest is as for `largest_miss`."""
 
     def __init__(
-        self, field: Field, layout: Layout, noises: Array, eigenvalue: Fraction, eigenvalue_error: Any
+        self,
+        field: Field,
+        layout: Layout,
+        noises: Array,
+        eigenvalue: Fraction,
+        eigenvalue_error: Any,
+        look: int,
     ) -> None:
+        self.look = look
         self.field, self.layout, self.problem = field, layout, layout.problem
         self.noises = np.maximum(noises, HARMLESS_BITS - field.bits)
         self.eigenvalue, self.eigenvalue_error = eigenvalue, eigenvalue_error
@@ -141,7 +153,7 @@ class _Check:
 
     def _place_on_boundary(self) -> tuple[Points, Array]:
         problem = self.problem
-        sides, fractions = _along_sides(self.layout, False)
+        sides, fractions = _along_sides(self.layout, False, self.look)
         start, stop = np.array(problem.spans, float)[sides].T
         runs = _runs(problem.parents[sides], start + (stop - start) * fractions)
         self.boundary = realise(problem.given_domain, self.ar, runs)
@@ -151,7 +163,7 @@ class _Check:
         return self.boundary.points, outline.orientation[sides] * (outline.twins[sides] >= 0)
 
     def _place_on_interfaces(self) -> list[tuple[Points | None, Array]]:
-        sides, fractions = _along_sides(self.layout, True)
+        sides, fractions = _along_sides(self.layout, True, self.look)
         self.interface: Samples | None = None
         if not len(sides):
             return [(None, sides)] * 2
@@ -179,10 +191,18 @@ class _Check:
         order = np.lexsort((scores, owners))
         return places[order[np.cumsum(np.bincount(owners)) - 1]]
 
+    def _inner_points(self) -> Array:
+        """One in each cell: first where its series is likely to be worst, and in later looks spread over it."""
+        tiling = self.layout.tiling
+        if not self.look:
+            return tiling.middles + _OUTWARDS * (self._weakest_points() - tiling.middles)
+        on_rims = np.array([rim[int(self.look * _GOLDEN % 1 * len(rim))] for rim, _ in tiling.edges])
+        return tiling.middles + _OUTWARDS * self.look / _FURTHER_LOOKS * (on_rims - tiling.middles)
+
     def _place_inside(self) -> tuple[Points | None, Array]:
         """A cross of points in each cell, for differences. The steps are powers of two, so the crosses are exact."""
         tiling, domain = self.layout.tiling, self.problem.domain
-        centers = tiling.middles + _OUTWARDS * (self._weakest_points() - tiling.middles)
+        centers = self._inner_points()
         cells = np.arange(len(centers))
         if len(cells) == 1 and not domain.outline.encloses(centers)[0]:  # the domain is not convex
             centers = np.array([domain.local(domain.center_location)])
@@ -298,8 +318,12 @@ class _Check:
         effects = 1 / (p / lengths**2 + abs(q))
         excess = (abs(fine + q * u - source) - doubt) * effects - counted
         worst = self._largest(ar, excess, self.centers, "the equation")
-        # The cells add up.
-        return worst._replace(size=as_size(export(excess[excess > 0].sum()))) if worst.size else worst
+        if not worst.size:
+            return worst
+        missing = (excess > 0) & (weight != 0)
+        load = max((excess / effects)[missing] / weight[missing], default=0)
+        total = excess[excess > 0].sum()  # the cells add up
+        return Miss(as_size(export(total)), worst.cause, as_size(export(load)))
 
 
 def _confirmed(measure: Callable[[Arithmetic, Any], Miss], ar: Arithmetic, counted: Any) -> Miss:
@@ -325,14 +349,20 @@ def largest_miss(
     `noises` are log2 of the rounding of u in each cell, relative to its size. The fit has `counted` residuals of that
     size already. An eigenfunction comes with its eigenvalue, and the error of that.
     """
-    check = _Check(field, layout, noises, eigenvalue, eigenvalue_error)
-    measures = (check.boundary_miss, check.interface_miss, check.equation_miss)
-    size, where = max(
-        (_confirmed(measure, check.ar, counted) for measure in measures), key=lambda miss: miss.size
-    )
-    if not size:
+
+    def misses_at(look: int) -> list[Miss]:
+        check = _Check(field, layout, noises, eigenvalue, eigenvalue_error, look)
+        measures = (check.boundary_miss, check.interface_miss, check.equation_miss)
+        return [_confirmed(measure, check.ar, counted) for measure in measures]
+
+    misses = misses_at(0)
+    if not max(misses).size:
         return Miss()
-    return Miss(size, f"in the last check against the problem as stated, the result misses {where}")
+    for look in range(1, 1 + _FURTHER_LOOKS):
+        misses += misses_at(look)
+    worst = max(misses)
+    cause = f"in the last check against the problem as stated, the result misses {worst.cause}"
+    return Miss(worst.size, cause, max(miss.load for miss in misses))
 
 
 def verified(settled: Settled) -> Settled:
@@ -351,7 +381,7 @@ def verified(settled: Settled) -> Settled:
         spaces.append(
             replace(
                 space,
-                error=space.error * ratio,
+                error=space.error * ratio + SAFETY * miss.load / peak,
                 residual=space.residual * ratio,
                 accuracy=replace(space.accuracy, error=space.accuracy.error + log2_of(ratio)),
                 # Copies let go of their series, which are large.

@@ -41,7 +41,7 @@ CONE_TERMS = (Term(1, 0, 0, False), Term(1, 2, 1, False), Term(0, 1, 2, False))
 BASES = {
     "constant": Equation.yukawa(2).basis(8),
     "integrated": Equation.schrodinger("x^2 + sin(y)").basis(8),
-    "with p": Equation("e^x (4 + y)", "e^x").basis(4),
+    "with p": Equation("e^x (4 + y)", "e^x", weight="e^x (4 + y)(1 + x^2)").basis(4),
     "polar": Equation.schrodinger("1/r").basis(6, (1, 0)),
     "regular": PowerBasis(VARIABLE, ZERO, integer_terms(range(4))),
     "corner": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER),
@@ -65,8 +65,6 @@ def table(basis, ar, offsets):
 @pytest.mark.parametrize("eigenvalue", [0, 7])
 def test_functions_solve_their_equation_and_have_their_gradients(basis, eigenvalue):
     basis, h = basis.shifted(Fraction(eigenvalue)), 2.0**-36
-    if eigenvalue and basis.medium.density != 1 and not isinstance(basis, AxialBasis):
-        basis = BASES["integrated"].shifted(Fraction(-30))
     with arithmetic(160) as ar:
         offsets = np.array([0, h, -h, 1j * h, -1j * h])
         found = table(basis, ar, offsets)

@@ -4,6 +4,7 @@ import math
 import threading
 
 import campaign
+import campaign_grammar
 import mpmath
 import numpy as np
 import pytest
@@ -18,12 +19,11 @@ from mpfp_symbolic import (
     Polygon,
     Rectangle,
     Robin,
+    Solution,
     solve,
 )
-from mpfp_symbolic.solvers import measure
 
 slow = pytest.mark.slow
-SHARP = range(0, 70, 7)  # seeds
 
 
 @pytest.mark.parametrize(
@@ -41,9 +41,23 @@ def test_no_eigenvalue_is_missed_or_doubled_and_each_error_holds(seeds):
     assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
 
 
-def test_the_campaign_fails_without_the_safety_factor(monkeypatch):
-    monkeypatch.setattr(measure, "SAFETY", 1)
-    assert any(true > reported for true, reported, _ in map(campaign.solve_case, SHARP))
+@pytest.mark.parametrize(
+    "seeds", [range(100, 111), *(pytest.param(range(k, k + 55), marks=slow) for k in (111, 166))], ids=str
+)
+def test_the_error_holds_for_expressions_from_the_grammar(seeds):
+    true, reported, _ = np.array([campaign_grammar.case(seed) for seed in seeds]).T
+    assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
+
+
+@pytest.mark.parametrize(("case", "seed"), [(campaign.solve_case, 1), (campaign_grammar.case, 104)])
+def test_the_campaigns_find_a_planted_fault(monkeypatch, case, seed):
+    """Each result is off by twice the error that it reports."""
+    true, reported, _ = case(seed)
+    assert true <= reported
+    evalf = Solution.evalf
+    monkeypatch.setattr(Solution, "evalf", lambda u, *place: evalf(u, *place) + 2 * u.error)
+    true, reported, _ = case(seed)
+    assert true > reported
 
 
 def test_one_cell_converges_at_the_rate_of_the_nearest_singularity():
@@ -65,9 +79,12 @@ def test_without_corner_functions_the_rate_is_algebraic():
 
 
 def test_patches_converge_geometrically_in_spite_of_corners():
+    """The value is from an independent program, good to 1e-12, and agrees with NGSolve."""
     digits, sizes = np.array([4, 8, 12]), []
     for asked in digits.tolist():
         u = solve(Equation("1 + r^2/4", source=-1), L_SHAPE, Dirichlet(0), digits=asked)
+        assert u.error < 0.2 * 10.0**-asked
+        assert distance(u.evalf("-0.3", "0.2"), "0.129360810322") <= u.error + 1e-12
         sizes.append(len(u.basis))
     assert np.diff(sizes)[1] < 1.3 * np.diff(sizes)[0]
 
