@@ -256,18 +256,29 @@ def branch(given: Any, domain: Domain, number: int, where: Fraction = _INSIDE) -
     return one_branch(given, sign, whole_value)
 
 
+def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
+    """The boxes that had to be narrowed for a function to be tame, those in which it is not, and whether that is sure.
+
+    Where the enclosures of the whole are too coarse, those of its parts still show their features.
+    """
+    start = between(np.linspace(0, 1, _FIRST_BOXES + 1))
+    tameness = Tameness([line], lambda boxes: {t: Ball(boxes.middles, MARGIN * boxes.halves)})
+    settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_BOXES)
+    if len(rest.halves) <= _MOST_BOXES:
+        return settled.chosen(settled.halves < start.halves[0] * 0.75), rest, tameness.is_sure
+    parts = [_enclosed(part) for part in line.args if part.has(t)]
+    return joined([part[0] for part in parts]), joined([part[1] for part in parts]), False
+
+
 def survey(datum: Datum) -> Survey:
     """Of a datum with no break."""
     if datum.is_expression and is_featureless(datum.given):
         return Survey(_NO_BOXES, (False, False), True)
-    start, rest, is_sure = between(np.linspace(0, 1, _FIRST_BOXES + 1)), _NO_BOXES, False
+    narrow, rest, is_sure = _NO_BOXES, _NO_BOXES, False
     if datum.is_expression:
-        line = _along(datum.given, datum.domain, datum.side)
-        tameness = Tameness([line], lambda boxes: {t: Ball(boxes.middles, MARGIN * boxes.halves)})
-        settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_BOXES)
-        narrow, is_sure = settled.chosen(settled.halves < start.halves[0] * 0.75), tameness.is_sure
-    if not is_sure or len(rest.halves) > _MOST_BOXES:
-        (narrow, rest), is_sure = _sampled(datum), False
+        narrow, rest, is_sure = _enclosed(_along(datum.given, datum.domain, datum.side))
+    if not is_sure:
+        narrow, rest = map(joined, zip((narrow, rest), _sampled(datum)))
     rough = []
     for end in (0, 1):
         distances = np.abs(rest.middles - end)

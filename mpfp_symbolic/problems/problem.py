@@ -29,7 +29,7 @@ from .axis import find_axis
 from .conditions import Condition, Dirichlet, Neumann, Steklov, functions_of, per_side
 from .data import BoundaryFunction, Datum
 from .enclosure import is_nonpositive
-from .equation import Equation
+from .equation import PIECEWISE, Equation
 from .materials import Material
 from .zeros import Zeros
 
@@ -307,7 +307,7 @@ class Problem:
         for corner in self.domain.joints:
             right = corner.straight and (corner.angle / sp.pi - sp.S.Half).is_integer
             a, b, g = self._data(corner.sides[0])
-            if right and b == 0 and self.continues(corner):
+            if right and b == 0 and self.continues(corner) and not g.has(*PIECEWISE):
                 terms = (
                     *sp.Add.make_args(vekua.operator(equation.p, equation.q, g / a)),
                     -equation.source,

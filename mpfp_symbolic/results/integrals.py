@@ -298,8 +298,9 @@ class Integral:
             at_points = [own for own in shares if is_narrowest(own) and own.mass > _AT_A_POINT * mass]
             rest = sum(own for _, own in tiles)
             is_rough = error > max(_ROUGHEST * mass, doubt, unseen) or unseen == math.inf
-            is_rough |= mass > 4 * doubt and rest > scaled(_ROUGHEST * mass, self.cubature.exponent or 0)
-            if at_points or is_rough and any(map(_may_be_unbounded, self.integrands.values())):
+            is_rough &= any(map(_may_be_unbounded, self.integrands.values()))
+            lies_deeper = mass > 4 * doubt and rest > scaled(_ROUGHEST * mass, self.cubature.exponent or 0)
+            if at_points or is_rough or lies_deeper:
                 worst = max(at_points or shares, key=lambda own: own.miss)
                 raise Divergent(self.chart.domain.outline.place(worst.place), False)
             rounding = mass * self.tolerance
@@ -339,7 +340,8 @@ def _known_parts(f: sp.Basic) -> list[sp.Expr]:
 
 
 def _may_be_unbounded(f: sp.Expr) -> bool:
-    return f.has(ux, uy) or any(place.free_symbols for place in singular_places(f))
+    """Away from the singular points of u, towards which an integrand is followed anyway."""
+    return any(place.free_symbols for place in singular_places(f))
 
 
 def _is_smooth(f: sp.Expr, domain: Domain) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Stencil(NamedTuple):
     def with_values(self, points: Points, factors: Array, places: Array) -> Stencil:
         """With rows for `factors` times u at these points, inserted before the rows `places`."""
         ar, at = points.ar, len(self.points) + np.arange(len(points))
-        added = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
+        added: Any = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
         parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[1:], added))
         return Stencil(Points.joined([self.points, points]), *parts)
 

@@ -107,6 +107,12 @@ def test_a_narrow_bump_in_the_data(height):
     assert abs(u.evalf(0.6, 0.8) - 1 - float(height)) <= u.error + 1e-15
 
 
+def test_a_function_without_an_enclosure_does_not_hide_a_bump_beside_it():
+    data = Dirichlet("gamma(2 + x/2) + exp(-1e10(y - 0.17)^2)")
+    u = solve(Equation(), SQUARE, data, digits=4)
+    assert abs(u.evalf(1, "0.17") - 1 - mpmath.gamma(2.5)) <= u.error < 1e-3
+
+
 def test_a_bump_that_is_all_of_the_data_is_not_taken_for_zero():
     u = solve(Equation(), Disk(), Dirichlet("exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"), digits=8)
     assert distance(u.evalf(0, 0), mpmath.besseli(0, 2e10) * mpmath.exp(-2e10)) <= u.error < 1e-8
