@@ -20,8 +20,9 @@ def opened(path):
 
 
 def difference(number, parts):
+    """Beyond the rounding of a record, which has 50 digits."""
     with mpmath.workdps(60):
-        return abs(number - mpmath.mpc(*parts))
+        return max(abs(number - mpmath.mpc(*parts)) - 1e-49, 0)
 
 
 @each_file
