@@ -56,7 +56,7 @@ class FormulaWarning(UserWarning):
 
 
 # What a numerical or a symbolic step raises when it breaks down.
-BREAKDOWNS = (
+_BREAKDOWNS = (
     ArithmeticError,
     AssertionError,
     AttributeError,
@@ -65,6 +65,7 @@ BREAKDOWNS = (
     TypeError,
     ValueError,
 )
+_LIBRARIES = ("numpy", "scipy", "sympy", "mpmath")  # which also have exceptions of their own
 _OPERATORS = ("__init__", "__call__", "__getitem__", "__sub__", "__or__", "__and__")
 _PACKAGE = __name__.partition(".")[0]
 
@@ -74,17 +75,18 @@ def users_code() -> Iterator[None]:
     """What is raised in here comes from a user's own function, and reaches the user as it is."""
     try:
         yield
-    except BREAKDOWNS as error:
+    except Exception as error:
         error.__dict__["_is_users"] = True
         raise
 
 
-def is_breakdown(error: BaseException) -> bool:
+def _is_breakdown(error: BaseException) -> bool:
     """Whether an exception is neither ours, nor a user's, nor that of a user's executor."""
     from concurrent.futures import BrokenExecutor
 
-    is_foreign = isinstance(error, BREAKDOWNS) and not isinstance(error, (MPFPError, BrokenExecutor))
-    return is_foreign and "_is_users" not in error.__dict__
+    if isinstance(error, (MPFPError, BrokenExecutor, Warning, MemoryError)) or "_is_users" in error.__dict__:
+        return False
+    return isinstance(error, _BREAKDOWNS) or type(error).__module__.partition(".")[0] in _LIBRARIES
 
 
 def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -92,9 +94,9 @@ def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
     def guarded(*arguments: Any, **keywords: Any) -> Any:
         try:
             return function(*arguments, **keywords)
-        except BREAKDOWNS as error:
+        except Exception as error:
             is_wrong_call = error.__traceback__ is not None and error.__traceback__.tb_next is None
-            if is_wrong_call or not is_breakdown(error):
+            if is_wrong_call or not _is_breakdown(error):
                 raise
             cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
             raise BreakdownError(
