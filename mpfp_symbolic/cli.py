@@ -83,6 +83,14 @@ class _InOrder(argparse.Action):
         setattr(namespace, self.dest, [*earlier, (self.option_strings[0].lstrip("-"), values)])
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        from .display.advice import state_of_compiled_part  # it loads NumPy, which --help does not wait for
+
+        print(f"mpfp {__version__}\n{state_of_compiled_part()}")
+        parser.exit()
+
+
 def _equation_options(parser: _Parser, source: bool = False, weight: bool = False) -> None:
     group = parser.section("equation: div(p grad u) + q u = source; Laplace's unless given")
     kinds = group.alternatives()
@@ -206,7 +214,12 @@ def _parsers() -> dict[str, _Parser]:
         epilog=f"examples:\n{examples}\n\n{_EXIT_CODES}",
         **style,
     )
-    main.general.add_argument("--version", action="version", version=f"mpfp {__version__}")
+    main.general.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        help="show the version, and whether the compiled part is in use",
+    )
     subparsers = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers: dict[str, _Parser] = {"": main}
     for name, text in (

@@ -22,8 +22,8 @@ from .calls.solve import solve
 from .geometry.domain import Domain
 from .geometry.shapes import Disk, Ellipse, PeakedDisk
 from .numerics.arithmetic import DOUBLE
-from .numerics.multiprecision import arithmetic
 from .numerics.points import Points
+from .numerics.precision import arithmetic
 from .problems.conditions import Dirichlet
 from .problems.equation import Equation
 from .results.solution import Solution

@@ -27,9 +27,7 @@ from .kernels import Kernel
 from .protocol import Functions
 
 _NO_POWERS = "only the formal powers of a separable equation have a table of Z^(n)"
-_BESIDE_CENTER = (
-    np.array([3 + 2j, -2 - 3j]) * 2.0**-30
-)  # offsets within any sensible distance to a singularity
+_BESIDE_CENTER = np.array([3 + 2j, -2 - 3j]) * 2.0**-30  # nearer than any sensible singularity
 _SHOWN = 5  # functions in a notebook
 
 

@@ -20,8 +20,8 @@ from ..limits import MAX_SERIES_DEGREE
 from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.evaluation import HARMLESS_BITS, is_entire
-from ..numerics.multiprecision import widened
 from ..numerics.points import Points
+from ..numerics.precision import widened
 from ..numerics.subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
 from ..numerics.taylor import along_lines
 from ..symbols import x, y

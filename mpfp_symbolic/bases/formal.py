@@ -17,8 +17,8 @@ from ..display.programs import Program
 from ..display.tables import Entry
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate, is_entire
-from ..numerics.multiprecision import widened
 from ..numerics.points import Points
+from ..numerics.precision import widened
 from ..symbols import z
 from ..text.expressions import parameters_of
 from ..theory import formal_tables

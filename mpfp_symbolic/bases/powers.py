@@ -15,9 +15,9 @@ import sympy as sp
 from ..errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.hypergeometric import hyp0f1_jets
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
+from ..numerics.precision import arithmetic
 from ..numerics.taylor import taylor
 from ..theory.algebra import real_parts
 from . import power_forms
@@ -33,6 +33,7 @@ _SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source i
 _STEADY = 4  # bits by which a polynomial solution may exceed the source over the potential
 _MOST_WAVES = 200  # within the reach, for a solution that starts at zero
 _NOISE_POINTS = 16
+_FEWEST_RUNGS = 10  # for each ladder: its two series cost about as much as so many columns of a table
 
 
 class _Geometry(NamedTuple):
@@ -203,9 +204,15 @@ class PowerBasis(Basis):
     # Numbers
 
     def _has_ladders(self, ar: Arithmetic) -> bool:
-        """In float64 a ladder is quicker than a table, and does not cancel where the functions oscillate."""
-        plain = self.source is None and (self.bisector is not None or not arranged(self.terms).ranks.any())
-        return ar is DOUBLE and self.medium.is_constant and plain
+        """A ladder does not cancel where the functions oscillate. It is quicker than a table too, but beyond float64
+        only if the series at its top serves several rungs."""
+        arrangement = arranged(self.terms)
+        is_plain = self.source is None and (self.bisector is not None or not arrangement.ranks.any())
+        if not (is_plain and self.medium.is_constant):
+            return False
+        return ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(
+            arrangement.ranks
+        )
 
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
         return self._has_ladders(ar) and self.medium.weight.is_number
@@ -215,7 +222,7 @@ class PowerBasis(Basis):
         arrangement = arranged(self.terms)
         if self._has_ladders(ar):
             quarter = self._potential(self.frame, ar)[0, 0]
-            return self._bessel_factors(Z, quarter, gradient), np.full(
+            return self._bessel_factors(ar, Z, quarter, gradient), np.full(
                 (len(radii), len(arrangement.ranks)), -np.inf
             )
         (head, *tail), exponent = self._polynomials(ar, gradient)
@@ -224,13 +231,13 @@ class PowerBasis(Basis):
         values, width = ar.ldexp(values, exponent) if exponent else values, len(arrangement.ranks)
         return [values[:, k * width : (k + 1) * width] for k in range(1 + 2 * gradient)], bound
 
-    def _bessel_factors(self, Z: Array, quarter: float, gradient: bool) -> list[Array]:
+    def _bessel_factors(self, ar: Arithmetic, Z: Array, quarter: Any, gradient: bool) -> list[Array]:
         """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
-        arrangement, (exponents, b, ladder, rungs) = arranged(self.terms), ladders(self.terms, self.step)
-        argument = (Z.real**2 + Z.imag**2)[None] * quarter
+        arrangement, (exponents, b, ladder, rungs) = arranged(self.terms), ladders(self.terms, self.step, ar)
+        argument = (ar.real(Z) ** 2 + ar.imag(Z) ** 2)[None] * ar.real(quarter)
         jets = hyp0f1_jets(
-            DOUBLE,
-            b[:, None] if len(b) > 1 else float(b[0]),
+            ar,
+            b[:, None] if len(b) > 1 else b[0],
             argument,
             rungs.max() + 2,
             arrangement.ranks.max() + 1,
@@ -242,7 +249,7 @@ class PowerBasis(Basis):
         for rank in range(1, arrangement.ranks.max() + 1):
             now = np.flatnonzero(arrangement.ranks == rank)
             rate[:, now] -= rate[:, now - 1] / (exponents[now] + 1)
-        return [g, rate * Z.conj()[:, None], rate * Z[:, None]]
+        return [g, rate * ar.conj(Z)[:, None], rate * Z[:, None]]
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Z^α for each column of the table, and the logarithm."""

@@ -19,7 +19,7 @@ from ..numerics import chebyshev
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.evaluation import evaluate, literal_bits, lost_bits
 from ..numerics.hypergeometric import hyp0f1_ladder
-from ..numerics.multiprecision import widened
+from ..numerics.precision import widened
 from ..numerics.squares import least_squares
 from ..numerics.subdivision import grain
 from ..symbols import x, y, z

@@ -19,8 +19,8 @@ from ..display.tables import Entry
 from ..errors import InputError
 from ..numerics.arithmetic import Array
 from ..numerics.evaluation import evaluate_all
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic
 from ..symbols import r, s, t, theta, x, y
 from ..text.expressions import parameters_of
 from ..theory.algebra import is_finite, real_parts

@@ -12,6 +12,9 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 
 Step: TypeAlias = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
 
+_NEARLY_WHOLE = 1e-9  # an exponent this far below a whole number may be that number, rounded
+_LOST_BITS = 9  # in the fractional part of an exponent of some hundreds
+
 
 class Term(NamedTuple):
     """A part of the solution with the exponent offset(step, steps) + whole, and with `logs` logarithms."""
@@ -77,12 +80,17 @@ def exponents_of(terms: tuple[Term, ...], step: Step, ar: Arithmetic) -> Array:
 
 
 @lru_cache(maxsize=256)
-def ladders(terms: tuple[Term, ...], step: Step) -> tuple[Array, ...]:
+def ladders(terms: tuple[Term, ...], step: Step, ar: Arithmetic) -> tuple[Array, ...]:
     """The exponents α of the columns; the lowest α + 1 of each ladder; and each column's ladder and rung."""
-    exponents = exponents_of(terms, step, DOUBLE)
-    rungs = np.floor(exponents + 1e-9).astype(int)
-    _, first, ladder = np.unique(np.round(exponents - rungs, 13), return_index=True, return_inverse=True)
-    lowest = np.array([rungs[ladder == k].min() for k in range(len(first))])
-    return tuple(
-        map(frozen, (exponents, exponents[first] - rungs[first] + lowest + 1, ladder, rungs - lowest[ladder]))
-    )
+    exponents = exponents_of(terms, step, ar)
+    rungs = np.floor(DOUBLE.array(exponents) + _NEARLY_WHOLE).astype(int)
+    with ar:
+        rests = exponents - rungs
+        # Rests are the same if they differ only by the rounding of their exponents.
+        order = np.argsort(rests)
+        is_new = ar.log2(np.diff(rests[order])) > _LOST_BITS - ar.bits
+        ladder = np.append(0, np.cumsum(is_new))[np.argsort(order)]
+        members = (np.flatnonzero(ladder == k) for k in range(ladder.max() + 1))
+        lowest = np.array([own[rungs[own].argmin()] for own in members])
+        starts = exponents[lowest] + 1
+    return tuple(map(frozen, (exponents, starts, ladder, rungs - rungs[lowest][ladder])))

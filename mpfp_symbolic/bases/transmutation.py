@@ -16,7 +16,7 @@ import numpy as np
 from ..numerics import chebyshev, legendre
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array, frozen
 from ..numerics.hypergeometric import hyp0f1_ladder
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from .profiles import Profile, family_series
 
 _MOMENTS = 56  # from which the Legendre series of a kernel is first tried

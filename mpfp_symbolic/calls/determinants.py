@@ -20,7 +20,7 @@ from ..numerics import linalg
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic, Array
 from ..numerics.conversion import as_size, log2_of, scaled
 from ..numerics.evaluation import literal_bits, to_digits
-from ..numerics.multiprecision import widened
+from ..numerics.precision import widened
 from ..patches.whole import prepared
 from ..problems.conditions import Dirichlet
 from ..problems.equation import Equation

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..display.advice import advise
 from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, public, users_code, warn
@@ -19,7 +20,7 @@ from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
 from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..numerics.workers import chained
 from ..patches.singularities import singularities
 from ..problems.conditions import Condition, Dirichlet, Robin
@@ -120,6 +121,7 @@ def eigensolve(
     >>> [round(float(value), 10) for value in spectrum.values]
     [2.0, 5.0, 5.0, 8.0]
     """
+    started = time.monotonic()
     digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
     count, functions = (
         whole_number(count, "count", 1, MAX_EIGENVALUES),
@@ -163,6 +165,8 @@ def eigensolve(
                 if low - fraction(u._value_error) <= fraction(u.value) <= high + fraction(u._value_error)
             ][: count - len(known) if between is None else None]
             known += own
+            with progress.paused():
+                advise(time.monotonic() - started, settled.result.bits)
             if _journal is not None:
                 so_far = Spectrum.of(eq, domain, problem.conditions, known, "")
                 _journal.record(so_far, settled.cluster.number + len(settled.cluster.values))

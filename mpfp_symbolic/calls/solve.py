@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..bases.basis import Basis
+from ..display.advice import advise
 from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, public, warn
@@ -23,7 +25,7 @@ from ..limits import MAX_POINTS, checked_digits, whole_number
 from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE
 from ..numerics.conversion import scaled
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..patches.patchwork import resolving
 from ..patches.whole import given_cell
 from ..problems.compatibility import require_bounded_cusps, require_compatible
@@ -83,6 +85,7 @@ def solve(
     >>> round(float(u(0.5, 0.0)), 10)
     1.6487212707
     """
+    started = time.monotonic()
     digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
     functions, target = options.functions(max_functions, digits), -digits * BITS_PER_DIGIT
     options.require_executor(executor)
@@ -121,6 +124,7 @@ def solve(
         if basis is None:
             warn(message, AccuracyWarning)
     field = replace(field, error=error)
+    advise(time.monotonic() - started, fit.bits)
     first = 0 if basis else min(outcome.history[0].functions, int(fit.layout.sizes(fit.layout.degrees).max()))
     earlier = partial(_smaller_fits, eq, domain, problem.conditions, first)
     kind, residual = "bound" if fit.is_bound and not miss.size else "estimate", fit.boundary_residual

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..theory.algebra import real_parts
 from .curves import Segment, Side
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..symbols import t
 from ..text.expressions import as_complex
 from ..theory.algebra import real_parts

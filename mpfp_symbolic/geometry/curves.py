@@ -13,7 +13,7 @@ from ..errors import InputError, public
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
 from ..numerics.intervals import Ball
-from ..numerics.multiprecision import widened
+from ..numerics.precision import widened
 from ..numerics.subdivision import MARGIN, Boxes
 from ..symbols import t
 from ..text.expressions import (

@@ -18,8 +18,8 @@ from ..errors import InputError, public
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points, exact, float_arrays, relative_floats
+from ..numerics.precision import arithmetic
 from ..symbols import t
 from ..text.expressions import ExprLike, as_complex, number, positive_number
 from . import geo, validation

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.multiprecision import widened
 from ..numerics.points import Points
+from ..numerics.precision import widened
 from .outline import BULGE, Nearest, project
 from .tiling import Tiling
 

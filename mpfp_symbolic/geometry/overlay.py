@@ -15,7 +15,7 @@ import sympy as sp
 from ..errors import InputError
 from ..numerics.arithmetic import DOUBLE
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from .crossings import NEAR, carrier, crossings, parameter, recognised
 from .curves import Side
 from .outline import BULGE, Outline, project

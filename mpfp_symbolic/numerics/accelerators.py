@@ -1,7 +1,8 @@
-"""The optional accelerators of the extra `fast`. No other module imports gmpy2 or python-flint.
+"""The optional accelerators. No other module imports them.
 
-gmpy2 supplies the scalars of the high-precision arrays, and python-flint the largest products of integer
-matrices and polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and the FFT.
+Our compiled module supplies arrays of numbers of a few machine words. From the extra `fast`, gmpy2 supplies
+elementary functions and still longer numbers, and python-flint the largest products of integer matrices and
+polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and the FFT.
 """
 
 from __future__ import annotations
@@ -15,9 +16,11 @@ import numpy as np
 
 from . import limbs
 
+IS_SWITCHED_OFF = bool(os.environ.get("MPFP_NO_ACCELERATORS"))
+
 
 def _load(name: str) -> ModuleType | None:
-    if os.environ.get("MPFP_NO_ACCELERATORS"):
+    if IS_SWITCHED_OFF:
         return None
     try:
         return importlib.import_module(name)
@@ -27,6 +30,9 @@ def _load(name: str) -> ModuleType | None:
 
 _gmpy2: Any = _load("gmpy2")
 _flint: Any = _load("flint")
+# These two are built from the folder `compiled`.
+WORDS: Any = _load(f"{__package__}._words")
+PRODUCTS: Any = _load(f"{__package__}._products")
 
 # A version that is too old counts as absent.
 HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
@@ -59,6 +65,13 @@ class FastScalars:
         return mantissa * _gmpy2.exp2(exponent)
 
     @staticmethod
+    def from_mpf(value: Any) -> Any:
+        is_negative, mantissa, exponent, _ = value._mpf_
+        if not mantissa:
+            return _gmpy2.mpfr(float(value))
+        return FastScalars.compose(-mantissa if is_negative else mantissa, exponent)
+
+    @staticmethod
     def decompose(value: Any) -> tuple[int, int]:
         mantissa, exponent = value.as_mantissa_exp()
         return int(mantissa), int(exponent)
@@ -67,10 +80,6 @@ class FastScalars:
     def exponents(values: list[Any]) -> list[float]:
         get_exp, lowest = _gmpy2.get_exp, -np.inf
         return [get_exp(value) if value else lowest for value in values]
-
-    @staticmethod
-    def to_integers(values: Any, shifts: Any) -> list[int]:
-        return list(map(_gmpy2.mpz, (values * _powers_of_two(shifts)).ravel().tolist()))
 
     def to_limbs(self, values: Any, exponents: Any, count: int) -> Any:
         """From gmpy2's portable bytes: flags, precision and exponent in 12 of them, and then the mantissa."""

@@ -1,6 +1,6 @@
 """The arithmetic that every numerical algorithm takes as an argument.
 
-`Arithmetic` is float64 on plain arrays. Its subclass in `multiprecision` has the same methods, on object arrays.
+`Arithmetic` is float64 on plain arrays. Its subclasses in `multiprecision` and `words` have the same methods.
 Work in either happens inside `with arithmetic:`, and numbers cross from one to another through `array`.
 """
 
@@ -21,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..errors import InputError
 from ..text.printer import brief
 from . import budget
-from .conversion import is_complex, scaled
+from .conversion import is_complex, is_complex_type, scaled
 from .limbs import Array
 from .scalars import GLOBAL_PRECISION
 
@@ -43,9 +43,6 @@ class Arithmetic:
     exponent_range = (
         900.0  # log2 of the largest size that can be computed with, and minus that of the smallest
     )
-
-    def __reduce__(self) -> str | tuple[Any, ...]:
-        return "DOUBLE"
 
     def __enter__(self) -> Arithmetic:
         budget.check()
@@ -80,7 +77,7 @@ class Arithmetic:
         values = np.asarray(values)
         if values.dtype == object:
             return values.astype(complex if any(map(is_complex, values.flat)) else float)
-        return values if values.dtype.kind == "c" else values.astype(float, copy=False)
+        return values.astype(complex if is_complex_type(values.dtype.type) else float, copy=False)
 
     def full(self, shape: int | tuple[int, ...], value: complex = 0.0) -> Array:
         return np.full(shape, self._scalar(value))
@@ -153,10 +150,6 @@ class Arithmetic:
         """A real matrix, made ready to be the left factor of many products."""
         return matrix
 
-    def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> Any:
-        """`prepared` of the matrix with the columns a[first[k]] * b[second[k]]."""
-        return (a[first] * b[second]).T
-
     def dots(self, a: Any, b: Any) -> Array:
         """a times the transpose of b, both `prepared`."""
         return a @ b.T
@@ -164,14 +157,6 @@ class Arithmetic:
     def matmul(self, a: Any, b: Array) -> Array:
         """The matrix product; each entry is accurate relative to its row of a times its column of b."""
         return a @ b
-
-    def digits(self, matrix: Array) -> tuple[Array, Array, Array]:
-        """float64 digits along a new first axis, an exponent for each column, and about log2 of each entry."""
-        return matrix[None], np.zeros(matrix.shape[1], int), self.log2(matrix)
-
-    def prepared_digits(self, digits: Array, exponents: Array) -> Any:
-        """`prepared`, from sums and small whole multiples of real `digits`, with an exponent for each row."""
-        return digits[0]
 
     def leading(self, prepared: Any, count: int) -> Any:
         """The first `count` columns of what is `prepared`."""

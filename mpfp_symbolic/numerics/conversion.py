@@ -5,6 +5,7 @@ from __future__ import annotations
 import copyreg
 import math
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import mpmath
@@ -14,8 +15,24 @@ from . import accelerators
 from .scalars import Scalars
 
 
+@cache
+def is_complex_type(kind: type) -> bool:
+    """Each precision of mpmath has a class of its own, and so has each width of the compiled numbers."""
+    return issubclass(kind, complex) or kind.__name__ == "mpc" or hasattr(kind, "__mpc__")
+
+
 def is_complex(value: Any) -> bool:
-    return isinstance(value, complex) or type(value).__name__ == "mpc"
+    return is_complex_type(value.__class__)
+
+
+def holds_words(values: Any) -> bool:
+    """Whether an array has one of the dtypes of the compiled part."""
+    return values.dtype.kind in "WZ"
+
+
+def is_like_mpf(value: Any) -> bool:
+    """A real number of mpmath, or of the compiled part. gmpy2's have `_mpf_` too, but it fails for NaN and infinity."""
+    return hasattr(value, "context") or hasattr(value, "parts")
 
 
 def export(value: Any) -> Any:
@@ -24,7 +41,7 @@ def export(value: Any) -> Any:
         return mpmath.mp.make_mpf(libmp.from_float(float(value)))
     if is_complex(value):
         return mpmath.mp.make_mpc((export(value.real)._mpf_, export(value.imag)._mpf_))
-    if hasattr(value, "context"):
+    if is_like_mpf(value):
         return mpmath.mp.make_mpf(value._mpf_)
     if isinstance(value, int) or not value or not accelerators.FastScalars(0).is_finite(value):
         return mpmath.mp.make_mpf(libmp.from_float(float(value)))

@@ -20,7 +20,7 @@ from ..text.printer import brief
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .conversion import export, log2_of
 from .hypergeometric import hyper
-from .multiprecision import arithmetic
+from .precision import arithmetic
 from .scalars import Scalars
 from .special import Hyp0F1
 
@@ -150,7 +150,7 @@ def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Sy
     """`evaluate` for several expressions, whose common parts are computed once."""
     with ar:
         shape, evaluator = next(iter(values.values())).shape, Evaluator(ar, values)
-        results = (np.asarray(evaluator(expr), dtype=None if ar is DOUBLE else object) for expr in exprs)
+        results = (np.asarray(evaluator(expr)) for expr in exprs)
         return [part if part.shape == shape else np.broadcast_to(part, shape).copy() for part in results]
 
 

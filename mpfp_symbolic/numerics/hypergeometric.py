@@ -12,7 +12,7 @@ from mpmath.libmp import NoConvergence
 from . import chebyshev
 from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, frozen
 from .conversion import export
-from .multiprecision import arithmetic
+from .precision import arithmetic
 from .scalars import Scalars
 
 _GUARD = 24  # bits

@@ -1,4 +1,4 @@
-"""Exact products of big-integer arrays at the speed of float64 BLAS.
+"""Arrays of big integers in a form in which machine arithmetic can multiply them exactly.
 
 An integer is cut into signed 16-bit limbs, most significant first, along a new leading axis. A product of
 two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
@@ -26,9 +26,7 @@ _HALF = 1 << (WIDTH - 1)
 HEADROOM = 2  # leading limbs that take the carries out of a sum of products
 # C. Percival's bound (Math. Comp. 72, 2003) has about 13 for radix 2; the rest is room for other radices.
 _FFT_ROUNDINGS = 16
-_LONG_SUM = 400  # terms, from which it pays to look for small ones, as in a series
-_THIN = 8  # columns, below which that search costs more than the product
-_BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
+BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
 
 
 def _bias(count: int, from_bytes: Callable[..., Any] = int.from_bytes) -> Any:
@@ -86,58 +84,6 @@ def lowered(limbs: Array, bits: Array) -> Array:
     return result
 
 
-def _zeros_before(used: Array) -> Array:
-    return np.where(used.any(axis=0), used.argmax(axis=0), len(used))
-
-
-def _bands(a: Array, b: Array) -> list[tuple[int, int, Any]]:
-    """The inner indices, grouped by how many leading limbs of `a` and of `b` are zero there."""
-    if a.shape[2] < _LONG_SUM or b.shape[2] < _THIN:
-        return [(0, 0, slice(None))]
-    left, right = (_zeros_before(np.bitwise_or.reduce(c, axis) != 0) for c, axis in ((a, 1), (b, 2)))
-    base = len(b) + 1
-    keys = left * base + right
-    return [(key // base, key % base, np.flatnonzero(keys == key)) for key in np.unique(keys).tolist()]
-
-
-def matmul(a: Array, b: Array, count: int) -> Array:
-    """The matrix product, from the pairs of limbs (i, j) with i + j < count."""
-    rows, columns = a.shape[1], b.shape[2]
-    while len(b) > 1 and not b[-1].any():  # a correction has few digits
-        b = b[:-1]
-    bands = [
-        (i, j, inner, np.ascontiguousarray(b[j : count - i, inner].transpose(0, 2, 1), dtype=float))
-        for i, j, inner in _bands(a, b)
-        if i + j < count and j < len(b)
-    ]
-    result = np.empty((count + HEADROOM, rows, columns), np.int16)
-    step = max(64, _BLOCK // max(count * columns, 16 * a.shape[2]))
-    for start in range(0, rows, step):
-        budget.check()
-        block = a[:, start : start + step]
-        sums = np.zeros((count * columns, block.shape[1]))
-        for i, j, inner, right in bands:
-            for k, limb in enumerate(block[i : count - j, :, inner], i + j):
-                used = right[: count - k].reshape(-1, right.shape[2])
-                sums[k * columns : k * columns + len(used)] += used @ limb.astype(float).T
-        result[:, start : start + step] = carry(sums.reshape(count, columns, -1)).transpose(0, 2, 1)
-    return result
-
-
-def products(a: Array, b: Array, first: Array, second: Array) -> Array:
-    """a[:, point, first] * b[:, point, second], in as many leading limbs as `a` has and the headroom."""
-    count, points, length = a.shape
-    result = np.empty((count + HEADROOM, points, len(first)), np.int16)
-    step, index = max(1, _BLOCK // (8 * count * length * b.shape[2])), first * b.shape[2] + second
-    lags = np.subtract.outer(np.arange(count), np.arange(count))
-    for start in range(0, points, step):
-        left = a[:, start : start + step].astype(float)[lags] * (lags >= 0)[:, :, None, None]
-        right = b[:, start : start + step].astype(float).transpose(1, 0, 2)
-        sums = (left.transpose(0, 2, 3, 1) @ right).reshape(count, len(right), -1)
-        result[:, start : start + step] = carry(sums.take(index, axis=2))
-    return result
-
-
 def convolve(a: Array, b: Array) -> Array:
     """Truncated products of polynomials, in their leading limbs.
 
@@ -146,7 +92,7 @@ def convolve(a: Array, b: Array) -> Array:
     count, points, _, length = a.shape
     high, wide = (fft.next_fast_len(2 * size - 1, real) for size, real in ((count, False), (length, True)))
     totals = np.empty((count, points, a.shape[2], b.shape[2], length), np.int64)
-    step = max(1, _BLOCK // (64 * high * wide))
+    step = max(1, BLOCK // (64 * high * wide))
 
     def spectra(c: Array) -> Array:
         return fft.fft(fft.rfft(c, wide), high, axis=-2)

@@ -1,19 +1,19 @@
-"""The arithmetic beyond float64, and the choice of an arithmetic by its bits."""
+"""The arithmetic beyond float64, on arrays of Python objects. It is the plain twin of that in `words.py`."""
 
 from __future__ import annotations
 
 import copyreg
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from . import accelerators, limbs
-from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array, active
-from .conversion import export, is_complex
+from . import accelerators, limbs, products
+from .arithmetic import DOUBLE, Arithmetic, Array, active
+from .conversion import export, holds_words, is_complex, is_complex_type, is_like_mpf
 from .scalars import Scalars
 
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR
@@ -31,10 +31,7 @@ class FixedMatrix:
 
     limbs: Array
     exponents: Array
-    spare: int = 0  # leading limbs that hold only carries
-    is_undefined: Array | bool = (
-        False  # for each row: whether it holds NaN or an infinity, which limbs cannot
-    )
+    is_undefined: Array | bool = False  # for each row: whether it holds NaN or an infinity
 
 
 class Multiprecision(Arithmetic):
@@ -42,7 +39,7 @@ class Multiprecision(Arithmetic):
 
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        self.scalars: Any = (accelerators.FastScalars if accelerators.HAS_SCALARS else Scalars)(bits)
+        self.scalars = _scalars(bits)
         self.entry_bytes, self.exponent_range = _OBJECT_BYTES + bits // 8, math.inf
         self.count = bits // limbs.WIDTH + 1
         # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
@@ -50,9 +47,6 @@ class Multiprecision(Arithmetic):
         if not accelerators.HAS_SCALARS:  # pickle cannot find the classes of a private context
             for kind in (self.scalars.real_type, self.scalars.complex_type):
                 copyreg.pickle(kind, lambda value: (_restored, (bits, export(value))))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return arithmetic, (self.bits,)
 
     def __enter__(self) -> Arithmetic:
         super().__enter__()
@@ -66,7 +60,7 @@ class Multiprecision(Arithmetic):
     def _scalar(self, value: Any) -> Any:
         if is_complex(value):
             return self._scalar(value.imag) * self._i + self._scalar(value.real)
-        if hasattr(value, "context"):  # mpmath
+        if is_like_mpf(value):
             return (
                 self.scalars.compose(*Scalars.decompose(value))
                 if value._mpf_[1]
@@ -81,8 +75,15 @@ class Multiprecision(Arithmetic):
         result = _each(self._scalar, values)
         return np.asarray(result + self._i * 0) if any(map(is_complex, result.flat)) else result
 
+    def _objects(self, values: Any) -> Array:
+        """As they are, unless they are the words of a narrower arithmetic."""
+        values = np.asarray(values)
+        return (
+            Multiprecision.array(self, values) if holds_words(values) else values.astype(object, copy=False)
+        )
+
     def full(self, shape: int | tuple[int, ...], value: complex = 0.0) -> Array:
-        return np.full(shape, self._scalar(value), dtype=object)
+        return np.full(shape, self._scalar(value))
 
     def call(self, name: str, *values: Any) -> Any:
         function = self.scalars.function(name)
@@ -96,8 +97,9 @@ class Multiprecision(Arithmetic):
         return np.frompyfunc(function, len(values), 1)(*values)
 
     def is_complex(self, values: Any) -> bool:
-        # Each precision of mpmath has a class of its own.
-        return any(kind.__name__ == "mpc" for kind in set(map(type, np.asarray(values, dtype=object).flat)))
+        values = np.asarray(values)
+        kinds = set(map(type, values.flat)) if values.dtype == object else [values.dtype.type]
+        return any(map(is_complex_type, kinds))
 
     def real(self, values: Any) -> Any:
         return np.frompyfunc(attrgetter("real"), 1, 1)(values)
@@ -111,10 +113,10 @@ class Multiprecision(Arithmetic):
         return np.frompyfunc(self.scalars.complex_type, 2, 1)(real, imag)
 
     def finite(self, values: Array) -> Array:
-        return _each(self.scalars.is_finite, values).astype(bool)
+        return _each(self.scalars.is_finite, self._objects(values)).astype(bool)
 
     def log2(self, values: Array) -> Array:
-        values = np.asarray(values, dtype=object)
+        values = self._objects(values)
         if self.is_complex(values):
             return np.maximum(self.log2(self.real(values)), self.log2(self.imag(values))) + 0.5
         return np.array(self.scalars.exponents(values.ravel().tolist()), dtype=float).reshape(values.shape)
@@ -123,15 +125,21 @@ class Multiprecision(Arithmetic):
         return np.max(self.log2(values), axis=axis, initial=-np.inf)
 
     def ldexp(self, values: Array, exponents: Any) -> Array:
-        return values * self.scalars.from_integers(np.ones(np.shape(exponents), dtype=object), exponents)
+        return self._objects(values) * self.from_integers(
+            np.ones(np.shape(exponents), dtype=object), exponents
+        )
 
     def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
         """The limbs of the fractions values / 2^exponents, which must be at most 1/4 in size."""
-        return self.scalars.to_limbs(values, exponents, count)
+        return self.scalars.to_limbs(self._objects(values), exponents, count)
+
+    def from_integers(self, integers: Array, shifts: Any) -> Array:
+        """Python's integers, times 2^shifts."""
+        return self.scalars.from_integers(integers, shifts)
 
     def from_limbs(self, digits: Array, shifts: Any) -> Array:
         """The integers that they spell, times 2^shifts."""
-        return self.scalars.from_integers(limbs.join(digits, self.scalars.from_bytes), shifts)
+        return self.from_integers(limbs.join(digits, self.scalars.from_bytes), shifts)
 
     def prepared(self, matrix: Array) -> FixedMatrix:
         finite = self.finite(matrix)
@@ -140,11 +148,6 @@ class Multiprecision(Arithmetic):
         exponents = self.exponent(matrix, axis=1) + 2
         digits = self.to_limbs(matrix, exponents[:, None], self.count)
         return FixedMatrix(digits, exponents, is_undefined=~np.asarray(finite.all(axis=1)))
-
-    def prepared_products(self, a: Array, b: Array, first: Array, second: Array) -> FixedMatrix:
-        tops = [self.exponent(factor, axis=0) + 2 for factor in (a, b)]
-        left, right = (self.to_limbs(c.T, top[:, None], self.count + 1) for c, top in zip((a, b), tops))
-        return FixedMatrix(limbs.products(left, right, first, second)[1:-1], tops[0] + tops[1])
 
     def matmul(self, a: Any, b: Array) -> Array:
         if b.ndim == 1:
@@ -164,23 +167,13 @@ class Multiprecision(Arithmetic):
         return product
 
     def _finite_dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
-        count, shifts = self.count + 1 + b.spare, a.exponents[:, None] + b.exponents
+        count, shifts = self.count + 1, a.exponents[:, None] + b.exponents
         left, right = a.limbs[:count], b.limbs[:count].transpose(0, 2, 1)
         length, thinnest = min(len(left), len(right)), min(*left.shape[1:], right.shape[2])
         if accelerators.HAS_PRODUCTS and length >= _FLINT_LIMBS and length * thinnest >= _FLINT_MATRIX:
             product = accelerators.integer_product(limbs.join(left), limbs.join(right))
-            return self.scalars.from_integers(product, shifts - limbs.WIDTH * (len(left) + len(right)))
-        return self.from_limbs(limbs.matmul(left, right, count), shifts - limbs.WIDTH * (count + 1))
-
-    def digits(self, matrix: Array) -> tuple[Array, Array, Array]:
-        parts = [self.real(matrix), self.imag(matrix)] if self.is_complex(matrix) else [matrix]
-        sizes = np.max([self.log2(part) for part in parts], axis=0)
-        exponents = np.where(np.isfinite(top := sizes.max(axis=0)), top, 0).astype(np.int64) + 2
-        real, *imag = (self.to_limbs(part, exponents, self.count).astype(float) for part in parts)
-        return real + 1j * imag[0] if imag else real, exponents, sizes
-
-    def prepared_digits(self, digits: Array, exponents: Array) -> FixedMatrix:
-        return FixedMatrix(limbs.carry(digits)[limbs.HEADROOM - 1 :], exponents + limbs.WIDTH, 1)
+            return self.from_integers(product, shifts - limbs.WIDTH * (len(left) + len(right)))
+        return self.from_limbs(products.matmul(left, right, count), shifts - limbs.WIDTH * (count + 1))
 
     def leading(self, prepared: FixedMatrix, count: int) -> FixedMatrix:
         return replace(prepared, limbs=prepared.limbs[..., :count])
@@ -195,10 +188,12 @@ class Multiprecision(Arithmetic):
         width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=2)[..., None] + 2 for c in (a, b))
         shifts = top_a[:, :, None] + top_b[:, None] - width - limbs.WIDTH
         if accelerators.HAS_PRODUCTS and count * a.shape[2] > _FLINT_POLYNOMIAL:
-            left, right = (self.scalars.to_integers(c, width - top) for c, top in ((a, top_a), (b, top_b)))
-            flat = accelerators.integer_convolution(left, right, a.shape[2], width - limbs.WIDTH)
+            first, second = (limbs.join(self.to_limbs(c, top, count)) for c, top in ((a, top_a), (b, top_b)))
+            flat = accelerators.integer_convolution(
+                first.ravel().tolist(), second.ravel().tolist(), a.shape[2], width - limbs.WIDTH
+            )
             product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
-            return self.scalars.from_integers(product, shifts).transpose(3, 1, 2, 0)
+            return self.from_integers(product, shifts).transpose(3, 1, 2, 0)
         left, right, step = (
             self.to_limbs(a, top_a, count),
             self.to_limbs(b, top_b, count),
@@ -211,20 +206,13 @@ class Multiprecision(Arithmetic):
         return self.from_limbs(product, shifts).transpose(3, 1, 2, 0)
 
 
-def arithmetic(bits: float) -> Arithmetic:
-    """The cheapest arithmetic with at least `bits` bits."""
-    return DOUBLE if bits <= DOUBLE_BITS else _multiprecision(limbs.WIDTH * math.ceil(bits / limbs.WIDTH))
-
-
-_multiprecision = lru_cache(maxsize=None)(Multiprecision)
+@cache
+def _scalars(bits: int) -> Any:
+    return (accelerators.FastScalars if accelerators.HAS_SCALARS else Scalars)(bits)
 
 
 def _restored(bits: int, value: Any) -> Any:
-    return _multiprecision(bits).scalars.context.convert(value)
-
-
-def widened(ar: Arithmetic, extra: float) -> Arithmetic:
-    return arithmetic(ar.bits + extra)
+    return _scalars(bits).context.convert(value)
 
 
 def _each(function: Any, values: Array) -> Array:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from . import budget, limbs
+from . import budget, limbs, products
 from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
-from .multiprecision import FixedMatrix, Multiprecision, arithmetic, widened
+from .multiprecision import FixedMatrix, Multiprecision
 from .packed import COLUMN_BITS, Packed
+from .precision import arithmetic, widened
 
 _PASS_BITS = 42  # how much conditioning one float64 factorisation removes
 _PASS_SPARE = 6  # bits by which the entries of a pass may exceed that
@@ -83,7 +84,9 @@ def _preconditioned(fixed: Array, step: Array) -> Array:
     result = np.empty((max(count - _SPENT_LIMBS, _PASS_LIMBS + 2), *fixed.shape[1:]), np.int16)
     for start in range(0, fixed.shape[2], _STRIP):
         stop = start + _STRIP
-        product = limbs.matmul(fixed[..., :stop], step[:, :stop, start:stop], len(result) + _PASS_LIMBS - 1)
+        product = products.matmul(
+            fixed[..., :stop], step[:, :stop, start:stop], len(result) + _PASS_LIMBS - 1
+        )
         result[..., start:stop] = product[cancelled : cancelled + len(result)]
     return result
 

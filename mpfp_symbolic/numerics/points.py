@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..symbols import x, y
 from .arithmetic import DOUBLE, Arithmetic, Array, rational_parts
 from .evaluation import Evaluator
-from .multiprecision import widened
+from .precision import widened
 
 
 @lru_cache(maxsize=8192)

@@ -30,30 +30,28 @@ class Polynomials:
     """
 
     def __init__(self, ar: Arithmetic, table: Table, gradient: bool, bits: int) -> None:
-        self.ar, self.bits, (j, l, _) = ar, bits, table
-        # Sums and small whole multiples are exact on the digits, and far quicker there.
-        digits, exponents, sizes = ar.digits(table.rows)
+        self.ar, self.bits, (j, l, rows) = ar, bits, table
         starts = np.flatnonzero(np.diff(j + l, prepend=-1))
         self.own_degrees, counts = (j + l)[starts], np.diff(starts, append=len(j))
-        self.majorant = np.maximum.reduceat(sizes, starts, axis=0) + np.log2(counts)[:, None] / 2
-        parts = [(j, l, digits)]
+        self.majorant = np.maximum.reduceat(ar.log2(rows), starts, axis=0) + np.log2(counts)[:, None] / 2
+        parts = [(j, l, rows)]
         if gradient:
-            parts += [(j[j > 0] - 1, l[j > 0], digits[:, j > 0] * j[j > 0, None])]
-            parts += [(j[l > 0], l[l > 0] - 1, digits[:, l > 0] * l[l > 0, None])]
+            parts += [(j[j > 0] - 1, l[j > 0], rows[j > 0] * j[j > 0, None])]
+            parts += [(j[l > 0], l[l > 0] - 1, rows[l > 0] * l[l > 0, None])]
         places, rising = self._arrange([(j, l) for j, l, _ in parts])
-        self.is_complex = bool(len(rising)) or np.iscomplexobj(digits)
-        folded = np.zeros(
-            (len(digits), len(self.turns), len(parts), digits.shape[2]), complex if self.is_complex else float
-        )
+        self.is_complex = bool(len(rising)) or ar.is_complex(rows)
+        folded = ar.full((len(self.turns), len(parts), rows.shape[1], 1 + self.is_complex))
         for k, (place, (_, _, own)) in enumerate(zip(places, parts)):
-            folded[:, place, k] = own
+            folded[place, k, :, 0] = ar.real(own)
+            if self.is_complex:
+                folded[place, k, :, 1] = ar.imag(own)
         if len(rising):
-            forwards, backwards = folded[:, rising], folded[:, rising + 1]
-            folded[:, rising], folded[:, rising + 1] = forwards + backwards, (forwards - backwards) * 1j
-        matrix = folded.view(float).reshape(len(digits), len(self.turns), -1).transpose(0, 2, 1)
-        self.matrix = ar.prepared_digits(
-            matrix, np.repeat(np.tile(exponents, len(parts)), 1 + self.is_complex)
-        )
+            # a Z^d + b Z̄^d = (a + b) Re Z^d + i (a - b) Im Z^d
+            forwards, backwards = folded[rising], folded[rising + 1]
+            folded[rising] = forwards + backwards
+            folded[rising + 1, ..., 0] = backwards[..., 1] - forwards[..., 1]
+            folded[rising + 1, ..., 1] = forwards[..., 0] - backwards[..., 0]
+        self.matrix = ar.prepared(folded.reshape(len(self.turns), -1).T)
 
     def _arrange(self, powers: list[tuple[Array, Array]]) -> tuple[list[Array], Array]:
         """Order the real monomials by degree, each sine after its cosine.
@@ -83,18 +81,12 @@ class Polynomials:
     def _leading(self, count: int, Z: Array) -> Array:
         """From the first `count` monomials."""
         ar, turns = self.ar, self.turns[:count]
-        x, y, powers, radial = (
-            ar.real(Z),
-            ar.imag(Z),
-            ar.powers(Z, turns.max() + 1),
-            (self.degrees[:count] - turns) // 2,
-        )
-        factors = (
-            ar.powers(x * x + y * y, radial.max() + 1),
-            np.concatenate([ar.real(powers), ar.imag(powers)]),
-        )
-        monomials = ar.prepared_products(*factors, radial, turns + self.imaginary[:count] * len(powers))
-        return ar.dots(monomials, ar.leading(self.matrix, count))
+        x, y, powers = ar.real(Z), ar.imag(Z), ar.powers(Z, turns.max() + 1)
+        halves = (self.degrees[:count] - turns) // 2
+        radial = ar.powers(x * x + y * y, halves.max() + 1)
+        angular = np.concatenate([ar.real(powers), ar.imag(powers)])
+        monomials = radial.T[:, halves] * angular.T[:, turns + self.imaginary[:count] * len(powers)]
+        return ar.dots(ar.prepared(monomials), ar.leading(self.matrix, count))
 
     def __call__(self, Z: Array) -> Array:
         """One row for each point. Near the origin a long series needs only its beginning."""

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from . import limbs
+from . import limbs, products
 from .arithmetic import Arithmetic, Array, frozen
 from .multiprecision import Multiprecision
 from .polynomials import Table
@@ -49,7 +49,7 @@ class History:
         if not isinstance(ar, Multiprecision):
             return self.kernel.take(index) @ rows
         gathered = self.kernel.take(index, axis=2).reshape(self.count, -1, index.shape[1])
-        product = limbs.matmul(gathered, rows, self.count)
+        product = products.matmul(gathered, rows, self.count)
         shift = np.array(self.exponent + self.top - limbs.WIDTH * (self.count + 1))
         if not self.is_complex:
             return ar.from_limbs(product, shift)

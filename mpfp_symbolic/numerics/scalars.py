@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ class _Context(MPContext):
         # mpmath prints the whole array into its TypeError before NumPy gets its turn at `scalar * array`.
         if isinstance(value, np.ndarray):
             raise TypeError("an array is not a scalar")
+        if isinstance(value, Fraction):  # mpmath would swallow a Ctrl-C while it converts one
+            return self.make_mpf(libmp.from_rational(value.numerator, value.denominator, self.prec, "n"))
         return super().convert(value, strings)
 
 

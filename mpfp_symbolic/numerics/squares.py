@@ -137,7 +137,7 @@ class LeastSquares:
                 return weights
             previous = progress
             for part, rows, own in zip(self.parts, self.rows, changes):
-                residual[rows] -= part.times(own, progress)
+                residual[rows] = residual[rows] - part.times(own, progress)  # which has more bits
 
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """For each block: its coefficients, a column for each of `rhs`; and the `shares` of its columns."""

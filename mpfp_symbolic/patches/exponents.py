@@ -18,7 +18,7 @@ import sympy as sp
 from ..numerics import jets
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 
 _SPARE_BITS = (
     48  # beyond those asked, to which an exponent is kept; as many again cover what a contrast cancels

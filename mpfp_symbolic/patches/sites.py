@@ -10,8 +10,8 @@ import numpy as np
 
 from ..geometry.sampling import Run, Samples, clustered, is_smooth_loop, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.multiprecision import widened
 from ..numerics.points import Points, difference, exact
+from ..numerics.precision import widened
 from .layout import Layout
 from .singularities import Singularity
 

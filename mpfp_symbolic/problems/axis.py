@@ -14,8 +14,8 @@ from ..geometry.curves import Segment
 from ..geometry.domain import Domain
 from ..numerics.arithmetic import DOUBLE, Array
 from ..numerics.evaluation import evaluate
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic
 from ..symbols import nx, ny, x, y
 from ..text.printer import brief
 from ..theory.algebra import real_parts

@@ -25,7 +25,7 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.conversion import as_size, export, fraction
 from ..numerics.evaluation import evaluate, literal_bits
 from ..numerics.intervals import Ball, Interval, Intervals
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..numerics.subdivision import MARGIN, Boxes, Tameness, between, is_featureless, joined, subdivide
 from ..symbols import nx, ny, t, x, y
 from ..theory.algebra import real_parts, vanishes

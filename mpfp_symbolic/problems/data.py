@@ -17,7 +17,7 @@ from ..geometry.sampling import Run, Samples, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.conversion import export
 from ..numerics.evaluation import evaluate, is_entire, literal_bits, lost_bits
-from ..numerics.multiprecision import arithmetic, widened
+from ..numerics.precision import arithmetic, widened
 from ..numerics.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny, x, y
 from ..text.printer import brief

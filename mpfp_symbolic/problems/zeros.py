@@ -22,7 +22,7 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.conversion import fraction
 from ..numerics.evaluation import evaluate
 from ..numerics.intervals import Interval, Intervals
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..numerics.subdivision import Boxes, between, joined
 from ..symbols import t
 from ..theory.algebra import vanishes

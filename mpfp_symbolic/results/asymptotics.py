@@ -19,7 +19,7 @@ from ..geometry.corners import Corner
 from ..limits import whole_number
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE, Arithmetic, Array
 from ..numerics.conversion import as_size, export, log2_of, scaled
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..problems.conditions import Condition
 from ..symbols import theta, x, y
 from ..text.expressions import PointLike, as_complex, point

@@ -19,8 +19,8 @@ from ..geometry.domain import Domain
 from ..geometry.location import Locator
 from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
 from ..numerics.conversion import export, log2_of
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points, float_arrays, relative_floats
+from ..numerics.precision import arithmetic
 from ..numerics.surrogate import Surrogate
 from ..patches.layout import Layout
 from ..text.expressions import ExprLike, as_complex, point

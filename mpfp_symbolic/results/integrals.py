@@ -23,8 +23,8 @@ from ..numerics.conversion import export, scaled
 from ..numerics.cubature import Box, Cubature, Samples, is_narrowest
 from ..numerics.evaluation import evaluate, is_entire
 from ..numerics.hidden import Hidden, hidden
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic
 from ..numerics.subdivision import is_featureless
 from ..problems.branches import singular_places
 from ..problems.enclosure import possible_zeros

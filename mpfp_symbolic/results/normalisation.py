@@ -15,8 +15,8 @@ from ..geometry.quadrature import area_rule, boundary_rule, edge_rule
 from ..geometry.tiling import Tiling
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Array
 from ..numerics.conversion import log2_of, scaled
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic
 from ..patches.layout import Layout
 from ..patches.patchwork import resolving
 from ..solvers.spectral.batches import Settled

@@ -25,8 +25,8 @@ from ..geometry.sampling import Run, Samples, realise
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.conversion import as_size, export, log2_of, scaled
 from ..numerics.evaluation import HARMLESS_BITS
-from ..numerics.multiprecision import arithmetic, widened
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic, widened
 from ..patches.layout import Layout
 from ..problems.conditions import Steklov
 from ..solvers.measure import SAFETY

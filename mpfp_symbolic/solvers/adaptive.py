@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import OutOfReachError
 from ..numerics import budget
 from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic, Array
-from ..numerics.multiprecision import arithmetic
+from ..numerics.precision import arithmetic
 from ..patches import patchwork, whole
 from ..patches.layout import Layout
 from ..patches.singularities import singularities

@@ -11,8 +11,8 @@ import sympy as sp
 from ..errors import OutOfReachError
 from ..numerics.arithmetic import DOUBLE
 from ..numerics.conversion import fraction
-from ..numerics.multiprecision import arithmetic
 from ..numerics.points import Points
+from ..numerics.precision import arithmetic
 from ..numerics.taylor import along_lines
 from ..symbols import x, y, z
 from ..text.expressions import as_complex, parameters_of

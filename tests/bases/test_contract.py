@@ -19,8 +19,8 @@ from mpfp_symbolic.bases.protocol import Medium
 from mpfp_symbolic.bases.radial import RadialBasis
 from mpfp_symbolic.bases.terms import Term, integer_terms
 from mpfp_symbolic.numerics.arithmetic import DOUBLE
-from mpfp_symbolic.numerics.multiprecision import arithmetic
 from mpfp_symbolic.numerics.points import Points
+from mpfp_symbolic.numerics.precision import arithmetic
 
 ZERO, TWO, WHERE = sp.S.Zero, sp.Integer(2), sp.Rational(3, 5) + sp.Rational(2, 5) * sp.I
 CORNER = {"step": sp.Rational(2, 3), "bisector": sp.pi * 3 / 4}

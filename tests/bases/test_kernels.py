@@ -11,8 +11,8 @@ from sympy.printing.pycode import MpmathPrinter
 
 from mpfp_symbolic import Equation, x, y
 from mpfp_symbolic.numerics.arithmetic import DOUBLE
-from mpfp_symbolic.numerics.multiprecision import arithmetic
 from mpfp_symbolic.numerics.points import Points
+from mpfp_symbolic.numerics.precision import arithmetic
 
 BASIS = Equation.yukawa("c").basis(100)
 INDICES = [*range(8), 17, 33, 34, 67, 99, 100]

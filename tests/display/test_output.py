@@ -20,8 +20,9 @@ from mpfp_symbolic import (
     plot_determinant,
     solve,
 )
-from mpfp_symbolic.display import progress
+from mpfp_symbolic.display import advice, progress
 from mpfp_symbolic.display.numbers import bound, vouched, vouched_with_error
+from mpfp_symbolic.numerics import accelerators
 
 
 @pytest.mark.parametrize(
@@ -131,3 +132,13 @@ def test_progress_shows_in_a_terminal_and_not_in_a_pipe(monkeypatch, terminal):
             bar.timer.join()
         bar.update(0.5, "half")
     assert ("[##########..........] half" in stream.getvalue()) if terminal else stream.getvalue() == ""
+
+
+def test_a_long_solve_without_the_compiled_part_says_once_how_to_get_it(monkeypatch, capsys):
+    monkeypatch.setattr(accelerators, "WORDS", None)
+    monkeypatch.setattr(accelerators, "IS_SWITCHED_OFF", False)
+    monkeypatch.setattr(advice, "_LONG", 0)
+    advice._say_how_to_get_it.cache_clear()
+    for digits, count in ((6, 0), (20, 1), (20, 0)):
+        solve(Equation(), Disk(), Dirichlet("x"), digits=digits)
+        assert capsys.readouterr().err.count("C++17 compiler") == count

@@ -10,7 +10,7 @@ from mpfp_symbolic.geometry.outline import polygon_encloses
 from mpfp_symbolic.geometry.quadrature import area_rule
 from mpfp_symbolic.geometry.spacing import Spacing, rim_of
 from mpfp_symbolic.geometry.tiling import Seeds, tiled
-from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.precision import arithmetic
 
 # Its two arms face each other across a narrow gap, so a region has parts in both.
 FORK = Polygon([(0, 0), (2, 0), (2, 1), (1.001, 1), (1.001, 0.2), (1, 0.2), (1, 1), (0, 1)])

@@ -13,7 +13,7 @@ from mpfp_symbolic.numerics.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.conversion import export
 from mpfp_symbolic.numerics.evaluation import evaluate
 from mpfp_symbolic.numerics.hypergeometric import hyp0f1_jets, hyp0f1_ladder
-from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.precision import arithmetic
 from mpfp_symbolic.numerics.surrogate import Surrogate
 
 EXPRESSIONS = [

@@ -10,7 +10,7 @@ import sympy as sp
 from mpfp_symbolic.numerics import limbs
 from mpfp_symbolic.numerics.conversion import fraction
 from mpfp_symbolic.numerics.linalg import Combinations, determinant
-from mpfp_symbolic.numerics.multiprecision import arithmetic
+from mpfp_symbolic.numerics.precision import arithmetic
 from mpfp_symbolic.numerics.squares import LeastSquares, block, least_squares
 
 

@@ -11,8 +11,8 @@ from support import L_SHAPE, SQUARE, kellogg, points_in
 
 from mpfp_symbolic import Arc, Dirichlet, Disk, Equation, MPFPError, Neumann, Polygon, Segment, solve, x, y
 from mpfp_symbolic.numerics.arithmetic import DOUBLE
-from mpfp_symbolic.numerics.multiprecision import arithmetic
 from mpfp_symbolic.numerics.points import Points
+from mpfp_symbolic.numerics.precision import arithmetic
 
 DRIVER = """
 import sys

@@ -19,8 +19,8 @@ from ...geometry.curves import Segment
 from ...geometry.outline import polygon_encloses
 from ...numerics import chebyshev
 from ...numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array
-from ...numerics.multiprecision import arithmetic
 from ...numerics.points import Points, exact, two_floats
+from ...numerics.precision import arithmetic
 from ..fields import Field
 
 DEEPEST = 680.0  # e-folds of the distance from a singular point; nearer, float64 has no numbers
@@ -145,13 +145,13 @@ class _Builder:
     def _sizes(self, cell: _Cell, low: complex, high: complex, values: Array) -> Array:
         """Those to which u and its derivatives must be accurate in a box. The radius runs along the second axis."""
         # The rounding of u shows in its gradient, the more so in a small cell.
-        slope = max(
-            self.slope, self.size * 2.0 ** (self.field.cancellation - cell.ar.bits - 2) / cell.reach / _TAIL
-        )
+        rounding = self.size * 2.0 ** (self.field.cancellation - cell.ar.bits - 2) / cell.reach
+        slope = max(self.slope, rounding / _TAIL)
         if cell.is_polar:  # the gradient counts from its own size at each distance, unless that is nearly one
             depths, profile = np.expm1([low.real, high.real]), np.abs(values[1:]).max(axis=(0, 2))
             own = profile.max() if np.diff(depths)[0] < 1 else min(profile.max(), _GROWTH * profile.min())
-            slope = max(slope * math.exp(-cell.power * depths[1]), own) * (1 + depths[0] / _FOLDS)
+            # The leading term is known only to that rounding, even if its coefficient happens to be zero.
+            slope = max(slope * math.exp(-cell.power * depths[1]), own, rounding) * (1 + depths[0] / _FOLDS)
         return np.array([self.size, slope, slope]) + 1e-300
 
     def _box(self, cell: _Cell, low: complex, high: complex, limit: int) -> int:
