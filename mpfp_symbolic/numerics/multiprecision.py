@@ -18,9 +18,11 @@ from .scalars import Scalars
 
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR
 _ANGLE_LIMIT = 2.0**1000  # far beyond it, the reduction of an angle takes forever
-# Where FLINT's products beat ours, conversions included (the group `products` of the benchmarks): the limbs of an entry
-# of a matrix, and those times its shortest side; and the limbs of a whole polynomial.
-_FLINT_LIMBS, _FLINT_MATRIX, _FLINT_POLYNOMIAL = 32, 4000, 50_000
+# Where FLINT's products beat the plain twin of ours, conversions included (the group `products` of the benchmarks): the
+# limbs of an entry of a matrix, and those times its shortest side; and the limbs of a whole polynomial.
+# The compiled product of matrices was ahead in every size tried, up to 13,000 bits.
+_FLINT_LIMBS = 32 if accelerators.PRODUCTS is None else math.inf
+_FLINT_MATRIX, _FLINT_POLYNOMIAL = 4000, 50_000
 _LIMBS = 1 << 18  # of the polynomials that are multiplied at once
 _OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besides its digits
 

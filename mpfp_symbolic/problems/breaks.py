@@ -256,18 +256,32 @@ def branch(given: Any, domain: Domain, number: int, where: Fraction = _INSIDE) -
     return one_branch(given, sign, whole_value)
 
 
+def _tameness(line: sp.Basic) -> Tameness:
+    return Tameness([line], lambda boxes: {t: Ball(boxes.middles, MARGIN * boxes.halves)})
+
+
+def _enclosable_parts(line: sp.Basic) -> list[sp.Basic]:
+    """The largest parts in which no function has to be estimated."""
+    parts = []
+    for part in (own for own in line.args if own.has(t)):
+        tameness = _tameness(part)
+        tameness(between(np.array([0.0, 1.0])))
+        parts += [part] if tameness.is_sure else _enclosable_parts(part)
+    return parts
+
+
 def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
     """The boxes that had to be narrowed for a function to be tame, those in which it is not, and whether that is sure.
 
     Where the enclosures of the whole are too coarse, those of its parts still show their features.
     """
     start = between(np.linspace(0, 1, _FIRST_BOXES + 1))
-    tameness = Tameness([line], lambda boxes: {t: Ball(boxes.middles, MARGIN * boxes.halves)})
+    tameness = _tameness(line)
     settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_BOXES)
     if len(rest.halves) <= _MOST_BOXES:
         return settled.chosen(settled.halves < start.halves[0] * 0.75), rest, tameness.is_sure
-    parts = [_enclosed(part) for part in line.args if part.has(t)]
-    return joined([part[0] for part in parts]), joined([part[1] for part in parts]), False
+    found = [(_NO_BOXES, _NO_BOXES, False), *map(_enclosed, _enclosable_parts(line))]
+    return joined([own[0] for own in found]), joined([own[1] for own in found]), False
 
 
 def survey(datum: Datum) -> Survey:
