@@ -29,7 +29,7 @@ from ..problems.problem import Problem
 from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
 from ..results.verification import verified
 from ..solvers.adaptive import Goal
-from ..solvers.spectral.batches import Request, Settled, settle
+from ..solvers.spectral.batches import Request, Settled, release_series, settle
 from ..solvers.spectral.guesses import Cluster, stretches
 from ..solvers.spectral.scales import weyl_count
 from ..text.expressions import ExprLike, number, pair
@@ -82,6 +82,7 @@ def _settled(
         pieces = [(first, clusters[k : k + step]) for k in range(0, len(clusters), step)]
         for settled in chained(executor, settle, pieces):
             if waiting or (settled.cause and until < math.inf):
+                release_series(settled)
                 waiting.append(settled)
             else:
                 yield settled

@@ -30,7 +30,7 @@ from ..numerics.precision import arithmetic, widened
 from ..patches.layout import Layout
 from ..problems.conditions import Steklov
 from ..solvers.measure import SAFETY
-from ..solvers.spectral.batches import Settled
+from ..solvers.spectral.batches import Settled, release_series
 from .fields import Field
 
 _AROUND = 24  # points spread over the whole boundary, besides one on each piece of a cell
@@ -384,10 +384,7 @@ def verified(settled: Settled) -> Settled:
                 error=space.error * ratio + SAFETY * miss.load / peak,
                 residual=space.residual * ratio,
                 accuracy=replace(space.accuracy, error=space.accuracy.error + log2_of(ratio)),
-                # Copies let go of their series, which are large.
-                parts={
-                    k: (b.shifted(b.medium.eigenvalue), columns) for k, (b, columns) in space.parts.items()
-                },
             )
         )
+    release_series(settled)
     return settled._replace(result=replace(result, spaces=tuple(spaces)), cause=cause)

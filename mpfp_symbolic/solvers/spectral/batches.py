@@ -32,6 +32,13 @@ class Settled(NamedTuple):
     cause: str
 
 
+def release_series(settled: Settled) -> None:
+    """Put copies in place of its functions. They lack the series, which are large, and make them again on demand."""
+    for space in settled.result.spaces:
+        for k, (basis, columns) in space.parts.items():
+            space.parts[k] = basis.shifted(basis.medium.eigenvalue), columns
+
+
 def settle(
     request: Request, clusters: Sequence[Cluster], earlier: Sequence[Settled] = ()
 ) -> Iterator[Settled]:
