@@ -21,6 +21,7 @@ from mpfp_symbolic import (
     Neumann,
     Polygon,
     Rectangle,
+    Robin,
     Segment,
     eigensolve,
     solve,
@@ -42,6 +43,27 @@ STEEL = Domain(
         Segment((0, 100), (0, 0)),
     ]
 )
+# A thermal bridge after ISO 10211, case 2.
+METAL = Polygon(
+    [
+        (0, 0),
+        (0.5, 0),
+        (0.5, 0.0015),
+        (0.0015, 0.0015),
+        (0.0015, 0.035),
+        (0.015, 0.035),
+        (0.015, 0.0365),
+        (0, 0.0365),
+    ]
+)
+BRIDGE = (
+    Equation(0.029)
+    .within(Rectangle((0, 0.5), (0.0415, 0.0475)), p=1.15)
+    .within(Rectangle((0, 0.015), (0.0365, 0.0415)), p=0.12)
+    .within(METAL, p=230),
+    Rectangle((0, 0.5), (0, 0.0475)),
+    [Robin(1, "0.11*230", 20), Neumann(0), Robin(1, "0.06*1.15", 0), Neumann(0)],
+)
 LAPLACE, BOWL = Equation.laplace(), "1 + r^2/4"
 
 # Name -> equation, domain, condition, digits asked.
@@ -56,6 +78,8 @@ BOUNDARY_VALUES: dict[str, tuple[Equation, Domain, Any, int]] = {
     "Disk, Yukawa, c = 1000": (Equation.yukawa(1000), Disk(), Dirichlet(1), 12),
     "L-shape, 20 wavelengths across": (Equation.helmholtz(64), ELL, Dirichlet("x"), 11),
     "The same to 12 digits": (Equation.helmholtz(64), ELL, Dirichlet("x"), 12),
+    "A thermal bridge of four materials": (*BRIDGE, 11),
+    "The bridge to 12 digits": (*BRIDGE, 12),
     "Square, p = 1 + r²/4, u = x²": (Equation(BOWL), SQUARE, Dirichlet("x^2"), 30),
     "L-shape, p = 1 + r²/4, source -1": (Equation(BOWL, source=-1), ELL, Dirichlet(0), 30),
 }

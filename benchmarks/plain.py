@@ -183,8 +183,8 @@ PEER_DEGREE, PEER_DIGITS = 66, 55
 
 def high_precision() -> Iterator[Row]:
     for name, solver, settings in (
-        ("with `fast`", "python-flint's `solve`", {}),
-        ("without `fast`", "mpmath's `lu_solve`", {"MPFP_NO_ACCELERATORS": "1", "MPMATH_NOGMPY": "1"}),
+        ("with the accelerators", "python-flint's `solve`", {}),
+        ("without them", "mpmath's `lu_solve`", {"MPFP_NO_ACCELERATORS": "1", "MPMATH_NOGMPY": "1"}),
     ):
         output = subprocess.run(
             [sys.executable, __file__], env=os.environ | settings, capture_output=True, check=True

@@ -33,10 +33,8 @@ def proofs() -> Iterator[list[str]]:
     for name, digits in _ROWS:
         case = _CASES[name]
         condition = Dirichlet(case.data)
-        seconds, u = timed(
-            partial(solve, case.equation(), case.shape.domain(), condition, digits=digits), cold=True
-        )
-        longer, proof = timed(partial(prove, u))
+        u = solve(case.equation(), case.shape.domain(), condition, digits=digits)
+        seconds, proof = timed(partial(prove, u))
         with mpmath.workdps(90):
             true = _true_error(u, condition.g)
         assert true <= proof.error
@@ -44,15 +42,19 @@ def proofs() -> Iterator[list[str]]:
             name,
             str(digits),
             duration(seconds),
-            duration(longer),
             magnitude(true),
             magnitude(proof.error),
         ]
     for digits in (12, 30):
-        seconds, spectrum = timed(partial(eigensolve, Equation(), ELL.domain(), 1, digits=digits), cold=True)
-        longer, proof = timed(partial(prove, spectrum))
+        spectrum = eigensolve(Equation(), ELL.domain(), 1, digits=digits)
+        seconds, proof = timed(partial(prove, spectrum))
         with mpmath.workdps(60):
             true = abs(spectrum.values[0] - mpmath.mpf(FIRST_OF_THE_L))
         assert true <= proof.error
-        times = duration(seconds), duration(longer)
-        yield ["L-shape, first eigenvalue", str(digits), *times, magnitude(true), magnitude(proof.error)]
+        yield [
+            "L-shape, first eigenvalue",
+            str(digits),
+            duration(seconds),
+            magnitude(true),
+            magnitude(proof.error),
+        ]

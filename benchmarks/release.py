@@ -11,7 +11,7 @@ import mpmath
 from growth import alone
 from timing import Row
 
-RELEASE = "117fe45"
+RELEASE = "5661939"
 # The name and the size of the work, and the digits that both sides must reach.
 _ROWS = (
     ("digits, square, V = e^y/4", 30, 30),

@@ -42,7 +42,7 @@ def main() -> None:
         "release": release.against_release,
         "cores": parts.cores,
     }
-    names = [*comparisons, "products", "proofs", "families", "growth", "start", "hard"]
+    names = [*comparisons, "digits", "products", "proofs", "families", "growth", "start", "hard"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"of {', '.join(names)}; all by default")
     parser.add_argument("--search", action="store_true", help="search for NGSolve's best settings again")
@@ -57,10 +57,12 @@ def main() -> None:
         _print(
             header, (row.cells() for name, rows in comparisons.items() if name in chosen for row in rows())
         )
+    if "digits" in chosen:
+        _print(["Problem", "12 digits", "16 digits", "30 digits"], parts.price_of_digits())
     if "products" in chosen:
-        _print(["Product", "Ours", "FLINT's", "As chosen"], parts.products())
+        _print(["Product", "Ours", "FLINT's"], parts.products())
     if "proofs" in chosen:
-        _print(["Problem", "Digits", "Solve", "Proof", "True error", "Proved error"], proved.proofs())
+        _print(["Problem", "Digits", "Proof", "True error", "Proved error"], proved.proofs())
     if "families" in chosen:
         _print(["Family", "Closed forms", "Time"], families.times())
     if "growth" in chosen:
