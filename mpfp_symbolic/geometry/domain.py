@@ -147,6 +147,10 @@ class Domain:
     def _aligned(self, others: Sequence[Domain]) -> list[Domain]:
         """Other shapes, moved onto this one and onto each other where floats differ only by rounding."""
         floats = self._floats.union(*(other._floats for other in others))
+        if (
+            not floats
+        ):  # the size takes an outline, which a plate with many holes would build for each of them
+            return list(others)
         size = min(shape.size for shape in (self, *others))
         moved = aligned([other.loops for other in others], floats, size, self.loops)
         return [
