@@ -13,7 +13,7 @@ from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 Step: TypeAlias = sp.Expr | tuple[sp.Expr, ...]  # the unit of an exponent's offset, or a list of the offsets
 
 _NEARLY_WHOLE = 1e-9  # an exponent this far below a whole number may be that number, rounded
-_LOST_BITS = 9  # in the fractional part of an exponent of some hundreds
+_LOST_BITS = 9  # that an exponent of some hundreds loses when its whole part is taken off
 
 
 class Term(NamedTuple):
@@ -85,11 +85,11 @@ def ladders(terms: tuple[Term, ...], step: Step, ar: Arithmetic) -> tuple[Array,
     exponents = exponents_of(terms, step, ar)
     rungs = np.floor(DOUBLE.array(exponents) + _NEARLY_WHOLE).astype(int)
     with ar:
-        rests = exponents - rungs
-        # Rests are the same if they differ only by the rounding of their exponents.
-        order = np.argsort(rests)
-        is_new = ar.log2(np.diff(rests[order])) > _LOST_BITS - ar.bits
-        ladder = np.append(0, np.cumsum(is_new))[np.argsort(order)]
+        fractional_parts = exponents - rungs
+        # Exponents share a ladder if their fractional parts differ only by rounding.
+        order = np.argsort(fractional_parts)
+        starts_ladder = ar.log2(np.diff(fractional_parts[order])) > _LOST_BITS - ar.bits
+        ladder = np.append(0, np.cumsum(starts_ladder))[np.argsort(order)]
         members = (np.flatnonzero(ladder == k) for k in range(ladder.max() + 1))
         lowest = np.array([own[rungs[own].argmin()] for own in members])
         starts = exponents[lowest] + 1

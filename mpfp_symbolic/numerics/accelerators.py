@@ -1,8 +1,9 @@
 """The optional accelerators. No other module imports them.
 
-Our compiled module supplies arrays of numbers of a few machine words. From the extra `fast`, gmpy2 supplies
-elementary functions and still longer numbers, and python-flint the largest products of integer matrices and
-polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and the FFT.
+Our compiled part supplies arrays of numbers of a few machine words, and the products of integer matrices. From the
+extra `fast`, gmpy2 supplies elementary functions and still longer numbers. python-flint multiplies the longest
+polynomials, and the largest matrices where the compiled part is missing. Without them the same algorithms run on
+mpmath's scalars, BLAS and the FFT.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from . import limbs
+from .scalars import Scalars
 
 IS_SWITCHED_OFF = bool(os.environ.get("MPFP_NO_ACCELERATORS"))
 
@@ -66,10 +68,9 @@ class FastScalars:
 
     @staticmethod
     def from_mpf(value: Any) -> Any:
-        is_negative, mantissa, exponent, _ = value._mpf_
-        if not mantissa:
-            return _gmpy2.mpfr(float(value))
-        return FastScalars.compose(-mantissa if is_negative else mantissa, exponent)
+        """From a real number that mpmath can read. Zero, infinity and NaN have no mantissa."""
+        mantissa, exponent = Scalars.decompose(value)
+        return FastScalars.compose(mantissa, exponent) if mantissa else _gmpy2.mpfr(float(value))
 
     @staticmethod
     def decompose(value: Any) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""₀F₁ as a SymPy function that `lambdify` can compile."""
+"""₀F₁ as a SymPy function that `lambdify` can compile, and the functions that can be written with it."""
 
 from __future__ import annotations
 

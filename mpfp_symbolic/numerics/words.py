@@ -50,50 +50,51 @@ class Words(Multiprecision):
         values = np.asarray(values)
         kind = self._complex_type if self.is_complex(values) else self._real_type
         if values.dtype.type is kind:
-            return np.positive(
-                values, out=np.empty_like(values)
-            )  # it may come from more bits in as many words
+            # One width serves several precisions, so these may hold more bits. A unary plus rounds them.
+            return np.positive(values, out=np.empty_like(values))
         return values.astype(kind)
 
-    def _words(self, values: Any) -> Array:
-        """As they are, if they are words of any width."""
+    def _in_any_width(self, values: Any) -> Array:
+        """An array of words. One that already is keeps its width, and so all its bits."""
         values = np.asarray(values)
         return values if holds_words(values) else self.array(values)
 
-    def _own(self, values: Any) -> Array:
-        """As they are, if they are words of this width."""
+    def _in_this_width(self, values: Any) -> Array:
+        """An array of words as wide as those of this arithmetic. One that already is, is not copied."""
         values = np.asarray(values)
         return values if values.dtype.type in (self._real_type, self._complex_type) else self.array(values)
 
     def call(self, name: str, *values: Any) -> Any:
         """The transcendental functions are those of the twin."""
         if name == "reciprocal" or name == "sqrt" and not self.is_complex(values[0]):
-            return getattr(np, name)(self._own(values[0]))
+            return getattr(np, name)(self._in_this_width(values[0]))
         return self.array(self._twin.call(name, *map(self._twin.array, values)))[()]
 
     def real(self, values: Any) -> Any:
-        return WORDS.real(self._words(values))
+        return WORDS.real(self._in_any_width(values))
 
     def imag(self, values: Any) -> Any:
-        return WORDS.imag(self._words(values))
+        return WORDS.imag(self._in_any_width(values))
 
     def complex(self, real: Any, imag: Any) -> Any:
         if self.is_complex(real) or self.is_complex(imag):
-            return self._own(imag) * 1j + self._own(real)
-        return WORDS.from_parts(self._own(real), self._own(imag))
+            return self._in_this_width(imag) * 1j + self._in_this_width(real)
+        return WORDS.from_parts(self._in_this_width(real), self._in_this_width(imag))
 
     def finite(self, values: Array) -> Array:
-        return np.asarray(np.isfinite(self._words(values)))
+        return np.asarray(np.isfinite(self._in_any_width(values)))
 
     def log2(self, values: Array) -> Array:
-        return np.asarray(WORDS.size_exponent(self._words(values)))
+        return np.asarray(WORDS.size_exponent(self._in_any_width(values)))
 
     def ldexp(self, values: Array, exponents: Any) -> Array:
-        return np.ldexp(self._own(values), np.asarray(exponents, np.int64))
+        return np.ldexp(self._in_this_width(values), np.asarray(exponents, np.int64))
 
     def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
         digits = np.empty((count, *values.shape), np.int16)
-        WORDS.split(self._words(values), np.asarray(exponents, np.int64), out=np.moveaxis(digits, 0, -1))
+        WORDS.split(
+            self._in_any_width(values), np.asarray(exponents, np.int64), out=np.moveaxis(digits, 0, -1)
+        )
         return digits
 
     def from_integers(self, integers: Array, shifts: Any) -> Array:
@@ -117,17 +118,16 @@ def _restored(kind: Any, raw: bytes) -> Any:
     return np.frombuffer(raw, kind)[0]
 
 
-def _complete(real_type: Any, complex_type: Any) -> None:
+def _add_number_methods(real_type: Any, complex_type: Any) -> None:
     """Give the compiled scalars those methods of a Python number whose speed does not matter."""
     real_type._mpf_ = property(_as_mpf)
     real_type.__int__ = lambda number: int(fraction(number))
     real_type.__floor__ = lambda number: math.floor(fraction(number))
     real_type.__ceil__ = lambda number: math.ceil(fraction(number))
-    complex_type._mpmath_ = lambda number, *_: export(
-        number
-    )  # with `_mpc_`, mpmath would take it for its own
+    # Not `_mpc_`: mpmath takes whatever has that for one of its own numbers.
+    complex_type._mpmath_ = lambda number, *_: export(number)
     # gmpy2 asks for these where it meets one, and rounds to its own precision.
-    real_type.__mpfr__ = lambda number: FastScalars.from_mpf(export(number))
+    real_type.__mpfr__ = lambda number: FastScalars.from_mpf(number)
     complex_type.__mpc__ = lambda number: number.imag.__mpfr__() * 1j + number.real.__mpfr__()
     for kind in (real_type, complex_type):
         kind.__complex__ = lambda number: complex(float(number.real), float(number.imag))
@@ -137,4 +137,4 @@ def _complete(real_type: Any, complex_type: Any) -> None:
 
 
 for _width in range(1, MOST_BITS // WORD_BITS + 1):
-    _complete(*_types(_width))
+    _add_number_methods(*_types(_width))

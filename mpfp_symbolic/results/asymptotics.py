@@ -32,9 +32,7 @@ _HIGHEST = 14  # the exponent up to which terms are looked for
 _SIGNIFICANT = 2  # times its error, which a coefficient must exceed
 _ANGLES = 65
 _NEAR = 1e-3  # exponents this close may be impossible to tell apart
-_CLEAR = (
-    1e-2  # of a coefficient: with a larger error, it is worth trying to merge its exponent with the near ones
-)
+_CLEAR = 1e-2  # the relative error of a coefficient, above which its exponent is merged with the near ones
 _ORDER_DIGITS = 60  # to which exponents are compared
 _MERGING_TERMS = 4  # of the series in the gap, which then leaves out less than 1e-12
 
@@ -232,8 +230,8 @@ def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
     return clusters
 
 
-def _doubt(terms: list[CornerTerm]) -> float:
-    """The relative error of the first."""
+def _leading_error(terms: list[CornerTerm]) -> float:
+    """The relative error of the coefficient of the first term."""
     return float(terms[0].coefficient.error / abs(terms[0].coefficient.value)) if terms else math.inf
 
 
@@ -260,13 +258,13 @@ def corner_terms(
                 if not done < cluster[0] < top + _NEAR or len(terms) >= count:
                     continue
                 found = terms_of(shares, cluster)
-                if cluster[1:] and _doubt(found) > _CLEAR:
+                if cluster[1:] and _leading_error(found) > _CLEAR:
                     # Only their sum is known. It gets the exponent that belongs to the corner, if one does.
                     own = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
                     merged = terms_of(
                         [_orders(wedge, ar, top + 2 * _NEAR, own) for wedge in fit.wedges], [own]
                     )
-                    found = min(found, merged, key=_doubt)
+                    found = min(found, merged, key=_leading_error)
                 terms += found
             if len(terms) >= count:
                 break

@@ -47,7 +47,7 @@ _PER_FEATURE = 12  # functions that one cell needs, times the width of the narro
 _RATE, _CORNER_RATE = 0.93, 0.7  # the parts of a rate of decay that are expected to last
 _RISE = 0.08  # of a rate: more than it varies by chance
 _WIDER = 1.5  # the factor on the degrees while a resonance may be hidden
-_DAMPED = 12  # a residual within this of the noise may be left by the damping of the fit
+_DAMPED = 12  # bits: a residual this near to the noise may be left by the damping of the fit
 _PATIENCE = 4  # attempts in which the error must fall by a bit
 
 
