@@ -100,10 +100,10 @@ class Domain:
             validation.require_simple_slit(other)
             floats = self._floats | other.floats
             (slit,) = aligned([((other, other),)], floats, self.size, self.loops)
-            return self.solid._with_slits(self.loops + slit, f"{self!r} - {other!r}")._knowing(floats)
+            return self.solid._with_slits(self.loops + slit, f"{self!r} - {other!r}")._with_floats(floats)
         name = f"{self!r} - {_operand(other, 'cut out of')}"
         (other,) = self._aligned([other])
-        return self._without(other, name)._knowing(other._floats | self._floats)
+        return self._without(other, name)._with_floats(other._floats | self._floats)
 
     def _without(self, other: Domain, name: str) -> Domain:
         try:
@@ -125,13 +125,13 @@ class Domain:
     def __or__(self, other: Domain) -> Domain:
         name = f"({self!r} | {_operand(other, 'joined to')})"
         _operand(self, "joined to")
-        return self._combined(self._overlay(self._aligned([other])), "union", name)._knowing(
+        return self._combined(self._overlay(self._aligned([other])), "union", name)._with_floats(
             self._floats | other._floats
         )
 
     def __and__(self, other: Domain) -> Domain:
         name = f"({self!r} & {_operand(other, 'intersected with')})"
-        return self._combined(self._overlay(self._aligned([other])), "intersection", name)._knowing(
+        return self._combined(self._overlay(self._aligned([other])), "intersection", name)._with_floats(
             self._floats | other._floats
         )
 
@@ -140,16 +140,15 @@ class Domain:
         """Those of its coordinates that were given as Python floats."""
         return frozenset().union(*(side.floats for side in self.sides))
 
-    def _knowing(self, floats: frozenset[sp.Expr]) -> Domain:
+    def _with_floats(self, floats: frozenset[sp.Expr]) -> Domain:
         self._define(self.loops, _floats=floats)
         return self
 
     def _aligned(self, others: Sequence[Domain]) -> list[Domain]:
         """Other shapes, moved onto this one and onto each other where floats differ only by rounding."""
         floats = self._floats.union(*(other._floats for other in others))
-        if (
-            not floats
-        ):  # the size takes an outline, which a plate with many holes would build for each of them
+        # The size takes an outline, which a plate with many holes would build again for each of them.
+        if not floats:
             return list(others)
         size = min(shape.size for shape in (self, *others))
         moved = aligned([other.loops for other in others], floats, size, self.loops)

@@ -154,7 +154,7 @@ def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
 
 
 def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> bool:
-    """But on the axis, if there is one. Returns whether it is proved that there is none."""
+    """Refuse an `expr` that vanishes anywhere off the axis. Returns whether it is proved that it does not."""
     is_proved = True
     for factor in vanishing_factors(expr):
         if axis is not None and axis.is_zero_of(factor):
