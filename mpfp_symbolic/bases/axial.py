@@ -11,6 +11,7 @@ each degree n free, which starts as r^n P_n(cos θ) = Σ c_j c_l Z^j Z̄^l, with
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -23,16 +24,17 @@ from ..errors import NoClosedFormError, OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
 from ..numerics import budget
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.convolution import convolution
 from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
-from ..numerics.recurrence import History
 from ..numerics.taylor import taylor
 from ..symbols import x, y
 from ..theory.algebra import real_parts
 from .basis import Basis
+from .cache import SeriesCache
 from .coefficients import EXACT
 from .expansions import Atlas, Frame, expansion
-from .protocol import Medium, Values
+from .protocol import Medium, Slopes, Values, axes
 
 _TRIAL_ORDER, _TRIAL_DEGREES = (
     3,
@@ -40,27 +42,6 @@ _TRIAL_ORDER, _TRIAL_DEGREES = (
 )  # so many solutions must converge in float64 within so many further degrees
 _HEADROOM = 24  # bits by which the terms may grow, besides what the waves account for
 _TOO_FAR = "the series of the solutions about the axis does not reach across its patch"
-
-
-class _Convolution:
-    """The part of one degree in the product of a series with what has been found of u."""
-
-    def __init__(self, ar: Arithmetic, square: Array, zero: Any, width: int, top: int) -> None:
-        self.length, self.zero, self.width = len(square) * bool((square != 0).any()), zero, width
-        self.history = History(ar, np.append(square.ravel(), zero) + zero, width, top)
-
-    def append(self, part: Array) -> None:
-        if self.length:
-            self.history.append(part)
-
-    def __call__(self, j: Array, l: Array, degree: int) -> Array:
-        """For these powers, which add up to `degree`."""
-        degrees = range(max(degree - self.length + 1, 0), len(self.history.blocks))
-        if not degrees:
-            return np.full((len(j), self.width), self.zero)
-        earlier = np.array([(n - k, k) for n in degrees for k in range(n + 1)]).T
-        a, b = (now[:, None] - before for now, before in zip((j, l), earlier))
-        return self.history.product(np.where((a >= 0) & (b >= 0), a * self.length + b, -1), degrees[0])
 
 
 def _parts(
@@ -73,17 +54,19 @@ def _parts(
     lead, width, higher = p[1, 0], order + 1 if f is None else 1, p.copy()
     higher[0, 0] = higher[1, 0] = higher[0, 1] = zero = lead * 0
     top = _HEADROOM + int(3 * math.sqrt(np.exp2(ar.log2(q)).sum()))
-    with_p, with_q = _Convolution(ar, higher, zero, 2 * width, top), _Convolution(ar, q, zero, width, top)
-    memory = max(with_p.length - 2, with_q.length, 0 if f is None else 1)
+    with_p, with_q = convolution(ar, higher[None]), convolution(ar, q[None])
+    p_length, q_length = (len(square) if (square != 0).any() else 0 for square in (higher, q))
+    memory = max(p_length - 2, q_length, 0 if f is None else 1)
     c, parts, levels = ar.constants([1]), list[Array](), list[float]()
+    rates: list[Array] = []  # the parts of Z̄ ∂u/∂Z̄ and of Z ∂u/∂Z, side by side
     for n in range((order + MAX_SERIES_DEGREE if degree is None else degree) + 1):
         budget.check()
         j, l = np.arange(n)[::-1], np.arange(n)
         sums = np.full((n, width), zero) + (f[j, l][:, None] if f is not None and 0 < n <= len(f) else zero)
-        if n and with_q.length:
-            sums = sums - with_q(j, l, n - 1)
-        if n and with_p.length:
-            both = with_p(j + 1, l + 1, n + 1)
+        if n and q_length and (product := with_q.part([part[:, None] for part in parts], n - 1)).size:
+            sums = sums - product[:, 0]
+        if n and p_length and (product := with_p.part(rates, n + 1)).size:
+            both = product[1:-1, 0]
             sums = sums - both[:, :width] * (2 * j + 2)[:, None] - both[:, width:] * (2 * l + 2)[:, None]
         steps = sums * (1 / (c[j] * c[l] * ((2 * j + 1) * (2 * l + 1)) * lead))[:, None]
         part, kernel = np.cumsum(np.concatenate([np.full((1, width), zero), steps]), axis=0), c * c[::-1]
@@ -99,8 +82,8 @@ def _parts(
             recent = max(levels[max(len(levels) - memory, 0) :], default=-math.inf)
             if n >= (order if f is None else len(f)) and not recent > max(levels) - ar.bits - 2:
                 return parts[: max(len(parts) - memory, order + 1)]
-        with_q.append(part)
-        with_p.append(np.hstack([part * powers, part * powers[::-1]]) if with_p.length else part)
+        if p_length:
+            rates.append(np.hstack([part * powers, part * powers[::-1]])[:, None])
     if degree is None:
         raise OutOfReachError(_TOO_FAR)
     return parts
@@ -121,6 +104,7 @@ class AxialBasis(Basis):
     order: int = 0
     source: sp.Expr | None = None
     atlas: Atlas | None = field(default=None, compare=False)
+    cache: SeriesCache = field(default_factory=SeriesCache, compare=False)
 
     def __len__(self) -> int:
         return self.order + 1 if self.source is None else 1 + self.source.has(sp.I)
@@ -138,7 +122,7 @@ class AxialBasis(Basis):
         )
 
     def shifted(self, eigenvalue: Fraction) -> AxialBasis:
-        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue), cache=SeriesCache())
 
     @cached_property
     def frame(self) -> Frame:
@@ -177,28 +161,30 @@ class AxialBasis(Basis):
             raise OutOfReachError(_TOO_FAR)
         return self
 
-    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+    def _polynomials(self, ar: Arithmetic) -> Polynomials:
+        key = ar, self.frame, self.medium, self.coefficients, self.order
+        if (series := self.cache.get(self.source, key)) is None:
+            series = Polynomials(ar, [self._table(ar)])
+            self.cache.put(self.source, key, series)
+        return series
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
         with points.ar as ar:
-            known = self.__dict__.get("_known", (None, False, None))
-            if known[0] is not ar or known[1] < gradient:
-                known = self.__dict__["_known"] = (
-                    ar,
-                    gradient,
-                    Polynomials(ar, self._table(ar), gradient, ar.bits),
-                )
-            turn, width = 1 / ar.constant(self.frame.unit), known[2].majorant.shape[1]
+            series, turn = self._polynomials(ar), 1 / ar.constant(self.frame.unit)
             Z = points.relative(self.center) * turn
-            values, radius = known[2](Z), min(np.log2(np.abs(DOUBLE.array(Z)).max() + 1e-300), 0)
-            sizes = (
-                known[2].majorant
-                + (radius * known[2].own_degrees + np.log2(known[2].own_degrees + 4) / 2)[:, None]
-            )
-            parts = [values[:, :width]]
-            if gradient:
-                along, across = values[:, width : 2 * width] * turn, values[:, 2 * width :] * ar.conj(turn)
-                parts += [along + across, (along - across) * 1j]
-            u, *rates = (np.hstack([ar.real(part), ar.imag(part)][: len(self) // width]) for part in parts)
-            return Values(u, np.resize(np.logaddexp2.reduce(sizes) + 1 - ar.bits, len(self)), *rates)
+            values = series(Z, [direction * turn for direction in directions])
+            # A complex source has two functions: the real and the imaginary part of its one solution.
+            count = len(self) // series.width
+            u, *slopes = (np.vstack([ar.real(part), ar.imag(part)][:count]).T for part in values)
+            radius = min(np.log2(np.abs(DOUBLE.array(Z)).max() + 1e-300), 0)
+            degrees = np.arange(len(series.majorant))[:, None]
+            sizes = series.majorant + radius * degrees + np.log2(degrees + 4) / 2
+            return Slopes(u, np.resize(np.logaddexp2.reduce(sizes) + 1 - ar.bits, len(self)), slopes)
+
+    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+        with points.ar:
+            u, noise, slopes = self.along(points, axes(points, gradient))
+        return Values(u, noise, *slopes)
 
     def _series(self, k: int, degree: int) -> sp.Expr:
         """`degree` counts from the leading power."""

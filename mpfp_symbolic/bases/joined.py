@@ -12,7 +12,7 @@ import sympy as sp
 from ..numerics.arithmetic import Arithmetic, Array
 from ..numerics.points import Points
 from .basis import Basis
-from .protocol import Medium, Sum, Values
+from .protocol import Functions, Medium, Slopes, Sum, Values
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,11 +88,22 @@ class JoinedBasis(Basis):
         return total
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
-        return _side_by_side([part.tabulate(points, gradient) for part in self.parts])
+        tables = (part.tabulate(points, gradient) for part in self.parts)
+        return Values(*(np.concatenate(parts, axis=-1) for parts in zip(*tables) if parts[0] is not None))
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
+        u, noise, slopes = zip(*(part.along(points, directions) for part in self.parts))
+        return Slopes(np.hstack(u), np.hstack(noise), [np.hstack(parts) for parts in zip(*slopes)])
+
+    @classmethod
+    def prepare(cls, ar: Arithmetic, bases: Sequence[JoinedBasis]) -> None:
+        prepare_all(ar, [part for basis in bases for part in basis.parts])
 
 
-def _side_by_side(tables: Sequence[Values]) -> Values:
-    return Values(*(np.concatenate(parts, axis=-1) for parts in zip(*tables) if parts[0] is not None))
+def prepare_all(ar: Arithmetic, bases: Sequence[Functions]) -> None:
+    """`prepare` for bases of any classes."""
+    for kind in dict.fromkeys(map(type, bases)):
+        kind.prepare(ar, [basis for basis in bases if type(basis) is kind])
 
 
 def groups_of(basis: Basis) -> tuple[Basis, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -20,7 +20,7 @@ from ..symbols import x, y
 from ..theory.algebra import real_parts
 from .basis import Basis
 from .joined import JoinedBasis
-from .protocol import Sum, Values
+from .protocol import Functions, Slopes, Sum, Values
 
 _ENTRIES = 1 << 18  # points times functions at once
 _MANY = 400  # points in one cell, from which it pays to sum its series first
@@ -69,6 +69,9 @@ class PatchedBasis(JoinedBasis):
                 u, noise[columns], *rates = part.tabulate(points[numbers[rows]], gradient)
                 tables[:, numbers[rows], columns] = [u, *rates[: 2 * gradient]]
         return Values(tables[0], noise, *tables[1:])
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
+        return Functions.along(self, points, directions)
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         """A cell's sum is made ready once it gets many points."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -14,17 +14,18 @@ import sympy as sp
 
 from ..errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.hypergeometric import hyp0f1_jets
 from ..numerics.points import Points
 from ..numerics.polynomials import Polynomials, Table
 from ..numerics.precision import arithmetic
 from ..numerics.taylor import taylor
 from ..theory.algebra import real_parts
-from . import power_forms
+from . import factors, power_forms, riemann
 from .basis import Basis
-from .coefficients import EXACT, Columns, descending_table, solve_table
+from .cache import SeriesCache
+from .coefficients import EXACT, Columns, bessel_degree, descending_table, series_table
 from .expansions import Atlas, Frame, expansion, truncated
-from .protocol import Medium, Sum, Values
+from .factors import Factors
+from .protocol import Medium, Slopes, Sum, Values, axes
 from .sums import PowerSum
 from .terms import Step, Term, arranged, exponents_of, ladders, offset
 
@@ -69,6 +70,7 @@ class PowerBasis(Basis):
     source: sp.Expr | None = None
     source_degree: int | None = None
     atlas: Atlas | None = field(default=None, compare=False)  # has the series of the coefficients
+    cache: SeriesCache = field(default_factory=SeriesCache, compare=False)
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -89,7 +91,7 @@ class PowerBasis(Basis):
         return f"{kind} at {real_parts(self.center)}"
 
     def shifted(self, eigenvalue: Fraction) -> PowerBasis:
-        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue), cache=SeriesCache())
 
     def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
         return replace(
@@ -172,34 +174,75 @@ class PowerBasis(Basis):
     def _exponents(self, ar: Arithmetic) -> Array:
         return exponents_of(self.terms, self.step, ar)
 
-    def _solve(self, ar: Arithmetic, frame: Frame, degree: int | None = None) -> tuple[list[Table], int]:
-        """The tables, and the power of two by which they are to be multiplied."""
+    def columns(self, ar: Arithmetic) -> Columns:
+        """What defines each factor g."""
         arrangement, single_valued = arranged(self.terms), self.bisector is None
         # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
         leading = arrangement.ranks == ((arrangement.wholes < 0) & single_valued)
         seeds = np.where(leading & (self.source is None), ar.constant(1), ar.constant(0))
-        columns = Columns(
-            self._exponents(ar), arrangement.ranks, seeds, single_valued and bool(arrangement.ranks.any())
-        )
-        potential = self._potential(frame, ar, degree)
-        if self.source is None:
-            return solve_table(ar, potential, columns, None, degree), 0
-        forcing = self._expansion(self.source, frame, ar, degree) * self._quarter_square(ar, degree)
-        if self.source_degree is not None:
-            return [descending_table(ar, potential[0, 0], truncated(forcing, self.source_degree))], 0
-        if degree is not None:
-            return solve_table(ar, potential, columns, forcing, degree), 0
-        exponent = int(ar.exponent(forcing))  # fixed point wants the forcing to be of size 1
-        return solve_table(ar, potential, columns, ar.ldexp(forcing, -exponent)), exponent
+        has_logarithms = bool(arrangement.ranks.any())
+        return Columns(self._exponents(ar), arrangement.ranks, seeds, single_valued and has_logarithms)
 
-    def _polynomials(self, ar: Arithmetic, gradient: bool) -> tuple[list[Polynomials], int]:
-        """The tables ready for evaluation, and their power of two."""
-        known = self.__dict__.get("_known", (None, False, None))
-        if known[0] is not ar or known[1] < gradient:
-            tables, exponent = self._solve(ar, self.frame)
-            parts = [Polynomials(own, table, gradient, ar.bits) for own, table in zip((ar, DOUBLE), tables)]
-            known = self.__dict__["_known"] = ar, gradient, (parts, exponent)
-        return known[2]
+    def _forcing(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+        """The series of |unit|² source / 4."""
+        return self._expansion(self.source, frame, ar, degree) * self._quarter_square(ar, degree)
+
+    def _table(self, ar: Arithmetic, degree: int) -> Table:
+        """Up to `degree`, by the recursion that defines the functions. Exact ones count Z in units of the radius."""
+        frame, known = (
+            (Frame(self.center, self.radius * self.direction), degree) if ar is EXACT else (self.frame, None)
+        )
+        potential = self._potential(frame, ar, known)
+        forcing = None if self.source is None else self._forcing(frame, ar, known)
+        if forcing is not None and self.source_degree is not None:
+            return descending_table(ar, potential[0, 0], truncated(forcing, self.source_degree))
+        return series_table(ar, potential, self.columns(ar), degree, forcing)
+
+    # The series: a kernel for all exponents if V varies, and else a polynomial for each column
+
+    @property
+    def _has_kernel(self) -> bool:
+        return self.source is None and not self.medium.is_constant
+
+    def _cache_keys(self, ar: Arithmetic) -> tuple[Any, Any]:
+        """Which series of the cache is this one; and what it depends on besides. A kernel serves any terms."""
+        terms = None if self._has_kernel else (self.terms, self.step, self.bisector, self.source_degree)
+        return (self.center, self.source), (ar, self.frame, self.medium, terms)
+
+    @classmethod
+    def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+        """The recursion runs for many cells at once."""
+        missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
+        plain = [b for b in missing if b._has_kernel]
+        forced = [b for b in missing if b.source is not None and b.source_degree is None]
+        with ar:
+            potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
+            sources = [b._forcing(b.frame, ar) for b in forced]
+            found = [
+                *riemann.kernels(ar, potentials[0]),
+                *riemann.particular_solutions(ar, potentials[1], sources),
+            ]
+        for basis, series in zip(plain + forced, found):
+            basis.cache.put(*basis._cache_keys(ar), series)
+
+    def _polynomials(self, ar: Arithmetic) -> Polynomials:
+        keys = self._cache_keys(ar)
+        if (series := self.cache.get(*keys)) is not None:
+            return series
+        potential = self._potential(self.frame, ar)
+        if self._has_kernel:
+            (series,) = riemann.kernels(ar, [potential])
+        elif self.source is not None and self.source_degree is None:
+            (series,) = riemann.particular_solutions(ar, [potential], [self._forcing(self.frame, ar)])
+        else:
+            series = Polynomials(ar, [self._table(ar, bessel_degree(ar, potential[0, 0]))])
+        self.cache.put(*keys, series)
+        return series
+
+    def coefficient_table(self, ar: Arithmetic) -> Table:
+        """The coefficients of every g to the working precision, at a centre that is not a hole."""
+        series = self._polynomials(ar)
+        return factors.table_from_kernel(series, self.columns(ar)) if self._has_kernel else series.table()
 
     # Numbers
 
@@ -217,39 +260,15 @@ class PowerBasis(Basis):
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
         return self._has_ladders(ar) and self.medium.weight.is_number
 
-    def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
-        """g, ∂g/∂Z and ∂g/∂Z̄ for each column, where |Z| <= 1 is the reach; and the majorant of g."""
-        arrangement = arranged(self.terms)
+    def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
+        """Where |Z| <= 1 is the reach. `radii` are log2 |Z|, and a direction is a rate of change of Z."""
         if self._has_ladders(ar):
             quarter = self._potential(self.frame, ar)[0, 0]
-            return self._bessel_factors(ar, Z, quarter, gradient), np.full(
-                (len(radii), len(arrangement.ranks)), -np.inf
-            )
-        (head, *tail), exponent = self._polynomials(ar, gradient)
-        values = sum((part(Z) for part in tail), head(Z))
-        bound = head.bound(radii) + exponent
-        values, width = ar.ldexp(values, exponent) if exponent else values, len(arrangement.ranks)
-        return [values[:, k * width : (k + 1) * width] for k in range(1 + 2 * gradient)], bound
-
-    def _bessel_factors(self, ar: Arithmetic, Z: Array, quarter: Any, gradient: bool) -> list[Array]:
-        """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
-        arrangement, (exponents, b, ladder, rungs) = arranged(self.terms), ladders(self.terms, self.step, ar)
-        argument = (ar.real(Z) ** 2 + ar.imag(Z) ** 2)[None] * ar.real(quarter)
-        jets = hyp0f1_jets(
-            ar,
-            b[:, None] if len(b) > 1 else b[0],
-            argument,
-            rungs.max() + 2,
-            arrangement.ranks.max() + 1,
-        )
-        g = jets[rungs, arrangement.ranks, ladder].T
-        if not gradient:
-            return [g]
-        rate = jets[rungs + 1, arrangement.ranks, ladder].T * (quarter / (exponents + 1))
-        for rank in range(1, arrangement.ranks.max() + 1):
-            now = np.flatnonzero(arrangement.ranks == rank)
-            rate[:, now] -= rate[:, now - 1] / (exponents[now] + 1)
-        return [g, rate * ar.conj(Z)[:, None], rate * Z[:, None]]
+            values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
+            return Factors(values, np.full((len(radii), len(values[0])), -np.inf))
+        if self._has_kernel:
+            return factors.from_kernel(self._polynomials(ar), self.columns(ar), Z, directions, radii)
+        return factors.from_table(self._polynomials(ar), Z, directions, radii)
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Z^α for each column of the table, and the logarithm."""
@@ -292,52 +311,61 @@ class PowerBasis(Basis):
             sizes += np.maximum(ar.log2(logarithm[few]), 0) * arrangement.logs[:, None]
         return _Geometry(Z, lead, logarithm, exponents, few, radii, sizes)
 
-    def _unweighted(self, ar: Arithmetic, offsets: Array, gradient: bool) -> Values:
+    def _with_logarithms(self, ar: Arithmetic, g: Array, logarithm: Array | None, fewer: int = 0) -> Array:
+        """Σ_i L^(m-i) / (m-i)! · g_i for each solution, by Horner's rule; or its derivative in L, with one `fewer`."""
+        first, logs = arranged(self.terms).first, arranged(self.terms).logs
+        if logarithm is None or not logs.any():
+            return g
+        total = g[first].astype(np.result_type(g, logarithm), copy=False)
+        total[logs < fewer] = ar.constant(0)
+        divided = np.array([logarithm / k for k in range(1, logs.max() + 1)])
+        for i in range(1, logs.max() + 1 - fewer):
+            now = np.flatnonzero(logs - fewer >= i)
+            total[now] = total[now] * divided[logs[now] - fewer - i] + g[first[now] + i]
+        return total
+
+    def _real_functions(self, ar: Arithmetic, solutions: Array) -> Array:
+        """From [solution, point] to [point, term]."""
+        solution, imaginary = arranged(self.terms).solution, arranged(self.terms).imaginary
+        return ar.pairs(solutions).reshape(*solutions.shape, 2)[solution, :, imaginary].T
+
+    def _unweighted(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
         """The functions w, at z - center."""
         if self.reach is None:
-            return self._reaching(offsets)._unweighted(ar, offsets, gradient)
+            return self._reaching(offsets)._unweighted(ar, offsets, directions)
         Z, lead, logarithm, exponents, few, radii, sizes = self._geometry(ar, offsets)
-        _, _, _, first, logs, solution, imaginary = arranged(self.terms)
-        zoom, most = ar.constant(self.radius) / ar.constant(self.reach), int(logs.max())
-        factors, bound = self._factors(ar, Z * zoom, gradient, radii)
-
-        def with_logarithms(g: Array, fewer: int = 0) -> Array:
-            total = g.T[first] if not fewer else np.where(logs[:, None] > 0, g.T[first], g[:1, :1] * 0)
-            for i in range(1, most + 1 - fewer):
-                assert logarithm is not None
-                now = np.flatnonzero(logs - fewer >= i)
-                total = total.astype(np.result_type(total, logarithm), copy=False)
-                total[now] = total[now] * logarithm / (logs[now, None] - fewer - i + 1) + g.T[first[now] + i]
-            return total
-
-        def parts(values: Array) -> Array:
-            real = ar.real(values[solution[imaginary == 0]])
-            both = np.empty((len(solution), len(Z)), real.dtype)
-            both[imaginary == 0], both[imaginary == 1] = real, ar.imag(values[solution[imaginary == 1]])
-            return both.T
-
-        w = lead * with_logarithms(factors[0])
-        sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(most + 1)], axis=0)
+        arrangement = arranged(self.terms)
+        first, logs = arrangement.first, arrangement.logs
+        zoom = ar.constant(self.radius) / ar.constant(self.reach)
+        steps = [direction * (1 / ar.constant(self.frame.unit)) for direction in directions]
+        (g, *slopes), bound = self._factors(ar, Z * zoom, steps, radii)
+        total = self._with_logarithms(ar, g, logarithm)
+        w = lead * total
+        sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
         sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
-        noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[solution]
-        values = w
+        noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[arrangement.solution]
         if (central := offsets == 0).any():  # a small exponent is far from its limit at any distance
-            values = np.where(np.outer(DOUBLE.array(exponents) > 0, central), w * 0, w)
-        if not gradient:
-            return Values(parts(values), noise)
-        inverse, turn = 1 / Z, 1 / (ar.constant(self.radius) * ar.constant(self.direction))
-        along, across = (lead * with_logarithms(rate) * zoom for rate in factors[1:])
-        along = along + w * exponents[:, None] * inverse
-        if most:
-            lowered = lead * with_logarithms(factors[0], 1)
-            along = along + lowered * inverse
-            across = across + lowered * ar.conj(inverse) if self.bisector is None else across
-        along, across = along * turn, across * ar.conj(turn)
-        return Values(parts(values), noise, parts(along + across), parts((along - across) * 1j))
+            w[np.ix_(DOUBLE.array(exponents) > 0, central)] = ar.constant(0)
+        if directions:
+            by_power = total * exponents[:, None]
+            by_logarithm = self._with_logarithms(ar, g, logarithm, 1) if logs.any() else None
+        for k, step in enumerate(steps):
+            rate = step / (Z * zoom)  # of log Z
+            slope = by_power * rate + self._with_logarithms(ar, slopes[k], logarithm)
+            if by_logarithm is not None:
+                slope += by_logarithm * (rate if self.bisector is not None else 2 * ar.real(rate))
+            slopes[k] = self._real_functions(ar, lead * slope)
+        return Slopes(self._real_functions(ar, w), noise, slopes)
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
+        with points.ar as ar:
+            w = self._unweighted(ar, points.relative(self.center), directions)
+            return self.medium.weighted_along(w, points, directions)
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
-        with points.ar as ar:
-            return self.medium.weighted(self._unweighted(ar, points.relative(self.center), gradient), points)
+        with points.ar:
+            u, noise, slopes = self.along(points, axes(points, gradient))
+        return Values(u, noise, *slopes)
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         around_hole = self.bisector is None and any(term.logs or term.whole < 0 for term in self.terms)
@@ -345,7 +373,7 @@ class PowerBasis(Basis):
         if self.source is not None or around_hole or waves or self.radius != self.reach:
             return super().summed(ar, coefficients)
         with ar:
-            return PowerSum(self, ar, coefficients, self._potential(self.frame, ar))
+            return PowerSum(self, ar, coefficients)
 
     # Formulas
 
@@ -370,20 +398,8 @@ class PowerBasis(Basis):
 
     def leading_table(self, ar: Arithmetic, term: Term, degree: int) -> Table:
         """The rows of one function up to `degree`, in the frame."""
-        known = self.__dict__.setdefault("_tables", {})
-        if ar not in known:
-            tables, exponent = self._solve(ar, self.frame)
-            j, l = (np.concatenate([table[axis] for table in tables]) for axis in (0, 1))
-            known[ar] = (
-                j,
-                l,
-                ar.ldexp(np.concatenate([tables[0].rows, *(ar.array(t.rows) for t in tables[1:])]), exponent),
-            )
-        (j, l, rows), arrangement = known[ar], arranged(self.terms)
-        first, kept = arrangement.first[arrangement.solution[self.terms.index(term)]], j + l <= degree
-        return Table(j[kept], l[kept], rows[kept, first : first + term.logs + 1])
+        table = replace(self, terms=(term,))._table(ar, degree)
+        return table.chosen(table.j + table.l <= degree)
 
     def exact_table(self, term: Term, degree: int) -> Table:
-        return replace(self, terms=(term,))._solve(
-            EXACT, Frame(self.center, self.radius * self.direction), degree
-        )[0][0]
+        return replace(self, terms=(term,))._table(EXACT, degree)

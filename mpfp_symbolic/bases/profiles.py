@@ -159,7 +159,7 @@ class Profile:
             return ladder[rung], rates[rung], 0
         low, high = self.line.interval
         series = family_series(self, ar, -(-count // 8) * 8)[:, :count]
-        polynomials = ar.prepared(
+        polynomials = ar.compact(
             chebyshev.vandermonde((offsets * 2 - (high + low)) / (high - low), len(series)).T
         )
         rates = (
@@ -219,7 +219,7 @@ def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count:
     even = identity[0] + ar.matmul(twice, second[:, 0])
     odd = np.array(chebyshev.mean(identity[0] + ar.matmul(once, second[:, 1]), origin, 1))
     # Variation of parameters, with the power of τ divided out of each integral.
-    products = ar.prepared(np.concatenate([chebyshev.product_matrix(ar, g, length) for g in (even, odd)]))
+    products = ar.compact(np.concatenate([chebyshev.product_matrix(ar, g, length) for g in (even, odd)]))
     # Its two terms cancel, but not in what the products lose to truncation. So the columns are kept short,
     # and a tail that rises above the rounding shows that `length` leaves them too little room.
     columns, used = [even, odd], chebyshev.significant_length(ar, np.stack([even, odd], axis=1)) + 2

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
 from ..numerics.arithmetic import Arithmetic, Array
-from ..numerics.linalg import Combinations
 from ..numerics.points import Points
 from ..symbols import x, y
 from ..theory.algebra import logarithmic_derivative
@@ -28,6 +27,19 @@ class Values(NamedTuple):
     noise: Array
     dx: Array | None = None
     dy: Array | None = None
+
+
+class Slopes(NamedTuple):
+    """As `Values`, but with the derivative along each of some directions. A direction is x + iy at each point."""
+
+    u: Array
+    noise: Array
+    slopes: list[Array]
+
+
+def axes(points: Points, gradient: bool) -> list[Array]:
+    """The directions of x and y, if the gradient is wanted."""
+    return [points.ar.full(len(points), unit) for unit in (1 + 0j, 1j)] if gradient else []
 
 
 @dataclass(frozen=True)
@@ -53,15 +65,24 @@ class Medium:
 
     def weighted(self, w: Values, points: Points) -> Values:
         """u from w."""
+        slopes = [] if w.dx is None or w.dy is None else [w.dx, w.dy]
+        u, noise, slopes = self.weighted_along(
+            Slopes(w.u, w.noise, slopes), points, axes(points, bool(slopes))
+        )
+        return Values(u, noise, *slopes)
+
+    def weighted_along(self, w: Slopes, points: Points, directions: Sequence[Array]) -> Slopes:
+        """u from w, with derivatives along these directions."""
         if self.weight == 1:
             return w
-        values_of = points.evaluator()
+        ar, values_of = points.ar, points.evaluator()
         weight = values_of(self.weight)[:, None]
-        u, noise = w.u * weight, w.noise + points.ar.exponent(weight)
-        if w.dx is None or w.dy is None:
-            return Values(u, noise)
-        along_x, along_y = (values_of(rate)[:, None] for rate in _rates(self.weight))
-        return Values(u, noise, w.dx * weight + u * along_x, w.dy * weight + u * along_y)
+        u, slopes = w.u * weight, []
+        for slope, direction in zip(w.slopes, directions):
+            along_x, along_y = map(values_of, _rates(self.weight))
+            rate = along_x * ar.real(direction) + along_y * ar.imag(direction)
+            slopes.append(slope * weight + u * rate[:, None])
+        return Slopes(u, w.noise + ar.exponent(weight), slopes)
 
 
 @lru_cache(maxsize=64)
@@ -80,6 +101,16 @@ class Functions(ABC):
     @abstractmethod
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         """All functions at all points, in the arithmetic of the points."""
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
+        """As `tabulate`, but with derivatives along these directions alone, which a basis may find more quickly."""
+        u, noise, dx, dy = self.tabulate(points, bool(directions))
+        with points.ar as ar:
+            return Slopes(u, noise, [dx * ar.real(d)[:, None] + dy * ar.imag(d)[:, None] for d in directions])
+
+    @classmethod  # noqa: B027
+    def prepare(cls, ar: Arithmetic, bases: Sequence[Any]) -> None:
+        """Build at once what these bases of this class will need in `ar`, where that is quicker than one by one."""
 
     @abstractmethod
     def shifted(self: _F, eigenvalue: Fraction) -> _F:
@@ -106,4 +137,4 @@ class Functions(ABC):
         table = self.tabulate(points, gradient)
         with points.ar as ar:
             parts = (table.u, table.dx, table.dy)
-            return [Combinations(ar, part, table.noise) @ coefficients for part in parts if part is not None]
+            return [ar.matmul(part, coefficients) for part in parts if part is not None]

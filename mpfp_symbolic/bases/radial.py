@@ -7,7 +7,7 @@ in the radius does not mind complex singularities, nor real ones inside a hole.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -25,6 +25,7 @@ from ..symbols import x, y
 from ..text.printer import brief
 from ..theory.algebra import real_parts
 from ..theory.families.members import taylor_members
+from .factors import Factors
 from .power_forms import polar
 from .powers import PowerBasis
 from .protocol import Functions, Sum
@@ -55,7 +56,7 @@ class RadialBasis(PowerBasis):
         coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
         return max(len(_along_radius(c, self.center, self.inner, self.reach, DOUBLE)) for c in coefficients)
 
-    def _factors(self, ar: Arithmetic, Z: Array, gradient: bool, radii: Array) -> tuple[list[Array], Array]:
+    def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
         series, squares = _modes(self, ar), ar.real(Z) ** 2 + ar.imag(Z) ** 2
         if self.inner is None:
             places, rates = squares * 2 - 1, squares * 0 + 2
@@ -65,12 +66,16 @@ class RadialBasis(PowerBasis):
         outside = np.abs(DOUBLE.array(places)) > 1 + 1e-9
         if self.strict and outside.any():
             raise InputError("these functions are known only on the ring that holds their domain")
-        polynomials = ar.prepared(chebyshev.vandermonde(places, len(series)).T)
-        factors = [ar.matmul(polynomials, series)]
-        if gradient:
-            slopes = ar.matmul(polynomials, chebyshev.derivative(series)) * rates[:, None]
-            factors += [slopes * ar.conj(Z)[:, None], slopes * Z[:, None]]
-        return factors, np.tile(np.logaddexp2.reduce(ar.log2(series), axis=0) + 1, (len(radii), 1))
+        polynomials = ar.compact(chebyshev.vandermonde(places, len(series)).T)
+        values = [ar.matmul(polynomials, series).T]
+        if directions:
+            slopes = ar.matmul(polynomials, chebyshev.derivative(series)).T
+            values += [slopes * (2 * rates * ar.real(ar.conj(Z) * step)) for step in directions]
+        return Factors(values, np.tile(np.logaddexp2.reduce(ar.log2(series), axis=0) + 1, (len(radii), 1)))
+
+    @classmethod
+    def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+        """These need no kernel."""
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         return Functions.summed(self, ar, coefficients)

@@ -1,9 +1,8 @@
 """The optional accelerators. No other module imports them.
 
-Our compiled part supplies arrays of numbers of a few machine words, and the products of integer matrices. From the
+Our compiled part supplies arrays of numbers of a few machine words, and the products of matrices. From the
 extra `fast`, gmpy2 supplies elementary functions and still longer numbers. python-flint multiplies the longest
-polynomials, and the largest matrices where the compiled part is missing. Without them the same algorithms run on
-mpmath's scalars, BLAS and the FFT.
+polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and the FFT.
 """
 
 from __future__ import annotations
@@ -15,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from . import limbs
+from . import records
 from .scalars import Scalars
 
 IS_SWITCHED_OFF = bool(os.environ.get("MPFP_NO_ACCELERATORS"))
@@ -40,7 +39,8 @@ PRODUCTS: Any = _load(f"{__package__}._products")
 HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
 HAS_PRODUCTS = _flint is not None and hasattr(_flint.fmpz_poly, "mul_low")
 _WORD = _gmpy2.mp_limbsize() if HAS_SCALARS else 0  # bits
-_CACHED_LIMBS = 1 << 19  # that are converted at once
+# The flags in the second of the bytes that gmpy2 makes of a number.
+_IS_FINITE, _IS_NEGATIVE, _IS_UNDEFINED, _IS_INFINITE, _HAS_NEGATIVE_EXPONENT = 0x01, 0x02, 0x08, 0x10, 0x20
 
 
 class FastScalars:
@@ -82,21 +82,20 @@ class FastScalars:
         get_exp, lowest = _gmpy2.get_exp, -np.inf
         return [get_exp(value) if value else lowest for value in values]
 
-    def to_limbs(self, values: Any, exponents: Any, count: int) -> Any:
+    def to_records(self, values: Any) -> Any:
         """From gmpy2's portable bytes: flags, precision and exponent in 12 of them, and then the mantissa."""
-        result, flat = np.empty((count, values.size), np.int16), values.ravel()
-        exponents = np.broadcast_to(exponents, values.shape).ravel()
-        for start in range(0, len(flat), step := _CACHED_LIMBS // count + 1):
-            raws = list(map(_gmpy2.to_binary, flat[start : start + step].tolist()))
-            size = max(*map(len, raws), 20)
-            raw = np.array(raws, f"S{size}").view(np.uint8).reshape(-1, size)
-            flags, (precision, exponent) = raw[:, 1], raw[:, 4:12].view("<u4").T.astype(np.int64)
-            # The mantissa of a number with fewer bits than the others ends in lower words.
-            unused = 8 * (size - 12) - -(-precision // _WORD) * _WORD
-            shifts = exponents[start : start + step] - np.where(flags & 0x20, -exponent, exponent) - unused
-            signs = (flags & 1).astype(np.int64) * np.where(flags & 2, -1, 1)
-            result[:, start : start + step] = limbs.from_words(raw[:, 12:].view("<u2"), signs, shifts, count)
-        return result.reshape(count, *values.shape)
+        size = 8 * records.words_for(self.bits)
+        # A unary plus gives each number this precision, and so each mantissa one length.
+        with _gmpy2.context(precision=self.bits):
+            raws = [_gmpy2.to_binary(+value) for value in values.flat]
+        used = -(-self.bits // _WORD) * _WORD // 8
+        raw = np.array(raws, f"S{12 + used}").view(np.uint8).reshape(-1, 12 + used)
+        flags, exponents = raw[:, 1], raw[:, 8:12].view("<u4")[:, 0].astype(np.int64)
+        has_flag = [flags & flag != 0 for flag in (_IS_FINITE, _IS_UNDEFINED, _IS_INFINITE)]
+        kinds = np.select(has_flag, [records.FINITE, records.UNDEFINED, records.INFINITE], records.ZERO)
+        exponents = np.where(flags & _HAS_NEGATIVE_EXPONENT, -exponents, exponents)
+        words = np.pad(raw[:, 12:], ((0, 0), (size - used, 0))).view("<u8")
+        return records.composed(kinds, flags & _IS_NEGATIVE != 0, exponents, words).reshape(values.shape)
 
     @staticmethod
     def from_integers(integers: Any, shifts: Any) -> Any:
@@ -107,12 +106,6 @@ def _powers_of_two(exponents: Any) -> Any:
     distinct, index = np.unique(exponents, return_inverse=True)
     table = np.array([_gmpy2.exp2(k) for k in distinct.tolist()], dtype=object)
     return table[index.reshape(np.shape(exponents))]
-
-
-def integer_product(a: Any, b: Any) -> Any:
-    """Of two matrices, in object arrays."""
-    entries = (_flint.fmpz_mat(a.tolist()) * _flint.fmpz_mat(b.tolist())).entries()
-    return np.fromiter(map(int, entries), object, len(entries)).reshape(len(a), -1)
 
 
 def integer_convolution(a: list[Any], b: list[Any], length: int, width: int) -> list[int]:

@@ -20,7 +20,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..errors import InputError
 from ..text.printer import brief
-from . import budget
+from . import budget, records
 from .conversion import is_complex, is_complex_type, scaled
 from .limbs import Array
 from .scalars import GLOBAL_PRECISION
@@ -39,6 +39,7 @@ class Arithmetic:
     """float64. Overflow and invalid operations give inf and NaN in silence; callers test for them."""
 
     bits = DOUBLE_BITS
+    is_exact = False
     entry_bytes = 8  # that one real entry of an array takes
     exponent_range = (
         900.0  # log2 of the largest size that can be computed with, and minus that of the smallest
@@ -75,6 +76,8 @@ class Arithmetic:
     def array(self, values: Any) -> Array:
         """Numbers of any arithmetic, in this one. If one is complex, all become so."""
         values = np.asarray(values)
+        if records.are_bytes(values):
+            return records.to_floats(values)
         if values.dtype == object:
             return values.astype(complex if any(map(is_complex, values.flat)) else float)
         return values.astype(complex if is_complex_type(values.dtype.type) else float, copy=False)
@@ -100,6 +103,16 @@ class Arithmetic:
 
     def conj(self, values: Any) -> Any:
         return self.complex(self.real(values), -self.imag(values))
+
+    def times_i(self, values: Array) -> Array:
+        return values * 1j
+
+    def pairs(self, values: Array) -> Array:
+        """A complex array as a real one: along the last axis, each real part and then its imaginary part."""
+        return values[..., None].view(float).reshape(*values.shape[:-1], 2 * values.shape[-1])
+
+    def from_pairs(self, values: Array) -> Array:
+        return np.ascontiguousarray(values).view(complex)
 
     def finite(self, values: Array) -> Array:
         return np.isfinite(values)
@@ -146,21 +159,19 @@ class Arithmetic:
             table[k] = table[k - 1] * base
         return table
 
-    def prepared(self, matrix: Array) -> Any:
-        """A real matrix, made ready to be the left factor of many products."""
+    def compact(self, matrix: Array) -> Array:
+        """The same numbers, in the form in which a matrix is best kept for many products.
+
+        That form can be indexed, transposed and joined, and passed to `matmul`, `ldexp`, `top` and `array`.
+        """
         return matrix
 
-    def dots(self, a: Any, b: Any) -> Array:
-        """a times the transpose of b, both `prepared`."""
-        return a @ b.T
+    def matmul(self, a: Array, b: Array, size: float = -math.inf) -> Array:
+        """The matrix product; beyond float64 it is as accurate as `products.py` says.
 
-    def matmul(self, a: Any, b: Array) -> Array:
-        """The matrix product; each entry is accurate relative to its row of a times its column of b."""
+        Errors that are mere rounding beside 2^size are allowed, even where the result is smaller.
+        """
         return a @ b
-
-    def leading(self, prepared: Any, count: int) -> Any:
-        """The first `count` columns of what is `prepared`."""
-        return prepared[:, :count]
 
     def convolve(self, a: Array, b: Array) -> Array:
         """c[n, i, j] = Σ a[n - k, i] b[k, j] for n < len(a) and i, j < 2, at each point of the last axis."""

@@ -24,7 +24,7 @@ def grid(ar: Arithmetic, length: int) -> tuple[Array, Any]:
         k = np.arange(length)
         matrix = (cosines * 2 / length)[np.outer(k, 2 * k + 1) % (4 * length)]
         matrix[0] = matrix[0] / 2
-        return frozen(cosines[2 * k + 1]), ar.prepared(frozen(matrix))
+        return frozen(cosines[2 * k + 1]), ar.compact(frozen(matrix))
 
 
 def significant_length(ar: Arithmetic, series: Array, bits: float | None = None) -> int:

@@ -1,4 +1,4 @@
-"""Arrays of big integers in a form in which machine arithmetic can multiply them exactly.
+"""Exact products of big integers in NumPy alone: for the plain twin of the matrix product, and for long series.
 
 An integer is cut into signed 16-bit limbs, most significant first, along a new leading axis. A product of
 two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
@@ -7,7 +7,7 @@ two limbs has 30 bits, so float64 adds 2^23 of them with no rounding.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import repeat
 from operator import sub
 from typing import Any
@@ -23,7 +23,7 @@ Array = NDArray[Any]
 
 WIDTH = 16
 _HALF = 1 << (WIDTH - 1)
-HEADROOM = 2  # leading limbs that take the carries out of a sum of products
+_HEADROOM = 2  # leading limbs that take the carries out of a sum of products
 # C. Percival's bound (Math. Comp. 72, 2003) has about 13 for radix 2; the rest is room for other radices.
 _FFT_ROUNDINGS = 16
 BLOCK = 1 << 21  # float64 entries in one accumulator: large enough for BLAS, small enough for the cache
@@ -33,23 +33,15 @@ def _bias(count: int, from_bytes: Callable[..., Any] = int.from_bytes) -> Any:
     return from_bytes(b"\x80\x00" * count, "big")
 
 
-def split(integers: Sequence[int], shape: tuple[int, ...], count: int) -> Array:
-    """The limbs of integers that are below 2^(16 count - 2) in size."""
-    bias, size = _bias(count), 2 * count
-    raw = b"".join([(value + bias).to_bytes(size, "big") for value in integers])
-    digits = (np.frombuffer(raw, ">u2") ^ np.uint16(_HALF)).view(np.int16)
-    return np.ascontiguousarray(digits.reshape(-1, count).T).reshape(count, *shape)
-
-
 def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array:
-    """The inverse of `split`, as an object array."""
+    """The integers that they spell, as an object array."""
     words = (limbs.reshape(len(limbs), -1).view(np.uint16) ^ np.uint16(_HALF)).T.astype(">u2", order="C")
     raws, bias = words.view(f"V{2 * len(limbs)}").ravel().tolist(), _bias(len(limbs), from_bytes)
     biased = map(from_bytes, raws, repeat("big"))
     return np.fromiter(map(sub, biased, repeat(bias)), object, len(raws)).reshape(limbs.shape[1:])
 
 
-def carry(sums: Array, headroom: int = HEADROOM) -> Array:
+def carry(sums: Array, headroom: int = _HEADROOM) -> Array:
     """Limbs of the number whose digits are the integers `sums`; `headroom` limbs longer."""
     result = np.empty((len(sums) + headroom, *sums.shape[1:]), np.int16)
     running = np.zeros(sums.shape[1:], np.int64)
@@ -72,16 +64,6 @@ def from_words(words: Array, signs: Array, shifts: Array, count: int) -> Array:
         np.arange(len(words)) * padded.shape[1] + size + whole
     ]
     return carry(windows.T[::-1].astype(np.int64, order="C") * (signs << (-shifts % WIDTH)), 0)[:count]
-
-
-def lowered(limbs: Array, bits: Array) -> Array:
-    """Each column of a matrix over 2^bits, for bits >= 0."""
-    whole = np.minimum(-(-bits // WIDTH), len(limbs) + 1)
-    wider, result = carry(limbs * (1 << (-bits % WIDTH)), 1), np.zeros_like(limbs)
-    for k in np.unique(whole).tolist():
-        columns, start = np.flatnonzero(whole == k), max(k - 1, 0)
-        result[start:, :, columns] = wider[1 + start - k : 1 + len(limbs) - k, :, columns]
-    return result
 
 
 def convolve(a: Array, b: Array) -> Array:
@@ -126,11 +108,3 @@ def _exact_width(left: float, right: float, terms: int, size: int) -> int:
     """
     allowed = 2.0**52 / (_FFT_ROUNDINGS * size.bit_length() * max(right, 1))  # as the left norm
     return WIDTH if left < allowed else min(WIDTH - 1, math.floor(math.log2(allowed / math.sqrt(terms))))
-
-
-def to_floats(limbs: Array) -> Array:
-    """The value, read as a fraction: the first limb counts 2^-16."""
-    total = np.zeros(limbs.shape[1:])
-    for limb in limbs[:6][::-1]:
-        total = (total + limb) / (1 << WIDTH)
-    return total

@@ -12,28 +12,6 @@ from .conversion import as_size, export
 from .scalars import Scalars
 
 _SPARE_BITS = 20
-_EVEN_COLUMNS = 10  # bits of imbalance that the spare limb of a product absorbs
-
-
-class Combinations:
-    """A matrix, ready for many linear combinations of its columns. `noise` is log2 of their rounding errors.
-
-    A product in fixed point is accurate only to the largest entry times the largest coefficient, so the
-    columns are brought to one size first.
-    """
-
-    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
-        self.ar, self.exponents = ar, None
-        if ar is not DOUBLE:
-            exponents = np.where(np.isfinite(noise), np.ceil(noise) + ar.bits, 0).astype(int)
-            if np.ptp(exponents) > _EVEN_COLUMNS:
-                matrix, self.exponents = ar.ldexp(matrix, -exponents), exponents
-        self.matrix = matrix if ar.is_complex(matrix) else ar.prepared(matrix)
-
-    def __matmul__(self, coefficients: Array) -> Array:
-        if self.exponents is not None:
-            coefficients = self.ar.ldexp(coefficients.T, self.exponents).T
-        return self.ar.matmul(self.matrix, coefficients)
 
 
 def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rhs: Array) -> Array | None:
@@ -44,7 +22,7 @@ def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rh
     rough = DOUBLE.array(fixed) + factors[:, None, None] * DOUBLE.array(rising)
     if ar is DOUBLE:
         return np.linalg.solve(rough, rhs.T[..., None])[..., 0].T
-    inverses, both = np.linalg.inv(rough), ar.prepared(np.concatenate([fixed, rising]))
+    inverses, both = np.linalg.inv(rough), ar.compact(np.concatenate([fixed, rising]))
     solution, residual, previous = rhs * 0, rhs, np.inf
     while True:
         exponents = ar.exponent(residual, axis=0)

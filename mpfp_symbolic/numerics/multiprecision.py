@@ -4,36 +4,24 @@ from __future__ import annotations
 
 import copyreg
 import math
-from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from . import accelerators, limbs, products
+from . import accelerators, limbs, products, records
 from .arithmetic import DOUBLE, Arithmetic, Array, active
 from .conversion import export, holds_words, is_complex, is_complex_type, is_like_mpf
 from .scalars import Scalars
 
 _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR
 _ANGLE_LIMIT = 2.0**1000  # far beyond it, the reduction of an angle takes forever
-# Where FLINT's products beat the plain twin of ours, conversions included (the group `products` of the benchmarks): the
-# limbs of an entry of a matrix, and those times its shortest side; and the limbs of a whole polynomial.
-# The compiled product of matrices was ahead in every size tried, up to 13,000 bits.
-_FLINT_LIMBS = 32 if accelerators.PRODUCTS is None else math.inf
-_FLINT_MATRIX, _FLINT_POLYNOMIAL = 4000, 50_000
+# The limbs of a whole polynomial, from which FLINT's product beats the FFT (the group `products` of the benchmarks).
+_FLINT_POLYNOMIAL = 50_000
+_AT_ONCE = 1 << 14  # numbers that are converted between objects and records
 _LIMBS = 1 << 18  # of the polynomials that are multiplied at once
 _OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besides its digits
-
-
-@dataclass(frozen=True)
-class FixedMatrix:
-    """Row i is 2^exponents[i] times the fraction that its limbs spell, unless it `is_undefined`."""
-
-    limbs: Array
-    exponents: Array
-    is_undefined: Array | bool = False  # for each row: whether it holds NaN or an infinity
 
 
 class Multiprecision(Arithmetic):
@@ -43,7 +31,6 @@ class Multiprecision(Arithmetic):
         self.bits = bits
         self.scalars = _scalars(bits)
         self.entry_bytes, self.exponent_range = _OBJECT_BYTES + bits // 8, math.inf
-        self.count = bits // limbs.WIDTH + 1
         # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
         self._one, self._i = self.scalars.real_type(1), self.scalars.complex_type(0, 1)
         if not accelerators.HAS_SCALARS:  # pickle cannot find the classes of a private context
@@ -72,6 +59,8 @@ class Multiprecision(Arithmetic):
 
     def array(self, values: Any) -> Array:
         values = np.asarray(values)
+        if records.are_bytes(values):
+            return self._from_records(values)
         if values.dtype.kind in "fc":
             return np.asarray(values.astype(object) * self._one, dtype=object)
         result = _each(self._scalar, values)
@@ -114,10 +103,24 @@ class Multiprecision(Arithmetic):
             return imag * self._i + real
         return np.frompyfunc(self.scalars.complex_type, 2, 1)(real, imag)
 
+    def times_i(self, values: Array) -> Array:
+        return self.complex(-self.imag(values), self.real(values))
+
+    def pairs(self, values: Array) -> Array:
+        if values.dtype == complex:
+            return super().pairs(values)
+        both = np.stack([self.real(values), self.imag(values)], axis=-1)
+        return both.reshape(*values.shape[:-1], 2 * values.shape[-1])
+
+    def from_pairs(self, values: Array) -> Array:
+        return self.complex(values[..., ::2], values[..., 1::2])
+
     def finite(self, values: Array) -> Array:
         return _each(self.scalars.is_finite, self._objects(values)).astype(bool)
 
     def log2(self, values: Array) -> Array:
+        if records.are_bytes(np.asarray(values)):
+            return records.exponents(values)
         values = self._objects(values)
         if self.is_complex(values):
             return np.maximum(self.log2(self.real(values)), self.log2(self.imag(values))) + 0.5
@@ -127,58 +130,48 @@ class Multiprecision(Arithmetic):
         return np.max(self.log2(values), axis=axis, initial=-np.inf)
 
     def ldexp(self, values: Array, exponents: Any) -> Array:
-        return self._objects(values) * self.from_integers(
-            np.ones(np.shape(exponents), dtype=object), exponents
-        )
+        values = np.asarray(values)
+        if records.are_bytes(values):
+            return records.ldexp(values, exponents)
+        return self._times_power_of_two(values, exponents)
 
-    def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
-        """The limbs of the fractions values / 2^exponents, which must be at most 1/4 in size."""
-        return self.scalars.to_limbs(self._objects(values), exponents, count)
+    def _times_power_of_two(self, values: Array, exponents: Any) -> Array:
+        ones = np.ones(np.shape(exponents), dtype=object)
+        return self._objects(values) * self.scalars.from_integers(ones, exponents)
 
-    def from_integers(self, integers: Array, shifts: Any) -> Array:
-        """Python's integers, times 2^shifts."""
-        return self.scalars.from_integers(integers, shifts)
+    def _from_records(self, values: Array) -> Array:
+        result = self.scalars.from_integers(*records.to_integers(values, self.scalars.from_bytes))
+        if (is_special := records.fields(values)["kind"] > records.FINITE).any():
+            result[is_special] = Multiprecision.array(self, records.to_floats(values[is_special]))
+        return result
 
-    def from_limbs(self, digits: Array, shifts: Any) -> Array:
-        """The integers that they spell, times 2^shifts."""
-        return self.from_integers(limbs.join(digits, self.scalars.from_bytes), shifts)
+    def compact(self, matrix: Array) -> Array:
+        """Real objects become records, which take a third of their memory or less."""
+        if matrix.dtype != object or self.is_complex(matrix):
+            return matrix
+        result = np.empty(matrix.shape, records.dtype(records.words_for(self.bits)))
+        for start in range(0, matrix.size, _AT_ONCE):
+            chosen = slice(start, start + _AT_ONCE)
+            result.reshape(-1)[chosen] = self.scalars.to_records(matrix.flat[chosen])
+        return result
 
-    def prepared(self, matrix: Array) -> FixedMatrix:
-        finite = self.finite(matrix)
-        if not finite.all():
-            matrix = np.where(finite, matrix, self._scalar(0))
-        exponents = self.exponent(matrix, axis=1) + 2
-        digits = self.to_limbs(matrix, exponents[:, None], self.count)
-        return FixedMatrix(digits, exponents, is_undefined=~np.asarray(finite.all(axis=1)))
-
-    def matmul(self, a: Any, b: Array) -> Array:
+    def matmul(self, a: Array, b: Array, size: float = -math.inf) -> Array:
         if b.ndim == 1:
-            return self.matmul(a, b[:, None])[:, 0]
-        if not isinstance(a, FixedMatrix) and self.is_complex(a):
-            both = self.matmul(np.concatenate([self.real(a), self.imag(a)]), b)
-            return both[: len(a)] + both[len(a) :] * self._scalar(1j)
+            return self.matmul(a, b[:, None], size)[:, 0]
+        if self.is_complex(a) and self.is_complex(b):
+            turned = np.stack([b, self.times_i(b)], axis=1)
+            return self.matmul(self.pairs(a), turned.reshape(-1, b.shape[1]), size)
+        if self.is_complex(a):
+            both = self.matmul(np.concatenate([self.real(a), self.imag(a)]), b, size)
+            return self.complex(both[: len(a)], both[len(a) :])
         if self.is_complex(b):
-            both = self.matmul(a, np.concatenate([self.real(b), self.imag(b)], axis=1))
-            return self.complex(*np.split(both, 2, axis=1))
-        return self.dots(a if isinstance(a, FixedMatrix) else self.prepared(a), self.prepared(b.T))
+            return self.from_pairs(self.matmul(a, self.pairs(b), size))
+        floor = math.ceil(max(size, products.NO_FLOOR))
+        return self._from_records(products.product(self._factor(a), self._factor(b), self.bits, floor))
 
-    def dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
-        product = self._finite_dots(a, b)
-        product[np.broadcast_to(a.is_undefined, len(product))] = self._scalar(math.nan)
-        product[:, np.broadcast_to(b.is_undefined, product.shape[1])] = self._scalar(math.nan)
-        return product
-
-    def _finite_dots(self, a: FixedMatrix, b: FixedMatrix) -> Array:
-        count, shifts = self.count + 1, a.exponents[:, None] + b.exponents
-        left, right = a.limbs[:count], b.limbs[:count].transpose(0, 2, 1)
-        length, thinnest = min(len(left), len(right)), min(*left.shape[1:], right.shape[2])
-        if accelerators.HAS_PRODUCTS and length >= _FLINT_LIMBS and length * thinnest >= _FLINT_MATRIX:
-            product = accelerators.integer_product(limbs.join(left), limbs.join(right))
-            return self.from_integers(product, shifts - limbs.WIDTH * (len(left) + len(right)))
-        return self.from_limbs(products.matmul(left, right, count), shifts - limbs.WIDTH * (count + 1))
-
-    def leading(self, prepared: FixedMatrix, count: int) -> FixedMatrix:
-        return replace(prepared, limbs=prepared.limbs[..., :count])
+    def _factor(self, matrix: Array) -> Array:
+        """In a form that `products.product` reads."""
+        return matrix.astype(float) if matrix.dtype.kind in "biu" else self.compact(matrix)
 
     def convolve(self, a: Array, b: Array) -> Array:
         if self.is_complex(a):
@@ -186,26 +179,27 @@ class Multiprecision(Arithmetic):
         if self.is_complex(b):
             return self.convolve(b, a).swapaxes(1, 2)
         # Coefficients like R^k / k! span up to 1.5 bits for each index, and the small ones matter.
-        count, a, b = self.count + 2 + len(a) // 10, a.T, b.T
-        width, (top_a, top_b) = limbs.WIDTH * count, (self.exponent(c, axis=2)[..., None] + 2 for c in (a, b))
-        shifts = top_a[:, :, None] + top_b[:, None] - width - limbs.WIDTH
-        if accelerators.HAS_PRODUCTS and count * a.shape[2] > _FLINT_POLYNOMIAL:
-            first, second = (limbs.join(self.to_limbs(c, top, count)) for c, top in ((a, top_a), (b, top_b)))
-            flat = accelerators.integer_convolution(
-                first.ravel().tolist(), second.ravel().tolist(), a.shape[2], width - limbs.WIDTH
-            )
-            product = np.fromiter(flat, object, len(flat)).reshape(len(a), 2, 2, -1)
-            return self.from_integers(product, shifts).transpose(3, 1, 2, 0)
-        left, right, step = (
-            self.to_limbs(a, top_a, count),
-            self.to_limbs(b, top_b, count),
-            _LIMBS // count // a.shape[2] + 1,
-        )
-        product = np.concatenate(
-            [limbs.convolve(left[:, k : k + step], right[:, k : k + step]) for k in range(0, len(a), step)],
-            axis=1,
-        )
-        return self.from_limbs(product, shifts).transpose(3, 1, 2, 0)
+        count = self.bits // limbs.WIDTH + 3 + len(a) // 10
+        top_a, top_b = (self.exponent(c.T, axis=2)[..., None] + 2 for c in (a, b))
+        a, b = self.compact(self._objects(a).T), self.compact(self._objects(b).T)
+        shifts = top_a[:, :, None] + top_b[:, None] - limbs.WIDTH * (count + 1)
+        result = np.empty((len(a), 2, 2, a.shape[2]), object)
+        step = _LIMBS // count // a.shape[2] + 1
+        for chosen in (slice(start, start + step) for start in range(0, len(a), step)):
+            left = records.to_limbs(a[chosen], top_a[chosen], count)
+            right = records.to_limbs(b[chosen], top_b[chosen], count)
+            integers = self._convolved_limbs(left, right)
+            result[chosen] = self.scalars.from_integers(integers, shifts[chosen])
+        return result.transpose(3, 1, 2, 0)
+
+    def _convolved_limbs(self, left: Array, right: Array) -> Array:
+        """As `limbs.convolve`, but it gives integers."""
+        count, points, _, length = left.shape
+        if not accelerators.HAS_PRODUCTS or count * length <= _FLINT_POLYNOMIAL:
+            return limbs.join(limbs.convolve(left, right), self.scalars.from_bytes)
+        first, second = (limbs.join(factor).ravel().tolist() for factor in (left, right))
+        flat = accelerators.integer_convolution(first, second, length, limbs.WIDTH * (count - 1))
+        return np.fromiter(flat, object, len(flat)).reshape(points, 2, 2, length)
 
 
 @cache

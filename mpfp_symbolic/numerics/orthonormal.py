@@ -5,19 +5,18 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import lapack
 
-from . import budget, limbs, products
+from . import budget, products
 from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
-from .multiprecision import FixedMatrix, Multiprecision
-from .packed import COLUMN_BITS, Packed
 from .precision import arithmetic, widened
 
 _PASS_BITS = 42  # how much conditioning one float64 factorisation removes
 _PASS_SPARE = 6  # bits by which the entries of a pass may exceed that
-_PASS_LIMBS = 4  # a preconditioner is an integer matrix over 2^16, with entries below 2^46
-_SPENT_LIMBS = 2  # fewer than a pass gains, so that the later passes can do without them
+_PASS_PRECISION = 50  # bits of a column of a pass; with fewer than two digits of a product hold, it is quick
+_GUARD = 24  # bits beyond the working precision, so that the rounding in a pass lies far below the damping
+_SPENT = 36  # bits: fewer than a pass gains, so that the later passes can do without them
+_LAST_PRECISION = 80  # bits that a pass needs to leave a matrix that is right to 2^-35
 _WELL_CONDITIONED = 2.0**10
 _PANEL = 32  # columns that LAPACK reflects at once
-_STRIP = 96  # columns of a triangular factor that are multiplied at once
 
 
 def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
@@ -39,14 +38,14 @@ class Columns:
     works on weights, from which `coefficients` gives c; in float64 they are those of the columns of Q.
     """
 
-    def __init__(self, matrix: Packed, noise: Array) -> None:
-        """`noise` is log2 of the rounding error of one entry of each column."""
-        self.ar = matrix.ar
-        noise = np.repeat(np.where(np.isfinite(noise), noise, -self.ar.bits), 1 + matrix.is_complex)
-        self._factorise(matrix, damping_of(noise, matrix.digits.shape[1]))
+    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
+        """`noise` is log2 of the rounding error of one entry of each column. The matrix may be `compact`."""
+        self.ar = ar
+        noise = np.where(np.isfinite(noise), noise, -ar.bits)
+        self._factorise(matrix, damping_of(noise, len(matrix)))
 
-    def _factorise(self, matrix: Packed, damping: Array) -> None:
-        (values,), count = matrix.digits, len(damping)
+    def _factorise(self, values: Array, damping: Array) -> None:
+        count = len(damping)
         self.exponents = np.maximum(DOUBLE.exponent(values, axis=0), np.ceil(damping).astype(int))
         damped = np.empty((len(values) + count, count), order="F")
         damped[:-count] = DOUBLE.ldexp(values, -self.exponents)
@@ -78,107 +77,92 @@ class Columns:
         return self.ar.log2(weights)
 
 
-def _preconditioned(fixed: Array, step: Array) -> Array:
-    """The product with one pass, which is upper triangular."""
-    cancelled, count = limbs.HEADROOM + _PASS_LIMBS - 2, len(fixed)  # the leading limbs of a product are zero
-    result = np.empty((max(count - _SPENT_LIMBS, _PASS_LIMBS + 2), *fixed.shape[1:]), np.int16)
-    for start in range(0, fixed.shape[2], _STRIP):
-        stop = start + _STRIP
-        product = products.matmul(
-            fixed[..., :stop], step[:, :stop, start:stop], len(result) + _PASS_LIMBS - 1
-        )
-        result[..., start:stop] = product[cancelled : cancelled + len(result)]
-    return result
+def _rounded_columns(matrix: Array, bits: int) -> Array:
+    """Each column to so many bits of its largest entry."""
+    grid = DOUBLE.exponent(matrix, axis=0) - bits
+    return DOUBLE.ldexp(np.rint(DOUBLE.ldexp(matrix, -grid)), grid)
 
 
-class _FixedPointColumns(Columns):
-    """Made well conditioned by exact products with float64 preconditioners.
+class _PreconditionedColumns(Columns):
+    """Beyond float64: made well conditioned by accurate products with float64 preconditioners.
 
     Each pass multiplies by the inverse of the triangular factor of the rounded matrix. That inverse is
     wrong in every digit, yet it lowers the condition number by 2^42 (the idea is from S. M. Rump's
     inversion of extremely ill-conditioned matrices). Only A and the passes are kept.
     """
 
-    ar: Multiprecision
-
-    def _factorise(self, matrix: Packed, damping: Array) -> None:
-        ar, self.fixed, self.exponents, count = self.ar, matrix.digits, matrix.exponents, len(damping)
-        lowest = ar.bits + COLUMN_BITS + (self.fixed.shape[1].bit_length() + 1) // 2
-        self.damping = np.clip(np.ceil(damping).astype(int) - self.exponents, -lowest, -COLUMN_BITS)
+    def _factorise(self, values: Array, damping: Array) -> None:
+        ar, count = self.ar, len(damping)
+        self.matrix = values = ar.compact(values)
+        # The columns are scaled to a norm of at most 1.
+        root_of_height = (len(values).bit_length() + 1) // 2
+        self.exponents = np.ceil(np.maximum(ar.top(values, 0), damping)).astype(int) + root_of_height
+        self.damping = np.maximum(np.ceil(damping).astype(int), self.exponents - ar.bits - root_of_height)
+        diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
+        damped = np.zeros((len(values) + count, count), values.dtype)
+        damped[:-count] = ar.ldexp(values, -self.exponents)
+        np.fill_diagonal(damped[-count:], ar.compact(diagonal))
+        floor = np.eye(count) * 2.0**-_PASS_BITS
         self.passes: list[Array] = []
-        floats, fixed = np.concatenate([limbs.to_floats(self.fixed), np.diag(2.0**self.damping)]), None
-        floor = np.eye(count) * 2.0 ** -(_PASS_BITS + COLUMN_BITS)
         while True:
             budget.check()
+            floats = DOUBLE.array(damped)
             factor = _triangular_factor(np.concatenate([floats, floor]))[0]
             self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
-            if (
-                np.abs(self.inverse).max() < _WELL_CONDITIONED * np.sqrt(len(floats))
-                or len(self.passes) > ar.bits // _PASS_BITS + 2
-            ):
+            is_well_conditioned = np.abs(self.inverse).max() < _WELL_CONDITIONED * np.sqrt(len(floats))
+            if is_well_conditioned or len(self.passes) > ar.bits // _PASS_BITS + 2:
                 break
-            if fixed is None:
-                budget.reserve(3 * self.fixed.nbytes * len(floats) / self.fixed.shape[1])
-                fixed = np.concatenate([self.fixed, np.zeros((len(self.fixed), count, count), np.int16)], 1)
-                diagonal = ar.to_limbs(ar.full(count, 1.0), -self.damping, len(fixed))
-                fixed[:, np.arange(-count, 0), np.arange(count)] = diagonal
-            step = np.rint(self.inverse * 2.0 ** (limbs.WIDTH - COLUMN_BITS))
-            self.passes.append(limbs.carry(np.stack([np.zeros_like(step), step])))
-            fixed = _preconditioned(fixed, self.passes[-1])
-            floats = limbs.to_floats(fixed)
+            budget.reserve(3 * damped.nbytes)
+            bits = max(ar.bits + _GUARD - _SPENT * len(self.passes), _LAST_PRECISION)
+            self.passes.append(_rounded_columns(self.inverse, _PASS_PRECISION))
+            damped = products.product(damped, self.passes[-1], bits)
         self.q = floats @ self.inverse
 
-    @staticmethod
-    def _as_matrix(digits: Array, exponent: int = limbs.WIDTH * (_PASS_LIMBS - 1)) -> FixedMatrix:
-        return FixedMatrix(digits, np.full(digits.shape[1], exponent))
-
     @property
-    def _wide(self) -> Arithmetic:
-        """A step may have huge coefficients, which later steps take back."""
-        return widened(self.ar, (_PASS_BITS + _PASS_SPARE) * len(self.passes))
+    def _growth(self) -> int:
+        """The bits by which the passes may magnify a vector, or its errors."""
+        return (_PASS_BITS + _PASS_SPARE) * len(self.passes)
 
-    def _unscaled(self, weights: Array) -> Array:
-        with self._wide as wide:
-            for step in reversed(self.passes):
-                weights = wide.matmul(self._as_matrix(step), weights)
-        return weights
+    def _through_passes(self, wide: Arithmetic, weights: Array) -> Array:
+        """The coefficients c. Those of one step may be huge, and later steps take them back."""
+        for step in reversed(self.passes):
+            weights = wide.matmul(step, weights)
+        return wide.ldexp(weights, -self.exponents[:, None])
 
     def times(self, weights: Array, progress: float) -> Array:
-        with arithmetic(self._wide.bits + min(progress + DOUBLE_BITS, 0)) as wide:
-            found = self._unscaled(weights)
-            return np.concatenate(
-                [wide.matmul(self._as_matrix(self.fixed, 0), found), wide.ldexp(found, self.damping[:, None])]
-            )
+        with widened(self.ar, self._growth + min(progress + DOUBLE_BITS, 0)) as wide:
+            found = self._through_passes(wide, weights)
+            return np.concatenate([wide.matmul(self.matrix, found), wide.ldexp(found, self.damping[:, None])])
 
     def gradient(self, residual: Array, exponents: Array) -> Array:
-        ar, height = self.ar, self.fixed.shape[1]
+        ar, height = self.ar, len(self.matrix)
         # It cancels down to the last step and as far again, and the passes magnify its errors.
         cancelled = min(max((ar.top(residual, 0) - exponents).max(), 0) + DOUBLE_BITS, ar.bits)
-        with arithmetic(cancelled + DOUBLE_BITS + (_PASS_BITS + _PASS_SPARE) * len(self.passes)) as own:
-            total = own.matmul(self._as_matrix(self.fixed.transpose(0, 2, 1), 0), residual[:height])
-            total = total + own.ldexp(residual[height:], self.damping[:, None])
+        with arithmetic(cancelled + DOUBLE_BITS + self._growth) as wide:
+            total = wide.matmul(self.matrix.T, residual[:height])
+            total = total + wide.ldexp(residual[height:], self.damping[:, None])
+            total = wide.ldexp(total, -self.exponents[:, None])
             for step in self.passes:
-                total = own.matmul(self._as_matrix(step.transpose(0, 2, 1)), total)
-            return self.inverse.T @ DOUBLE.array(own.ldexp(total, -exponents))
+                total = wide.matmul(step.T, total)
+            return self.inverse.T @ DOUBLE.array(wide.ldexp(total, -exponents))
 
     def weights(self, step: Array, exponents: Array) -> Array:
-        """Each has few digits, which makes `times` quick."""
-        weights = self.inverse @ step
-        grid = DOUBLE.exponent(weights, axis=0) - DOUBLE_BITS
-        return self.ar.ldexp(self.ar.array(np.rint(DOUBLE.ldexp(weights, -grid))), exponents + grid)
+        return self.ar.ldexp(self.ar.array(self.inverse @ step), exponents)
 
     def coefficients(self, weights: Array) -> Array:
-        return self.ar.ldexp(self._unscaled(weights), -self.exponents[:, None])
+        with widened(self.ar, self._growth) as wide:
+            found = self._through_passes(wide, weights)
+        return self.ar.array(found)
 
     def coordinates(self, rows: Array) -> Array:
-        columns = self.ar.ldexp(rows, -self.exponents).T
+        rows = self.ar.ldexp(self.ar.compact(rows), -self.exponents)
         for step in self.passes:
-            columns = self.ar.matmul(self._as_matrix(step.transpose(0, 2, 1)), columns)
-        return DOUBLE.array(columns.T) @ self.inverse
+            rows = products.product(rows, step, self.ar.bits)
+        return DOUBLE.array(rows) @ self.inverse
 
     def shares(self, weights: Array) -> Array:
         return super().shares(weights) - np.log2(np.abs(np.diag(self.inverse)))[:, None]
 
 
-def orthonormalised(matrix: Packed, noise: Array) -> Columns:
-    return (Columns if matrix.ar is DOUBLE else _FixedPointColumns)(matrix, noise)
+def orthonormalised(ar: Arithmetic, matrix: Array, noise: Array) -> Columns:
+    return (Columns if ar is DOUBLE else _PreconditionedColumns)(ar, matrix, noise)

@@ -9,7 +9,7 @@ from functools import cache
 from . import limbs
 from .arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from .multiprecision import Multiprecision
-from .words import MOST_BITS, Words
+from .words import MOST_BITS, Words, of_bits
 
 
 def arithmetic(bits: float) -> Arithmetic:
@@ -19,7 +19,7 @@ def arithmetic(bits: float) -> Arithmetic:
 
 @cache
 def _beyond_double(bits: int) -> Multiprecision:
-    return Words(bits) if bits <= MOST_BITS else Multiprecision(bits)
+    return of_bits(bits) if bits <= MOST_BITS else Multiprecision(bits)
 
 
 def widened(ar: Arithmetic, extra: float) -> Arithmetic:

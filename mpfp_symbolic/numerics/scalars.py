@@ -10,7 +10,7 @@ import numpy as np
 from mpmath import libmp
 from mpmath.ctx_mp import MPContext
 
-from . import limbs
+from . import records
 
 # `mpmath.mp.prec` is one for all threads. Whoever sets it, or lets SymPy set it, holds this lock meanwhile.
 GLOBAL_PRECISION = threading.RLock()
@@ -69,14 +69,19 @@ class Scalars:
         raws = [value._mpf_ for value in values]
         return [exponent + length if mantissa else -np.inf for _, mantissa, exponent, length in raws]
 
-    @staticmethod
-    def to_integers(values: Any, shifts: Any) -> list[int]:
-        """The integer parts of values * 2^shifts, flat."""
-        pairs = zip(values.ravel().tolist(), np.broadcast_to(shifts, values.shape).ravel().tolist())
-        return [int(libmp.to_fixed(value._mpf_, shift)) for value, shift in pairs]
-
-    def to_limbs(self, values: Any, exponents: Any, count: int) -> Any:
-        return limbs.split(self.to_integers(values, limbs.WIDTH * count - exponents), values.shape, count)
+    def to_records(self, values: Any) -> Any:
+        """The same real numbers, as `records.py` lays them out."""
+        raws = [value._mpf_ for value in values.flat]
+        size = 8 * records.words_for(self.bits)
+        # The leading bits of each mantissa. One that comes from a wider arithmetic is cut.
+        leading = (int(mantissa) << 8 * size >> max(length, 0) for _, mantissa, _, length in raws)
+        mantissas = b"".join(mantissa.to_bytes(size, "little") for mantissa in leading)
+        special = {libmp.fzero: records.ZERO, libmp.fnan: records.UNDEFINED}
+        kinds = np.array([records.FINITE if raw[1] else special.get(raw, records.INFINITE) for raw in raws])
+        is_negative = np.array([raw[0] for raw in raws])
+        exponents = np.array([exponent + length for _, _, exponent, length in raws])
+        words = np.frombuffer(mantissas, "<u8").reshape(-1, size // 8)
+        return records.composed(kinds, is_negative, exponents, words).reshape(values.shape)
 
     def from_integers(self, integers: Any, shifts: Any) -> Any:
         """integers * 2^shifts."""

@@ -14,8 +14,7 @@ import numpy as np
 from . import budget
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .cholesky import SHIFT, BlockCholesky
-from .orthonormal import Columns, damping_of, orthonormalised
-from .packed import Packed, doubled, packed
+from .orthonormal import Columns, orthonormalised
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
 _WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
@@ -32,15 +31,23 @@ class Block(NamedTuple):
     is_complex: bool
 
 
-def block_of(rows: Array, matrix: Packed, noise: Array) -> Block:
-    return Block(
-        doubled(rows) if matrix.is_complex else rows, orthonormalised(matrix, noise), matrix.is_complex
-    )
+def doubled(numbers: Array) -> Array:
+    """The real rows or columns of these complex ones."""
+    return (2 * numbers[:, None] + [0, 1]).ravel()
+
+
+def _as_real(ar: Arithmetic, matrix: Array) -> Array:
+    """With a block of 2 × 2 for each complex entry."""
+    matrix = ar.array(matrix)
+    real, imag = ar.real(matrix), ar.imag(matrix)
+    return np.array([[real, -imag], [imag, real]]).transpose(2, 0, 3, 1).reshape(2 * len(matrix), -1)
 
 
 def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
-    sizes = np.fmax(ar.top(matrix, 0), damping_of(noise, len(rows)))
-    return block_of(rows, packed(ar, matrix, is_complex, len(rows), sizes), noise)
+    """`noise` is log2 of the rounding error of one entry of each column."""
+    if is_complex:
+        rows, matrix, noise = doubled(rows), _as_real(ar, matrix), np.repeat(noise, 2)
+    return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
 
 
 class LeastSquares:
@@ -152,7 +159,7 @@ class LeastSquares:
             results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
         return results
 
-    def influence(self, observers: Sequence[Packed], sizes: Array) -> Array:
+    def influence(self, observers: Sequence[Array], sizes: Array) -> Array:
         """For the observers that a change of the right side moves most: by how much each row moves each of them.
 
         An observer is a further row of one block. The likely worst ones for changes like the columns of `sizes`
@@ -160,7 +167,8 @@ class LeastSquares:
         """
         if self.is_complex:
             sizes = np.repeat(sizes, 2, axis=0)
-        seen = [part.coordinates(rows.numbers()) for part, rows in zip(self.parts, observers)]
+            observers = [_as_real(self.ar, rows) for rows in observers]
+        seen = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
         sizes = np.concatenate([sizes, np.zeros((self.width, sizes.shape[1]))])
         signs = np.random.default_rng(0).choice([-1, 1], sizes.shape)
         steps = self._step(self._rough_gradient(np.concatenate([sizes, sizes * signs], axis=1)))

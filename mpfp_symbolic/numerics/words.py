@@ -7,19 +7,20 @@ to the bits of `ar`, just as in `Multiprecision`, which is the plain twin of eac
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 from mpmath import libmp
 
+from . import elementary, records
 from .accelerators import WORDS, FastScalars
 from .arithmetic import Arithmetic, Array, active
 from .conversion import export, fraction, holds_words, is_complex
 from .multiprecision import Multiprecision
 
-WORD_BITS = 64
-MOST_BITS = WORD_BITS * WORDS.MOST_WORDS if WORDS else 0
-_ZERO, _FINITE, _INFINITE, _UNDEFINED = range(4)  # the kinds of number in `compiled/real.hpp`
+MOST_BITS = records.WORD_BITS * WORDS.MOST_WORDS if WORDS else 0
+_LONG = 24  # numbers, from which whole arrays are quicker than the twin
 
 
 def _types(width: int) -> tuple[Any, Any]:
@@ -30,7 +31,7 @@ def _types(width: int) -> tuple[Any, Any]:
 class Words(Multiprecision):
     def __init__(self, bits: int) -> None:
         super().__init__(bits)
-        self._real_type, self._complex_type = _types(math.ceil(bits / WORD_BITS))
+        self._real_type, self._complex_type = _types(records.words_for(bits))
         self.entry_bytes = np.dtype(self._real_type).itemsize
         self._twin = Multiprecision(bits)
 
@@ -48,6 +49,8 @@ class Words(Multiprecision):
 
     def array(self, values: Any) -> Array:
         values = np.asarray(values)
+        if records.are_bytes(values):
+            values = self._from_records(values)
         kind = self._complex_type if self.is_complex(values) else self._real_type
         if values.dtype.type is kind:
             # One width serves several precisions, so these may hold more bits. A unary plus rounds them.
@@ -65,16 +68,38 @@ class Words(Multiprecision):
         return values if values.dtype.type in (self._real_type, self._complex_type) else self.array(values)
 
     def call(self, name: str, *values: Any) -> Any:
-        """The transcendental functions are those of the twin."""
+        """Roots are compiled, and long arrays have their own exp and log. All else is left to the twin."""
         if name == "reciprocal" or name == "sqrt" and not self.is_complex(values[0]):
             return getattr(np, name)(self._in_this_width(values[0]))
+        if (
+            name in ("exp", "log")
+            and np.size(values[0]) >= _LONG
+            and self.bits + elementary.GUARD_BITS <= MOST_BITS
+        ):
+            return self._elementary(name, self._in_this_width(values[0]))
+        return self._by_twin(name, *values)
+
+    def _by_twin(self, name: str, *values: Any) -> Any:
         return self.array(self._twin.call(name, *map(self._twin.array, values)))[()]
 
+    def _elementary(self, name: str, values: Array) -> Array:
+        result, suits = np.empty_like(values), elementary.suits(name, values)
+        with of_bits(self.bits + elementary.GUARD_BITS) as wide:
+            found = getattr(elementary, name)(wide, wide.array(values[suits]))
+        result[suits] = self.array(found)
+        if not suits.all():
+            result[~suits] = self._by_twin(name, values[~suits])
+        return result
+
     def real(self, values: Any) -> Any:
-        return WORDS.real(self._in_any_width(values))
+        return _parts(self._in_any_width(values))[..., 0][()]
 
     def imag(self, values: Any) -> Any:
-        return WORDS.imag(self._in_any_width(values))
+        values = self._in_any_width(values)
+        return (_parts(values)[..., 1] if self.is_complex(values) else np.zeros_like(values))[()]
+
+    def conj(self, values: Any) -> Any:
+        return np.conjugate(self._in_this_width(values))
 
     def complex(self, real: Any, imag: Any) -> Any:
         if self.is_complex(real) or self.is_complex(imag):
@@ -87,31 +112,54 @@ class Words(Multiprecision):
     def log2(self, values: Array) -> Array:
         return np.asarray(WORDS.size_exponent(self._in_any_width(values)))
 
-    def ldexp(self, values: Array, exponents: Any) -> Array:
+    def _times_power_of_two(self, values: Array, exponents: Any) -> Array:
         return np.ldexp(self._in_this_width(values), np.asarray(exponents, np.int64))
 
-    def to_limbs(self, values: Array, exponents: Any, count: int) -> Array:
-        digits = np.empty((count, *values.shape), np.int16)
-        WORDS.split(
-            self._in_any_width(values), np.asarray(exponents, np.int64), out=np.moveaxis(digits, 0, -1)
-        )
-        return digits
+    def _from_records(self, values: Array) -> Array:
+        words = values.itemsize // 8 - 1
+        if words > WORDS.MOST_WORDS:
+            return self.array(self._twin.array(values))
+        return values.view(_types(words)[0])
 
-    def from_integers(self, integers: Array, shifts: Any) -> Array:
-        return self.ldexp(integers.astype(self._real_type), shifts)
+    def compact(self, matrix: Array) -> Array:
+        return self.array(matrix) if matrix.dtype == object else matrix
 
-    def from_limbs(self, digits: Array, shifts: Any) -> Array:
-        return WORDS.join(np.moveaxis(digits, 0, -1), np.asarray(shifts, np.int64), self._real_type(0))
+    def pairs(self, values: Array) -> Array:
+        if not holds_words(values):
+            return super().pairs(values)
+        return _parts(values).reshape(*values.shape[:-1], 2 * values.shape[-1])
+
+    def from_pairs(self, values: Array) -> Array:
+        return np.ascontiguousarray(values).view(self._complex_type)
+
+    def convolve(self, a: Array, b: Array) -> Array:
+        """Term by term, which at these widths is quicker than the FFT."""
+        a, b = a.transpose(2, 1, 0), b.transpose(2, 0, 1)
+        sums = [a[..., n::-1] @ b[:, : n + 1] for n in range(a.shape[2])]
+        return np.array(sums).transpose(0, 2, 3, 1)
+
+
+@cache
+def of_bits(bits: int) -> Words:
+    """There is one arithmetic for each precision."""
+    return Words(bits)
+
+
+def _parts(values: Array) -> Array:
+    """A view with one more axis, for the real part and, if there is one, the imaginary part."""
+    if values.dtype.kind == "W":
+        return values[..., None]
+    return values[..., None].view(_types(values.itemsize // 16 - 1)[0])
 
 
 def _as_mpf(number: Any) -> Any:
     """The tuple by which mpmath knows a real number."""
     kind, is_negative, mantissa, exponent = number.parts()
-    if kind == _FINITE:
+    if kind == records.FINITE:
         size = int.from_bytes(mantissa, "little")
         return libmp.from_man_exp(-size if is_negative else size, exponent)
     infinity = libmp.fninf if is_negative else libmp.finf
-    return {_ZERO: libmp.fzero, _INFINITE: infinity, _UNDEFINED: libmp.fnan}[kind]
+    return {records.ZERO: libmp.fzero, records.INFINITE: infinity, records.UNDEFINED: libmp.fnan}[kind]
 
 
 def _restored(kind: Any, raw: bytes) -> Any:
@@ -136,5 +184,5 @@ def _add_number_methods(real_type: Any, complex_type: Any) -> None:
         kind.__reduce__ = lambda number: (_restored, (type(number), np.array(number).tobytes()))
 
 
-for _width in range(1, MOST_BITS // WORD_BITS + 1):
+for _width in range(1, records.words_for(MOST_BITS) + 1):
     _add_number_methods(*_types(_width))

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..bases.protocol import Functions, Values
+from ..bases.joined import prepare_all
+from ..bases.protocol import Functions, Slopes
 from ..numerics import budget
 from ..numerics.arithmetic import Array
-from ..numerics.orthonormal import damping_of
-from ..numerics.packed import Packed, assembled, doubled, packed
 from ..numerics.points import Points
-from ..numerics.squares import Block, block_of
+from ..numerics.squares import Block, block, doubled
 from ..numerics.workers import chained
 from ..problems.data import NotRepresentable
 
@@ -23,16 +22,17 @@ _FEWEST_POINTS = 24  # of a piece
 
 
 class Stencil(NamedTuple):
-    """Row k is a[k] u + Re(b[k]) ∂u/∂x + Im(b[k]) ∂u/∂y at points[at[k]], with `slopes` as the two parts of b.
+    """Row k is a[k] u + b[k] ∂u/∂n at points[at[k]], where n is that point's entry of `normals`.
 
     The three masks say where a is 1, where it is another number than 0, and where b is not 0. Rows on the edges
     have log2 of their `emphasis`, which a and b include; the others have NaN.
     """
 
     points: Points
+    normals: Array
     at: Array
     a: Array
-    slopes: Array
+    b: Array
     is_plain: Array
     is_scaled: Array
     has_flux: Array
@@ -40,14 +40,16 @@ class Stencil(NamedTuple):
 
     def chosen(self, rows: Array) -> Stencil:
         used, at = np.unique(self.at[rows], return_inverse=True)
-        return Stencil(self.points[used], at, *(part[rows] for part in self[2:]))
+        return Stencil(self.points[used], self.normals[used], at, *(part[rows] for part in self[3:]))
 
     def with_values(self, points: Points, factors: Array, places: Array) -> Stencil:
         """With rows for `factors` times u at these points, inserted before the rows `places`."""
         ar, at = points.ar, len(self.points) + np.arange(len(points))
         added: Any = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
-        parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[1:], added))
-        return Stencil(Points.joined([self.points, points]), *parts)
+        parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[2:], added))
+        return Stencil(
+            Points.joined([self.points, points]), np.append(self.normals, ar.full(len(points), 0j)), *parts
+        )
 
     def equals(self, other: Stencil) -> bool:
         mine, theirs = ((own.points.index, own.points.offsets, *own[1:-1]) for own in (self, other))
@@ -57,13 +59,12 @@ class Stencil(NamedTuple):
             and np.array_equal(self.emphasis, other.emphasis, equal_nan=True)
         )
 
-    def applied(self, table: Values) -> Array:
-        matrix = table.u[self.at].astype(np.result_type(table.u, self.a, self.slopes), copy=False)
+    def applied(self, table: Slopes) -> Array:
+        matrix = table.u[self.at].astype(np.result_type(table.u, self.a, self.b), copy=False)
         if len(scaled := np.flatnonzero(self.is_scaled)):
             matrix[scaled] *= self.a[scaled, None]
-        if table.dx is not None and table.dy is not None:
-            at, slopes = self.at[self.has_flux], self.slopes[self.has_flux]
-            fluxes = table.dx[at] * slopes[:, :1] + table.dy[at] * slopes[:, 1:]
+        if table.slopes:
+            fluxes = table.slopes[0][self.at[self.has_flux]] * self.b[self.has_flux, None]
             if len(both := np.flatnonzero((self.is_plain | self.is_scaled)[self.has_flux])):
                 fluxes = fluxes.astype(np.result_type(fluxes, matrix), copy=False)
                 fluxes[both] += matrix[np.flatnonzero(self.has_flux)[both]]
@@ -87,10 +88,13 @@ class Task(NamedTuple):
 
 
 class Built(NamedTuple):
-    """The columns of `matrix` are in the order of the fit. `slopes` are log2 of the share of its noise that a
-    function has in a flux. `damping` is the noise with the emphasis of the rows."""
+    """The `matrix` is `compact`, and its columns are in the order of the fit.
 
-    matrix: Packed
+    `slopes` are log2 of the share of its noise that a function has in a flux. `damping` is the noise with the
+    emphasis of the rows.
+    """
+
+    matrix: Array
     noise: Array
     slopes: Array
     damping: Array
@@ -98,7 +102,7 @@ class Built(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """log2, for each function: of its rounding, its values, its rows without and with emphasis, and its gradient."""
+    """log2, for each function: of its rounding, its values, its rows without and with emphasis, and its slopes."""
 
     noise: Array
     values: Array
@@ -112,27 +116,24 @@ _KINDS_OF_SIZE = 5
 
 def _pieces(
     basis: Functions, columns: Array, stencils: Sequence[tuple[Array, Stencil]], task: Task
-) -> Iterator[tuple[Array, Array, Packed, _Sizes]]:
-    ar, height = task.stencil.points.ar, len(task.stencil.at)
-    is_emphasised, gradient = np.nanmax(task.stencil.emphasis) > 0, bool(task.stencil.has_flux.any())
+) -> Iterator[tuple[Array, Array, Array, _Sizes]]:
+    ar = task.stencil.points.ar
+    is_emphasised = np.nanmax(task.stencil.emphasis) > 0
     for rows, stencil in stencils:
         with ar:
-            largest = max(ar.top(stencil.a[stencil.is_scaled]), 0)
-            table = basis.tabulate(stencil.points, gradient and bool(stencil.has_flux.any()))
+            table = basis.along(stencil.points, [stencil.normals] if stencil.has_flux.any() else [])
             matrix, values = stencil.applied(table), ar.top(table.u, 0)
             if not ar.finite(matrix).all():
                 raise NotRepresentable
             plain = weighted = values
             steepest = np.full(len(values), -np.inf)
-            if table.dx is not None and table.dy is not None:
+            if table.slopes:
                 on_edges = np.isfinite(stencil.emphasis)
                 plain = weighted = ar.top(matrix[on_edges], 0)
                 if is_emphasised:
                     plain = (ar.log2(matrix[on_edges]) - stencil.emphasis[on_edges, None]).max(axis=0)
-                    steepest = np.maximum(ar.top(table.dx, 0), ar.top(table.dy, 0))
-            least = table.noise + np.nan_to_num(np.maximum(weighted - values, 0), posinf=0)
-            room = np.maximum(np.maximum(weighted, values + largest), damping_of(least + task.margin, height))
-            piece = packed(ar, matrix, task.is_complex, height, room)
+                    steepest = ar.top(table.slopes[0], 0)
+            piece = ar.compact(ar.complex(ar.real(matrix), ar.imag(matrix)) if task.is_complex else matrix)
             sizes = _Sizes(table.noise, values, plain, weighted, steepest)
         del table, matrix
         yield rows, columns, piece, sizes
@@ -148,6 +149,13 @@ def _cut(stencil: Stencil, width: int) -> list[tuple[Array, Stencil]]:
     return [(rows := np.flatnonzero(stencil.at % count == k), stencil.chosen(rows)) for k in range(count)]
 
 
+def _put(matrix: Array, rows: Array, columns: Array, piece: Array) -> None:
+    if len(columns) == matrix.shape[1]:  # whole rows are copied many times as fast
+        matrix[rows] = piece.take(np.argsort(columns), axis=1)
+    else:
+        matrix[rows[:, None], columns] = piece
+
+
 def build(task: Task, executor: Executor | None = None) -> Built:
     """An executor gets the parts of the basis, each of which has series of its own; or else pieces of the only one."""
     ar, borders, free = task.stencil.points.ar, np.cumsum([0, *map(len, task.parts)]), len(task.order)
@@ -159,14 +167,15 @@ def build(task: Task, executor: Executor | None = None) -> Built:
     if len(work) == 1:
         work = [(*work[0][:2], [piece], bare) for piece in work[0][2]]
     found, places = np.full((_KINDS_OF_SIZE, len(order)), -np.inf), np.argsort(order)
-
-    def noted() -> Iterator[tuple[Array, Array, Packed]]:
-        for rows, columns, piece, own in chained(executor, _pieces, work):
-            found[:, columns] = np.maximum(found[:, columns], own)
-            yield rows, places[columns], piece
-
+    matrix = None
+    for rows, columns, piece, piece_sizes in chained(executor, _pieces, work):
+        found[:, columns] = np.maximum(found[:, columns], piece_sizes)
+        if matrix is None:
+            matrix = np.empty((len(task.stencil.at), len(order)), piece.dtype)
+        _put(matrix, rows, places[columns], piece)
+    assert matrix is not None
+    sizes = _Sizes(*found)
     with ar:
-        matrix, sizes = assembled((len(task.stencil.at), len(order)), noted()), _Sizes(*found)
         if not (np.abs(sizes.values[:free]) < ar.exponent_range).all():
             raise NotRepresentable
         noise, damping = (
@@ -177,12 +186,13 @@ def build(task: Task, executor: Executor | None = None) -> Built:
         if np.nanmax(task.stencil.emphasis) > 0:
             exact = (sizes.gradient == -np.inf) | all(part.has_exact_slopes(ar) for part in task.parts)
             slopes = np.where(exact, np.fmin(sizes.gradient + np.log2(task.reach) - sizes.values + 1, 0), 0)
-        fitted = matrix.part(0, len(task.fitted), free)
-        block = block_of(task.fitted, fitted, damping[task.order]) if free else None
-    return Built(matrix, noise, slopes, damping, block)
+        fitted = matrix[: len(task.fitted), :free]
+        factors = block(ar, task.fitted, fitted, damping[task.order], task.is_complex) if free else None
+    return Built(matrix, noise, slopes, damping, factors)
 
 
 def build_all(tasks: Sequence[Task]) -> Iterator[Built]:
+    prepare_all(tasks[0].stencil.points.ar, [part for task in tasks for part in task.parts])
     for task in tasks:
         budget.check()
         yield build(task)

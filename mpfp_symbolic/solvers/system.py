@@ -52,9 +52,9 @@ class CellRows(NamedTuple):
     def free(self) -> int:
         return len(self.degrees)
 
-    def times(self, coefficients: Array, start: int, stop: int | None = None) -> Array:
+    def times(self, ar: Arithmetic, coefficients: Array, rows: slice) -> Array:
         ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
-        return self.built.matrix.part(start, stop) @ ordered
+        return ar.matmul(self.built.matrix[rows], ordered)
 
 
 class _Cell(NamedTuple):
@@ -135,7 +135,7 @@ class System:
             self._cells[k] = _Cell(np.insert(rows, places[0], first + own), stencil, mass)
 
     def _reserve(self, sizes: Array) -> None:
-        """A cell has about six rows for each function. Its table is kept in a packed form, and half of it as Q."""
+        """A cell has about six rows for each function. Its table is kept compact, and half of it as Q."""
         ar, entries = self.ar, 6.0 * sizes * (sizes + 12)
         series = 0 if self.problem.is_uniform else _SERIES_BYTES * ar.bits * ar.bits * sizes.sum() / 2
         self.held = entries.sum() * (ar.bits / 8 + 14) + series
@@ -244,7 +244,6 @@ class System:
         )
         has_flux = np.zeros(len(at), bool)
         has_flux[:first], has_flux[edges : edges + len(inner)] = self._has_flux[outer], True
-        slopes = np.stack([ar.real(normals), ar.imag(normals)], axis=1)[np.minimum(at, edges - 1)]
         is_plain = np.append(self._is_plain[outer] & own, factors == 1) & (emphasis == 1)
         is_scaled = ~is_plain & np.append(np.ones(first, bool), factors != 0)
         levels = np.where(np.arange(len(at)) < edges + len(inner), np.log2(emphasis), np.nan)
@@ -253,13 +252,17 @@ class System:
         parts_of_rows = (
             at,
             a * emphasis,
-            slopes * (b * emphasis)[:, None],
+            b * emphasis,
             is_plain,
             is_scaled,
             has_flux,
             levels,
         )
-        stencil = Stencil(points, *(part[order] for part in parts_of_rows))
+        stencil = Stencil(
+            points,
+            np.append(normals, ar.full(len(points) - edges, 0j)),
+            *(part[order] for part in parts_of_rows),
+        )
         return _Cell(rows[order[: len(rows)]], stencil, None if mass is None else mass[order])
 
     @cached_property
@@ -400,22 +403,22 @@ class Glued(NamedTuple):
         total = -rhs
         for k, own in coefficients.items():
             rows = self.cells[k].rows
-            product = self.cells[k].times(own, 0, len(rows)) / self.system.emphasis[rows, None]
+            product = (
+                self.cells[k].times(self.system.ar, own, slice(len(rows))) / self.system.emphasis[rows, None]
+            )
             total = total.astype(np.result_type(total, product), copy=False)
             total[rows] += product
         return total
 
     def watched(self, k: int, coefficients: Array) -> Array:
         """Values at the observers of a cell."""
-        with self.system.ar:
-            return self.cells[k].times(coefficients, len(self.cells[k].rows))
+        with self.system.ar as ar:
+            return self.cells[k].times(ar, coefficients, slice(len(self.cells[k].rows), None))
 
     def influence(self, sizes: Array) -> Array:
         """By how much each fitted row moves u, at the observers that changes like `sizes` move most."""
         observers = [
-            cell.built.matrix.part(len(cell.rows), None, cell.free)
-            for cell in self.cells.values()
-            if cell.free
+            cell.built.matrix[len(cell.rows) :, : cell.free] for cell in self.cells.values() if cell.free
         ]
         emphasis = self.system.emphasis[self.system.fitted, None]
         with self.system.ar:

@@ -1,4 +1,4 @@
-"""Each compiled routine against its plain twin: mpmath for the numbers, and Python's integers for the limbs.
+"""Each compiled routine against its plain twin: mpmath for the numbers, and exact fractions for the products.
 
 The samples are seeded. They hold long runs of equal bits, neighbours that cancel, huge and tiny values, and NaN.
 """
@@ -10,13 +10,14 @@ import pickle
 import random
 import threading
 from fractions import Fraction
+from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
 from mpmath import libmp
 
-from mpfp_symbolic.numerics import limbs, products
+from mpfp_symbolic.numerics import products, records
 from mpfp_symbolic.numerics.accelerators import PRODUCTS, WORDS
 from mpfp_symbolic.numerics.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.conversion import export, fraction
@@ -28,6 +29,17 @@ pytestmark = pytest.mark.skipif(WORDS is None, reason="the compiled part is not 
 each_precision = pytest.mark.parametrize("bits", range(64, MOST_BITS + 1, 16))
 each_width = pytest.mark.parametrize("bits", range(64, MOST_BITS + 1, 64))
 SPECIAL = [mpmath.mpf(text) for text in ("0", "inf", "-inf", "nan", "1", "-3")]
+INSTRUCTIONS = range(len(PRODUCTS.instructions().split())) if PRODUCTS else ()
+
+
+def with_each_set_of_instructions(work):
+    """The result, which must be the same in every bit."""
+    results = []
+    for choice in INSTRUCTIONS:  # the last is the usual one
+        WORDS.set_instructions(choice)
+        results.append(work())
+    assert len({result.tobytes() for result in results}) == 1
+    return results[0]
 
 
 def mantissa(pick, bits):
@@ -79,7 +91,7 @@ def test_real_operations_round_as_mpmath_does(bits):
             ]
             expected = [twin(a._mpf_, b._mpf_, bits, "n") for a, b in rows]
             first, second = columns(ar, rows)
-            assert raw(operation(first, second)) == expected
+            assert raw(with_each_set_of_instructions(partial(operation, first, second))) == expected
             assert raw(map(operation, first, second)) == expected
 
 
@@ -131,7 +143,9 @@ def test_complex_operations_are_accurate_relative_to_the_modulus(bits):
         with arithmetic(bits) as ar:
             first, second = columns(ar, rows)
             for operation in operations:
-                assert (operation(first, second) == np.array(list(map(operation, first, second)))).all()
+                for a, b in ((first, second), (first, ar.real(second)), (ar.imag(first), second)):
+                    found = with_each_set_of_instructions(partial(operation, a, b))
+                    assert (found == np.array(list(map(operation, a, b)))).all()
 
 
 def test_what_has_no_value_is_as_in_float64():
@@ -142,8 +156,8 @@ def test_what_has_no_value_is_as_in_float64():
             DOUBLE.array(values[:, None] / values), floats[:, None] / floats, equal_nan=True
         )
         assert np.array_equal(DOUBLE.array(ar.call("sqrt", values)), np.sqrt(floats), equal_nan=True)
-        huge = ar.ldexp(ar.full(2, 1.0), np.array([2**29 + 9, -(2**29) - 9]))
-        assert ar.finite(huge).all() and DOUBLE.array(huge * huge).tolist() == [np.inf, 0]
+        huge = ar.ldexp(ar.full(8, 1.0), np.array([2**29 + 9, -(2**29) - 9] * 4))
+        assert ar.finite(huge).all() and DOUBLE.array(huge * huge).tolist() == [np.inf, 0] * 4
 
 
 def test_any_two_kinds_of_array_meet_in_the_wider_one():
@@ -204,9 +218,31 @@ def test_the_methods_of_the_arithmetic_match_its_twin(bits):
             a, b = columns(ar, rows)
             both = ar.complex(a, b)
             numbers = [ar.real(both), ar.imag(ar.conj(both)), ar.ldexp(a, np.arange(len(a)) - 9)]
-            numbers += [ar.call("sin", a), ar.call("atan2", a, b), ar.real(ar.call("log", both))]
+            numbers += [ar.call("sin", a), ar.call("atan2", a, b)]
             results.append([*map(raw, numbers), ar.log2(a).tolist(), ar.log2(both).tolist()])
     assert len(rows) > 9 and results[0] == results[1]
+
+
+@each_precision
+def test_exponentials_and_logarithms_of_long_arrays(bits):
+    generator = np.random.default_rng(bits)
+    reals = np.append(
+        generator.normal(size=30) * 10.0 ** generator.integers(-9, 3, 30), [1, 3, -255.5, 1e5, 1.001]
+    )
+    with arithmetic(bits) as ar:
+        values = ar.array(np.append(reals, 3 + 3e-9)) / 3
+        cases = [("exp", values), ("exp", ar.complex(values, values[::-1])), ("log", abs(values))]
+        cases += [("log", ar.complex(values, values[::-1])), ("log", values + 0j)]
+        found = [ar.call(name, arguments) for name, arguments in cases]
+        special = ar.array(np.resize([0, np.inf, -1, np.nan], 40))
+        assert np.array_equal(
+            ar.call("log", special).astype(float)[:4], [-np.inf, np.inf, np.nan, np.nan], equal_nan=True
+        )
+    with mpmath.workprec(2 * bits):
+        for (name, arguments), results in zip(cases, found):
+            for argument, result in zip(arguments, results):
+                expected = getattr(mpmath, name)(export(argument))
+                assert abs(export(result) - expected) <= abs(expected) * mpmath.ldexp(1.5, -bits)
 
 
 @each_width
@@ -216,6 +252,22 @@ def test_numpys_own_products(bits):
     with arithmetic(bits) as ar:
         assert (ar.array(a) @ ar.array(b * 1j) == a @ b * 1j).all()
         assert (np.dot(ar.array(a[0]), ar.array(b)) == a[0] @ b).all()
+
+
+@each_width
+def test_vector_loops_on_repeated_reversed_and_overlapping_arrays(bits):
+    with arithmetic(bits) as ar:
+        values = some_factor(ar, random.Random(bits), 37, 41)
+        works = [
+            lambda: values[:, :1] * values[::-1] - values[0],
+            lambda: np.cumsum(values, axis=1),
+            lambda: values.sum(axis=0) + values.sum(),
+            lambda: values @ values.T[:, :3],
+            lambda: values[:, None, :5] @ (values[:, :10] * (1 + 2j)).reshape(37, 5, 2),
+            lambda: np.multiply(copy := values.copy(), copy, out=copy),
+        ]
+        for work in works:
+            assert with_each_set_of_instructions(work).any()
 
 
 def test_each_thread_has_its_own_precision():
@@ -243,69 +295,80 @@ def test_words_beside_longer_numbers_take_their_precision():
             assert abs(fraction(total[1]) - Fraction(7, 3)) < Fraction(4, 2**wide.bits)
 
 
-@each_width
-@pytest.mark.parametrize("count", [1, 4, 7, 40])
-def test_numbers_to_and_from_limbs(bits, count):
-    pick = random.Random(count)
-    exponents = np.array([pick.choice([2, 3, 66, pick.randrange(2, 16 * count + 70)]) for _ in range(60)])
-    values = [number(pick.choice([-1, 1]) * mantissa(pick, bits), -bits) for _ in exponents[2:]] + SPECIAL[
-        :1
-    ] * 2
-    with arithmetic(bits) as ar:
-        digits = ar.to_limbs(-ar.array(np.array(values, object)), exponents, count)
-        for whole, value, exponent in zip(limbs.join(digits), values, exponents.tolist()):
-            assert abs(whole + fraction(value) * Fraction(2) ** (16 * count - exponent)) <= 0.5
-        digits = some_limbs(np.random.default_rng(bits), count, 60, 1)[..., 0]
-        expected = map(libmp.from_man_exp, limbs.join(digits), exponents.tolist(), [bits] * 60, "n" * 60)
-        assert raw(ar.from_limbs(digits, exponents)) == list(expected)
+def some_factor(ar, pick, rows, columns, decay=0):
+    """With zeros, and with entries that fall by `decay` bits from row to row, as in a series."""
+    entries = [
+        number(
+            pick.choice([-1, 1, 1, 0]) * mantissa(pick, ar.bits),
+            -ar.bits - decay * row - pick.choice([0, 0, 3, 70]),
+        )
+        for row in range(rows)
+        for _ in range(columns)
+    ]
+    return ar.array(np.array(entries, object)).reshape(rows, columns)
 
 
-def some_limbs(generator, count, rows, columns):
-    """With the extreme limbs, and with leading limbs that are zero in the later rows, as in a series."""
-    digits = generator.integers(-(2**15), 2**15, (count, rows, columns), np.int16)
-    digits = np.where(
-        generator.random(digits.shape) < 0.2, generator.choice(np.int16([-32768, 32767, 0])), digits
-    )
-    return digits * (np.arange(count)[:, None] >= np.arange(rows) * count // (rows + 1))[..., None]
+def exactly(values):
+    integers, shifts = records.to_integers(values)
+    return integers * np.frompyfunc(Fraction(2).__pow__, 1, 1)(shifts)
 
 
-@pytest.mark.parametrize(("rows", "terms", "columns"), [(1, 1, 1), (5, 70, 19), (33, 200, 2), (3, 0, 4)])
+@pytest.mark.parametrize(("rows", "terms", "columns"), [(1, 1, 1), (5, 70, 19), (33, 40, 2), (18, 90, 1)])
 @pytest.mark.parametrize(
-    ("left", "right", "count"), [(4, 4, 5), (7, 7, 7), (12, 4, 11), (1, 9, 14), (45, 45, 46)]
+    ("bits", "result_bits"),
+    [*((bits, bits) for bits in range(64, 513, 64)), (80, 80), (128, 400), (400, 96), (720, 720)],
 )
-def test_products_of_limbs_with_every_set_of_instructions(rows, terms, columns, left, right, count):
-    generator = np.random.default_rng(terms + count)
-    a, b = (
-        some_limbs(generator, left, terms, rows).transpose(0, 2, 1),
-        some_limbs(generator, right, terms, columns),
-    )
-    if terms:
-        a[0] //= 2 * terms  # so that the sums are fractions too
-    exact = (limbs.join(a) @ limbs.join(b)) * Fraction(2) ** (16 * (count + 1 - left - right))
-    found = products.matmul(a, b, count)
-    # Each term lacks the pairs of limbs that lie just beyond the last.
-    allowed = terms * count * 2**14 + 1
-    assert abs(limbs.join(found) - exact).max() <= allowed
-    if terms:
-        assert abs(limbs.join(found) - limbs.join(products.plain_matmul(a, b, count))).max() <= 2 * allowed
-    for choice in range(len(PRODUCTS.instructions().split())):
+def test_products_with_every_set_of_instructions(rows, terms, columns, bits, result_bits):
+    pick = random.Random(terms + bits)
+    with arithmetic(bits) as ar:
+        sizes = np.array([pick.choice([0, 0, 1500, -1500]) for _ in range(terms)])
+        a = ar.compact(ar.ldexp(some_factor(ar, pick, terms, rows).T, sizes))
+        b = ar.compact(ar.ldexp(some_factor(ar, pick, terms, columns, bits // 40), -sizes[:, None]))
+    left, right = exactly(a), exactly(b)
+    if columns == 1:
+        largest = abs(left * right[:, 0]).max(axis=1, keepdims=True)
+    else:
+        largest = (abs(left).max(axis=0)[:, None] * abs(right)).max(axis=0)
+    found = products.product(a, b, result_bits)
+    for result in (found, products.plain_product(a, b, result_bits)):
+        assert (abs(exactly(result) - left @ right) <= largest * Fraction(16, 2**result_bits)).all()
+    for choice in INSTRUCTIONS:
         other = np.empty_like(found)
-        PRODUCTS.matmul(a[:count], b[:count], other, choice)
-        assert (other == found).all()
+        PRODUCTS.product(a, b, other, result_bits, products.NO_FLOOR, choice)
+        assert other.tobytes() == found.tobytes()
+
+
+@pytest.mark.parametrize("multiply", [products.product, products.plain_product])
+def test_a_product_of_floats_keeps_what_cancels_and_hands_on_nan(multiply):
+    a = np.array([[1e300, 1.0, -1e300], [5e-324, 0.0, 0.0], [1.0, np.nan, 1.0], [0.0, 0.0, 0.0]])
+    b = np.array([[3.0, 1.0], [0.5, np.inf], [3.0, 1.0]])
+    found = records.to_floats(multiply(a, b, 1200))
+    assert np.array_equal(found[:, 0], [0.5, 15e-324, np.nan, 0], equal_nan=True)
+    assert np.isnan(found[:, 1]).all()
+
+
+@pytest.mark.parametrize("multiply", [products.product, products.plain_product])
+def test_a_floor_spares_only_the_rows_below_it(multiply):
+    with arithmetic(128) as ar:
+        pick = random.Random(1)
+        a, b = some_factor(ar, pick, 9, 40, 20), some_factor(ar, pick, 40, 5)
+    errors = abs(exactly(multiply(a, b, 128, 0)) - exactly(a) @ exactly(b))
+    assert errors.max() < Fraction(16, 2**128)
+    assert not exactly(multiply(a, b, 128, 0))[-1].any()
 
 
 def test_a_long_sum_of_the_largest_digits_does_not_overflow():
     largest = sum((2**27 - 1) << 28 * k for k in range(3))
-    a = limbs.split([largest] * 5000, (1, 5000), 7)
-    assert (
-        limbs.join(products.matmul(a, -a.transpose(0, 2, 1), 13))[0, 0]
-        == -5000 * largest * limbs.join(a)[0, 0]
-    )
+    a = records.from_integers(np.full((1, 5000), largest, object), 0, 128)
+    b = records.from_integers(np.full((5000, 1), -largest, object), 0, 128)
+    assert exactly(products.product(a, b, 192))[0, 0] == -5000 * largest**2
 
 
 def test_a_product_refuses_arrays_that_do_not_fit():
-    a = np.zeros((2, 3, 4), np.int16)
-    with pytest.raises(ValueError, match="shapes"):
-        PRODUCTS.matmul(a, a, np.zeros((4, 3, 4), np.int16))
-    with pytest.raises(TypeError, match="int16"):
-        PRODUCTS.matmul(a, a.astype(float), a)
+    a, result = np.zeros((3, 4)), np.zeros((3, 3), records.dtype(2))
+    for arguments in ((a, a, result, 128), (a, a.T, result, 64)):
+        with pytest.raises(ValueError, match="do not fit"):
+            PRODUCTS.product(*arguments, 0)
+    for other in (a.T * 1j, a.T.astype(object), a[0]):
+        with pytest.raises(TypeError, match="real matrices"):
+            PRODUCTS.product(a, other, result, 128, 0)

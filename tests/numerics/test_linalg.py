@@ -9,7 +9,7 @@ import sympy as sp
 
 from mpfp_symbolic.numerics import limbs
 from mpfp_symbolic.numerics.conversion import fraction
-from mpfp_symbolic.numerics.linalg import Combinations, determinant
+from mpfp_symbolic.numerics.linalg import determinant
 from mpfp_symbolic.numerics.precision import arithmetic
 from mpfp_symbolic.numerics.squares import LeastSquares, block, least_squares
 
@@ -31,16 +31,27 @@ def test_products_are_right_to_the_working_precision(bits, inner):
 def test_columns_of_very_different_sizes_combine_accurately():
     with arithmetic(100) as ar:
         matrix, coefficients = ar.array([[1e40, 1e-40]]) / 3, ar.array([1e-40, 1e40]) / 7
-        result = Combinations(ar, matrix, ar.log2(matrix[0]) - ar.bits) @ coefficients
+        result = ar.matmul(matrix, coefficients)
         assert abs(fraction(result[0]) - (fractions(matrix) @ fractions(coefficients))[0]) < 1e-30
 
 
-def test_polynomial_products():
+@pytest.mark.parametrize("bits", [150, 600])
+def test_polynomial_products(bits):
     random = np.random.default_rng(3)
-    with arithmetic(150) as ar:
+    with arithmetic(bits) as ar:
         a, b = (ar.array(random.normal(size=(9, 2, 3))) / 3 for _ in range(2))
         expected = np.convolve(fractions(a[:, 0, 2]), fractions(b[:, 1, 2]))[:9]
-        assert abs(fractions(ar.convolve(a, b)[:, 0, 1, 2]) - expected).max() < 1e-44
+        assert abs(fractions(ar.convolve(a, b)[:, 0, 1, 2]) - expected).max() < Fraction(16, 2**bits)
+
+
+@pytest.mark.parametrize("bits", [80, 600])
+def test_compact_matrices_keep_every_number(bits):
+    with arithmetic(bits) as ar:
+        matrix = ar.array([[0.0, -1.0, 3.0], [np.inf, np.nan, -np.inf]]) / 3
+        matrix[0] = ar.ldexp(matrix[0], np.array([0, -5000, 5000]))
+        back = ar.array(ar.ldexp(ar.compact(matrix), 7))
+        assert (back[0] == matrix[0] * 128).all()
+        assert np.array_equal(back[1].astype(float), [np.inf, np.nan, -np.inf], equal_nan=True)
 
 
 def test_the_hilbert_matrix_is_solved():

@@ -168,9 +168,9 @@ def test_a_stall_returns_the_best_result_and_names_the_cause(equation, domain, d
 
 def test_the_time_budget_interrupts_an_attempt(monkeypatch):
     # A clock that runs out only inside the first product in high precision.
-    now, matmul = [0.0], products.matmul
+    now, product = [0.0], products.product
     monkeypatch.setattr("time.monotonic", lambda: now[0])
-    monkeypatch.setattr(products, "matmul", lambda *factors: now.insert(0, 99.0) or matmul(*factors))
+    monkeypatch.setattr(products, "product", lambda *factors: now.insert(0, 99.0) or product(*factors))
     with pytest.warns(AccuracyWarning, match="time budget"):
         u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=40, max_time=5)
     assert {step.precision for step in u.history} == {15}

@@ -100,10 +100,18 @@ Complex<W> subtract(const Complex<W>& a, const Complex<W>& b, Rounding rounding)
 
 template <int W>
 Complex<W> multiply(const Complex<W>& a, const Complex<W>& b, Rounding rounding) {
-    if (b.imag.kind == Kind::zero) return {multiply(a.real, b.real, rounding), multiply(a.imag, b.real, rounding)};
-    if (a.imag.kind == Kind::zero) return {multiply(a.real, b.real, rounding), multiply(a.real, b.imag, rounding)};
-    return {subtract(multiply(a.real, b.real, {}), multiply(a.imag, b.imag, {}), rounding),
-            add(multiply(a.real, b.imag, {}), multiply(a.imag, b.real, {}), rounding)};
+    return {subtract(multiply(a.real, b.real, rounding), multiply(a.imag, b.imag, rounding), rounding),
+            add(multiply(a.real, b.imag, rounding), multiply(a.imag, b.real, rounding), rounding)};
+}
+
+template <int W>
+Complex<W> multiply(const Complex<W>& a, const Real<W>& b, Rounding rounding) {
+    return {multiply(a.real, b, rounding), multiply(a.imag, b, rounding)};
+}
+
+template <int W>
+Complex<W> multiply(const Real<W>& a, const Complex<W>& b, Rounding rounding) {
+    return multiply(b, a, rounding);
 }
 
 template <int W>

@@ -61,12 +61,13 @@ struct ArrayFunctions {
     }
 
     static void dot(void* a, npy_intp a_step, void* b, npy_intp b_step, void* result, npy_intp count, void* /*array*/) {
+        const Rounding rounding = active_rounding<Number>();
         Number total{};
         for (npy_intp k = 0; k < count; ++k) {
             const auto first = load<Number>(static_cast<char*>(a) + k * a_step);
-            total = add(total, multiply(first, load<Number>(static_cast<char*>(b) + k * b_step), {}), {});
+            total = add(total, multiply(first, load<Number>(static_cast<char*>(b) + k * b_step), {}), rounding);
         }
-        store(result, converted<Number>(total, active_rounding<Number>()));
+        store(result, total);
     }
 };
 

@@ -29,8 +29,6 @@ WORDS_UNARY(Square, multiply(a, a, rounding));
 WORDS_UNARY(Reciprocal, divide(cast_value<A>(1, rounding), a, rounding));
 WORDS_UNARY(SquareRoot, square_root(a, rounding));
 WORDS_UNARY(IsFinite, is_finite(a));
-WORDS_UNARY(RealPart, real_part(a));
-WORDS_UNARY(ImagPart, imag_part(a));
 WORDS_UNARY(SizeExponent, size_exponent(a));
 WORDS_BINARY(Add, add(a, b, rounding));
 WORDS_BINARY(Subtract, subtract(a, b, rounding));
@@ -66,86 +64,41 @@ void binary_loop(char** places, const npy_intp* sizes, const npy_intp* steps, vo
     }
 }
 
-// NumPy's `matmul`: the sizes are those of the stack, the rows, the sum and the columns.
+// One index of a matrix product, and the bytes by which it moves each operand.
+struct Axis {
+    npy_intp size, a_step, b_step, result_step;
+};
+
+// From the arguments of NumPy's `matmul`: the stack, the rows and the columns; and the index that is summed over.
+inline std::pair<std::array<Axis, 3>, Axis> axes_of_matmul(const npy_intp* sizes, const npy_intp* steps) {
+    const npy_intp* a = steps + 3;
+    const npy_intp* b = a + 2;
+    const npy_intp* result = b + 2;
+    const Axis stack{sizes[0], steps[0], steps[1], steps[2]};
+    return {{stack, {sizes[1], a[0], 0, result[0]}, {sizes[3], 0, b[1], result[1]}}, {sizes[2], a[1], b[0], 0}};
+}
+
+inline std::array<char*, 3> places_at(char** starts, const std::array<Axis, 3>& axes, std::array<npy_intp, 3> index) {
+    std::array<char*, 3> places{starts[0], starts[1], starts[2]};
+    for (std::size_t k = 0; k < axes.size(); ++k) {
+        places[0] += index[k] * axes[k].a_step;
+        places[1] += index[k] * axes[k].b_step;
+        places[2] += index[k] * axes[k].result_step;
+    }
+    return places;
+}
+
 template <class Number>
 void matmul_loop(char** places, const npy_intp* sizes, const npy_intp* steps, void* /*data*/) {
-    const npy_intp* a_steps = steps + 3;
-    const npy_intp* b_steps = a_steps + 2;
-    const npy_intp* result_steps = b_steps + 2;
-    for (npy_intp k = 0; k < sizes[0]; ++k) {
-        for (npy_intp i = 0; i < sizes[1]; ++i) {
-            for (npy_intp j = 0; j < sizes[3]; ++j) {
-                char* row = places[0] + k * steps[0] + i * a_steps[0];
-                char* column = places[1] + k * steps[1] + j * b_steps[1];
-                char* entry = places[2] + k * steps[2] + i * result_steps[0] + j * result_steps[1];
-                ArrayFunctions<Number>::dot(row, a_steps[1], column, b_steps[0], entry, sizes[2], nullptr);
+    const auto [axes, terms] = axes_of_matmul(sizes, steps);
+    for (npy_intp k = 0; k < axes[0].size; ++k) {
+        for (npy_intp i = 0; i < axes[1].size; ++i) {
+            for (npy_intp j = 0; j < axes[2].size; ++j) {
+                const auto [row, column, entry] = places_at(places, axes, {k, i, j});
+                ArrayFunctions<Number>::dot(row, terms.a_step, column, terms.b_step, entry, terms.size, nullptr);
             }
         }
     }
-}
-
-// Registers loops with the universal functions of one module. NumPy tries them if an argument has the type `owner`.
-class Registry {
-  public:
-    Registry(PyObject* module, int owner) : module_(module), owner_(owner) {}
-
-    [[nodiscard]] bool add(const char* name, PyUFuncGenericFunction loop, std::vector<int> types) const {
-        const Owned function(PyObject_GetAttrString(module_, name));
-        auto* universal = reinterpret_cast<PyUFuncObject*>(function.get());
-        return function && PyUFunc_RegisterLoopForType(universal, owner_, loop, types.data(), nullptr) == 0;
-    }
-
-    template <class Operation, class A>
-    [[nodiscard]] bool unary(const char* name) const {
-        using Result = decltype(Operation::apply(A{}, Rounding{}));
-        return add(name, unary_loop<Operation, A>, {type_number<A>, type_number<Result>});
-    }
-
-    template <class Operation, class A, class B = A>
-    [[nodiscard]] bool binary(const char* name) const {
-        using Result = decltype(Operation::apply(A{}, B{}, Rounding{}));
-        return add(name, binary_loop<Operation, A, B>, {type_number<A>, type_number<B>, type_number<Result>});
-    }
-
-  private:
-    PyObject* module_;
-    int owner_;
-};
-
-template <class Number>
-bool add_field_loops(const Registry& numpy) {
-    constexpr int operands = 3;
-    return numpy.binary<Add, Number>("add") && numpy.binary<Subtract, Number>("subtract") &&
-           numpy.binary<Multiply, Number>("multiply") && numpy.binary<Divide, Number>("true_divide") &&
-           numpy.binary<Equal, Number>("equal") && numpy.binary<NotEqual, Number>("not_equal") &&
-           numpy.add("matmul", matmul_loop<Number>, std::vector<int>(operands, type_number<Number>));
-}
-
-template <class Number>
-bool add_common_loops(PyObject* module) {
-    const Registry numpy(numpy_module, type_number<Number>);
-    const Registry own(module, type_number<Number>);
-    return add_field_loops<Number>(numpy) && numpy.unary<Positive, Number>("positive") &&
-           numpy.unary<Negative, Number>("negative") && numpy.unary<Conjugate, Number>("conjugate") &&
-           numpy.unary<Absolute, Number>("absolute") && numpy.unary<Square, Number>("square") &&
-           numpy.unary<Reciprocal, Number>("reciprocal") && numpy.unary<IsFinite, Number>("isfinite") &&
-           numpy.binary<Power, Number, std::int64_t>("power") && numpy.binary<Scale, Number, std::int64_t>("ldexp") &&
-           own.unary<RealPart, Number>("real") && own.unary<ImagPart, Number>("imag") &&
-           own.unary<SizeExponent, Number>("size_exponent");
-}
-
-template <int W>
-bool add_loops(PyObject* module) {
-    using Number = Real<W>;
-    const Registry numpy(numpy_module, type_number<Number>);
-    const Registry own(module, type_number<Number>);
-    // A real array that meets a complex128 one must find the complex loops too.
-    return add_common_loops<Number>(module) && add_common_loops<Complex<W>>(module) &&
-           add_field_loops<Complex<W>>(numpy) && numpy.unary<SquareRoot, Number>("sqrt") &&
-           numpy.binary<Less, Number>("less") && numpy.binary<Greater, Number>("greater") &&
-           numpy.binary<LessEqual, Number>("less_equal") && numpy.binary<GreaterEqual, Number>("greater_equal") &&
-           numpy.binary<Maximum, Number>("maximum") && numpy.binary<Minimum, Number>("minimum") &&
-           own.binary<FromParts, Number>("from_parts");
 }
 
 }  // namespace words

@@ -1,214 +1,261 @@
-// The product of two matrices in fixed point. Its twin is `plain_matmul` in `products.py`.
+// The product of two matrices in fixed point. Its twin is `plain_product` in `products.py`.
 //
-// The 16-bit limbs are regrouped into signed digits of 28 bits, whose products add up exactly in 64-bit integers.
-// Pairs of digits that lie below the last limb of the result are left out, and so are blocks of zeros: the late terms
+// The scaled entries are cut into signed digits of 28 bits, whose products add up exactly in 64-bit integers.
+// Pairs of digits that lie below the last digit of the result are left out, and so are blocks of zeros: the late terms
 // of a series have few digits, and half of a triangular matrix has none.
 #pragma once
 
-#include <algorithm>
-#include <cstring>
 #include <utility>
-#include <vector>
 
+#include "matrix.hpp"
 #include "tiles.hpp"
 
 namespace words {
 
-using Index = std::ptrdiff_t;
-using Limb = std::int16_t;
-constexpr int limb_bits = 16;
 constexpr int digit_bits = 28;
-constexpr Index headroom = 2;      // leading limbs of a product that take its carries
-constexpr Index most_terms = 500;  // products of two digits, each about 2^54 at most, that a 64-bit sum holds
-constexpr Index block_terms = 64;  // of a sum, whose digits stay in the nearest cache
+constexpr int guard_bits = 4;      // with them, what is left out is less than the rounding of a floating-point sum
+constexpr Index most_terms = 500;  // products of two digits, each 2^54 at most, that a 64-bit sum holds
+constexpr Index block_terms = 32;  // of a sum, whose digits stay in the nearest cache
 
-// A matrix of limbs in NumPy's memory. The steps are in bytes.
-struct LimbMatrix {
-    char* start;
-    Index limbs, rows, columns;
-    Index limb_step, row_step, column_step;
-
-    [[nodiscard]] char* place(Index limb, Index row, Index column) const {
-        return start + limb * limb_step + row * row_step + column * column_step;
-    }
-
-    [[nodiscard]] LimbMatrix transposed() const {
-        return {start, limbs, columns, rows, limb_step, column_step, row_step};
-    }
-};
-
-inline Index ceiling(Index above, Index below) { return (above + below - 1) / below; }
-
-// Takes the lowest `bits` bits off a number, as a signed digit.
-inline std::int64_t take_digit(std::int64_t& number, int bits) {
-    const std::int64_t unit = std::int64_t{1} << bits;
-    const std::int64_t rest = (number + unit / 2) >> bits;
-    return std::exchange(number, rest) - rest * unit;
-}
-
-// The digits of `Width` columns of a matrix, in the order in which a tile reads them.
+// The first `count` digits of `Width` rows of a factor, over 2, in the order in which a tile reads them.
 template <Index Width>
 class Panel {
   public:
-    // Which digits of a block of rows are not all zero.
-    struct Span {
+    static constexpr Index block_size = block_terms * Width;
+
+    // The digits of `block_terms` columns. All but those from `first` to `last` are zero.
+    struct Digits {
         Index first = 0, last = -1;
+        std::vector<std::array<Digit, block_size>> values;
+
+        [[nodiscard]] const Digit* at(Index k) const { return values[k - first].data(); }
     };
 
-    explicit Panel(const LimbMatrix& matrix)
-        : count_(ceiling(matrix.limbs * limb_bits, digit_bits)),
-          spans_(ceiling(matrix.rows, block_terms)),
-          digits_(spans_.size() * count_ * block_size) {}
+    // Room for the mantissas of one block: one list for each word, the most significant first.
+    using Workspace = std::vector<std::array<Word, block_size>>;
 
-    void fill(const LimbMatrix& matrix, Index first_column) {
-        for (Index block = 0; block < static_cast<Index>(spans_.size()); ++block)
-            fill_block(matrix, first_column, block);
+    void fill(const Factor& factor, Index first_row, Index count, Workspace& words) {
+        blocks_.resize(ceiling(factor.matrix.columns, block_terms));
+        words.resize(count * digit_bits / word_bits + 3);
+        for (Index block = 0; block < static_cast<Index>(blocks_.size()); ++block) {
+            if (factor.matrix.holds_floats) {
+                fill_block<FloatEntry>(factor, first_row, block, count, words);
+            } else {
+                fill_block<WordsEntry>(factor, first_row, block, count, words);
+            }
+        }
     }
 
-    [[nodiscard]] const Span& span(Index block) const { return spans_[block]; }
-    [[nodiscard]] const Digit* digits(Index block, Index k) const {
-        return &digits_[(block * count_ + k) * block_size];
-    }
+    [[nodiscard]] const Digits& operator[](Index block) const { return blocks_[block]; }
 
   private:
-    static constexpr Index block_size = block_terms * Width;
-    using Limbs = std::array<Limb, block_size>;
-
-    static Limbs gathered(const LimbMatrix& matrix, Index limb, Index first_row, Index first_column) {
-        Limbs limbs{};
-        const Index rows = std::min(block_terms, matrix.rows - first_row);
-        const Index columns = std::min(Width, matrix.columns - first_column);
-        const char* start = matrix.place(limb, first_row, first_column);
-        const Index row_step = matrix.row_step;
-        const Index column_step = matrix.column_step;
-        for (Index i = 0; i < rows; ++i) {
-            if (columns == Width && column_step == sizeof(Limb)) {
-                std::memcpy(&limbs[i * Width], start + i * row_step, Width * sizeof(Limb));
-                continue;
-            }
-            for (Index j = 0; j < Width && j < columns; ++j) {
-                std::memcpy(&limbs[i * Width + j], start + i * row_step + j * column_step, sizeof(Limb));
+    template <class Entry>
+    void fill_block(const Factor& factor, Index first_row, Index block, Index count, Workspace& words) {
+        const Matrix matrix = factor.matrix;
+        const Index rows = std::min(Width, matrix.rows - first_row);
+        const Index columns = std::min(block_terms, matrix.columns - block * block_terms);
+        const Index beyond = static_cast<Index>(words.size()) - 1;  // this list takes the words that are too small
+        const Index width = std::min(matrix.width, beyond);
+        std::array<Word, block_size> shifts{};
+        std::array<Digit, block_size> signs{};
+        Index least = count * digit_bits + 1;
+        Index most = 0;
+        std::fill(words.begin(), words.end() - 1, std::array<Word, block_size>{});
+        auto* lists = words.data();
+        const std::int64_t* row_exponents = &factor.sizes.exponents[first_row];
+        for (Index k = 0; k < columns; ++k) {
+            const std::int64_t column_shift = factor.shifts[block * block_terms + k];
+            for (Index i = 0; i < rows; ++i) {
+                const Entry entry{matrix.place(first_row + i, block * block_terms + k), matrix.width};
+                const Head head = entry.head();
+                const Index shift = row_exponents[i] + 1 - column_shift - head.exponent;
+                if (head.kind != Kind::finite || shift > count * digit_bits) continue;
+                const Index e = k * Width + i;
+                const auto moves = static_cast<Index>(static_cast<Word>(shift) / word_bits);
+                least = std::min(least, shift);
+                most = std::max(most, shift);
+                shifts[e] = static_cast<Word>(shift) % word_bits;
+                signs[e] = 1 - 2 * head.negative;
+                for (Index w = 0; w < width; ++w) lists[std::min(moves + w, beyond)][e] = entry.word(w);
             }
         }
-        return limbs;
+        Digits& digits = blocks_[block];
+        digits.first = (least - 1) / digit_bits;
+        digits.last = std::min(count - 1, (most + width * word_bits) / digit_bits);
+        if (digits.first <= digits.last) cut(words, shifts, signs, digits);
     }
 
-    // From the last limb up. Whenever 28 bits are pending, they leave as a digit; the first digit keeps the carry.
-    void fill_block(const LimbMatrix& matrix, Index first_column, Index block) {
-        std::array<std::int64_t, block_size> pending{};
-        int bits = static_cast<int>(count_ * digit_bits - matrix.limbs * limb_bits);
-        Index k = count_;
-        Span span;
-        for (Index limb = matrix.limbs - 1; limb >= 0; --limb) {
-            const Limbs limbs = gathered(matrix, limb, block * block_terms, first_column);
-            const Digit unit = Digit{1} << bits;
-            for (Index e = 0; e < block_size; ++e) pending[e] += std::int64_t{limbs[e]} * unit;
-            bits += limb_bits;
-            if (bits < digit_bits) continue;
-            bits -= digit_bits;
-            --k;
-            Digit* digits = &digits_[(block * count_ + k) * block_size];
+    // Booth's recoding: 28 bits read with a sign, plus the bit after them. So no carry runs from digit to digit.
+    static void cut(Workspace& words, const std::array<Word, block_size>& shifts,
+                    const std::array<Digit, block_size>& signs, Digits& digits) {
+        for (Index w = (digits.last + 1) * digit_bits / word_bits; w >= 0; --w) {
+            Word* word = words[w].data();
+            for (Index e = 0; e < block_size; ++e) word[e] >>= shifts[e];
+            if (w == 0) break;
+            const Word* before = words[w - 1].data();
+            for (Index e = 0; e < block_size; ++e) word[e] |= before[e] << 1 << (63 - shifts[e]);
+        }
+        digits.values.resize(std::max<Index>(digits.values.size(), digits.last - digits.first + 1));
+        Index last_used = digits.first - 1;
+        for (Index k = digits.first; k <= digits.last; ++k) {
+            const Word* high = words[k * digit_bits / word_bits].data();
+            const Word* low = words[k * digit_bits / word_bits + 1].data();
+            const auto offset = static_cast<int>(k * digit_bits % word_bits);
+            Digit* values = digits.values[k - digits.first].data();
             Digit any = 0;
             for (Index e = 0; e < block_size; ++e) {
-                digits[e] = static_cast<Digit>(k == 0 ? pending[e] : take_digit(pending[e], digit_bits));
-                any |= digits[e];
+                const auto window = static_cast<Digit>(shifted_up(high[e], low[e], offset) >> 32);
+                values[e] = (((window >> (31 - digit_bits)) + 1) >> 1) * signs[e];
+                any |= values[e];
             }
-            if (any != 0) span = {k, std::max(span.last, k)};
+            if (any != 0) last_used = k;
         }
-        spans_[block] = span;
+        digits.last = last_used;
     }
 
-    Index count_;
-    std::vector<Span> spans_;
-    std::vector<Digit> digits_;
+    std::vector<Digits> blocks_;
 };
+
+// Stores ±2^exponent times the fraction that `count` words spell, the least first, `step` words apart.
+// It is rounded to the nearest number of `width` words without the `dropped` last bits.
+inline void store_rounded(bool negative, std::int64_t exponent, const Word* fraction, Index count, Index step,
+                          char* place, Index width, int dropped) {
+    const auto word = [=](Index k) { return k >= 0 ? fraction[k * step] : 0; };
+    for (; count > 0 && word(count - 1) == 0; --count) exponent -= word_bits;
+    const int zeros = count > 0 ? leading_zeros(word(count - 1)) : 0;
+    const auto normal = [=](Index w) {
+        return shifted_up(word(count - width + w), word(count - width + w - 1), zeros);
+    };
+    Word carry = (dropped > 0 ? normal(0) >> (dropped - 1) & 1 : normal(-1) >> 63) << dropped;
+    for (Index w = 0; w < width; ++w) {
+        Word value = (w == 0 ? normal(0) >> dropped << dropped : normal(w)) + carry;
+        carry = Word{value < carry};
+        if (w == width - 1) value |= top_bit;
+        std::memcpy(place + (w + 1) * sizeof value, &value, sizeof value);
+    }
+    exponent += static_cast<std::int64_t>(carry) - zeros;
+    Head head{static_cast<std::int32_t>(exponent), Kind::finite, negative};
+    if (count == 0 || std::abs(exponent) > largest_exponent) {
+        head = {0, count > 0 && exponent > 0 ? Kind::infinite : Kind::zero, negative};
+        std::memset(place, 0, (width + 1) * sizeof(Word));
+    }
+    std::memcpy(place, &head, sizeof head);
+}
 
 // The sums of one tile of the result. Place s holds the products of the digits i and j with i + j + 1 = s.
 template <TileProduct product>
 class TileSums {
   public:
-    explicit TileSums(Index count) : sums_(count + 1), terms_(count + 1) {}
+    explicit TileSums(Index count)
+        : count_(count),
+          sums_(count + 1),
+          terms_(count + 1),
+          whole_((count * digit_bits / word_bits + 2) * tile_size) {}
 
     void compute(const Panel<tile_rows>& a, const Panel<tile_columns>& b, Index length) {
         std::fill(sums_.begin(), sums_.end(), Tile{});
         std::fill(terms_.begin(), terms_.end(), 0);
         for (Index block = 0; block * block_terms < length; ++block) {
             const Index terms = std::min(block_terms, length - block * block_terms);
-            for (Index i = a.span(block).first; i <= a.span(block).last; ++i) {
-                for (Index j = b.span(block).first; j <= std::min(b.span(block).last, last_place() - 1 - i); ++j) {
+            const auto& left = a[block];
+            const auto& right = b[block];
+            for (Index i = left.first; i <= left.last; ++i) {
+                for (Index j = right.first; j <= std::min(right.last, count_ - 1 - i); ++j) {
                     if (terms_[i + j + 1] + terms > most_terms) carry(i + j + 1);
-                    product(a.digits(block, i), b.digits(block, j), terms, sums_[i + j + 1]);
+                    product(left.at(i), right.at(j), terms, sums_[i + j + 1]);
                     terms_[i + j + 1] += terms;
                 }
             }
         }
-        for (Index place = last_place(); place > 0; --place) carry(place);
+        for (Index place = count_; place > 0; --place) carry(place);
+        pack();
     }
 
-    // From the last digit up, as limbs. The last limb counts 2^(-16 (limbs - 1)) of the product of two fractions.
-    void write(const LimbMatrix& result, Index first_row, Index first_column) const {
-        Tile pending{};
-        int bits = 0;
-        Index place = last_place();
-        const auto take = [&](int wanted) {
-            if (bits < wanted && place >= 0) {
-                for (std::size_t e = 0; e < pending.size(); ++e)
-                    pending[e] += sums_[place][e] * (std::int64_t{1} << bits);
-                bits += digit_bits;
-                --place;
-            }
-            bits -= wanted;
-            Tile taken;
-            for (std::size_t e = 0; e < pending.size(); ++e) taken[e] = take_digit(pending[e], wanted);
-            return taken;
-        };
-        const int beyond = static_cast<int>((last_place() + 1) * digit_bits - (result.limbs - 1) * limb_bits);
-        take(beyond / 2);
-        take(beyond - beyond / 2);
-        for (Index limb = result.limbs - 1; limb >= 0; --limb) {
-            const Tile taken = take(limb_bits);
-            for (Index i = 0; i < std::min(tile_rows, result.rows - first_row); ++i) {
-                for (Index j = 0; j < std::min(tile_columns, result.columns - first_column); ++j) {
-                    const auto value = static_cast<Limb>(taken[i * tile_columns + j]);
-                    std::memcpy(result.place(limb, first_row + i, first_column + j), &value, sizeof value);
+    void write(const RowSizes& rows, const RowSizes& columns, Index first_row, Index first_column, const Matrix result,
+               int dropped) const {
+        const auto count = static_cast<Index>(whole_.size()) / tile_size;
+        // Each factor was halved, and the last place counts 2^(-28 (count_ + 1)).
+        const std::int64_t shift = 2 + count * word_bits - (count_ + 1) * digit_bits;
+        for (Index i = first_row; i < std::min(first_row + tile_rows, result.rows); ++i) {
+            for (Index j = first_column; j < std::min(first_column + tile_columns, result.columns); ++j) {
+                const Index e = (i - first_row) * tile_columns + j - first_column;
+                char* place = result.place(i, j);
+                if (rows.is_undefined[i] != 0 || columns.is_undefined[j] != 0) {
+                    const Head undefined{0, Kind::undefined, 0};
+                    std::memset(place, 0, (result.width + 1) * sizeof(Word));
+                    std::memcpy(place, &undefined, sizeof undefined);
+                    continue;
                 }
+                const std::int64_t exponent = rows.exponents[i] + columns.exponents[j] + shift;
+                store_rounded(sums_[0][e] < 0, exponent, whole_.data() + e, count, tile_size, place, result.width,
+                              dropped);
             }
         }
     }
 
   private:
-    [[nodiscard]] Index last_place() const { return static_cast<Index>(sums_.size()) - 1; }
+    static constexpr Index tile_size = tile_rows * tile_columns;
+    static constexpr std::int64_t digit_mask = (std::int64_t{1} << digit_bits) - 1;
 
-    // A carry is 2^-19 of one product at most, so `most_terms` leaves room for millions of them.
+    // It leaves a digit that is not negative. A carry is 2^-19 of one product at most, so there is room for millions.
     void carry(Index place) {
-        for (std::size_t e = 0; e < sums_[place].size(); ++e) {
-            const std::int64_t digit = take_digit(sums_[place][e], digit_bits);
-            sums_[place - 1][e] += std::exchange(sums_[place][e], digit);
-        }
+        Tile& sums = sums_[place];
+        Tile& before = sums_[place - 1];
+        for (Index e = 0; e < tile_size; ++e) before[e] += sums[e] >> digit_bits;
+        for (Index e = 0; e < tile_size; ++e) sums[e] &= digit_mask;
         terms_[place] = 0;
     }
 
+    // The sizes of the sums as words, the least first. Only the first place has a sign.
+    void pack() {
+        std::fill(whole_.begin(), whole_.end(), 0);
+        std::array<std::int64_t, tile_size> carries{};
+        for (Index place = count_; place >= 0; --place) {
+            const Index bit = (count_ - place) * digit_bits;
+            const auto offset = static_cast<int>(bit % word_bits);
+            const std::int64_t mask = place > 0 ? digit_mask : -1;
+            Word* low = &whole_[bit / word_bits * tile_size];
+            const Tile& first = sums_[0];
+            const Tile& sums = sums_[place];
+            std::array<Word, tile_size> digits;
+            for (Index e = 0; e < tile_size; ++e) {
+                const std::int64_t total = (first[e] < 0 ? -sums[e] : sums[e]) + carries[e];
+                carries[e] = total >> digit_bits;
+                digits[e] = static_cast<Word>(total & mask);
+            }
+            for (Index e = 0; e < tile_size; ++e) low[e] |= digits[e] << offset;
+            for (Index e = 0; e < tile_size; ++e) low[tile_size + e] |= digits[e] >> 1 >> (63 - offset);
+        }
+    }
+
+    Index count_;
     std::vector<Tile> sums_;
     std::vector<Index> terms_;
+    std::vector<Word> whole_;
 };
 
-// result = a b. The digits of the factor with fewer lines are kept, and those of the other are made as they are needed.
+// result = a b, to `bits` bits. The digits of the factor with fewer lines are kept, and those of the other are made as
+// they are needed.
 template <TileProduct product>
-void limb_product(LimbMatrix a, LimbMatrix b, LimbMatrix result) {
+void matrix_product(const Matrix& a, const Matrix& b, Matrix result, int bits, std::int64_t floor) {
+    auto factors = scaled_factors(a, b, floor);
     if (a.rows > b.columns) {
-        a = std::exchange(b, a.transposed()).transposed();
+        std::swap(factors[0], factors[1]);
         result = result.transposed();
     }
-    const LimbMatrix left = a.transposed();
-    std::vector<Panel<tile_rows>> rows(ceiling(a.rows, tile_rows), Panel<tile_rows>(left));
-    for (Index i = 0; i < a.rows; i += tile_rows) rows[i / tile_rows].fill(left, i);
-    Panel<tile_columns> columns(b);
-    TileSums<product> sums(ceiling((result.limbs - headroom) * limb_bits, digit_bits));
-    for (Index j = 0; j < b.columns; j += tile_columns) {
-        columns.fill(b, j);
-        for (Index i = 0; i < a.rows; i += tile_rows) {
+    const Index count = ceiling(bits + guard_bits, digit_bits);
+    const auto dropped = static_cast<int>(result.width * word_bits - bits);
+    std::vector<Panel<tile_rows>> rows(ceiling(result.rows, tile_rows));
+    Panel<tile_rows>::Workspace for_rows;
+    for (Index i = 0; i < result.rows; i += tile_rows) rows[i / tile_rows].fill(factors[0], i, count, for_rows);
+    Panel<tile_columns> columns;
+    Panel<tile_columns>::Workspace for_columns;
+    TileSums<product> sums(count);
+    for (Index j = 0; j < result.columns; j += tile_columns) {
+        columns.fill(factors[1], j, count, for_columns);
+        for (Index i = 0; i < result.rows; i += tile_rows) {
             sums.compute(rows[i / tile_rows], columns, a.columns);
-            sums.write(result, i, j);
+            sums.write(factors[0].sizes, factors[1].sizes, i, j, result, dropped);
         }
     }
 }

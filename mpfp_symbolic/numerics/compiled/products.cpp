@@ -1,69 +1,47 @@
-// The module `_products`: the product of two matrices of limbs, with the best instructions that the processor has.
+// The module `_products`: the product of two matrices of numbers of any width.
 #define PY_SSIZE_T_CLEAN
+#define NPY_NO_DEPRECATED_API NPY_1_23_API_VERSION
 #include <Python.h>
+#include <numpy/arrayobject.h>
 
 #include <new>
+#include <optional>
 #include <string>
-#include <string_view>
 
 #include "product.hpp"
 
 namespace words {
 namespace {
 
-using Product = void (*)(LimbMatrix, LimbMatrix, LimbMatrix);
-
 #ifdef WORDS_HAS_VECTORS
 // With everything inlined, the loops around the tiles get these instructions too.
-__attribute__((target("avx2"), flatten)) void avx2_product(LimbMatrix a, LimbMatrix b, LimbMatrix result) {
-    limb_product<avx2_tile_product>(a, b, result);
+__attribute__((target("avx2"), flatten)) void avx2_product(const Matrix& a, const Matrix& b, Matrix result, int bits,
+                                                           std::int64_t floor) {
+    matrix_product<avx2_tile_product>(a, b, result, bits, floor);
 }
 
-__attribute__((target("avx512f"), flatten)) void avx512_product(LimbMatrix a, LimbMatrix b, LimbMatrix result) {
-    limb_product<avx512_tile_product>(a, b, result);
+__attribute__((target("avx512f,avx512dq"), flatten)) void avx512_product(const Matrix& a, const Matrix& b,
+                                                                         Matrix result, int bits, std::int64_t floor) {
+    matrix_product<avx512_tile_product>(a, b, result, bits, floor);
 }
+
+constexpr std::array products{matrix_product<plain_tile_product>, avx2_product, avx512_product};
+#else
+constexpr std::array products{matrix_product<plain_tile_product>};
 #endif
 
-struct Instructions {
-    const char* name;
-    Product product;
-};
-
-// Those that this processor has, the quickest last. All give the same integers.
-std::vector<Instructions> available_instructions() {
-    std::vector<Instructions> found{{"portable", limb_product<plain_tile_product>}};
-#ifdef WORDS_HAS_VECTORS
-    if (__builtin_cpu_supports("avx2")) found.push_back({"AVX2", avx2_product});
-    if (__builtin_cpu_supports("avx512f")) found.push_back({"AVX-512", avx512_product});
-#endif
-    return found;
+// From an array of float64, of one of our real dtypes, or of plain bytes that are laid out like those.
+std::optional<Matrix> matrix_of(PyArrayObject* array) {
+    const Index size = PyArray_ITEMSIZE(array);
+    const PyArray_Descr* type = PyArray_DESCR(array);
+    const bool holds_floats = PyArray_TYPE(array) == NPY_DOUBLE && PyArray_ISNOTSWAPPED(array);
+    const bool holds_bytes = type->kind == 'V' && !PyDataType_REFCHK(type) && size % sizeof(Word) == 0;
+    const Index width = holds_floats ? 1 : size / static_cast<Index>(sizeof(Word)) - 1;
+    if (PyArray_NDIM(array) != 2 || !(holds_floats || holds_bytes || type->kind == 'W') || width < 1) return {};
+    const npy_intp* sizes = PyArray_DIMS(array);
+    const npy_intp* steps = PyArray_STRIDES(array);
+    return Matrix{PyArray_BYTES(array), sizes[0], sizes[1], steps[0], steps[1], width, holds_floats};
 }
-
-// The memory of a Python array, for as long as this lives.
-class Buffer {
-  public:
-    Buffer() = default;
-    Buffer(const Buffer&) = delete;
-    Buffer& operator=(const Buffer&) = delete;
-    ~Buffer() { PyBuffer_Release(&view_); }
-
-    // False with a Python exception set.
-    bool open(PyObject* array, int flags) {
-        if (PyObject_GetBuffer(array, &view_, flags) < 0) return false;
-        if (view_.ndim == 3 && std::string_view(view_.format) == "h") return true;
-        PyErr_SetString(PyExc_TypeError, "limbs are int16 arrays with three axes");
-        return false;
-    }
-
-    [[nodiscard]] LimbMatrix matrix() const {
-        const Py_ssize_t* sizes = view_.shape;
-        const Py_ssize_t* steps = view_.strides;
-        return {static_cast<char*>(view_.buf), sizes[0], sizes[1], sizes[2], steps[0], steps[1], steps[2]};
-    }
-
-  private:
-    Py_buffer view_{};
-};
 
 // Lets other Python threads run, for as long as this lives.
 class WithoutLock {
@@ -77,30 +55,30 @@ class WithoutLock {
     PyThreadState* state_;
 };
 
-PyObject* matmul(PyObject* /*module*/, PyObject* arguments) {
-    static const std::vector<Instructions> available = available_instructions();
-    PyObject* first = nullptr;
-    PyObject* second = nullptr;
-    PyObject* third = nullptr;
-    auto choice = static_cast<unsigned>(available.size() - 1);
-    if (PyArg_ParseTuple(arguments, "OOO|I", &first, &second, &third, &choice) == 0) return nullptr;
-    Buffer left;
-    Buffer right;
-    Buffer out;
-    if (!left.open(first, PyBUF_RECORDS_RO) || !right.open(second, PyBUF_RECORDS_RO) ||
-        !out.open(third, PyBUF_RECORDS)) {
+PyObject* product(PyObject* /*module*/, PyObject* arguments) {
+    PyArrayObject* first = nullptr;
+    PyArrayObject* second = nullptr;
+    PyArrayObject* third = nullptr;
+    int bits = 0;
+    long long floor = 0;
+    int choice = best_instructions();
+    if (PyArg_ParseTuple(arguments, "O!O!O!iL|i", &PyArray_Type, &first, &PyArray_Type, &second, &PyArray_Type, &third,
+                         &bits, &floor, &choice) == 0) {
         return nullptr;
     }
-    const LimbMatrix a = left.matrix();
-    const LimbMatrix b = right.matrix();
-    const LimbMatrix result = out.matrix();
-    const bool fits = a.columns == b.rows && a.rows == result.rows && b.columns == result.columns;
-    if (!fits || result.limbs <= headroom || choice >= available.size()) {
-        return PyErr_Format(PyExc_ValueError, "the shapes do not fit, or there are no such instructions");
+    const auto a = matrix_of(first);
+    const auto b = matrix_of(second);
+    const auto result = matrix_of(third);
+    if (!a || !b || !result || result->holds_floats || !PyArray_ISWRITEABLE(third)) {
+        return PyErr_Format(PyExc_TypeError, "a product takes real matrices, and writes into one of words");
+    }
+    const bool fits = a->columns == b->rows && a->rows == result->rows && b->columns == result->columns;
+    if (!fits || ceiling(bits, word_bits) != result->width || choice < 0 || choice > best_instructions()) {
+        return PyErr_Format(PyExc_ValueError, "the shapes or the bits do not fit, or there are no such instructions");
     }
     try {
         const WithoutLock unlocked;
-        available[choice].product(a, b, result);
+        products[choice](*a, *b, *result, bits, floor);
     } catch (const std::bad_alloc&) {
         return PyErr_NoMemory();
     }
@@ -109,12 +87,12 @@ PyObject* matmul(PyObject* /*module*/, PyObject* arguments) {
 
 PyObject* instructions(PyObject* /*module*/, PyObject* /*arguments*/) {
     std::string names;
-    for (const Instructions& own : available_instructions()) names += std::string(own.name) + " ";
+    for (int k = 0; k <= best_instructions(); ++k) names += std::string(instruction_names[k]) + " ";
     return PyUnicode_FromString(names.c_str());
 }
 
 std::array<PyMethodDef, 3> methods{{
-    {"matmul", matmul, METH_VARARGS, "matmul(a, b, result[, number of the instructions]), for matrices of limbs."},
+    {"product", product, METH_VARARGS, "product(a, b, result, bits, floor[, number of the instructions])"},
     {"instructions", instructions, METH_NOARGS, "The names of the instruction sets at hand, the quickest last."},
     {},
 }};
@@ -132,4 +110,6 @@ PyModuleDef definition{PyModuleDef_HEAD_INIT,
 }  // namespace words
 
 // NOLINTNEXTLINE(bugprone-reserved-identifier): Python fixes this name
-PyMODINIT_FUNC PyInit__products() { return PyModule_Create(&words::definition); }
+PyMODINIT_FUNC PyInit__products() {
+    return PyArray_ImportNumPyAPI() < 0 ? nullptr : PyModule_Create(&words::definition);
+}

@@ -188,15 +188,22 @@ Real<W> from_double(double value) {
 
 template <int W>
 double to_double(const Real<W>& a) {
-    if (a.kind == Kind::undefined) return std::numeric_limits<double>::quiet_NaN();
-    double size = 0;
-    if (a.kind == Kind::infinite || a.exponent > std::numeric_limits<double>::max_exponent) {
-        size = std::numeric_limits<double>::infinity();
-    } else if (a.kind == Kind::finite) {
-        const Real<1> near = resized<1>(a, Rounding{word_bits - double_bits});
-        size = std::ldexp(static_cast<double>(static_cast<std::int64_t>(near.mantissa[0] >> 1)), near.exponent - 63);
+    using Limits = std::numeric_limits<double>;
+    if (a.kind == Kind::undefined) return Limits::quiet_NaN();
+    if (a.kind == Kind::infinite || a.exponent > Limits::max_exponent) {
+        return a.negative ? -Limits::infinity() : Limits::infinity();
     }
-    return a.negative ? -size : size;
+    // The conversion of an integer rounds to the nearest. Its lowest bit stands for all that lie beyond.
+    Word beyond = a.mantissa[W - 1] & 1;
+    for (int k = 0; k < W - 1; ++k) beyond |= a.mantissa[k];
+    const auto size = static_cast<double>(static_cast<std::int64_t>((a.mantissa[W - 1] >> 1) | Word{beyond != 0}));
+    const int shift = a.exponent - (word_bits - 1);
+    if (shift < Limits::min_exponent) return std::ldexp(a.negative ? -size : size, shift);
+    const Word bits = Word{a.negative} * top_bit | static_cast<Word>(shift + Limits::max_exponent - 1)
+                                                       << (double_bits - 1);
+    double unit = 0;
+    std::memcpy(&unit, &bits, sizeof unit);
+    return size * unit;
 }
 
 template <int W>
@@ -214,8 +221,10 @@ Real<W> magnitude(Real<W> a) {
 template <int W>
 Real<W> times_power_of_two(const Real<W>& a, std::int64_t shift) {
     if (a.kind != Kind::finite) return a;
-    shift = std::clamp(shift, -4 * largest_exponent, 4 * largest_exponent);
-    return from_fraction<W>(a.negative, a.exponent + shift, a.mantissa.data(), W, Rounding{});
+    const std::int64_t exponent = a.exponent + std::clamp(shift, -4 * largest_exponent, 4 * largest_exponent);
+    if (std::abs(exponent) > largest_exponent)
+        return special<W>(exponent > 0 ? Kind::infinite : Kind::zero, a.negative);
+    return {static_cast<std::int32_t>(exponent), a.kind, a.negative, a.mantissa};
 }
 
 // Whether |a| < |b|, for finite numbers.

@@ -5,10 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#if defined(__x86_64__) && defined(__GNUC__) && !defined(WORDS_STANDARD)
-#include <immintrin.h>
-#define WORDS_HAS_VECTORS
-#endif
+#include "instructions.hpp"
 
 namespace words {
 

@@ -1,7 +1,7 @@
 // The module `_words`: NumPy dtypes for real and complex numbers of several machine words.
 #include <utility>
 
-#include "limbs.hpp"
+#include "registry.hpp"
 
 #if NPY_BYTE_ORDER != NPY_LITTLE_ENDIAN
 #error "mantissas pass to and from Python as little-endian bytes"
@@ -13,9 +13,9 @@ namespace {
 // Each width adds to the time of the build, and gains less over a Python object than the one before.
 constexpr int most_words = 8;
 
-bool add_function(PyObject* module, const char* name, int arguments, const char* signature = nullptr) {
-    const Owned function(PyUFunc_FromFuncAndDataAndSignature(nullptr, nullptr, nullptr, 0, arguments, 1, PyUFunc_None,
-                                                             name, nullptr, 0, signature));
+bool add_function(PyObject* module, const char* name, int arguments) {
+    const Owned function(
+        PyUFunc_FromFuncAndData(nullptr, nullptr, nullptr, 0, arguments, 1, PyUFunc_None, name, nullptr, 0));
     return function && PyModule_AddObjectRef(module, name, function.get()) == 0;
 }
 
@@ -29,15 +29,13 @@ template <int... Below>
 bool add_widths(PyObject* module, std::integer_sequence<int, Below...> widths) {
     return ((add_dtype<Real<Below + 1>>(module) && add_dtype<Complex<Below + 1>>(module)) && ...) &&
            ((add_casts<Below + 1>() && add_casts_from<Below + 1>(widths)) && ...) &&
-           ((add_loops<Below + 1>(module) && add_limb_loops<Below + 1>(module)) && ...);
+           (add_loops<Below + 1>(module) && ...);
 }
 
 bool fill(PyObject* module) {
     numpy_module = PyImport_ImportModule("numpy");
     return numpy_module != nullptr && PyModule_AddIntConstant(module, "MOST_WORDS", most_words) == 0 &&
-           add_function(module, "real", 1) && add_function(module, "imag", 1) &&
            add_function(module, "size_exponent", 1) && add_function(module, "from_parts", 2) &&
-           add_function(module, "split", 2, "(),()->(n)") && add_function(module, "join", 3, "(n),(),()->()") &&
            add_widths(module, std::make_integer_sequence<int, most_words>{});
 }
 
@@ -47,7 +45,15 @@ PyObject* set_precision(PyObject* /*module*/, PyObject* arguments) {
     return PyLong_FromLong(std::exchange(precision, bits));
 }
 
-std::array<PyMethodDef, 2> methods{{
+PyObject* set_instructions(PyObject* /*module*/, PyObject* arguments) {
+    int choice = 0;
+    if (PyArg_ParseTuple(arguments, "i", &choice) == 0) return nullptr;
+    if (choice < 0 || choice > best_instructions()) return PyErr_Format(PyExc_ValueError, "no such instructions");
+    return PyLong_FromLong(std::exchange(instructions, static_cast<Instructions>(choice)));
+}
+
+std::array<PyMethodDef, 3> methods{{
+    {"set_instructions", set_instructions, METH_VARARGS, "Choose them by their number. Returns the last."},
     {"set_precision", set_precision, METH_VARARGS, "Round to so many bits in this thread. Returns the last setting."},
     {},
 }};

@@ -351,9 +351,9 @@ def test_a_guess_that_the_fit_does_not_confirm_is_a_warning(monkeypatch):
 
 def test_under_a_deadline_every_eigenvalue_gets_a_first_result_and_no_work_outlasts_it(monkeypatch):
     # A clock that runs out inside the first product in high precision.
-    now, matmul = [time.monotonic()], products.matmul
+    now, product = [time.monotonic()], products.product
     monkeypatch.setattr("time.monotonic", lambda: now[0])
-    monkeypatch.setattr(products, "matmul", lambda *factors: now.insert(0, now[0] + 99) or matmul(*factors))
+    monkeypatch.setattr(products, "product", lambda *factors: now.insert(0, now[0] + 99) or product(*factors))
     with pytest.warns(AccuracyWarning, match="time budget"):
         spectrum = eigensolve(LAPLACE, Disk(), 15, digits=30, max_time=5)
     assert len(now) == 2 and len(spectrum) == 15
