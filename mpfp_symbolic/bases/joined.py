@@ -102,7 +102,7 @@ class JoinedBasis(Basis):
 
 def prepare_all(ar: Arithmetic, bases: Sequence[Functions]) -> None:
     """`prepare` for bases of any classes."""
-    for kind in dict.fromkeys(map(type, bases)):
+    for kind in dict.fromkeys(type(basis) for basis in bases):
         kind.prepare(ar, [basis for basis in bases if type(basis) is kind])
 
 

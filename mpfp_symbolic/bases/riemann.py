@@ -150,8 +150,11 @@ def _series(
     length = max([_SHORTEST, *map(len, potentials)])
     count = max(_ENTRIES // length**3, 1)
     for start in range(0, len(potentials), count):
-        squares = (_side_by_side(ar, own[start : start + count]) for own in (potentials, right_sides))
-        for tables in _tables(ar, _recursion(ar, *squares, step, size)):
+        chosen = slice(start, start + count)
+        parts = _recursion(
+            ar, _side_by_side(ar, potentials[chosen]), _side_by_side(ar, right_sides[chosen]), step, size
+        )
+        for tables in _tables(ar, parts):
             yield Polynomials(ar, tables, size)
 
 

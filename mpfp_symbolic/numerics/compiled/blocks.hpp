@@ -14,11 +14,6 @@ inline Instructions instructions = best_instructions();
 constexpr int block_size = 32;  // a few such blocks stay in the nearest cache
 constexpr int most_lanes = 8;
 
-// The first word of a `Real` holds its exponent, its kind and its sign.
-constexpr int kind_shift = 32;
-constexpr int sign_shift = 48;
-constexpr Word kind_mask = 0xffff;
-
 // Up to the end of the last vector, the places beyond `count` hold numbers too.
 template <int W>
 struct Block {

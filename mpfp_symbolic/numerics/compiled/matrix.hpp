@@ -11,46 +11,32 @@ using Index = std::ptrdiff_t;
 
 inline Index ceiling(Index above, Index below) { return (above + below - 1) / below; }
 
-// The first word of a `Real` of any width.
-struct Head {
-    std::int32_t exponent;
-    Kind kind;
-    std::uint16_t negative;
-};
+inline Word word_at(const char* place) {
+    Word word = 0;
+    std::memcpy(&word, place, sizeof word);
+    return word;
+}
 
-// An entry that is a `Real` of `width` words.
+// How to read an entry that is a `Real`: its first word, and the word of its mantissa at an offset in bytes.
 struct WordsEntry {
-    const char* place;
-    Index width;
-
-    [[nodiscard]] Head head() const {
-        Head head{};
-        std::memcpy(&head, place, sizeof head);
-        return head;
-    }
-
-    // The most significant has the number 0.
-    [[nodiscard]] Word word(Index k) const {
-        Word word = 0;
-        std::memcpy(&word, place + (width - k) * sizeof word, sizeof word);
-        return word;
-    }
+    static Word head(const char* place) { return word_at(place); }
+    static Word word(const char* place, Index offset) { return word_at(place + offset); }
 };
 
-// An entry that is a float64.
-class FloatEntry {
-  public:
-    FloatEntry(const char* place, Index /*width*/) {
+// The same for an entry that is a float64.
+struct FloatEntry {
+    static Real<1> number(const char* place) {
         double value = 0;
         std::memcpy(&value, place, sizeof value);
-        number_ = from_double<1>(value);
+        return from_double<1>(value);
     }
 
-    [[nodiscard]] Head head() const { return {number_.exponent, number_.kind, number_.negative}; }
-    [[nodiscard]] Word word(Index /*k*/) const { return number_.mantissa[0]; }
+    static Word head(const char* place) {
+        const Real<1> value = number(place);
+        return head_of(value.exponent, value.kind, value.negative != 0);
+    }
 
-  private:
-    Real<1> number_{};
+    static Word word(const char* place, Index /*offset*/) { return number(place).mantissa[0]; }
 };
 
 // The steps are in bytes. A float64 has the width of one word.
@@ -80,9 +66,9 @@ RowSizes row_sizes_of(const Matrix matrix, const Exponents& column_shifts) {
     char* is_undefined = sizes.is_undefined.data();
     const std::int64_t* shifts = column_shifts.data();
     const auto exponent = [=](Index i, Index k) {
-        const Head head = Entry{matrix.place(i, k), matrix.width}.head();
-        if (head.kind > Kind::finite) is_undefined[i] = 1;
-        return head.kind == Kind::finite ? head.exponent + shifts[k] : no_exponent;
+        const Word head = Entry::head(matrix.place(i, k));
+        if (kind_of(head) > static_cast<Word>(Kind::finite)) is_undefined[i] = 1;
+        return kind_of(head) == static_cast<Word>(Kind::finite) ? exponent_of(head) + shifts[k] : no_exponent;
     };
     std::int64_t* largest = sizes.exponents.data();
     if (std::abs(matrix.row_step) < std::abs(matrix.column_step)) {  // in the order of the memory
@@ -120,7 +106,8 @@ struct Factor {
 // For a b, as `_scales` in `products.py` describes it.
 inline std::array<Factor, 2> scaled_factors(const Matrix& a, const Matrix& b, std::int64_t floor) {
     // With one column in b, the sizes of the columns of a would cancel out again.
-    const Exponents of_a = b.columns > 1 ? row_sizes(a.transposed(), Exponents(a.rows)).exponents : Exponents(a.columns);
+    const Exponents of_a =
+        b.columns > 1 ? row_sizes(a.transposed(), Exponents(a.rows)).exponents : Exponents(a.columns);
     const RowSizes columns = row_sizes(b.transposed(), of_a);
     const Exponents inner = row_sizes(b, opposite(columns.exponents)).exponents;
     RowSizes rows = row_sizes(a, inner);

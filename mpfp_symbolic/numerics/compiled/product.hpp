@@ -31,12 +31,14 @@ class Panel {
         [[nodiscard]] const Digit* at(Index k) const { return values[k - first].data(); }
     };
 
+    // One number for each entry of a block. The padding keeps two lists from competing for one place in the cache.
+    using List = std::array<Word, block_size + 8>;
     // Room for the mantissas of one block: one list for each word, the most significant first.
-    using Workspace = std::vector<std::array<Word, block_size>>;
+    using Workspace = std::vector<List>;
 
     void fill(const Factor& factor, Index first_row, Index count, Workspace& words) {
         blocks_.resize(ceiling(factor.matrix.columns, block_terms));
-        words.resize(count * digit_bits / word_bits + 3);
+        words.resize(count * digit_bits / word_bits + 2);
         for (Index block = 0; block < static_cast<Index>(blocks_.size()); ++block) {
             if (factor.matrix.holds_floats) {
                 fill_block<FloatEntry>(factor, first_row, block, count, words);
@@ -49,52 +51,90 @@ class Panel {
     [[nodiscard]] const Digits& operator[](Index block) const { return blocks_[block]; }
 
   private:
-    template <class Entry>
-    void fill_block(const Factor& factor, Index first_row, Index block, Index count, Workspace& words) {
-        const Matrix matrix = factor.matrix;
+    // Entry e of a block is that of its row e % Width and its column e / Width. Those beyond the matrix are zero.
+    template <class Read>
+    static void gather(const Matrix matrix, Index first_row, Index block, Read read, List& list) {
         const Index rows = std::min(Width, matrix.rows - first_row);
         const Index columns = std::min(block_terms, matrix.columns - block * block_terms);
-        const Index beyond = static_cast<Index>(words.size()) - 1;  // this list takes the words that are too small
-        const Index width = std::min(matrix.width, beyond);
-        std::array<Word, block_size> shifts{};
-        std::array<Digit, block_size> signs{};
+        if (rows * columns < block_size) list.fill(0);
+        for (Index k = 0; k < columns; ++k) {
+            const char* start = matrix.place(first_row, block * block_terms + k);
+            WORDS_UNROLL
+            for (Index i = 0; i < rows; ++i) list[k * Width + i] = read(start + i * matrix.row_step);
+        }
+    }
+
+    template <class Entry>
+    void fill_block(const Factor& factor, Index first_row, Index block, Index count, Workspace& words) {
+        const Matrix& matrix = factor.matrix;
+        List heads;
+        gather(
+            matrix, first_row, block, [](const char* place) { return Entry::head(place); }, heads);
+
+        // The bits by which each mantissa moves down.
+        std::array<Index, Width> of_rows{};
+        std::array<Index, block_terms> of_columns{};
+        std::copy_n(&factor.sizes.exponents[first_row], std::min(Width, matrix.rows - first_row), of_rows.begin());
+        std::copy_n(&factor.shifts[block * block_terms], std::min(block_terms, matrix.columns - block * block_terms),
+                    of_columns.begin());
+        std::array<Index, block_size> shifts;
+        for (Index k = 0; k < block_terms; ++k) {
+            for (Index i = 0; i < Width; ++i) shifts[k * Width + i] = of_rows[i] + 1 - of_columns[k];
+        }
+        std::array<Digit, block_size> signs;
         Index least = count * digit_bits + 1;
         Index most = 0;
-        std::fill(words.begin(), words.end() - 1, std::array<Word, block_size>{});
-        auto* lists = words.data();
-        const std::int64_t* row_exponents = &factor.sizes.exponents[first_row];
-        for (Index k = 0; k < columns; ++k) {
-            const std::int64_t column_shift = factor.shifts[block * block_terms + k];
-            for (Index i = 0; i < rows; ++i) {
-                const Entry entry{matrix.place(first_row + i, block * block_terms + k), matrix.width};
-                const Head head = entry.head();
-                const Index shift = row_exponents[i] + 1 - column_shift - head.exponent;
-                if (head.kind != Kind::finite || shift > count * digit_bits) continue;
-                const Index e = k * Width + i;
-                const auto moves = static_cast<Index>(static_cast<Word>(shift) / word_bits);
-                least = std::min(least, shift);
-                most = std::max(most, shift);
-                shifts[e] = static_cast<Word>(shift) % word_bits;
-                signs[e] = 1 - 2 * head.negative;
-                for (Index w = 0; w < width; ++w) lists[std::min(moves + w, beyond)][e] = entry.word(w);
-            }
+        for (Index e = 0; e < block_size; ++e) {
+            const Index shift = shifts[e] - exponent_of(heads[e]);
+            const Index counts =
+                Index{kind_of(heads[e]) == static_cast<Word>(Kind::finite)} & Index{shift <= count * digit_bits};
+            shifts[e] = shift & -counts;
+            signs[e] = static_cast<Digit>((1 - 2 * static_cast<Index>(heads[e] >> sign_shift)) & -counts);
+            least = std::min(least, shifts[e] | ((counts - 1) & std::numeric_limits<Index>::max()));
+            most = std::max(most, shifts[e]);
         }
         Digits& digits = blocks_[block];
         digits.first = (least - 1) / digit_bits;
-        digits.last = std::min(count - 1, (most + width * word_bits) / digit_bits);
-        if (digits.first <= digits.last) cut(words, shifts, signs, digits);
+        digits.last = std::min(count - 1, (most + matrix.width * word_bits) / digit_bits);
+        if (digits.first > digits.last) return;
+
+        const Index used = (digits.last + 1) * digit_bits / word_bits + 1;
+        for (Index w = 0; w < used; ++w) {
+            const Index offset = (matrix.width - w) * static_cast<Index>(sizeof(Word));
+            const auto read = [offset](const char* place) { return Entry::word(place, offset); };
+            w < matrix.width ? gather(matrix, first_row, block, read, words[w]) : words[w].fill(0);
+        }
+        move_down(words, used, shifts, most);
+        cut(words, signs, digits);
+    }
+
+    // Whole words move by 1, 2, 4 … places, where the shift has that bit. Then the bits move.
+    static void move_down(Workspace& words, Index used, const std::array<Index, block_size>& shifts, Index most) {
+        for (Index step = 1; step * word_bits <= most; step *= 2) {
+            for (Index w = used - 1; w >= 0; --w) {
+                Word* word = words[w].data();
+                const Word* from = words[std::max<Index>(w - step, 0)].data();
+                const Word kept = w >= step ? ~Word{0} : 0;
+                for (Index e = 0; e < block_size; ++e) {
+                    const Word is_moved = Word{0} - Word{(shifts[e] & (step * word_bits)) != 0};
+                    word[e] = (from[e] & kept & is_moved) | (word[e] & ~is_moved);
+                }
+            }
+        }
+        for (Index w = used - 1; w > 0; --w) {
+            Word* word = words[w].data();
+            const Word* before = words[w - 1].data();
+            for (Index e = 0; e < block_size; ++e) {
+                const Word bits = shifts[e] & (word_bits - 1);
+                word[e] = (word[e] >> bits) | (before[e] << 1 << (63 - bits));
+            }
+        }
+        Word* word = words[0].data();
+        for (Index e = 0; e < block_size; ++e) word[e] >>= shifts[e] & (word_bits - 1);
     }
 
     // Booth's recoding: 28 bits read with a sign, plus the bit after them. So no carry runs from digit to digit.
-    static void cut(Workspace& words, const std::array<Word, block_size>& shifts,
-                    const std::array<Digit, block_size>& signs, Digits& digits) {
-        for (Index w = (digits.last + 1) * digit_bits / word_bits; w >= 0; --w) {
-            Word* word = words[w].data();
-            for (Index e = 0; e < block_size; ++e) word[e] >>= shifts[e];
-            if (w == 0) break;
-            const Word* before = words[w - 1].data();
-            for (Index e = 0; e < block_size; ++e) word[e] |= before[e] << 1 << (63 - shifts[e]);
-        }
+    static void cut(const Workspace& words, const std::array<Digit, block_size>& signs, Digits& digits) {
         digits.values.resize(std::max<Index>(digits.values.size(), digits.last - digits.first + 1));
         Index last_used = digits.first - 1;
         for (Index k = digits.first; k <= digits.last; ++k) {
@@ -134,9 +174,9 @@ inline void store_rounded(bool negative, std::int64_t exponent, const Word* frac
         std::memcpy(place + (w + 1) * sizeof value, &value, sizeof value);
     }
     exponent += static_cast<std::int64_t>(carry) - zeros;
-    Head head{static_cast<std::int32_t>(exponent), Kind::finite, negative};
+    Word head = head_of(exponent, Kind::finite, negative);
     if (count == 0 || std::abs(exponent) > largest_exponent) {
-        head = {0, count > 0 && exponent > 0 ? Kind::infinite : Kind::zero, negative};
+        head = head_of(0, count > 0 && exponent > 0 ? Kind::infinite : Kind::zero, negative);
         std::memset(place, 0, (width + 1) * sizeof(Word));
     }
     std::memcpy(place, &head, sizeof head);
@@ -181,7 +221,7 @@ class TileSums {
                 const Index e = (i - first_row) * tile_columns + j - first_column;
                 char* place = result.place(i, j);
                 if (rows.is_undefined[i] != 0 || columns.is_undefined[j] != 0) {
-                    const Head undefined{0, Kind::undefined, 0};
+                    const Word undefined = head_of(0, Kind::undefined, false);
                     std::memset(place, 0, (result.width + 1) * sizeof(Word));
                     std::memcpy(place, &undefined, sizeof undefined);
                     continue;

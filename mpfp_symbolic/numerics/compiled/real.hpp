@@ -17,9 +17,11 @@
 #ifdef WORDS_HAS_EXTENSIONS
 #define WORDS_INLINE inline __attribute__((always_inline))
 #define WORDS_RARE __attribute__((noinline))
+#define WORDS_UNROLL _Pragma("GCC unroll 4")
 #else
 #define WORDS_INLINE inline
 #define WORDS_RARE
+#define WORDS_UNROLL
 #endif
 
 namespace words {
@@ -45,6 +47,18 @@ struct Real {
     std::uint16_t negative;
     Whole<W> mantissa;
 };
+
+// The first word of a `Real`, on a little-endian machine, holds its exponent, its kind and its sign.
+constexpr int kind_shift = 32;
+constexpr int sign_shift = 48;
+constexpr Word kind_mask = 0xffff;
+
+inline std::int64_t exponent_of(Word head) { return static_cast<std::int32_t>(head); }
+inline Word kind_of(Word head) { return (head >> kind_shift) & kind_mask; }
+
+inline Word head_of(std::int64_t exponent, Kind kind, bool negative) {
+    return static_cast<std::uint32_t>(exponent) | static_cast<Word>(kind) << kind_shift | Word{negative} << sign_shift;
+}
 
 // How many of the lowest bits of a result are rounded away: from 0 to 63.
 struct Rounding {
