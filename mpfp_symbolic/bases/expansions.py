@@ -29,6 +29,7 @@ from ..text.expressions import place
 from ..text.printer import brief
 
 _FIRST_DEGREE = 0.6  # for each bit of precision
+_SPARE_DEGREES = 2  # on the length in float64, from which that in a higher precision is foreseen
 _LONG = 90  # a series whose rate of decay has settled
 _NOISE_BITS = 3  # that the transform loses, relative to the largest coefficient of the same degree
 _GUARD = 16  # bits for the constant terms of a series far from the origin, besides those of the distance
@@ -106,14 +107,19 @@ def _rounded_parts(
 
 
 def _expansions(
-    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, scale: float = 0.0
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, scale: float = 0.0, likely: float = math.inf
 ) -> list[Array | None]:
-    """Each as a matrix by the powers of Z and Z̄, or None if it does not reach. Terms far below `scale` are cut."""
+    """Each as a matrix by the powers of Z and Z̄, or None if it does not reach. Terms far below `scale` are cut.
+
+    `likely` is a guess at their length.
+    """
     if expr.is_number:
         return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
     found: list[Array | None] = [None] * len(frames)
     finite, entire, pending = expr.is_polynomial(x, y) is True, is_entire(expr), list(range(len(frames)))
-    length = min(degree_bound(expr) + (0 if finite else round(_FIRST_DEGREE * ar.bits)), MAX_SERIES_DEGREE)
+    length = min(
+        degree_bound(expr) + (0 if finite else round(min(_FIRST_DEGREE * ar.bits, likely))), MAX_SERIES_DEGREE
+    )
     finite &= degree_bound(expr) <= length
     while pending:
         step, longer, quarter = max(_ENTRIES // length**2, 1), {}, max(length // 4, 1)
@@ -209,9 +215,13 @@ class Atlas:
 
     def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
         if frame not in self._known.get((expr, ar), ()):
-            frames = self.frames if ar is DOUBLE else (frame,)
+            frames, likely = self.frames, math.inf
+            if ar is not DOUBLE:
+                frames = (frame,)
+                if (rough := self._known.get((expr, DOUBLE), {}).get(frame)) is not None:
+                    likely = (len(rough) + _SPARE_DEGREES) * ar.bits / DOUBLE.bits
             with ar:
-                found = dict(zip(frames, _expansions(expr, frames, ar, self.scales.get(expr, 0.0))))
+                found = dict(zip(frames, _expansions(expr, frames, ar, self.scales.get(expr, 0.0), likely)))
             self._known.setdefault((expr, ar), found).update(found)
         if (square := self._known[expr, ar][frame]) is None:
             raise _unreachable(expr, frame)

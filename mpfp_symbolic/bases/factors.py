@@ -7,16 +7,16 @@ from a table that holds each as a polynomial.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.hypergeometric import hyp0f1_jets
 from ..numerics.polynomials import Polynomials, Table, stacked
-from .coefficients import Columns
-from .riemann import cauchy_matrix
-from .terms import Step, Term, arranged, ladders
+from .riemann import legendre_moments
+from .terms import Step, Term, arranged, exponents_of, ladders
 
 
 class Factors(NamedTuple):
@@ -27,10 +27,6 @@ class Factors(NamedTuple):
 
     values: Sequence[Array]
     bound: Array
-
-
-def from_table(series: Polynomials, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
-    return Factors(list(series(Z, directions)), series.bound(radii))
 
 
 def from_ladders(
@@ -54,78 +50,29 @@ def from_ladders(
     return [g, *(rate * ((X * ar.real(step) + Y * ar.imag(step)) * (2 * quarter)) for step in directions)]
 
 
-def _weights(ar: Arithmetic, columns: Columns, width: int) -> Array:
-    """g is its seed plus these multiples of K_1, K_2, …; around a hole, but for `_single_valued_rest`."""
-    if not columns.single_valued:
-        return cauchy_matrix(ar, columns.exponents, columns.ranks, width)
-    # At α = -n the residue K_n goes with the logarithm, and the finite part follows it.
-    orders = -DOUBLE.array(columns.exponents).astype(int)
-    weights = cauchy_matrix(ar, columns.exponents, np.where(orders > 0, 0, columns.ranks), width)
-    has_logarithm = np.append(columns.ranks[1:] > 0, False)
-    for k in np.flatnonzero((orders > 0) & has_logarithm):
-        weights[k] = ar.array(np.arange(1, width + 1) == orders[k])
-    return weights
+@lru_cache(maxsize=64)
+def _moments(ar: Arithmetic, terms: tuple[Term, ...], step: Step, width: int) -> Array:
+    return frozen(legendre_moments(ar, exponents_of(terms, step, ar), arranged(terms).ranks, width))
 
 
-def _single_valued_rest(
-    kernel: Polynomials, K: Array, orders: Array, Z: Array, directions: Sequence[Array]
-) -> Array:
-    """What g_1 lacks at α = -n, for these `orders` n, if its logarithm is to be log Z + log Z̄ and not log Z.
-
-    The factor of log Z is a solution Σ c_l conj(w_l), where c_l = K_nnl. So Σ c_l conj(∂w/∂α at α = l) brings
-    the log Z̄. The finite part holds the powers Σ d_l Z̄^l, which by definition g_1 does not; Σ d_l conj(w_l) takes
-    them away.
-    """
-    ar, table = kernel.ar, kernel.table()
-    count = table.l.max(initial=0) + 1
-    l = np.arange(count)
-    finite_parts = cauchy_matrix(ar, ar.array(-orders), 0 * orders, kernel.width)
-    mixture = ar.full((len(orders), 2, count), 0j)  # -d and c
-    mixture[orders == 0, 1, 0] = ar.constant(1)
-    for k, n in enumerate(orders.tolist()):
-        row = table.chosen(table.j == n)
-        mixture[k, 0, row.l] = -ar.matmul(row.rows, finite_parts[k])
-        if 0 < n <= kernel.width:
-            mixture[k, 1, row.l] = row.rows[:, n - 1]
-    cauchy = cauchy_matrix(ar, ar.array(np.tile(l, 2)), np.repeat([0, 1], count), kernel.width)
-    g, *slopes = (ar.matmul(cauchy, part, 0).reshape(2, count, -1) for part in K)
-    g[0] += 1
-    powers = ar.powers(Z, max(count, orders.max() + 1))
-
-    def mixed(factors: Array) -> Array:
-        solutions = ar.conj(factors * powers[:count]).reshape(2 * count, -1)
-        return ar.matmul(mixture.reshape(len(orders), -1), solutions) * powers[orders]
-
-    rest = mixed(g)
-    rates = [direction / Z for direction in directions]  # of log Z
-    slopes = [
-        mixed(slope + g * np.outer(l, rate)) + rest * np.outer(orders, rate)
-        for slope, rate in zip(slopes, rates)
-    ]
-    return np.array([rest, *slopes])
+def moments(kernel: Polynomials, terms: tuple[Term, ...], step: Step) -> Array:
+    """g is its seed plus these multiples of the columns of the kernel. Many cells share them."""
+    return _moments(kernel.ar, terms, step, 1 << kernel.width.bit_length())[:, : kernel.width]
 
 
-def from_kernel(
-    kernel: Polynomials, columns: Columns, Z: Array, directions: Sequence[Array], radii: Array
-) -> Factors:
-    """The kernel at the points, times the Cauchy matrix."""
+def from_kernel(kernel: Polynomials, K: Array, weights: Array, seeds: Array, radii: Array) -> Factors:
+    """`K` holds the kernel and its derivatives at the points."""
     ar = kernel.ar
-    K, weights = kernel(Z, directions), _weights(ar, columns, kernel.width)
     values = [ar.matmul(weights, part) for part in K]
-    values[0] += columns.seeds[:, None]
-    if columns.single_valued:
-        now = np.flatnonzero(columns.ranks == 1)
-        orders = -DOUBLE.array(columns.exponents[now]).astype(int)
-        for part, rest in zip(values, _single_valued_rest(kernel, K, orders, Z, directions)):
-            part[now] += rest
-    # The partial fractions may cancel, and each has a rounding error of its own.
+    values[0] += seeds[:, None]
+    # Each column of the kernel has a rounding error of its own.
     squares = 2 * (kernel.bound(radii)[:, None] + ar.log2(weights))
-    bound = np.logaddexp2(np.logaddexp2.reduce(squares, axis=2) / 2, np.log2(DOUBLE.array(columns.seeds)))
+    bound = np.logaddexp2(np.logaddexp2.reduce(squares, axis=2) / 2, np.log2(DOUBLE.array(seeds)))
     return Factors(values, bound)
 
 
-def table_from_kernel(kernel: Polynomials, columns: Columns) -> Table:
-    """The coefficients of each g, at a centre that is not a hole."""
-    ar, (j, l, rows) = kernel.ar, kernel.table()
-    seeds = Table(np.zeros(1, int), np.zeros(1, int), columns.seeds[None])
-    return stacked(ar, [seeds, Table(j, l, ar.matmul(rows, _weights(ar, columns, kernel.width).T))])
+def table_from_kernel(kernel: Polynomials, weights: Array, seeds: Array) -> Table:
+    """The coefficients of each g."""
+    j, l, rows = kernel.table()
+    first = Table(np.zeros(1, int), np.zeros(1, int), seeds[None])
+    return stacked(kernel.ar, [first, Table(j, l, kernel.ar.matmul(rows, weights.T))])

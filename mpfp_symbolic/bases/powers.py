@@ -19,7 +19,7 @@ from ..numerics.polynomials import Polynomials, Table
 from ..numerics.precision import arithmetic
 from ..numerics.taylor import taylor
 from ..theory.algebra import real_parts
-from . import factors, power_forms, riemann
+from . import factors, holes, power_forms, riemann
 from .basis import Basis
 from .cache import SeriesCache
 from .coefficients import EXACT, Columns, bessel_degree, descending_table, series_table
@@ -204,22 +204,31 @@ class PowerBasis(Basis):
     def _has_kernel(self) -> bool:
         return self.source is None and not self.medium.is_constant
 
+    @property
+    def _is_around_hole(self) -> bool:
+        arrangement = arranged(self.terms)
+        return self.bisector is None and bool(arrangement.ranks.any() or arrangement.wholes.min() < 0)
+
     def _cache_keys(self, ar: Arithmetic) -> tuple[Any, Any]:
         """Which series of the cache is this one; and what it depends on besides. A kernel serves any terms."""
-        terms = None if self._has_kernel else (self.terms, self.step, self.bisector, self.source_degree)
+        terms = (
+            self._is_around_hole
+            if self._has_kernel
+            else (self.terms, self.step, self.bisector, self.source_degree)
+        )
         return (self.center, self.source), (ar, self.frame, self.medium, terms)
 
     @classmethod
     def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
         """The recursion runs for many cells at once."""
         missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
-        plain = [b for b in missing if b._has_kernel]
+        plain = [b for b in missing if b._has_kernel and not b._is_around_hole]
         forced = [b for b in missing if b.source is not None and b.source_degree is None]
         with ar:
             potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
             sources = [b._forcing(b.frame, ar) for b in forced]
             found = [
-                *riemann.kernels(ar, potentials[0]),
+                *riemann.kernels(ar, potentials[0], riemann.legendre_step),
                 *riemann.particular_solutions(ar, potentials[1], sources),
             ]
         for basis, series in zip(plain + forced, found):
@@ -231,7 +240,8 @@ class PowerBasis(Basis):
             return series
         potential = self._potential(self.frame, ar)
         if self._has_kernel:
-            (series,) = riemann.kernels(ar, [potential])
+            step = holes.power_step if self._is_around_hole else riemann.legendre_step
+            (series,) = riemann.kernels(ar, [potential], step)
         elif self.source is not None and self.source_degree is None:
             (series,) = riemann.particular_solutions(ar, [potential], [self._forcing(self.frame, ar)])
         else:
@@ -242,7 +252,11 @@ class PowerBasis(Basis):
     def coefficient_table(self, ar: Arithmetic) -> Table:
         """The coefficients of every g to the working precision, at a centre that is not a hole."""
         series = self._polynomials(ar)
-        return factors.table_from_kernel(series, self.columns(ar)) if self._has_kernel else series.table()
+        if not self._has_kernel:
+            return series.table()
+        return factors.table_from_kernel(
+            series, factors.moments(series, self.terms, self.step), self.columns(ar).seeds
+        )
 
     # Numbers
 
@@ -266,9 +280,13 @@ class PowerBasis(Basis):
             quarter = self._potential(self.frame, ar)[0, 0]
             values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
             return Factors(values, np.full((len(radii), len(values[0])), -np.inf))
-        if self._has_kernel:
-            return factors.from_kernel(self._polynomials(ar), self.columns(ar), Z, directions, radii)
-        return factors.from_table(self._polynomials(ar), Z, directions, radii)
+        series, columns = self._polynomials(ar), self.columns(ar)
+        if not self._has_kernel:
+            return Factors(list(series(Z, directions)), series.bound(radii))
+        if self._is_around_hole:
+            return holes.factors(series, columns, Z, directions, radii)
+        moments = factors.moments(series, self.terms, self.step)
+        return factors.from_kernel(series, series(Z, directions), moments, columns.seeds, radii)
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Z^α for each column of the table, and the logarithm."""
@@ -368,9 +386,8 @@ class PowerBasis(Basis):
         return Values(u, noise, *slopes)
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
-        around_hole = self.bisector is None and any(term.logs or term.whole < 0 for term in self.terms)
         waves = self._has_ladders(ar) and self.medium.exact_potential != 0
-        if self.source is not None or around_hole or waves or self.radius != self.reach:
+        if self.source is not None or self._is_around_hole or waves or self.radius != self.reach:
             return super().summed(ar, coefficients)
         with ar:
             return PowerSum(self, ar, coefficients)

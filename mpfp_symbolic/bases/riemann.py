@@ -1,55 +1,77 @@
 """One kernel for the solutions of w_ZZ̄ = v w with every exponent, about one centre.
 
-The solution that starts as Z^α has coefficients that are rational in α, with simple poles at -1, -2, … So
+The solution that starts as Z^α is
 
-    w_α = Z^α (1 + Σ_i K_i(Z, Z̄) / (α + i)),    K_i = Σ K_ijl Z^j Z̄^l over j ≥ i ≥ 1 and l ≥ 1,
+    w_α = Z^α (1 + ∫₀¹ t^α K(Z, Z̄, t) dt),    K = Σ K_jl(t) Z^j Z̄^l over j, l ≥ 1,
 
-with the same K for all α. It is the Riemann function of Vekua's integral operator, which takes Z^α to w_α.
-With s_ijl the coefficient of Z^(j-1) Z̄^(l-1) in v K_i,
+with the same K for all α. This is Vekua's integral operator, and K is a derivative of its Riemann function.
+With s_jl(t) the coefficient of Z^(j-1) Z̄^(l-1) in v K, each K_jl is the polynomial of degree j - 1 with
 
-    K_ijl = s_ijl / ((j - i) l)  for i < j,        K_jjl = (v_(j-1,l-1) - Σ_(i<j) s_ijl / (j - i)) / l.
+    (j - 1) K_jl - t K_jl' = s_jl / l,    K_jl(1) = v_(j-1,l-1) / l.
 
-A solution with a source f, which starts at zero, obeys the first formula with i = 0 and with f added to v K_0.
+It is kept as its coefficients in the Legendre polynomials on [0, 1], or, for a negative α, in the powers of t.
+A solution with a source comes from the same recursion, with a number in place of each polynomial.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from ..errors import OutOfReachError
 from ..limits import MAX_SERIES_DEGREE
-from ..numerics import budget
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
+from ..numerics import budget, jets
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
 from ..numerics.convolution import convolution
 from ..numerics.polynomials import TAIL_BITS, Polynomials, Table, has_tail
 
 _SPARE_BITS = 4  # below the working precision, from which the last columns of a part are left out
-_ENTRIES = 1 << 19  # about the most coefficients of the cells that share one run of the recursion
-_SHORTEST = 24  # degrees that a kernel has, about, however short the series of v
+_CELLS = 8  # in one run of the recursion: enough to share its overhead, and few enough for the cache
 
 # From the part of degree n - 2 of v times the series, and that of the right side: the rows 0 < l < n of part n.
-_Step = Callable[[Arithmetic, Array, Array], Array]
+Step = Callable[[Arithmetic, Array, Array], Array]
 
 
-def _reciprocals(ar: Arithmetic, count: int) -> Array:
-    """0, and then 1 / k for 0 < k < count."""
-    return np.append(ar.full(1), 1 / ar.array(np.arange(1, count)))
+@lru_cache(maxsize=16)
+def _legendre_factors(ar: Arithmetic, size: int) -> tuple[Array, Array]:
+    """For j, k < size: P_jk = Π_(r<k) (j - 1 - r) / (j + r); and 1 / ((j + k) P_(j,k+1)), or 0 where that P is 0."""
+    j, r = np.ogrid[:size, :size]
+    with ar:
+        ratios = ar.array(np.maximum(j - 1 - r, 0)) / np.maximum(j + r, 1)
+        products = np.cumprod(np.hstack([ar.full((size, 1), 1.0), ratios]), axis=1)
+        vanishes = products[:, 1:] == 0
+        inverses = 1 / np.where(vanishes, ar.constant(1), products[:, 1:] * (j + r))
+        return frozen(products[:, :-1]), frozen(np.where(vanishes, ar.constant(0), inverses))
 
 
-def _kernel_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
-    """Column i - 1 is that of K_i."""
+def legendre_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
+    """Column k is the coefficient x_k of the Legendre polynomial P_k(2t - 1).
+
+    These fall quickly with k, and do not cancel in the integral. Their tails X_k = x_k + x_(k+1) + … start with the
+    value at t = 1, and obey the stable recurrence (j + k) X_(k+1) = (j - 1 - k) X_k - s_k.
+    """
     n, width = len(sums) + 1, sums.shape[2]
     l = np.arange(1, n)
-    j = n - l
-    reciprocals = _reciprocals(ar, n)
-    quotients = sums * reciprocals[np.maximum(j[:, None] - np.arange(1, width + 1), 0)][:, None]
-    rows = ar.full((n - 1, sums.shape[1], n - 1), 0j)
-    rows[..., :width] = quotients
-    rows[l - 1, :, j - 1] = potential - quotients.sum(axis=2) if width else potential
-    return rows * reciprocals[l, None, None]
+    products, inverses = (table[n - l, None] for table in _legendre_factors(ar, 1 << n.bit_length()))
+    totals = np.cumsum(np.concatenate([potential[..., None], sums * -inverses[..., :width]], axis=2), axis=2)
+    tails = totals[..., np.minimum(np.arange(n), width)] * (
+        products[..., :n] * (1 / ar.array(l))[:, None, None]
+    )
+    return tails[..., :-1] - tails[..., 1:]
+
+
+def legendre_moments(ar: Arithmetic, exponents: Array, ranks: Array, width: int) -> Array:
+    """∫₀¹ t^α P_k(2t - 1) dt = α (α - 1) … (α - k + 1) / ((α + 1) … (α + k + 1)), in column k < width.
+
+    Row r holds its Taylor coefficient of order ranks[r] at α = exponents[r].
+    """
+    moments = [jets.over(jets.unit(ar, ranks.max() + 1, len(ranks)), exponents + 1)]
+    for k in range(1, width):
+        moments.append(moments[-1] - jets.over(moments[-1], exponents + (k + 1)) * (2 * k))
+    return np.array(moments)[:, ranks, np.arange(len(ranks))].T
 
 
 def _source_step(ar: Arithmetic, sums: Array, source: Array) -> Array:
@@ -84,9 +106,7 @@ def _largest_from(ar: Arithmetic, squares: Array, length: int) -> Array:
     return np.maximum.accumulate(sizes[::-1])[::-1]
 
 
-def _recursion(
-    ar: Arithmetic, potentials: Array, right_sides: Array, step: _Step, size: float
-) -> list[Array]:
+def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step, size: float) -> list[Array]:
     """The parts of the series, as `convolution.py` lays them out, until the rest is below the working precision.
 
     That refers to the largest part of each cell, or to 2^size if that is larger. The last parts are in float64.
@@ -145,12 +165,10 @@ def _tables(ar: Arithmetic, parts: list[Array]) -> Iterator[list[Table]]:
 
 
 def _series(
-    ar: Arithmetic, potentials: Sequence[Array], right_sides: Sequence[Array], step: _Step, size: float
+    ar: Arithmetic, potentials: Sequence[Array], right_sides: Sequence[Array], step: Step, size: float
 ) -> Iterator[Polynomials]:
-    length = max([_SHORTEST, *map(len, potentials)])
-    count = max(_ENTRIES // length**3, 1)
-    for start in range(0, len(potentials), count):
-        chosen = slice(start, start + count)
+    for start in range(0, len(potentials), _CELLS):
+        chosen = slice(start, start + _CELLS)
         parts = _recursion(
             ar, _side_by_side(ar, potentials[chosen]), _side_by_side(ar, right_sides[chosen]), step, size
         )
@@ -158,9 +176,9 @@ def _series(
             yield Polynomials(ar, tables, size)
 
 
-def kernels(ar: Arithmetic, potentials: Sequence[Array]) -> Iterator[Polynomials]:
-    """For the series of v in each of several cells: K_1, K_2, …, to the working precision for |Z| <= 1."""
-    return _series(ar, potentials, potentials, _kernel_step, 0.0)
+def kernels(ar: Arithmetic, potentials: Sequence[Array], step: Step) -> Iterator[Polynomials]:
+    """For the series of v in each of several cells: the columns of K, to the working precision for |Z| <= 1."""
+    return _series(ar, potentials, potentials, step, 0.0)
 
 
 def particular_solutions(
@@ -168,18 +186,3 @@ def particular_solutions(
 ) -> Iterator[Polynomials]:
     """In each cell, the solution of w_ZZ̄ = v w + f that vanishes for Z = 0 and for Z̄ = 0."""
     return _series(ar, potentials, sources, _source_step, -math.inf)
-
-
-def cauchy_matrix(ar: Arithmetic, exponents: Array, ranks: Array, width: int) -> Array:
-    """Row k holds the Taylor coefficient of order ranks[k] of 1 / (α + i) at α = exponents[k], for i = 1 … width.
-
-    At a pole it holds the finite part, 0.
-    """
-    distances = exponents[:, None] + np.arange(1, width + 1)
-    is_pole = distances == 0
-    inverses = 1 / np.where(is_pole, ar.constant(1), distances)
-    inverses[is_pole] = ar.constant(0)
-    matrix = inverses.copy()
-    for rank in range(1, ranks.max() + 1):
-        matrix[ranks >= rank] *= -inverses[ranks >= rank]
-    return matrix

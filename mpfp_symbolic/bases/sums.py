@@ -9,7 +9,7 @@ import numpy as np
 
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points
-from ..numerics.polynomials import Polynomials, Table
+from ..numerics.polynomials import Evaluator, Polynomials, Table
 from .protocol import Values, axes
 from .terms import arranged, offset
 
@@ -49,6 +49,7 @@ class PowerSum:
                 total[columns.index((chain, m)), j + shift, l] += rows[:, first + logs - m, None] * weight
         j, l = np.indices(total.shape[1:3]).reshape(2, -1)
         self.series = Polynomials(ar, [Table(j, l, total.transpose(1, 2, 3, 0).reshape(len(j), -1))], 0)
+        self._evaluators: dict[bool, Evaluator] = {}
 
     def _of_solutions(self, coefficients: Array) -> Array:
         """The factor of each complex solution: a column for the real part of the sum, and one for an imaginary part."""
@@ -64,7 +65,9 @@ class PowerSum:
             turn = 1 / ar.constant(self.basis.frame.unit)
             Z = points.relative(self.basis.center) * turn
             steps = [direction * turn for direction in axes(points, gradient)]
-            G = self.series(Z, steps).reshape(1 + len(steps), -1, len(self.chain), len(Z))
+            if gradient not in self._evaluators:
+                self._evaluators[gradient] = Evaluator(self.series, gradient)
+            G = self._evaluators[gradient](Z, steps).reshape(1 + len(steps), -1, len(self.chain), len(Z))
             sums = self._with_powers(Z, G, steps) if self.basis.bisector is not None else G[:, :, 0]
             w, *rates = (ar.ldexp(ar.real(part), self.exponent).T for part in sums)
             u, _, *rates = self.basis.medium.weighted(Values(w, np.zeros(1), *rates), points)

@@ -83,7 +83,8 @@ class Arithmetic:
         return values.astype(complex if is_complex_type(values.dtype.type) else float, copy=False)
 
     def full(self, shape: int | tuple[int, ...], value: complex = 0.0) -> Array:
-        return np.full(shape, self._scalar(value))
+        number = self._scalar(value)
+        return np.zeros(shape, number.dtype) if value == 0 else np.full(shape, number)
 
     def call(self, name: str, *values: Any) -> Any:
         """An elementary function, by its name in mpmath, or "reciprocal"."""

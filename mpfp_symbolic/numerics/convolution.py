@@ -18,6 +18,7 @@ from . import budget
 from .arithmetic import Arithmetic, Array, frozen
 
 _FEWEST_RAYS = 24
+_ROOM = 8  # degrees for which the values are laid out ahead; the functions grow half as fast at most
 _MORE_RAYS = 1.4  # the factor from one number of rays to the next; each change transforms all parts again
 
 
@@ -63,8 +64,10 @@ class OnRays:
         self.squares = squares
         self.rays = 0
         self.known = ar.full((0, 0, 1, 0))  # [ray, cell, 1, degree], with the highest degree first
-        self.values = ar.full((0, 0, 0, 0), 0j)  # of the parts: [ray, cell, degree, function]
-        self.count = 0  # of the parts whose values those are
+        self.values = ar.full(
+            (0, 0, 0, 0), 0j
+        )  # of the parts from `first` to `stop`: [ray, cell, degree, function]
+        self.first = self.stop = 0
 
     def _on_rays(self, part: Array) -> Array:
         degree = len(part) - 1
@@ -82,18 +85,24 @@ class OnRays:
         by_frequency[self.rays - j + l, :, length - 1 - j - l] = self.squares[:, j, l].T
         on_rays = ar.matmul(_waves(ar, self.rays)[0].T, by_frequency.reshape(2 * self.rays, -1))
         self.known = ar.real(on_rays).reshape(self.rays, cells, 1, length).copy()
-        self.values = ar.full((self.rays, cells, self.rays, 0), 0j)
-        self.count = 0
+        self.values = ar.full((self.rays, cells, 0, 0), 0j)
+        self.first = self.stop = 0
 
-    def _make_room(self, width: int) -> None:
-        """For so many functions. Where their number grows with the degree, room is made for later ones too."""
-        shape = self.values.shape
-        if width > shape[3]:
-            room = width if width == 1 else max(width, min(2 * width + 8, self.rays))
-            budget.reserve(2 * math.prod(shape[:3]) * room * self.ar.entry_bytes)
-            wider = self.ar.full((*shape[:3], room), 0j)
-            wider[..., : shape[3]] = self.values
-            self.values = wider
+    def _hold(self, parts: Sequence[Array], start: int, stop: int, width: int) -> Array:
+        """The values of these parts. Those that are known are kept, with room for a few more."""
+        ar, known = self.ar, self.values
+        if stop - self.first > known.shape[2] or width > known.shape[3]:
+            shape = *known.shape[:2], stop - start + _ROOM, width + min(width - 1, _ROOM // 2)
+            budget.reserve(2 * math.prod(shape) * ar.entry_bytes)
+            kept = known[:, :, start - self.first : self.stop - self.first, : shape[3]]
+            self.values = ar.full(shape, 0j)
+            self.values[:, :, : kept.shape[2], : kept.shape[3]] = kept
+            self.first = start
+        for n in range(max(self.stop, start), stop):
+            if parts[n].size:
+                self.values[:, :, n - self.first, : parts[n].shape[2]] = self._on_rays(ar.array(parts[n]))
+        self.stop = stop
+        return self.values[:, :, start - self.first : stop - self.first, :width]
 
     def part(self, parts: Sequence[Array], degree: int) -> Array:
         """As in `ByTerms`. The degree must rise from call to call."""
@@ -105,13 +114,8 @@ class OnRays:
         width = max((part.shape[2] for part in parts[start:stop]), default=0)
         if not width:
             return ar.full((degree + 1, len(self.squares), 0), 0j)
-        self._make_room(width)
-        for n in range(max(self.count, start), stop):
-            if parts[n].size:
-                self.values[:, :, n, : parts[n].shape[2]] = self._on_rays(ar.array(parts[n]))
-        self.count = stop
         known = self.known[..., length - 1 - degree + start : length - 1 - degree + stop]
-        values = ar.from_pairs(known @ ar.pairs(self.values[:, :, start:stop, :width]))
+        values = ar.from_pairs(known @ ar.pairs(self._hold(parts, start, stop, width)))
         back = _waves(ar, self.rays)[1][self.rays - degree : self.rays + degree + 1 : 2]
         return ar.matmul(back, values.reshape(self.rays, -1)).reshape(degree + 1, -1, width)
 

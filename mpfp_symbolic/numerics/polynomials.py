@@ -13,7 +13,7 @@ from .arithmetic import DOUBLE, Arithmetic, Array
 TAIL_BITS = (
     47  # the last of a working precision, which float64 can supply with room for the rounding of long sums
 )
-_ENTRIES = 1 << 20  # monomials times points, held at once
+_ENTRIES = 1 << 18  # monomials times points, held at once
 _LONG = 300  # monomials, from which it pays to leave out the small ones near the origin
 _SPARE_BITS = 5
 _NOTHING = -1e9  # log2 of a size that is zero
@@ -59,7 +59,6 @@ class _RealForm:
 
     def __init__(self, ar: Arithmetic, table: Table, gradient: bool) -> None:
         self.ar = ar
-        self.has_gradient = gradient
         tables = [table, *(_gradient(table) if gradient else ())]
         places, cosines = self._arrange(tables)
         is_complex = bool(len(cosines)) or ar.is_complex(table.rows)
@@ -148,17 +147,16 @@ class Polynomials:
         end = ar.bits + _SPARE_BITS
         is_split = has_tail(ar, np.abs(peaks[peaks > _NOTHING / 2]).max(initial=0))
         middle = ar.bits - TAIL_BITS if is_split else end
-        self._tables: list[tuple[Arithmetic, Table]] = []
+        self.tables: list[tuple[Arithmetic, Table]] = []
         for arithmetic, low, high in ((ar, -math.inf, middle), (DOUBLE, middle, end)):
             parts = [table.chosen((low < depth) & (depth <= high)) for table, depth in zip(tables, depths)]
             if any(len(part.j) for part in parts):
-                self._tables.append((arithmetic, stacked(arithmetic, parts)))
-        self._forms: list[_RealForm] = []
+                self.tables.append((arithmetic, stacked(arithmetic, parts)))
 
     def table(self) -> Table:
         """All rows that count, in the working arithmetic."""
         nothing = Table(np.zeros(0, int), np.zeros(0, int), self.ar.full((0, self.width)))
-        return stacked(self.ar, [nothing, *(table for _, table in self._tables)])
+        return stacked(self.ar, [nothing, *(table for _, table in self.tables)])
 
     def bound(self, radii: Array) -> Array:
         """About log2 of the sum of the sizes of the terms of each polynomial, at these log2 |Z| <= 0."""
@@ -166,19 +164,28 @@ class Polynomials:
         top = np.maximum(sizes.max(axis=1), _NOTHING)
         return np.log2(np.exp2(sizes - top[:, None]).sum(axis=1)) + top
 
-    def _real_forms(self, gradient: bool) -> list[_RealForm]:
-        forms = self._forms
-        if not forms or (gradient and not forms[0].has_gradient):
-            forms = self._forms = [_RealForm(ar, table, gradient) for ar, table in self._tables]
-        return forms
+    def __call__(self, Z: Array, directions: Sequence[Array] = ()) -> Array:
+        """As `Evaluator` gives them. That takes several times the memory of the tables, and so is not kept."""
+        return Evaluator(self, bool(directions))(Z, directions)
 
-    def _sum(self, forms: list[_RealForm], Z: Array, directions: Sequence[Array], radius: float) -> Array:
-        """At points with log2 |Z| <= radius. Near the origin a long series needs only its beginning."""
-        ar, degrees = self.ar, np.arange(len(self._depths))
-        # The first derivative of a term falls more slowly than the term.
-        is_negligible = self._depths - (degrees - 1) * radius > ar.bits + _SPARE_BITS
-        degree = degrees[~is_negligible].max(initial=0)
-        head, *tails = (form(Z, directions, degree, self.size) for form in forms)
+    def degree_within(self, radius: float) -> int:
+        """The last degree that counts for log2 |Z| <= radius. A derivative falls by one power of |Z| less."""
+        degrees = np.arange(len(self._depths))
+        is_negligible = self._depths - (degrees - 1) * radius > self.ar.bits + _SPARE_BITS
+        return int(degrees[~is_negligible].max(initial=0))
+
+
+class Evaluator:
+    """Polynomials, made ready for their values at many points; with `gradient`, for their derivatives too."""
+
+    def __init__(self, series: Polynomials, gradient: bool) -> None:
+        self.series = series
+        self.forms = [_RealForm(ar, table, gradient) for ar, table in series.tables]
+
+    def _sum(self, Z: Array, directions: Sequence[Array], radius: float) -> Array:
+        ar, degree = self.series.ar, self.series.degree_within(radius)
+        head, *tails = (form(Z, directions, degree, self.series.size) for form in self.forms)
+        head = ar.array(head) if self.forms[0].ar is not ar else head
         for tail in tails:
             if tail.shape[1] > head.shape[1]:
                 head = np.concatenate([head, ar.full(head.shape)], axis=1)
@@ -190,19 +197,18 @@ class Polynomials:
 
         A direction holds the rate of change of Z at each point.
         """
-        if not self._tables:
-            return self.ar.full((1 + len(directions), self.width, len(Z)))
-        forms = self._real_forms(bool(directions))
+        if not self.forms:
+            return self.series.ar.full((1 + len(directions), self.series.width, len(Z)))
         radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z)) + 1e-300), 0)
-        length = sum(len(form.turns) for form in forms)
+        length = sum(len(form.turns) for form in self.forms)
         step = max(_ENTRIES // length, 64)
-        if length > _LONG:
+        if length > _LONG:  # near the origin a long series needs only its beginning
             step = min(step, max(len(Z) // 3, 200))
         if len(Z) <= step:
-            return self._sum(forms, Z, directions, radii.max())
+            return self._sum(Z, directions, radii.max())
         order = np.argsort(radii)
         chunks = [
-            self._sum(forms, Z[chosen], [direction[chosen] for direction in directions], radii[chosen[-1]])
+            self._sum(Z[chosen], [direction[chosen] for direction in directions], radii[chosen[-1]])
             for chosen in np.array_split(order, math.ceil(len(Z) / step))
         ]
         return np.concatenate(chunks, axis=2).take(np.argsort(order), axis=2)

@@ -47,6 +47,8 @@ class Words(Multiprecision):
     def _scalar(self, value: Any) -> Any:
         return self._complex_type(value) if is_complex(value) else self._real_type(value)
 
+    full = Arithmetic.full  # memory full of zeros holds the number 0
+
     def array(self, values: Any) -> Array:
         values = np.asarray(values)
         if records.are_bytes(values):
