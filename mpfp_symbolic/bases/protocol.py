@@ -77,11 +77,11 @@ class Medium:
             return w
         ar, values_of = points.ar, points.evaluator()
         weight = values_of(self.weight)[:, None]
-        u, slopes = w.u * weight, []
-        for slope, direction in zip(w.slopes, directions):
+        u, *slopes = (part * weight for part in (w.u, *w.slopes))
+        if directions and not self.weight.is_number:
             along_x, along_y = map(values_of, _rates(self.weight))
-            rate = along_x * ar.real(direction) + along_y * ar.imag(direction)
-            slopes.append(slope * weight + u * rate[:, None])
+            for slope, direction in zip(slopes, directions):
+                slope += u * (along_x * ar.real(direction) + along_y * ar.imag(direction))[:, None]
         return Slopes(u, w.noise + ar.exponent(weight), slopes)
 
 

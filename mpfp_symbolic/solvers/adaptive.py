@@ -23,6 +23,9 @@ from .measure import Accuracy
 
 # All in bits, unless they say otherwise.
 _DOUBLE_AIM = -48  # the smallest relative residual that float64 can be brought to
+_SETTLED = (
+    -30
+)  # a residual below it shows that the cells suit the problem, and how fast their expansions fall
 _FIRST_AIM = 40  # of the first attempt at most, which is in float64
 _MARGIN = 1.5  # by which a step aims below the tolerance
 _OVERSHOOT = 0.08  # of a long step beyond float64, since to fall just short costs a whole attempt
@@ -156,6 +159,24 @@ def denser(layout: Layout, seen: Accuracy) -> Array:
     return layout.densities * np.where(sparse & (layout.densities < _DENSEST), _DENSER, 1)
 
 
+def _suits_double(last: Attempt, before: Attempt | None, goal: Goal, tolerance: float, spent: Array) -> bool:
+    """Whether the next attempt stays in float64: if that can reach the goal, or while the layout is being found.
+
+    The residuals must fall to `tolerance`. The `spent` cells are corners that are down to their rounding noise.
+    """
+    seen = last.accuracy
+    levels = np.maximum(seen.residuals, seen.noises)
+    unresolved = levels.max() if len(levels) == 1 else levels[~spent].max(initial=-np.inf)
+    if before is not None and levels[spent].max(initial=-np.inf) > max(unresolved, tolerance) + _NOISY:
+        return False
+    if unresolved > _SETTLED:
+        return True
+    # Smaller cells cancel less, and so have less noise.
+    is_curable = seen.noises.max() > _PLAIN_NOISE - DOUBLE_BITS + _NOISY
+    is_in_reach = tolerance > _DOUBLE_AIM and (seen.rounding < goal.error - _MARGIN or is_curable)
+    return is_in_reach and (before is None or seen.error < before.accuracy.error - 1)
+
+
 def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout, float] | None:
     """The rule. Returns the next layout and its precision, or None if the budget of functions allows no step."""
     layout, seen, degrees = last.layout, last.accuracy, last.layout.degrees
@@ -165,11 +186,7 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     tolerance = goal.error - amplification - _MARGIN
     noisy = seen.residuals < seen.noises + _NOISY
     spent = noisy & [bool(kit.corners) for kit in layout.kits]
-    # float64 goes first, for as long as it shows something new.
-    newest = levels.max() if len(layout) == 1 else levels[~spent].max(initial=-np.inf)
-    in_double = last.bits == DOUBLE_BITS and (tolerance > _DOUBLE_AIM or newest > _DOUBLE_AIM + _PLAIN_NOISE)
-    in_double &= before is None or not levels[spent].max(initial=-np.inf) > max(newest, tolerance) + _NOISY
-    in_double &= before is None or seen.error < before.accuracy.error - 1 or newest > _DOUBLE_AIM + _DAMPED
+    in_double = last.bits == DOUBLE_BITS and _suits_double(last, before, goal, tolerance, spent)
     overshoot = _OVERSHOOT * min(max(levels.max() - tolerance, 0), DOUBLE_BITS) * (len(layout) > 1)
     aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance - overshoot
 
@@ -212,6 +229,8 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
             bool(layout.singularities and not layout.kits[0].corners)
             or seen.noises[0] + last.bits > DOUBLE_BITS / 2
         )
+        # Beyond float64 the long kernels of the corners of one cell cost more than the short ones of many cells.
+        stuck |= not in_double and bool(layout.kits[0].corners) and not layout.problem.is_uniform
         split = np.array([(cost > limit or stuck) and _may_split(goal)])
     else:
         most = (

@@ -157,14 +157,15 @@ class Attempts:
             raise NotRepresentable
         if (barrier := _barrier(glued)) is not None:
             total, amplification = measure.sampled * barrier, barrier
+            rounding = 0.0
         else:
-            distant, seen = measure.amplified()
+            distant, rounding, seen = measure.amplified()
             amplification = max(seen, self.amplification or 0)
             total = measure.local + distant * amplification / seen
         error, scale = scaled(total, measure.exponent), scaled(1.0, measure.scale)
         if not self.given:  # a given basis gets so many bits that no rounding matters
             error += _sensitivity(measure, rhs)
-        accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf)
+        accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf, rounding)
         if not problem.is_dissipative:
             _refuse_resonance(problem, amplification)
         if glued.squares.is_singular:

@@ -30,6 +30,7 @@ class Accuracy:
 
     An infinite `error` means that a resonance may be hidden; the rest then describes the trial that showed this.
     The expansion of a cell is seen to fall by `rates` bits for each degree, and has `tails` left at `degrees`.
+    `rounding` is the part of the error that the working precision alone leaves, where that is known.
     """
 
     error: float
@@ -39,6 +40,7 @@ class Accuracy:
     tails: Array
     degrees: Array
     rates: Array
+    rounding: float = -math.inf
 
 
 def _decay(shares: Array, degrees: Array, noise: float, skipped: int) -> tuple[float, int, float]:
@@ -164,12 +166,16 @@ class Measure:
         Residuals count with the worst signs. Rounding has its own signs on each line, so it adds up in squares.
         """
         systematic = np.maximum(self.lasting - self.rounding, 0)
-        return SAFETY * systematic @ influence + _DEVIATIONS * np.linalg.norm(
-            self.rounding[:, None] * influence, axis=0
-        )
+        return SAFETY * systematic @ influence + self._carried_rounding(influence)
 
-    def amplified(self) -> tuple[float, float]:
-        """The error that the residuals cause far from themselves; and the most that boundary data of size 1 can do."""
+    def _carried_rounding(self, influence: Array) -> Array:
+        return _DEVIATIONS * np.linalg.norm(self.rounding[:, None] * influence, axis=0)
+
+    def amplified(self) -> tuple[float, float, float]:
+        """The error that the residuals cause far from themselves, and the part of it that is due to rounding.
+
+        The third result is the most that boundary data of size 1 can do.
+        """
         on_boundary, fitted = np.zeros(len(self.largest), bool), self.glued.system.fitted
         on_boundary[: len(self.layout.across)] = self.layout.across == self.layout.tiling.pieces.cell
         patterns = np.zeros((len(fitted), 2))
@@ -177,10 +183,14 @@ class Measure:
         lines = self.line[fitted[: len(self.line)]]
         by_row = self.glued.influence(patterns)[: len(lines)]
         by_line = np.column_stack([np.bincount(lines, column, len(self.largest)) for column in by_row.T])
-        return self.carried(by_line).max(), (on_boundary @ by_line).max()
+        return (
+            self.carried(by_line).max(),
+            self._carried_rounding(by_line).max(),
+            (on_boundary @ by_line).max(),
+        )
 
-    def accuracy(self, error: float) -> Accuracy:
-        """`error` is log2, and relative."""
+    def accuracy(self, error: float, rounding: float = 0.0) -> Accuracy:
+        """`error` is log2, and relative. `rounding` is its part that is due to rounding, in the units of this measure."""
         glued, scale = self.glued, self.scale if math.isfinite(self.scale) else 0.0
         tails, degrees, rates = (
             np.full(len(self.layout), np.inf),
@@ -203,7 +213,8 @@ class Measure:
         residuals, at_fit, noises, tails = (
             np.maximum(part - scale, _NOTHING) for part in (residuals, at_fit, self.noises, tails)
         )
-        return Accuracy(error, residuals, at_fit, noises, tails, degrees, rates)
+        floor = math.log2(rounding) + self.exponent - scale if rounding > 0 else -math.inf
+        return Accuracy(error, residuals, at_fit, noises, tails, degrees, rates, floor)
 
     @property
     def worst(self) -> complex:

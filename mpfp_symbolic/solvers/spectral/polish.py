@@ -79,7 +79,7 @@ class Polished:
         fields = {
             name: np.array([getattr(seen, name) for seen in each])[worst]
             for name in vars(each[0])
-            if name != "error"
+            if name not in ("error", "rounding")
         }
         return Accuracy(max(seen.error for seen in each), **fields)
 
