@@ -207,22 +207,36 @@ class Atlas:
 
     def __getstate__(self) -> dict[str, Any]:
         known = {
-            key: {frame: found[frame] for frame in self._own}
+            key: {frame: found[frame] for frame in self._own if frame in found}
             for key, found in list(self._known.items())
             if key[1] is DOUBLE
         }
         return {"frames": self._own, "_own": self._own, "scales": self.scales, "_known": known}
 
-    def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
-        if frame not in self._known.get((expr, ar), ()):
-            frames, likely = self.frames, math.inf
-            if ar is not DOUBLE:
-                frames = (frame,)
-                if (rough := self._known.get((expr, DOUBLE), {}).get(frame)) is not None:
-                    likely = (len(rough) + _SPARE_DEGREES) * ar.bits / DOUBLE.bits
+    def _likely_length(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> float:
+        """From the series in float64, if that is known."""
+        rough = self._known.get((expr, DOUBLE), {}).get(frame)
+        return math.inf if rough is None else (len(rough) + _SPARE_DEGREES) * ar.bits / DOUBLE.bits
+
+    def _lacks(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> bool:
+        return frame not in self._known.get((expr, ar), ())
+
+    @staticmethod
+    def expand_together(expr: sp.Expr, pages: Sequence[tuple[Atlas, Frame]], ar: Arithmetic) -> None:
+        """Enter the series in each of these frames into its atlas. The atlases must have the same scales."""
+        if pages := [(atlas, frame) for atlas, frame in pages if atlas._lacks(expr, frame, ar)]:
+            likely = max(atlas._likely_length(expr, frame, ar) for atlas, frame in pages)
+            scale = pages[0][0].scales.get(expr, 0.0)
             with ar:
-                found = dict(zip(frames, _expansions(expr, frames, ar, self.scales.get(expr, 0.0), likely)))
-            self._known.setdefault((expr, ar), found).update(found)
+                found = _expansions(expr, [frame for _, frame in pages], ar, scale, likely)
+            for (atlas, frame), square in zip(pages, found):
+                atlas._known.setdefault((expr, ar), {})[frame] = square
+
+    def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+        if self._lacks(expr, frame, ar):
+            self.expand_together(
+                expr, [(self, own) for own in (self.frames if ar is DOUBLE else [frame])], ar
+            )
         if (square := self._known[expr, ar][frame]) is None:
             raise _unreachable(expr, frame)
         return square

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -224,6 +225,8 @@ class PowerBasis(Basis):
         missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
         plain = [b for b in missing if b._has_kernel and not b._is_around_hole]
         forced = [b for b in missing if b.source is not None and b.source_degree is None]
+        if ar is not DOUBLE:  # in which an atlas expands all its frames at once
+            _expand_together(ar, plain + forced)
         with ar:
             potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
             sources = [b._forcing(b.frame, ar) for b in forced]
@@ -420,3 +423,15 @@ class PowerBasis(Basis):
 
     def exact_table(self, term: Term, degree: int) -> Table:
         return replace(self, terms=(term,))._table(EXACT, degree)
+
+
+def _expand_together(ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+    """The series of the coefficients of all bases that belong to cells."""
+    atlases: defaultdict[tuple[Medium, sp.Expr], dict[Frame, Atlas]] = defaultdict(dict)
+    for basis in bases:
+        medium = basis.medium
+        for expr in (medium.potential, medium.density if medium.eigenvalue else None, basis.source):
+            if expr is not None and basis.atlas is not None:
+                atlases[medium, expr][basis.frame] = basis.atlas
+    for (_, expr), pages in atlases.items():
+        Atlas.expand_together(expr, [(atlas, frame) for frame, atlas in pages.items()], ar)

@@ -1,4 +1,4 @@
-"""The exponential and the logarithm of whole arrays, from sums and products alone.
+"""The exponential, the logarithm, the sine and the cosine of whole arrays, from sums and products alone.
 
 On compiled arrays that is many times as quick as a library's function, number by number. A result is accurate
 relative to its modulus. `ar` must have `GUARD_BITS` more than are wanted.
@@ -16,16 +16,22 @@ from .arithmetic import DOUBLE, Arithmetic, Array
 _LARGEST_BITS = 8  # of the modulus of an exponent
 _SMALL_BITS = 5  # below 1, to which an exponent is halved; each halving costs a product, and saves a few
 _START_BITS = 44  # to which float64 gives a logarithm of that size, after the point
-_SMALLEST_LOGARITHM = 2.0**-8  # a smaller one would lose more than the guard bits
+_SMALLEST = 2.0**-8  # a smaller logarithm, sine or cosine would lose more than the guard bits
 GUARD_BITS = _LARGEST_BITS + _SMALL_BITS + 11  # each squaring loses one
 
 
 def suits(name: str, values: Array) -> Array:
-    """Where the function of this name, "exp" or "log", is accurate."""
+    """Where the function of this name is accurate."""
     with DOUBLE:
         rough = DOUBLE.array(values)
-        sizes = np.abs(rough if name == "exp" else np.log(rough))
-    return (sizes < 2**_LARGEST_BITS) & (sizes >= (0 if name == "exp" else _SMALLEST_LOGARITHM))
+        results = np.abs(DOUBLE.call(name, rough))
+    if name == "log":
+        return (results < 2**_LARGEST_BITS) & (results >= _SMALLEST)
+    is_moderate = np.abs(rough) < 2**_LARGEST_BITS
+    if name == "exp":
+        return is_moderate
+    # The squarings keep the digits of the sine of a small angle, but not of one near a multiple of π.
+    return is_moderate & np.isrealobj(rough) & ((results >= _SMALLEST) | (np.abs(rough) < 1))
 
 
 def _polynomial(ar: Arithmetic, coefficients: list[Fraction], values: Array) -> Array:
@@ -52,3 +58,14 @@ def log(ar: Arithmetic, values: Array) -> Array:
     start = ar.array(np.log(DOUBLE.array(values)))
     coefficients = [Fraction((-1) ** (k + 1), k) for k in range(1, math.ceil(ar.bits / _START_BITS) + 1)]
     return start + _polynomial(ar, [Fraction(0), *coefficients], values * exp(ar, -start) - 1)
+
+
+def sin(ar: Arithmetic, values: Array) -> Array:
+    return ar.imag(exp(ar, ar.times_i(values)))
+
+
+def cos(ar: Arithmetic, values: Array) -> Array:
+    return ar.real(exp(ar, ar.times_i(values)))
+
+
+FUNCTIONS = {function.__name__: function for function in (exp, log, sin, cos)}

@@ -107,7 +107,9 @@ class _PreconditionedColumns(Columns):
         while True:
             budget.check()
             floats = DOUBLE.array(damped)
-            factor = _triangular_factor(np.concatenate([floats, floor]))[0]
+            factor = np.linalg.qr(
+                np.concatenate([floats, floor]), "r"
+            )  # unlike SciPy's, it lets other threads run
             self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
             is_well_conditioned = np.abs(self.inverse).max() < _WELL_CONDITIONED * np.sqrt(len(floats))
             if is_well_conditioned or len(self.passes) > ar.bits // _PASS_BITS + 2:

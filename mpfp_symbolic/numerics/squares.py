@@ -7,6 +7,8 @@ float64, and refinement at the working precision brings the other digits.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from . import budget
 from .arithmetic import DOUBLE, Arithmetic, Array
 from .cholesky import SHIFT, BlockCholesky
 from .orthonormal import Columns, orthonormalised
+from .workers import mapped, threads_for
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
 _WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
@@ -124,15 +127,18 @@ class LeastSquares:
         self.weak = vectors[:, weak] * np.sqrt(SHIFT / (sizes[weak] ** 2 + SHIFT)) / sizes[weak]
         self.is_singular = bool((sizes < _SINGULAR).any())
 
-    def _weights(self, rhs: Array) -> list[Array]:
+    def _weights(self, rhs: Array, threads: Executor | None) -> list[Array]:
         ar, count = self.ar, rhs.shape[1]
         residual = np.concatenate([rhs, ar.full((self.width, count))])
         weights, previous = [ar.full((span.stop - span.start, count)) for span in self.spans], np.inf
         size = exponents = ar.exponent(residual, axis=0)
+
+        def gradient_of(part: Columns, rows: Array) -> Array:
+            with ar:
+                return part.gradient(residual[rows], exponents)
+
         while True:
-            gradient = np.concatenate(
-                [part.gradient(residual[rows], exponents) for part, rows in zip(self.parts, self.rows)]
-            )
+            gradient = np.concatenate(mapped(threads, gradient_of, self.parts, self.rows))
             step = self._step(gradient)
             changes = [part.weights(step[span], exponents) for part, span in zip(self.parts, self.spans)]
             weights = [total + own for total, own in zip(weights, changes)]
@@ -143,16 +149,19 @@ class LeastSquares:
             if progress < _LAST_BITS - ar.bits or not progress < previous - 1:
                 return weights
             previous = progress
-            for part, rows, own in zip(self.parts, self.rows, changes):
-                residual[rows] = residual[rows] - part.times(own, progress)  # which has more bits
+            images = mapped(threads, type(self.parts[0]).times, self.parts, changes, repeat(progress))
+            for rows, image in zip(self.rows, images):
+                residual[rows] = residual[rows] - image  # which has more bits
 
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """For each block: its coefficients, a column for each of `rhs`; and the `shares` of its columns."""
         ar, count, twice = self.ar, rhs.shape[1], self.is_complex or self.ar.is_complex(rhs)
         if twice:
             rhs = np.stack([ar.real(rhs), ar.imag(rhs)], axis=1).reshape(self.height, -1)
+        with threads_for(ar, len(self.parts)) as threads:
+            all_weights = self._weights(rhs, threads)
         results = []
-        for part, weights in zip(self.parts, self._weights(rhs)):
+        for part, weights in zip(self.parts, all_weights):
             found, shares = part.coefficients(weights), part.shares(weights)
             if twice:
                 found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))

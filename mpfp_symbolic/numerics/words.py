@@ -70,11 +70,11 @@ class Words(Multiprecision):
         return values if values.dtype.type in (self._real_type, self._complex_type) else self.array(values)
 
     def call(self, name: str, *values: Any) -> Any:
-        """Roots are compiled, and long arrays have their own exp and log. All else is left to the twin."""
+        """Roots are compiled, and long arrays have their own exp, log, sin and cos. All else is left to the twin."""
         if name == "reciprocal" or name == "sqrt" and not self.is_complex(values[0]):
             return getattr(np, name)(self._in_this_width(values[0]))
         if (
-            name in ("exp", "log")
+            name in elementary.FUNCTIONS
             and np.size(values[0]) >= _LONG
             and self.bits + elementary.GUARD_BITS <= MOST_BITS
         ):
@@ -82,12 +82,18 @@ class Words(Multiprecision):
         return self._by_twin(name, *values)
 
     def _by_twin(self, name: str, *values: Any) -> Any:
-        return self.array(self._twin.call(name, *map(self._twin.array, values)))[()]
+        return self.array(self._twin.call(name, *map(self._as_objects, values)))[()]
+
+    def _as_objects(self, values: Any) -> Array:
+        values = np.asarray(values)
+        if values.dtype.kind == "W" and values.size >= _LONG:
+            values = values.view(records.dtype(values.itemsize // 8 - 1))  # which convert as whole arrays
+        return self._twin.array(values)
 
     def _elementary(self, name: str, values: Array) -> Array:
         result, suits = np.empty_like(values), elementary.suits(name, values)
         with of_bits(self.bits + elementary.GUARD_BITS) as wide:
-            found = getattr(elementary, name)(wide, wide.array(values[suits]))
+            found = elementary.FUNCTIONS[name](wide, wide.array(values[suits]))
         result[suits] = self.array(found)
         if not suits.all():
             result[~suits] = self._by_twin(name, values[~suits])

@@ -1,15 +1,42 @@
-"""Independent pieces of work, here or on a user's executor. The pieces, and so the results, are the same."""
+"""Independent pieces of work: here, in threads, or on a user's executor. The results are the same."""
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from . import budget
+from .arithmetic import Arithmetic
+from .words import Words
 
 T = TypeVar("T")
+
+_MOST_THREADS = 4  # a quarter of the work holds the interpreter's lock, so more would only wait
+_THREADED_BITS = 96  # below them the arrays are so short that threads gain nothing
+
+
+def _thread_count() -> int:
+    """One for each core that this process may use, unless OMP_NUM_THREADS asks for fewer."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, _MOST_THREADS, int(asked) if asked.isdecimal() else cores)
+
+
+@contextmanager
+def threads_for(ar: Arithmetic, pieces: int) -> Iterator[Executor | None]:
+    """Threads for so many pieces of work, where they pay: the compiled loops leave the interpreter's lock to others."""
+    if not isinstance(ar, Words) or ar.bits < _THREADED_BITS or (count := min(_thread_count(), pieces)) < 2:
+        yield None
+        return
+    threads = ThreadPoolExecutor(count)
+    try:
+        yield threads
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a piece
 
 
 def _listed(seconds: float, memory: float, work: Callable[..., Iterable[T]], *arguments: Any) -> list[T]:
@@ -40,3 +67,8 @@ def chained(
         for future in futures:
             if not future.done():
                 future.cancel()
+
+
+def mapped(executor: Executor | None, work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+    """As `map`, for an executor in this process."""
+    return list(chained(executor, lambda *piece: [work(*piece)], zip(*arguments)))

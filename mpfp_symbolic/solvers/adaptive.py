@@ -23,9 +23,9 @@ from .measure import Accuracy
 
 # All in bits, unless they say otherwise.
 _DOUBLE_AIM = -48  # the smallest relative residual that float64 can be brought to
-_SETTLED = (
-    -30
-)  # a residual below it shows that the cells suit the problem, and how fast their expansions fall
+# A residual below this shows that the cells suit the problem, and how fast their expansions fall. Until then an attempt
+# in float64 is cheap beside the one in a higher precision that a poor forecast would waste.
+_SETTLED = -39
 _FIRST_AIM = 40  # of the first attempt at most, which is in float64
 _MARGIN = 1.5  # by which a step aims below the tolerance
 _OVERSHOOT = 0.08  # of a long step beyond float64, since to fall just short costs a whole attempt

@@ -190,7 +190,7 @@ class Measure:
         )
 
     def accuracy(self, error: float, rounding: float = 0.0) -> Accuracy:
-        """`error` is log2, and relative. `rounding` is its part that is due to rounding, in the units of this measure."""
+        """`error` is log2, and relative. Its part that is due to `rounding` counts in units of 2^exponent."""
         glued, scale = self.glued, self.scale if math.isfinite(self.scale) else 0.0
         tails, degrees, rates = (
             np.full(len(self.layout), np.inf),

@@ -15,10 +15,10 @@ from ..errors import InputError
 from ..geometry.location import Locator
 from ..geometry.sampling import Run, Samples
 from ..numerics import budget
-from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
+from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points
 from ..numerics.squares import LeastSquares
-from ..numerics.workers import chained
+from ..numerics.workers import chained, threads_for
 from ..patches.layout import Layout
 from ..patches.singularities import Singularity
 from ..patches.sites import Sites, singular_ends
@@ -32,6 +32,8 @@ _PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
     96,
 )  # points on the edges at which the size and the change of u are watched
 _BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
+# And beyond float64, where a few cells still share the overhead of their series; but workers need enough pieces.
+_WIDE_BATCH, _FEWEST_BATCHES = 4, 5
 _WORK_TABLES = 7  # times one piece of a table, while it is built
 _SERIES_BYTES = 4  # for each bit, function and degree squared, that the series of one cell keep
 
@@ -311,6 +313,14 @@ class System:
             margin,
         )
 
+    def _built(self, tasks: list[Task]) -> list[Built]:
+        if len(self.layout) == 1:
+            return [build(task, self.executor) for task in tasks]
+        step = _BATCH if self.ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
+        batches = [(tasks[start : start + step],) for start in range(0, len(tasks), step)]
+        with threads_for(self.ar, len(batches)) as threads:
+            return list(chained(self.executor or threads, build_all, batches))
+
     def glued(
         self,
         eigenvalue: Fraction = Fraction(0),
@@ -323,7 +333,7 @@ class System:
 
         Unless it is `checked`, it lacks the rows between those of the fit. The rounding counts as `margin` bits larger.
         """
-        own, step = self._cells if checked else self._unchecked, 1 if self.ar.bits > DOUBLE_BITS else _BATCH
+        own = self._cells if checked else self._unchecked
         numbers = np.cumsum(self.fitted) - 1
         # A trial value has series of its own, which are large, and go with its copy of the basis.
         bases = {
@@ -338,13 +348,7 @@ class System:
             }
         found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)
         missing = [k for k in tasks if k not in found]
-        if len(self.layout) == 1:
-            found |= {k: build(tasks[k], self.executor) for k in missing}
-        else:
-            batches = (
-                ([tasks[k] for k in missing[start : start + step]],) for start in range(0, len(missing), step)
-            )
-            found |= zip(missing, chained(self.executor, build_all, batches), strict=True)
+        found |= zip(missing, self._built([tasks[k] for k in missing]), strict=True)
         if shelf is not None:
             shelf.keep(self.layout.kits, tasks, found)
         cells = {k: CellRows(bases[k], *self._bases[k][1:], own[k].rows, found[k]) for k in tasks}

@@ -218,21 +218,23 @@ def test_the_methods_of_the_arithmetic_match_its_twin(bits):
             a, b = columns(ar, rows)
             both = ar.complex(a, b)
             numbers = [ar.real(both), ar.imag(ar.conj(both)), ar.ldexp(a, np.arange(len(a)) - 9)]
-            numbers += [ar.call("sin", a), ar.call("atan2", a, b)]
+            numbers += [ar.call("atan", a), ar.call("atan2", a, b)]
             results.append([*map(raw, numbers), ar.log2(a).tolist(), ar.log2(both).tolist()])
     assert len(rows) > 9 and results[0] == results[1]
 
 
 @each_precision
-def test_exponentials_and_logarithms_of_long_arrays(bits):
+def test_elementary_functions_of_long_arrays(bits):
     generator = np.random.default_rng(bits)
     reals = np.append(
-        generator.normal(size=30) * 10.0 ** generator.integers(-9, 3, 30), [1, 3, -255.5, 1e5, 1.001]
+        generator.normal(size=30) * 10.0 ** generator.integers(-9, 3, 30),
+        [1, 3, 3 * math.pi, 1.5 * math.pi, -255.5, 1e5, 1.001],
     )
     with arithmetic(bits) as ar:
         values = ar.array(np.append(reals, 3 + 3e-9)) / 3
         cases = [("exp", values), ("exp", ar.complex(values, values[::-1])), ("log", abs(values))]
         cases += [("log", ar.complex(values, values[::-1])), ("log", values + 0j)]
+        cases += [("sin", values), ("cos", values), ("sin", values / 999 + 1j)]
         found = [ar.call(name, arguments) for name, arguments in cases]
         special = ar.array(np.resize([0, np.inf, -1, np.nan], 40))
         assert np.array_equal(
