@@ -69,7 +69,7 @@ class LeastSquares:
         self.cholesky = BlockCholesky(sizes, overlaps, held) if overlaps else None
         self.weak = np.zeros((self.width, 0))
         self.is_singular = False  # to float64: the factors then show less amplification than there is
-        if overlaps:
+        if self.cholesky is not None:
             self._add_weak_directions()
 
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:

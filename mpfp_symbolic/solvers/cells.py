@@ -13,6 +13,7 @@ from ..bases.protocol import Functions, Slopes
 from ..numerics import budget
 from ..numerics.arithmetic import Array
 from ..numerics.points import Points
+from ..numerics.spill import Spilled
 from ..numerics.squares import Block, block, doubled
 from ..numerics.workers import chained
 from ..problems.data import NotRepresentable
@@ -94,7 +95,7 @@ class Built(NamedTuple):
     emphasis of the rows.
     """
 
-    matrix: Array
+    matrix: Array | Spilled
     noise: Array
     slopes: Array
     damping: Array

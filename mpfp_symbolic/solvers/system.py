@@ -14,9 +14,10 @@ from ..bases.joined import groups_of, join
 from ..errors import InputError
 from ..geometry.location import Locator
 from ..geometry.sampling import Run, Samples
-from ..numerics import budget
+from ..numerics import budget, records
 from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
 from ..numerics.points import Points
+from ..numerics.spill import Spill, bytes_in_memory
 from ..numerics.squares import LeastSquares
 from ..numerics.workers import chained, threads_for
 from ..patches.layout import Layout
@@ -35,7 +36,11 @@ _BATCH = 32  # cells in one piece of work in float64, where a single one is quic
 # And beyond float64, where a few cells still share the overhead of their series; but workers need enough pieces.
 _WIDE_BATCH, _FEWEST_BATCHES = 4, 5
 _WORK_TABLES = 7  # times one piece of a table, while it is built
-_SERIES_BYTES = 4  # for each bit, function and degree squared, that the series of one cell keep
+_KERNEL_BYTES = 0.75  # of one cell, over the cube of the bits
+_FACTOR_BYTES, _PASS_BYTES = (
+    10,
+    1 / 40,
+)  # for each entry of a table: its factors, and for each bit its preconditioners
 
 
 class CellRows(NamedTuple):
@@ -137,10 +142,13 @@ class System:
             self._cells[k] = _Cell(np.insert(rows, places[0], first + own), stencil, mass)
 
     def _reserve(self, sizes: Array) -> None:
-        """A cell has about six rows for each function. Its table is kept compact, and half of it as Q."""
+        """A cell has about six rows for each function."""
         ar, entries = self.ar, 6.0 * sizes * (sizes + 12)
-        series = 0 if self.problem.is_uniform else _SERIES_BYTES * ar.bits * ar.bits * sizes.sum() / 2
-        self.held = entries.sum() * (ar.bits / 8 + 14) + series
+        entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
+        self._table_bytes = entries.sum() * entry_bytes
+        tables = bytes_in_memory(self._table_bytes) if ar is DOUBLE and len(sizes) > 1 else self._table_bytes
+        kernels = 0 if self.problem.is_uniform else _KERNEL_BYTES * ar.bits**3 * len(sizes)
+        self.held = tables + entries.sum() * (_FACTOR_BYTES + ar.bits * _PASS_BYTES) + kernels
         budget.reserve(self.held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
 
     @property
@@ -318,8 +326,11 @@ class System:
             return [build(task, self.executor) for task in tasks]
         step = _BATCH if self.ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
         batches = [(tasks[start : start + step],) for start in range(0, len(tasks), step)]
+        # Beyond float64 the fit works on the tables themselves, and they stay.
+        spill = Spill(self._table_bytes if self.ar is DOUBLE else 0)
         with threads_for(self.ar, len(batches)) as threads:
-            return list(chained(self.executor or threads, build_all, batches))
+            cells = chained(self.executor or threads, build_all, batches)
+            return [built._replace(matrix=spill.keep(built.matrix[:])) for built in cells]
 
     def glued(
         self,
