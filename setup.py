@@ -23,5 +23,7 @@ def extension(name: str, *flags: str) -> Extension:
     )
 
 
-# In vector registers, the few words of one number take twice as long.
-setup(ext_modules=[extension("words", "-fno-tree-vectorize"), extension("products")])
+# Where the compiler packs the few words of one number into a vector, they take twice as long.
+MODULES = [extension("words", "-fno-tree-vectorize"), extension("products")]
+
+setup(ext_modules=MODULES, options={"build_ext": {"parallel": len(MODULES)}})

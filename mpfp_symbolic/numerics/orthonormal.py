@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -15,6 +17,7 @@ _PASS_PRECISION = 50  # bits of a column of a pass; with fewer than two digits o
 _GUARD = 24  # bits beyond the working precision, so that the rounding in a pass lies far below the damping
 _SPENT = 36  # bits: fewer than a pass gains, so that the later passes can do without them
 _LAST_PRECISION = 80  # bits that a pass needs to leave a matrix that is right to 2^-35
+_MORE_PASSES = 3  # times those so far, that are planned while no end is in sight
 _WELL_CONDITIONED = 2.0**10
 _PANEL = 32  # columns that LAPACK reflects at once
 
@@ -98,12 +101,9 @@ class _PreconditionedColumns(Columns):
         root_of_height = (len(values).bit_length() + 1) // 2
         self.exponents = np.ceil(np.maximum(ar.top(values, 0), damping)).astype(int) + root_of_height
         self.damping = np.maximum(np.ceil(damping).astype(int), self.exponents - ar.bits - root_of_height)
-        diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
-        damped = np.zeros((len(values) + count, count), values.dtype)
-        damped[:-count] = ar.ldexp(values, -self.exponents)
-        np.fill_diagonal(damped[-count:], ar.compact(diagonal))
-        floor = np.eye(count) * 2.0**-_PASS_BITS
         self.passes: list[Array] = []
+        planned, damped = 0, self._damped()
+        floor = np.eye(count) * 2.0**-_PASS_BITS
         while True:
             budget.check()
             floats = DOUBLE.array(damped)
@@ -111,14 +111,38 @@ class _PreconditionedColumns(Columns):
                 np.concatenate([floats, floor]), "r"
             )  # unlike SciPy's, it lets other threads run
             self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
-            is_well_conditioned = np.abs(self.inverse).max() < _WELL_CONDITIONED * np.sqrt(len(floats))
-            if is_well_conditioned or len(self.passes) > ar.bits // _PASS_BITS + 2:
+            size = np.abs(self.inverse).max()
+            if (
+                size < _WELL_CONDITIONED * np.sqrt(len(floats))
+                or len(self.passes) > ar.bits // _PASS_BITS + 2
+            ):
                 break
             budget.reserve(3 * damped.nbytes)
-            bits = max(ar.bits + _GUARD - _SPENT * len(self.passes), _LAST_PRECISION)
             self.passes.append(_rounded_columns(self.inverse, _PASS_PRECISION))
-            damped = products.product(damped, self.passes[-1], bits)
+            first = len(self.passes) - 1
+            if len(self.passes) > planned:
+                # A pass needs the bits of those that follow it. Where more follow than were planned, all are run again.
+                is_last = size < 2.0 ** (_PASS_BITS - _PASS_SPARE)
+                planned = len(self.passes) if is_last else _MORE_PASSES * len(self.passes)
+                if first and self._precision(first - 1, first) < self._precision(first - 1, math.inf):
+                    first, damped = 0, self._damped()
+            for k in range(first, len(self.passes)):
+                damped = products.product(damped, self.passes[k], self._precision(k, planned))
         self.q = floats @ self.inverse
+
+    def _damped(self) -> Array:
+        """A above D, with scaled columns."""
+        ar, count = self.ar, len(self.damping)
+        damped = np.zeros((len(self.matrix) + count, count), self.matrix.dtype)
+        damped[:-count] = ar.ldexp(self.matrix, -self.exponents)
+        diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
+        np.fill_diagonal(damped[-count:], ar.compact(diagonal))
+        return damped
+
+    def _precision(self, k: int, planned: float) -> int:
+        """The bits of pass k of so many. The damping limits what they can magnify together."""
+        enough = (_PASS_BITS + _PASS_SPARE) * (planned - k + 1)
+        return int(max(min(enough, self.ar.bits + _GUARD - _SPENT * k), _LAST_PRECISION))
 
     @property
     def _growth(self) -> int:

@@ -42,6 +42,13 @@ class Kit:
     holes: tuple[PowerBasis, ...] = ()
     particular: Basis | None = None
 
+    @property
+    def _exact_corner(self) -> Singularity | None:
+        """The corner of a patch, if the functions that meet its two conditions are all that the patch needs."""
+        if self.corners and self.regular is self.corners[0][1] and self.corners[0][0].is_exact:
+            return self.corners[0][0]
+        return None
+
     def corner_count(self, singularity: Singularity, degree: int) -> int:
         weight = (
             math.sqrt(singularity.opening / math.pi)
@@ -54,6 +61,8 @@ class Kit:
 
     def size(self, degree: int) -> int:
         """The number of functions at most, without building them."""
+        if (corner := self._exact_corner) is not None:
+            return math.ceil(degree * corner.opening / math.pi) + 1
         singular = sum(self.corner_count(s, degree) + len(s.data_terms(degree)) for s, _ in self.corners)
         return (
             (2 * degree + 1) * ((self.regular is not None) + len(self.holes))
@@ -65,6 +74,9 @@ class Kit:
         """The basis without the particular solution; and for each function, the degree at which it joins."""
         if self.regular is None:
             return None, np.zeros(0, int)
+        if (corner := self._exact_corner) is not None:
+            basis = replace(self.corners[0][1], terms=corner.exact_terms(max(degree, 1)))
+            return basis, np.ceil(np.linspace(0, degree, len(basis))).astype(int)
         parts: list[Basis] = [self.regular]
         if isinstance(self.regular, PowerBasis):
             parts = [replace(self.regular, terms=integer_terms(range(degree + 1)))]

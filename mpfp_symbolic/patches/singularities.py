@@ -83,6 +83,18 @@ class Singularity:
             () if self.is_cusp else self._own(_ranked(self._rule, 16 << (count // 16).bit_length()))[:count]
         )
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether r^α sin or cos αθ, times a Bessel function, meet both conditions; and no data asks for more."""
+        is_plain = not (self.is_cusp or self.known or self.root or self.jump)
+        return is_plain and not self.lag and not self.forced
+
+    def exact_terms(self, degree: int) -> tuple[Term, ...]:
+        """For a corner that `is_exact`: all that a solution has there up to this degree, with the whole exponents."""
+        exponents = _exponents(self._rule, math.ceil(degree * self.opening / math.pi))
+        constant = [Term(0, 0, 0, False)] if all(self.flux) else []
+        return (*constant, *(Term(steps, whole, 0, not self.flux[0]) for steps, whole, _ in exponents))
+
     def _own(self, terms: Iterable[Term]) -> tuple[Term, ...]:
         """Of each pair, only one is regular on an axis."""
         return tuple(term for term in terms if not (self.is_axial and term.imaginary))

@@ -187,7 +187,8 @@ def _improved(last: Attempt, before: Attempt | None, goal: Goal) -> tuple[Layout
     noisy = seen.residuals < seen.noises + _NOISY
     spent = noisy & [bool(kit.corners) for kit in layout.kits]
     in_double = last.bits == DOUBLE_BITS and _suits_double(last, before, goal, tolerance, spent)
-    overshoot = _OVERSHOOT * min(max(levels.max() - tolerance, 0), DOUBLE_BITS) * (len(layout) > 1)
+    step = max(levels.max() - tolerance, 0)
+    overshoot = _OVERSHOOT * max(min(step, DOUBLE_BITS), step / 2) if len(layout) > 1 else 0
     aim = max(tolerance, _DOUBLE_AIM + _NOISY) if in_double else tolerance - overshoot
 
     # The degree that each cell needs, by the decay of its own expansion.

@@ -13,6 +13,12 @@ inline Instructions instructions = best_instructions();
 
 constexpr int block_size = 32;  // a few such blocks stay in the nearest cache
 constexpr int most_lanes = 8;
+constexpr int most_words_for_avx2 = 4;  // beyond them, four lanes of half words lose to one product of whole words
+
+template <class Number>
+bool has_vectors() {
+    return instructions == avx512 || (instructions == avx2 && Traits<Number>::width <= most_words_for_avx2);
+}
 
 // Up to the end of the last vector, the places beyond `count` hold numbers too.
 template <int W>
@@ -33,14 +39,14 @@ struct Block {
         for (int w = 0; w < W; ++w) std::memcpy(bytes + (w + 1) * sizeof(Word), &mantissa[w][k], sizeof(Word));
     }
 
-    WORDS_RARE void gather(const char* start, std::ptrdiff_t step, int length) {
+    WORDS_APART void gather(const char* start, std::ptrdiff_t step, int length) {
         count = length;
         const Real<W> zero{};
         for (int k = 0; k < length; ++k) set(k, start + k * step);
         for (int k = length; k % most_lanes != 0; ++k) set(k, &zero);
     }
 
-    WORDS_RARE void scatter(char* start, std::ptrdiff_t step) const {
+    WORDS_APART void scatter(char* start, std::ptrdiff_t step) const {
         const int length = count;
         for (int k = 0; k < length; ++k) get(k, start + k * step);
     }
@@ -69,8 +75,8 @@ enum class Operation { add, subtract, multiply };
 
 // For NaN, infinity, overflow, and a sum that cancels by 52 bits.
 template <int W>
-WORDS_RARE void operate_on_one(Operation operation, const Block<W>& a, const Block<W>& b, Rounding rounding,
-                               Block<W>& result, int k) {
+WORDS_APART void operate_on_one(Operation operation, const Block<W>& a, const Block<W>& b, Rounding rounding,
+                                Block<W>& result, int k) {
     Real<W> left;
     Real<W> right;
     a.get(k, &left);
@@ -119,7 +125,10 @@ WORDS_TARGET WORDS_INLINE bool any(Vector mask) { return _mm512_movepi64_mask(re
 template <int W>
 void operate(Operation operation, const Block<W>& a, const Block<W>& b, Rounding rounding, Block<W>& result) {
     result.count = std::min(a.count, b.count);
-    (instructions == avx512 ? with_avx512::operate<W> : with_avx2::operate<W>)(operation, a, b, rounding, result);
+    if constexpr (W <= most_words_for_avx2) {
+        if (instructions == avx2) return with_avx2::operate<W>(operation, a, b, rounding, result);
+    }
+    with_avx512::operate<W>(operation, a, b, rounding, result);
 }
 
 // The steps are those of `complex.hpp`.

@@ -134,12 +134,16 @@ void cast(void* from, void* to, npy_intp count, void* /*from_array*/, void* /*to
 }
 
 // NumPy applies a safe cast by itself, to find the common type of two arrays.
-template <class From, class To>
-bool add_cast(bool is_safe, int from_number = type_number<From>) {
+WORDS_APART inline bool register_cast(int from_number, int to_number, PyArray_VectorUnaryFunc* function, bool is_safe) {
     const Owned owned(reinterpret_cast<PyObject*>(PyArray_DescrFromType(from_number)));
     auto* from = reinterpret_cast<PyArray_Descr*>(owned.get());
-    if (from == nullptr || PyArray_RegisterCastFunc(from, type_number<To>, cast<From, To>) < 0) return false;
-    return !is_safe || PyArray_RegisterCanCast(from, type_number<To>, NPY_NOSCALAR) == 0;
+    if (from == nullptr || PyArray_RegisterCastFunc(from, to_number, function) < 0) return false;
+    return !is_safe || PyArray_RegisterCanCast(from, to_number, NPY_NOSCALAR) == 0;
+}
+
+template <class From, class To>
+bool add_cast(bool is_safe, int from_number = type_number<From>) {
+    return register_cast(from_number, type_number<To>, cast<From, To>, is_safe);
 }
 
 template <class Number>

@@ -183,7 +183,7 @@ inline void store_rounded(bool negative, std::int64_t exponent, const Word* frac
 }
 
 // The sums of one tile of the result. Place s holds the products of the digits i and j with i + j + 1 = s.
-template <TileProduct product>
+template <Instructions instructions, Index Rows>
 class TileSums {
   public:
     explicit TileSums(Index count)
@@ -192,8 +192,8 @@ class TileSums {
           terms_(count + 1),
           whole_((count * digit_bits / word_bits + 2) * tile_size) {}
 
-    void compute(const Panel<tile_rows>& a, const Panel<tile_columns>& b, Index length) {
-        std::fill(sums_.begin(), sums_.end(), Tile{});
+    void compute(const Panel<Rows>& a, const Panel<tile_columns>& b, Index length) {
+        std::fill(sums_.begin(), sums_.end(), Tile<Rows>{});
         std::fill(terms_.begin(), terms_.end(), 0);
         for (Index block = 0; block * block_terms < length; ++block) {
             const Index terms = std::min(block_terms, length - block * block_terms);
@@ -202,7 +202,7 @@ class TileSums {
             for (Index i = left.first; i <= left.last; ++i) {
                 for (Index j = right.first; j <= std::min(right.last, count_ - 1 - i); ++j) {
                     if (terms_[i + j + 1] + terms > most_terms) carry(i + j + 1);
-                    product(left.at(i), right.at(j), terms, sums_[i + j + 1]);
+                    tile_product<instructions, Rows>(left.at(i), right.at(j), terms, sums_[i + j + 1]);
                     terms_[i + j + 1] += terms;
                 }
             }
@@ -216,7 +216,7 @@ class TileSums {
         const auto count = static_cast<Index>(whole_.size()) / tile_size;
         // Each factor was halved, and the last place counts 2^(-28 (count_ + 1)).
         const std::int64_t shift = 2 + count * word_bits - (count_ + 1) * digit_bits;
-        for (Index i = first_row; i < std::min(first_row + tile_rows, result.rows); ++i) {
+        for (Index i = first_row; i < std::min(first_row + Rows, result.rows); ++i) {
             for (Index j = first_column; j < std::min(first_column + tile_columns, result.columns); ++j) {
                 const Index e = (i - first_row) * tile_columns + j - first_column;
                 char* place = result.place(i, j);
@@ -234,13 +234,13 @@ class TileSums {
     }
 
   private:
-    static constexpr Index tile_size = tile_rows * tile_columns;
+    static constexpr Index tile_size = Rows * tile_columns;
     static constexpr std::int64_t digit_mask = (std::int64_t{1} << digit_bits) - 1;
 
     // It leaves a digit that is not negative. A carry is 2^-19 of one product at most, so there is room for millions.
     void carry(Index place) {
-        Tile& sums = sums_[place];
-        Tile& before = sums_[place - 1];
+        Tile<Rows>& sums = sums_[place];
+        Tile<Rows>& before = sums_[place - 1];
         for (Index e = 0; e < tile_size; ++e) before[e] += sums[e] >> digit_bits;
         for (Index e = 0; e < tile_size; ++e) sums[e] &= digit_mask;
         terms_[place] = 0;
@@ -255,8 +255,8 @@ class TileSums {
             const auto offset = static_cast<int>(bit % word_bits);
             const std::int64_t mask = place > 0 ? digit_mask : -1;
             Word* low = &whole_[bit / word_bits * tile_size];
-            const Tile& first = sums_[0];
-            const Tile& sums = sums_[place];
+            const Tile<Rows>& first = sums_[0];
+            const Tile<Rows>& sums = sums_[place];
             std::array<Word, tile_size> digits;
             for (Index e = 0; e < tile_size; ++e) {
                 const std::int64_t total = (first[e] < 0 ? -sums[e] : sums[e]) + carries[e];
@@ -269,35 +269,41 @@ class TileSums {
     }
 
     Index count_;
-    std::vector<Tile> sums_;
+    std::vector<Tile<Rows>> sums_;
     std::vector<Index> terms_;
     std::vector<Word> whole_;
 };
 
-// result = a b, to `bits` bits. The digits of the factor with fewer lines are kept, and those of the other are made as
-// they are needed.
-template <TileProduct product>
+// The digits of the first factor are kept, and those of the second are made as they are needed.
+template <Instructions instructions, Index Rows>
+void tiled_product(const std::array<Factor, 2>& factors, const Matrix& result, int bits) {
+    const Index count = ceiling(bits + guard_bits, digit_bits);
+    const auto dropped = static_cast<int>(result.width * word_bits - bits);
+    std::vector<Panel<Rows>> rows(ceiling(result.rows, Rows));
+    typename Panel<Rows>::Workspace for_rows;
+    for (Index i = 0; i < result.rows; i += Rows) rows[i / Rows].fill(factors[0], i, count, for_rows);
+    Panel<tile_columns> columns;
+    Panel<tile_columns>::Workspace for_columns;
+    TileSums<instructions, Rows> sums(count);
+    for (Index j = 0; j < result.columns; j += tile_columns) {
+        columns.fill(factors[1], j, count, for_columns);
+        for (Index i = 0; i < result.rows; i += Rows) {
+            sums.compute(rows[i / Rows], columns, factors[0].matrix.columns);
+            sums.write(factors[0].sizes, factors[1].sizes, i, j, result, dropped);
+        }
+    }
+}
+
+// result = a b, to `bits` bits. The factor with fewer lines goes first.
+template <Instructions instructions>
 void matrix_product(const Matrix& a, const Matrix& b, Matrix result, int bits, std::int64_t floor) {
     auto factors = scaled_factors(a, b, floor);
     if (a.rows > b.columns) {
         std::swap(factors[0], factors[1]);
         result = result.transposed();
     }
-    const Index count = ceiling(bits + guard_bits, digit_bits);
-    const auto dropped = static_cast<int>(result.width * word_bits - bits);
-    std::vector<Panel<tile_rows>> rows(ceiling(result.rows, tile_rows));
-    Panel<tile_rows>::Workspace for_rows;
-    for (Index i = 0; i < result.rows; i += tile_rows) rows[i / tile_rows].fill(factors[0], i, count, for_rows);
-    Panel<tile_columns> columns;
-    Panel<tile_columns>::Workspace for_columns;
-    TileSums<product> sums(count);
-    for (Index j = 0; j < result.columns; j += tile_columns) {
-        columns.fill(factors[1], j, count, for_columns);
-        for (Index i = 0; i < result.rows; i += tile_rows) {
-            sums.compute(rows[i / tile_rows], columns, a.columns);
-            sums.write(factors[0].sizes, factors[1].sizes, i, j, result, dropped);
-        }
-    }
+    if (result.rows == 1) return tiled_product<instructions, 1>(factors, result, bits);
+    tiled_product<instructions, tile_rows>(factors, result, bits);
 }
 
 }  // namespace words

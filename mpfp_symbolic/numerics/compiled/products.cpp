@@ -17,17 +17,17 @@ namespace {
 // With everything inlined, the loops around the tiles get these instructions too.
 __attribute__((target("avx2"), flatten)) void avx2_product(const Matrix& a, const Matrix& b, Matrix result, int bits,
                                                            std::int64_t floor) {
-    matrix_product<avx2_tile_product>(a, b, result, bits, floor);
+    matrix_product<avx2>(a, b, result, bits, floor);
 }
 
 __attribute__((target("avx512f,avx512dq"), flatten)) void avx512_product(const Matrix& a, const Matrix& b,
                                                                          Matrix result, int bits, std::int64_t floor) {
-    matrix_product<avx512_tile_product>(a, b, result, bits, floor);
+    matrix_product<avx512>(a, b, result, bits, floor);
 }
 
-constexpr std::array products{matrix_product<plain_tile_product>, avx2_product, avx512_product};
+constexpr std::array products{matrix_product<portable>, avx2_product, avx512_product};
 #else
-constexpr std::array products{matrix_product<plain_tile_product>};
+constexpr std::array products{matrix_product<portable>};
 #endif
 
 // From an array of float64, of one of our real dtypes, or of plain bytes that are laid out like those.

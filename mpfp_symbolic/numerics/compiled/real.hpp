@@ -12,15 +12,15 @@
 #define WORDS_HAS_EXTENSIONS
 #endif
 
-// A number that crosses a call goes through memory, which costs more than its arithmetic. So the common paths of a sum
-// and a product are inlined into each loop, and the rare ones are kept out.
+// The small steps of an operation are inlined into it, and its rare paths are kept out. So is each operation from its
+// callers, or the build would take twice as long.
 #ifdef WORDS_HAS_EXTENSIONS
 #define WORDS_INLINE inline __attribute__((always_inline))
-#define WORDS_RARE __attribute__((noinline))
+#define WORDS_APART __attribute__((noinline))
 #define WORDS_UNROLL _Pragma("GCC unroll 4")
 #else
 #define WORDS_INLINE inline
-#define WORDS_RARE
+#define WORDS_APART
 #define WORDS_UNROLL
 #endif
 
@@ -149,7 +149,8 @@ WORDS_INLINE Real<W> rounded(bool negative, std::int64_t exponent, Whole<W + 1> 
 
 // 2^exponent times the fraction that `count` words spell, the least first.
 template <int W>
-Real<W> from_fraction(bool negative, std::int64_t exponent, const Word* fraction, int count, Rounding rounding) {
+WORDS_APART Real<W> from_fraction(bool negative, std::int64_t exponent, const Word* fraction, int count,
+                                  Rounding rounding) {
     while (count > 0 && fraction[count - 1] == 0) {
         --count;
         exponent -= word_bits;
@@ -265,7 +266,7 @@ bool equal(const Real<W>& a, const Real<W>& b) {
 }
 
 template <int W>
-WORDS_RARE Real<W> special_sum(Real<W> a, Real<W> b, Rounding rounding) {
+WORDS_APART Real<W> special_sum(Real<W> a, Real<W> b, Rounding rounding) {
     if (a.kind != b.kind) return resized<W>(a.kind > b.kind ? a : b, rounding);
     if (a.negative == b.negative) return a;
     return special<W>(a.kind == Kind::zero ? Kind::zero : Kind::undefined);
@@ -292,7 +293,7 @@ WORDS_INLINE Whole<W + 1> aligned(const Whole<W>& mantissa, std::int64_t shift) 
 
 // Signs and sizes are as good as random, so the common path chooses by masks and not by branches.
 template <int W>
-WORDS_INLINE Real<W> add(const Real<W>& a, const Real<W>& b, Rounding rounding) {
+WORDS_APART Real<W> add(const Real<W>& a, const Real<W>& b, Rounding rounding) {
     if (a.kind != Kind::finite || b.kind != Kind::finite) return special_sum(a, b, rounding);
     const bool swap = is_smaller(a, b);
     const bool negative = ((a.negative & ~Word{swap}) | (b.negative & Word{swap})) != 0;
@@ -334,7 +335,7 @@ inline Kind special_product(Kind a, Kind b) {
 }
 
 template <int W>
-WORDS_INLINE Real<W> multiply(const Real<W>& a, const Real<W>& b, Rounding rounding) {
+WORDS_APART Real<W> multiply(const Real<W>& a, const Real<W>& b, Rounding rounding) {
     const bool negative = a.negative != b.negative;
     if (a.kind != Kind::finite || b.kind != Kind::finite) return special<W>(special_product(a.kind, b.kind), negative);
     Whole<2 * W + 1> product{};  // its lowest word stays zero
@@ -380,7 +381,7 @@ Word next_quotient_word(Whole<W + 1>& rest, const Whole<W>& divisor) {
 }
 
 template <int W>
-Real<W> divide(const Real<W>& a, const Real<W>& b, Rounding rounding) {
+WORDS_APART Real<W> divide(const Real<W>& a, const Real<W>& b, Rounding rounding) {
     const bool negative = a.negative != b.negative;
     if (a.kind != Kind::finite || b.kind != Kind::finite) {
         const Kind inverse = b.kind == Kind::zero ? Kind::infinite : b.kind == Kind::infinite ? Kind::zero : b.kind;
@@ -404,7 +405,7 @@ constexpr int newton_start_bits = double_bits - 3;
 constexpr int newton_guard_bits = word_bits / 2;
 
 template <int W>
-Real<W> square_root(const Real<W>& a, Rounding rounding) {
+WORDS_APART Real<W> square_root(const Real<W>& a, Rounding rounding) {
     if (a.negative && a.kind != Kind::zero) return special<W>(Kind::undefined);
     if (a.kind != Kind::finite) return a;
     const Real<W + 1> reduced = resized<W + 1>(Real<W>{a.exponent % 2, Kind::finite, 0, a.mantissa});

@@ -10,7 +10,7 @@ class Registry {
   public:
     Registry(PyObject* module, int owner) : module_(module), owner_(owner) {}
 
-    [[nodiscard]] bool add(const char* name, PyUFuncGenericFunction loop, std::vector<int> types) const {
+    [[nodiscard]] WORDS_APART bool add(const char* name, PyUFuncGenericFunction loop, std::vector<int> types) const {
         const Owned function(PyObject_GetAttrString(module_, name));
         auto* universal = reinterpret_cast<PyUFuncObject*>(function.get());
         return function && PyUFunc_RegisterLoopForType(universal, owner_, loop, types.data(), nullptr) == 0;

@@ -26,7 +26,7 @@ inline bool feeds_back(const char* argument, npy_intp step, const char* result, 
 template <Operation operation, class Plain, class A, class B>
 void vector_loop(char** places, const npy_intp* sizes, const npy_intp* steps, void* data) {
     const npy_intp count = sizes[0];
-    if (instructions == portable || count < shortest_for_vectors ||
+    if (!has_vectors<A>() || count < shortest_for_vectors ||
         feeds_back(places[0], steps[0], places[2], steps[2], count) ||
         feeds_back(places[1], steps[1], places[2], steps[2], count)) {
         return binary_loop<Plain, A, B>(places, sizes, steps, data);
@@ -70,7 +70,7 @@ void vector_matmul_loop(char** places, const npy_intp* sizes, const npy_intp* st
     auto [axes, terms] = axes_of_matmul(sizes, steps);
     std::swap(axes[2], *std::max_element(axes.begin(), axes.end(),
                                          [](const Axis& a, const Axis& b) { return a.size < b.size; }));
-    if (instructions == portable || axes[2].size < shortest_for_vectors) {
+    if (!has_vectors<Number>() || axes[2].size < shortest_for_vectors) {
         return matmul_loop<Number>(places, sizes, steps, data);
     }
     for (npy_intp k = 0; k < axes[2].size; k += block_size) {

@@ -34,6 +34,7 @@ _ROUGHNESS = Fraction(1, 2**34)  # of a step: what the rounding of the residuals
 # Away from an eigenvalue, one cell is fitted with coefficients as huge as the damping allows. With so many bits more of
 # it, their rounding leaves the residual smooth in Λ, and each secant step gains as many more.
 _SMOOTH_BITS = 12
+_CHEAP_CHECK_BITS = 256  # from which the factors cost so much that a check is cheap beside a trial too many
 _APART = 1e-3  # of the gap: members that are spread so far have no digits to lose at their mean
 _IDLE = 1 / 8  # of its own uncertainty: a first step that does not show in the residuals
 _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
@@ -193,7 +194,7 @@ class _Attempt:
         A trial at a `distance` from it that is sure to be too large needs no check between the points of the fit.
         The matrix is built unless it is given.
         """
-        checked = distance < self._hopeful(value)
+        checked = distance < self._hopeful(value) or self.ar.bits >= _CHEAP_CHECK_BITS and distance < math.inf
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
