@@ -12,7 +12,9 @@ import numpy as np
 from mpfp_symbolic import Disk, Domain, Ellipse, Equation, Polygon, Rectangle
 
 L_SHAPE = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
-FIRST_OF_THE_L = "9.6397238440219410527114592623648231562672895258219"  # R. S. Jones, OEIS A262701
+FIRST_OF_THE_L = (  # to 100 digits, by R. S. Jones, arXiv:1602.08636
+    "9.639723844021941052711459262364823156267289525821906456109579700564035647863370390722873165008796788"
+)
 
 
 def _box(half: float) -> list[tuple[float, float]]:

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -77,8 +78,16 @@ def _square(digits: int) -> Any:
 
 def _ell(digits: int) -> Any:
     value = eigensolve(Equation(), ELL.domain(), 1, digits=digits).values[0]
-    with mpmath.workdps(60):
+    with mpmath.workdps(120):
         return value / mpmath.mpf(FIRST_OF_THE_L) - 1
+
+
+def _patched(name: str, digits: int) -> Any:
+    """The error is the reported one; NGSolve gives the first 12 digits."""
+    case = PATCHED[name]
+    u = solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)
+    assert u.converged and abs(u.evalf(*case.point) - case.reference) < 2e-12
+    return u.error
 
 
 def _patched_points(count: int) -> float:
@@ -91,8 +100,10 @@ WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "functions in a kernel, at 1e4 points": (_kernel, (101, 1001)),
     "functions in the paper's collocation, c = 1": (_functions, (101, 1001)),
     "digits, disk, c = 1": (_digits, (50, 150, 500)),
-    "digits, square, V = e^y/4": (_square, (15, 20, 30)),
-    "digits, first eigenvalue of the L-shape": (_ell, (15, 30, 45)),
+    "digits, square, V = e^y/4": (_square, (30,)),
+    "digits, square": (partial(_patched, "square"), (30,)),
+    "digits, ell": (partial(_patched, "ell"), (20, 30, 45, 60)),
+    "digits, first eigenvalue of the L-shape": (_ell, (15, 30, 45, 70, 100)),
     "eigenvalues of the disk": (_eigenvalues, (20, 200)),
     "holes in a plate, 12 digits": (_holes, (25, 256)),
     "eigenvalues of Ixaru's potential, 12 digits": (_ixaru, (3,)),

@@ -1,28 +1,28 @@
-"""The package against itself: many digits against 12, two cores against one, and its products against FLINT's."""
+"""The package against itself: many digits against 12, two cores against one, and the FFT against FLINT."""
 
 from __future__ import annotations
 
 import math
 import multiprocessing
-import random
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import os
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 from unittest import mock
 
-import numpy as np
+import mpmath
 from catalogue import DISK, ELL, PATCHED, SQUARE
-from timing import Row, Run, duration, timed
+from timing import Row, Run, duration, in_turns, timed
 
 from mpfp_symbolic import Dirichlet, Equation, eigensolve, solve
-from mpfp_symbolic.numerics import multiprecision, precision
+from mpfp_symbolic.numerics import multiprecision
 
 
-def _patched(name: str, digits: int, executor: Any = None) -> float:
+def _patched(name: str, digits: int) -> float:
     """The reported error. The reference is good to 1e-12."""
     case = PATCHED[name]
-    u = solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits, executor=executor)
+    u = solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)
     assert u.converged and abs(u.evalf(*case.point) - case.reference) < 2e-12
     return float(u.error)
 
@@ -31,9 +31,9 @@ def price_of_digits() -> Iterator[list[str]]:
     for name in ("square", "ell", "hole"):
         first, *others = (
             timed(partial(_patched, name, digits), repeats, cold=True)[0]
-            for digits, repeats in ((12, 3), (16, 2), (30, 1))
+            for digits, repeats in ((12, 5), (16, 3), (30, 2))
         )
-        yield [name, duration(first), *(f"{duration(own)}, {own / first:.0f} times" for own in others)]
+        yield [name, duration(first), *(f"{duration(own)}, {own / first:.2g} times" for own in others)]
 
 
 def _solution(executor: Any, digits: int = 30) -> float:
@@ -63,32 +63,26 @@ def cores() -> Iterator[Row]:
             work(pool, 12)
             sides = (Run(*timed(partial(work, executor), cold=True)) for executor in (pool, None))
             yield Row(f"{name}, 30 digits, two processes", "one process", *sides, 1e-30)
-    with ThreadPoolExecutor(2) as threads:
-        sides = (Run(*timed(partial(_patched, "ell", 30, own), cold=True)) for own in (threads, None))
-        yield Row("ell, 30 digits, two threads", "one thread", *sides, 1e-30)
+    sides = in_turns([Run(0, _in_threads(n), work=partial(_in_threads, n), cold=True) for n in (2, 1)])
+    yield Row("ell, 30 digits, two threads", "one thread", *sides, 1e-30)
 
 
-def _both(work: Callable[[], Any]) -> list[str]:
-    """The times with FLINT never, and always."""
-    names, times = ("_FLINT_LIMBS", "_FLINT_MATRIX", "_FLINT_POLYNOMIAL"), []
-    for limit in (math.inf, 0):
-        with mock.patch.multiple(multiprecision, **dict.fromkeys(names, limit)):
-            times.append(timed(work, 2)[0])
-    return list(map(duration, times))
+def _in_threads(count: int) -> float:
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS=str(count)):
+        return _patched("ell", 30)
 
 
-def _numbers(ar: Any, *shape: int) -> np.ndarray:
-    generator = random.Random(math.prod(shape))
-    integers = [generator.getrandbits(ar.bits) - (1 << ar.bits - 1) for _ in range(math.prod(shape))]
-    return ar.array(np.array(integers, object).reshape(shape))
+def _collocation(count: int) -> None:
+    basis = Equation.yukawa(1).basis(count - 1)
+    u = solve(Equation.yukawa(1), DISK.domain(), Dirichlet("exp(x)"), basis=basis, points=count)
+    assert abs(u.evalf(0, 1, digits=count // 3) - 1) < mpmath.mpf(10) ** (-count // 4)
 
 
 def products() -> Iterator[list[str]]:
-    for size, bits in ((300, 144), (60, 512), (300, 512), (20, 1700), (150, 1700)):
-        with precision.arithmetic(bits) as ar:
-            matrix = _numbers(ar, size, size)
-            yield [f"Matrices {size} × {size}, {bits} bits", *_both(partial(ar.matmul, matrix, matrix))]
-    for length, bits in ((50, 144), (250, 1100), (400, 6000)):
-        with precision.arithmetic(bits) as ar:
-            series = _numbers(ar, length, 2, 40)
-            yield [f"160 series of {length} terms, {bits} bits", *_both(partial(ar.convolve, series, series))]
+    """Beyond 512 bits, formal powers need products of series. These are the times with the FFT's and with FLINT's."""
+    for count in (401, 701):
+        times = []
+        for limit in (math.inf, 0):
+            with mock.patch.object(multiprecision, "_FLINT_POLYNOMIAL", limit):
+                times.append(timed(partial(_collocation, count), 2, cold=True)[0])
+        yield [f"{count} functions in the paper's collocation, c = 1", *map(duration, times)]

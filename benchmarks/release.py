@@ -12,12 +12,15 @@ from growth import alone
 from timing import Row
 
 RELEASE = "5661939"
-# The name and the size of the work, and the digits that both sides must reach.
+# The name of the work, our size, that of the release, and the digits that both sides must reach.
 _ROWS = (
-    ("digits, square, V = e^y/4", 30, 30),
-    ("digits, first eigenvalue of the L-shape", 30, 30),
-    ("digits, disk, c = 1", 500, 500),
-    ("functions in the paper's collocation, c = 1", 1001, 300),
+    ("digits, square", 30, 30, 30),
+    ("digits, ell", 30, 30, 30),
+    ("digits, square, V = e^y/4", 30, 30, 30),
+    ("digits, first eigenvalue of the L-shape", 45, 45, 45),
+    ("digits, first eigenvalue of the L-shape", 100, 45, 45),
+    ("digits, disk, c = 1", 500, 500, 500),
+    ("functions in the paper's collocation, c = 1", 1001, 1001, 300),
 )
 
 
@@ -30,6 +33,7 @@ def against_release() -> Iterator[Row]:
     )
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for name, size, digits in _ROWS:
-            sides = alone(name, size), alone(name, size, Path(folder))
-            yield Row(f"{size:,} {name}", f"commit {RELEASE}", *sides, mpmath.mpf(10) ** -digits)
+        for name, size, released_size, digits in _ROWS:
+            ours = alone(name, size)
+            released = alone(name, released_size, Path(folder))._replace(setting=f"{released_size:,}")
+            yield Row(f"{size:,} {name}", f"commit {RELEASE}", ours, released, mpmath.mpf(10) ** -digits)

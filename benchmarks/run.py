@@ -60,7 +60,7 @@ def main() -> None:
     if "digits" in chosen:
         _print(["Problem", "12 digits", "16 digits", "30 digits"], parts.price_of_digits())
     if "products" in chosen:
-        _print(["Product", "Ours", "FLINT's"], parts.products())
+        _print(["Work", "With the FFT", "With FLINT"], parts.products())
     if "proofs" in chosen:
         _print(["Problem", "Digits", "Proof", "True error", "Proved error"], proved.proofs())
     if "families" in chosen:

@@ -94,6 +94,17 @@ def test_a_combination_is_the_table_times_the_coefficients(basis):
 
 
 @each_basis
+def test_slopes_along_a_direction_are_those_of_the_gradient(basis):
+    offsets, directions = 0.3 * np.exp(1j * np.arange(7)), np.exp(2j * np.arange(7))
+    with arithmetic(100) as ar:
+        found = table(basis, ar, offsets)
+        u, _, (slope,) = basis.along(Points.around(ar, WHERE, offsets), [ar.array(directions)])
+        expected = found.dx * directions.real[:, None] + found.dy * directions.imag[:, None]
+        assert ar.largest(u - found.u) < 1e-26 * ar.largest(found.u)
+        assert ar.largest(slope - expected) < 1e-26 * ar.largest(expected)
+
+
+@each_basis
 def test_bases_can_be_pickled_and_shown(basis):
     assert pickle.loads(pickle.dumps(basis)).evalf("0.6", "0.4", 10) == basis.evalf("0.6", "0.4", 10)
     assert f"{len(basis)} functions" in repr(basis)

@@ -22,6 +22,7 @@ from mpfp_symbolic import (
     eigensolve,
     solve,
 )
+from mpfp_symbolic.numerics import accelerators, spill, workers
 from mpfp_symbolic.solvers.cells import Shelf
 
 ELL = Equation("1 + r^2/4", source=-1), L_SHAPE, Dirichlet(0)
@@ -83,6 +84,26 @@ def test_pools():
         same_solution(pool, *ELL)
     with ThreadPoolExecutor(2) as pool:
         same_solution(pool, Equation(source=-1), SQUARE, Dirichlet(0), digits=20)
+
+
+def test_threads_of_our_own_change_no_bit(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
+    pools, results = [], []
+    monkeypatch.setattr(workers, "ThreadPoolExecutor", lambda n: pools.append(n) or ThreadPoolExecutor(n))
+    for count in (1, 3):
+        monkeypatch.setenv("OMP_NUM_THREADS", str(count))
+        u = solve(Equation(source=-1), L_SHAPE, Dirichlet(0), digits=24)
+        results.append((u.coefficients, u.error))
+        assert max(pools, default=1) == (count if accelerators.WORDS else 1)
+    assert u.converged and results[0] == results[1]
+
+
+def test_a_solve_through_a_temporary_file_changes_no_bit(monkeypatch):
+    in_memory, read, reads = solve(*HOLE), spill.Spill.read, []
+    monkeypatch.setattr(spill, "MOST_IN_MEMORY", 0)
+    monkeypatch.setattr(spill.Spill, "read", lambda *arguments: reads.append(read(*arguments)))
+    spilled = solve(*HOLE)
+    assert reads and (spilled.coefficients, spilled.error) == (in_memory.coefficients, in_memory.error)
 
 
 def test_budgets_reach_the_workers():

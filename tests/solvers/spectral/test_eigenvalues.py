@@ -30,7 +30,9 @@ from mpfp_symbolic.solvers.spectral import guesses
 
 slow = pytest.mark.slow
 LAPLACE, BOX = Equation.laplace(), Rectangle((0, "pi"), (0, "pi"))
-L_FIRST = "9.6397238440219410527114592623648231562672895258219"  # R. S. Jones, OEIS A262701
+L_FIRST = (  # to 100 digits, by R. S. Jones, arXiv:1602.08636
+    "9.639723844021941052711459262364823156267289525821906456109579700564035647863370390722873165008796788"
+)
 PENTAGON_FIRST = "10.996427084559806648376217352434650641833"  # OEIS A262823
 
 
@@ -144,6 +146,7 @@ def test_nearly_equal_axes_split_the_pairs():
         ("e^y", L_SHAPE, 10, "11.002154408777 16.420333452168 21.074805810408"),
         (0, PENTAGON, 12, PENTAGON_FIRST),
         pytest.param(0, L_SHAPE, 30, L_FIRST, marks=slow),
+        pytest.param(0, L_SHAPE, 100, L_FIRST, marks=slow),
         pytest.param(0, PENTAGON, 30, PENTAGON_FIRST, marks=slow),
     ],
     ids=lambda value: str(value)[:12],
@@ -152,6 +155,26 @@ def test_reference_values(potential, domain, digits, expected):
     values = expected.split()
     spectrum = eigensolve(Equation.schrodinger(potential), domain, len(values), digits=digits)
     agrees(spectrum, values, digits, 10.0 ** -len(values[0].split(".")[1]))
+
+
+def test_corners_with_two_neumann_sides():
+    """M. Dauge's benchmark of the L-shape has 11 decimals. cos πx and cos πy give the double value π²."""
+    spectrum = eigensolve(LAPLACE, L_SHAPE, 5, boundary=Neumann(0), digits=20)
+    assert spectrum.converged
+    for value, expected in zip(spectrum.values, ["0", "1.47562182408", "3.53403136678"]):
+        assert distance(value, expected) < 2e-10
+    for value, error in zip(spectrum.values[3:], spectrum.errors[3:]):
+        assert distance(value, lambda: mpmath.pi**2) <= error < 1e-19
+
+
+def test_the_tip_of_a_slit():
+    """On a disk with a slit along a radius, the first eigenfunction is J_½(πr) sin(θ/2)."""
+    spectrum = eigensolve(LAPLACE, Disk() - Segment((0, 0), (1, 0)), 1, digits=20)
+    agrees(spectrum, [lambda: mpmath.pi**2], 20)
+    term = spectrum.functions[0].corner_terms((0, 0))[0]
+    # Normalised, it is √(2/π) sin(πr) sin(θ/2) / √r.
+    assert 2 * term.exponent == 1
+    assert distance(abs(term.coefficient), lambda: mpmath.sqrt(2 * mpmath.pi)) < 1e-14
 
 
 def roots(function, guesses):
