@@ -64,9 +64,8 @@ class OnRays:
         self.squares = squares
         self.rays = 0
         self.known = ar.full((0, 0, 1, 0))  # [ray, cell, 1, degree], with the highest degree first
-        self.values = ar.full(
-            (0, 0, 0, 0), 0j
-        )  # of the parts from `first` to `stop`: [ray, cell, degree, function]
+        # The values of the parts from `first` to `stop`: [ray, cell, degree, function].
+        self.values = ar.full((0, 0, 0, 0), 0j)
         self.first = self.stop = 0
 
     def _on_rays(self, part: Array) -> Array:

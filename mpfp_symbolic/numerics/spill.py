@@ -13,9 +13,8 @@ import numpy as np
 
 from .arithmetic import Array
 
-MOST_IN_MEMORY = (
-    1 << 29
-)  # bytes of one collection; reading a larger one takes far less time than computing it
+# Bytes of one collection. To read a larger one from a file takes far less time than to compute it.
+MOST_IN_MEMORY = 1 << 29
 
 
 def bytes_in_memory(total: float) -> float:

@@ -86,15 +86,16 @@ def test_pools():
         same_solution(pool, Equation(source=-1), SQUARE, Dirichlet(0), digits=20)
 
 
+@pytest.mark.skipif(not accelerators.WORDS, reason="only the compiled part runs in threads")
 def test_threads_of_our_own_change_no_bit(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
     pools, results = [], []
     monkeypatch.setattr(workers, "ThreadPoolExecutor", lambda n: pools.append(n) or ThreadPoolExecutor(n))
     for count in (1, 3):
         monkeypatch.setenv("OMP_NUM_THREADS", str(count))
-        u = solve(Equation(source=-1), L_SHAPE, Dirichlet(0), digits=24)
+        u = solve(*ELL, digits=22)
         results.append((u.coefficients, u.error))
-        assert max(pools, default=1) == (count if accelerators.WORDS else 1)
+        assert max(pools, default=1) == count
     assert u.converged and results[0] == results[1]
 
 

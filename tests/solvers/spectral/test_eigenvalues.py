@@ -174,7 +174,7 @@ def test_the_tip_of_a_slit():
     term = spectrum.functions[0].corner_terms((0, 0))[0]
     # Normalised, it is √(2/π) sin(πr) sin(θ/2) / √r.
     assert 2 * term.exponent == 1
-    assert distance(abs(term.coefficient), lambda: mpmath.sqrt(2 * mpmath.pi)) < 1e-14
+    assert distance(abs(term.coefficient.value), lambda: mpmath.sqrt(2 * mpmath.pi)) < 1e-14
 
 
 def roots(function, guesses):
