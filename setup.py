@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from setuptools import Extension, setup
 
-FOLDER = Path("mpfp_symbolic/numerics/compiled")
+FOLDER = Path("mpfp_symbolic/numerics/numbers/compiled")
 
 
 def extension(name: str, *flags: str) -> Extension:
     """`flags` are for GCC and Clang."""
     unix = ["-std=c++17", "-O3", "-g0", "-fvisibility=hidden", "-ffp-contract=off", *flags]
     return Extension(
-        f"mpfp_symbolic.numerics._{name}",
+        f"mpfp_symbolic.numerics.numbers._{name}",
         [(FOLDER / f"{name}.cpp").as_posix()],
         include_dirs=[np.get_include()],
         depends=sorted(path.as_posix() for path in FOLDER.glob("*.hpp")),

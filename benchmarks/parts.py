@@ -16,7 +16,7 @@ from catalogue import DISK, ELL, PATCHED, SQUARE
 from timing import Row, Run, duration, in_turns, timed
 
 from mpfp_symbolic import Dirichlet, Equation, eigensolve, solve
-from mpfp_symbolic.numerics import multiprecision
+from mpfp_symbolic.numerics.numbers import multiprecision
 
 
 def _patched(name: str, digits: int) -> float:

@@ -7,7 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the same names, for editors and type checkers
-    from .bases.basis import Basis as Basis
     from .calls.determinants import (
         determinant as determinant,
         plot_determinant as plot_determinant,
@@ -40,35 +39,36 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from .problems.equation import Equation as Equation
     from .results.proof import Proof as Proof
-    from .results.quantities import Quantity as Quantity
+    from .results.quantities.quantity import Quantity as Quantity
     from .results.solution import Solution as Solution
     from .results.spectrum import Spectrum as Spectrum
+    from .symbolic.bases.basis import Basis as Basis
+    from .symbolic.calculus.integration import antigradient as antigradient
+    from .symbolic.calculus.pairs import GeneratingPair as GeneratingPair
+    from .symbolic.coordinates.systems import Coordinates as Coordinates
+    from .symbolic.powers.formal_powers import FormalPowers as FormalPowers
     from .symbols import nx as nx, ny as ny, s as s, t as t, x as x, y as y, z as z
-    from .theory.coordinates import Coordinates as Coordinates
-    from .theory.formal_powers import FormalPowers as FormalPowers
-    from .theory.integration import antigradient as antigradient
-    from .theory.pairs import GeneratingPair as GeneratingPair
 
 __version__ = "0.1.0"
 
 _MODULES = {
     "errors": "AccuracyWarning FormulaWarning MPFPError NoClosedFormError SingularProblemError",
     "symbols": "x y s t nx ny z",
-    "theory.coordinates": "Coordinates",
-    "theory.formal_powers": "FormalPowers",
-    "theory.integration": "antigradient",
-    "theory.pairs": "GeneratingPair",
+    "symbolic.coordinates.systems": "Coordinates",
+    "symbolic.powers.formal_powers": "FormalPowers",
+    "symbolic.calculus.integration": "antigradient",
+    "symbolic.calculus.pairs": "GeneratingPair",
     "geometry.curves": "Arc Curve Segment",
     "geometry.domain": "Domain",
     "geometry.shapes": "Disk Ellipse PeakedDisk Polygon Rectangle",
-    "bases.basis": "Basis",
+    "symbolic.bases.basis": "Basis",
     "problems.equation": "Equation",
     "problems.conditions": "Dirichlet Neumann Robin Steklov",
     "calls.solve": "solve",
     "calls.load": "load",
     "calls.prove": "prove",
     "results.proof": "Proof",
-    "results.quantities": "Quantity",
+    "results.quantities.quantity": "Quantity",
     "results.solution": "Solution",
     "calls.determinants": "determinant plot_determinant",
     "calls.eigensolve": "eigensolve",

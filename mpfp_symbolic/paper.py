@@ -16,17 +16,17 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from .bases.formal import FormalBasis
 from .calls.determinants import determinant
 from .calls.solve import solve
 from .geometry.domain import Domain
 from .geometry.shapes import Disk, Ellipse, PeakedDisk
-from .numerics.arithmetic import DOUBLE
-from .numerics.points import Points
-from .numerics.precision import arithmetic
+from .numerics.expressions.points import Points
+from .numerics.numbers.arithmetic import DOUBLE
+from .numerics.numbers.precision import arithmetic
 from .problems.conditions import Dirichlet
 from .problems.equation import Equation
 from .results.solution import Solution
+from .symbolic.bases.formal import FormalBasis
 from .symbols import x, y
 from .text.expressions import number
 

@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..bases.basis import Basis
-from ..bases.formal import FormalBasis
 from ..display import plots
 from ..display.progress import tracked
 from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..geometry.sampling import realise, uniform
 from ..limits import MAX_DETERMINANT_ORDER, checked_digits, whole_number
-from ..numerics import linalg
-from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic, Array
-from ..numerics.conversion import as_size, log2_of, scaled
-from ..numerics.evaluation import literal_bits, to_digits
-from ..numerics.precision import widened
-from ..patches.whole import prepared
+from ..numerics.expressions.algebra import at
+from ..numerics.expressions.evaluation import literal_bits, to_digits
+from ..numerics.linear_algebra import linalg
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic
+from ..numerics.numbers.conversion import as_size, log2_of, scaled
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import widened
 from ..problems.conditions import Dirichlet
 from ..problems.equation import Equation
+from ..solver.fit.whole import prepared
+from ..symbolic.bases.basis import Basis
+from ..symbolic.bases.formal import FormalBasis
+from ..symbolic.coordinates.systems import Coordinates
+from ..symbolic.powers.separation import Separation
 from ..symbols import x
 from ..text.expressions import ExprLike, as_complex, number, pair
-from ..theory.algebra import at
-from ..theory.coordinates import Coordinates
-from ..theory.separation import Separation
 from .eigensolve import eigenvalue_problem
 
 

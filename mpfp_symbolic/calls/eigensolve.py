@@ -12,26 +12,26 @@ from typing import Any
 import numpy as np
 
 from ..display.advice import advise
-from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, public, users_code, warn
 from ..geometry.domain import Domain
 from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
 from ..numerics import budget
-from ..numerics.arithmetic import BITS_PER_DIGIT
-from ..numerics.conversion import fraction
-from ..numerics.precision import arithmetic
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
+from ..numerics.numbers.conversion import fraction
+from ..numerics.numbers.decimals import bound, digits_of
+from ..numerics.numbers.precision import arithmetic
 from ..numerics.workers import chained
-from ..patches.singularities import singularities
 from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
 from ..results.verification import verified
-from ..solvers.adaptive import Goal
-from ..solvers.spectral.batches import Request, Settled, release_series, settle
-from ..solvers.spectral.guesses import Cluster, stretches
-from ..solvers.spectral.scales import weyl_count
+from ..solver.cells.singularities import singularities
+from ..solver.eigen.batches import Request, Settled, release_series, settle
+from ..solver.eigen.guesses import Cluster, stretches
+from ..solver.eigen.scales import weyl_count
+from ..solver.fit.adaptive import Goal
 from ..text.expressions import ExprLike, number, pair
 from . import options
 from .journal import Journal

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from ..display.numbers import clipped
 from ..errors import InputError, MPFPError, public
-from ..numerics.scalars import GLOBAL_PRECISION
-from ..results.files import path_of
+from ..numerics.numbers.decimals import clipped
+from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..results.solution import Solution
 from ..results.spectrum import Eigenfunction, Spectrum
 from ..results.storage import container
+from ..results.storage.files import path_of
 from ..results.storage.records import loaded_records
 from ..results.storage.statements import loaded_problem
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..display.progress import tracked
 from ..errors import InputError, MissingExtraError, NotProvedError, public
-from ..numerics.scalars import GLOBAL_PRECISION
+from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..results.proof import Proof
 from ..results.solution import Solution
 from ..results.spectrum import Eigenfunction, Spectrum

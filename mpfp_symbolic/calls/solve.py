@@ -14,33 +14,33 @@ from typing import Any
 
 import numpy as np
 
-from ..bases.basis import Basis
 from ..display.advice import advise
-from ..display.numbers import bound, digits_of
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, public, warn
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, uniform
 from ..limits import MAX_POINTS, checked_digits, whole_number
 from ..numerics import budget
-from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE
-from ..numerics.conversion import scaled
-from ..numerics.precision import arithmetic
-from ..patches.patchwork import resolving
-from ..patches.whole import given_cell
-from ..problems.compatibility import require_bounded_cusps, require_compatible
+from ..numerics.expressions.algebra import vanishes
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE
+from ..numerics.numbers.conversion import scaled
+from ..numerics.numbers.decimals import bound, digits_of
+from ..numerics.numbers.precision import arithmetic
 from ..problems.conditions import Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
 from ..results.fields import Field
 from ..results.solution import Solution
 from ..results.verification import Miss, largest_miss
-from ..solvers.adaptive import Goal, Outcome, Step, denser, first_layout, refine, stall_cause, step_of
-from ..solvers.boundary_value import Attempts, Fit
-from ..solvers.measure import SAFETY
+from ..solver.fit.adaptive import Goal, Outcome, Step, denser, first_layout, refine, stall_cause, step_of
+from ..solver.fit.boundary_value import Attempts, Fit
+from ..solver.fit.compatibility import require_bounded_cusps, require_compatible
+from ..solver.fit.measure import SAFETY
+from ..solver.fit.patchwork import resolving
+from ..solver.fit.whole import given_cell
+from ..symbolic.bases.basis import Basis
 from ..symbols import x, y
 from ..text.expressions import require_values
-from ..theory.algebra import vanishes
 from . import options
 
 _PLOTTED_STEPS = 6

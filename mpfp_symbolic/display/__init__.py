@@ -1,1 +1,1 @@
-"""Tables, plots and notebook output, from plain data."""
+"""Plots, summaries and progress bars."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import sys
 from functools import cache
 
-from ..numerics import accelerators
-from ..numerics.arithmetic import DOUBLE_BITS
+from ..numerics.numbers import accelerators
+from ..numerics.numbers.arithmetic import DOUBLE_BITS
 
 _LONG = 10.0  # seconds; a shorter wait is not worth a new installation
 

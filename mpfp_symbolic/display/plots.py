@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, MissingExtraError
-from .drawing import Drawing
+from .svg import Drawing
 
 Array = NDArray[Any]
 _FIELD_PIXELS, _GALLERY_PIXELS = 220, 110

@@ -7,7 +7,7 @@ from collections import Counter
 import sympy as sp
 
 from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE
+from ..numerics.numbers.arithmetic import DOUBLE
 from .corners import corner_between
 from .curves import Side
 from .overlay import Half, Overlay

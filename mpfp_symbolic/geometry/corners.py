@@ -10,9 +10,9 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE
-from ..numerics.precision import arithmetic
-from ..theory.algebra import real_parts
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.precision import arithmetic
 from .curves import Segment, Side
 
 _RECOGNITION_BITS = 256  # an angle that matches a fraction of π this well is that fraction

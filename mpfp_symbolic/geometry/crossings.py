@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import fraction
-from ..numerics.precision import arithmetic
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.conversion import fraction
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
 from ..symbols import t
 from ..text.expressions import as_complex
-from ..theory.algebra import real_parts
 from .corners import opening
 from .curves import Arc, Segment, Side
 from .outline import Outline, cross

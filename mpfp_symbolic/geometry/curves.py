@@ -10,11 +10,13 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError, public
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.evaluation import evaluate_all, literal_bits, lost_bits
-from ..numerics.intervals import Ball
-from ..numerics.precision import widened
-from ..numerics.subdivision import MARGIN, Boxes
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.expressions.evaluation import evaluate_all, literal_bits, lost_bits
+from ..numerics.expressions.intervals import Ball
+from ..numerics.expressions.subdivision import MARGIN, Boxes
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import widened
 from ..symbols import t
 from ..text.expressions import (
     ExprLike,
@@ -29,7 +31,6 @@ from ..text.expressions import (
     require_values,
 )
 from ..text.printer import brief
-from ..theory.algebra import real_parts
 
 _MOST_STOPS = 4  # derivatives of a curve that may vanish at a cusp
 _STANDSTILL = 1e-20  # of the usual speed; a cusp is located far better than that

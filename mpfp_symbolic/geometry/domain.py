@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..display.drawing import Drawing, domain_svg
+from ..display.svg import Drawing, domain_svg
 from ..errors import InputError, public
 from ..limits import MAX_SIDES, whole_number
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array, frozen
-from ..numerics.conversion import fraction
-from ..numerics.points import Points, exact, float_arrays, relative_floats
-from ..numerics.precision import arithmetic
+from ..numerics.expressions.points import Points, exact, float_arrays, relative_floats
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
+from ..numerics.numbers.conversion import fraction
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
 from ..symbols import t
 from ..text.expressions import ExprLike, as_complex, number, positive_number
 from . import geo, validation

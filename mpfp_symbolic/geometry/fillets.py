@@ -10,9 +10,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.numbers.arithmetic import DOUBLE
 from ..text.expressions import as_complex
-from ..theory.algebra import real_parts
 from .booleans import Loops
 from .corners import Corner, opening
 from .crossings import NEAR, Circle, Line, carrier, inner, meetings

@@ -11,8 +11,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import sympy as sp
 
-from ..numerics.arithmetic import DOUBLE
-from ..theory.algebra import real_parts
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.numbers.arithmetic import DOUBLE
 from .booleans import Loops
 from .curves import Arc, Segment, Side
 

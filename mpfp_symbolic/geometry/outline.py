@@ -11,8 +11,9 @@ import sympy as sp
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.subdivision import Tameness, between, subdivide
+from ..numerics.expressions.subdivision import Tameness, between, subdivide
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
 from ..text.expressions import place
 from .curves import Segment, Side
 from .raster import Raster

@@ -13,9 +13,9 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE
-from ..numerics.conversion import fraction
-from ..numerics.precision import arithmetic
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.conversion import fraction
+from ..numerics.numbers.precision import arithmetic
 from .crossings import NEAR, carrier, crossings, parameter, recognised
 from .curves import Side
 from .outline import BULGE, Outline, project

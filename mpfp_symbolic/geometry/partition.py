@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..numerics.arithmetic import Array
+from ..numerics.numbers.limbs import Array
 from .booleans import Loops
 from .outline import Faces
 from .overlay import Half, Overlay

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arithmetic import Array
+from ..numerics.numbers.limbs import Array
 
 _PIXELS = 512
 _BORDER = 4  # pixels around the drawing; the outermost hold all that lies beyond

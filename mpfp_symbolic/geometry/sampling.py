@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.points import Points
+from ..numerics.expressions.points import Points
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.limbs import Array
 from .domain import Domain
 
 

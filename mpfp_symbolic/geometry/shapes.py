@@ -9,7 +9,8 @@ import sympy as sp
 
 from ..errors import InputError, public
 from ..limits import MAX_SIDES, whole_number
-from ..numerics.arithmetic import DOUBLE, Array
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
 from ..symbols import t
 from ..text.expressions import (
     ExprLike,

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..numerics.arithmetic import DOUBLE
+from ..numerics.numbers.arithmetic import DOUBLE
 from .corners import Corner
 from .curves import Side
 from .outline import Outline, polygon_crossing

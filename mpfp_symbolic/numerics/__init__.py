@@ -1,1 +1,1 @@
-"""Working precision, dense linear algebra and series. Knows no differential equation."""
+"""Numerical tools that know no differential equation. The files here govern time, memory and cores."""

@@ -11,7 +11,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .arithmetic import Array
+from .numbers.limbs import Array
 
 # Bytes of one collection. To read a larger one from a file takes far less time than to compute it.
 MOST_IN_MEMORY = 1 << 29

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from . import budget
-from .arithmetic import Arithmetic
-from .words import Words
+from .numbers.arithmetic import Arithmetic
+from .numbers.words import Words
 
 T = TypeVar("T")
 

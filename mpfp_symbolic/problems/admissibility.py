@@ -10,11 +10,12 @@ import sympy as sp
 from ..errors import InputError, OutOfReachError
 from ..geometry.domain import Domain
 from ..geometry.outline import polygon_crossing
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.evaluation import is_entire
+from ..numerics.expressions.evaluation import is_entire
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
+from ..symbolic.coordinates.systems import Coordinates
 from ..symbols import x, y, z
 from ..text.printer import brief
-from ..theory.coordinates import Coordinates
 from .axis import Axis
 from .branches import one_branch, singular_places, vanishing_factors
 from .enclosure import is_nonpositive, possible_zeros, rough_values

@@ -12,13 +12,14 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.curves import Segment
 from ..geometry.domain import Domain
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.evaluation import evaluate
-from ..numerics.points import Points
-from ..numerics.precision import arithmetic
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.expressions.evaluation import evaluate
+from ..numerics.expressions.points import Points
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
 from ..symbols import nx, ny, x, y
 from ..text.printer import brief
-from ..theory.algebra import real_parts
 from .enclosure import rough_values
 
 _PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetry between them

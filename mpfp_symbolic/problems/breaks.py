@@ -20,15 +20,24 @@ from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, is_smooth_loop, realise
 from ..limits import MAX_BREAKS
-from ..numerics import chebyshev
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import as_size, export, fraction
-from ..numerics.evaluation import evaluate, literal_bits
-from ..numerics.intervals import Ball, Interval, Intervals
-from ..numerics.precision import arithmetic
-from ..numerics.subdivision import MARGIN, Boxes, Tameness, between, is_featureless, joined, subdivide
+from ..numerics.approximation import chebyshev
+from ..numerics.expressions.algebra import real_parts, vanishes
+from ..numerics.expressions.evaluation import evaluate, literal_bits
+from ..numerics.expressions.intervals import Ball, Interval, Intervals
+from ..numerics.expressions.subdivision import (
+    MARGIN,
+    Boxes,
+    Tameness,
+    between,
+    is_featureless,
+    joined,
+    subdivide,
+)
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.conversion import as_size, export, fraction
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
 from ..symbols import nx, ny, t, x, y
-from ..theory.algebra import real_parts, vanishes
 from .branches import one_branch, singular_places, switches
 from .data import Datum
 from .equation import PIECEWISE

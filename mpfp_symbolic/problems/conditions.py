@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from ..display.formulas import shortened
 from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
 from ..text.expressions import expression, parameters_of, require_values
+from ..text.latex import shortened
 from ..text.printer import brief
 
 Data = Any  # a SymPy expression in x, y, nx, ny; or a Python function of (x, y)

@@ -14,11 +14,12 @@ import sympy as sp
 from ..errors import InputError, users_code
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, Samples, realise
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import export
-from ..numerics.evaluation import evaluate, is_entire, literal_bits, lost_bits
-from ..numerics.precision import arithmetic, widened
-from ..numerics.scalars import GLOBAL_PRECISION
+from ..numerics.expressions.evaluation import evaluate, is_entire, literal_bits, lost_bits
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.conversion import export
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic, widened
+from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny, x, y
 from ..text.printer import brief
 from .conditions import Data

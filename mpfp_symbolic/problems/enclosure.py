@@ -9,10 +9,11 @@ import sympy as sp
 
 from ..geometry.domain import Domain
 from ..geometry.outline import BULGE
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.evaluation import evaluate
-from ..numerics.intervals import Ball, Balls, Interval, Intervals
-from ..numerics.subdivision import Boxes, Tameness, disks, subdivide
+from ..numerics.expressions.evaluation import evaluate
+from ..numerics.expressions.intervals import Ball, Balls, Interval, Intervals
+from ..numerics.expressions.subdivision import Boxes, Tameness, disks, subdivide
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
 from ..symbols import x, y, z
 
 _OVERLAP = 2.0**-46  # of the coordinates: the roundings of all halvings must leave no gap between two boxes

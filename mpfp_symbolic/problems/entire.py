@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..numerics.special import Hyp0F1, as_hyp0f1
+from ..numerics.expressions.algebra import bounded
+from ..numerics.expressions.special import Hyp0F1, as_hyp0f1
 from ..symbols import x, y
-from ..theory.algebra import bounded
 
 _MOST_TURNS = 64  # the n of cos nθ, up to which it is multiplied out
 

@@ -12,31 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..bases.basis import Basis
-from ..bases.closed import closed_systems, regular_beside
-from ..bases.formal import FormalBasis
-from ..bases.powers import PowerBasis
-from ..bases.protocol import Medium
-from ..bases.terms import integer_terms
-from ..display.formulas import shortened
-from ..display.numbers import clipped
 from ..errors import InputError, NoClosedFormError, public
 from ..geometry.domain import Domain
 from ..limits import MAX_ORDER, MAX_SIDES, whole_number
-from ..numerics.arithmetic import Array
-from ..symbols import s, t, x, y
-from ..text.expressions import (
-    ExprLike,
-    PointLike,
-    as_complex,
-    bind,
-    expression,
-    parameters_of,
-    unify_parameters,
-)
-from ..text.printer import brief
-from ..theory import vekua
-from ..theory.algebra import (
+from ..numerics.expressions.algebra import (
     GENERIC_POINT,
     at,
     bounded,
@@ -47,11 +26,32 @@ from ..theory.algebra import (
     tidy,
     vanishes,
 )
-from ..theory.coordinates import Coordinates
-from ..theory.detection import find_coordinates, is_product, separates
-from ..theory.formal_powers import FormalPowers
-from ..theory.integration import symbolic_point
-from ..theory.separation import Separation
+from ..numerics.numbers.decimals import clipped
+from ..numerics.numbers.limbs import Array
+from ..protocol import Medium
+from ..solver.cells.terms import integer_terms
+from ..solver.functions.powers import PowerBasis
+from ..symbolic.bases.basis import Basis
+from ..symbolic.bases.closed import closed_systems, regular_beside
+from ..symbolic.bases.formal import FormalBasis
+from ..symbolic.calculus import vekua
+from ..symbolic.calculus.integration import symbolic_point
+from ..symbolic.coordinates.detection import find_coordinates, is_product, separates
+from ..symbolic.coordinates.systems import Coordinates
+from ..symbolic.powers.formal_powers import FormalPowers
+from ..symbolic.powers.separation import Separation
+from ..symbols import s, t, x, y
+from ..text.expressions import (
+    ExprLike,
+    PointLike,
+    as_complex,
+    bind,
+    expression,
+    parameters_of,
+    unify_parameters,
+)
+from ..text.latex import shortened
+from ..text.printer import brief
 
 PIECEWISE = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor)
 _TRIAL_CENTERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 1))

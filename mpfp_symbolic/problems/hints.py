@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import sympy as sp
 
-from ..display.numbers import clipped
 from ..geometry.domain import Domain
+from ..numerics.numbers.decimals import clipped
 from ..symbols import x, y
 
 

@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..errors import OutOfReachError
 from ..geometry.domain import Domain
-from ..numerics.arithmetic import Array
+from ..numerics.numbers.limbs import Array
 from ..symbols import x
 from ..text.printer import brief
 from .admissibility import admissible

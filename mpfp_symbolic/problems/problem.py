@@ -18,12 +18,13 @@ from ..geometry.domain import Domain
 from ..geometry.outline import Nearest
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_BREAKS, whole_number
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.scalars import GLOBAL_PRECISION
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.scalars import GLOBAL_PRECISION
+from ..symbolic.calculus import vekua
 from ..symbols import nx, ny
 from ..text.expressions import require_values
 from ..text.printer import brief
-from ..theory import vekua
 from . import breaks
 from .axis import find_axis
 from .conditions import Condition, Dirichlet, Neumann, Steklov, functions_of, per_side

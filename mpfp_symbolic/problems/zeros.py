@@ -18,14 +18,15 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.crossings import recognised
 from ..limits import MAX_BREAKS
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import fraction
-from ..numerics.evaluation import evaluate
-from ..numerics.intervals import Interval, Intervals
-from ..numerics.precision import arithmetic
-from ..numerics.subdivision import Boxes, between, joined
+from ..numerics.expressions.algebra import vanishes
+from ..numerics.expressions.evaluation import evaluate
+from ..numerics.expressions.intervals import Interval, Intervals
+from ..numerics.expressions.subdivision import Boxes, between, joined
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.conversion import fraction
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
 from ..symbols import t
-from ..theory.algebra import vanishes
 
 _FIRST_BOXES = 16
 _MOST_HALVINGS = 38  # float64 cannot place smaller boxes

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import acb, arb, fmpq
 
 from ..errors import NotProvedError
-from ..numerics.conversion import fraction
+from ..numerics.numbers.conversion import fraction
 from ..results.storage.values import constant_of, expr_of, number_of, point_of
 from ..symbols import t, x, y
 from .functions import enclosure, vanishes

@@ -12,8 +12,8 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_series, arb, ctx, fmpq
 
-from ..display.numbers import clipped
 from ..errors import NotProvedError
+from ..numerics.numbers.decimals import clipped
 from .series import Series, Unresolved, bits, lifted
 
 _TERMS = 12  # of a Taylor series, for each bit; more would take too long

@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 from flint import acb, arb, ctx
 
-from ..display.numbers import clipped
 from ..errors import NotProvedError
+from ..numerics.numbers.decimals import clipped
 from ..symbols import x, y
 from .claims import Cell, Problem, coefficients_of, coordinates
 from .functions import enclosure, powers, real

@@ -11,11 +11,11 @@ import numpy as np
 import sympy as sp
 
 from ..geometry.domain import Domain
-from ..geometry.tiling import Tiling
-from ..numerics.arithmetic import Array
-from ..numerics.points import exact
-from ..patches.layout import Layout
-from ..patches.patchwork import resolving
+from ..numerics.expressions.points import exact
+from ..numerics.numbers.limbs import Array
+from ..solver.cells.tiling import Tiling
+from ..solver.fit.layout import Layout
+from ..solver.fit.patchwork import resolving
 
 
 class Coefficients(NamedTuple):

@@ -11,18 +11,19 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..bases.basis import Basis
-from ..bases.patched import PatchedBasis
-from ..display.drawing import Drawing
+from ..display.svg import Drawing
 from ..errors import AccuracyWarning, InputError, warn
 from ..geometry.domain import Domain
-from ..geometry.location import Locator
-from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic, Array
-from ..numerics.conversion import export, log2_of
-from ..numerics.points import Points, float_arrays, relative_floats
-from ..numerics.precision import arithmetic
-from ..numerics.surrogate import Surrogate
-from ..patches.layout import Layout
+from ..numerics.approximation.surrogate import Surrogate
+from ..numerics.expressions.points import Points, float_arrays, relative_floats
+from ..numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
+from ..numerics.numbers.conversion import export, log2_of
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
+from ..solver.cells.location import Locator
+from ..solver.fit.layout import Layout
+from ..solver.functions.patched import PatchedBasis
+from ..symbolic.bases.basis import Basis
 from ..text.expressions import ExprLike, as_complex, point
 from .chart import Chart
 

@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..bases.joined import join
 from ..geometry.corners import Corner
-from ..geometry.quadrature import area_rule, boundary_rule, edge_rule
-from ..geometry.tiling import Tiling
-from ..numerics.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Array
-from ..numerics.conversion import log2_of, scaled
-from ..numerics.points import Points
-from ..numerics.precision import arithmetic
-from ..patches.layout import Layout
-from ..patches.patchwork import resolving
-from ..solvers.spectral.batches import Settled
-from ..solvers.spectral.polish import Polished
+from ..numerics.expressions.points import Points
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS
+from ..numerics.numbers.conversion import log2_of, scaled
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic
+from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule
+from ..solver.cells.tiling import Tiling
+from ..solver.eigen.batches import Settled
+from ..solver.eigen.polish import Polished
+from ..solver.fit.layout import Layout
+from ..solver.fit.patchwork import resolving
+from ..solver.functions.joined import join
 from .fields import Field
 
 _ROUGH_BITS = 20  # enough for a picture

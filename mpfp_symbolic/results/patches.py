@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..bases.basis import Basis
-from ..bases.joined import JoinedBasis
-from ..bases.patched import PatchedBasis
 from ..errors import public
-from ..numerics.arithmetic import DOUBLE, Array
-from ..numerics.points import Points, float_arrays
-from ..theory.algebra import real_parts
+from ..numerics.expressions.algebra import real_parts
+from ..numerics.expressions.points import Points, float_arrays
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.limbs import Array
+from ..solver.functions.joined import JoinedBasis
+from ..solver.functions.patched import PatchedBasis
+from ..symbolic.bases.basis import Basis
 from .fields import Field
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import mpmath
 
-from ..display.numbers import bound, html_table, outwards
+from ..numerics.numbers.decimals import bound, html_table, outwards
 
 
 @dataclass(frozen=True, repr=False)

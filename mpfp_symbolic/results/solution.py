@@ -10,26 +10,26 @@ from typing import Any
 
 import sympy as sp
 
-from ..bases.basis import Basis
 from ..display import plots
-from ..display.drawing import Drawing
-from ..display.numbers import bound, clipped, digits_of, html_table, vouched
+from ..display.svg import Drawing
 from ..errors import FormulaWarning, InputError, NoClosedFormError, public, warn
 from ..geometry.domain import Domain
-from ..numerics.arithmetic import Array
-from ..numerics.conversion import export
+from ..numerics.numbers.conversion import export
+from ..numerics.numbers.decimals import bound, clipped, digits_of, html_table, vouched
+from ..numerics.numbers.limbs import Array
 from ..problems.conditions import Condition
 from ..problems.equation import Equation
-from ..solvers.adaptive import Step
+from ..solver.fit.adaptive import Step
+from ..symbolic.bases.basis import Basis
 from ..text.expressions import ExprLike, PointLike
-from . import quantities
-from .asymptotics import CornerTerm, corner_terms
 from .export.formats import export_field
 from .fields import Field
-from .files import path_of
 from .patches import Patch, patch_drawing, patches_of
-from .quantities import Quantity
+from .quantities import quantity as quantities
+from .quantities.asymptotics import CornerTerm, corner_terms
+from .quantities.quantity import Quantity
 from .storage import container
+from .storage.files import path_of
 from .storage.records import Record, stored_records
 from .storage.statements import stored_problem
 

@@ -15,21 +15,22 @@ import numpy as np
 from mpmath import libmp
 
 from ..display import plots
-from ..display.drawing import Drawing
-from ..display.numbers import bound, clipped, html_table, vouched, vouched_with_error
 from ..display.progress import tracked
+from ..display.svg import Drawing
 from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..limits import whole_number
-from ..numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array
-from ..numerics.conversion import export
-from ..patches.singularities import singularities
+from ..numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS
+from ..numerics.numbers.conversion import export
+from ..numerics.numbers.decimals import bound, clipped, html_table, vouched, vouched_with_error
+from ..numerics.numbers.limbs import Array
 from ..problems.conditions import Condition
 from ..problems.equation import Equation
 from ..problems.problem import Problem
-from ..solvers.spectral.batches import Settled
-from ..solvers.spectral.curve import least_residual
-from ..solvers.spectral.guesses import stretches
+from ..solver.cells.singularities import singularities
+from ..solver.eigen.batches import Settled
+from ..solver.eigen.curve import least_residual
+from ..solver.eigen.guesses import stretches
 from .fields import Field
 from .normalisation import orthonormal
 from .solution import Solution

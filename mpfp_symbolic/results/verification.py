@@ -18,19 +18,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..display.numbers import bound
-from ..geometry.location import Locator
 from ..geometry.outline import Nearest
 from ..geometry.sampling import Run, Samples, realise
-from ..numerics.arithmetic import DOUBLE, Arithmetic, Array
-from ..numerics.conversion import as_size, export, log2_of, scaled
-from ..numerics.evaluation import HARMLESS_BITS
-from ..numerics.points import Points
-from ..numerics.precision import arithmetic, widened
-from ..patches.layout import Layout
+from ..numerics.expressions.evaluation import HARMLESS_BITS
+from ..numerics.expressions.points import Points
+from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ..numerics.numbers.conversion import as_size, export, log2_of, scaled
+from ..numerics.numbers.decimals import bound
+from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.precision import arithmetic, widened
 from ..problems.conditions import Steklov
-from ..solvers.measure import SAFETY
-from ..solvers.spectral.batches import Settled, release_series
+from ..solver.cells.location import Locator
+from ..solver.eigen.batches import Settled, release_series
+from ..solver.fit.layout import Layout
+from ..solver.fit.measure import SAFETY
 from .fields import Field
 
 _AROUND = 24  # points spread over the whole boundary, besides one on each piece of a cell

@@ -21,8 +21,8 @@ from mpfp_symbolic import (
     solve,
 )
 from mpfp_symbolic.display import advice, progress
-from mpfp_symbolic.display.numbers import bound, vouched, vouched_with_error
-from mpfp_symbolic.numerics import accelerators
+from mpfp_symbolic.numerics.numbers import accelerators
+from mpfp_symbolic.numerics.numbers.decimals import bound, vouched, vouched_with_error
 
 
 @pytest.mark.parametrize(

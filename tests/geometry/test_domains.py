@@ -20,9 +20,9 @@ from mpfp_symbolic import (
     Rectangle,
     Segment,
 )
-from mpfp_symbolic.geometry.mesh import triangulate
-from mpfp_symbolic.geometry.spacing import Spacing, for_shape
-from mpfp_symbolic.numerics.arithmetic import DOUBLE
+from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
+from mpfp_symbolic.solver.cells.mesh import triangulate
+from mpfp_symbolic.solver.cells.spacing import Spacing, for_shape
 
 AREAS = [
     (Disk(2, (5, 1)), 4 * sp.pi),

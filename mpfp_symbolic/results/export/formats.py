@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from ...errors import InputError
 from ..fields import Field
-from ..files import write_text
+from ..storage.files import write_text
 from . import programs
 from .grid import require_meshio, write_grid
 from .tables import tables_of

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import MissingExtraError
-from ...geometry.mesh import triangulate
 from ...geometry.outline import first_alike
-from ...geometry.spacing import Spacing, for_shape
+from ...solver.cells.mesh import triangulate
+from ...solver.cells.spacing import Spacing, for_shape
 from ..fields import Field
-from ..files import replacing
+from ..storage.files import replacing
 
 _LARGEST, _SMALLEST = 1 / 24, 1e-4  # of the size of the domain
 _PER_CELL, _AT_CORNER = 1 / 4, 1 / 100  # of the reach of a cell

@@ -17,10 +17,11 @@ from ...display.progress import tracked
 from ...errors import OutOfReachError
 from ...geometry.curves import Segment
 from ...geometry.outline import polygon_encloses
-from ...numerics import chebyshev
-from ...numerics.arithmetic import DOUBLE, DOUBLE_BITS, Array
-from ...numerics.points import Points, exact, two_floats
-from ...numerics.precision import arithmetic
+from ...numerics.approximation import chebyshev
+from ...numerics.expressions.points import Points, exact, two_floats
+from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS
+from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import arithmetic
 from ..fields import Field
 
 DEEPEST = 680.0  # e-folds of the distance from a singular point; nearer, float64 has no numbers

@@ -10,10 +10,10 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...geometry.outline import Faces
-from ...geometry.spacing import Rim
-from ...geometry.tiling import Ridges, Seeds, Tiling
 from ...limits import MAX_CELLS, whole_number
-from ...numerics.arithmetic import Array
+from ...numerics.numbers.limbs import Array
+from ...solver.cells.spacing import Rim
+from ...solver.cells.tiling import Ridges, Seeds, Tiling
 from ..chart import Chart, Coefficients
 from .statements import loaded_side, stored_side
 from .values import expr_of, point_texts, text_of

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...limits import MAX_RESULT_BYTES
-from ..files import path_of, write_text
+from .files import path_of, write_text
 
 FORMAT, VERSION = "mpfp-symbolic", 1
 _TOO_LARGE = f"the limit for a stored result is {MAX_RESULT_BYTES >> 20} MB"

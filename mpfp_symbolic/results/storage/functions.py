@@ -10,21 +10,21 @@ from typing import Any
 
 import sympy as sp
 
-from ...bases.axial import AxialBasis
-from ...bases.basis import Basis
-from ...bases.conical import ConicalBasis
-from ...bases.expansions import Atlas
-from ...bases.formal import FormalBasis
-from ...bases.powers import PowerBasis
-from ...bases.protocol import Medium
-from ...bases.radial import RadialBasis
-from ...bases.special import ModeBasis, SeparatedBasis
-from ...bases.terms import Step, Term
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...limits import MAX_FUNCTIONS, MAX_SERIES_DEGREE, whole_number
-from ...patches.whole import prepared
-from ...theory.separation import Separation
+from ...numerics.expressions.expansions import Atlas
+from ...protocol import Medium
+from ...solver.cells.terms import Step, Term
+from ...solver.fit.whole import prepared
+from ...solver.functions.axial import AxialBasis
+from ...solver.functions.conical import ConicalBasis
+from ...solver.functions.powers import PowerBasis
+from ...solver.functions.radial import RadialBasis
+from ...symbolic.bases.basis import Basis
+from ...symbolic.bases.formal import FormalBasis
+from ...symbolic.bases.special import ModeBasis, SeparatedBasis
+from ...symbolic.powers.separation import Separation
 from .statements import loaded_coordinates, stored_coordinates
 from .values import Catalogue, constant_of, expr_of, optional, point_of, point_texts, text_of
 

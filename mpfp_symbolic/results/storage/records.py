@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...bases.joined import groups_of, join
-from ...bases.patched import PatchedBasis
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...limits import MAX_BITS, whole_number
-from ...numerics.arithmetic import DOUBLE_BITS, Array
-from ...numerics.conversion import as_size
-from ...solvers.adaptive import Step
+from ...numerics.numbers.arithmetic import DOUBLE_BITS
+from ...numerics.numbers.conversion import as_size
+from ...numerics.numbers.limbs import Array
+from ...solver.fit.adaptive import Step
+from ...solver.functions.joined import groups_of, join
+from ...solver.functions.patched import PatchedBasis
 from ..fields import Field
 from .charts import loaded_chart, stored_chart
 from .functions import GroupReader, GroupWriter

@@ -12,10 +12,10 @@ from ...errors import InputError, MPFPError
 from ...geometry.curves import Arc, Curve, Segment, Side
 from ...geometry.domain import Domain
 from ...limits import MAX_SIDES, whole_number
+from ...numerics.expressions.algebra import real_parts
 from ...problems.conditions import Condition, Dirichlet, Neumann, Robin, Steklov
 from ...problems.equation import Equation
-from ...theory.algebra import real_parts
-from ...theory.coordinates import Coordinates, w
+from ...symbolic.coordinates.systems import Coordinates, w
 from .values import constant_of, expr_of, optional, point_of, point_texts, text_of
 
 _COEFFICIENTS = ("p", "q", "source", "weight")

@@ -12,16 +12,16 @@ import mpmath
 import sympy as sp
 from mpmath import libmp
 
-from ...display.numbers import clipped
 from ...errors import InputError
 from ...limits import MAX_TEXT
-from ...numerics.conversion import export
+from ...numerics.expressions.algebra import real_parts
+from ...numerics.numbers.conversion import export
+from ...numerics.numbers.decimals import clipped
+from ...symbolic.families.members import tau
 from ...symbols import VARIABLES
 from ...text.expressions import as_complex
 from ...text.parser import parse
 from ...text.printer import TextPrinter
-from ...theory.algebra import real_parts
-from ...theory.families.members import tau
 
 _DECIMAL = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d{1,9})?|inf")
 _SYMBOLS = {*VARIABLES.values(), tau}

@@ -1,1 +1,0 @@
-"""Families of exact solutions behind one protocol, and their kernels."""

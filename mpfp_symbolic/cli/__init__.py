@@ -1,0 +1,3 @@
+"""The `mpfp` command."""
+
+from .program import main as main

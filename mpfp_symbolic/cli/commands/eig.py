@@ -1,0 +1,101 @@
+"""`mpfp eig`. Each eigenvalue is written as soon as it is settled, in every format."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import Any, TextIO
+
+from ...calls.eigensolve import eigensolve
+from ...calls.journal import Journal
+from ...errors import MPFPError
+from ...numerics.numbers.decimals import bound, vouched_with_error
+from ...problems.conditions import Dirichlet, per_side
+from ...results.storage.statements import stored_problem
+from ...results.storage.values import text_of
+from ..jobs import pool_of
+from ..reading import Reader
+from ..writing import check_destinations, destination, save_plot
+
+
+class Listing:
+    """Nothing is opened or written before there is a result."""
+
+    def __init__(self, options: Namespace, stack: ExitStack) -> None:
+        self.options, self.stack, self.count = options, stack, 0
+        self.stream: TextIO | None = None
+
+    def write(self, text: str) -> None:
+        if self.stream is None:
+            self.stream = self.stack.enter_context(destination(self.options))
+            self.stream.write(
+                '{"eigenvalues": [\n' if self.options.json else "index,value,error\n" * self.options.csv
+            )
+        self.stream.write(text)
+        self.stream.flush()
+
+    def add(self, value: Any, error: Any) -> None:
+        self.count += 1
+        shown, miss = vouched_with_error(value, error)
+        limit = bound(miss)
+        if self.options.json:
+            self.write(
+                (" ," if self.count > 1 else "  ")
+                + json.dumps({"index": self.count, "value": shown, "error": limit})
+                + "\n"
+            )
+        else:
+            self.write(
+                f"{self.count},{shown},{limit}\n"
+                if self.options.csv
+                else f"{self.count:4}  {shown}  error {limit}\n"
+            )
+
+    def close(self, message: str) -> None:
+        if self.options.json:
+            self.write(f'], "converged": {json.dumps(not message)}, "message": {json.dumps(message)}}}\n')
+        else:
+            self.write("" if self.count or self.options.csv else "no eigenvalue in this interval\n")
+
+
+def run(options: Namespace) -> str:
+    check_destinations(options)
+    reader = Reader(options)
+    equation, domain, boundary = reader.equation(), reader.domain(), reader.conditions() or Dirichlet(0)
+    between = None if options.between is None else tuple(reader.numbers(options.between, "--between"))
+    reader.finish()
+    count, journal = 6 if options.count is None else options.count, None
+    if options.save is not None:
+        stated = stored_problem(equation, domain, per_side(boundary, domain))
+        journal = Journal(options.save, [stated, count, between and [*map(text_of, between)], options.digits])
+    with ExitStack() as stack:
+        listing = Listing(options, stack)
+        try:
+            with pool_of(options.jobs) as executor:
+                spectrum = eigensolve(
+                    equation,
+                    domain,
+                    count,
+                    between=between,
+                    boundary=boundary,
+                    digits=options.digits,
+                    max_functions=options.max_functions,
+                    max_time=options.max_time,
+                    max_memory=options.max_memory,
+                    executor=executor,
+                    callback=listing.add,
+                    _journal=journal,
+                )
+        except (KeyboardInterrupt, MPFPError) as error:
+            if journal is not None:
+                journal.flush()
+            if listing.count:
+                listing.close(str(error) or "interrupted")
+            raise
+        listing.close(spectrum.message)
+    if options.save is not None:
+        spectrum.save(options.save)
+    if spectrum.values:
+        save_plot(options, spectrum)
+    return spectrum.message

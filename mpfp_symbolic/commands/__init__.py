@@ -1,1 +1,0 @@
-"""The subcommands of `mpfp`. Each has a `run(options)` that returns why the accuracy was missed, or nothing."""

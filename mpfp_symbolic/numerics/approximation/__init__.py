@@ -1,0 +1,1 @@
+"""Polynomials, series and quadrature rules, in any arithmetic."""

@@ -1,0 +1,1 @@
+"""SymPy expressions as numbers: values, enclosures and Taylor series."""

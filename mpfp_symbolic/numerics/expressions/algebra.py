@@ -1,0 +1,202 @@
+"""Symbolic steps that always end: conjugates, a test for zero, and SymPy's searches on a budget."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+
+from ...symbols import x, y
+from ..numbers.arithmetic import DOUBLE, Arithmetic
+from ..numbers.limbs import Array
+from ..numbers.scalars import GLOBAL_PRECISION
+from .evaluation import evaluate, literal_bits, lost_bits
+
+SEARCH_CALLS = 1_500_000  # a few seconds of `integrate`
+_TIDY_CALLS = 300_000
+GENERIC_POINT = sp.Rational(5, 7) + sp.Rational(3, 7) * sp.I
+_PROBES = 6
+_DEEPEST = 2000  # bits of cancellation that the test for zero looks through
+_BITS_PER_FOLD = 3  # 1 - tanh a is about 2^-3a
+_SEARCHER = "mpfp-search"
+
+
+class _Exhausted(BaseException):
+    """Not an Exception, so that no handler inside SymPy takes it for a failed attempt."""
+
+
+def bounded(function: Callable[..., Any], *arguments: Any, calls: int = SEARCH_CALLS) -> Any:
+    """function(*arguments), or None if it needs more than `calls` Python calls.
+
+    Counting calls works in any thread and on any system, which a signal would not. They are counted in a
+    thread of their own, since a thread has one trace function and the caller's may belong to a debugger.
+    """
+    left = calls
+
+    def count(frame: Any, event: str, _: Any) -> None:
+        nonlocal left
+        left -= 1
+        # A generator that is being closed would swallow the exception.
+        if (
+            left < 0
+            and not frame.f_code.co_flags & inspect.CO_GENERATOR
+            and frame.f_code.co_name != "__del__"
+        ):
+            raise _Exhausted
+
+    def search() -> Any:
+        sys.settrace(count)
+        try:
+            return function(*arguments)
+        except (_Exhausted, RecursionError, NotImplementedError, sp.PolynomialError):
+            return None
+        finally:
+            sys.settrace(None)
+
+    if threading.current_thread().name.startswith(_SEARCHER):
+        return function(*arguments)  # on the budget of the search that asks for it
+    with GLOBAL_PRECISION, mpmath.workprec(mpmath.mp.prec), ThreadPoolExecutor(1, _SEARCHER) as searcher:
+        try:
+            return searcher.submit(search).result()
+        finally:
+            left = 0  # an interrupt ends the search too
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """A simpler form if SymPy finds one quickly."""
+    if expr.is_Atom or (
+        expr.is_Mul and all(f.as_base_exp()[0].is_Atom and f.as_base_exp()[1].is_Atom for f in expr.args)
+    ):
+        return expr
+    simpler = bounded(lambda: sp.simplify(expr, doit=False), calls=_TIDY_CALLS)
+    return expr if simpler is None or simpler.has(sp.Piecewise) else simpler
+
+
+def conjugate(expr: sp.Expr) -> sp.Expr:
+    """The complex conjugate. Symbols, and functions of real arguments, count as real."""
+    return expr.xreplace({sp.I: -sp.I})
+
+
+def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The real and the imaginary part, under the convention of `conjugate`."""
+    hidden: dict[sp.Expr, sp.Dummy] = {}
+
+    def hide(part: sp.Expr) -> sp.Expr:
+        if part.is_Number or part is sp.I:
+            return part
+        if not part.has(sp.I):
+            return part if part.is_number and part.is_real else hidden.setdefault(part, sp.Dummy(real=True))
+        return part.func(*map(hide, part.args))
+
+    if not expr.has(sp.I):
+        return expr, sp.S.Zero
+    real, rest = expr.as_independent(sp.I, as_Add=True)
+    if (imag := rest.as_coefficient(sp.I)) is not None and real.is_Rational and imag.is_Rational:
+        return real, imag
+    parts = None if expr.has(sp.Integral) else bounded(lambda: hide(expr).as_real_imag(), calls=_TIDY_CALLS)
+    if parts is None or any(part.has(sp.re, sp.im) for part in parts):
+        return (expr + conjugate(expr)) / 2, (expr - conjugate(expr)) / (2 * sp.I)
+    back = {dummy: part for part, dummy in hidden.items()}
+    real, imag = (
+        part.replace(sp.arg, lambda w: sp.atan2(*w.as_real_imag()[::-1])).xreplace(back) for part in parts
+    )
+    return real, imag
+
+
+def at(expr: sp.Expr, location: sp.Expr) -> sp.Expr:
+    """The value of an expression in x and y at a complex location."""
+    return expr.subs(dict(zip((x, y), real_parts(location))), simultaneous=expr.has(sp.Derivative))
+
+
+def is_finite(value: sp.Expr) -> bool:
+    return not value.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.AccumBounds)
+
+
+def _concrete(expr: sp.Expr) -> sp.Expr:
+    """Undefined functions replaced by functions with no special properties."""
+    for k, head in enumerate(sorted({f.func for f in expr.atoms(AppliedUndef)}, key=str)):
+        expr = expr.replace(
+            head, lambda *a, k=k: 2 + sp.sin(sp.Add(*((v + k) ** (j + 1) for j, v in enumerate(a)))) / (k + 2)
+        )
+    return expr.doit() if expr.has(sp.Derivative) else expr
+
+
+def _steep_arguments(expr: sp.Expr) -> list[sp.Expr]:
+    """The e-folds by which parts of `expr` may be small, or near their limits."""
+    folds = [f.args[0] for f in expr.atoms(sp.exp, HyperbolicFunction)]
+    folds += [f.args[0] ** 2 for f in expr.atoms(sp.erf, sp.erfc)]
+    return folds + [p.exp * sp.log(p.base) for p in expr.atoms(sp.Pow) if p.exp.free_symbols]
+
+
+def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bool:
+    """Whether an analytic expression is identically zero, for all values of its parameters.
+
+    It is evaluated at a few fixed points beside `near`, at rising precision. Zero is what keeps shrinking.
+    Far from a steep bump or step no precision shows it, and there only algebra may say zero.
+    """
+    if expr.is_Number:
+        return bool(expr == 0)
+    expr = _concrete(expr)
+    random = np.random.default_rng(1)
+    symbols = sorted(expr.free_symbols | near.free_symbols | {x, y}, key=sp.default_sort_key)
+    numbers = {symbol: random.uniform(0.6, 1.4, _PROBES) for symbol in symbols}
+    defined: list[bool] = []
+    for spread in (2.0**-6, 2.0**-26):
+
+        def compute(ar: Arithmetic, part: sp.Expr = expr, spread: float = spread) -> Array:
+            with ar:
+                values = {symbol: ar.array(number) for symbol, number in numbers.items()}
+                middle = evaluate(near, ar, values)
+                values[x], values[y] = (
+                    ar.real(middle) + values[x] * spread,
+                    ar.imag(middle) + values[y] * spread,
+                )
+                result = evaluate(part, ar, values)
+                defined.append(bool(ar.finite(result).any()))
+                return result
+
+        folds = [np.nan_to_num(np.abs(compute(DOUBLE, part).real)).max() for part in _steep_arguments(expr)]
+        hidden = _BITS_PER_FOLD * min(max(folds, default=0), _DEEPEST)
+        loss = lost_bits(compute, depth + min(literal_bits(expr, near) + int(hidden), _DEEPEST))
+        if defined[-1]:
+            return loss is None and (hidden < _DEEPEST or bounded(sp.expand, expr, calls=_TIDY_CALLS) == 0)
+    return near != GENERIC_POINT and vanishes(expr, GENERIC_POINT, depth)
+
+
+def d_z(expr: sp.Expr) -> sp.Expr:
+    return (expr.diff(x) - sp.I * expr.diff(y)) / 2
+
+
+def d_zbar(expr: sp.Expr) -> sp.Expr:
+    return (expr.diff(x) + sp.I * expr.diff(y)) / 2
+
+
+def laplacian(expr: sp.Expr) -> sp.Expr:
+    return expr.diff(x).diff(x) + expr.diff(y).diff(y)
+
+
+def logarithmic_derivative(expr: sp.Expr, derivative: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """derivative(expr) / expr, factor by factor, so that nothing is left to cancel."""
+    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
+    return sp.Add(
+        *(derivative(power) * sp.log(base) + power * derivative(base) / base for base, power in factors)
+    )
+
+
+def positive_root(p: sp.Expr, location: sp.Expr) -> sp.Expr:
+    """√|p| with no absolute value in it, for a p that keeps its sign around `location`."""
+    root = sp.S.One
+    for factor in sp.Mul.make_args(p):
+        base, power = factor.as_base_exp()
+        value = at(base, location)
+        root *= (-base if value.is_number and value.evalf(20).is_negative else base) ** (power / 2)
+    return root

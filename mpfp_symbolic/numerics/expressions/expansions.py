@@ -1,0 +1,255 @@
+"""The series of a potential or a source in Z and Z̄, as long as the working precision needs.
+
+The part of degree n is a trigonometric polynomial in arg Z. So the series along a fan of rays give it, by one
+discrete Fourier transform; and many centres cost little more than one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from ...errors import OutOfReachError
+from ...limits import MAX_SERIES_DEGREE
+from ...symbols import x, y
+from ...text.expressions import place
+from ...text.printer import brief
+from .. import budget
+from ..numbers.arithmetic import DOUBLE, Arithmetic, frozen
+from ..numbers.limbs import Array
+from ..numbers.precision import widened
+from .evaluation import HARMLESS_BITS, is_entire
+from .points import Points
+from .subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
+from .taylor import along_lines
+
+_FIRST_DEGREE = 0.6  # for each bit of precision
+_SPARE_DEGREES = 2  # on the length in float64, from which that in a higher precision is foreseen
+_LONG = 90  # a series whose rate of decay has settled
+_NOISE_BITS = 3  # that the transform loses, relative to the largest coefficient of the same degree
+_GUARD = 16  # bits for the constant terms of a series far from the origin, besides those of the distance
+_ENTRIES = 1 << 18  # coefficients that are computed at once
+_NARROW = 1 / 8  # of the reach: a feature below it can hide behind the first terms of a series
+_WITNESSES = 200
+_WITNESS_BITS = 16  # that a long sum may lose
+_RADIUS_DEGREE, _RADIUS_RAYS = 24, 6  # enough to judge the size of the terms
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The variable Z = (z - center) / unit."""
+
+    center: sp.Expr
+    unit: sp.Expr
+
+
+def truncated(square: Array, degree: int) -> Array:
+    square = square[: degree + 1, : degree + 1]
+    return np.where(np.add.outer(*[np.arange(len(square))] * 2) > degree, square[:1, :1] * 0, square)
+
+
+def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
+    distance = max(abs(DOUBLE.constant(frame.center) / DOUBLE.constant(frame.unit)) for frame in frames)
+    guard = math.ceil(math.log2(distance)) + _GUARD if distance > 2**10 else 0
+    return Points(
+        ar, tuple(frame.center for frame in frames), np.arange(len(frames)), ar.full(len(frames), 0j), guard
+    )
+
+
+def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, scale: float) -> Array:
+    """Entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k.
+
+    Each is right to a rounding error of the largest, or of `scale`: a formula that cancels gets more bits.
+    """
+    parts, term_sizes = _rounded_parts(expr, frames, ar, degree)
+    sizes = np.maximum(ar.top(parts.reshape(len(frames), -1), 1), np.log2(scale))
+    lost = np.nan_to_num(term_sizes - sizes, posinf=0)
+    if len(cancelling := np.flatnonzero(lost > HARMLESS_BITS)):
+        with widened(ar, lost.max()) as wide:
+            finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling.tolist()], wide, degree)
+        parts[cancelling] = ar.array(finer)
+    return parts
+
+
+def _rounded_parts(
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int
+) -> tuple[Array, Array]:
+    """`_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that went into them."""
+    count, index = degree + 1, np.arange(degree + 1)
+    budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
+    turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
+    steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
+    parts = np.full((len(frames), count, count), turns[0] * 0)
+    (start, *series), term_sizes = along_lines(expr, _centers(frames, ar), steps, degree)
+    parts[:, 0, 0] += start[:, 0]
+    for parity in (0, 1):
+        degrees = np.array([n for n in range(2 - parity, count, 2) if series[n - 1] is not None], int)
+        if not len(degrees):
+            continue
+        top, values = degrees[-1], np.stack([series[n - 1] for n in degrees], axis=1)
+        finite = np.asarray(ar.finite(values).all(axis=2))
+        values[~finite] = ar.constant(0)
+        transform = (turns / count)[np.outer(index, 2 * index[: top + 1] - top) % (2 * count)]
+        found = ar.matmul(values.reshape(-1, count), transform).reshape(*finite.shape, -1)
+        # Each degree has the middle ones of these frequencies.
+        rows, l = np.nonzero(index[: top + 1] <= degrees[:, None])
+        found = found[:, rows, l + (top - degrees[rows]) // 2]
+        sizes = ar.log2(found)
+        noise = np.maximum.reduceat(sizes, np.flatnonzero(l == 0), axis=1) + _NOISE_BITS - ar.bits
+        found[sizes < noise[:, rows]], found[~finite[:, rows]] = turns[0] * 0, turns[0] * math.nan
+        parts[:, degrees[rows], l] = found
+    return parts, term_sizes
+
+
+def _expansions(
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, scale: float = 0.0, likely: float = math.inf
+) -> list[Array | None]:
+    """Each as a matrix by the powers of Z and Z̄, or None if it does not reach. Terms far below `scale` are cut.
+
+    `likely` is a guess at their length.
+    """
+    if expr.is_number:
+        return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
+    found: list[Array | None] = [None] * len(frames)
+    finite, entire, pending = expr.is_polynomial(x, y) is True, is_entire(expr), list(range(len(frames)))
+    length = min(
+        degree_bound(expr) + (0 if finite else round(min(_FIRST_DEGREE * ar.bits, likely))), MAX_SERIES_DEGREE
+    )
+    finite &= degree_bound(expr) <= length
+    while pending:
+        step, longer, quarter = max(_ENTRIES // length**2, 1), {}, max(length // 4, 1)
+        for chosen in (pending[start : start + step] for start in range(0, len(pending), step)):
+            parts = _parts(expr, [frames[k] for k in chosen], ar, length, scale)
+            known = ar.finite(parts[:, :, 0]).all(axis=1)
+            all_sizes = ar.log2(parts[known]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
+            for k, own, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
+                floor = max(sizes.max(), np.log2(scale)) - ar.bits
+                # A series may skip three degrees in four, as one in r⁴ does.
+                tail, before = sizes[-4:].max(), sizes[-4 - quarter : -quarter].max()
+                if finite or (tail <= floor and (tail <= before or entire and scale)):
+                    j, l = np.ogrid[: (used := np.flatnonzero(sizes > floor).max(initial=0) + 1), :used]
+                    found[k] = frozen(truncated(own[np.minimum(j + l, length), l], used - 1))
+                    continue
+                needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
+                # The rate of an entire function still improves, so only others are judged by it.
+                if length < MAX_SERIES_DEGREE and (
+                    entire or length < _LONG or needed < 1.5 * MAX_SERIES_DEGREE
+                ):
+                    longer[k] = needed
+        pending, length = (
+            list(longer),
+            int(min(max(longer.values(), default=0) + 6, 2 * length, MAX_SERIES_DEGREE)),
+        )
+    return found
+
+
+def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
+    reach = abs(DOUBLE.constant(frame.unit))
+    cause = "varies too fast" if is_entire(expr) else "has a singularity, real or complex, too near"
+    return OutOfReachError(
+        f"the series of a coefficient about {place(complex(DOUBLE.constant(frame.center)), reach)} does not "
+        f"reach far enough: {brief(expr)} {cause} to converge at the distance {reach:.3g}"
+    )
+
+
+def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
+    """Values of Z on the narrow features of `expr`, and where the search for them gave up."""
+    center, unit = DOUBLE.constant(frame.center), DOUBLE.constant(frame.unit)
+    tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
+    start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
+    boxes = joined(subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves))
+    boxes = boxes.chosen((boxes.halves < _NARROW / 2) & (abs(boxes.middles) < 1))
+    return boxes.middles[np.argsort(boxes.halves, kind="stable")[:_WITNESSES]]
+
+
+@lru_cache(maxsize=128)
+def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+    """The series to the working precision for |Z| <= 1. No narrow feature has escaped it."""
+    with ar:
+        (square,) = _expansions(expr, [frame], ar)
+        if square is None:
+            raise _unreachable(expr, frame)
+        if not is_featureless(expr) and len(witnesses := _witnesses(expr, frame)):
+            Z = ar.array(witnesses)
+            powers = ar.powers(Z, len(square))
+            total = (ar.matmul(square.T, powers) * ar.conj(powers)).sum(axis=0)
+            true = Points.around(ar, frame.center, Z * ar.constant(frame.unit), _centers([frame], ar).guard)
+            if (
+                not ar.log2(total - true.values_of(expr)).max()
+                <= ar.log2(square).max() + _WITNESS_BITS - ar.bits
+            ):
+                raise _unreachable(expr, frame)
+        return square
+
+
+class Atlas:
+    """The series in the frames of all cells of one layout. In float64 they are computed together.
+
+    The cells are known to be no wider than the features. Terms that are a rounding error of the `scales`
+    of their expression are left out.
+    """
+
+    def __init__(self, frames: Sequence[Frame], scales: Mapping[sp.Expr, float]) -> None:
+        self.frames = self._own = tuple(frames)
+        self.scales = scales
+        self._known: dict[tuple[sp.Expr, Arithmetic], dict[Frame, Array | None]] = {}
+
+    def page(self, frame: Frame) -> Atlas:
+        """The same, but that only this frame goes along to another process."""
+        page = Atlas((), self.scales)
+        page.frames, page._known, page._own = self.frames, self._known, (frame,)
+        return page
+
+    def __getstate__(self) -> dict[str, Any]:
+        known = {
+            key: {frame: found[frame] for frame in self._own if frame in found}
+            for key, found in list(self._known.items())
+            if key[1] is DOUBLE
+        }
+        return {"frames": self._own, "_own": self._own, "scales": self.scales, "_known": known}
+
+    def _likely_length(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> float:
+        """From the series in float64, if that is known."""
+        rough = self._known.get((expr, DOUBLE), {}).get(frame)
+        return math.inf if rough is None else (len(rough) + _SPARE_DEGREES) * ar.bits / DOUBLE.bits
+
+    def _lacks(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> bool:
+        return frame not in self._known.get((expr, ar), ())
+
+    @staticmethod
+    def expand_together(expr: sp.Expr, pages: Sequence[tuple[Atlas, Frame]], ar: Arithmetic) -> None:
+        """Enter the series in each of these frames into its atlas. The atlases must have the same scales."""
+        if pages := [(atlas, frame) for atlas, frame in pages if atlas._lacks(expr, frame, ar)]:
+            likely = max(atlas._likely_length(expr, frame, ar) for atlas, frame in pages)
+            scale = pages[0][0].scales.get(expr, 0.0)
+            with ar:
+                found = _expansions(expr, [frame for _, frame in pages], ar, scale, likely)
+            for (atlas, frame), square in zip(pages, found):
+                atlas._known.setdefault((expr, ar), {})[frame] = square
+
+    def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+        if self._lacks(expr, frame, ar):
+            self.expand_together(
+                expr, [(self, own) for own in (self.frames if ar is DOUBLE else [frame])], ar
+            )
+        if (square := self._known[expr, ar][frame]) is None:
+            raise _unreachable(expr, frame)
+        return square
+
+
+def radii(expr: sp.Expr, points: Points, units: Array, scale: float) -> Array:
+    """At each point, about the distance at which the late terms of the series grow to `scale`."""
+    steps = np.outer(units, np.exp(1j * np.pi * (np.arange(_RADIUS_RAYS) + 0.3) / _RADIUS_RAYS))
+    series, _ = along_lines(expr, points, steps, _RADIUS_DEGREE)
+    result = np.full(len(points), np.inf)
+    with DOUBLE:
+        for n in range(_RADIUS_DEGREE - 3, _RADIUS_DEGREE + 1):
+            if series[n] is not None:
+                result = np.fmin(result, (scale / np.abs(series[n]).max(axis=1)) ** (1 / n))
+        return result * units

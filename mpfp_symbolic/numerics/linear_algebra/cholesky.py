@@ -1,0 +1,124 @@
+"""Cholesky's factorisation of a sparse matrix of dense blocks, whose diagonal blocks are the identity."""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from .. import budget
+from ..numbers.limbs import Array
+from ..spill import Spill, bytes_in_memory
+
+SHIFT = 2.0**-42  # on the diagonal: above the rounding of an elimination, so that no pivot is negative
+
+
+def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list[tuple[int, list[int]]]:
+    """The blocks by least degree, each with the later ones that it is linked to.
+
+    Each subtree of the elimination is finished before the next is begun, so that few rows are under way at once.
+    """
+    linked: list[set[int]] = [set() for _ in sizes]
+    for i, j in pairs:
+        linked[i].add(j)
+        linked[j].add(i)
+    queue, rank = sorted((len(others), k) for k, others in enumerate(linked)), dict[int, int]()
+    while queue:
+        degree, k = heapq.heappop(queue)
+        if k in rank or degree != len(linked[k]):
+            continue
+        rank[k] = len(rank)
+        for i in linked[k]:
+            linked[i] = (linked[i] | linked[k]) - {i, k}
+            heapq.heappush(queue, (len(linked[i]), i))
+    later = [sorted(others, key=rank.__getitem__) for others in linked]
+    children: defaultdict[int | None, list[int]] = defaultdict(list)
+    for k in rank:
+        children[later[k][0] if later[k] else None].append(k)
+    pending, backwards = children[None], []
+    while pending:
+        backwards.append(k := pending.pop())
+        pending += children[k]
+    return [(k, later[k]) for k in reversed(backwards)]
+
+
+def _most_under_way(order: list[tuple[int, list[int]]], row_bytes: Mapping[int, int]) -> int:
+    """The bytes of the rows that have been begun and are not finished, at their peak."""
+    begun, held, most = set[int](), 0, 0
+    for k, later in order:
+        held += sum(row_bytes[i] for i in {k, *later} - begun)
+        begun.update((k, *later))
+        most = max(most, held)
+        held -= row_bytes[k]
+    return most
+
+
+def _parted(column: Array) -> tuple[Array, Array]:
+    """What a step keeps, transposed: the inverse of its factor, and below that its coupling to the later unknowns."""
+    return column[: column.shape[1]], column[column.shape[1] :]
+
+
+class BlockCholesky:
+    """`blocks[i, j]` is given for one of the two orders of each linked pair. `held` bytes are in use already.
+
+    The blocks are taken out of their dictionary as they are needed.
+    """
+
+    def __init__(self, sizes: Sequence[int], blocks: dict[tuple[int, int], Array], held: float = 0) -> None:
+        order, starts = _elimination(sizes, blocks), np.cumsum([0, *sizes])
+        # The row of a block holds its own columns first, and then those of the later blocks.
+        columns = {}
+        for k, later in order:
+            borders = np.cumsum([0, *(sizes[j] for j in (k, *later))]).tolist()
+            columns[k] = dict(zip((k, *later), map(slice, borders, borders[1:])))
+        row_bytes = {k: 8 * sizes[k] * sum(sizes[j] for j in columns[k]) for k in columns}
+        total = sum(row_bytes.values())
+        budget.reserve(held + max(bytes_in_memory(total), _most_under_way(order, row_bytes)))
+        spill, rows = Spill(total), dict[int, Array]()
+
+        def row_of(i: int) -> Array:
+            if i not in rows:
+                rows[i] = np.zeros((sizes[i], row_bytes[i] // (8 * sizes[i])), order="F")
+                np.fill_diagonal(rows[i], 1 + SHIFT)
+                for j, place in columns[i].items():
+                    if (i, j) in blocks:
+                        rows[i][:, place] = blocks.pop((i, j))
+                    elif (j, i) in blocks:
+                        rows[i][:, place] = blocks.pop((j, i)).T
+            return rows[i]
+
+        self.steps = []
+        for k, later in order:
+            budget.check()
+            row, places = row_of(k), columns[k]
+            del rows[k]
+            factor, failed = lapack.dpotrf(row[:, places[k]], lower=True, clean=True)
+            if failed:
+                raise np.linalg.LinAlgError("the matrix is not positive definite")
+            # A product with the inverse would lose what a nearly singular block has lost, and that exceeds the shift.
+            row = blas.dtrsm(1.0, factor, row, lower=True, overwrite_b=True)
+            for count, i in enumerate(later):
+                start = places[i].start
+                update, target = (row[:, start:].T @ row[:, places[i]]).T, row_of(i)
+                if update.shape == target.shape:
+                    target -= update
+                    continue
+                for j in later[count:]:
+                    target[:, columns[i][j]] -= update[:, places[j].start - start : places[j].stop - start]
+            row[:, places[k]] = lapack.dtrtri(factor, lower=True)[0]
+            unknowns = np.concatenate([np.arange(starts[j], starts[j + 1]) for j in (k, *later)])
+            self.steps.append((slice(starts[k], starts[k + 1]), unknowns[sizes[k] :], spill.keep(row.T)))
+
+    def solve(self, rhs: Array) -> Array:
+        result = rhs.copy()
+        for unknowns, later, column in self.steps:
+            inverse, coupling = _parted(column[:])
+            result[unknowns] = part = inverse.T @ result[unknowns]
+            result[later] -= coupling @ part
+        for unknowns, later, column in reversed(self.steps):
+            inverse, coupling = _parted(column[:])
+            result[unknowns] = inverse @ (result[unknowns] - coupling.T @ result[later])
+        return result

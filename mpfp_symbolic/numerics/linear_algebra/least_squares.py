@@ -1,0 +1,199 @@
+"""Least squares for a matrix of dense blocks that share rows, at any precision.
+
+All ill-conditioning is inside the blocks. Once each is orthonormal, the normal equations can be factored in
+float64, and refinement at the working precision brings the other digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import budget
+from ..numbers.arithmetic import DOUBLE, Arithmetic
+from ..numbers.limbs import Array
+from ..workers import mapped, threads_for
+from .cholesky import SHIFT, BlockCholesky
+from .orthonormal import Columns, orthonormalised
+
+_NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
+_WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
+_SINGULAR = 2.0**-46  # a singular value that float64 cannot tell from zero
+_OBSERVERS = 12  # whose amplification is computed in full
+_LAST_BITS = 16  # of the working precision: a step this small leaves only rounding to the next
+
+
+class Block(NamedTuple):
+    """Columns that differ from zero only in `rows`. A complex block is held as a real one of twice the size."""
+
+    rows: Array
+    columns: Columns
+    is_complex: bool
+
+
+def doubled(numbers: Array) -> Array:
+    """The real rows or columns of these complex ones."""
+    return (2 * numbers[:, None] + [0, 1]).ravel()
+
+
+def _as_real(ar: Arithmetic, matrix: Array) -> Array:
+    """With a block of 2 × 2 for each complex entry."""
+    matrix = ar.array(matrix)
+    real, imag = ar.real(matrix), ar.imag(matrix)
+    return np.array([[real, -imag], [imag, real]]).transpose(2, 0, 3, 1).reshape(2 * len(matrix), -1)
+
+
+def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
+    """`noise` is log2 of the rounding error of one entry of each column."""
+    if is_complex:
+        rows, matrix, noise = doubled(rows), _as_real(ar, matrix), np.repeat(noise, 2)
+    return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
+
+
+class LeastSquares:
+    """No row may belong to more than two blocks. They are all real, or all complex."""
+
+    def __init__(self, ar: Arithmetic, blocks: Sequence[Block], height: int, held: float = 0) -> None:
+        self.ar, self.parts, self.is_complex = ar, [b.columns for b in blocks], blocks[0].is_complex
+        self.height, sizes = height * (1 + self.is_complex), [part.q.shape[1] for part in self.parts]
+        borders = np.cumsum([0, *sizes])
+        self.spans, self.width = list(map(slice, borders, borders[1:])), int(borders[-1])
+        # The rows of the damping come after all others.
+        self.rows = [
+            np.append(b.rows, self.height + np.arange(s.start, s.stop)) for b, s in zip(blocks, self.spans)
+        ]
+        overlaps = self._overlaps(blocks)
+        self.cholesky = BlockCholesky(sizes, overlaps, held) if overlaps else None
+        self.weak = np.zeros((self.width, 0))
+        self.is_singular = False  # to float64: the factors then show less amplification than there is
+        if self.cholesky is not None:
+            self._add_weak_directions()
+
+    def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
+        owner, place, overlaps = np.full(self.height, -1), np.zeros(self.height, int), {}
+        for j, (rows, columns, _) in enumerate(blocks):
+            earlier = owner[rows]
+            for i in set(earlier.tolist()) - {-1}:
+                shared = np.flatnonzero(earlier == i)
+                overlaps[i, j] = self.parts[i].q[place[rows[shared]]].T @ columns.q[shared]
+            owner[rows], place[rows] = j, np.arange(len(rows))
+        return overlaps
+
+    def _rough_product(self, steps: Array) -> Array:
+        total = np.zeros((self.height + self.width, steps.shape[1]))
+        for part, rows, span in zip(self.parts, self.rows, self.spans):
+            total[rows] += part.q @ steps[span]
+        return total
+
+    def _rough_gradient(self, residual: Array) -> Array:
+        return np.concatenate([part.q.T @ residual[rows] for part, rows in zip(self.parts, self.rows)])
+
+    def _step(self, gradient: Array) -> Array:
+        if self.cholesky is None:
+            return gradient
+        # Outside the weak directions the factors are accurate; along them, the images measure what they miss.
+        return self.cholesky.solve(gradient) + self.weak @ (self.weak.T @ gradient)
+
+    def _least_singular(self, count: int) -> tuple[Array, Array]:
+        """The `count` least singular values and their vectors, by inverse iteration; none if all are harmless."""
+        vectors = np.random.default_rng(0).normal(size=(self.width, count))
+        response = self._step(vectors)
+        if np.linalg.norm(response, axis=0).max() * _NEARLY_SINGULAR < 1:
+            return np.zeros(0), vectors[:, :0]
+        vectors, _ = np.linalg.qr(self._step(response))
+        for _ in range(3):
+            vectors, _ = np.linalg.qr(
+                vectors - self._step(self._rough_gradient(self._rough_product(vectors)))
+            )
+        _, sizes, mixing = np.linalg.svd(self._rough_product(vectors), full_matrices=False)
+        return sizes, vectors @ mixing.T
+
+    def _add_weak_directions(self) -> None:
+        """Those in which the shifted factors fall short, scaled to make up for that.
+
+        A resonance has them, and so has each stiff inclusion. All are found once some that are found are not weak.
+        """
+        count = _WEAK_DIRECTIONS
+        sizes, vectors = self._least_singular(count)
+        while len(sizes) and sizes.max() ** 2 < _NEARLY_SINGULAR and count < self.width:
+            budget.check()
+            count = min(2 * count, self.width)
+            budget.reserve(32 * count * (self.height + self.width))
+            sizes, vectors = self._least_singular(count)
+        weak = sizes**2 < _NEARLY_SINGULAR
+        self.weak = vectors[:, weak] * np.sqrt(SHIFT / (sizes[weak] ** 2 + SHIFT)) / sizes[weak]
+        self.is_singular = bool((sizes < _SINGULAR).any())
+
+    def _weights(self, rhs: Array, threads: Executor | None) -> list[Array]:
+        ar, count = self.ar, rhs.shape[1]
+        residual = np.concatenate([rhs, ar.full((self.width, count))])
+        weights, previous = [ar.full((span.stop - span.start, count)) for span in self.spans], np.inf
+        size = exponents = ar.exponent(residual, axis=0)
+
+        def gradient_of(part: Columns, rows: Array) -> Array:
+            with ar:
+                return part.gradient(residual[rows], exponents)
+
+        while True:
+            gradient = np.concatenate(mapped(threads, gradient_of, self.parts, self.rows))
+            step = self._step(gradient)
+            changes = [part.weights(step[span], exponents) for part, span in zip(self.parts, self.spans)]
+            weights = [total + own for total, own in zip(weights, changes)]
+            # By how much the step changes the fit; along a weak direction that is far less than its length.
+            change = np.sqrt(np.abs((step * gradient).sum(axis=0)))
+            exponents = exponents + DOUBLE.exponent(change[None], axis=0)
+            progress = np.where(change > 0, exponents - size, -np.inf).max()
+            if progress < _LAST_BITS - ar.bits or not progress < previous - 1:
+                return weights
+            previous = progress
+            images = mapped(threads, type(self.parts[0]).times, self.parts, changes, repeat(progress))
+            for rows, image in zip(self.rows, images):
+                residual[rows] = residual[rows] - image  # which has more bits
+
+    def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
+        """For each block: its coefficients, a column for each of `rhs`; and the `shares` of its columns."""
+        ar, count, twice = self.ar, rhs.shape[1], self.is_complex or self.ar.is_complex(rhs)
+        if twice:
+            rhs = np.stack([ar.real(rhs), ar.imag(rhs)], axis=1).reshape(self.height, -1)
+        with threads_for(ar, len(self.parts)) as threads:
+            all_weights = self._weights(rhs, threads)
+        results = []
+        for part, weights in zip(self.parts, all_weights):
+            found, shares = part.coefficients(weights), part.shares(weights)
+            if twice:
+                found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))
+            results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
+        return results
+
+    def influence(self, observers: Sequence[Array], sizes: Array) -> Array:
+        """For the observers that a change of the right side moves most: by how much each row moves each of them.
+
+        An observer is a further row of one block. The likely worst ones for changes like the columns of `sizes`
+        are found by trial, as in W. W. Hager's estimate of a norm.
+        """
+        if self.is_complex:
+            sizes = np.repeat(sizes, 2, axis=0)
+            observers = [_as_real(self.ar, rows) for rows in observers]
+        seen = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
+        sizes = np.concatenate([sizes, np.zeros((self.width, sizes.shape[1]))])
+        signs = np.random.default_rng(0).choice([-1, 1], sizes.shape)
+        steps = self._step(self._rough_gradient(np.concatenate([sizes, sizes * signs], axis=1)))
+        responses = np.abs(np.concatenate([rows @ steps[span] for rows, span in zip(seen, self.spans)]))
+        chosen = np.unique(np.argsort(-responses, axis=0)[: -(-_OBSERVERS // steps.shape[1])])
+        borders, probes = np.cumsum([0, *map(len, seen)]), np.zeros((self.width, len(chosen)))
+        for column, (k, index) in enumerate(zip(np.searchsorted(borders, chosen, "right") - 1, chosen)):
+            probes[self.spans[k], column] = seen[k][index - borders[k]]
+        responses = np.abs(self._rough_product(self._step(probes)))[: self.height]
+        return (
+            responses.reshape(-1, 2, len(chosen)).sum(axis=1) * np.sqrt(2) if self.is_complex else responses
+        )
+
+
+def least_squares(ar: Arithmetic, matrix: Array, noise: Array, rhs: Array) -> Array:
+    """The solution for one dense matrix."""
+    only = block(ar, np.arange(len(matrix)), matrix, noise, ar.is_complex(matrix))
+    return LeastSquares(ar, [only], len(matrix)).solve(rhs)[0][0]

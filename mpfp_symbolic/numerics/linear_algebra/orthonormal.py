@@ -1,0 +1,196 @@
+"""Columns of any conditioning, made orthonormal at the working precision."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .. import budget
+from ..numbers import products
+from ..numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
+from ..numbers.limbs import Array
+from ..numbers.precision import arithmetic, widened
+
+_PASS_BITS = 42  # how much conditioning one float64 factorisation removes
+_PASS_SPARE = 6  # bits by which the entries of a pass may exceed that
+_PASS_PRECISION = 50  # bits of a column of a pass; with fewer than two digits of a product hold, it is quick
+_GUARD = 24  # bits beyond the working precision, so that the rounding in a pass lies far below the damping
+_SPENT = 36  # bits: fewer than a pass gains, so that the later passes can do without them
+_LAST_PRECISION = 80  # bits that a pass needs to leave a matrix that is right to 2^-35
+_MORE_PASSES = 3  # times those so far, that are planned while no end is in sight
+_WELL_CONDITIONED = 2.0**10
+_PANEL = 32  # columns that LAPACK reflects at once
+
+
+def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
+    """R, and the reflections that make Q."""
+    reflections, blocks, _ = lapack.dgeqrt(min(_PANEL, matrix.shape[1]), matrix, overwrite_a=True)
+    return np.triu(reflections[: matrix.shape[1]]), reflections, blocks
+
+
+def damping_of(noise: Array, height: int) -> Array:
+    """log2 of the norm of the rounding errors of a column, from that of one entry."""
+    return noise + max(np.log2(height) / 2 - 1.5, 0)
+
+
+class Columns:
+    """A real matrix A, stacked on the diagonal matrix D of its rounding noise, as Q R.
+
+    Minimising |A c - b|² + |D c|² gives a unique answer for dependent columns, and never trades a smaller
+    residual for coefficients whose cancellation would cost more than that. `q` is Q in float64. A solver
+    works on weights, from which `coefficients` gives c; in float64 they are those of the columns of Q.
+    """
+
+    def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
+        """`noise` is log2 of the rounding error of one entry of each column. The matrix may be `compact`."""
+        self.ar = ar
+        noise = np.where(np.isfinite(noise), noise, -ar.bits)
+        self._factorise(matrix, damping_of(noise, len(matrix)))
+
+    def _factorise(self, values: Array, damping: Array) -> None:
+        count = len(damping)
+        self.exponents = np.maximum(DOUBLE.exponent(values, axis=0), np.ceil(damping).astype(int))
+        damped = np.empty((len(values) + count, count), order="F")
+        damped[:-count] = DOUBLE.ldexp(values, -self.exponents)
+        damped[-count:] = np.diag(2.0 ** np.maximum(damping - self.exponents, -DOUBLE_BITS))
+        self.r, reflections, blocks = _triangular_factor(damped)
+        self.q = lapack.dgemqrt(reflections, blocks, np.eye(*damped.shape, order="F"), overwrite_c=True)[0]
+
+    def times(self, weights: Array, progress: float) -> Array:
+        """A c, and below it D c, for weights that are 2^progress of the whole."""
+        return self.q @ weights
+
+    def gradient(self, residual: Array, exponents: Array) -> Array:
+        """Qᵀ residual in float64, where that is at most about 2^exponents; and over that."""
+        return self.ar.ldexp(self.q.T @ residual, -exponents)
+
+    def weights(self, step: Array, exponents: Array) -> Array:
+        """Those of the combination 2^exponents Q step."""
+        return self.ar.ldexp(step, exponents)
+
+    def coefficients(self, weights: Array) -> Array:
+        return self.ar.ldexp(lapack.dtrtrs(self.r, weights)[0], -self.exponents[:, None])
+
+    def coordinates(self, rows: Array) -> Array:
+        """In float64, further rows of Q, from further rows of A."""
+        return lapack.dtrtrs(self.r, self.ar.ldexp(rows, -self.exponents).T, trans=1)[0].T
+
+    def shares(self, weights: Array) -> Array:
+        """About log2 of what each column adds to the fit of the columns before it, for each right side."""
+        return self.ar.log2(weights)
+
+
+def _rounded_columns(matrix: Array, bits: int) -> Array:
+    """Each column to so many bits of its largest entry."""
+    grid = DOUBLE.exponent(matrix, axis=0) - bits
+    return DOUBLE.ldexp(np.rint(DOUBLE.ldexp(matrix, -grid)), grid)
+
+
+class _PreconditionedColumns(Columns):
+    """Beyond float64: made well conditioned by accurate products with float64 preconditioners.
+
+    Each pass multiplies by the inverse of the triangular factor of the rounded matrix. That inverse is
+    wrong in every digit, yet it lowers the condition number by 2^42 (the idea is from S. M. Rump's
+    inversion of extremely ill-conditioned matrices). Only A and the passes are kept.
+    """
+
+    def _factorise(self, values: Array, damping: Array) -> None:
+        ar, count = self.ar, len(damping)
+        self.matrix = values = ar.compact(values)
+        # The columns are scaled to a norm of at most 1.
+        root_of_height = (len(values).bit_length() + 1) // 2
+        self.exponents = np.ceil(np.maximum(ar.top(values, 0), damping)).astype(int) + root_of_height
+        self.damping = np.maximum(np.ceil(damping).astype(int), self.exponents - ar.bits - root_of_height)
+        self.passes: list[Array] = []
+        planned, damped = 0, self._damped()
+        floor = np.eye(count) * 2.0**-_PASS_BITS
+        while True:
+            budget.check()
+            floats = DOUBLE.array(damped)
+            factor = np.linalg.qr(
+                np.concatenate([floats, floor]), "r"
+            )  # unlike SciPy's, it lets other threads run
+            self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
+            size = np.abs(self.inverse).max()
+            if (
+                size < _WELL_CONDITIONED * np.sqrt(len(floats))
+                or len(self.passes) > ar.bits // _PASS_BITS + 2
+            ):
+                break
+            budget.reserve(3 * damped.nbytes)
+            self.passes.append(_rounded_columns(self.inverse, _PASS_PRECISION))
+            first = len(self.passes) - 1
+            if len(self.passes) > planned:
+                # A pass needs the bits of those that follow it. Where more follow than were planned, all are run again.
+                is_last = size < 2.0 ** (_PASS_BITS - _PASS_SPARE)
+                planned = len(self.passes) if is_last else _MORE_PASSES * len(self.passes)
+                if first and self._precision(first - 1, first) < self._precision(first - 1, math.inf):
+                    first, damped = 0, self._damped()
+            for k in range(first, len(self.passes)):
+                damped = products.product(damped, self.passes[k], self._precision(k, planned))
+        self.q = floats @ self.inverse
+
+    def _damped(self) -> Array:
+        """A above D, with scaled columns."""
+        ar, count = self.ar, len(self.damping)
+        damped = np.zeros((len(self.matrix) + count, count), self.matrix.dtype)
+        damped[:-count] = ar.ldexp(self.matrix, -self.exponents)
+        diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
+        np.fill_diagonal(damped[-count:], ar.compact(diagonal))
+        return damped
+
+    def _precision(self, k: int, planned: float) -> int:
+        """The bits of pass k of so many. The damping limits what they can magnify together."""
+        enough = (_PASS_BITS + _PASS_SPARE) * (planned - k + 1)
+        return int(max(min(enough, self.ar.bits + _GUARD - _SPENT * k), _LAST_PRECISION))
+
+    @property
+    def _growth(self) -> int:
+        """The bits by which the passes may magnify a vector, or its errors."""
+        return (_PASS_BITS + _PASS_SPARE) * len(self.passes)
+
+    def _through_passes(self, wide: Arithmetic, weights: Array) -> Array:
+        """The coefficients c. Those of one step may be huge, and later steps take them back."""
+        for step in reversed(self.passes):
+            weights = wide.matmul(step, weights)
+        return wide.ldexp(weights, -self.exponents[:, None])
+
+    def times(self, weights: Array, progress: float) -> Array:
+        with widened(self.ar, self._growth + min(progress + DOUBLE_BITS, 0)) as wide:
+            found = self._through_passes(wide, weights)
+            return np.concatenate([wide.matmul(self.matrix, found), wide.ldexp(found, self.damping[:, None])])
+
+    def gradient(self, residual: Array, exponents: Array) -> Array:
+        ar, height = self.ar, len(self.matrix)
+        # It cancels down to the last step and as far again, and the passes magnify its errors.
+        cancelled = min(max((ar.top(residual, 0) - exponents).max(), 0) + DOUBLE_BITS, ar.bits)
+        with arithmetic(cancelled + DOUBLE_BITS + self._growth) as wide:
+            total = wide.matmul(self.matrix.T, residual[:height])
+            total = total + wide.ldexp(residual[height:], self.damping[:, None])
+            total = wide.ldexp(total, -self.exponents[:, None])
+            for step in self.passes:
+                total = wide.matmul(step.T, total)
+            return self.inverse.T @ DOUBLE.array(wide.ldexp(total, -exponents))
+
+    def weights(self, step: Array, exponents: Array) -> Array:
+        return self.ar.ldexp(self.ar.array(self.inverse @ step), exponents)
+
+    def coefficients(self, weights: Array) -> Array:
+        with widened(self.ar, self._growth) as wide:
+            found = self._through_passes(wide, weights)
+        return self.ar.array(found)
+
+    def coordinates(self, rows: Array) -> Array:
+        rows = self.ar.ldexp(self.ar.compact(rows), -self.exponents)
+        for step in self.passes:
+            rows = products.product(rows, step, self.ar.bits)
+        return DOUBLE.array(rows) @ self.inverse
+
+    def shares(self, weights: Array) -> Array:
+        return super().shares(weights) - np.log2(np.abs(np.diag(self.inverse)))[:, None]
+
+
+def orthonormalised(ar: Arithmetic, matrix: Array, noise: Array) -> Columns:
+    return (Columns if ar is DOUBLE else _PreconditionedColumns)(ar, matrix, noise)

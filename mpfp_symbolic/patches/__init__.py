@@ -1,1 +1,0 @@
-"""Cells, and the functions that each of them gets."""

@@ -1,0 +1,273 @@
+"""The leading terms of a solution at a corner, from the series of the functions that are fitted there."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...errors import InputError
+from ...geometry.corners import Corner
+from ...limits import whole_number
+from ...numerics.expressions.expansions import expansion
+from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE, Arithmetic
+from ...numerics.numbers.conversion import as_size, export, log2_of, scaled
+from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import arithmetic
+from ...problems.conditions import Condition
+from ...solver.cells.terms import offset
+from ...solver.functions.powers import PowerBasis
+from ...symbols import theta, x, y
+from ...text.expressions import PointLike, as_complex, point
+from ..fields import Field
+from .quantity import Quantity
+from .wedges import AT_CORNER, LocalFit, Wedge
+
+_MOST_TERMS = 20
+_HIGHEST = 14  # the exponent up to which terms are looked for
+_SIGNIFICANT = 2  # times its error, which a coefficient must exceed
+_ANGLES = 65
+_NEAR = 1e-3  # exponents this close may be impossible to tell apart
+_CLEAR = 1e-2  # the relative error of a coefficient, above which its exponent is merged with the near ones
+_ORDER_DIGITS = 60  # to which exponents are compared
+_MERGING_TERMS = 4  # of the series in the gap, which then leaves out less than 1e-12
+
+
+@dataclass(frozen=True)
+class CornerTerm:
+    """coefficient · r^exponent · log(r)^log_power · angular, where `angular` is an expression in `theta`."""
+
+    exponent: sp.Expr
+    log_power: int
+    angular: sp.Expr
+    coefficient: Quantity
+
+
+class _Wave(NamedTuple):
+    """φ^power times the cosine or the sine of rate φ, where φ counts from the first side of a wedge."""
+
+    rate: sp.Expr
+    power: int
+    sine: bool
+
+    def __call__(self, phi: sp.Expr) -> sp.Expr:
+        return phi**self.power * (sp.sin if self.sine else sp.cos)(self.rate * phi)
+
+    def values(self, ar: Arithmetic, phi: Array) -> Array:
+        return ar.call("sin" if self.sine else "cos", phi * ar.constant(self.rate)) * phi**self.power
+
+
+_Order = tuple[sp.Expr, int]  # an exponent, and a power of the logarithm
+_Monomial = tuple[int, sp.Expr, sp.Expr, int, Any]
+_Shares = dict[_Order, dict[_Wave, Array]]
+
+
+def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
+    """Each k, exponent, rate, m, c adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k."""
+    factor = expansion(basis.medium.weight, basis.frame, ar)
+    for k, term in enumerate(basis.terms):
+        alpha = offset(basis.step, term.steps) + term.whole
+        room = math.floor(top - float(alpha) + 1e-9)
+        for j, l, row in zip(*basis.leading_table(ar, term, room)) if room >= 0 else ():
+            for a, b in np.argwhere(factor[: room + 1, : room + 1] != 0).tolist():
+                for i, c in enumerate(row) if j + l + a + b <= room else ():
+                    powers = alpha + int(j + l + a + b), alpha + int(j - l + a - b)
+                    yield k, *powers, term.logs - i, c * factor[a, b] * (-1j if term.imaginary else 1)
+
+
+def _merged(monomials: Iterable[_Monomial], own: sp.Expr) -> Iterator[_Monomial]:
+    """Those with an exponent near `own`, written with that one: Z^(α + δ) = Z^α Σ δ^j L^j / j!."""
+    for k, exponent, rate, logs, c in monomials:
+        if abs(gap := exponent - own) < _NEAR:
+            for j in range(_MERGING_TERMS if gap != 0 else 1):
+                yield k, own, rate - gap, logs + j, c * math.comb(logs + j, j) * float(gap.evalf(20)) ** j
+
+
+def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None = None) -> _Shares:
+    """For each order and each wave in it, the share of each local function; or only for those merged at an exponent."""
+    start, logarithm = 0, ar.constant(-sp.log(wedge.reach))
+    found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
+    for part in wedge.parts:
+        monomials = _monomials(part, ar, top)
+        for k, exponent, rate, logs, c in monomials if merged_at is None else _merged(monomials, merged_at):
+            c, sign = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0], -1 if rate < 0 else 1
+            for m in range(logs + 1):  # L = log r - log reach + iφ
+                for i in range(logs - m + 1):
+                    own = (
+                        c
+                        * 1j**i
+                        * logarithm ** (logs - m - i)
+                        / math.prod(map(math.factorial, (m, i, logs - m - i)))
+                    )
+                    found[exponent, m][_Wave(rate * sign, i, False)][start + k] += own.real
+                    if rate != 0:
+                        found[exponent, m][_Wave(rate * sign, i, True)][start + k] -= own.imag * sign
+        start += len(part)
+    return found
+
+
+class _Profile:
+    """The angular function of one order in one wedge, without the waves that cannot be told from zero."""
+
+    def __init__(self, fit: LocalFit, k: int, waves: dict[_Wave, Array]) -> None:
+        self.wedge, self.ar, ar = fit.wedges[k], fit.ar, fit.ar
+        self.grid = ar.array(np.linspace(0, 1, _ANGLES)) * ar.constant(self.wedge.corner.angle)
+        self.waves, self.error = {}, scaled(0.0)
+        if waves:
+            shares, table = (
+                np.array([*waves.values()]),
+                np.array([wave.values(ar, self.grid) for wave in waves]).T,
+            )
+            values, limits = shares @ fit.fitted[fit.starts[k] : fit.starts[k + 1]], fit.errors(k, shares)
+            self.waves = {
+                w: c for w, c, limit in zip(waves, values, limits) if as_size(export(c)) > fit.miss * limit
+            }
+            self.error = fit.miss * fit.errors(k, table[::4] @ shares).max() + ar.largest(
+                table @ values - self(self.grid)
+            )
+
+    def __call__(self, phi: Array) -> Array:
+        return sum((wave.values(self.ar, phi) * c for wave, c in self.waves.items()), phi * 0)
+
+    def peak(self) -> Any:
+        """The value of the largest size; of equal ones, the first."""
+        ar, peaks = self.ar, []
+        sizes = np.abs(DOUBLE.array(ar.ldexp(values := self(self.grid), -ar.exponent(values))))
+        padded = np.pad(sizes, 1)
+        for k in np.flatnonzero((sizes >= padded[2:]) & (sizes >= padded[:-2]) & (sizes > 0.9 * sizes.max()))[
+            :8
+        ].tolist():
+            trials = self.grid[[max(k - 1, 0), min(k + 1, _ANGLES - 1)]]
+            for _ in range(ar.bits // 6 + 2):  # the value has twice the digits of its place
+                trials = trials[0] + (trials[-1] - trials[0]) * ar.array(np.linspace(0, 1, 17))
+                best = int(np.argmax(abs(values := self(trials))))
+                trials = trials[[max(best - 1, 0), min(best + 1, 16)]]
+            peaks.append(export(values[best]))
+        return _first_largest(peaks, self.error)
+
+
+def _first_largest(values: list[Any], error: Any) -> Any:
+    return next(
+        own for own in values if as_size(own) >= max(map(as_size, values)) * (1 - 2.0**-50) - 2 * error
+    )
+
+
+def _number(value: Any, digits: int) -> sp.Expr:
+    """A whole number if it is one to these digits."""
+    parts = (sp.Float(part, max(digits, 15) + 3) for part in (export(value).real, export(value).imag))
+    real, imag = (
+        sp.Integer(round(part)) if abs(part - round(part)) < sp.Float(10) ** -digits else part
+        for part in parts
+    )
+    return real + sp.I * imag
+
+
+def _short(exponent: sp.Expr, digits: int) -> sp.Expr:
+    """One that was computed is shown as the decimal that it is."""
+    return exponent.evalf(digits + 8) if exponent.is_Rational and exponent.q > 10**6 else exponent
+
+
+def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits: int) -> CornerTerm | None:
+    ar, error = profiles[0].ar, max(profile.error for profile in profiles)
+    if not (clear := [own for own in profiles if ar.largest(own(own.grid)) > _SIGNIFICANT * error]):
+        return None
+    peak = _first_largest([profile.peak() for profile in clear], error)
+    known, cases = int(log2_of(as_size(peak) / error) / BITS_PER_DIGIT) if error else digits, []
+    for profile, start in zip(profiles, starts):
+        waves = (
+            _number(c / ar.constant(peak), known)
+            * wave._replace(rate=_short(wave.rate, digits))(theta - start)
+            for wave, c in profile.waves.items()
+        )
+        cases.append((sp.Add(*waves), theta <= start + profile.wedge.corner.angle))
+    angular = sp.Piecewise(*cases[:-1], (cases[-1][0], True))
+    return CornerTerm(
+        _short(order[0], digits), order[1], angular, Quantity(peak if peak.imag else peak.real, export(error))
+    )
+
+
+def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr]]:
+    """Those at a point, anticlockwise, and the polar angle at which each starts."""
+    chart = field.chart
+    domain, twins = chart.domain, chart.domain.outline.twins
+    found = [
+        c
+        for c in domain.joints
+        if abs(domain.local(c.location) - domain.local(location)) < AT_CORNER * domain.size
+    ]
+    if not found:
+        raise InputError(
+            f"{domain.place(location)} is no corner, change of condition, tip or junction of the problem"
+        )
+    if any(chart.singular.get(end) == math.inf for c in found for end in domain.ends_at(c)):
+        raise InputError(f"{domain.place(location)} is a cusp, where u is no sum of powers of the distance")
+    if any(own.p.subs(dict(zip((x, y), found[0].point))) == 0 for own in chart.materials):
+        raise InputError(
+            f"{domain.place(location)} lies on the axis, where the terms are not those of a corner"
+        )
+    angles = {c: sp.atan2(*c.direction.as_real_imag()[::-1]) for c in found}
+    angles = {c: -angle if angle == sp.pi else angle for c, angle in angles.items()}
+    walls = [c for c in found if twins[c.sides[0]] < 0] or [
+        c for c in found if chart.parents[c.sides[0]] >= 0
+    ]
+    first = min((angles[c] for c in walls or found), key=float)
+    starts = {c: angle + 2 * sp.pi * int(float(angle - first) < -AT_CORNER) for c, angle in angles.items()}
+    found.sort(key=lambda c: float(starts[c]))
+    return found, [starts[c] for c in found]
+
+
+def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
+    """In rising order, with those together that nearly coincide."""
+    clusters: list[list[sp.Expr]] = []
+    for exponent in sorted(set(exponents), key=lambda own: own.evalf(_ORDER_DIGITS)):
+        if not clusters or exponent - clusters[-1][0] >= _NEAR:
+            clusters.append([])
+        clusters[-1].append(exponent)
+    return clusters
+
+
+def _leading_error(terms: list[CornerTerm]) -> float:
+    """The relative error of the coefficient of the first term."""
+    return float(terms[0].coefficient.error / abs(terms[0].coefficient.value)) if terms else math.inf
+
+
+def corner_terms(
+    field: Field, conditions: Sequence[Condition], where: PointLike, count: int
+) -> tuple[CornerTerm, ...]:
+    count, terms = whole_number(count, "count", 1, _MOST_TERMS), list[CornerTerm]()
+    corners, starts = _wedges(field, as_complex(point(where, "the point")))
+    digits = int(-field.relative_error / BITS_PER_DIGIT)
+
+    def terms_of(shares: list[_Shares], exponents: list[sp.Expr]) -> list[CornerTerm]:
+        found = []
+        for exponent in exponents:
+            for logs in sorted({m for own in shares for e, m in own if e == exponent}, reverse=True):
+                profiles = [_Profile(fit, k, own.get((exponent, logs), {})) for k, own in enumerate(shares)]
+                found.append(_term((exponent, logs), profiles, starts, digits))
+        return [term for term in found if term is not None]
+
+    with arithmetic(field.bits) as ar:
+        fit, done = LocalFit(field, conditions, corners, ar), -1.0
+        for top in (_HIGHEST / 4, _HIGHEST / 2, _HIGHEST):
+            shares = [_orders(wedge, ar, top + 2 * _NEAR) for wedge in fit.wedges]
+            for cluster in _clusters(exponent for own in shares for exponent, _ in own):
+                if not done < cluster[0] < top + _NEAR or len(terms) >= count:
+                    continue
+                found = terms_of(shares, cluster)
+                if cluster[1:] and _leading_error(found) > _CLEAR:
+                    # Only their sum is known. It gets the exponent that belongs to the corner, if one does.
+                    own = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
+                    merged = terms_of(
+                        [_orders(wedge, ar, top + 2 * _NEAR, own) for wedge in fit.wedges], [own]
+                    )
+                    found = min(found, merged, key=_leading_error)
+                terms += found
+            if len(terms) >= count:
+                break
+            done = top + _NEAR
+    return tuple(terms[:count])

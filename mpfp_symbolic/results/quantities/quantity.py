@@ -1,0 +1,141 @@
+"""Numbers that are taken from a solution, each with its error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from ...errors import InputError
+from ...geometry.domain import Domain
+from ...limits import whole_number
+from ...numerics.expressions.algebra import real_parts
+from ...numerics.numbers.arithmetic import DOUBLE_BITS
+from ...numerics.numbers.conversion import export
+from ...numerics.numbers.decimals import vouched
+from ...symbols import nx, ny, x, y
+from ...text.expressions import ExprLike, expression, require_values
+from ...text.parser import parse
+from ..chart import Coefficients
+from ..fields import Field
+from .integrals import UNKNOWNS, Integral, u, ux, uy
+
+UNKNOWN_NAMES = {symbol.name: symbol for symbol in UNKNOWNS}
+_MOST_DEGREE = 4  # of a polynomial that is moved to the boundary; beyond it the terms there cancel too much
+_LEAST_EXPONENT = 0.25  # at a corner, for a flux that is well integrable
+
+
+@dataclass(frozen=True, repr=False)
+class Quantity:
+    """An mpmath number `value` that is within `error` of the truth. It prints only the digits that are right."""
+
+    value: Any
+    error: Any
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+    def __repr__(self) -> str:
+        return vouched(self.value, self.error)
+
+    def __format__(self, spec: str) -> str:
+        return format(complex(self) if self.value.imag else float(self), spec) if spec else repr(self)
+
+
+def side_numbers(domain: Domain, sides: Iterable[Any] | None) -> list[int]:
+    count = len(domain.sides)
+    listed = range(count) if sides is None else sides if isinstance(sides, Iterable) else [sides]
+    numbers = [whole_number(side, "the number of a side", 0, count - 1) for side in listed]
+    if len(set(numbers)) < len(numbers):
+        raise InputError("a side is listed twice")
+    return numbers
+
+
+def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
+    numbers = side_numbers(field.domain, sides)
+    return np.flatnonzero(np.isin(field.chart.parents[field.chart.tiling.pieces.side], numbers))
+
+
+def integrand(f: ExprLike, on_sides: bool) -> sp.Expr:
+    f = parse(f, "the integrand", UNKNOWN_NAMES) if isinstance(f, str) else f
+    f = expression(f, "the integrand", (x, y, nx, ny) if on_sides else (x, y), UNKNOWN_NAMES)
+    require_values("the integrand", *(f.free_symbols - set(UNKNOWNS)))
+    return f
+
+
+def _on_boundary(field: Field, f: sp.Expr) -> sp.Expr | None:
+    """What has the integral along the boundary that f = a + b u has over the domain, for polynomials a and b.
+
+    By Green's formula with a polynomial w that solves the equation for the right side b. It is for one cell in high
+    precision, where points are dear. Elsewhere the area gives the smaller error, since w may be large beside u.
+    """
+    (p, q, source, weight), chart = field.chart.materials[0], field.chart
+    q += sp.Rational(field.basis.medium.eigenvalue) * weight
+    if (
+        len(field.centers) > 1
+        or field.bits == DOUBLE_BITS
+        or not (p.is_number and q.is_number and (q == 0 or abs(q / p) * field.domain.size**2 >= 1))
+        or not (f.is_polynomial(u) and sp.degree(f, u) <= 1 and not f.has(ux, uy))
+        or not all(own.is_polynomial(x, y) and _degree(own) <= _MOST_DEGREE for own in (f, source))
+        or min(chart.singular.values(), default=1) < _LEAST_EXPONENT
+    ):
+        return None
+    middle = dict(zip((x, y), real_parts(field.domain.middle)))
+    there, back = ({own: own + sign * value for own, value in middle.items()} for sign in (1, -1))
+    f, source = f.xreplace(there), source.xreplace(there)
+    rest, w = sp.Poly(f.diff(u), x, y, domain="EX"), sp.Poly(0, x, y, domain="EX")
+    while not rest.is_zero:
+        step = rest * (1 / q) if q else rest.integrate(x).integrate(x) * (1 / p)
+        w, rest = w + step, -(step.diff((y, 2)) + step.diff((x, 2)) * int(q != 0)) * p
+    known = (w * source + f.xreplace({u: 0})).integrate(x).as_expr()
+    w_x, w_y = w.diff(x).as_expr(), w.diff(y).as_expr()
+    return (known * nx + p * (u * (w_x * nx + w_y * ny) - w.as_expr() * (ux * nx + uy * ny))).xreplace(back)
+
+
+def _degree(polynomial: sp.Expr) -> int:
+    return sp.total_degree(polynomial, x, y)
+
+
+def _integral(field: Field, f: Callable[[Coefficients], sp.Expr], pieces: Any) -> Integral:
+    if pieces is None and (moved := _on_boundary(field, f(field.chart.materials[0]))) is not None:
+        return Integral(field, lambda material: moved, _pieces(field, None))
+    return Integral(field, f, pieces)
+
+
+def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) -> Quantity:
+    """The sum of the integrals of these integrands, each over its pieces or over the domain."""
+    if not field.error < mpmath.inf:
+        raise InputError("the solution has no right digit, so nothing can be taken from it")
+    values, errors = zip(*(_integral(field, *part)() for part in parts))
+    value = values[0] if len(values) == 1 else mpmath.fadd(*values, exact=True)
+    return Quantity(value if value.imag else value.real, export(sum(errors)))
+
+
+def integral(field: Field, f: ExprLike, sides: Iterable[int] | None) -> Quantity:
+    f = integrand(f, sides is not None)
+    return _total(field, (lambda material: f, None if sides is None else _pieces(field, sides)))
+
+
+def flux(field: Field, sides: Iterable[int] | None) -> Quantity:
+    return _total(field, (lambda material: material.p * (ux * nx + uy * ny), _pieces(field, sides)))
+
+
+def energy(field: Field, eigenvalue: sp.Expr) -> Quantity:
+    """By Green's formula, which needs no gradient inside: not at a junction, where its square is barely integrable."""
+    other = sp.conjugate(u) if field.is_complex else u
+
+    def part(expr: sp.Expr) -> sp.Expr:
+        return sp.re(expr, evaluate=False) if field.is_complex and expr != 0 else expr
+
+    return _total(
+        field,
+        (lambda material: part(material.p * other * (ux * nx + uy * ny)), _pieces(field, None)),
+        (lambda material: part(other * (eigenvalue * material.weight * u - material.source)), None),
+    )

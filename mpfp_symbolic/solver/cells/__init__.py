@@ -1,0 +1,1 @@
+"""Step 1: find the singular points, and cut the domain into cells."""

@@ -1,0 +1,135 @@
+"""The cell of each point. Beside a slit or an interface it is told from the true curve, to any number of digits."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...geometry.outline import BULGE, Nearest, project
+from ...numerics.expressions.points import Points
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import widened
+from .tiling import Tiling
+
+_RIVALS = 6  # nearest chords whose sides may be the nearest to a point
+_ROUNDED = (
+    1e-13  # of the size of the domain: nearer to a curve, float64 does not tell on which face a point is
+)
+_GUARD = 160  # bits with which that is told, beyond those of the point
+_TIE = (
+    1e-6  # by which a side that a point faces squarely is preferred, where several end at the nearest vertex
+)
+
+
+class Feet(NamedTuple):
+    """Of some points: the nearest side and its fraction; the direction there, of size 1; the offset from there, over
+    that direction; and the offset from the nearer end of the side."""
+
+    side: Array
+    fraction: Array
+    direction: Array
+    offset: Array
+    from_end: Array
+
+
+class Locator:
+    def __init__(self, tiling: Tiling, origin: sp.Expr) -> None:
+        self.tiling, self.origin, outline = tiling, origin, tiling.outline
+        sides = tiling.rim.side
+        self.chords = np.flatnonzero((outline.twins[sides] < 0) | (outline.orientation[sides] > 0))
+        self.has_twins = bool(outline.is_twin.any())
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest((self.tiling.rim.tail + self.tiling.rim.head)[self.chords] / 2)
+
+    def _candidates(self, local: Array) -> tuple[Array, Array, Array]:
+        """The points that the chords may put on the wrong face; and for each, some near chords and parts of them."""
+        rim, outline = self.tiling.rim, self.tiling.outline
+        head = rim.head
+        rows = np.flatnonzero(self._nearest(local)[0] < 2 * np.abs(head - rim.tail).max())
+        chords = self.chords[self._nearest(local[rows], min(_RIVALS, len(self.chords)))[1]]
+        parts, distances = project(local[rows, None], rim.tail[chords], head[chords])
+        curved = np.bincount(outline.side, ~outline.straight)[rim.side[chords]] > 0
+        bands = BULGE * np.abs(head - rim.tail)[chords].max(axis=1, initial=0)[:, None] * curved
+        near = ((distances <= bands + _ROUNDED * outline.size) & (outline.twins[rim.side[chords]] >= 0)).any(
+            axis=1
+        )
+        return rows[near], chords[near], parts[near]
+
+    def near_twins(self, local: Array) -> Array:
+        """The numbers of the local positions whose face needs care."""
+        return self._candidates(local)[0] if self.has_twins and len(local) else np.zeros(0, int)
+
+    def _feet(self, points: Points, chords: Array, parts: Array) -> Feet:
+        rim, outline = self.tiling.rim, self.tiling.outline
+        sides, fractions = rim.side[chords], rim.start[chords] + parts * (rim.stop - rim.start)[chords]
+        keys, found = 2 * sides + (fractions > 0.5), np.empty((3, *chords.shape), complex)
+        for key in np.unique(keys).tolist():
+            (number, end), (rows, columns) = divmod(key, 2), np.nonzero(keys == key)
+            side, guesses = outline.sides[number], np.abs(end - fractions[rows, columns])
+            from_end = points[rows].relative(side.ends[end])
+            where, offsets, velocities = side.foot(points.ar, end, from_end, guesses)
+            with points.ar:
+                directions = velocities / abs(velocities)
+                found[:, rows, columns] = DOUBLE.array(np.array([directions, offsets / directions, from_end]))
+            fractions[rows, columns] = np.abs(end - DOUBLE.array(where))
+        scores = np.nan_to_num(np.abs(found[1]) - _TIE * np.abs(found[1].imag), nan=np.inf)
+        best = np.arange(len(chords)), scores.argmin(axis=1)
+        return Feet(sides[best], fractions[best], *(part[best] for part in found))
+
+    def feet(self, points: Points, local: Array, is_told: Array | bool = False) -> tuple[Array, Feet]:
+        """The numbers of the points whose face needs care, and their feet. Where it `is_told`, float64 will do."""
+        rows, chords, parts = self._candidates(local)
+        found = (
+            self._feet(points[rows].to(DOUBLE), chords, parts)
+            if len(rows)
+            else Feet(rows, *[local[:0].real] * 4)
+        )
+        close = np.abs(found.offset) < _ROUNDED * 2**points.guard * self.tiling.outline.size
+        close &= ~np.broadcast_to(is_told, len(local))[rows]
+        if close.any():
+            precise = points[rows[close]].to(widened(points.ar, _GUARD + points.guard))
+            for column, own in zip(found, self._feet(precise, chords[close], parts[close])):
+                column[close] = own
+        return rows, found
+
+    def local(self, points: Points) -> Array:
+        return DOUBLE.array(points.relative(self.origin))
+
+    def __call__(self, points: Points, faces: Array | int = 0) -> Array:
+        """Where `faces` is 1 or -1, a point beside a twin counts as on its left or its right face."""
+        local, outline = self.local(points), self.tiling.outline
+        cells = self.tiling.locate(local)
+        if self.has_twins and len(local):
+            faces = np.broadcast_to(faces, len(local))
+            rows, feet = self.feet(points, local, faces != 0)
+            twins = outline.twins[feet.side]
+            right = (twins >= 0) & np.where(faces[rows] == 0, feet.offset.imag < 0, faces[rows] < 0)
+            cells[rows] = self.tiling.cells_at(np.where(right, twins, feet.side), feet.fraction)
+        return cells
+
+    def on_twins(self, points: Points, rounding: float) -> Array:
+        """The numbers of the points that lie on a twin, if their coordinates may be off by this part of themselves."""
+        rows, feet = self.feet(points, self.local(points))
+        if not len(rows):
+            return rows
+        outline, noise = self.tiling.outline, 2.0 ** max(-points.ar.bits - _GUARD // 2, -1000)
+
+        def across(vectors: Array) -> Array:
+            return np.abs(vectors.real * feet.direction.imag) + np.abs(vectors.imag * feet.direction.real)
+
+        # Beside a line that runs along an axis, the least offset is told from none.
+        curved, where = (
+            np.bincount(outline.side, ~outline.straight)[feet.side] > 0,
+            DOUBLE.array(points[rows].relative()),
+        )
+        blur = rounding * across(where) + noise * np.where(
+            curved, np.abs(feet.from_end), across(feet.from_end)
+        )
+        beyond = np.abs(feet.offset.real) > 4 * rounding * np.abs(where) + noise * np.abs(feet.from_end)
+        return rows[(np.abs(feet.offset.imag) <= blur) & ~beyond & (outline.twins[feet.side] >= 0)]

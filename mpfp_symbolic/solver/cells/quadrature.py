@@ -1,0 +1,128 @@
+"""Rules for integrals along the boundary and over the cells of a tiling, in any arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+import sympy as sp
+
+from ...geometry.domain import Domain
+from ...geometry.sampling import Run, Samples, realise
+from ...numerics.approximation.legendre import gauss
+from ...numerics.expressions.points import Points, exact
+from ...numerics.numbers.arithmetic import Arithmetic
+from ...numerics.numbers.limbs import Array
+from .tiling import Tiling
+
+_FLAT = 2  # bits above the rounding
+_GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
+
+
+def _graded(ar: Arithmetic, count: int) -> tuple[Array, Array]:
+    """From 0 to 1, for any power or logarithm at 0: the tanh-sinh rule, as deep as the nodes can make use of."""
+    count = round(_GRADED * count / 2)
+    depth = math.asinh(min(ar.bits, 3 * count + 8) * math.log(2) / math.pi)
+    nodes, pi = ar.array(np.arange(-count, count) + 0.5) * (depth / count), ar.constant(sp.pi)
+    ratios = ar.call("exp", ar.call("sinh", nodes) * pi)
+    return 1 / (ratios + 1), ratios / (ratios + 1) ** 2 * ar.call("cosh", nodes) * pi * (depth / count)
+
+
+def _on_pieces(
+    domain: Domain,
+    tiling: Tiling,
+    pieces: Array,
+    ar: Arithmetic,
+    count: int,
+    singular: Collection[tuple[int, int]],
+) -> tuple[Samples, Array]:
+    runs, weights = [], []
+    for side, low, high in zip(*(part[pieces].tolist() for part in tiling.pieces[:3])):
+        ends = [end for end, where in enumerate((low, high)) if where == end and (side, end) in singular]
+        nodes, own = _graded(ar, count) if ends else gauss(ar, count)
+        span = (ar.constant(high) - low) / max(len(ends), 1)
+        runs += [Run(side, end, nodes * span, True) for end in ends] or [Run(side, 0, nodes * span + low)]
+        weights += [own * span] * max(len(ends), 1)
+    samples = realise(domain, ar, runs)
+    return samples, np.concatenate(weights) * samples.speeds
+
+
+def boundary_rule(
+    domain: Domain,
+    tiling: Tiling,
+    ar: Arithmetic,
+    count: int,
+    singular: Collection[tuple[int, int]] = (),
+    pieces: Array | None = None,
+) -> tuple[Samples, Array]:
+    """For arc length, with `count` nodes on all or these pieces, and more towards the `singular` sides and ends."""
+    with ar:
+        return _on_pieces(
+            domain,
+            tiling,
+            np.arange(len(tiling.pieces.side)) if pieces is None else pieces,
+            ar,
+            count,
+            singular,
+        )
+
+
+def ridge_ends(domain: Domain, tiling: Tiling, ridge: int, ar: Arithmetic, anchor: sp.Expr) -> list[Array]:
+    """Relative to `anchor`. An end on the boundary lies there to the working precision."""
+    _, ends, sides, fractions = (part[ridge] for part in tiling.ridges)
+    return [
+        (
+            domain.points(ar, np.array([end]))
+            if side < 0
+            else realise(domain, ar, [Run(side, int(where == 1), np.array([where % 1]))]).points
+        ).relative(anchor)
+        for end, side, where in zip(ends, sides.tolist(), fractions)
+    ]
+
+
+def edge_rule(
+    domain: Domain,
+    tiling: Tiling,
+    cell: int,
+    ar: Arithmetic,
+    count: int,
+    singular: Collection[tuple[int, int]] = (),
+) -> tuple[Points, Array]:
+    """Points all around a cell, and at each the outward normal times the length that it stands for."""
+    ridges, parts, normals = tiling.ridges, [], []
+    with ar:
+        if len(pieces := np.flatnonzero(tiling.pieces.cell == cell)):
+            samples, weights = _on_pieces(domain, tiling, pieces, ar, count, singular)
+            parts.append(samples.points)
+            normals.append(samples.normals * weights)
+        nodes, weights = gauss(ar, count)
+        anchor = domain.origin + exact(tiling.middles[cell])
+        for ridge, right in np.argwhere(ridges.cells == cell).tolist():
+            start, stop = ridge_ends(domain, tiling, ridge, ar, anchor)
+            parts.append(Points.around(ar, anchor, start + (stop - start) * nodes, domain.guard))
+            normals.append((stop - start) * weights * (1j if right else -1j))
+    return Points.joined(parts), np.concatenate(normals)
+
+
+def area_rule(
+    domain: Domain,
+    tiling: Tiling,
+    cell: int,
+    ar: Arithmetic,
+    count: int,
+    corner: sp.Expr | None = None,
+    singular: Collection[tuple[int, int]] = (),
+) -> tuple[Points, Array]:
+    """A fan from the middle of the cell, or from its singular `corner`, to each edge. The areas have signs."""
+    center = domain.origin + exact(tiling.middles[cell]) if corner is None else corner
+    points, normals = edge_rule(domain, tiling, cell, ar, count, singular)
+    with ar:
+        rim = points.relative(center)
+        heights = ar.real(rim * ar.conj(normals))
+        kept = (
+            ar.log2(heights) > ar.top(heights) + _FLAT - ar.bits
+        )  # a straight side through the corner has none
+        radii, radial = gauss(ar, count) if corner is None else _graded(ar, count)
+        offsets, areas = np.outer(rim[kept], radii), np.outer(heights[kept], radii * radial)
+        return Points.around(ar, center, offsets.ravel(), domain.guard), areas.ravel()

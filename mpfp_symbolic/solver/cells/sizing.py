@@ -1,0 +1,130 @@
+"""How large the cells of a problem may be, as far as that can be told before a fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry.outline import Outline
+from ...numerics.expressions.evaluation import is_entire
+from ...numerics.expressions.expansions import radii
+from ...numerics.expressions.subdivision import is_featureless
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...numerics.numbers.limbs import Array
+from ...problems.materials import Material
+from ...problems.problem import Problem
+from .spacing import Spacing, for_shape, require_few_cells
+
+SLOPE = 0.6  # of the size with the distance from a singular point; a cell then sees it from twice its reach
+REACH = 0.75  # of a cell, in sizes
+_LARGEST = 0.9  # of the size of the domain
+_CONVEX, _CONCAVE = 1.3, 0.8  # radians by which the boundary may turn in one cell
+_SERIES_SHARE = 0.36
+_ENTIRE = 1.15  # times as much for an entire one, whose terms fall ever faster
+_SERIES_DEGREE = 120  # that the series are allowed at any precision
+_BOX_SIZES, _DATA_SIZES = 5.0, 2.5  # in halves of a box of the survey, inside and on the boundary
+# Radians or e-folds within the reach. A series in Z and Z̄ loses as many e-folds to cancellation; Bessel functions
+# lose none as they oscillate.
+_SERIES_WAVES, _BESSEL_WAVES, _LAYER_WAVES = 3.8, 8.0, 8.0
+_MOST_TRIALS = 40_000  # points at which a wavelength is asked for
+_RIM_TRIALS = 64
+
+
+def for_data(problem: Problem, spacing: Spacing) -> Spacing:
+    for side, surveys in enumerate(problem.surveys):
+        for boxes in (survey.narrow for survey in surveys if len(survey.narrow.halves)):
+            points, velocities = problem.domain.outline.trace(side, boxes.middles)
+            spacing = spacing.lowered(points, _DATA_SIZES * boxes.halves * np.abs(velocities))
+    return spacing
+
+
+def series_share(bits: float) -> float:
+    """Of the radius of convergence of a coefficient, which a cell may reach."""
+    return min(_SERIES_SHARE, 2 ** (-(bits + 30) / _SERIES_DEGREE))
+
+
+def _for_series(material: Material, spacing: Spacing, share: float) -> Spacing:
+    domain, boxes = material.region, material.features
+    narrow = boxes.chosen(boxes.halves < 0.2 * domain.size)
+    spacing = spacing.lowered(narrow.middles, _BOX_SIZES * narrow.halves)
+    rim = domain.outline.tail[:: max(len(domain.outline.tail) // _RIM_TRIALS, 1)]
+    places = np.append(rim, material.points[len(domain.outline.tail) :])
+    for expr, scale in material.scales.items():
+        if not is_featureless(expr):
+            found = radii(expr, domain.points(DOUBLE, places), spacing(places), scale)
+            found = np.nan_to_num(found, nan=np.inf, posinf=np.inf) * (_ENTIRE if is_entire(expr) else 1)
+            spacing = spacing.lowered(places, found * share / REACH)
+    return spacing
+
+
+def _along_rim(outline: Outline, step: float) -> Array:
+    counts = np.ceil(outline.lengths / max(step, outline.lengths.sum() / _MOST_TRIALS)).astype(int)
+    edges = np.repeat(np.arange(len(counts)), counts)
+    parts = (np.arange(len(edges)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts[edges]
+    return outline.locate(
+        outline.side[edges], outline.low[edges] + parts * (outline.high - outline.low)[edges]
+    )[0]
+
+
+def for_waves(
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
+) -> Spacing:
+    """Sizes of so many radians where the solution oscillates, and so many e-folds where it starts to decay.
+
+    OutOfReachError if they are hopelessly small.
+    """
+    spacing = _for_waves(problem, material, spacing, eigenvalue, radians, folds)
+    require_few_cells(material.region.outline, spacing, material.points[material.inside])
+    return spacing
+
+
+def _for_waves(
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
+) -> Spacing:
+    domain, values = material.region, material.potential - eigenvalue * material.density
+    places, wavenumbers = problem.surface_waves(eigenvalue)
+    if wavenumbers.any():
+        rim = _along_rim(problem.domain.outline, radians / wavenumbers.max() / 2)
+        wavenumbers = np.append(wavenumbers, problem.surface_waves_at(rim, eigenvalue))
+        with DOUBLE:
+            spacing = spacing.lowered(np.append(places, rim), radians / wavenumbers)
+    if np.ptp(values) == 0 and values[0] < 0 and len(problem.materials) == 1:
+        return replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-values[0])))
+    # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
+    driven = material.source != 0 and (np.ptp(values) > 0 or material.axis is not None)
+    step = min(
+        radians / np.sqrt(max(-values.min(), 1e-300)), folds / np.sqrt(max(values.max() * driven, 1e-300))
+    )
+    count, points = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS)), material.points
+    points = np.append(points, domain.scattered(count)) if count > len(points) / 4 else points
+    with DOUBLE:
+        inside = material.local_potential(eigenvalue, points)
+        sizes = np.where(inside < 0, radians, folds if driven else np.inf) / np.sqrt(np.abs(inside))
+        if problem.spectral:  # an eigenfunction varies as fast at the rim of its well as at the bottom
+            depth = max(-values.min(), 0)
+            sizes = np.where(inside < depth, np.minimum(sizes, 0.7 * radians / np.sqrt(depth)), sizes)
+        spacing = spacing.lowered(points, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
+        if values.max() * spacing.largest**2 > folds**2 and has_layers(problem):
+            rim = _along_rim(domain.outline, folds / np.sqrt(values.max()) / 2)
+            spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(material.local_potential(eigenvalue, rim))))
+    return spacing
+
+
+def has_layers(problem: Problem) -> bool:
+    """Data makes a layer at the boundary, and so do an interface and a condition that pulls an eigenfunction there."""
+    return bool(
+        not problem.spectral or problem.is_steklov or problem.glued.any() or (problem.ratios < 0).any()
+    )
+
+
+def first_spacing(problem: Problem, eigenvalue: float) -> Spacing:
+    """For the shape, the data, the series of the coefficients, and the waves. The corners come on top of it."""
+    domain = problem.domain
+    spacing = for_shape(domain.outline, Spacing.even(_LARGEST * domain.size, SLOPE), _CONVEX, _CONCAVE)
+    spacing = for_data(problem, spacing)
+    for material in problem.materials:
+        spacing = _for_series(material, spacing, series_share(problem.bits))
+        radians = _BESSEL_WAVES if material.is_uniform and material.source.is_polynomial() else _SERIES_WAVES
+        spacing = for_waves(problem, material, spacing, eigenvalue, radians / REACH, _LAYER_WAVES / REACH)
+    return spacing

@@ -1,0 +1,231 @@
+"""Curved finite elements for an eigenvalue problem: a method that shares nothing with the fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from ...errors import OutOfReachError
+from ...geometry.sampling import Run, Samples, realise
+from ...numerics import budget
+from ...numerics.approximation.legendre import gauss
+from ...numerics.numbers.arithmetic import DOUBLE, frozen
+from ...numerics.numbers.limbs import Array
+from ...problems.enclosure import rough_values
+from ...problems.problem import Problem
+from ..cells import sizing
+from ..cells.mesh import Mesh, triangulate
+from ..cells.singularities import Singularity
+from ..cells.spacing import Spacing, for_shape
+from .scales import scales
+
+_RADIANS, _FOLDS = (
+    5.0,
+    4.0,
+)  # along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4
+_BEND = 0.85  # radians that a curved edge may turn
+_SLOPE = 0.7  # of the size of the triangles
+_LARGEST = 0.8  # of the size of the domain
+_CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermost size)^2α
+_BOX_SIZES = 3.0  # in halves of a box of the survey
+_SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
+_BYTES = 160  # for each entry of the matrix of an element, with the factors
+# A guess with all digits spares the secant method. So the degree rises while the elements have at most so many entries,
+# which are more where the fit needs series. It rises no further than pays: beside a singular corner, that is little.
+_CHEAP_ENTRIES, _SERIES_ENTRIES = 3e5, 4e6
+_HIGHEST, _HIGHEST_AT_CORNERS = 13, 9
+
+
+class _Element(NamedTuple):
+    """Bernstein polynomials on the reference triangle. Their `powers` of the barycentric coordinates name them."""
+
+    powers: Array
+    weights: Array
+    values: Array
+    slopes: Array  # along the edges from vertex 0 to vertices 1 and 2
+    interpolation: Array  # from values at powers / degree to coefficients
+
+
+def _bernstein(powers: Array, points: Array) -> Array:
+    factors = [
+        math.factorial(sum(row)) / math.prod(math.factorial(max(k, 0)) for k in row)
+        for row in powers.tolist()
+    ]
+    return (points[:, None] ** np.maximum(powers, 0)).prod(axis=2) * factors * (powers.min(axis=1) >= 0)
+
+
+@lru_cache(maxsize=8)
+def _element(degree: int) -> _Element:
+    powers = np.array([(degree - i - j, i, j) for i in range(degree + 1) for j in range(degree + 1 - i)])
+    nodes, weights = gauss(DOUBLE, degree + 2)
+    first, second = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
+    points = np.stack([1 - first - second, first, second], axis=1)
+    lowered = [degree * _bernstein(powers - unit, points) for unit in np.eye(3, dtype=int)]
+    parts = (
+        powers,
+        np.outer(weights * (1 - nodes), weights).ravel(),
+        _bernstein(powers, points),
+        np.array([lowered[1] - lowered[0], lowered[2] - lowered[0]]),
+        np.linalg.inv(_bernstein(powers, powers / degree)),
+    )
+    return _Element(*map(frozen, parts))
+
+
+def _numbering(triangles: Array, powers: Array) -> Array:
+    """Neighbours share an unknown if it has the same powers at the same vertices."""
+    degree = powers[0].sum()
+    parts = np.sort(np.where(powers > 0, triangles[:, None] * (degree + 1) + powers, 0), axis=2)
+    base = parts.max() + 1
+    keys = (parts[..., 0] * base + parts[..., 1]) * base + parts[..., 2]
+    return np.unique(keys, return_inverse=True)[1].reshape(keys.shape)
+
+
+class Elements:
+    """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes.
+
+    They are dimensionless, since the tolerances of ARPACK are absolute: their eigenvalues are Λ / `unit`.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
+        self.problem, self.mesh, self.degree, self.element = problem, mesh, degree, _element(degree)
+        budget.reserve(_BYTES * len(mesh.triangles) * len(self.element.powers) ** 2)
+        self.triangles, self.owner, head = mesh.triangles, mesh.owners, mesh.heads
+        self.edges = np.column_stack([self.triangles[self.owner, head - 1], self.triangles[self.owner, head]])
+        self.spans = np.column_stack([mesh.rim.start, mesh.rim.stop])
+        # For each boundary edge, the powers at its first and its last vertex.
+        self.at_tail, self.at_head = self.element.powers.T[head - 1], self.element.powers.T[head]
+        self.on_edge = self.at_tail + self.at_head == degree
+        self.shape = self._control_points(degree)
+        self.along, self.across = (
+            (self.shape - self.shape[:, :1]) @ slope.T for slope in self.element.slopes
+        )
+        self.jacobians = (self.along.conj() * self.across).imag
+        self.points = self.shape @ self.element.values.T
+
+    def _control_points(self, degree: int) -> Array:
+        """Each curved edge is blended into its triangle."""
+        mesh = self.mesh
+        nodes = mesh.vertices[self.triangles] @ self.element.powers.T / degree
+        along = (1 + (self.at_head - self.at_tail) / degree) / 2
+        fractions = self.spans[:, :1] + along * np.diff(self.spans)
+        curve = self.problem.domain.outline.locate(
+            np.repeat(mesh.rim.side, along.shape[1]), fractions.ravel()
+        )[0]
+        ends = mesh.vertices[self.edges]
+        bulge = curve.reshape(along.shape) - ends[:, :1] - along * np.diff(ends)
+        blend = self.at_head * self.at_tail / degree**2 / np.maximum(along * (1 - along), 1e-9)
+        # Straight triangles need no interpolation, which is ill-conditioned.
+        np.add.at(nodes, self.owner, bulge * blend @ self.element.interpolation.T)
+        return nodes
+
+    def _add_boundary(self, blocks: Array, sides: Any, factor: Callable[[Samples], Array]) -> None:
+        """∮ factor u v along these sides."""
+        degree = self.degree
+        nodes, weights = gauss(DOUBLE, degree + 2)
+        binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
+        for side in np.flatnonzero(sides).tolist():
+            edges = np.flatnonzero(self.mesh.rim.side == side)
+            spans = np.diff(self.spans[edges])
+            samples = realise(
+                self.problem.domain, DOUBLE, [Run(side, 0, (self.spans[edges, :1] + nodes * spans).ravel())]
+            )
+            density = (factor(samples) * samples.speeds).reshape(len(edges), -1)
+            k = self.at_head[edges, None]
+            values = binomials[k] * nodes[:, None] ** k * (1 - nodes[:, None]) ** (degree - k)
+            values = values * self.on_edge[edges, None]
+            weighted = values * (density * weights * np.abs(spans))[..., None]
+            np.add.at(blocks, self.owner[edges], weighted.transpose(0, 2, 1) @ values)
+
+    def _robin(self, samples: Samples) -> Array:
+        ratios = self.problem.a.values(samples) / self.problem.b.values(samples)
+        return np.nan_to_num(ratios, posinf=1e12, neginf=1e12) * self.problem.p_on(samples)
+
+    def _rooted(self, along: Array, across: Array) -> Array:
+        first, mixed, second = (factor[..., None] for factor in self._factors)
+        return np.concatenate([first * along + mixed * across, second * across], axis=1)
+
+    def assemble(self) -> Elements:
+        problem, element, areas = self.problem, self.element, self.element.weights * self.jacobians
+        p, q, w = values = np.empty((3, *areas.shape))
+        for k, material in enumerate(problem.materials):
+            own, equation = problem.beside[self.mesh.beside] == k, material.equation
+            for table, expr in zip(values, (equation.p, equation.q, equation.weight * int(material.shifted))):
+                table[own] = rough_values(expr, problem.domain, self.points[own].ravel()).reshape(
+                    own.sum(), -1
+                )
+        # Two combinations of the slopes, whose squares add up to p |grad|² times the area.
+        length = np.abs(self.across)
+        root, skew = np.sqrt(p * element.weights / self.jacobians), (self.along.conj() * self.across).real
+        self._factors = root * length, -root * skew / length, root * self.jacobians / length
+        rooted = self._rooted(*element.slopes)
+        masses, self._rest = ((element.values.T * (own * areas)[:, None]) @ element.values for own in (w, -q))
+        self._add_boundary(
+            self._rest, [f and not problem.a.is_zero(k) for k, f in enumerate(problem.flux)], self._robin
+        )
+        blocks = rooted.transpose(0, 2, 1) @ rooted + self._rest
+        self._add_boundary(masses, problem.steklov, problem.g.values)
+        numbers = _numbering(self.triangles, element.powers)
+        free = np.ones(numbers.max() + 1, bool)
+        free[
+            numbers[self.owner][self.on_edge & ~(problem.flux | problem.glued)[self.mesh.rim.side, None]]
+        ] = False
+        self.unknowns = np.where(free, np.cumsum(free) - 1, -1)[numbers].astype(np.intc)
+        rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
+        kept = (rows >= 0) & (columns >= 0)
+
+        def matrix(parts: Array) -> Any:
+            return coo_array((parts[kept], (rows[kept], columns[kept])), (int(free.sum()),) * 2).tocsc()
+
+        self.unit, self._mass_unit = scales(problem).unit, scales(problem).mass
+        self.stiffness = matrix(blocks / (self.unit * self._mass_unit))
+        self.mass = matrix(masses / self._mass_unit)
+        return self
+
+    def _coefficients(self, vectors: Array) -> Array:
+        return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns] / math.sqrt(self._mass_unit)
+
+    def quotients(self, vectors: Array) -> Array:
+        """Rayleigh's, as sums of squares. They keep the digits that the rounding of `stiffness` takes from Λ."""
+        own = self._coefficients(vectors)
+        energies = (self._rooted(*(slope @ own for slope in self.element.slopes)) ** 2).sum(axis=(0, 1))
+        return (energies + (own * (self._rest @ own)).sum(axis=(0, 1))) / (
+            vectors * (self.mass @ vectors)
+        ).sum(axis=0)
+
+    def sampled(self, vectors: Array) -> tuple[Array, Array]:
+        """A few points of each triangle, and the functions there."""
+        chosen = np.flatnonzero(self.element.values.max(axis=1) < 0.5)[:: len(self.element.weights) // 7]
+        values = self.element.values[chosen] @ self._coefficients(vectors)
+        return self.points[:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
+
+
+def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
+    """On a mesh that resolves the eigenfunctions up to `value`, and of at least that degree."""
+    domain = problem.domain
+    spacing = sizing.for_data(problem, Spacing.even(_LARGEST * domain.size, _SLOPE))
+    for material in problem.materials:
+        spacing = spacing.lowered(material.features.middles, _BOX_SIZES * material.features.halves)
+        spacing = sizing.for_waves(problem, material, spacing, value, _RADIANS, _FOLDS)
+    if sharp := [s for s in found if s.exponent < 1]:
+        places = np.array([domain.local(s.corner.location) for s in sharp])
+        shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
+        spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
+    entries = _CHEAP_ENTRIES if problem.is_uniform else _SERIES_ENTRIES
+    for bend in (_BEND, _BEND / 2, _BEND / 5):
+        with DOUBLE:
+            mesh = triangulate(
+                domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend), problem.glued
+            )
+            # An element has about (degree + 3/2)² / 2 unknowns.
+            cheap = int((4 * entries / len(mesh.triangles)) ** 0.25 - 1.5)
+            elements = Elements(
+                problem, mesh, max(degree, min(cheap, _HIGHEST_AT_CORNERS if sharp else _HIGHEST))
+            )
+            if (elements.jacobians > 0).all():
+                return elements.assemble()
+    raise OutOfReachError("the domain is too narrow to be triangulated")

@@ -1,0 +1,59 @@
+"""How large the eigenvalues of a problem are, and about how many lie below a value."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...problems.problem import Problem
+
+
+class Scales(NamedTuple):
+    """Λ + `lift` is about the energy of a mode, unless a Robin condition takes it down by up to `sink`.
+
+    `unit` is about the first such energy, and `mass` is at least the squared norm of u = 1.
+    """
+
+    lift: float
+    sink: float
+    unit: float
+    mass: float
+
+
+def scales(problem: Problem) -> Scales:
+    size, pull = problem.domain.size, -problem.ratios.min(initial=0)
+    if problem.is_steklov:
+        _, weights, rates, lengths = problem.rates
+        pull += math.sqrt(max((problem.q / problem.p).max(), 0))
+        return Scales(0.0, pull / rates.min(), 1 / (rates.max() * size), float(weights @ lengths))
+    mass = sum(material.w.max() * material.region.outline.area for material in problem.materials)
+    speeds = problem.p / problem.w
+    return Scales((problem.q / problem.w).max(), speeds.max() * pull**2, speeds.min() / size**2, mass)
+
+
+def weyl_count(problem: Problem, value: float) -> float:
+    """Roughly, and rather too many, the eigenvalues below `value`."""
+    with DOUBLE:  # it is infinite for a huge value
+        return _weyl_count(problem, value)
+
+
+def _weyl_count(problem: Problem, value: float) -> float:
+    if problem.is_steklov:
+        return max(value, 0) * float(problem.rates.rates @ problem.rates.lengths) / math.pi
+    total, lengths = 0.0, problem.domain.outline.side_lengths * problem.flux
+    for k, material in enumerate(problem.materials):
+        squares = np.maximum(value * material.w + material.q, 0) / material.p
+        total += material.region.outline.area * squares[material.inside].mean()
+        total += lengths[problem.beside == k].sum() * np.sqrt(squares).mean()
+    return total / (4 * math.pi)
+
+
+def weyl_value(problem: Problem, index: float) -> float:
+    lift, _, step, _ = scales(problem)
+    step *= problem.domain.size**2 / problem.domain.outline.area if not problem.is_steklov else 1 / 8
+    while weyl_count(problem, step - lift) < index:
+        step *= 1.2
+    return float(step - lift)

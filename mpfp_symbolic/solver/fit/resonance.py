@@ -1,0 +1,77 @@
+"""Whether a basis holds every mode that can resonate, so that its factors show the amplification of the operator.
+
+Where no maximum principle holds, a mode near a resonance amplifies whatever part of a residual lies along it. The
+factors of a fit see that only for modes that its functions can represent. So they are also given random data with
+every wavelength that can resonate. A mode that they lack leaves its share of that data as a residual. If no such
+residual is left, the factors invert the operator on all data that matters.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.outline import Nearest
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...numerics.numbers.limbs import Array
+from ..cells.spacing import thinned
+from .system import Combination, Glued, System
+
+_TRIALS = 6  # random data; all of them nearly lack a given mode about once in 5,000 times
+_SLOWEST = 2.0  # radians across the radius of the domain: the lowest modes can resonate without any wave
+_SPACING = 2.0  # radians between the centres of the random wavelets; below π, so that they span their band
+_WINDOW = 10.0  # radians, the width of a wavelet; its band then ends within a third of its wavenumber
+_UNFITTED = 0.3  # of the share of one mode: what may be left of it, for 90 % of its amplification to show
+
+
+class Trial(NamedTuple):
+    """The fit to the random data, and whether it leaves no mode of that data unfitted."""
+
+    rhs: Array
+    fit: Combination
+    is_resolved: bool
+
+
+def _random_waves(places: Array, wavenumbers: Array, count: int) -> tuple[Array, int]:
+    """`count` smooth random functions at these places, with all wavenumbers up to the local one; and their freedom."""
+    centers = thinned(places, _SPACING / wavenumbers)
+    amplitudes = np.random.default_rng(0).normal(size=(len(centers), count))
+    nearest, values = Nearest(places), np.zeros((len(places), count))
+    for center, amplitude in zip(centers.tolist(), amplitudes):
+        near = nearest.within(places[center], 3 * _WINDOW / wavenumbers[center])
+        phases = np.abs(places[near] - places[center]) * wavenumbers[center]
+        values[near] += np.outer(np.sinc(phases / np.pi) * np.exp(-((phases / _WINDOW) ** 2)), amplitude)
+    return values, len(centers)
+
+
+def _random_data(system: System) -> tuple[Array, int]:
+    """Weighted right sides for the rows on the boundary, and the number of modes that they hold."""
+    layout, problem, sites = system.layout, system.problem, system.sites
+    is_wall = ~problem.glued[layout.tiling.pieces.side[sites.edge[: sites.boundary]]]
+    wavenumbers = (layout.waves / layout.reaches)[sites.cell] + _SLOWEST / problem.domain.size
+    waves, modes = _random_waves(system.boundary_places[is_wall], wavenumbers[is_wall], 2 * _TRIALS)
+    # a and b get different functions, since a + b κ vanishes for just the waves that resonate.
+    a, b = (DOUBLE.array(system.on_boundary(part.values)) * system.weights for part in (problem.a, problem.b))
+    rate = np.median(wavenumbers[is_wall])
+    data = np.zeros((sites.boundary, _TRIALS), np.result_type(a, b))
+    data[is_wall] = a[is_wall, None] * waves[:, :_TRIALS] + rate * b[is_wall, None] * waves[:, _TRIALS:]
+    return data, modes
+
+
+def trial(glued: Glued) -> Trial:
+    """Fit the random data with these factors."""
+    system, sites = glued.system, glued.system.sites
+    data, modes = _random_data(system)
+    with system.ar as ar:
+        rhs = np.concatenate([ar.array(data), ar.full((len(system.fitted) - len(data), _TRIALS))])
+    fit = glued.fit(rhs, forced=False)
+    # Mean squares along each edge. On a ridge the rows for values and for fluxes add up.
+    edges, widths = (np.append(part, part[sites.boundary :]) for part in (sites.edge, sites.width))
+    with DOUBLE:
+        squares = np.abs(DOUBLE.array(fit.residuals[: system.edge_rows])) ** 2
+    unfitted = np.bincount(edges, widths * squares.mean(axis=1))
+    lengths = system.layout.tiling.pieces.length[edges[: sites.boundary]] * widths[: sites.boundary]
+    given = np.average((np.abs(data) ** 2).mean(axis=1), weights=lengths * data.any(axis=1))
+    return Trial(rhs, fit, bool(math.sqrt(unfitted.max()) < _UNFITTED * math.sqrt(given / modes)))

@@ -1,0 +1,1 @@
+"""Step 2: give each cell a basis of exact solutions."""

@@ -1,0 +1,438 @@
+"""Powers of any exponent about one point: regular solutions, corner functions, and those around a hole."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ...errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
+from ...numerics.approximation.polynomials import Polynomials, Table
+from ...numerics.expressions.algebra import real_parts
+from ...numerics.expressions.expansions import Atlas, Frame, expansion, truncated
+from ...numerics.expressions.points import Points
+from ...numerics.expressions.taylor import taylor
+from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
+from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import arithmetic
+from ...protocol import Medium, Slopes, Sum, Values, axes
+from ...symbolic.bases.basis import Basis
+from ..cells.terms import Step, Term, arranged, exponents_of, ladders, offset
+from .series import factors, holes, power_forms, riemann
+from .series.cache import SeriesCache
+from .series.coefficients import EXACT, Columns, bessel_degree, descending_table, series_table
+from .series.factors import Factors
+from .series.sums import PowerSum
+
+_SHOWN_DEGREE = 6  # beyond the leading power
+_SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source is kept
+_STEADY = 4  # bits by which a polynomial solution may exceed the source over the potential
+_MOST_WAVES = 200  # within the reach, for a solution that starts at zero
+_NOISE_POINTS = 16
+_FEWEST_RUNGS = 10  # for each ladder: its two series cost about as much as so many columns of a table
+
+
+class _Geometry(NamedTuple):
+    """What the values at some points need. Points run along the last axis."""
+
+    Z: Array
+    lead: Array  # Z^α for each solution
+    logarithm: Array | None
+    exponents: Array
+    few: Array  # points from the nearest to the farthest, at which the rounding noise is measured
+    radii: Array
+    sizes: Array  # there, log2 of the size of Z^α L^m
+
+
+@dataclass(frozen=True, repr=False)
+class PowerBasis(Basis):
+    """Solutions that start as Z^α L^m / m!, where Z = (z - center) / (radius * direction).
+
+    At a corner L = log Z, with arg Z within π of `bisector`. With no bisector the exponents are whole and
+    L = log |Z|². With a `source`, the one function solves the equation with that right side instead;
+    with a `source_degree` too, it is the polynomial solution for that much of the series of the source.
+    The series are built to converge out to the distance `reach`, or else as far as the points at hand.
+    """
+
+    medium: Medium
+    center: sp.Expr
+    terms: tuple[Term, ...]
+    radius: sp.Expr = sp.S.One
+    reach: sp.Expr | None = None
+    step: Step = sp.S.Zero
+    direction: sp.Expr = sp.S.One
+    bisector: sp.Expr | None = None
+    source: sp.Expr | None = None
+    source_degree: int | None = None
+    atlas: Atlas | None = field(default=None, compare=False)  # has the series of the coefficients
+    cache: SeriesCache = field(default_factory=SeriesCache, compare=False)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @property
+    def _center(self) -> sp.Expr:
+        return self.center
+
+    def _description(self) -> str:
+        kind = "singular powers" if any(term.logs or term.steps for term in self.terms) else "regular powers"
+        kind = (
+            "corner functions"
+            if self.bisector is not None
+            else "particular solution"
+            if self.source
+            else kind
+        )
+        return f"{kind} at {real_parts(self.center)}"
+
+    def shifted(self, eigenvalue: Fraction) -> PowerBasis:
+        return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue), cache=SeriesCache())
+
+    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
+        return replace(
+            self,
+            medium=self.medium.substituted(values),
+            center=self.center.xreplace(values),
+            reach=None,
+            atlas=None,
+        )
+
+    def covering(self, points: Points) -> PowerBasis:
+        return self._reaching(points.relative(self.center))
+
+    def _reaching(self, offsets: Array) -> PowerBasis:
+        if self.atlas is not None:  # it belongs to a cell, and holds there alone
+            return self
+        mantissa, exponent = math.frexp(float(np.abs(DOUBLE.array(offsets)).max()) or 2.0**-40)
+        return replace(
+            self,
+            reach=max(
+                sp.Rational(Fraction(math.ldexp(math.ceil(mantissa * 128), exponent - 7))), self.reach or 0
+            ),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def frame(self) -> Frame:
+        """That of the series, in which the reach is 1."""
+        return Frame(self.center, self.reach if self.direction == 1 else self.reach * self.direction)
+
+    def _expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+        if degree is not None:
+            return taylor(expr, frame.center, frame.unit, degree)
+        return expansion(expr, frame, ar) if self.atlas is None else self.atlas.expansion(expr, frame, ar)
+
+    def series_length(self, spectral: bool) -> int:
+        """The length of the series of the coefficients; OutOfReachError if one does not get as far as `reach`."""
+        if self.source is not None:
+            self._expansion(self.source, self.frame, DOUBLE)
+        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
+        return max(len(self._expansion(c, self.frame, DOUBLE)) for c in coefficients)
+
+    def steadiest(self, bits: float) -> PowerBasis:
+        """This particular solution, or the polynomial one if that is good to `bits` bits and does not grow."""
+        self.series_length(False)
+        if self.source is None or not self.medium.is_constant:
+            return self
+        with DOUBLE:
+            quarter = self._potential(self.frame, DOUBLE)[0, 0]
+        if abs(quarter) < 1:
+            return self
+        with arithmetic(bits + _SOURCE_GUARD if bits + _SOURCE_GUARD > 64 else 0) as ar:
+            forcing = self._expansion(self.source, self.frame, ar)
+            table = descending_table(
+                ar, ar.constant(self.medium.potential) * self._quarter_square(ar, None), forcing
+            )
+            growth = ar.log2(table.rows).max() - ar.log2(forcing).max() + math.log2(abs(quarter))
+        if growth < _STEADY:
+            return replace(self, source_degree=len(forcing) - 1)
+        if 2 * math.sqrt(abs(quarter)) > _MOST_WAVES:
+            raise OutOfReachError("the source varies too fast for its particular solution")
+        return self
+
+    def _potential(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+        """The series of |unit|² V / 4, as the recursion needs it."""
+        medium = self.medium
+        square = self._expansion(medium.potential, frame, ar, degree)
+        if medium.eigenvalue:
+            other = self._expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
+            square, other = (square, other) if len(square) >= len(other) else (other, square)
+            square = square.copy()
+            square[: len(other), : len(other)] += other
+        return square * self._quarter_square(ar, degree)
+
+    def _quarter_square(self, ar: Arithmetic, degree: int | None) -> Any:
+        return ar.constant(self.reach if degree is None else self.radius) ** 2 / 4
+
+    def _exponents(self, ar: Arithmetic) -> Array:
+        return exponents_of(self.terms, self.step, ar)
+
+    def columns(self, ar: Arithmetic) -> Columns:
+        """What defines each factor g."""
+        arrangement, single_valued = arranged(self.terms), self.bisector is None
+        # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
+        leading = arrangement.ranks == ((arrangement.wholes < 0) & single_valued)
+        seeds = np.where(leading & (self.source is None), ar.constant(1), ar.constant(0))
+        has_logarithms = bool(arrangement.ranks.any())
+        return Columns(self._exponents(ar), arrangement.ranks, seeds, single_valued and has_logarithms)
+
+    def _forcing(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+        """The series of |unit|² source / 4."""
+        return self._expansion(self.source, frame, ar, degree) * self._quarter_square(ar, degree)
+
+    def _table(self, ar: Arithmetic, degree: int) -> Table:
+        """Up to `degree`, by the recursion that defines the functions. Exact ones count Z in units of the radius."""
+        frame, known = (
+            (Frame(self.center, self.radius * self.direction), degree) if ar is EXACT else (self.frame, None)
+        )
+        potential = self._potential(frame, ar, known)
+        forcing = None if self.source is None else self._forcing(frame, ar, known)
+        if forcing is not None and self.source_degree is not None:
+            return descending_table(ar, potential[0, 0], truncated(forcing, self.source_degree))
+        return series_table(ar, potential, self.columns(ar), degree, forcing)
+
+    # The series: a kernel for all exponents if V varies, and else a polynomial for each column
+
+    @property
+    def _has_kernel(self) -> bool:
+        return self.source is None and not self.medium.is_constant
+
+    @property
+    def _is_around_hole(self) -> bool:
+        arrangement = arranged(self.terms)
+        return self.bisector is None and bool(arrangement.ranks.any() or arrangement.wholes.min() < 0)
+
+    def _cache_keys(self, ar: Arithmetic) -> tuple[Any, Any]:
+        """Which series of the cache is this one; and what it depends on besides. A kernel serves any terms."""
+        terms = (
+            self._is_around_hole
+            if self._has_kernel
+            else (self.terms, self.step, self.bisector, self.source_degree)
+        )
+        return (self.center, self.source), (ar, self.frame, self.medium, terms)
+
+    @classmethod
+    def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+        """The recursion runs for many cells at once."""
+        missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
+        plain = [b for b in missing if b._has_kernel and not b._is_around_hole]
+        forced = [b for b in missing if b.source is not None and b.source_degree is None]
+        if ar is not DOUBLE:  # in which an atlas expands all its frames at once
+            _expand_together(ar, plain + forced)
+        with ar:
+            potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
+            sources = [b._forcing(b.frame, ar) for b in forced]
+            found = [
+                *riemann.kernels(ar, potentials[0], riemann.legendre_step),
+                *riemann.particular_solutions(ar, potentials[1], sources),
+            ]
+        for basis, series in zip(plain + forced, found):
+            basis.cache.put(*basis._cache_keys(ar), series)
+
+    def _polynomials(self, ar: Arithmetic) -> Polynomials:
+        keys = self._cache_keys(ar)
+        if (series := self.cache.get(*keys)) is not None:
+            return series
+        potential = self._potential(self.frame, ar)
+        if self._has_kernel:
+            step = holes.power_step if self._is_around_hole else riemann.legendre_step
+            (series,) = riemann.kernels(ar, [potential], step)
+        elif self.source is not None and self.source_degree is None:
+            (series,) = riemann.particular_solutions(ar, [potential], [self._forcing(self.frame, ar)])
+        else:
+            series = Polynomials(ar, [self._table(ar, bessel_degree(ar, potential[0, 0]))])
+        self.cache.put(*keys, series)
+        return series
+
+    def coefficient_table(self, ar: Arithmetic) -> Table:
+        """The coefficients of every g to the working precision, at a centre that is not a hole."""
+        series = self._polynomials(ar)
+        if not self._has_kernel:
+            return series.table()
+        return factors.table_from_kernel(
+            series, factors.moments(series, self.terms, self.step), self.columns(ar).seeds
+        )
+
+    # Numbers
+
+    def _has_ladders(self, ar: Arithmetic) -> bool:
+        """A ladder does not cancel where the functions oscillate. It is quicker than a table too, but beyond float64
+        only if the series at its top serves several rungs."""
+        arrangement = arranged(self.terms)
+        is_plain = self.source is None and (self.bisector is not None or not arrangement.ranks.any())
+        if not (is_plain and self.medium.is_constant):
+            return False
+        return ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(
+            arrangement.ranks
+        )
+
+    def has_exact_slopes(self, ar: Arithmetic) -> bool:
+        return self._has_ladders(ar) and self.medium.weight.is_number
+
+    def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
+        """Where |Z| <= 1 is the reach. `radii` are log2 |Z|, and a direction is a rate of change of Z."""
+        if self._has_ladders(ar):
+            quarter = self._potential(self.frame, ar)[0, 0]
+            values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
+            return Factors(values, np.full((len(radii), len(values[0])), -np.inf))
+        series, columns = self._polynomials(ar), self.columns(ar)
+        if not self._has_kernel:
+            return Factors(list(series(Z, directions)), series.bound(radii))
+        if self._is_around_hole:
+            return holes.factors(series, columns, Z, directions, radii)
+        moments = factors.moments(series, self.terms, self.step)
+        return factors.from_kernel(series, series(Z, directions), moments, columns.seeds, radii)
+
+    def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
+        """Z^α for each column of the table, and the logarithm."""
+        arrangement, logarithm = arranged(self.terms), None
+        low = min(arrangement.wholes.min(), 0)
+        whole = ar.powers(Z, max(arrangement.wholes.max(), 0) + 1)
+        powers = (np.concatenate([whole, ar.powers(1 / Z, 1 - low)[:0:-1]]) if low else whole)[
+            arrangement.wholes
+        ]
+        if self.bisector is not None:
+            turn = ar.constant(self.bisector) * 1j
+            logarithm = ar.call("log", Z * ar.call("exp", -turn)) + turn
+            if arrangement.steps.any():
+                count = arrangement.steps.max() + 1
+                if isinstance(self.step, tuple):
+                    stepped = ar.call("exp", np.outer(ar.constants(self.step[:count]), logarithm))
+                else:
+                    stepped = ar.powers(ar.call("exp", logarithm * ar.constant(self.step)), count)
+                powers = (
+                    stepped[arrangement.steps] * powers
+                    if arrangement.wholes.any()
+                    else stepped[arrangement.steps]
+                )
+        elif arrangement.ranks.any():
+            logarithm = ar.call("log", abs(Z)) * 2
+        return powers, logarithm
+
+    def _geometry(self, ar: Arithmetic, offsets: Array) -> _Geometry:
+        arrangement, turn = arranged(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
+        Z = offsets * turn
+        if (central := offsets == 0).any():  # there, the limit along the bisector
+            Z[central] = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
+        few = np.argsort(ar.log2(Z))[np.arange(_NOISE_POINTS) * (len(Z) - 1) // (_NOISE_POINTS - 1)]
+        zoom = ar.constant(self.radius) / ar.constant(self.reach)
+        radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z[few] * zoom)) + 1e-300), 0)
+        powers, logarithm = self._powers(ar, Z)
+        lead, exponents = powers[arrangement.first], self._exponents(ar)[arrangement.first]
+        sizes = ar.log2(lead[:, few])
+        if logarithm is not None:
+            sizes += np.maximum(ar.log2(logarithm[few]), 0) * arrangement.logs[:, None]
+        return _Geometry(Z, lead, logarithm, exponents, few, radii, sizes)
+
+    def _with_logarithms(self, ar: Arithmetic, g: Array, logarithm: Array | None, fewer: int = 0) -> Array:
+        """Σ_i L^(m-i) / (m-i)! · g_i for each solution, by Horner's rule; or its derivative in L, with one `fewer`."""
+        first, logs = arranged(self.terms).first, arranged(self.terms).logs
+        if logarithm is None or not logs.any():
+            return g
+        total = g[first].astype(np.result_type(g, logarithm), copy=False)
+        total[logs < fewer] = ar.constant(0)
+        divided = np.array([logarithm / k for k in range(1, logs.max() + 1)])
+        for i in range(1, logs.max() + 1 - fewer):
+            now = np.flatnonzero(logs - fewer >= i)
+            total[now] = total[now] * divided[logs[now] - fewer - i] + g[first[now] + i]
+        return total
+
+    def _real_functions(self, ar: Arithmetic, solutions: Array) -> Array:
+        """From [solution, point] to [point, term]."""
+        solution, imaginary = arranged(self.terms).solution, arranged(self.terms).imaginary
+        return ar.pairs(solutions).reshape(*solutions.shape, 2)[solution, :, imaginary].T
+
+    def _unweighted(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
+        """The functions w, at z - center."""
+        if self.reach is None:
+            return self._reaching(offsets)._unweighted(ar, offsets, directions)
+        Z, lead, logarithm, exponents, few, radii, sizes = self._geometry(ar, offsets)
+        arrangement = arranged(self.terms)
+        first, logs = arrangement.first, arrangement.logs
+        zoom = ar.constant(self.radius) / ar.constant(self.reach)
+        steps = [direction * (1 / ar.constant(self.frame.unit)) for direction in directions]
+        (g, *slopes), bound = self._factors(ar, Z * zoom, steps, radii)
+        total = self._with_logarithms(ar, g, logarithm)
+        w = lead * total
+        sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
+        sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
+        noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[arrangement.solution]
+        if (central := offsets == 0).any():  # a small exponent is far from its limit at any distance
+            w[np.ix_(DOUBLE.array(exponents) > 0, central)] = ar.constant(0)
+        if directions:
+            by_power = total * exponents[:, None]
+            by_logarithm = self._with_logarithms(ar, g, logarithm, 1) if logs.any() else None
+        for k, step in enumerate(steps):
+            rate = step / (Z * zoom)  # of log Z
+            slope = by_power * rate + self._with_logarithms(ar, slopes[k], logarithm)
+            if by_logarithm is not None:
+                slope += by_logarithm * (rate if self.bisector is not None else 2 * ar.real(rate))
+            slopes[k] = self._real_functions(ar, lead * slope)
+        return Slopes(self._real_functions(ar, w), noise, slopes)
+
+    def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
+        with points.ar as ar:
+            w = self._unweighted(ar, points.relative(self.center), directions)
+            return self.medium.weighted_along(w, points, directions)
+
+    def tabulate(self, points: Points, gradient: bool = False) -> Values:
+        with points.ar:
+            u, noise, slopes = self.along(points, axes(points, gradient))
+        return Values(u, noise, *slopes)
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        waves = self._has_ladders(ar) and self.medium.exact_potential != 0
+        if self.source is not None or self._is_around_hole or waves or self.radius != self.reach:
+            return super().summed(ar, coefficients)
+        with ar:
+            return PowerSum(self, ar, coefficients)
+
+    # Formulas
+
+    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+        return power_forms.closed_form(self, self.terms[k])
+
+    def _shown(self, k: int) -> sp.Expr:
+        try:
+            return self._formula(k)
+        except NoClosedFormError:
+            term = self.terms[k]
+            leading = float(offset(self.step, term.steps) + term.whole)
+            warn(
+                f"this function has no closed form; this is its series to degree {leading + _SHOWN_DEGREE:.4g}. "
+                "See .series, and the equation's closed_basis",
+                FormulaWarning,
+            )
+            return self._series(k, _SHOWN_DEGREE)
+
+    def _series(self, k: int, degree: int) -> sp.Expr:
+        return power_forms.series(self, self.terms[k], degree)
+
+    def leading_table(self, ar: Arithmetic, term: Term, degree: int) -> Table:
+        """The rows of one function up to `degree`, in the frame."""
+        table = replace(self, terms=(term,))._table(ar, degree)
+        return table.chosen(table.j + table.l <= degree)
+
+    def exact_table(self, term: Term, degree: int) -> Table:
+        return replace(self, terms=(term,))._table(EXACT, degree)
+
+
+def _expand_together(ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+    """The series of the coefficients of all bases that belong to cells."""
+    atlases: defaultdict[tuple[Medium, sp.Expr], dict[Frame, Atlas]] = defaultdict(dict)
+    for basis in bases:
+        medium = basis.medium
+        for expr in (medium.potential, medium.density if medium.eigenvalue else None, basis.source):
+            if expr is not None and basis.atlas is not None:
+                atlases[medium, expr][basis.frame] = basis.atlas
+    for (_, expr), pages in atlases.items():
+        Atlas.expand_together(expr, [(atlas, frame) for frame, atlas in pages.items()], ar)

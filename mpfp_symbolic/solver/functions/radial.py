@@ -1,0 +1,176 @@
+"""The angular modes of a radial potential, by spectral integration along the radius.
+
+They are the powers Z^n g(|Z|), like those of `PowerBasis`, but no series has to converge: a Chebyshev series
+in the radius does not mind complex singularities, nor real ones inside a hole.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ...errors import InputError, NoClosedFormError, OutOfReachError
+from ...numerics.approximation import chebyshev
+from ...numerics.expressions.algebra import real_parts
+from ...numerics.expressions.points import Points
+from ...numerics.expressions.subdivision import grain
+from ...numerics.expressions.taylor import taylor_in_x
+from ...numerics.linear_algebra.linalg import solve_pencil
+from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
+from ...numerics.numbers.limbs import Array
+from ...protocol import Functions, Sum
+from ...symbolic.families.members import taylor_members
+from ...symbols import x, y
+from ...text.printer import brief
+from .powers import PowerBasis
+from .series.factors import Factors
+from .series.power_forms import polar
+
+
+@dataclass(frozen=True, repr=False)
+class RadialBasis(PowerBasis):
+    """With no `inner`, g is a function of ρ = |Z|² with 4ρ g'' + 4(n + 1) g' = V g and g(0) = 1.
+
+    On a ring from the radius `inner` to `reach` it is one of τ = log |Z|, with g'' + 2n g' = |Z|² V g. It starts
+    as 1 with slope 0 at the end from which Z^n grows. If `descending`, the mode n = 0 starts as 0 with slope 1.
+    """
+
+    inner: sp.Expr | None = None
+    descending: bool = False
+    strict: bool = False  # whether points off the ring are refused
+
+    def _description(self) -> str:
+        return f"angular modes about {real_parts(self.center)}"
+
+    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> RadialBasis:
+        return replace(self, reach=None) if self.inner is None else replace(self, strict=True)
+
+    def _reaching(self, offsets: Array) -> PowerBasis:
+        return super()._reaching(offsets) if self.inner is None else self
+
+    def series_length(self, spectral: bool) -> int:
+        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
+        return max(len(_along_radius(c, self.center, self.inner, self.reach, DOUBLE)) for c in coefficients)
+
+    def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
+        series, squares = _modes(self, ar), ar.real(Z) ** 2 + ar.imag(Z) ** 2
+        if self.inner is None:
+            places, rates = squares * 2 - 1, squares * 0 + 2
+        else:
+            half = ar.constant(sp.log(self.reach / self.inner))
+            places, rates = ar.call("log", squares) / half + 1, 1 / (squares * half)
+        outside = np.abs(DOUBLE.array(places)) > 1 + 1e-9
+        if self.strict and outside.any():
+            raise InputError("these functions are known only on the ring that holds their domain")
+        polynomials = ar.compact(chebyshev.vandermonde(places, len(series)).T)
+        values = [ar.matmul(polynomials, series).T]
+        if directions:
+            slopes = ar.matmul(polynomials, chebyshev.derivative(series)).T
+            values += [slopes * (2 * rates * ar.real(ar.conj(Z) * step)) for step in directions]
+        return Factors(values, np.tile(np.logaddexp2.reduce(ar.log2(series), axis=0) + 1, (len(radii), 1)))
+
+    @classmethod
+    def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
+        """These need no kernel."""
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        return Functions.summed(self, ar, coefficients)
+
+    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+        if self.inner is not None:
+            raise NoClosedFormError("it is known only as a series")
+        return super()._formula(k, stable)
+
+    def _series(self, k: int, degree: int) -> sp.Expr:
+        """On a ring, in the logarithm of the radius over that at which the mode starts."""
+        if self.inner is None:
+            return super()._series(k, degree)
+        n, (r, angle), (x0, y0) = self.terms[k].whole, polar(self), real_parts(self.center)
+        start = self.reach if n < 0 else self.inner
+        radius = start * sp.exp(x)
+        along = radius**2 * self.medium.exact_potential.xreplace({x: x0 + radius, y: y0}) + n * n
+        row = taylor_members(taylor_in_x(along, degree), sp.Integer(n), 2, degree)[self.descending and n == 0]
+        total = sp.Add(*(c * sp.log(r / start) ** j for j, c in enumerate(row))) * (start / self.radius) ** n
+        return self.medium.weight * total * (sp.sin if self.terms[k].imaginary else sp.cos)(n * angle)
+
+
+@lru_cache(maxsize=64)
+def _along_radius(
+    expr: sp.Expr, center: sp.Expr, inner: sp.Expr | None, reach: sp.Expr, ar: Arithmetic
+) -> Array:
+    """The series of `expr` times the factor that the equation for g gives it, on -1 ... 1."""
+
+    def values(nodes: Array) -> Array:
+        if inner is None:
+            radii, factor = ar.call("sqrt", (nodes + 1) / 2) * ar.constant(reach), ar.constant(reach**2 / 8)
+        else:
+            half = ar.constant(sp.log(reach / inner) / 2)
+            radii = ar.call("exp", (nodes - 1) * half) * ar.constant(reach)
+            factor = (radii * half) ** 2
+        return Points.around(ar, center, radii, 16).values_of(expr) * factor
+
+    def path(nodes: Array) -> Array:
+        low, high = float(inner or 0), float(reach)
+        radii = high * (np.sqrt((nodes + 1) / 2) if inner is None else (high / low) ** ((nodes - 1) / 2))
+        return radii + complex(DOUBLE.constant(center))
+
+    with ar:
+        if (series := chebyshev.fit(ar, values, grain(expr, path))) is None:
+            raise OutOfReachError(
+                f"{brief(expr)} is singular, or varies too fast, along the radius from {real_parts(center)}"
+            )
+        return frozen(series)
+
+
+def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array, length: int) -> Array | None:
+    """The columns g, from (fixed + n rising) g' = forcing."""
+    identity = ar.array(np.eye(length))
+    times = chebyshev.product_matrix(ar, potential, length)
+    columns = []
+    for chosen, end in ((orders >= 0, -1), (orders < 0, 1)):
+        if not chosen.any():
+            continue
+        once = chebyshev.integral(ar, identity, ar.array(float(end) ** np.arange(length)))
+        coupling, forcing = ar.matmul(times, once), np.tile(times[:, :1], chosen.sum())
+        starts = np.tile(identity[:, :1], chosen.sum())
+        if basis.inner is None:
+            shift = chebyshev.product_matrix(ar, ar.array(np.ones(2)), length)
+            fixed, rising = ar.matmul(shift, chebyshev.derivative(identity)) + identity - coupling, identity
+        else:
+            span = ar.constant(sp.log(basis.reach / basis.inner))
+            fixed, rising, forcing = (
+                identity - ar.matmul(once, coupling),
+                once * span,
+                ar.matmul(once, forcing),
+            )
+            if basis.descending and end < 0:
+                forcing, starts = starts * (span / 2), starts * 0
+        if (slopes := solve_pencil(ar, fixed, rising, orders[chosen], forcing)) is None:
+            return None
+        columns.append(starts + ar.matmul(once, slopes))
+    return np.concatenate(columns, axis=1)
+
+
+@lru_cache(maxsize=32)
+def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
+    medium, orders = basis.medium, np.array(list(dict.fromkeys(term.whole for term in basis.terms)))
+    parts = [
+        _along_radius(expr, basis.center, basis.inner, basis.reach, ar) * ar.constant(factor)
+        for expr, factor in ((medium.potential, 1), (medium.density, -medium.eigenvalue))
+        if factor
+    ]
+    size = max(map(len, parts))
+    potential = np.sum([chebyshev.padded(ar, part, size) for part in parts], axis=0)
+    length = int(1.1 * size + 3 * math.sqrt(np.abs(DOUBLE.array(potential)).sum()) + ar.bits / 4)
+    while length <= chebyshev.MAX_LENGTH // 2:
+        if (series := _solved(ar, basis, potential, orders, length)) is None:
+            break
+        if (used := chebyshev.significant_length(ar, series)) < 0.9 * length:
+            return frozen(series[: used + 2])
+        length = length * 3 // 2
+    raise OutOfReachError("the solutions vary too fast along the radius")

@@ -1,0 +1,79 @@
+"""The factors g of the solutions Z^α Σ_i L^(m-i) / (m-i)! · g_i, for all the columns that some terms need.
+
+`coefficients.py` defines them. They come from the kernel of `riemann.py`, from Bessel ladders if V is constant, or
+from a table that holds each as a polynomial.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....numerics.approximation.hypergeometric import hyp0f1_jets
+from ....numerics.approximation.polynomials import Polynomials, Table, stacked
+from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
+from ....numerics.numbers.limbs import Array
+from ...cells.terms import Step, Term, arranged, exponents_of, ladders
+from .riemann import legendre_moments
+
+
+class Factors(NamedTuple):
+    """`values` are g, and then its derivative along each direction: [kind][column, point].
+
+    `bound` is about log2 of the sum of the sizes of the terms of g, at a few radii: [radius, column].
+    """
+
+    values: Sequence[Array]
+    bound: Array
+
+
+def from_ladders(
+    ar: Arithmetic, terms: tuple[Term, ...], step: Step, quarter: Any, Z: Array, directions: Sequence[Array]
+) -> list[Array]:
+    """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
+    ranks = arranged(terms).ranks
+    exponents, starts, ladder, rungs = ladders(terms, step, ar)
+    X, Y, quarter = ar.real(Z), ar.imag(Z), ar.real(quarter)
+    argument = (X**2 + Y**2)[None] * quarter
+    b = starts[:, None] if len(starts) > 1 else starts[0]
+    jets = hyp0f1_jets(ar, b, argument, rungs.max() + 2, ranks.max() + 1)
+    g = jets[rungs, ranks, ladder]
+    if not directions:
+        return [g]
+    inverses = (1 / (exponents + 1))[:, None]
+    rate = jets[rungs + 1, ranks, ladder] * inverses  # in the argument
+    for rank in range(1, ranks.max() + 1):
+        now = np.flatnonzero(ranks == rank)
+        rate[now] -= rate[now - 1] * inverses[now]
+    return [g, *(rate * ((X * ar.real(step) + Y * ar.imag(step)) * (2 * quarter)) for step in directions)]
+
+
+@lru_cache(maxsize=64)
+def _moments(ar: Arithmetic, terms: tuple[Term, ...], step: Step, width: int) -> Array:
+    return frozen(legendre_moments(ar, exponents_of(terms, step, ar), arranged(terms).ranks, width))
+
+
+def moments(kernel: Polynomials, terms: tuple[Term, ...], step: Step) -> Array:
+    """g is its seed plus these multiples of the columns of the kernel. Many cells share them."""
+    return _moments(kernel.ar, terms, step, 1 << kernel.width.bit_length())[:, : kernel.width]
+
+
+def from_kernel(kernel: Polynomials, K: Array, weights: Array, seeds: Array, radii: Array) -> Factors:
+    """`K` holds the kernel and its derivatives at the points."""
+    ar = kernel.ar
+    values = [ar.matmul(weights, part) for part in K]
+    values[0] += seeds[:, None]
+    # Each column of the kernel has a rounding error of its own.
+    squares = 2 * (kernel.bound(radii)[:, None] + ar.log2(weights))
+    bound = np.logaddexp2(np.logaddexp2.reduce(squares, axis=2) / 2, np.log2(DOUBLE.array(seeds)))
+    return Factors(values, bound)
+
+
+def table_from_kernel(kernel: Polynomials, weights: Array, seeds: Array) -> Table:
+    """The coefficients of each g."""
+    j, l, rows = kernel.table()
+    first = Table(np.zeros(1, int), np.zeros(1, int), seeds[None])
+    return stacked(kernel.ar, [first, Table(j, l, kernel.ar.matmul(rows, weights.T))])

@@ -1,1 +1,0 @@
-"""Boundary conditions, collocation, eigenvalues and their results."""

@@ -1,1 +1,0 @@
-"""Eigenvalues: finite elements find and count them, and the glued fit gives their digits."""

@@ -1,0 +1,1 @@
+"""The symbolic toolkit: coordinates, Bers' calculus, closed forms, and their kernels and tables."""

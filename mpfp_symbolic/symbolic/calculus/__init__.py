@@ -1,0 +1,1 @@
+"""Symbolic integrals, and Bers' calculus for one generating pair."""

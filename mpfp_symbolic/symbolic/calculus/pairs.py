@@ -1,0 +1,124 @@
+"""Bers' calculus for one generating pair."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from ...errors import InputError, public
+from ...numerics.expressions.algebra import (
+    GENERIC_POINT,
+    at,
+    conjugate,
+    d_z,
+    d_zbar,
+    real_parts,
+    tidy,
+    vanishes,
+)
+from ...text.expressions import ExprLike, PointLike, expression, unify_parameters
+from ...text.latex import aligned
+from .integration import path_integral, symbolic_point
+
+
+class Coefficients(NamedTuple):
+    """The characteristic coefficients: W_z̄ = a W + b W̄, and Ẇ = W_z - A W - B W̄."""
+
+    a: sp.Expr
+    b: sp.Expr
+    A: sp.Expr
+    B: sp.Expr
+
+
+class _Generators(NamedTuple):
+    F: sp.Expr
+    G: sp.Expr
+
+
+@public
+class GeneratingPair(_Generators):
+    """Two functions (F, G) of x and y with Im(F̄ G) > 0. They stand to W as (1, i) to an analytic function."""
+
+    __slots__ = ()
+
+    def __new__(cls, F: ExprLike, G: ExprLike) -> GeneratingPair:
+        first, second = unify_parameters(expression(F, "F"), expression(G, "G"))
+        pair = super().__new__(cls, first, second)
+        area = at(pair._area, GENERIC_POINT)
+        if vanishes(pair._area) or (
+            not pair._area.free_symbols and area.is_number and area.evalf(20).is_negative
+        ):
+            raise InputError(f"({first}, {second}) is no generating pair: Im(conj(F) G) must be positive")
+        return pair
+
+    def _repr_latex_(self) -> str:
+        return aligned([("F", self.F), ("G", self.G)])
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        """`init_printing` takes over the LaTeX of every tuple, and gives none for this one."""
+        return {"text/latex": self._repr_latex_()}
+
+    @property
+    def _area(self) -> sp.Expr:
+        """Im(F̄ G), so that F Ḡ - F̄ G = -2i times it."""
+        (f1, f2), (g1, g2) = real_parts(self.F), real_parts(self.G)
+        return f1 * g2 - f2 * g1
+
+    def _function(self, W: ExprLike) -> sp.Expr:
+        return unify_parameters(self.F, self.G, expression(W, "W"))[2]
+
+    def _raw_coefficients(self) -> Coefficients:
+        F, G = self
+        determinant = -2 * sp.I * self._area
+        found = []
+        for d in (d_zbar, d_z):
+            found += [
+                (d(F) * conjugate(G) - conjugate(F) * d(G)) / determinant,
+                (F * d(G) - d(F) * G) / determinant,
+            ]
+        return Coefficients(*(sp.S.Zero if vanishes(value) else value for value in found))
+
+    @property
+    def coefficients(self) -> Coefficients:
+        """The characteristic coefficients (a, b, A, B)."""
+        return Coefficients(*map(tidy, self._raw_coefficients()))
+
+    def residual(self, W: ExprLike) -> sp.Expr:
+        """W_z̄ - a W - b W̄, which is zero where W is pseudoanalytic."""
+        W, (a, b, _, _) = self._function(W), self.coefficients
+        return d_zbar(W) - a * W - b * conjugate(W)
+
+    def is_pseudoanalytic(self, W: ExprLike) -> bool:
+        return vanishes(self.residual(W))
+
+    def is_successor_of(self, other: tuple[ExprLike, ExprLike]) -> bool:
+        """Whether a = a_other and b = -B_other."""
+        mine, theirs = self._raw_coefficients(), GeneratingPair(*other)._raw_coefficients()
+        return vanishes(mine.a - theirs.a) and vanishes(mine.b + theirs.B)
+
+    def is_equivalent_to(self, other: tuple[ExprLike, ExprLike]) -> bool:
+        """Whether all four characteristic coefficients agree."""
+        theirs = GeneratingPair(*other)._raw_coefficients()
+        return all(vanishes(u - v) for u, v in zip(self._raw_coefficients(), theirs))
+
+    def derivative(self, W: ExprLike) -> sp.Expr:
+        """The (F,G)-derivative W_z - A W - B W̄. It exists only for a pseudoanalytic W."""
+        W = self._function(W)
+        if not self.is_pseudoanalytic(W):
+            raise InputError("W has no (F,G)-derivative: it does not solve the pair's Vekua equation")
+        _, _, A, B = self.coefficients
+        return d_z(W) - A * W - B * conjugate(W)
+
+    def integral(self, W: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
+        """The (F,G)-integral from `start` to z: F Re ∫ 2ḠW/(FḠ - F̄G) dz - G Re ∫ 2F̄W/(FḠ - F̄G) dz.
+
+        It does not depend on the path if W is pseudoanalytic for a successor of the pair. The path taken
+        runs parallel to the y axis and then to the x axis; a leg with no closed form stays an `Integral`.
+        """
+        W, origin, area = self._function(W), symbolic_point(start, "the start"), tidy(self._area)
+        total = sp.S.Zero
+        for outer, inner in ((self.F, self.G), (-self.G, self.F)):
+            real, imag = real_parts(sp.I * conjugate(inner) * W / area)
+            total += outer * path_integral(real, -imag, origin)
+        return total

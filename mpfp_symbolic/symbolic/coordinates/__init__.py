@@ -1,0 +1,1 @@
+"""Orthogonal coordinates, and the search for those in which an equation separates."""

@@ -1,0 +1,180 @@
+"""Finding the coordinates in which a potential separates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ...errors import OutOfReachError
+from ...numerics.expressions.algebra import GENERIC_POINT, at, conjugate, is_finite, tidy, vanishes
+from ...numerics.expressions.points import Points
+from ...numerics.expressions.taylor import along_lines
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...numerics.numbers.conversion import fraction
+from ...numerics.numbers.precision import arithmetic
+from ...symbols import x, y, z
+from ...text.expressions import as_complex, parameters_of
+from .systems import Coordinates, in_plane
+
+_SECOND_POINT = sp.Rational(9, 11) + sp.Rational(13, 11) * sp.I
+_BITS = 320
+_SINGULAR = 1e-8  # a singular value that may be zero, for rows of size 1
+_LARGEST_DENOMINATOR = 10**12  # of a focus or a pole that is recognised from its digits
+
+
+def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
+    """Whether V / |Φ'|² = V₁(s) + V₂(t)."""
+    if potential == 0:
+        return True
+    if coordinates.is_cartesian and not any(
+        term.has(x) and term.has(y) for term in sp.Add.make_args(potential)
+    ):
+        return True
+    h = 1 / coordinates.slope**2
+    return vanishes(_bracket(sp.expand(h) if h.is_polynomial(z) else h, potential), near)
+
+
+@lru_cache(maxsize=32)
+def _derivatives(V: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    along_x, along_y = V.diff(x), V.diff(y)
+    return (
+        V,
+        (along_x - sp.I * along_y) / 2,
+        (along_x.diff(x) - along_y.diff(y) - 2 * sp.I * along_x.diff(y)) / 4,
+    )
+
+
+def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
+    """Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor."""
+    factors = (h.diff(z).diff(z) / 2, 3 * h.diff(z) / 2, h)
+    value = sp.Add(*(in_plane(factor) * derivative for factor, derivative in zip(factors, _derivatives(V))))
+    return (value - conjugate(value)) / (2 * sp.I)
+
+
+def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
+    """Whether f = S(s) T(t)."""
+    if coordinates.is_cartesian and not any(
+        factor.has(x) and factor.has(y) for factor in sp.Mul.make_args(f)
+    ):
+        return True
+    along_s, along_t = coordinates.derivative(f, 0), coordinates.derivative(f, 1)
+    return vanishes(f * coordinates.derivative(along_s, 1) - along_s * along_t, near)
+
+
+def _recognised(value: sp.Expr) -> sp.Expr | None:
+    """The short exact form of a constant that was computed the long way."""
+    if not is_finite(value):
+        return None
+    if parameters_of(value):
+        return tidy(value)
+    digits = value.evalf(40, chop=True)
+    if not digits.is_real:
+        return None
+    return sp.Rational(fraction(arithmetic(160).constant(digits)).limit_denominator(_LARGEST_DENOMINATOR))
+
+
+def _generic(expr: sp.Expr, point: sp.Expr = GENERIC_POINT) -> sp.Expr:
+    """The value at a point: exact if it has parameters, and else to many digits, which is far quicker."""
+    if parameters_of(expr):
+        return at(expr, point)
+    with arithmetic(_BITS) as ar:
+        value = ar.real(Points.around(ar, point, [0.0]).values_of(expr))[0]
+        return sp.Rational(fraction(value)) if ar.finite(np.array([value]))[0] else sp.nan
+
+
+def _pole(V: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """Where the gradients at two points meet, as those of a radial V do at its pole."""
+    slopes = V.diff(x), V.diff(y)
+    (ax, ay), (bx, by) = (
+        [_generic(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT)
+    )
+    dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
+    if vanishes(slopes[0] * by - slopes[1] * bx) or ax * by == ay * bx:
+        return None
+    along = (dx * by - dy * bx) / (ax * by - ay * bx)
+    first, second = (
+        _recognised(start + along * step) for start, step in zip(GENERIC_POINT.as_real_imag(), (ax, ay))
+    )
+    return (first, second) if all(part is not None and part.is_number for part in (first, second)) else None
+
+
+def radial_center(parts: Sequence[sp.Expr], near: sp.Expr) -> sp.Expr | None:
+    """The point about which all of `parts` are radial, if one of them varies."""
+    varying = [part for part in parts if part.has(x, y)]
+    if not varying or not all(part.has(x) and part.has(y) for part in varying):
+        return None
+
+    def is_radial(pole: tuple[sp.Expr, sp.Expr] | None) -> bool:
+        return pole is not None and all(
+            vanishes((x - pole[0]) * c.diff(y) - (y - pole[1]) * c.diff(x), near) for c in varying
+        )
+
+    if is_radial((sp.S.Zero, sp.S.Zero)):
+        return sp.S.Zero
+    pole = _pole(varying[0])
+    return as_complex(pole) if pole is not None and is_radial(pole) else None
+
+
+def candidates(V: sp.Expr) -> Iterator[Coordinates]:
+    """The named systems, with the pole or the foci that V would need."""
+    yield from (system() for system in (Coordinates.cartesian, Coordinates.polar, Coordinates.parabolic))
+    if not V.has(x, y):
+        return
+    if (pole := _pole(V)) is not None:
+        yield Coordinates.polar(pole)
+    if vanishes(_bracket(sp.S.One, V)):
+        return
+    constant, square, fourth = (_generic(_bracket(z**power, V)) for power in (0, 2, 4))
+    root = square**2 - constant * fourth
+    root = sp.sqrt(root if parameters_of(root) else abs(root).evalf(_BITS // 4))
+    # h is α² - z² for elliptic and (α² - z²)² for bipolar coordinates.
+    for system, top in (
+        (Coordinates.elliptic, square),
+        (Coordinates.bipolar, square + root),
+        (Coordinates.bipolar, square - root),
+    ):
+        focus_squared = _recognised(top / constant)
+        if focus_squared is not None and not focus_squared.is_nonpositive and not focus_squared.has(sp.I):
+            yield system(sp.powdenest(sp.sqrt(focus_squared), force=True))
+
+
+def may_separate(V: sp.Expr, points: Points) -> bool:
+    """False if numbers show that V separates in none of the named systems, which spares the search for their foci.
+
+    In all of them h is a polynomial of degree 4 at most, and the bracket is linear in its coefficients.
+    """
+    with DOUBLE:
+        Z = points.relative(points.anchors[0])
+        unit = np.abs(Z - Z.mean()).max()
+        Z, steps = (
+            (Z - Z.mean())[:, None] / unit,
+            np.tile(unit * np.exp(0.25j * np.pi * np.arange(4)), (len(Z), 1)),
+        )
+        try:
+            value, first, second = (
+                0 * steps.real + (0 if c is None else c) for c in along_lines(V, points, steps, 2)[0]
+            )
+        except OutOfReachError:
+            return True
+        slope, bend = (
+            (first[:, :1] - 1j * first[:, 2:3]) / 2,
+            (second @ np.array([[1], [-1j], [-1], [1j]])) / 2,
+        )
+        k = np.arange(5)
+        rows = Z**k * (bend + 1.5 * k * slope / Z + 0.5 * k * (k - 1) * value[:, :1] / Z**2)
+        rows = np.concatenate([rows.real, rows.imag], axis=1) / np.abs(rows).max(axis=1, keepdims=True)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+    return len(rows) < 2 * rows.shape[1] or bool(np.linalg.norm(rows, -2) < _SINGULAR)
+
+
+def find_coordinates(
+    V: sp.Expr, f: sp.Expr | None = None, near: sp.Expr = GENERIC_POINT
+) -> Coordinates | None:
+    """The first named system in which V separates, and in which f, if given, is a product."""
+    for coordinates in candidates(V if f is None or V.has(x, y) else f):
+        if separates(V, coordinates, near) and (f is None or is_product(f, coordinates, near)):
+            return coordinates
+    return None

@@ -1,0 +1,144 @@
+"""What a family is, and how two of them make formal powers.
+
+With τ the distance from the centre along one coordinate, φ_0 and φ_1 solve φ'' = V φ, and
+
+    φ_k'' - V φ_k = k (k - 1) φ_(k-2),    φ_k(0) = φ_k'(0) = 0.
+
+φ_0 starts with the value 1 and the slope h; φ_1 starts with 0 and 1.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import Any, Protocol
+
+import sympy as sp
+
+from ..calculus.monomials import is_plain, sum_of_products
+
+tau = sp.Symbol("tau_", real=True)
+
+# A sum of carrier * monomial * number. Formulas are grouped by their carriers, such as e^(cy).
+Terms = list[tuple[sp.Expr, sp.Expr, sp.Expr]]
+
+
+class Family(Protocol):
+    @property
+    def slope(self) -> sp.Expr: ...
+
+    def terms(self, k: int, offset: sp.Expr) -> Terms:
+        """φ_k at τ = offset."""
+
+    def dual(self) -> Family:
+        """The family of 1/φ_0."""
+
+
+@lru_cache(maxsize=8192)
+def remembered(terms: Callable[..., Terms], *arguments: Any) -> tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...]:
+    """Each member of a family enters every later formal power."""
+    return tuple(terms(*arguments))
+
+
+def total(terms: Terms) -> sp.Expr:
+    return sp.Add(*(carrier * monomial * number for carrier, monomial, number in terms))
+
+
+def as_terms(expr: sp.Expr, offset: sp.Expr) -> Terms:
+    return [(expr.xreplace({tau: offset}), sp.S.One, sp.S.One)] if expr != 0 else []
+
+
+def with_slope(k: int, slope: Any, member: Callable[[int], Any]) -> list[tuple[Any, Any]]:
+    """φ_k as a combination of the members with slope 0."""
+    return [(sp.S.One, member(k))] + ([(slope / (k + 1), member(k + 1))] if k % 2 == 0 and slope != 0 else [])
+
+
+def either_root(value: sp.Expr) -> sp.Expr:
+    """Either square root, with no absolute value in it."""
+    if value.could_extract_minus_sign():
+        return sp.I * either_root(-value)
+    return sp.powdenest(sp.sqrt(sp.factor_terms(value)), force=True).replace(sp.Abs, lambda a: a)
+
+
+@dataclass(frozen=True)
+class DarbouxFamily:
+    """The family of 1/S from that of S: (k + 1) φ̂_k = S (φ_(k+1) / S)'."""
+
+    partner: Family
+
+    @property
+    def slope(self) -> sp.Expr:
+        return -self.partner.slope
+
+    def dual(self) -> Family:
+        return self.partner
+
+    def terms(self, k: int, offset: sp.Expr) -> Terms:
+        S = total(self.partner.terms(0, tau))
+        if k == 0:
+            return as_terms(1 / S, offset)
+        following = total(self.partner.terms(k + 1, tau))
+        return as_terms((following.diff(tau) - S.diff(tau) / S * following) / (k + 1), offset)
+
+
+def taylor_members(potential: list[sp.Expr], slope: sp.Expr, count: int, degree: int) -> list[list[sp.Expr]]:
+    """The Taylor coefficients of φ_0 ... φ_(count-1) up to `degree`, from those of V."""
+    members: list[list[sp.Expr]] = []
+    for k in range(count):
+        series = [sp.S.One, slope] if k == 0 else [sp.S.Zero, sp.Integer(int(k == 1))]
+        for j in range(degree - 1):
+            source = k * (k - 1) * members[k - 2][j] if k > 1 else 0
+            series.append(
+                sp.expand(
+                    (source + sum(potential[i] * series[j - i] for i in range(j + 1))) / ((j + 1) * (j + 2))
+                )
+            )
+        members.append(series[: degree + 1])
+    return members
+
+
+@lru_cache(maxsize=1024)
+def _by_carrier(
+    terms: tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...],
+) -> tuple[tuple[sp.Expr, tuple, sp.Expr], ...]:
+    """Each carrier with its pairs of monomial and number, and with their sum."""
+    groups: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr]]] = {}
+    for carrier, monomial, number in terms:
+        groups.setdefault(carrier, []).append((monomial, number))
+    return tuple(
+        (carrier, tuple(own), sum_of_products([(number, monomial, sp.S.One) for monomial, number in own]))
+        for carrier, own in groups.items()
+    )
+
+
+def product_sum(
+    first: Callable[[int], Terms], second: Callable[[int], Terms], n: int, imaginary: bool
+) -> sp.Expr:
+    """Σ C(n,k) Re(a i^k) φ_(n-k) ψ_k, for a = i if `imaginary` and otherwise a = 1; grouped by carriers.
+
+    A product of two sums is left as it is, since multiplying it out would only make it longer.
+    """
+    groups: dict[tuple[sp.Expr, sp.Expr], tuple[list, list]] = {}
+    for k, weight in binomial_weights(n, imaginary):
+        for left, right in product(_by_carrier(tuple(first(n - k))), _by_carrier(tuple(second(k)))):
+            plain, bracketed = groups.setdefault((left[0], right[0]), ([], []))
+            if all(len(side[1]) == 1 for side in (left, right)) or (
+                any(len(side[1]) == 1 for side in (left, right))
+                and all(is_plain(m) for m, _ in left[1] + right[1])
+            ):
+                plain += [(a * b * weight, f, g) for (f, a), (g, b) in product(left[1], right[1])]
+            else:
+                bracketed.append(sp.Mul(weight, left[2], right[2]))
+    sums = (
+        (sp.Add(sum_of_products(plain), *bracketed) if bracketed else sum_of_products(plain), *carriers)
+        for carriers, (plain, bracketed) in groups.items()
+    )
+    return sp.Add(*(sp.Mul(*factors) for factors in sums))
+
+
+def binomial_weights(n: int, imaginary: bool) -> list[tuple[int, int]]:
+    """The pairs (k, C(n,k) Re(a i^k)) that are not zero."""
+    return [(k, math.comb(n, k) * (-1) ** ((k + 1) // 2)) for k in range(int(imaginary), n + 1, 2)]

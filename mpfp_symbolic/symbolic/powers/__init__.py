@@ -1,0 +1,1 @@
+"""The formal powers of a separated equation, as formulas."""

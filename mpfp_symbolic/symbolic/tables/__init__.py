@@ -1,0 +1,1 @@
+"""Tables of formulas, as documents and as programs."""

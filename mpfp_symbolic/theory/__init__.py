@@ -1,1 +1,0 @@
-"""Coordinates, generating pairs, Bers calculus and formal powers, in SymPy."""
