@@ -63,9 +63,8 @@ def catalogue() -> str:
     for name, parts in FAMILIES.items():
         equation = _equation(*parts)
         basis = equation.closed_basis(3)
-        table = (
-            basis.table("markdown").rstrip().rpartition("\n")[0].rstrip()
-        )  # without the note that ends each
+        # Without the note that ends each.
+        table = basis.table("markdown").rstrip().rpartition("\n")[0].rstrip()
         kind = repr(basis).partition(": ")[2].removesuffix(">").partition(" in Coordinates")[0]
         sections.append(
             f"## {name}\n\n{equation._repr_latex_()}\n\n{kind[0].upper()}{kind[1:]}.\n\n{table}\n"

@@ -1,6 +1,9 @@
 """Sizes beyond which input is refused at once. Each is far above real use."""
 
+from __future__ import annotations
+
 from numbers import Integral
+from typing import Any
 
 from .errors import InputError
 
@@ -38,3 +41,8 @@ def whole_number(value: object, name: str, low: int, high: int) -> int:
 
 def checked_digits(digits: object) -> int:
     return whole_number(digits, "digits", 1, MAX_DIGITS)
+
+
+def checked_degree(degree: Any) -> int:
+    """Return the degree of an exact series, or refuse it."""
+    return whole_number(degree, "the degree", 0, MAX_SERIES_DEGREE)

@@ -25,7 +25,8 @@ from .numerics.numbers.arithmetic import DOUBLE
 from .numerics.numbers.precision import arithmetic
 from .problems.conditions import Dirichlet
 from .problems.equation import Equation
-from .results.solution import Solution
+from .results.solution import Solution, content_of
+from .symbolic.bases.basis import functions_of
 from .symbolic.bases.formal import FormalBasis
 from .symbols import x, y
 from .text.expressions import number
@@ -78,7 +79,7 @@ def _collocation(case: _Case, order: int, digits: int = 12) -> Solution:
 @lru_cache(maxsize=256)
 def _error(case: _Case, order: int) -> float:
     """By the maximum principle the largest error is the largest residual on the boundary."""
-    return float(10 ** _collocation(case, order)._residuals()[1].max())
+    return float(10 ** content_of(_collocation(case, order)).residual[1].max())
 
 
 def _passing(case: _Case, figure: str, start: int) -> str:
@@ -144,7 +145,7 @@ def _ellipse(eccentricity: str) -> _Case:
 
 def _integrated_functions() -> Table:
     figures = {1: "6.68e-10", 5: "2.27e-08", 11: "1.49e-06", 16: "7.64e-06", 20: "2.25e-05"}
-    basis = Equation.yukawa(1).basis(20)
+    basis = functions_of(Equation.yukawa(1).basis(20))
     assert isinstance(basis, FormalBasis)
     circle, fine, errors = np.exp(2j * np.pi * np.arange(64) / 64), arithmetic(400), []
     for ar in (DOUBLE, arithmetic(160)):
@@ -153,7 +154,7 @@ def _integrated_functions() -> Table:
         with fine:
             errors.append(
                 [
-                    fine.largest(fine.array(integrated[:, k]) - points.to(fine).values_of(basis[k]))
+                    fine.largest(fine.array(integrated[:, k]) - points.to(fine).values_of(basis.formula(k)))
                     for k in figures
                 ]
             )

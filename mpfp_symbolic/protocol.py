@@ -1,4 +1,7 @@
-"""All that a solver knows of a basis."""
+"""What the solver and the symbolic toolkit have in common: a list of exact solutions of one equation.
+
+Every basis, the solver's or the user's, is a subclass of `Functions`. The fit knows nothing else of it.
+"""
 
 from __future__ import annotations
 
@@ -7,22 +10,29 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
-from .numerics.expressions.algebra import logarithmic_derivative
+from .errors import NoClosedFormError
+from .numerics.expressions.algebra import logarithmic_derivative, positive_root
 from .numerics.expressions.points import Points
 from .numerics.numbers.arithmetic import Arithmetic
 from .numerics.numbers.limbs import Array
 from .symbols import x, y
+from .text.expressions import parameters_of
 
 _F = TypeVar("_F", bound="Functions")
+# A linear combination, ready for evaluation: (points, gradient) -> [u], or [u, ∂u/∂x, ∂u/∂y].
 Sum = Callable[[Points, bool], list[Array]]
 
 
 class Values(NamedTuple):
-    """One row for each point, one column for each function. `noise` is log2 of each column's rounding error."""
+    """A table of functions, with a row for each point and a column for each function.
+
+    `noise` is log2 of the rounding error of each column. `dx` and `dy` are the derivatives, if they were asked for.
+    """
 
     u: Array
     noise: Array
@@ -31,7 +41,7 @@ class Values(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """As `Values`, but with the derivative along each of some directions. A direction is x + iy at each point."""
+    """A table as in `Values`, with one table of derivatives for each of some directions."""
 
     u: Array
     noise: Array
@@ -39,103 +49,192 @@ class Slopes(NamedTuple):
 
 
 def axes(points: Points, gradient: bool) -> list[Array]:
-    """The directions of x and y, if the gradient is wanted."""
-    return [points.ar.full(len(points), unit) for unit in (1 + 0j, 1j)] if gradient else []
+    """Return the directions of x and y at each point, as 1 and i; or no direction if no gradient is wanted."""
+    if not gradient:
+        return []
+    return [points.ar.full(len(points), unit) for unit in (1 + 0j, 1j)]
 
 
 @dataclass(frozen=True)
 class Medium:
-    """u = weight * w, where -Δw + (potential - eigenvalue * density) w = 0."""
+    """The equation in Schrödinger's form: u = factor · w, where -Δw + (potential - eigenvalue · density) w = 0.
+
+    For div(p grad u) + (q + Λ weight) u = 0, the factor is 1/√p and the density is weight / p.
+    """
 
     potential: sp.Expr
-    weight: sp.Expr = sp.S.One
+    factor: sp.Expr = sp.S.One
     density: sp.Expr = sp.S.One
     eigenvalue: Fraction = Fraction(0)
 
+    @classmethod
+    def of(cls, p: sp.Expr, potential: sp.Expr, weight: sp.Expr, center: sp.Expr) -> Medium:
+        """Build it from the coefficients of an equation, for the region around `center` in which p keeps its sign."""
+        return cls(potential, 1 / positive_root(p, center), weight / p)
+
     @property
     def exact_potential(self) -> sp.Expr:
+        """The potential with the term of the eigenvalue in it."""
         return self.potential - sp.Rational(self.eigenvalue) * self.density
 
     @property
     def is_constant(self) -> bool:
+        """Whether `exact_potential` is a number."""
         return self.potential.is_number and (not self.eigenvalue or self.density.is_number)
 
-    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Medium:
-        potential, weight, density = (e.xreplace(values) for e in (self.potential, self.weight, self.density))
-        return Medium(potential, weight, density, self.eigenvalue)
+    def coefficients(self, with_density: bool) -> tuple[sp.Expr, ...]:
+        """Return the potential, and in an eigenvalue problem the density too."""
+        return (self.potential, self.density) if with_density else (self.potential,)
 
-    def weighted(self, w: Values, points: Points) -> Values:
-        """u from w."""
-        slopes = [] if w.dx is None or w.dy is None else [w.dx, w.dy]
-        u, noise, slopes = self.weighted_along(
-            Slopes(w.u, w.noise, slopes), points, axes(points, bool(slopes))
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Medium:
+        """Return the medium with these values for its parameters."""
+        return Medium(
+            self.potential.xreplace(values),
+            self.factor.xreplace(values),
+            self.density.xreplace(values),
+            self.eigenvalue,
         )
+
+    def u_from(self, w: Values, points: Points) -> Values:
+        """Turn a table of w, with or without its gradient, into one of u."""
+        gradient = [] if w.dx is None or w.dy is None else [w.dx, w.dy]
+        directions = axes(points, bool(gradient))
+        u, noise, slopes = self.u_and_slopes_from(Slopes(w.u, w.noise, gradient), points, directions)
         return Values(u, noise, *slopes)
 
-    def weighted_along(self, w: Slopes, points: Points, directions: Sequence[Array]) -> Slopes:
-        """u from w, with derivatives along these directions."""
-        if self.weight == 1:
+    def u_and_slopes_from(self, w: Slopes, points: Points, directions: Sequence[Array]) -> Slopes:
+        """Turn a table of w and its derivatives along `directions` into one of u, by the product rule."""
+        if self.factor == 1:
             return w
-        ar, values_of = points.ar, points.evaluator()
-        weight = values_of(self.weight)[:, None]
-        u, *slopes = (part * weight for part in (w.u, *w.slopes))
-        if directions and not self.weight.is_number:
-            along_x, along_y = map(values_of, _rates(self.weight))
+        ar = points.ar
+        values_of = points.evaluator()
+        factor = values_of(self.factor)[:, None]
+        u = w.u * factor
+        slopes = [slope * factor for slope in w.slopes]
+        if directions and not self.factor.is_number:
+            along_x, along_y = map(values_of, _logarithmic_gradient(self.factor))
             for slope, direction in zip(slopes, directions):
                 slope += u * (along_x * ar.real(direction) + along_y * ar.imag(direction))[:, None]
-        return Slopes(u, w.noise + ar.exponent(weight), slopes)
+        return Slopes(u, w.noise + ar.exponent(factor), slopes)
 
 
 @lru_cache(maxsize=64)
-def _rates(weight: sp.Expr) -> tuple[sp.Expr, ...]:
-    return tuple(logarithmic_derivative(weight, lambda e, v=v: e.diff(v)) for v in (x, y))  # type: ignore[misc]
+def _logarithmic_gradient(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    return logarithmic_derivative(factor, methodcaller("diff", x)), logarithmic_derivative(
+        factor, methodcaller("diff", y)
+    )
 
 
 class Functions(ABC):
-    """Exact solutions of one equation, as numbers."""
+    """A finite list of exact solutions of the equation `medium`, built about the exact complex point `center`.
+
+    A subclass is a frozen dataclass. It must supply the abstract methods; the others have defaults that are
+    right for any basis, and are overridden for speed or for a basis that has more to offer.
+    """
 
     medium: Medium
+    center: sp.Expr
 
     @abstractmethod
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        """Return the number of functions."""
+
+    @abstractmethod
+    def description(self) -> str:
+        """Say in a few words what the functions are, for a summary."""
+
+    # Numbers
 
     @abstractmethod
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
-        """All functions at all points, in the arithmetic of the points."""
+        """Evaluate all functions at all points, in the arithmetic of the points."""
 
     def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
-        """As `tabulate`, but with derivatives along these directions alone, which a basis may find more quickly."""
+        """Evaluate all functions, and their derivatives along each direction. A direction is x + iy at each point."""
         u, noise, dx, dy = self.tabulate(points, bool(directions))
         with points.ar as ar:
             return Slopes(u, noise, [dx * ar.real(d)[:, None] + dy * ar.imag(d)[:, None] for d in directions])
 
-    @classmethod  # noqa: B027
-    def prepare(cls, ar: Arithmetic, bases: Sequence[Any]) -> None:
-        """Build at once what these bases of this class will need in `ar`, where that is quicker than one by one."""
-
-    @abstractmethod
-    def shifted(self: _F, eigenvalue: Fraction) -> _F:
-        """The same functions for another value of the spectral parameter, on which they depend analytically."""
-
-    def covering(self: _F, points: Points) -> _F:
-        """Prepared for a region that holds these points as well."""
-        return self
-
-    @property
-    def is_complex(self) -> bool:
-        return False
-
-    def has_exact_slopes(self, ar: Arithmetic) -> bool:
-        """Whether a derivative is accurate relative to itself, however nearly constant its function is."""
-        return False
-
-    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
-        """`combination` for one list of coefficients, made ready for many points."""
-        return lambda points, gradient: self.combination(points, coefficients, gradient)
-
     def combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
-        """The values of a linear combination; with `gradient`, its two derivatives too."""
+        """Evaluate Σ coefficients[k] u_k, and with `gradient` its two derivatives, as the table times the
+        coefficients.
+        """
         table = self.tabulate(points, gradient)
         with points.ar as ar:
             parts = (table.u, table.dx, table.dy)
             return [ar.matmul(part, coefficients) for part in parts if part is not None]
+
+    def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
+        """Return `combination` for these coefficients as a function, prepared for many points."""
+        return lambda points, gradient: self.combination(points, coefficients, gradient)
+
+    @classmethod  # noqa: B027
+    def prepare(cls, ar: Arithmetic, bases: Sequence[Any]) -> None:
+        """Compute at once the series that these bases of this class need in `ar`, if that is quicker than one by
+        one.
+        """
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the functions take complex values."""
+        return False
+
+    def has_exact_slopes(self, ar: Arithmetic) -> bool:
+        """Whether each derivative has a small relative error, even where its function is nearly constant."""
+        return False
+
+    # Related bases
+
+    @abstractmethod
+    def shifted(self: _F, eigenvalue: Fraction) -> _F:
+        """Return the same functions for another value of Λ. They must depend on it analytically."""
+
+    def of_degree(self: _F, degree: int) -> _F:
+        """Return the functions of the same kind up to this degree: 2 · degree + 1 of them at most.
+
+        The adaptive solver raises the degree through this method. A list that cannot grow returns itself.
+        """
+        return self
+
+    def covering(self: _F, points: Points) -> _F:
+        """Return the same functions, prepared for a region that holds these points as well."""
+        return self
+
+    def for_float64(self: _F) -> _F:
+        """Return the same functions, evaluated in the way that keeps the most digits in float64."""
+        return self
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The symbols that need values before the functions have any."""
+        return parameters_of(self.medium.potential, self.medium.factor)
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:
+        """Return the functions with these values for their parameters, and prepared for no particular region."""
+        return self
+
+    # Formulas
+
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
+        """Return the closed form of function k, or raise NoClosedFormError.
+
+        If `stable`, choose one that does not cancel.
+        """
+        raise NoClosedFormError("it is known only by its values")
+
+    def formula_or_series(self, k: int) -> sp.Expr:
+        """Return what `basis[k]` shows: the closed form, unless a subclass offers a series in its place."""
+        return self.formula(k)
+
+    def series(self, k: int, degree: int) -> sp.Expr:
+        """Return the exact series of function k about the centre, up to `degree` beyond its leading power."""
+        raise NoClosedFormError("it is known only by its values")
+
+    def sum_formula(self, numbers: list[sp.Expr], degree: int | None) -> sp.Expr:
+        """Return Σ numbers[k] u_k in closed forms that do not cancel; or with a `degree`, in truncated series."""
+        terms = []
+        for k, number in enumerate(numbers):
+            if number:
+                function = self.formula(k, stable=True) if degree is None else self.series(k, degree)
+                terms.append(number * function)
+        return sp.Add(*terms)

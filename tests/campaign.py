@@ -11,6 +11,8 @@ import sys
 import time
 import warnings
 
+from mpfp_symbolic.results.solution import content_of
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import campaign_grammar
@@ -230,7 +232,7 @@ def probes(u, seed):
         parts += list(
             points + outline.origin + 1e-13j * outline.orientation[side] * velocities / np.abs(velocities)
         )
-    for line in u._drawing.lines:  # both faces of each interface, and its ends
+    for line in content_of(u).drawing.lines:  # both faces of each interface, and its ends
         ends = [end + (inner - end) * 0.1 ** np.arange(1, 12) for end, inner in (line[:2], line[:-3:-1])]
         parts += [
             point + step

@@ -1,22 +1,72 @@
-"""Imports run one way, in the order of docs/architecture.md."""
+"""The arrows of docs/architecture.md: what each place in the package may import, and touch."""
 
 import ast
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "mpfp_symbolic"
-LAYERS = (
-    "errors limits symbols text numerics display theory geometry bases problems patches solvers results proofs "
-    "calls paper commands cli __main__"
-).split()
+FILES = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
+TREES = {path: ast.parse(path.read_text("utf-8")) for path in FILES}
+
+BASE = "errors limits symbols frozen"
+GROUND = f"{BASE} text numerics protocol"
+STATED = f"{GROUND} geometry problems"
+WINGS = f"{STATED} symbolic solver bridge"
+BUILDS_ON = {
+    "errors": "",
+    "symbols": "",
+    "frozen": "",
+    "limits": "errors",
+    "text": BASE,
+    "numerics": f"{BASE} text",
+    "protocol": GROUND,
+    "geometry": GROUND,
+    "problems": STATED,
+    "symbolic": GROUND,
+    "solver": STATED,
+    "bridge": WINGS,
+    "results": WINGS,
+    "proofs": f"{GROUND} results.storage.values",
+    "display": f"{WINGS} results",
+    "calls": f"{WINGS} results proofs display",
+    "paper": f"{WINGS} results calls",
+    "cli": f"{WINGS} results display calls paper __version__",
+    "__main__": "cli",
+}
+# Within these places, a folder builds only on those before it.
+ORDERS = {
+    "numerics": "numbers linear_algebra approximation expressions",
+    "symbolic": "calculus coordinates families tables powers bases",
+    "solver": "cells functions fit eigen",
+}
 
 
-def imports(path):
-    """The dotted names that a file imports, with relative ones resolved."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+def place(path):
+    return path.relative_to(PACKAGE).with_suffix("").parts
+
+
+def is_convenience(method, owner):
+    """A short method of a public class may import from anywhere, when it is called."""
+    is_public = any(ast.unparse(decorator) == "public" for decorator in owner.decorator_list)
+    statements = [node for node in ast.walk(method) if isinstance(node, ast.stmt)]
+    return is_public and len(statements) <= 8
+
+
+def imports(path, with_conveniences=False):
+    """The dotted names that a file imports at run time, with relative ones resolved."""
+    excused = set()
+    for node in ast.walk(TREES[path]):
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            excused |= set(ast.walk(node))
+        if isinstance(node, ast.ClassDef) and not with_conveniences:
+            for method in node.body:
+                if isinstance(method, ast.FunctionDef) and is_convenience(method, node):
+                    excused |= set(ast.walk(method))
+    for node in set(ast.walk(TREES[path])) - excused:
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -25,45 +75,80 @@ def imports(path):
             yield from ([*start, *module, alias.name] for alias in node.names)
 
 
-def test_no_file_imports_from_a_later_layer():
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for name in imports(path):
-            assert name[0] != PACKAGE.name or name[1] not in LAYERS[layer + 1 :], (path, name)
+def internal_imports(path, **options):
+    return [name[1:] for name in imports(path, **options) if name[0] == PACKAGE.name]
 
 
-def test_only_plots_meshes_and_proofs_import_beyond_the_four_dependencies():
+def test_each_place_imports_only_what_it_builds_on():
+    for path in FILES:
+        allowed = [name.split(".") for name in (place(path)[0], *BUILDS_ON[place(path)[0]].split())]
+        for name in internal_imports(path):
+            assert any(name[: len(start)] == start for start in allowed), (path, name)
+
+
+@pytest.mark.parametrize("folder", ORDERS)
+def test_the_folders_of_a_place_are_in_order(folder):
+    order = ORDERS[folder].split()
+    for path in (path for path in FILES if place(path)[0] == folder and place(path)[1] in order):
+        later = order[order.index(place(path)[1]) + 1 :]
+        for name in internal_imports(path):
+            assert name[0] != folder or name[1] not in later, (path, name)
+
+
+def test_stating_a_problem_loads_no_basis_and_no_display():
+    code = (
+        "import sys; from mpfp_symbolic import Dirichlet, Disk, Equation, Rectangle\n"
+        "Equation('1 + x^2', source=1).within(Disk(), p=2), Rectangle((-2, 2), (-2, 2)) - Disk(), Dirichlet('x')\n"
+        "print(*sys.modules)"
+    )
+    modules = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
+    loaded = {name.split(".")[1] for name in modules if name.startswith("mpfp_symbolic.")}
+    assert "problems" in loaded and loaded <= set(STATED.split()) - {"protocol"}
+
+
+def test_libraries_beyond_the_core_are_imported_in_one_place_each():
     core = {*sys.stdlib_module_names, PACKAGE.name, "sympy", "mpmath", "numpy", "scipy"}
     others = {
-        (name[0], path.parent.name)
-        for path in PACKAGE.rglob("*.py")
-        for name in imports(path)
-        if name[0] not in core
+        (name[0], path.parent.name) for path in FILES for name in imports(path, True) if name[0] not in core
     }
-    assert others == {("matplotlib", "display"), ("meshio", "export"), ("flint", "proofs")}
+    assert others == {
+        ("matplotlib", "display"),
+        ("tqdm", "display"),
+        ("meshio", "export"),
+        ("flint", "proofs"),
+    }
 
 
-def nodes(folder):
-    return [
-        (path.name, node)
-        for path in (PACKAGE / folder).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-    ]
+def defined_names(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            yield getattr(node, "id", None) or getattr(node, "attr", None)
 
 
-def test_solvers_know_bases_by_their_protocol_alone():
-    for path in (PACKAGE / "solvers").rglob("*.py"):
-        assert {name[2] for name in imports(path) if name[1:2] == ["bases"]} <= {"protocol", "joined"}, path
-    for name, node in nodes("solvers"):
-        assert not (isinstance(node, ast.Name) and node.id == "isinstance"), name
-        if isinstance(node, ast.Attribute) and node.attr.startswith("_") and node.attr != "_replace":
-            assert ast.unparse(node.value) == "self", (name, node.attr)
+def test_no_module_reaches_into_the_private_members_of_another():
+    # Named tuples, mpmath and SymPy's printers have documented names with an underscore.
+    documented = re.compile(r"__\w+__|_(replace|asdict|fields|make|getframe|mp[fc]_|print\w*|eval_evalf)")
+    for path, tree in TREES.items():
+        local = set(defined_names(tree))
+        for node in ast.walk(tree):
+            if (
+                isinstance(node, ast.Attribute)
+                and node.attr.startswith("_")
+                and not documented.fullmatch(node.attr)
+            ):
+                assert node.attr in local or ast.unparse(node.value) in ("self", "super()"), (path, node.attr)
+        for name in internal_imports(path, with_conveniences=True):
+            assert not name[-1].startswith("_") or documented.fullmatch(name[-1]), (path, name)
 
 
-@pytest.mark.parametrize("folder", ["geometry", "problems", "patches", "solvers", "calls"])
-def test_no_step_of_a_solve_asks_which_arithmetic_it_has(folder):
-    for name, node in nodes(folder):
-        assert not (
-            isinstance(node, ast.Compare) and re.search(r"\bis (not )?DOUBLE\b", ast.unparse(node))
-        ), name
-        assert not (isinstance(node, ast.Name) and node.id == "Multiprecision"), name
+def test_the_fit_knows_bases_by_their_protocol_alone():
+    for path in (path for path in FILES if place(path)[:2] in (("solver", "fit"), ("solver", "eigen"))):
+        modules = {name[2] for name in internal_imports(path) if name[:2] == ["solver", "functions"]}
+        assert modules <= {"choice", "local_basis", "joined"}, path
+        assert not any(
+            isinstance(node, ast.Name) and node.id == "isinstance" for node in ast.walk(TREES[path])
+        ), path

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 from support import distance, is_tiny, value_of
 
-from mpfp_symbolic import Equation, FormulaWarning, x, y
+from mpfp_symbolic import Basis, Equation, FormulaWarning, x, y
 from mpfp_symbolic.numerics.expressions.points import Points
 from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.numbers.precision import arithmetic
@@ -21,6 +21,7 @@ from mpfp_symbolic.solver.functions.conical import ConicalBasis
 from mpfp_symbolic.solver.functions.joined import join
 from mpfp_symbolic.solver.functions.powers import PowerBasis
 from mpfp_symbolic.solver.functions.radial import RadialBasis
+from mpfp_symbolic.symbolic.bases.basis import functions_of
 
 ZERO, TWO, WHERE = sp.S.Zero, sp.Integer(2), sp.Rational(3, 5) + sp.Rational(2, 5) * sp.I
 CORNER = {"step": sp.Rational(2, 3), "bisector": sp.pi * 3 / 4}
@@ -39,10 +40,10 @@ ONE, AXIS, CONE = (
 )
 CONE_TERMS = (Term(1, 0, 0, False), Term(1, 2, 1, False), Term(0, 1, 2, False))
 BASES = {
-    "constant": Equation.yukawa(2).basis(8),
-    "integrated": Equation.schrodinger("x^2 + sin(y)").basis(8),
-    "with p": Equation("e^x (4 + y)", "e^x", weight="e^x (4 + y)(1 + x^2)").basis(4),
-    "polar": Equation.schrodinger("1/r").basis(6, (1, 0)),
+    "constant": functions_of(Equation.yukawa(2).basis(8)),
+    "integrated": functions_of(Equation.schrodinger("x^2 + sin(y)").basis(8)),
+    "with p": functions_of(Equation("e^x (4 + y)", "e^x", weight="e^x (4 + y)(1 + x^2)").basis(4)),
+    "polar": functions_of(Equation.schrodinger("1/r").basis(6, (1, 0))),
     "regular": PowerBasis(VARIABLE, ZERO, integer_terms(range(4))),
     "corner": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER),
     "waves at a corner": PowerBasis(WAVES, ZERO, CORNER_TERMS, **CORNER),
@@ -50,9 +51,26 @@ BASES = {
     "modes": RadialBasis(RADIAL, ZERO, integer_terms(range(4)), reach=TWO),
     "ring": RadialBasis(Medium(1 / sp.sqrt(x**2 + y**2)), ZERO, integer_terms(range(0, -3, -1)), **RING),
     "junction": PowerBasis(VARIABLE, ZERO, CORNER_TERMS, **CORNER | {"step": (ZERO, ONE / 10, ONE * 5 / 7)}),
-    "axis": AxialBasis(AXIS.medium_at(WHERE), (AXIS.p, AXIS.q, AXIS.weight), ONE / 2, ONE, ONE * 3 / 4, 3),
-    "cone": ConicalBasis(CONE.medium_at(WHERE), (3 * ONE, ONE), ONE, -ONE, TWO, (ZERO, ONE / 3), CONE_TERMS),
-    "joined": join([Equation.yukawa(2).basis(2), PowerBasis(Medium(sp.Integer(4)), ZERO, POLES)]),
+    "axis": AxialBasis(
+        Medium.of(AXIS.p, AXIS.potential, AXIS.weight, WHERE),
+        (AXIS.p, AXIS.q, AXIS.weight),
+        ONE / 2,
+        ONE,
+        ONE * 3 / 4,
+        3,
+    ),
+    "cone": ConicalBasis(
+        Medium.of(CONE.p, CONE.potential, CONE.weight, WHERE),
+        (3 * ONE, ONE),
+        ONE,
+        -ONE,
+        TWO,
+        (ZERO, ONE / 3),
+        CONE_TERMS,
+    ),
+    "joined": join(
+        [functions_of(Equation.yukawa(2).basis(2)), PowerBasis(Medium(sp.Integer(4)), ZERO, POLES)]
+    ),
 }
 each_basis = pytest.mark.parametrize("basis", BASES.values(), ids=BASES)
 
@@ -68,7 +86,7 @@ def test_functions_solve_their_equation_and_have_their_gradients(basis, eigenval
     with arithmetic(160) as ar:
         offsets = np.array([0, h, -h, 1j * h, -1j * h])
         found = table(basis, ar, offsets)
-        w = found.u / Points.around(ar, WHERE, offsets).values_of(basis.medium.weight)[:, None]
+        w = found.u / Points.around(ar, WHERE, offsets).values_of(basis.medium.factor)[:, None]
         V = ar.constant(basis.medium.exact_potential.subs(dict(zip((x, y), WHERE.as_real_imag()))))
         assert ar.largest((w[1:].sum(axis=0) - w[0] * 4) / h**2 - w[0] * V) < 1e-17
         assert ar.largest((found.u[1] - found.u[2]) / (2 * h) - found.dx[0]) < 1e-18
@@ -106,6 +124,7 @@ def test_slopes_along_a_direction_are_those_of_the_gradient(basis):
 
 @each_basis
 def test_bases_can_be_pickled_and_shown(basis):
+    basis = Basis(basis)
     assert pickle.loads(pickle.dumps(basis)).evalf("0.6", "0.4", 10) == basis.evalf("0.6", "0.4", 10)
     assert f"{len(basis)} functions" in repr(basis)
 
@@ -122,23 +141,24 @@ def test_bases_can_be_pickled_and_shown(basis):
     ],
 )
 def test_series_agree_with_the_numbers_near_their_centre(name, a, b):
-    basis = BASES[name]
+    basis = Basis(BASES[name])
     expected = basis.evalf(a, b, 16)[-1]
     assert abs(value_of(basis.series(len(basis) - 1, 6), a, b) / expected - 1) < 1e-6
 
 
 def test_a_constant_potential_gives_bessel_functions():
-    corner, hole = BASES["waves at a corner"], PowerBasis(Medium(TWO), ZERO, POLES)
+    corner = Basis(BASES["waves at a corner"])
+    hole = Basis(PowerBasis(Medium(TWO), ZERO, POLES))
     assert corner[0].has(sp.besselj) and hole[0].has(sp.besselk)
     for basis in (corner, hole):
         assert is_tiny(basis[0] - sp.Float(basis.evalf("0.6", "0.4", 45)[0], 50), [("0.6", "0.4")])
     with pytest.warns(FormulaWarning, match="series"):
-        assert BASES["corner"][0].has(sp.atan2)
+        assert Basis(BASES["corner"])[0].has(sp.atan2)
 
 
 def test_spectral_integration_agrees_with_the_closed_forms():
     basis = Equation.yukawa(1).basis(20)
-    found = replace(basis, integrated=True).evalf("0.6", "0.8", 60)
+    found = Basis(replace(functions_of(basis), integrated=True)).evalf("0.6", "0.8", 60)
     assert all(distance(value, value_of(u, "0.6", "0.8", 70)) < 1e-59 for value, u in zip(found, basis))
 
 

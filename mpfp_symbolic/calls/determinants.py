@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from ..bridge import placed_on
 from ..display import plots
 from ..display.progress import tracked
 from ..errors import InputError, public
@@ -23,8 +23,8 @@ from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import widened
 from ..problems.conditions import Dirichlet
 from ..problems.equation import Equation
-from ..solver.fit.whole import prepared
-from ..symbolic.bases.basis import Basis
+from ..protocol import Functions, Medium
+from ..symbolic.bases.basis import functions_of
 from ..symbolic.bases.formal import FormalBasis
 from ..symbolic.coordinates.systems import Coordinates
 from ..symbolic.powers.separation import Separation
@@ -33,26 +33,33 @@ from ..text.expressions import ExprLike, as_complex, number, pair
 from .eigensolve import eigenvalue_problem
 
 
-def _basis(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Basis:
+def _functions(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Functions:
+    """Return the paper's functions for Λ = λ², with the particular solution that the paper takes."""
     center = (0, 0) if domain.contains(0, 0) else domain.center
     shifted = Equation(eq.p, eq.q + sp.expand(lam**2) * eq.weight, coordinates=eq.given_coordinates)
     if eq.p != 1 or eq.weight != 1 or eq.q.has(x) or eq.given_coordinates is not None:
-        return shifted.basis(order, center)
+        return functions_of(shifted.basis(order, center))
     location = sp.S.Zero + as_complex(center)
-    shares, slopes = (-(lam**2), at(-eq.q, location)), (sp.I * lam, sp.S.Zero)
+    shares = -(lam**2), at(-eq.q, location)
+    slopes = sp.I * lam, sp.S.Zero
+    if eq.q == 0:  # the wave runs along y
+        shares, slopes = shares[::-1], slopes[::-1]
     separation = Separation(Coordinates.cartesian(), location, shifted.potential, shares, slopes)
-    if eq.q == 0:
-        separation = replace(separation, shares=shares[::-1], slopes=slopes[::-1])
-    return FormalBasis(separation, shifted.medium_at(location), order)
+    return FormalBasis(separation, Medium(shifted.potential), order)
 
 
 @public
 def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digits: int = 30) -> Any:
-    """det U(λ), where U_jk = u_k(z_j) for `order` + 1 boundary points that are uniform in the parameter.
+    """Return det U(λ), where U_jk = u_k(z_j) for `order` + 1 boundary points that are uniform in the parameter.
 
     The u_k are the paper's functions for Λ = λ²: from u0 = e^(iλy) for -Δ, from u0 = e^(iλx) h(y) for
     -Δ + V(y), and otherwise those of `Equation.basis`. The result has `digits` significant digits however
     small it is. It is an `mpf` if it is real to those digits, and an `mpc` if not.
+
+    >>> from mpfp_symbolic import Disk, Equation, determinant
+    >>> near, far = (abs(determinant(Equation(), Disk(), lam, order=12)) for lam in ("2.4048", "2"))
+    >>> near < far / 100  # the first zero of J_0 is 2.404826
+    True
     """
     problem = eigenvalue_problem(eq, domain, Dirichlet(0), DOUBLE_BITS)
     order, bits = (
@@ -65,7 +72,7 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
         raise InputError(
             "the paper's determinant needs one basis for the whole domain, with no regions or slits"
         )
-    basis = prepared(_basis(problem.materials[0].equation, domain, lam, order), domain)
+    basis = placed_on(_functions(problem.materials[0].equation, domain, lam, order), domain)
 
     def compute(ar: Arithmetic) -> Array:
         with widened(ar, order) as wide:
@@ -86,7 +93,12 @@ def plot_determinant(
     points: int = 150,
     ax: Any = None,
 ) -> Any:
-    """Draw log10 |det U(λ)| for λ in `between`. Its dips are the zeros. Returns the axes."""
+    """Draw log10 |det U(λ)| for λ in `between`. Its dips are the zeros. Return the axes.
+
+    >>> from mpfp_symbolic import Disk, Equation, plot_determinant
+    >>> plot_determinant(Equation(), Disk(), (2, 3), order=8, points=5).get_xlabel()
+    'λ'
+    """
     plots.require_matplotlib()
     low, high = (float(number(end, "an end of between")) for end in pair(between, "between"))
     if not low < high:

@@ -1,48 +1,49 @@
-"""`eigensolve`."""
+"""The function `eigensolve`: check the arguments, settle each cluster of eigenvalues, and build the `Spectrum`."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from ..bridge import paper_basis
 from ..display.advice import advise
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, public, users_code, warn
 from ..geometry.domain import Domain
-from ..limits import MAX_EIGENVALUES, checked_digits, whole_number
+from ..limits import MAX_EIGENVALUES, whole_number
 from ..numerics import budget
 from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
 from ..numerics.numbers.conversion import fraction
 from ..numerics.numbers.decimals import bound, digits_of
 from ..numerics.numbers.precision import arithmetic
-from ..numerics.workers import chained
 from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
-from ..results.spectrum import Eigenfunction, Spectrum, eigenfunctions
-from ..results.verification import verified
-from ..solver.cells.singularities import singularities
-from ..solver.eigen.batches import Request, Settled, release_series, settle
+from ..results.solution import Eigenfunction
+from ..results.spectrum import Spectrum, eigenfunctions
+from ..results.verification import verified_cluster
+from ..solver.cells.cell import Setting
+from ..solver.eigen.batches import Request, Settled, settle_all
 from ..solver.eigen.guesses import Cluster, stretches
 from ..solver.eigen.scales import weyl_count
-from ..solver.fit.adaptive import Goal
+from ..solver.fit.rule import Goal
 from ..text.expressions import ExprLike, number, pair
-from . import options
 from .journal import Journal
+from .options import Options, checked_options
 
-_QUICK_BATCH, _SLOW_BATCH = 6, 2  # clusters in one piece of work, within and beyond float64
-_QUICK_DIGITS = 13
-_LEAST_FUNCTIONS = 9
-_ABOVE_FLOOR = 2  # bits above the noise of the input, at which a fit is content
+LEAST_FUNCTIONS = 9  # of a budget; with fewer, the members of a cluster cannot be told apart
+# bits above the noise of the input, at which a fit is content; its residual falls no further
+_ABOVE_FLOOR = 2
 
 
 def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:
+    """State an eigenvalue problem, and refuse one that is not homogeneous and self-adjoint."""
     problem = Problem(eq, domain, boundary, True, bits)
     if problem.has_source:
         raise InputError("an eigenvalue problem has no source")
@@ -60,6 +61,7 @@ def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: flo
 
 
 def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fraction]:
+    """Read the argument `between` as two fractions."""
     with arithmetic(64 + 2 * digits * BITS_PER_DIGIT) as ar:
         low, high = (
             fraction(ar.constant(number(end, "an end of between"))) for end in pair(between, "between")
@@ -71,26 +73,108 @@ def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fr
     return max(low, Fraction(-1e300)), high
 
 
-def _settled(
-    request: Request, until: float, found: Iterator[list[Cluster]], executor: Executor | None
-) -> Iterator[Settled]:
-    """In rising order. Under a deadline, all get their first attempt before any gets a second."""
-    step = _QUICK_BATCH if -request.goal.error <= _QUICK_DIGITS * BITS_PER_DIGIT else _SLOW_BATCH
+@public
+@dataclass(frozen=True)
+class Search:
+    """The eigenvalues that are wanted: the first `count`, or if that is infinite, all from `low` to `high`."""
 
-    first, waiting = request._replace(seconds=math.inf if until == math.inf else -math.inf), list[Settled]()
-    for clusters in found:
-        pieces = [(first, clusters[k : k + step]) for k in range(0, len(clusters), step)]
-        for settled in chained(executor, settle, pieces):
-            if waiting or (settled.cause and until < math.inf):
-                release_series(settled)
-                waiting.append(settled)
-            else:
-                yield settled
-    for settled in waiting:
-        if settled.cause and (seconds := until - time.monotonic()) > 0:
-            piece = request._replace(seconds=seconds), [settled.cluster], [settled]
-            (settled,) = chained(executor, settle, [piece])
-        yield settled
+    problem: Problem
+    options: Options
+    count: float
+    low: Fraction | float = -math.inf
+    high: Fraction | float = math.inf
+
+    @classmethod
+    def of(
+        cls, eq: Equation, domain: Domain, count: Any, between: Any, boundary: Any, options: Options
+    ) -> Search:
+        """Check the arguments of `eigensolve`."""
+        count = whole_number(count, "count", 1, MAX_EIGENVALUES)
+        problem = eigenvalue_problem(eq, domain, boundary, options.bits)
+        if between is None:
+            return cls(problem, options, count)
+        return cls(problem, options, math.inf, *_interval(problem, between, options.digits))
+
+    @property
+    def expected_count(self) -> float:
+        if self.count < math.inf:
+            return self.count
+        return weyl_count(self.problem, float(self.high)) - weyl_count(self.problem, float(self.low)) + 1
+
+    def _may_hold_wanted(self, cluster: Cluster, first_number: int) -> bool:
+        reaches_interval = (
+            cluster.values[0] - cluster.gap / 2 <= self.high
+            and cluster.values[-1] + cluster.gap / 2 >= self.low
+        )
+        return first_number <= cluster.number < self.count and reaches_interval
+
+    def is_in_interval(self, u: Eigenfunction) -> bool:
+        """Whether the eigenvalue may lie in the interval, for all that its error tells."""
+        error = fraction(u.value_error)
+        return self.low - error <= fraction(u.value) <= self.high + error
+
+    def clusters(self, first_number: int) -> Iterator[Settled]:
+        """Settle the clusters from that of the eigenvalue with this number on, and yield them in rising order."""
+        problem = self.problem
+        setting = Setting(problem, paper_basis)
+        goal = Goal(max(-problem.bits, problem.log2_floor + _ABOVE_FLOOR), self.options.max_functions)
+        guessed = stretches(problem, setting.singularities, self.count, float(self.low), float(self.high))
+        wanted = (
+            [cluster for cluster in stretch if self._may_hold_wanted(cluster, first_number)]
+            for stretch in guessed
+        )
+        request = Request(setting, goal, math.inf, self.options.memory)
+        return settle_all(request, self.options.deadline, wanted, self.options.executor)
+
+    def spectrum(self, functions: Sequence[Eigenfunction], message: str = "") -> Spectrum:
+        problem = self.problem
+        return Spectrum(
+            problem.given_equation, problem.given_domain, problem.conditions, tuple(functions), message
+        )
+
+
+def _shortfall(functions: Sequence[Eigenfunction], digits: int) -> str:
+    """Word the message about the eigenvalue that has the fewest digits; it is empty if all have enough."""
+    missed = [u for u in functions if not u.converged]
+    if not missed:
+        return ""
+    worst = min(missed, key=lambda u: digits_of(u.value_error, u.value))
+    return (
+        f"{digits_of(worst.value_error, worst.value)} of {digits} digits reached for the eigenvalue near "
+        f"{float(worst.value):.6g} (error {bound(worst.value_error)}): {worst.message}"
+    )
+
+
+@public
+def run_search(
+    search: Search, callback: Callable[[Any, Any], object] | None, journal: Journal | None = None
+) -> Spectrum:
+    """Find the eigenvalues. A `journal` supplies those of an interrupted run, and is told of each new one."""
+    known = list(journal.earlier) if journal else []
+    with budget.within(search.options.memory), Progress("eigensolve") as progress:
+
+        def announce(functions: Sequence[Eigenfunction]) -> None:
+            if callback is not None:
+                for u in functions:
+                    with progress.paused(), budget.within(math.inf), users_code():
+                        callback(u.value, u.value_error)
+
+        announce(known)
+        for settled in search.clusters(journal.number if journal else 0):
+            new = list(filter(search.is_in_interval, eigenfunctions(verified_cluster(settled))))
+            if search.count < math.inf:
+                new = new[: int(search.count) - len(known)]
+            known += new
+            with progress.paused():
+                advise(search.options.elapsed, settled.result.bits)
+            if journal is not None:
+                journal.record(search.spectrum(known), settled.cluster.number + len(settled.cluster.values))
+            announce(new)
+            progress.update(len(known) / search.expected_count, f"{len(known)} eigenvalues")
+    message = _shortfall(known, search.options.digits)
+    if message:
+        warn(message, AccuracyWarning)
+    return search.spectrum(known, message)
 
 
 @public
@@ -107,78 +191,31 @@ def eigensolve(
     max_memory: float | None = None,
     executor: Executor | None = None,
     callback: Callable[[Any, Any], object] | None = None,
-    _journal: Journal | None = None,
 ) -> Spectrum:
-    """The first `count` eigenvalues Λ of -(div p grad + q) u = Λ weight u, or all in the closed interval `between`.
-
-    `boundary` is one homogeneous condition, or a list with one for each side. If some are `Steklov`, Λ stands there
-    and not in the equation. With `max_time`, in seconds, each
-    eigenvalue gets one attempt first, and more only while there is time. No step takes more than `max_memory` bytes.
-    An `executor` runs the independent pieces of the work.
-    `callback(value, error)` is called for each eigenvalue as soon as it is settled.
+    """Find eigenvalues Λ of -(div p grad + q) u = Λ weight u, to any number of digits.
 
     >>> from mpfp_symbolic import Equation, Rectangle, eigensolve
     >>> spectrum = eigensolve(Equation.laplace(), Rectangle((0, "pi"), (0, "pi")), 4)
     >>> [round(float(value), 10) for value in spectrum.values]
     [2.0, 5.0, 5.0, 8.0]
+
+    Args:
+        eq: An `Equation` with a positive p and no source.
+        domain: A `Domain`, as for `solve`.
+        count: How many eigenvalues to find, from the lowest on.
+        between: (low, high), to find all in that closed interval instead.
+        boundary: A homogeneous condition, or a list with one for each side. If some are `Steklov`, Λ stands there
+            and not in the equation.
+        digits: The significant digits of each eigenvalue.
+        max_functions: Stop adapting before one patch has more functions than this.
+        max_time: Seconds. Each eigenvalue gets one attempt first, and more only while there is time.
+        max_memory: Start no step that needs more bytes. By default it is half of what the process can get.
+        executor: A `concurrent.futures.Executor` that runs the independent pieces of the work.
+        callback: `callback(value, error)` is called for each eigenvalue as soon as it is settled.
+
+    Returns:
+        A `Spectrum`, with `values`, `errors` and `functions`. If digits were missed, its `converged` is false and
+        an `AccuracyWarning` says why.
     """
-    started = time.monotonic()
-    digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
-    count, functions = (
-        whole_number(count, "count", 1, MAX_EIGENVALUES),
-        options.functions(max_functions, digits, _LEAST_FUNCTIONS),
-    )
-    options.require_executor(executor)
-    problem = eigenvalue_problem(eq, domain, boundary, digits * BITS_PER_DIGIT)
-    low, high = (-math.inf, math.inf) if between is None else _interval(problem, between, digits)
-    wanted = count if between is None else math.inf
-    expected = (
-        count if between is None else weyl_count(problem, float(high)) - weyl_count(problem, float(low)) + 1
-    )
-    goal = Goal(
-        max(-problem.bits, math.log2(problem.floor) + _ABOVE_FLOOR if problem.floor else -math.inf), functions
-    )
-
-    def needed(cluster: Cluster) -> bool:
-        return (
-            (_journal.number if _journal else 0) <= cluster.number < wanted
-            and cluster.values[0] - cluster.gap / 2 <= high
-            and cluster.values[-1] + cluster.gap / 2 >= low
-        )
-
-    found = (
-        list(filter(needed, own))
-        for own in stretches(problem, singularities(problem), wanted, float(low), float(high))
-    )
-    known, request = list(_journal.earlier if _journal else ()), Request(problem, goal, math.inf, memory)
-    with budget.within(memory), Progress("eigensolve") as progress:
-
-        def announce(functions: Sequence[Eigenfunction]) -> None:
-            for u in functions if callback is not None else ():
-                with progress.paused(), budget.within(math.inf), users_code():
-                    callback(u.value, u._value_error)  # type: ignore[misc]
-
-        announce(known)
-        for settled in _settled(request, until, found, executor):
-            own = [
-                u
-                for u in eigenfunctions(problem, verified(settled))
-                if low - fraction(u._value_error) <= fraction(u.value) <= high + fraction(u._value_error)
-            ][: count - len(known) if between is None else None]
-            known += own
-            with progress.paused():
-                advise(time.monotonic() - started, settled.result.bits)
-            if _journal is not None:
-                so_far = Spectrum.of(eq, domain, problem.conditions, known, "")
-                _journal.record(so_far, settled.cluster.number + len(settled.cluster.values))
-            announce(own)
-            progress.update(len(known) / expected, f"{len(known)} eigenvalues")
-    message = ""
-    if missed := [u for u in known if not u.converged]:
-        worst = min(missed, key=lambda u: digits_of(u._value_error, u.value))
-        message = (
-            f"{digits_of(worst._value_error, worst.value)} of {digits} digits reached for the eigenvalue near "
-            f"{float(worst.value):.6g} (error {bound(worst._value_error)}): {worst.message}"
-        )
-        warn(message, AccuracyWarning)
-    return Spectrum.of(eq, domain, problem.conditions, known, message)
+    options = checked_options(digits, max_functions, max_time, max_memory, executor, LEAST_FUNCTIONS)
+    return run_search(Search.of(eq, domain, count, between, boundary, options), callback)

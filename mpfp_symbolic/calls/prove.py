@@ -1,4 +1,4 @@
-"""`prove`."""
+"""The function `prove`."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from ..display.progress import tracked
 from ..errors import InputError, MissingExtraError, NotProvedError, public
 from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..results.proof import Proof
-from ..results.solution import Solution
-from ..results.spectrum import Eigenfunction, Spectrum
+from ..results.solution import Eigenfunction, Solution, stored_solution
+from ..results.spectrum import Spectrum, stored_spectrum
 
 _BALLS = threading.Lock()  # python-flint has one precision for all threads
 
 
 @contextmanager
 def _balls() -> Iterator[None]:
-    """Leaves the settings of python-flint as they were."""
+    """Hold python-flint for one proof, and leave its settings as they were."""
     try:
         context = import_module("flint").ctx
     except ImportError:
@@ -41,7 +41,9 @@ def _balls() -> Iterator[None]:
 def _stored(result: Solution | Spectrum) -> Any:
     try:
         with GLOBAL_PRECISION:
-            return result._stored()
+            return (
+                stored_solution(result) if isinstance(result, Solution) else stored_spectrum(result, tracked)
+            )
     except InputError as error:
         raise NotProvedError(f"every function must have an analytic enclosure: {error}") from None
 
@@ -51,7 +53,12 @@ def prove(result: Solution | Spectrum) -> Proof:
     """Bound the error of a solution, or enclose an eigenvalue for each value of a spectrum, in ball arithmetic.
 
     It is for Dirichlet problems with analytic coefficients, and for a solution q ≤ 0. Where a hypothesis fails,
-    an `MPFPError` names it. It never returns an estimate.
+    an `MPFPError` names it. It never returns an estimate. It needs python-flint, from the extra `fast`.
+
+    >>> from mpfp_symbolic import Dirichlet, Disk, Equation, prove, solve
+    >>> u = solve(Equation(), Disk(), Dirichlet("x^2"))
+    >>> prove(u).error < 1e-11
+    True
     """
     if not isinstance(result, Solution | Spectrum):
         raise InputError(f"prove needs what solve, eigensolve or load returns, not a {type(result).__name__}")

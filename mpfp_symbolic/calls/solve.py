@@ -1,60 +1,43 @@
-"""`solve`: boundary value problems, adaptively or with a given basis."""
+"""The function `solve`: check the arguments, fit, check the result, and build the `Solution`."""
 
 from __future__ import annotations
 
-import math
-import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
+from ..bridge import paper_basis, placed_on
 from ..display.advice import advise
 from ..display.progress import Progress
-from ..errors import AccuracyWarning, InputError, MPFPError, OutOfReachError, public, warn
+from ..errors import AccuracyWarning, InputError, MPFPError, public, warn
 from ..geometry.domain import Domain
-from ..geometry.sampling import Run, uniform
-from ..limits import MAX_POINTS, checked_digits, whole_number
+from ..limits import MAX_POINTS, whole_number
 from ..numerics import budget
-from ..numerics.expressions.algebra import vanishes
-from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
 from ..numerics.numbers.conversion import scaled
 from ..numerics.numbers.decimals import bound, digits_of
-from ..numerics.numbers.precision import arithmetic
 from ..problems.conditions import Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
-from ..results.fields import Field
+from ..results.content import Content
 from ..results.solution import Solution
-from ..results.verification import Miss, largest_miss
-from ..solver.fit.adaptive import Goal, Outcome, Step, denser, first_layout, refine, stall_cause, step_of
+from ..results.verification import Miss, verified_fit
+from ..solver.cells.cell import Setting
+from ..solver.cells.seeds import resolving
+from ..solver.fit.adaptive import Outcome, Step, first_layout, refine, stall_cause
 from ..solver.fit.boundary_value import Attempts, Fit
 from ..solver.fit.compatibility import require_bounded_cusps, require_compatible
-from ..solver.fit.measure import SAFETY
-from ..solver.fit.patchwork import resolving
-from ..solver.fit.whole import given_cell
-from ..symbolic.bases.basis import Basis
-from ..symbols import x, y
+from ..solver.fit.given import fit_given, require_same_equation
+from ..solver.fit.rule import Goal
+from ..symbolic.bases.basis import Basis, functions_of
 from ..text.expressions import require_values
-from . import options
+from .options import Options, checked_options
 
-_PLOTTED_STEPS = 6
-_ABOVE_FLOOR = 4  # bits above the noise of the data, at which a fit is content
-_GIVEN_BITS = 64  # beyond those asked and one for each function, with which a given basis starts
-_BELOW_RESIDUAL = (
-    20  # bits: noise this far below the residual does not touch the figures of the paper's tables
-)
-_FAR_BELOW = -300  # bits: so small an error is not worth a second fit to learn how much smaller it is
-_MOST_FITS = 6
-_ROUGH_BITS = 4  # asked of a solve that is run only for its amplification
-_CHECKED = (
-    250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
-)
+_PLOTTED_STEPS = 6  # of a plot of convergence, up to the first attempt
+_ABOVE_FLOOR = 4  # bits above the noise of the data, at which a fit is content; its residual falls no further
 
 
 @public
@@ -71,141 +54,111 @@ def solve(
     max_memory: float | None = None,
     executor: Executor | None = None,
 ) -> Solution:
-    """Solve `eq` in `domain`, with one condition for the whole boundary or a list with one for each side.
+    """Solve the boundary value problem for div(p grad u) + q u = source, to any number of digits.
 
-    It adapts until the error is below 10^-digits of max |u|, or until `max_functions` (in one patch), `max_time`
-    (in seconds) or `max_memory` (in bytes) stops it. An `executor` builds the patches, and changes no digit.
-    With a `basis` it fits just those functions; with `points` too, at that many points,
-    uniform in the parameter. `points=len(basis)` is the paper's square collocation.
+    >>> from mpfp_symbolic import Dirichlet, Equation, Neumann, Rectangle, solve
+    >>> eq = Equation(p="1 + x", source=-1)
+    >>> sides = [Neumann(0), Dirichlet(0), Neumann(0), Neumann(0)]  # bottom, right, top, left
+    >>> u = solve(eq, Rectangle((0, 1), (0, 1)), sides, digits=8)
+    >>> u.converged, round(float(u(0.0, 0.5)), 7)  # it is 1 - log 2
+    (True, 0.3068528)
 
-    If q = 0 and every condition is Neumann's, the solution is the one that is 0 at `domain.center`.
+    Args:
+        eq: An `Equation`. Coefficients are numbers, SymPy expressions, or text such as "1 + x^2".
+        domain: A `Domain`, such as `Disk()`, `Polygon(vertices)` or `Rectangle((0, 2), (0, 1)) - Disk(0.2, (1, 0.5))`.
+        conditions: `Dirichlet(g)`, `Neumann(g)` or `Robin(a, b, g)` for the whole boundary; or a list with one for
+            each side, or one for each loop. If q = 0 and all are Neumann's, u is 0 at `domain.center`.
+        digits: The solver adapts until the error is below 10^-digits of max |u|.
+        basis: Fit just these functions, from `eq.basis` or `eq.closed_basis`, and do not adapt.
+        points: With a basis, fit at so many points, uniform in the parameter. `points=len(basis)` is the paper's
+            square collocation.
+        max_functions: Stop adapting before one patch has more functions than this.
+        max_time: Stop adapting after so many seconds. The first attempt is always finished.
+        max_memory: Start no attempt that needs more bytes. By default it is half of what the process can get.
+        executor: A `concurrent.futures.Executor` that builds the patches. It changes no digit.
 
-    >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
-    >>> u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"))
-    >>> round(float(u(0.5, 0.0)), 10)
-    1.6487212707
+    Returns:
+        A `Solution` u. `u(X, Y)` gives float64 arrays, `u.evalf(x, y)` every digit at one point, and `u.error` the
+        absolute error. If the digits were not reached, `u.converged` is false and an `AccuracyWarning` says why.
+
+    Raises:
+        SingularProblemError: The problem is at a resonance, or its Neumann data is not compatible.
+        MPFPError: An argument cannot be used. The message names the cause.
     """
-    started = time.monotonic()
-    digits, until, memory = checked_digits(digits), options.deadline(max_time), options.memory(max_memory)
-    functions, target = options.functions(max_functions, digits), -digits * BITS_PER_DIGIT
-    options.require_executor(executor)
+    options = checked_options(digits, max_functions, max_time, max_memory, executor)
     if points is not None and basis is None:
         raise InputError("points needs a basis: without one, the solver chooses its own points")
-    with budget.within(memory):
-        problem = Problem(eq, domain, conditions, False, -target)
-        floor = math.log2(problem.floor) if problem.floor else -math.inf
+    with budget.within(options.memory):
+        problem = Problem(eq, domain, conditions, False, options.bits)
         require_bounded_cusps(problem)
         if problem.is_pure_neumann:
             require_compatible(problem, resolving(problem))
-        goal = Goal(max(target, floor + _ABOVE_FLOOR), functions, until, floor)
-        outcome = (
-            _adapt(problem, goal, executor) if basis is None else _fit_given(problem, basis, points, executor)
-        )
+        setting = Setting(problem, paper_basis)
+        outcome = _adapt(setting, options) if basis is None else _fit_basis(setting, basis, points, executor)
         fit = outcome.best
-        field = Field.of(fit.layout, fit.parts, fit.bits, fit.scale, fit.error, fit.accuracy.noises.max())
-        inexact_input = fit.scale * problem.floor
-        miss = (
-            largest_miss(field, fit.layout, fit.accuracy.noises, fit.residual + inexact_input)
-            if fit.error < math.inf
-            else Miss()
-        )
-    error = fit.error + (inexact_input + SAFETY * miss.size) * fit.amplification
-    if error > fit.scale and not problem.is_dissipative:
-        error = scaled(math.inf)  # functions that cannot fit the data cannot show how near a resonance is
-    converged, message = bool(error <= fit.scale * scaled(1.0, target)), ""
+        field, miss = verified_fit(fit)
+    converged = bool(field.error <= field.scale * scaled(1.0, -options.bits))
+    message = ""
     if not converged:
-        message = f"{digits_of(error, fit.scale)} of {digits} digits reached (error {bound(error)}): "
-        if miss.size > fit.residual:
-            message += miss.cause
-        elif fit.accuracy.residuals.max() < floor + 2 * _ABOVE_FLOOR and basis is None:
-            message += problem.floor_cause
-        else:
-            message += outcome.cause or stall_cause(fit.layout, fit.worst)
+        reached = digits_of(field.error, field.scale)
+        cause = _cause(outcome, miss, is_adaptive=basis is None)
+        message = f"{reached} of {options.digits} digits reached (error {bound(field.error)}): {cause}"
         if basis is None:
             warn(message, AccuracyWarning)
-    field = replace(field, error=error)
-    advise(time.monotonic() - started, fit.bits)
-    first = 0 if basis else min(outcome.history[0].functions, int(fit.layout.sizes(fit.layout.degrees).max()))
-    earlier = partial(_smaller_fits, eq, domain, problem.conditions, first)
-    kind, residual = "bound" if fit.is_bound and not miss.size else "estimate", fit.boundary_residual
-    return Solution(
-        eq, problem.conditions, field, converged, kind, outcome.history, message, residual, earlier
+    advise(options.elapsed, fit.bits)
+    first_size = (
+        0 if basis else min(outcome.history[0].functions, int(fit.layout.sizes(fit.layout.degrees).max()))
     )
+    content = Content(
+        field, fit.boundary_residual, partial(_smaller_fits, eq, domain, problem.conditions, first_size)
+    )
+    error_kind = "bound" if fit.is_bound and not miss.size else "estimate"
+    return Solution(eq, problem.conditions, content, converged, error_kind, outcome.history, message)
 
 
-def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> tuple[Step, ...]:
-    """The first attempt is often the last, so a plot of convergence needs some before it."""
-    steps = []
-    for size in sorted({functions * k // _PLOTTED_STEPS for k in range(1, _PLOTTED_STEPS)} - set(range(5))):
-        with warnings.catch_warnings(), suppress(MPFPError):
-            warnings.simplefilter("ignore", AccuracyWarning)
-            steps.append(solve(eq, domain, sides, max_functions=size, max_time=1e-9).history[0])
-    return tuple(steps)
-
-
-def _adapt(problem: Problem, goal: Goal, executor: Executor | None) -> Outcome[Fit]:
+def _adapt(setting: Setting, options: Options) -> Outcome[Fit]:
+    """Run the adaptive loop under a progress bar."""
+    floor = setting.problem.log2_floor
+    goal = Goal(max(-options.bits, floor + _ABOVE_FLOOR), options.max_functions, options.deadline, floor)
     with Progress("solve") as progress:
 
-        def report(step: Step) -> None:
+        def announce(step: Step) -> None:
             note = f"{max(step.digits, 0):.0f} digits with {step.functions} functions"
             progress.update(-step.digits * BITS_PER_DIGIT / goal.error, note)
 
-        return refine(first_layout(problem, goal), Attempts(executor=executor), goal, report)
+        return refine(first_layout(setting, goal), Attempts(executor=options.executor), goal, announce)
 
 
-def _collocation(problem: Problem, count: int, bits: float) -> list[Run]:
-    """The paper's points, on the sides as the data has cut them."""
-    runs = []
-    with arithmetic(bits) as ar:
-        for parent, _, fractions, _ in uniform(problem.given_domain, ar, count):
-            for side in np.flatnonzero(problem.parents == parent).tolist():
-                start, stop = map(ar.constant, problem.spans[side])
-                own = (fractions - start) / (stop - start)
-                runs.append(Run(side, 0, own[(DOUBLE.array(own) > -1e-30) & (DOUBLE.array(1 - own) > 1e-30)]))
-    return runs
-
-
-def _amplification(problem: Problem, executor: Executor | None) -> float | None:
-    """That of the operator, from an adaptive solve of few digits, since a given basis may lack a resonant mode."""
-    attempts = Attempts(executor=executor)
-    goal = Goal(-_ROUGH_BITS, options.functions(None, 0))
-    with suppress(OutOfReachError):
-        refine(first_layout(problem, goal), attempts, goal)
-    return attempts.amplification
-
-
-def _fit_given(problem: Problem, basis: Basis, points: int | None, executor: Executor | None) -> Outcome[Fit]:
-    """Raise the precision until rounding matters neither to the error nor to the digits of the coefficients."""
+def _fit_basis(setting: Setting, basis: Basis, points: int | None, executor: Executor | None) -> Outcome[Fit]:
+    """Check a user's basis and number of points, and fit with them."""
     if not isinstance(basis, Basis):
         raise InputError(
             f"basis must come from Equation.basis or closed_basis, not be a {type(basis).__name__}"
         )
     require_values("the basis", *basis.parameters)
-    if problem.is_split or problem.axis:
-        raise InputError("one basis cannot serve a problem with regions, slits or an axis; leave basis out")
-    medium = problem.materials[0].medium
-    ratio = basis.medium.weight / medium.weight
-    mismatches = (basis.medium.exact_potential - medium.potential, ratio.diff(x), ratio.diff(y))
-    if not all(vanishes(mismatch, problem.domain.center_location) for mismatch in mismatches):
-        raise InputError("the basis belongs to another equation")
-    count = None if points is None else whole_number(points, "points", len(basis), MAX_POINTS)
-    layout, target, history = given_cell(problem, basis), -problem.bits, []
-    bits = len(basis) - target + _GIVEN_BITS
-    amplification = None if problem.is_dissipative else _amplification(problem, executor)
-    if count is not None:
-        layout = replace(layout, densities=layout.densities * max(_CHECKED / len(basis), 1))
-    while True:
-        runs = () if count is None else _collocation(problem, count, bits + 256)
-        fit = Attempts(runs, True, executor, amplification)(layout, arithmetic(bits))
-        history.append(step_of(fit))
-        noise, residual = fit.accuracy.noises[0], fit.accuracy.residuals[0]
-        if count is None and (densities := denser(layout, fit.accuracy)) > layout.densities:
-            layout = replace(layout, densities=densities)
-        elif (
-            noise < min(residual - _BELOW_RESIDUAL, target)
-            or noise < 3 * target + (0 if history[1:] else _FAR_BELOW)
-            or len(history) >= _MOST_FITS
-        ):
-            return Outcome(fit, tuple(history), "the basis is fixed")
-        else:
-            bits *= 2
+    require_same_equation(setting.problem, functions_of(basis))
+    if points is not None:
+        points = whole_number(points, "points", len(basis), MAX_POINTS)
+    return fit_given(setting, placed_on(functions_of(basis), setting.problem.given_domain), points, executor)
+
+
+def _cause(outcome: Outcome[Fit], miss: Miss, is_adaptive: bool) -> str:
+    """Say why the digits were not reached."""
+    fit = outcome.best
+    problem = fit.layout.problem
+    if miss.size > fit.residual:
+        return miss.cause
+    if is_adaptive and fit.accuracy.residuals.max() < problem.log2_floor + 2 * _ABOVE_FLOOR:
+        return problem.floor_cause
+    return outcome.cause or stall_cause(fit.layout, fit.worst)
+
+
+def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> tuple[Step, ...]:
+    """Make attempts with fewer functions, for a plot of convergence. The first attempt of a solve is often its last."""
+    sizes = {functions * k // _PLOTTED_STEPS for k in range(1, _PLOTTED_STEPS)}
+    steps = []
+    for size in sorted(size for size in sizes if size >= 5):
+        with warnings.catch_warnings(), suppress(MPFPError):
+            warnings.simplefilter("ignore", AccuracyWarning)
+            steps.append(solve(eq, domain, sides, max_functions=size, max_time=1e-9).history[0])
+    return tuple(steps)

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..geometry.domain import Domain
 from ..numerics.numbers.decimals import bound, coordinate, vouched_with_error
 from ..results.quantities.quantity import UNKNOWN_NAMES, Quantity, integrand, side_numbers
-from ..results.solution import Solution
+from ..results.solution import Solution, content_of
 from ..text.expressions import as_complex, point
 from ..text.files import read_points
 from .reading import Reader
@@ -81,7 +81,7 @@ class Questions:
             raise InputError("; ".join(faults))
 
     def _report(self, u: Solution, digits: int, quantities: list[dict[str, str]], preface: str) -> None:
-        values = u._field.exactly_at([*map(as_complex, self.points)])
+        values = content_of(u).field.exactly_at([*map(as_complex, self.points)])
         shown = [vouched_with_error(value, u.error) for (value,) in values]
         error = bound(max((miss for _, miss in shown), default=u.error))
         rows = [

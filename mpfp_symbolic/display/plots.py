@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, MissingExtraError
-from .svg import Drawing
+from ..geometry.drawing import Drawing
 
 Array = NDArray[Any]
 _FIELD_PIXELS, _GALLERY_PIXELS = 220, 110
@@ -113,10 +113,10 @@ def field(drawing: Drawing, values: Callable[[Array, Array], Array], ax: Any) ->
     return ax
 
 
-def patches(drawing: Drawing, ridges: Array, centers: Array, corners: Array, ax: Any) -> Any:
-    """`ridges` has the two ends of a border between cells in each row."""
+def patches(drawing: Drawing, interior_edges: Array, centers: Array, corners: Array, ax: Any) -> Any:
+    """`interior_edges` has the two ends of a border between cells in each row."""
     ax = _axes(ax, (5.4, 1.0 + 4.4 * _shape(drawing)))
-    lines = np.column_stack([ridges, np.full(len(ridges), complex(np.nan, np.nan))]).ravel()
+    lines = np.column_stack([interior_edges, np.full(len(interior_edges), complex(np.nan, np.nan))]).ravel()
     ax.plot(lines.real, lines.imag, color="0.55", linewidth=0.6)
     for loop in drawing.loops:
         ax.plot(

@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_PIXELS = 260
-_MARGIN = 26
-_MOST_LABELS = 40
+from ..geometry.drawing import Drawing
 
-
-class Drawing(NamedTuple):
-    """Complex positions: loops with the domain on their left, each side's middle, and the way to its number.
-
-    `lines` are the slits and the interfaces.
-    """
-
-    loops: list[NDArray[Any]]
-    middles: NDArray[Any]
-    normals: NDArray[Any]
-    lines: Sequence[NDArray[Any]] = ()
+_PIXELS = 260  # of the longer extent, so that the picture is about as high as a short cell of a notebook
+_MARGIN = 26  # pixels, for the numbers of the sides
+_MOST_LABELS = 40  # with more sides, only some get their number, since the numbers would overlap
 
 
 def domain_svg(drawing: Drawing) -> str:
+    """Draw the loops and lines of a domain, with the numbers of its sides and its extent."""
     rim = drawing.loops[0]
     left, top, width, height = rim.real.min(), rim.imag.max(), np.ptp(rim.real), np.ptp(rim.imag)
     zoom = _PIXELS / max(width, height)

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError, public
+from ..frozen import set_fields
 from ..numerics.expressions.algebra import real_parts
 from ..numerics.expressions.evaluation import evaluate_all, literal_bits, lost_bits
 from ..numerics.expressions.intervals import Ball
@@ -205,7 +206,7 @@ class Arc(Side):
         (x0, y0), r = point(center, "the centre"), positive_number(radius, "the radius")
         angles = number(start, "the start angle"), number(end, "the end angle")
         super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
-        self.__dict__.update(center=(x0, y0), radius=r, floats=floats_among(*center, radius))
+        set_fields(self, center=(x0, y0), radius=r, floats=floats_among(*center, radius))
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
         with ar:

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..display.svg import Drawing, domain_svg
+from ..display.svg import domain_svg
 from ..errors import InputError, public
+from ..frozen import set_fields
 from ..limits import MAX_SIDES, whole_number
 from ..numerics.expressions.points import Points, exact, float_arrays, relative_floats
 from ..numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
@@ -27,6 +28,7 @@ from . import geo, validation
 from .booleans import Loops, combined
 from .corners import Corner, is_flat, joints
 from .curves import Curve, Segment, Side, curve_formula
+from .drawing import Drawing
 from .fillets import rounded
 from .floats import TOLERANCE, aligned
 from .outline import Faces, Outline, enclosing_circle
@@ -65,7 +67,7 @@ class Domain:
         self._validate()
 
     def _define(self, loops: tuple[tuple[Side, ...], ...], **known: Any) -> None:
-        self.__dict__.update(known, loops=loops)
+        set_fields(self, **known, loops=loops)
 
     @staticmethod
     def parametric(x: ExprLike, y: ExprLike) -> Domain:
@@ -87,14 +89,6 @@ class Domain:
             Domain(Segment(a, b) for a, b in zip(ring, ring[1:] + ring[:1])) for ring in geo.rings(shape)
         )
         return _assembled(reduce(Domain._with_hole, holes, outer).loops)
-
-    @staticmethod
-    def _restored(loops: Loops, name: str, center: tuple[sp.Expr, sp.Expr]) -> Domain:
-        """From loops that have been checked before."""
-        known: dict[str, Any] = {"_name": name, "center": center}
-        if any(map(_is_slit, loops)):
-            known["solid"] = _assembled(tuple(loop for loop in loops if not _is_slit(loop)))
-        return _assembled(tuple((loop[0],) * 2 if _is_slit(loop) else loop for loop in loops), **known)
 
     def __sub__(self, other: Domain | Side) -> Domain:
         if isinstance(other, Side):
@@ -255,7 +249,7 @@ class Domain:
         gap = max(shape.gap for shape in (self, *regions))
         overlay = Overlay(shapes, self.origin, gap, self._rounding(regions), bits, cuts)
         found = partition(overlay, kind)
-        return self._traced(
+        return self.traced(
             found.loops, found.faces, gap=overlay.gap, center=self.center, middle=self.middle
         ), found
 
@@ -263,13 +257,14 @@ class Domain:
     def _opened(self) -> tuple[Domain, Partition]:
         return self.opened()
 
-    def _traced(self, loops: Loops, faces: Faces, **known: Any) -> Domain:
+    def traced(self, loops: Loops, faces: Faces, **known: Any) -> Domain:
+        """Return the domain with these loops and faces, in the same local positions as this one."""
         return _assembled(loops, origin=self.origin, outline=Outline(loops, self.origin, faces), **known)
 
     def part(self, loops: Loops) -> Domain:
         """What lies to the left of these loops, with the same local positions. It may be in several pieces."""
         count = sum(map(len, loops))
-        return self._traced(loops, Faces(np.ones(len(loops), int), np.ones(count, int), np.full(count, -1)))
+        return self.traced(loops, Faces(np.ones(len(loops), int), np.ones(count, int), np.full(count, -1)))
 
     def divided(self, cuts: Sequence[Sequence[sp.Expr]]) -> Domain:
         """The same region, with each side cut at these exact, rising fractions of it."""
@@ -500,6 +495,7 @@ class Domain:
         return Drawing(loops, middles + outline.origin, np.where(outline.twins < 0, normals, -normals), lines)
 
     def _repr_svg_(self) -> str:
+
         return domain_svg(self.drawing)
 
 
@@ -507,6 +503,19 @@ def _assembled(loops: Loops, **known: Any) -> Domain:
     domain = object.__new__(Domain)
     domain._define(loops, **known)
     return domain
+
+
+def restored_domain(loops: Loops, name: str, center: tuple[sp.Expr, sp.Expr]) -> Domain:
+    """Build a domain from stored loops, which were checked before they were stored."""
+    known: dict[str, Any] = {"_name": name, "center": center}
+    if any(map(_is_slit, loops)):
+        known["solid"] = _assembled(tuple(loop for loop in loops if not _is_slit(loop)))
+    return _assembled(tuple((loop[0],) * 2 if _is_slit(loop) else loop for loop in loops), **known)
+
+
+def name_of(domain: Domain) -> str:
+    """Return the expression by which a domain was built from others, or "" if it was not."""
+    return vars(domain).get("_name", "")
 
 
 def _is_slit(loop: tuple[Side, ...]) -> bool:

@@ -7,20 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..errors import InputError, OutOfReachError
+from ..errors import InputError
 from ..geometry.domain import Domain
-from ..geometry.outline import polygon_crossing
+from ..numerics.expressions.algebra import PIECEWISE
 from ..numerics.expressions.evaluation import is_entire
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
-from ..symbolic.coordinates.systems import Coordinates
 from ..symbols import x, y, z
 from ..text.printer import brief
 from .axis import Axis
 from .branches import one_branch, singular_places, vanishing_factors
 from .enclosure import is_nonpositive, possible_zeros, rough_values
 from .entire import entire_form
-from .equation import PIECEWISE, Equation
+from .equation import Equation
 from .hints import within_call
 
 _NEWTON_STEPS = 90
@@ -200,27 +199,3 @@ def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> 
     if parts != given:
         equation = Equation(**parts, coordinates=equation.given_coordinates)
     return equation, all(proofs)
-
-
-def regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
-    """The coordinates with their cuts moved off the domain. They must be regular and one-to-one on it."""
-    if coordinates.is_cartesian:
-        return coordinates
-    outline, name = domain.outline, f"Φ = {brief(coordinates.Phi)}"
-    filled = Domain(domain.loops[0]) if len(domain.loops) > 1 else domain
-    for critical in dict.fromkeys(singular_places(coordinates.Phi)):
-        if critical.has(z) and (zero := find_zero(critical, filled).place) is not None:
-            raise OutOfReachError(f"{name} is singular in the domain at {outline.place(zero)}")
-    for factor in vanishing_factors(coordinates.slope):
-        if (zero := find_zero(factor, filled).place) is not None:
-            raise OutOfReachError(f"{name} has a critical point in the domain at {outline.place(zero)}")
-    rim, start = filled.outline.tail, domain.local(domain.center_location)
-    nearest = int(np.abs(rim - start).argmin())
-    path = np.append(np.linspace(start, rim[nearest], 32), np.roll(rim, -nearest))
-    moved = coordinates.continuous_along(path + outline.origin)
-    image = rough_values(moved.Phi, domain, rim)
-    if (edge := polygon_crossing(image, np.roll(image, -1), filled.outline.following)) is not None:
-        raise OutOfReachError(
-            f"{name} is not one-to-one on the domain: it takes its value at {outline.place(rim[edge[0]])} twice"
-        )
-    return moved

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import sympy as sp
 
-from .equation import PIECEWISE
+from ..numerics.expressions.algebra import PIECEWISE
 
 _POLES = {sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin, sp.coth: sp.sinh, sp.csch: sp.sinh}
 

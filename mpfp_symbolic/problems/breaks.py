@@ -21,7 +21,7 @@ from ..geometry.domain import Domain
 from ..geometry.sampling import Run, is_smooth_loop, realise
 from ..limits import MAX_BREAKS
 from ..numerics.approximation import chebyshev
-from ..numerics.expressions.algebra import real_parts, vanishes
+from ..numerics.expressions.algebra import PIECEWISE, real_parts, vanishes
 from ..numerics.expressions.evaluation import evaluate, literal_bits
 from ..numerics.expressions.intervals import Ball, Interval, Intervals
 from ..numerics.expressions.subdivision import (
@@ -40,7 +40,6 @@ from ..numerics.numbers.precision import arithmetic
 from ..symbols import nx, ny, t, x, y
 from .branches import one_branch, singular_places, switches
 from .data import Datum
-from .equation import PIECEWISE
 from .zeros import TooManyZeros, Zeros, simplest, zeros
 
 _FIRST_BOXES = 16
@@ -48,17 +47,19 @@ _SIGN_BOX = 2.0**-20  # of a side: the smallest box on which a sign is looked fo
 _MOST_BOXES = 4096  # undecided at once; beyond that, the enclosures are too coarse to be of use
 _INSIDE = Fraction(4371, 10000)  # a fraction of a side at which nothing special happens
 _END_ZONE = 8  # boxes within this many of their own widths from a singular end only show that end
+# On the whole boundary; in each box; of the nodes over a box.
 _SAMPLED_BOXES, _NODES, _OVERLAP = (
     256,
     16,
     1.25,
-)  # on the whole boundary; in each box; of the nodes over a box
+)
 _SAMPLED_TAIL = 2.0**-42  # of the size of a function: a Chebyshev coefficient that may be rounding
+# Bits of distance from a break, over which a pole or a logarithm keeps growing.
 _APPROACH = (
     30.0,
     60.0,
     120.0,
-)  # bits of distance from a break, over which a pole or a logarithm keeps growing
+)
 _MOST_ROOT = 12
 _SIGN_BITS = 128  # with which the sign of a switch is read, besides those that its numbers can cancel
 

@@ -1,4 +1,4 @@
-"""Boundary conditions a u + b ∂u/∂n = g."""
+"""Boundary conditions: a u + b ∂u/∂n = g with its two special cases, and Steklov's."""
 
 from __future__ import annotations
 
@@ -9,16 +9,17 @@ from typing import Any
 import sympy as sp
 
 from ..errors import InputError, public
+from ..frozen import set_fields
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
 from ..text.expressions import expression, parameters_of, require_values
-from ..text.latex import shortened
 from ..text.printer import brief
 
 Data = Any  # a SymPy expression in x, y, nx, ny; or a Python function of (x, y)
 
 
 def _data(value: Data, what: str) -> sp.Expr | Callable[..., Any]:
+    """Read an expression in x, y, nx and ny; or keep a Python function as it is."""
     if isinstance(value, sp.Lambda) and len(value.variables) == 2:
         value = value(x, y)
     if callable(value) and not isinstance(value, sp.Basic):
@@ -29,10 +30,13 @@ def _data(value: Data, what: str) -> sp.Expr | Callable[..., Any]:
 @public
 @dataclass(frozen=True)
 class Robin:
-    """a u + b ∂u/∂n = g, with the outward normal n = (nx, ny).
+    """The condition a u + b ∂u/∂n = g, with the outward normal n = (nx, ny).
 
     Each of a, b and g is an expression in x, y, nx and ny, or a Python function of (x, y). A function is
     called with mpmath numbers at the working precision.
+
+    >>> Robin(1, "1/2", "nx")
+    Robin(a=1, b=1/2, g=nx)
     """
 
     a: Data
@@ -40,25 +44,22 @@ class Robin:
     g: Data
 
     def __init__(self, a: Data, b: Data, g: Data = 0) -> None:
-        self.__dict__.update(a=_data(a, "a"), b=_data(b, "b"), g=_data(g, "the boundary data"))
+        set_fields(self, a=_data(a, "a"), b=_data(b, "b"), g=_data(g, "the boundary data"))
         if self.a == 0 and self.b == 0:
             raise InputError("a and b must not both be zero")
 
     def _repr_latex_(self) -> str:
-        a, b, g = (
-            shortened(part) if isinstance(part, sp.Expr) else name + "(x, y)"
-            for name, part in vars(self).items()
-        )
-        terms = [
-            symbol if value == 1 else rf"\left({text}\right) {symbol}"
-            for value, text, symbol in ((self.a, a, "u"), (self.b, b, r"\partial_n u"))
-            if value != 0
-        ]
-        return f"${' + '.join(terms)} = {g}$"
+        from ..display.statements import robin_latex
+
+        return robin_latex(self)
 
 
 class Dirichlet(Robin):
-    """u = g."""
+    """The condition u = g. The data is as for `Robin`.
+
+    >>> Dirichlet("exp(x)")
+    Dirichlet(exp(x))
+    """
 
     def __init__(self, g: Data = 0) -> None:
         super().__init__(1, 0, g)
@@ -68,7 +69,11 @@ class Dirichlet(Robin):
 
 
 class Neumann(Robin):
-    """∂u/∂n = g, with the outward normal."""
+    """The condition ∂u/∂n = g, with the outward normal. The data is as for `Robin`.
+
+    >>> Neumann("x*nx")
+    Neumann(nx*x)
+    """
 
     def __init__(self, g: Data = 0) -> None:
         super().__init__(0, 1, g)
@@ -80,26 +85,32 @@ class Neumann(Robin):
 @public
 @dataclass(frozen=True)
 class Steklov:
-    """p ∂u/∂n = Λ w u, for `eigensolve`. The eigenvalue then stands in this condition, and not in the equation."""
+    """The condition p ∂u/∂n = Λ w u, for `eigensolve`. The eigenvalue then stands here, and not in the equation.
+
+    >>> from mpfp_symbolic import Disk, Equation, eigensolve
+    >>> [round(float(value), 10) for value in eigensolve(Equation(), Disk(), 4, boundary=Steklov()).values]
+    [0.0, 1.0, 1.0, 2.0]
+    """
 
     w: Data
 
     def __init__(self, w: Data = 1) -> None:
-        self.__dict__.update(w=_data(w, "w"))
+        set_fields(self, w=_data(w, "w"))
 
     def __repr__(self) -> str:
         return f"Steklov({self.w})"
 
     def _repr_latex_(self) -> str:
-        w = rf"\left({shortened(self.w)}\right)" if isinstance(self.w, sp.Expr) else "w(x, y)"
-        return rf"$p\, \partial_n u = \Lambda {w * (self.w != 1)} u$"
+        from ..display.statements import steklov_latex
+
+        return steklov_latex(self)
 
 
 Condition = Robin | Steklov
 
 
-def functions_of(condition: Condition) -> dict[str, Data]:
-    """a, b and g by their names in messages. The weight of a Steklov condition stands in the place of g."""
+def data_of(condition: Condition) -> dict[str, Data]:
+    """Return a, b and g under their names in messages. The weight of a Steklov condition stands in the place of g."""
     if isinstance(condition, Steklov):
         return {"a": sp.S.Zero, "b": sp.S.One, "the Steklov weight": condition.w}
     return {
@@ -110,7 +121,7 @@ def functions_of(condition: Condition) -> dict[str, Data]:
 
 
 def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tuple[Condition, ...]:
-    """One condition for each side, from one for all, one for each side, or one for each loop."""
+    """Return one condition for each side, from one for all, one for each side, or one for each loop."""
     given = tuple(conditions) if isinstance(conditions, (list, tuple)) else (conditions,) * len(domain.sides)
     for condition in given:
         if not isinstance(condition, Condition):
@@ -118,9 +129,8 @@ def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tup
                 "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g) or Steklov(w), "
                 f"not {brief(repr(condition))}"
             )
-        if missing := parameters_of(
-            *(part for part in vars(condition).values() if isinstance(part, sp.Expr))
-        ):
+        missing = parameters_of(*(part for part in data_of(condition).values() if isinstance(part, sp.Expr)))
+        if missing:
             require_values(brief(condition), *missing)
     if len(given) == len(domain.loops) > 1:
         given = tuple(condition for condition, loop in zip(given, domain.loops) for _ in loop)

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..numerics.expressions.algebra import bounded
 from ..numerics.expressions.special import Hyp0F1, as_hyp0f1
+from ..numerics.expressions.time_limit import time_limited
 from ..symbols import x, y
 
 _MOST_TURNS = 64  # the n of cos nθ, up to which it is multiplied out
@@ -74,5 +74,5 @@ def entire_form(expr: sp.Expr) -> sp.Expr:
     >>> entire_form(sp.sin(sp.sqrt(x**2 + y**2)) / sp.sqrt(x**2 + y**2))
     Hyp0F1(3/2, -x**2/4 - y**2/4)
     """
-    rewritten = bounded(_rewritten, expr)
+    rewritten = time_limited(_rewritten, expr)
     return expr if rewritten is None else rewritten

@@ -1,87 +1,90 @@
-"""The equation div(p grad u) + q u = source: its separation, its particular solution and its basis."""
+"""The equation div(p grad u) + q u = source, as a user states it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import islice, tee
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from ..errors import InputError, NoClosedFormError, public
+from ..frozen import set_fields
 from ..geometry.domain import Domain
-from ..limits import MAX_ORDER, MAX_SIDES, whole_number
+from ..limits import MAX_SIDES, whole_number
 from ..numerics.expressions.algebra import (
     GENERIC_POINT,
+    PIECEWISE,
     at,
-    bounded,
-    is_finite,
     logarithmic_derivative,
-    positive_root,
     real_parts,
     tidy,
     vanishes,
 )
-from ..numerics.numbers.decimals import clipped
-from ..numerics.numbers.limbs import Array
-from ..protocol import Medium
-from ..solver.cells.terms import integer_terms
-from ..solver.functions.powers import PowerBasis
-from ..symbolic.bases.basis import Basis
-from ..symbolic.bases.closed import closed_systems, regular_beside
-from ..symbolic.bases.formal import FormalBasis
-from ..symbolic.calculus import vekua
-from ..symbolic.calculus.integration import symbolic_point
-from ..symbolic.coordinates.detection import find_coordinates, is_product, separates
-from ..symbolic.coordinates.systems import Coordinates
-from ..symbolic.powers.formal_powers import FormalPowers
-from ..symbolic.powers.separation import Separation
 from ..symbols import s, t, x, y
-from ..text.expressions import (
-    ExprLike,
-    PointLike,
-    as_complex,
-    bind,
-    expression,
-    parameters_of,
-    unify_parameters,
-)
-from ..text.latex import shortened
-from ..text.printer import brief
+from ..text.expressions import ExprLike, PointLike, bind, expression, parameters_of, unify_parameters
+from ..text.printer import brief, clipped
 
-PIECEWISE = (sp.Piecewise, sp.Abs, sp.sign, sp.Heaviside, sp.Max, sp.Min, sp.floor)
-_TRIAL_CENTERS = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 1))
-_SHOWN_REGIONS = 4
+if TYPE_CHECKING:
+    from ..symbolic.bases.basis import Basis
+    from ..symbolic.coordinates.systems import Coordinates
+    from ..symbolic.equations import SymbolicEquation
+    from ..symbolic.powers.formal_powers import FormalPowers
+
+COEFFICIENTS = ("p", "q", "source", "weight")
+_MOST_OPERATIONS = 200  # of a rational potential that is factored; a longer one would take seconds
 
 
 class Region(NamedTuple):
-    """The coefficients that differ in a domain, with their names."""
+    """A domain, and the names and values of the coefficients that differ inside it."""
 
     domain: Domain
     values: tuple[tuple[str, sp.Expr], ...]
 
 
+def left_side(p: sp.Expr, q: sp.Expr, u: sp.Expr) -> sp.Expr:
+    """Return div(p grad u) + q u."""
+    return (p * u.diff(x)).diff(x) + (p * u.diff(y)).diff(y) + q * u
+
+
+def _real(coefficient: sp.Expr, name: str) -> sp.Expr:
+    """Return a coefficient without any i in it, or refuse it if it is not real."""
+    real, imag = real_parts(coefficient)
+    if not vanishes(imag):
+        raise InputError(f"{name} must be real, and {brief(coefficient)} is not")
+    return real
+
+
+def _in_x_and_y(given: Mapping[str, ExprLike], coordinates: Coordinates | None) -> list[sp.Expr]:
+    """Read expressions, which may be written in the s and t of `coordinates`. Equal names become one symbol."""
+    if coordinates is None:
+        return list(unify_parameters(*(expression(value, name) for name, value in given.items())))
+    parts = (coordinates.to_xy(expression(value, name, (x, y, s, t))) for name, value in given.items())
+    return list(unify_parameters(coordinates.Phi, *parts)[1:])
+
+
 @public
 @dataclass(frozen=True)
 class Equation:
-    """div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
+    """The equation div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
 
     `u0` is a particular solution of the equation without its source, such that √p u0 = S(s) T(t) in
     `coordinates`. Both are found when they are not given. `eigensolve` finds the Λ for which
     -(div p grad + q) u = Λ weight u; `solve` ignores the weight.
+
+    >>> Equation("1 + x^2", "-k", source="sin(y)")
+    Equation(p=x**2 + 1, q=-k, source=sin(y))
     """
 
     p: sp.Expr
     q: sp.Expr
     source: sp.Expr
-    _u0: sp.Expr | None
-    given_coordinates: Coordinates | None
     weight: sp.Expr
-    _regions: tuple[Region, ...]
+    given_u0: sp.Expr | None
+    given_coordinates: Coordinates | None
+    regions: tuple[Region, ...]
 
     def __init__(
         self,
@@ -93,62 +96,94 @@ class Equation:
         u0: ExprLike | None = None,
         coordinates: Coordinates | None = None,
     ) -> None:
-        if coordinates is not None and not isinstance(coordinates, Coordinates):
-            raise InputError(
-                f"coordinates must be a Coordinates, such as Coordinates.polar(), not {coordinates!r}"
-            )
-        variables = (x, y) if coordinates is None else (x, y, s, t)
+        if coordinates is not None:
+            self._require_coordinates(coordinates)
         given = {"p": p, "q": q, "the source": source, "the weight": weight, "u0": 1 if u0 is None else u0}
-        system = coordinates or Coordinates.cartesian()
-        parts = (system.to_xy(expression(value, name, variables)) for name, value in given.items())
-        _, p, q, source, weight, particular = unify_parameters(system.Phi, *parts)
-        for name, coefficient in (("p", p), ("q", q), ("the weight", weight)):
-            if coefficient.has(sp.I) and not vanishes(real_parts(coefficient)[1]):
-                raise InputError(f"{name} must be real, and {brief(coefficient)} is not")
+        p, q, source, weight, particular = _in_x_and_y(given, coordinates)
+        p = _real(p, "p")
+        q = _real(q, "q")
+        weight = _real(weight, "the weight")
         if p == 0:
             raise InputError("p must not be zero")
-        p, q, weight = (real_parts(part)[0] for part in (p, q, weight))
         if weight.is_number and not weight.is_positive:
             raise InputError(f"the weight must be positive, not {brief(weight)}")
-        self.__dict__.update(weight=weight, _regions=())
-        self.__dict__.update(
-            p=p, q=q, source=source, _u0=None if u0 is None else particular, given_coordinates=coordinates
-        )
-        if u0 is not None and (vanishes(particular) or not vanishes(self.apply(particular))):
+        if u0 is not None and (vanishes(particular) or not vanishes(left_side(p, q, particular))):
             raise InputError(
                 f"u0 = {brief(particular)} is not a solution of div(p grad u) + q u = 0, other than zero"
             )
-        if coordinates is not None and not p.has(*PIECEWISE) and not separates(self.potential, coordinates):
+        given_u0 = None if u0 is None else particular
+        set_fields(
+            self,
+            p=p,
+            q=q,
+            source=source,
+            weight=weight,
+            given_u0=given_u0,
+            given_coordinates=coordinates,
+            regions=(),
+        )
+        if coordinates is not None and not p.has(*PIECEWISE):
+            self._require_separation(coordinates)
+
+    @staticmethod
+    def _require_coordinates(coordinates: object) -> None:
+        from ..symbolic.coordinates.systems import require_coordinates
+
+        require_coordinates(coordinates)
+
+    def _require_separation(self, coordinates: Coordinates) -> None:
+        from ..symbolic.coordinates.detection import separates
+
+        if not separates(self.potential, coordinates):
             raise InputError(f"the equation does not separate in {brief(coordinates)}")
+
+    def _changed(self, **changes: Any) -> Equation:
+        """Return a copy with other values of some fields, which are not checked again."""
+        result = object.__new__(type(self))
+        set_fields(result, **{field.name: getattr(self, field.name) for field in fields(self)} | changes)
+        return result
 
     @classmethod
     def laplace(cls, **options: Any) -> Equation:
-        """Δu = 0."""
+        """Return Laplace's equation, Δu = 0. The options are those of `Equation`.
+
+        >>> Equation.laplace(source=-1)
+        Equation(p=1, q=0, source=-1)
+        """
         return cls(**options)
 
     @classmethod
     def yukawa(cls, c: ExprLike, **options: Any) -> Equation:
-        """Δu - c² u = 0, with the paper's particular solution e^(cy)."""
+        """Return Yukawa's equation, Δu - c² u = 0, with the paper's particular solution e^(cy).
+
+        >>> Equation.yukawa(2)
+        Equation(p=1, q=-4, u0=exp(2*y))
+        """
         c = expression(c, "c")
         equation = cls(q=-(c**2), **options)
-        if (
-            not c.has(x, y)
-            and equation.p == 1
-            and equation._u0 is None
-            and (equation.given_coordinates or Coordinates.cartesian()).is_cartesian
-        ):
-            equation.__dict__["_u0"] = sp.exp(c * y)
+        is_cartesian = equation.given_coordinates is None or equation.given_coordinates.is_cartesian
+        if not c.has(x, y) and equation.p == 1 and equation.given_u0 is None and is_cartesian:
+            return equation._changed(given_u0=sp.exp(c * y))
         return equation
 
     @classmethod
     def helmholtz(cls, k: ExprLike, **options: Any) -> Equation:
-        """Δu + k² u = 0."""
+        """Return Helmholtz's equation, Δu + k² u = 0.
+
+        >>> Equation.helmholtz(3)
+        Equation(p=1, q=9)
+        """
         return cls(q=expression(k, "k") ** 2, **options)
 
     @classmethod
     def schrodinger(cls, V: ExprLike, **options: Any) -> Equation:
-        """Δu - V u = 0."""
-        return cls(q=-expression(V, "V", (x, y, s, t) if options.get("coordinates") else (x, y)), **options)
+        """Return Schrödinger's equation, Δu - V u = 0.
+
+        >>> Equation.schrodinger("exp(y)/4")
+        Equation(p=1, q=-exp(y)/4)
+        """
+        variables = (x, y, s, t) if options.get("coordinates") else (x, y)
+        return cls(q=-expression(V, "V", variables), **options)
 
     def within(
         self,
@@ -159,7 +194,7 @@ class Equation:
         source: ExprLike | None = None,
         weight: ExprLike | None = None,
     ) -> Equation:
-        """The equation with other coefficients inside `region`. Those not named stay, and a later call wins.
+        """Return the equation with other coefficients inside `region`. Those not named stay, and a later call wins.
 
         Across the region's boundary, u and p ∂u/∂n are continuous.
 
@@ -171,226 +206,160 @@ class Equation:
             raise InputError(
                 f"a region must be a domain with no slit, such as Disk(), not {clipped(repr(region))}"
             )
-        given = {"p": p, "q": q, "source": source, "weight": weight}
-        if not (given := {name: value for name, value in given.items() if value is not None}):
+        given: dict[str, Any] = {
+            name: value for name, value in zip(COEFFICIENTS, (p, q, source, weight)) if value is not None
+        }
+        if not given:
             raise InputError("within needs at least one of p, q, source and weight")
-        whole_number(len(self._regions) + 1, "the number of regions", 1, MAX_SIDES)
-        checked, known = Equation(**given), self.parameters  # type: ignore[arg-type]
+        whole_number(len(self.regions) + 1, "the number of regions", 1, MAX_SIDES)
+        checked = Equation(**given)
+        known = self.parameters
         values = unify_parameters(*known, *(getattr(checked, name) for name in given))[len(known) :]
-        result = object.__new__(Equation)
-        result.__dict__.update({name: getattr(self, name) for name in self.__dataclass_fields__})
-        result.__dict__["_regions"] += (Region(region, tuple(zip(given, values))),)
-        return result
-
-    def _formulas(self, flags: Sequence[bool]) -> dict[str, sp.Expr]:
-        """The coefficients, by name, of the points that lie in the regions with a true flag and in no other."""
-        formulas = {name: getattr(self, name) for name in ("p", "q", "source", "weight")}
-        for region, flag in zip(self._regions, flags):
-            if flag:
-                formulas.update(region.values)
-        return formulas
-
-    def _formulas_at(self, X: Array, Y: Array) -> Iterator[tuple[dict[str, sp.Expr], Array]]:
-        """The coefficients of each material that holds some of these points, and the numbers of those points."""
-        flags = np.array([np.ones(len(X), bool), *(region.domain.contains(X, Y) for region in self._regions)])
-        kinds, kind_of_point = np.unique(flags.T, axis=0, return_inverse=True)
-        for k, kind in enumerate(kinds):
-            yield self._formulas(kind[1:]), np.flatnonzero(kind_of_point == k)
-
-    def _inside(self, flags: Sequence[bool], **changes: ExprLike) -> Equation:
-        """The equation of the points that lie in the regions with a true flag, and in no other; with `changes`."""
-        new = self._formulas(flags) | changes
-        if new == self._formulas(()) and not self._regions:
-            return self
-        return Equation(**new, coordinates=None if self._regions else self.given_coordinates)
-
-    def _require_plain(self) -> None:
-        if self._regions:
-            raise InputError("this needs one formula for the whole plane, and the equation has regions")
+        return self._changed(regions=(*self.regions, Region(region, tuple(zip(given, values)))))
 
     def __repr__(self) -> str:
-        extras = {"source": self.source or None, "weight": None if self.weight == 1 else self.weight}
-        extras |= {"u0": self._u0, "coordinates": self.given_coordinates}
-        return (
-            f"Equation(p={self.p}, q={self.q}"
-            + "".join(f", {k}={v}" for k, v in extras.items() if v is not None)
-            + ")"
-            + "".join(f".within({domain!r}, {_listed(values, str)})" for domain, values in self._regions)
-        )
+        optional = {
+            "source": self.source or None,
+            "weight": None if self.weight == 1 else self.weight,
+            "u0": self.given_u0,
+            "coordinates": self.given_coordinates,
+        }
+        arguments = {"p": self.p, "q": self.q} | {
+            name: value for name, value in optional.items() if value is not None
+        }
+        calls = [f"Equation({_listed(arguments.items())})"]
+        calls += [f"within({domain!r}, {_listed(values)})" for domain, values in self.regions]
+        return ".".join(calls)
 
     def _repr_latex_(self) -> str:
-        left = (
-            r"\Delta u"
-            if self.p == 1
-            else rf"\operatorname{{div}}\left({_factor(self.p)} \operatorname{{grad}} u\right)"
-        )
-        if self.q != 0:
-            negative = self.q.could_extract_minus_sign()
-            left += f" {'-' if negative else '+'} {_factor(-self.q if negative else self.q)} u"
-        notes = [rf"\text{{weight }} {shortened(self.weight)}"] * (self.weight != 1)
-        for k, (_, values) in enumerate(self._regions[:_SHOWN_REGIONS]):
-            named = [(name if len(name) == 1 else rf"\text{{{name}}}", value) for name, value in values]
-            notes.append(rf"\text{{in region {k}: }} {_listed(named, shortened)}")
-        notes += [r"\ldots"] * (len(self._regions) > _SHOWN_REGIONS)
-        return r";\quad ".join([rf"$\displaystyle {left} = {shortened(self.source)}", *notes]) + "$"
+        from ..display.statements import equation_latex
+
+        return equation_latex(self)
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The symbols that have no value yet."""
-        optional = [
-            part
-            for part in (self._u0, self.given_coordinates and self.given_coordinates.Phi)
-            if part is not None
-        ]
-        optional += [value for region in self._regions for _, value in region.values]
-        return parameters_of(self.p, self.q, self.source, self.weight, *optional)
+        parts = [self.p, self.q, self.source, self.weight]
+        parts += [value for region in self.regions for _, value in region.values]
+        if self.given_u0 is not None:
+            parts.append(self.given_u0)
+        if self.given_coordinates is not None:
+            parts.append(self.given_coordinates.Phi)
+        return parameters_of(*parts)
 
     def subs(self, /, **parameters: ExprLike) -> Equation:
-        """The equation with values for some of its parameters."""
+        """Return the equation with values for some of its parameters.
+
+        >>> Equation("a", "b").subs(a=2)
+        Equation(p=2, q=b)
+        """
         values = bind(self.parameters, parameters, complete=False)
-        p, q, source, u0 = (
-            part if part is None else part.xreplace(values)
-            for part in (self.p, self.q, self.source, self._u0)
-        )
         result = Equation(
-            p,
-            q,
-            source=source,
-            weight=self.weight.xreplace(values),
-            u0=u0,
+            **{name: getattr(self, name).xreplace(values) for name in COEFFICIENTS},
+            u0=None if self.given_u0 is None else self.given_u0.xreplace(values),
             coordinates=self.given_coordinates and self.given_coordinates.substituted(values),
         )
-        for domain, own in self._regions:
-            result = result.within(domain, **{name: value.xreplace(values) for name, value in own})
+        for domain, coefficients in self.regions:
+            result = result.within(domain, **{name: value.xreplace(values) for name, value in coefficients})
         return result
 
+    def _require_no_regions(self) -> None:
+        if self.regions:
+            raise InputError("this needs one formula for the whole plane, and the equation has regions")
+
     def _function(self, u: ExprLike, what: str) -> sp.Expr:
-        self._require_plain()
+        """Read a function of x and y, in the equation's own symbols for any parameters."""
+        self._require_no_regions()
         return unify_parameters(self.p, self.q, expression(u, what))[2]
 
     def apply(self, u: ExprLike) -> sp.Expr:
-        """div(p grad u) + q u."""
-        return vekua.operator(self.p, self.q, self._function(u, "u"))
+        """Return div(p grad u) + q u.
+
+        >>> Equation.helmholtz(1).apply("x^2")
+        x**2 + 2
+        """
+        return left_side(self.p, self.q, self._function(u, "u"))
 
     @cached_property
     def potential(self) -> sp.Expr:
-        """V = Δ√p / √p - q / p, for which w = √p u solves -Δw + V w = 0."""
+        """The potential V = Δ√p / √p - q / p, for which w = √p u solves -Δw + V w = 0.
+
+        >>> Equation("exp(2x)").potential
+        1
+        """
+        V = -self.q / self.p
         if not self.p.has(x, y):
-            return -self.q / self.p
-        rates = [(logarithmic_derivative(self.p, lambda e, v=v: e.diff(v)) / 2, v) for v in (x, y)]  # type: ignore[misc]
-        V = sp.Add(*(rate.diff(v) + rate**2 for rate, v in rates)) - self.q / self.p
+            return V
+        for variable in (x, y):
+            rate = logarithmic_derivative(self.p, methodcaller("diff", variable)) / 2
+            V += rate.diff(variable) + rate**2
         if not V.has(x, y) or V.has(*PIECEWISE):
             return V
         if vanishes(V.diff(x)) and vanishes(V.diff(y)):
             return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
-        return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < 200 else V
+        return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < _MOST_OPERATIONS else V
 
-    def medium_at(self, center: sp.Expr) -> Medium:
-        return Medium(self.potential, 1 / positive_root(self.p, center), self.weight / self.p)
+    # The methods below call into the symbolic toolkit.
 
-    def _solution(self, center: sp.Expr) -> sp.Expr | None:
-        """f = √p u0, if a u0 is given or obvious."""
-        u0 = sp.S.One if self._u0 is None and self.q == 0 else self._u0
-        return None if u0 is None else positive_root(self.p, center) * u0
+    @property
+    def _symbolic(self) -> SymbolicEquation:
+        from ..symbolic.equations import SymbolicEquation
 
-    def _separation(self, center: sp.Expr) -> Separation | None:
-        return _paper_separation(self, center)
-
-    def _default_separation(self) -> Separation | None:
-        """About the first simple centre that is a regular point of the equation and of its coordinates."""
-        for center in _TRIAL_CENTERS:
-            try:
-                separation = self._separation(as_complex(center))
-            except InputError:
-                if center == _TRIAL_CENTERS[-1]:
-                    raise
-                continue
-            if separation is not None or find_coordinates(self.potential) is None:
-                return separation
-        return None
+        return SymbolicEquation(
+            self.p, self.q, self.weight, self.potential, self.given_u0, self.given_coordinates
+        )
 
     @cached_property
     def coordinates(self) -> Coordinates | None:
-        """The coordinates in which the equation separates, or None if none of the named ones will do."""
-        if self.given_coordinates is not None:
-            return self.given_coordinates
-        separation = self._default_separation()
-        return None if separation is None else separation.coordinates
+        """The coordinates in which the equation separates, or None if none of the named ones will do.
+
+        >>> Equation.schrodinger("exp(r)").coordinates
+        Coordinates.polar()
+        """
+        return self.given_coordinates or self._symbolic.coordinates()
 
     @cached_property
     def u0(self) -> sp.Expr | None:
         """The particular solution, or None if it has no closed form."""
-        if self._u0 is not None or self.q == 0:
-            return sp.S.One if self._u0 is None else self._u0
-        separation = self._default_separation()
-        try:
-            return (
-                None
-                if separation is None
-                else separation.closed_form(0, False) / positive_root(self.p, separation.center)
-            )
-        except NoClosedFormError:
-            return None
+        if self.given_u0 is not None:
+            return self.given_u0
+        return sp.S.One if self.q == 0 else self._symbolic.particular_solution()
 
     def basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
-        """The paper's functions u_0 ... u_order about `center`, where √p u_0 is 1.
+        """Return the paper's functions u_0 ... u_order about `center`, where √p u_0 is 1.
 
         An equation that does not separate gets the solutions that start as 1, Re (z - z0)^n, Im (z - z0)^n.
+
+        >>> Equation.yukawa("c").basis(4)[1]
+        x*exp(c*y)
         """
-        order, location = whole_number(order, "the order", 0, MAX_ORDER), self._location(center)
-        if (separation := self._separation(location)) is None:
-            return PowerBasis(
-                self.medium_at(location), location, integer_terms(range(order // 2 + 2))[: order + 1]
-            )
-        return FormalBasis(separation, self.medium_at(location), order)
+        from ..bridge import regular_basis
+
+        self._require_no_regions()
+        return regular_basis(self._symbolic, order, center)
 
     def closed_basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
-        """order + 1 functions of a complete system in closed form, in whichever coordinates give one.
+        """Return order + 1 functions of a complete system in closed form, in whichever coordinates give one.
 
         It is `basis(order, center)` where that has closed forms.
 
         >>> Equation.schrodinger("exp(y)/4").closed_basis(40)[0]
         cosh(exp(y/2)*sin(x/2))
         """
-        order, wanted = whole_number(order, "the order", 0, MAX_ORDER), self._location(center)
-        location = regular_beside(self.p, self.potential, wanted)
-        medium = self.medium_at(location)
-
-        def systems() -> Iterator[Basis]:
-            others = closed_systems(medium, wanted, location, order)
-            if location != wanted:  # modes about a pole come before the formal powers beside it
-                others, copy = tee(others)
-                yield from (basis for basis in islice(copy, 1) if basis._center == wanted)
-            separation = self._separation(location)
-            own = None if separation is None else FormalBasis(separation, medium, order)
-            if own is not None and own.separation.is_closed:
-                yield own
-            yield from others
-            with suppress(NoClosedFormError):
-                if own is not None and bounded(lambda: own[order]) is not None:
-                    yield own
-
-        if (found := next(systems(), None)) is None:
-            raise NoClosedFormError(
-                f"no complete system in closed form was found for the potential {clipped(str(self.potential))}. "
-                f"Use basis({order}).series(k, degree) for exact truncated series, or its lambdify and evalf for values"
-            )
-        return found
-
-    def _location(self, center: PointLike) -> sp.Expr:
-        self._require_plain()
-        return unify_parameters(self.p, self.q, as_complex(symbolic_point(center, "the centre")))[2]
+        self._require_no_regions()
+        return self._symbolic.closed_basis(order, center)
 
     def formal_powers(self, center: PointLike = (0, 0)) -> FormalPowers:
-        """The generating sequence and the formal powers for f = √p u0."""
-        if (separation := self._separation(self._location(center))) is None:
-            raise InputError(
-                "the equation does not separate in any named coordinates, so no generating sequence is known"
-            )
-        return FormalPowers._of(separation)
+        """Return the generating sequence and the formal powers for f = √p u0.
+
+        >>> Equation.yukawa(1).formal_powers().f
+        exp(y)
+        """
+        self._require_no_regions()
+        return self._symbolic.formal_powers(center)
 
     def _real_u0(self) -> sp.Expr:
-        self._require_plain()
+        self._require_no_regions()
         if self.u0 is None:
             raise NoClosedFormError("this needs a particular solution in closed form; pass one as u0")
         if self.u0.has(sp.I):
@@ -398,57 +367,47 @@ class Equation:
         return self.u0
 
     def factorized(self, phi: ExprLike) -> sp.Expr:
-        """√p (∂_z + (f_z̄/f) C)(∂_z̄ - (f_z̄/f) C) √p φ, which equals `apply(φ) / 4` for a real φ."""
+        """Return √p (∂_z + (f_z̄/f) C)(∂_z̄ - (f_z̄/f) C) √p φ, which equals `apply(φ) / 4` for a real φ.
+
+        >>> Equation.yukawa(1).factorized("x^2").expand()
+        1/2 - x**2/4
+        """
+        from ..symbolic.calculus import vekua
+
         return vekua.factorized(self.p, self._real_u0(), self._function(phi, "phi"))
 
     def associated(self) -> Equation:
-        """div(grad v / p) + q₁ v = 0, the equation of the conjugate solutions."""
+        """Return div(grad v / p) + q₁ v = 0, the equation of the conjugate solutions.
+
+        >>> Equation.yukawa(1).associated()
+        Equation(p=1, q=-1, u0=exp(-y))
+        """
+        from ..symbolic.calculus import vekua
+
         u0 = self._real_u0()
         return Equation(1 / self.p, tidy(vekua.associated_q(self.p, self.q, u0)), u0=1 / u0)
 
     def conjugate(self, u: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
-        """The v, zero at `start`, for which √p u + i v/√p solves the main Vekua equation."""
+        """Return the v, zero at `start`, for which √p u + i v/√p solves the main Vekua equation.
+
+        >>> Equation.laplace().conjugate("x^2 - y^2")
+        2*x*y
+        """
+        from ..symbolic.calculus import vekua
+
         u = self._function(u, "u")
-        if not vanishes(self.apply(u), self._location(start)):
+        if not vanishes(self.apply(u), self._symbolic.location_of(start)):
             raise InputError(f"{brief(u)} is not a solution of the equation, so it has no conjugate")
         return vekua.conjugate_solution(self.p, self._real_u0(), u, start)
 
     def inverse_conjugate(self, v: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
-        """The u, zero at `start`, whose conjugate is the solution v of the associated equation."""
+        """Return the u, zero at `start`, whose conjugate is the solution v of the associated equation.
+
+        >>> Equation.laplace().inverse_conjugate("y")
+        x
+        """
         return -self.associated().conjugate(v, start)
 
 
-def _listed(values: Iterable[tuple[str, sp.Expr]], text: Callable[[sp.Expr], str]) -> str:
-    return ", ".join(f"{name}={text(value)}" for name, value in values)
-
-
-def _factor(expr: sp.Expr) -> str:
-    return "" if expr == 1 else rf"\left({shortened(expr)}\right)" if expr.is_Add else shortened(expr) + r"\,"
-
-
-@lru_cache(maxsize=64)
-def _paper_separation(equation: Equation, center: sp.Expr) -> Separation | None:
-    """The separation whose functions the paper would print; None if the equation does not separate."""
-    if equation.p.has(*PIECEWISE) or equation.q.has(*PIECEWISE):
-        raise InputError("the coefficients must be analytic, with no pieces, absolute values or steps")
-    V, value = equation.potential, at(equation.p, center)
-    if not is_finite(value) or value == 0 or not is_finite(at(V, center)):
-        cause = "p vanishes" if value == 0 else "a coefficient is singular"
-        raise InputError(f"{cause} at the centre {real_parts(center)}; choose another centre")
-    f, given = equation._solution(center), equation.given_coordinates
-    if f is not None:
-        coordinates = given.around(center) if given else find_coordinates(V, f, center)
-        if coordinates is not None and is_product(f, coordinates, center):
-            try:
-                return Separation.from_solution(f, V, coordinates.around(center), center)
-            except InputError:
-                if given or equation._u0 is not None:
-                    raise
-        elif equation._u0 is not None and (given or find_coordinates(V, None, center)):
-            raise InputError(
-                f"√p u0 = {brief(f)} is not a product S(s) T(t); leave u0 out, and one will be found"
-            )
-    coordinates = given or find_coordinates(V, None, center)
-    if coordinates is None or (given is None and not coordinates.is_regular_at(center)):
-        return None
-    return Separation.from_potential(V, coordinates.around(center), center, halved=False)
+def _listed(values: Iterable[tuple[str, Any]]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values)

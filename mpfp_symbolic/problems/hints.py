@@ -8,8 +8,8 @@ from contextlib import suppress
 import sympy as sp
 
 from ..geometry.domain import Domain
-from ..numerics.numbers.decimals import clipped
 from ..symbols import x, y
+from ..text.printer import clipped
 
 
 def _region(condition: sp.Basic, domain: Domain) -> str | None:

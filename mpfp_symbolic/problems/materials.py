@@ -12,6 +12,7 @@ import sympy as sp
 from ..errors import OutOfReachError
 from ..geometry.domain import Domain
 from ..numerics.numbers.limbs import Array
+from ..protocol import Medium
 from ..symbols import x
 from ..text.printer import brief
 from .admissibility import admissible
@@ -35,11 +36,11 @@ class Material:
         self.axis = axis = axis if axis is not None and axis.is_zero_of(self.equation.p) else None
         self.shifted, equation, center = shifted, self.equation, region.center_location
         self.is_spectral = spectral
-        self.medium = equation.medium_at(center)
+        self.medium = Medium.of(equation.p, equation.potential, equation.weight, center)
         if spectral and not shifted:
             self.medium = replace(self.medium, density=sp.S.Zero)
         self.sign = int(np.sign(rough_values(equation.p, region, np.array([region.local(center)]))[0]))
-        self.source = equation.source * self.medium.weight * self.sign  # that of w = √|p| u
+        self.source = equation.source * self.medium.factor * self.sign  # that of w = √|p| u
         of_powers = (self.medium.potential, self.medium.density if spectral else self.source)
         self.of_axis = (equation.p, equation.q, equation.weight if spectral else equation.source)
         self.coefficients = self.of_axis if axis else of_powers

@@ -18,20 +18,21 @@ from ..geometry.domain import Domain
 from ..geometry.outline import Nearest
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_BREAKS, whole_number
+from ..numerics.expressions.algebra import PIECEWISE
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.scalars import GLOBAL_PRECISION
-from ..symbolic.calculus import vekua
 from ..symbols import nx, ny
 from ..text.expressions import require_values
 from ..text.printer import brief
 from . import breaks
 from .axis import find_axis
-from .conditions import Condition, Dirichlet, Neumann, Steklov, functions_of, per_side
+from .conditions import Condition, Dirichlet, Neumann, Steklov, data_of, per_side
 from .data import BoundaryFunction, Datum
 from .enclosure import is_nonpositive
-from .equation import PIECEWISE, Equation
+from .equation import Equation, left_side
 from .materials import Material
+from .regions import equation_inside
 from .zeros import Zeros
 
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
@@ -78,7 +79,7 @@ class Problem:
             )
         with GLOBAL_PRECISION:
             self.stated = [
-                [Datum(value, domain, side, name) for name, value in functions_of(condition).items()]
+                [Datum(value, domain, side, name) for name, value in data_of(condition).items()]
                 for side, condition in enumerate(self.conditions)
             ]
             self._open(self._cuts())
@@ -100,7 +101,7 @@ class Problem:
         domain, parent = self.domain, self.parents[side]
         if parent < 0:
             glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
-            return [Datum(value, domain, side, name) for name, value in functions_of(glue).items()]
+            return [Datum(value, domain, side, name) for name, value in data_of(glue).items()]
         data = []
         for datum, found in zip(self.stated[parent], self._searches[parent]):
             given = breaks.branch(datum.given, domain, side) if found.is_complete else datum.given
@@ -137,9 +138,9 @@ class Problem:
             self.given_equation,
             self.spectral and not self.is_steklov,
         )
-        unused: dict[str, Any] = {} if shifted else {"weight": 1}
-        kind = cache(partial(equation._inside, **unused))
-        regions, found = [region.domain for region in equation._regions], None
+        kind = cache(partial(equation_inside, equation, keeps_weight=shifted))
+        regions = [region.domain for region in equation.regions]
+        found = None
         if regions or domain.solid is not domain:
             self.domain, found = domain.opened(regions, kind, cuts, self.bits)
         if found is not None and (found.faces.twins >= 0).any():
@@ -156,7 +157,7 @@ class Problem:
         self.axis = find_axis(self.domain, [own.p for own in kinds])
         self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(kinds), bool)
         for parent in self.parents[self.on_axis].tolist():
-            if list(functions_of(self.conditions[parent]).values())[::2] != [0, 0]:
+            if list(data_of(self.conditions[parent]).values())[::2] != [0, 0]:
                 raise InputError(
                     f"p vanishes on side {parent}, which makes it an axis: its condition must be Neumann(0), "
                     f"not {brief(self.conditions[parent])}"
@@ -310,7 +311,7 @@ class Problem:
             a, b, g = self._data(corner.sides[0])
             if right and b == 0 and self.continues(corner) and not g.has(*PIECEWISE):
                 terms = (
-                    *sp.Add.make_args(vekua.operator(equation.p, equation.q, g / a)),
+                    *sp.Add.make_args(left_side(equation.p, equation.q, g / a)),
                     -equation.source,
                 )
                 values_of = self.domain.points(
@@ -374,6 +375,10 @@ class Problem:
             _DOUBLE_DATA * 2**self.domain.guard * only_doubles
             + _GAP_EFFECT * self.domain.gap / self.domain.size
         )
+
+    @property
+    def log2_floor(self) -> float:
+        return math.log2(self.floor) if self.floor else -math.inf
 
     @property
     def floor_cause(self) -> str:

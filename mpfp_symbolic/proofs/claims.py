@@ -203,7 +203,7 @@ class Problem:
         return Edge(ends[0] + (ends[1] - ends[0]) * t, fmpq(0), fmpq(1), (nodes[0], nodes[1]))
 
     def cells(self) -> tuple[list[Cell], list[tuple[Edge, int, int]]]:
-        """And the ridges, with the cells on their left and right.
+        """And the interior edges, with the cells on their left and right.
 
         The outlines add up to the boundary. So if each winds once around its inside, the cells tile the domain.
         """
@@ -212,12 +212,16 @@ class Problem:
         cells = [Cell([], patch["groups"]) for patch in patches]
         for number, edge in self._pieces():
             cells[number].edges.append(edge)
-        ridges = [
+        interior_edges = [
             (self._ridge(row, point_of(self.chart["origin"])), int(row[0]), int(row[1]))
             for row in self.chart["ridges"]
         ]
-        ridges = [ridge for ridge in ridges if ridge[0].nodes[0] != ridge[0].nodes[1]]
-        for edge, left, right in ridges:
+        interior_edges = [
+            interior_edge
+            for interior_edge in interior_edges
+            if interior_edge[0].nodes[0] != interior_edge[0].nodes[1]
+        ]
+        for edge, left, right in interior_edges:
             cells[left].edges.append(edge)
             cells[right].edges.append(edge.reversed())
         for number, cell in enumerate(cells):
@@ -225,7 +229,7 @@ class Problem:
                 raise NotProvedError(
                     f"the cells must tile the domain, with no cusp, and cell {number} may not"
                 )
-        return cells, ridges
+        return cells, interior_edges
 
 
 def coordinates(z: Any) -> dict[sp.Symbol, Any]:

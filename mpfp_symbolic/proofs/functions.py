@@ -13,24 +13,26 @@ import sympy as sp
 from flint import acb, acb_series, arb, ctx, fmpq
 
 from ..errors import NotProvedError
-from ..numerics.numbers.decimals import clipped
+from ..numerics.expressions.walker import QUOTIENTS, Operation, Walker
+from ..text.printer import clipped
 from .series import Series, Unresolved, bits, lifted
 
 _TERMS = 12  # of a Taylor series, for each bit; more would take too long
 _RATIOS = [
     2 ** (1.3**k / 12) for k in range(25)
 ]  # the radii that are tried in Cauchy's estimate, over the least
-# The points in each variable from which a root is guessed, and the least coefficient of the guess.
-_GRID, _GUESSED = 256, 1e-9
+_GRID = 256  # points in each variable from which a root is guessed; the guess then has 128 terms at most
+_GUESSED = 1e-9  # the least coefficient of the guess, which needs only a few digits
 _WIDEST = 128  # of an exponent, beyond which its series would be too long
-_ROOTS = 8  # the highest for which that pays
+# the highest root that is found through a guess; for a higher one the power of the guess costs too much
+_ROOTS = 8
 _ENTIRE = {sp.sin: "sin", sp.cos: "cos", sp.erf: "erf", sp.erfc: "erfc", sp.erfi: "erfi"}
 _ENTIRE |= {sp.airyai: "airy_ai", sp.airybi: "airy_bi"}
 _I = acb(0, 1)
 
 
 def _taylor_coefficients(function: Callable[[Any], Any], center: acb, radius: arb, count: int) -> list[acb]:
-    """The first `count`, of function(center + radius τ).
+    """Return the first `count` Taylor coefficients of function(center + radius τ).
 
     python-flint cuts every series at its global `ctx.cap`, and lists no trailing zeros. So a missing coefficient is
     zero only if the series is known to be long enough.
@@ -46,9 +48,10 @@ def _taylor_coefficients(function: Callable[[Any], Any], center: acb, radius: ar
 
 
 def _composed(function: Callable[[Any], Any], value: Any) -> Any:
-    """`function` takes a ball or a Taylor series, and is not finite on a ball where it is not analytic.
+    """Apply an analytic function to a ball or to a ball of series.
 
-    With value = a + h, the Taylor series about a is summed in h. Cauchy's estimate |c_k| ≤ M / R^k bounds the rest.
+    `function` takes a ball or a Taylor series, and is not finite on a ball where it is not analytic. With value = a
+    + h, the Taylor series about a is summed in h. Cauchy's estimate |c_k| ≤ M / R^k bounds the rest.
     """
     if not isinstance(value, Series):
         return function(value)
@@ -81,7 +84,7 @@ def _principal_log(value: Any) -> Any:
 
 
 def exp(value: Any) -> Any:
-    """Of a wide series, as a square. That takes far fewer products."""
+    """Return the exponential. That of a wide series is taken as a square, which needs far fewer products."""
     if isinstance(value, Series) and 1 < (value - value.coefficient(0, 0).mid()).norm < _WIDEST:
         return power(exp(value * 0.5), 2)
     return _composed(methodcaller("exp"), value)
@@ -92,7 +95,7 @@ def log(value: Any) -> Any:
 
 
 def power(base: Any, exponent: Any) -> Any:
-    """`exponent` is an int, or a ball for the principal branch."""
+    """Return base^exponent, where `exponent` is an int, or a ball for the principal branch."""
     if not isinstance(exponent, int):
         return _composed(lambda v: (_principal_log(v) * exponent).exp(), base)
     if exponent < 0:
@@ -101,9 +104,10 @@ def power(base: Any, exponent: Any) -> Any:
 
 
 def _inverse_root(f: Series, d: int) -> Series:
-    """f^(-1/d) on a disk; for d > 1 of a real f. Any g gives it as g (f g^d)^(-1/d), and a good one makes that quick.
+    """Return f^(-1/d) on a disk; for d > 1, f must be real.
 
-    Both sides are positive at the centre, so they are the same root.
+    Any g gives it as g (f g^d)^(-1/d), and a good guess g makes that quick. Both sides are positive at the centre,
+    so they are the same root.
     """
     if not ((a := f.coefficient(0, 0)).real > f.radius or d == 1):
         raise Unresolved
@@ -116,13 +120,13 @@ def _inverse_root(f: Series, d: int) -> Series:
     with np.errstate(all="ignore"):
         guess = np.fft.ifft2(np.fft.fft2(table, (_GRID, _GRID)) ** (-1 / d))[: _GRID // 2, : _GRID // 2]
     guess[0, 0] = 1
-    rows, columns = (own.max() + 1 for own in np.nonzero(np.abs(guess) > _GUESSED))
+    rows, columns = (indices.max() + 1 for indices in np.nonzero(np.abs(guess) > _GUESSED))
     g = Series.of(guess[:rows, :columns]).center * (1 / a if d == 1 else a.real ** fmpq(-1, d)).mid()
     return g * power(f * power(g, d), acb(fmpq(-1, d)))
 
 
 def _raised(base: Any, expr: sp.Pow) -> Any:
-    """The power `expr`, whose exponent is a number."""
+    """Return the power `expr`, whose exponent is a number, from the enclosure of its base."""
     n, d = expr.exp.as_numer_denom()
     on_disk = isinstance(base, Series) and len(base.indices(0)) > 1
     if on_disk and expr.exp.is_Rational and d <= _ROOTS and (n < 0 if d == 1 else not expr.base.has(sp.I)):
@@ -132,25 +136,29 @@ def _raised(base: Any, expr: sp.Pow) -> Any:
 
 
 def powers(base: Series) -> Callable[[int], Series]:
-    """By halves, so that the radii grow slowly. A negative power is that of the conjugate."""
+    """Return the function n -> base^n. It works by halves, so the radii grow slowly. A negative n gives the
+    conjugate.
+    """
 
     @cache
-    def own(n: int) -> Series:
+    def nth(n: int) -> Series:
         if n < 0:
-            return own(-n).conjugate()
-        return (lifted(1), base)[n] if n < 2 else own(n // 2) * own(n - n // 2)
+            return nth(-n).conjugate()
+        return (lifted(1), base)[n] if n < 2 else nth(n // 2) * nth(n - n // 2)
 
-    return own
+    return nth
 
 
 def chebyshev(base: Series) -> Callable[[int], Series]:
-    @cache
-    def own(n: int) -> Series:
-        if n < 0:
-            return own(-n)
-        return (lifted(1), base)[n] if n < 2 else own(n // 2) * own(n - n // 2) * 2 - own(n % 2)
+    """Return the function n -> T_n(base), which also works by halves."""
 
-    return own
+    @cache
+    def nth(n: int) -> Series:
+        if n < 0:
+            return nth(-n)
+        return (lifted(1), base)[n] if n < 2 else nth(n // 2) * nth(n - n // 2) * 2 - nth(n % 2)
+
+    return nth
 
 
 def _root(value: Any) -> Any:
@@ -174,59 +182,70 @@ _DERIVED: dict[Any, Callable[..., Any]] = {
     sp.acosh: lambda a: log(a + _root(a + 1) * _root(a - 1)),
     sp.atanh: lambda a: (log(a + 1) - log(-a + 1)) * 0.5,
 }
-# A quotient, by its numerator and its denominator.
-_QUOTIENTS = {
-    sp.tan: (sp.sin, sp.cos),
-    sp.cot: (sp.cos, sp.sin),
-    sp.sec: (None, sp.cos),
-    sp.csc: (None, sp.sin),
-}
-_QUOTIENTS |= {sp.tanh: (sp.sinh, sp.cosh), sp.coth: (sp.cosh, sp.sinh)}
-_QUOTIENTS |= {sp.sech: (None, sp.cosh), sp.csch: (None, sp.sinh)}
 
 
 def _applied(function: Any, *values: Any) -> Any:
     if function in _ENTIRE:
         return _composed(methodcaller(_ENTIRE[function]), *values)
-    if function in _QUOTIENTS:
-        above, below = _QUOTIENTS[function]
+    if function in QUOTIENTS:
+        above, below = QUOTIENTS[function]
         return power(_applied(below, *values), -1) * (_applied(above, *values) if above else 1)
     return _DERIVED[function](*values)
 
 
-def enclosure(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None) -> Any:
-    """A series if one of the values that it needs is, and else a complex ball."""
+def _series_first(combine: Callable[[Any, Any], Any]) -> Operation:
+    """Return the operation for a sum or a product. A ball cannot take a series as its right operand."""
+    return lambda enclosures, expr: reduce(
+        combine, sorted(map(enclosures, expr.args), key=lambda part: not isinstance(part, Series))
+    )
 
-    @cache
-    def own(expr: sp.Expr) -> Any:
-        if expr.is_Rational:
-            return acb(fmpq(expr.p, expr.q))
-        if values and expr in values:
-            return values[expr]
-        if expr in (sp.I, sp.pi, sp.E):
-            return {sp.I: _I, sp.pi: acb.pi(), sp.E: acb(1).exp()}[expr]
-        if expr.is_Add or expr.is_Mul:
-            parts = sorted(map(own, expr.args), key=lambda part: not isinstance(part, Series))
-            return reduce(add if expr.is_Add else mul, parts)
-        if expr.is_Pow and expr.exp.is_number:
-            return _raised(own(expr.base), expr)
-        if expr.is_Pow:
-            return exp(own(expr.exp) * log(own(expr.base)))
-        if expr.func in _ENTIRE or expr.func in _DERIVED or expr.func in _QUOTIENTS:
-            return _applied(expr.func, *map(own, expr.args))
+
+def _any_power(enclosures: _Enclosures, expr: sp.Pow) -> Any:
+    if expr.exp.is_number:
+        return _raised(enclosures(expr.base), expr)
+    return exp(enclosures(expr.exp) * log(enclosures(expr.base)))
+
+
+def _function(enclosures: _Enclosures, expr: sp.Expr) -> Any:
+    return _applied(expr.func, *map(enclosures, expr.args))
+
+
+class _Enclosures(Walker):
+    """Encloses expressions rigorously. Even a constant is built up from fractions, i, π and e."""
+
+    operations = {
+        sp.Add: _series_first(add),
+        sp.Mul: _series_first(mul),
+        sp.Pow: _any_power,
+        type(sp.I): lambda enclosures, expr: _I,
+        type(sp.pi): lambda enclosures, expr: acb.pi(),
+        type(sp.E): lambda enclosures, expr: acb(1).exp(),
+        **dict.fromkeys((*_ENTIRE, *_DERIVED, *QUOTIENTS), _function),
+    }
+
+    def is_constant(self, expr: sp.Basic) -> bool:
+        return expr.is_Rational
+
+    def constant(self, expr: sp.Expr) -> acb:
+        return acb(fmpq(expr.p, expr.q))
+
+    def otherwise(self, expr: sp.Basic) -> Any:
         raise NotProvedError(
             f"every function must have an analytic enclosure, and {clipped(str(expr))} has none"
         )
 
-    return own(expr)
+
+def enclosure(expr: sp.Expr, values: Mapping[sp.Symbol, Any] | None = None) -> Any:
+    """Enclose an expression: by a series if one of the values that it needs is one, and else by a complex ball."""
+    return _Enclosures(values or {})(expr)
 
 
 def real(expr: sp.Expr) -> arb:
-    """Of a real constant."""
+    """Enclose a real constant."""
     return enclosure(expr).real
 
 
 def vanishes(expr: sp.Expr) -> bool:
-    """Whether exact algebra shows that it is zero."""
+    """Whether exact algebra shows that an expression is zero."""
     waves = (sp.functions.elementary.trigonometric.TrigonometricFunction, sp.sinh, sp.cosh, sp.tanh, sp.sech)
     return expr == 0 or sp.expand(sp.numer(sp.together(expr.rewrite(waves, sp.exp)))) == 0

@@ -32,7 +32,7 @@ def _extent(ball: acb) -> arb:
 class Edge:
     """The curve z = `path`, for t from `start` to `stop`. Edges meet where their `nodes` have the same name.
 
-    It is a part of that `side` of the domain, or with none a straight ridge between two cells.
+    It is a part of that `side` of the domain, or with none a straight interior edge between two cells.
     """
 
     path: sp.Expr

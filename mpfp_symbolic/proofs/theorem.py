@@ -11,8 +11,8 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from ..errors import NotProvedError
-from ..numerics.numbers.decimals import clipped
 from ..symbols import x, y
+from ..text.printer import clipped
 from .claims import Cell, Problem, coefficients_of, coordinates
 from .functions import enclosure, powers, real
 from .lines import Line
@@ -104,12 +104,16 @@ class Check:
 
     def _distance(self, source: sp.Expr, imaginary: bool = False) -> arb:
         """E, for the real or the imaginary part."""
-        (cells, ridges), F, turn = self.tiling, self.medium.factor, acb(0, -1) if imaginary else acb(1)
+        (cells, interior_edges), F, turn = (
+            self.tiling,
+            self.medium.factor,
+            acb(0, -1) if imaginary else acb(1),
+        )
         pieces = [
             (edge, k, k) for k, cell in enumerate(cells) for edge in cell.edges if edge.side is not None
         ]
         B = J = ZERO
-        for edge, *numbers in self.tracked(pieces + ridges):
+        for edge, *numbers in self.tracked(pieces + interior_edges):
             left, right = (self.local(k, imaginary) for k in numbers)
             if edge.side is None:
                 enclose = partial(self._on_ridge, left, right)
@@ -121,7 +125,7 @@ class Check:
                 B = max(B, *bounds([edge], enclose, _enough(self.goal.max(B)), "the data", _SPLITS))
         R = largest(self.local(k, imaginary).residual(source * F, turn) for k in range(len(cells)))
         bend = sum((self.problem.p * F.diff(v)).diff(v) for v in (x, y))
-        inside = J * self.size(bend, "div(p grad 1/√p)", self.F / self.T) if ridges else ZERO
+        inside = J * self.size(bend, "div(p grad 1/√p)", self.F / self.T) if interior_edges else ZERO
         return B + 2 * self.F * J + self.T * (inside + R * self.p.sqrt())
 
     def solution(self) -> arb:

@@ -13,9 +13,9 @@ import sympy as sp
 from ..geometry.domain import Domain
 from ..numerics.expressions.points import exact
 from ..numerics.numbers.limbs import Array
+from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.fit.layout import Layout
-from ..solver.fit.patchwork import resolving
 
 
 class Coefficients(NamedTuple):
@@ -52,7 +52,7 @@ class Chart:
     @classmethod
     def of(cls, layout: Layout) -> Chart:
         problem, found = layout.problem, layout.singularities
-        tiling = layout.tiling if len(layout) > 1 else resolving(problem, found, layout.eigenvalue)
+        tiling = layout.tiling if len(layout) > 1 else resolving(problem, found, layout.setting.eigenvalue)
         materials = tuple(
             Coefficients(
                 own.equation.p, own.equation.q, own.equation.source, own.equation.weight * int(own.shifted)

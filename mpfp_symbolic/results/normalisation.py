@@ -16,11 +16,11 @@ from ..numerics.numbers.conversion import log2_of, scaled
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule
+from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.eigen.batches import Settled
 from ..solver.eigen.polish import Polished
 from ..solver.fit.layout import Layout
-from ..solver.fit.patchwork import resolving
 from ..solver.functions.joined import join
 from .fields import Field
 
@@ -39,7 +39,7 @@ def _tiles(layout: Layout, bits: float) -> Iterator[tuple[int, Tiling, int, int,
     """The cell of the layout, and a tile of it with its number of nodes and its corner. One cell is cut up."""
     domain, tiling = layout.problem.domain, layout.tiling
     if len(layout) == 1:
-        tiling = resolving(layout.problem, layout.singularities, layout.eigenvalue)
+        tiling = resolving(layout.problem, layout.singularities, layout.setting.eigenvalue)
     for tile in range(len(tiling)):
         pieces = [part[tiling.pieces.cell == tile] for part in tiling.pieces[:3]]
         ends = {(side, end) for side, *span in zip(*pieces) for end in (0, 1) if span[end] == end}
@@ -95,7 +95,7 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
                 domain, tiling, tile, ar, count, domain.ends_at(corner) if corner else ()
             )
             # Inside one cell the borders of its tiles cancel.
-            kept = len(points) - count * int((tiling.ridges.cells == tile).sum()) * (len(layout) == 1)
+            kept = len(points) - count * int((tiling.interior_edges.cells == tile).sum()) * (len(layout) == 1)
             if kept:
                 points, normals = (
                     points[:kept],

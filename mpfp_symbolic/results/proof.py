@@ -8,7 +8,8 @@ from typing import Any
 
 import mpmath
 
-from ..numerics.numbers.decimals import bound, html_table, outwards
+from ..display.summaries import html_table
+from ..numerics.numbers.decimals import bound, outwards
 
 
 @dataclass(frozen=True, repr=False)

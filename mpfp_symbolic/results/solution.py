@@ -1,31 +1,30 @@
-"""What `solve` returns."""
+"""The public class `Solution`, which `solve` returns."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from ..display import plots
-from ..display.svg import Drawing
-from ..errors import FormulaWarning, InputError, NoClosedFormError, public, warn
+from ..errors import FormulaWarning, NoClosedFormError, public, warn
 from ..geometry.domain import Domain
+from ..limits import checked_degree
 from ..numerics.numbers.conversion import export
-from ..numerics.numbers.decimals import bound, clipped, digits_of, html_table, vouched
-from ..numerics.numbers.limbs import Array
+from ..numerics.numbers.decimals import digits_of, vouched
 from ..problems.conditions import Condition
 from ..problems.equation import Equation
 from ..solver.fit.adaptive import Step
 from ..symbolic.bases.basis import Basis
-from ..text.expressions import ExprLike, PointLike
+from ..text.expressions import ExprLike, PointLike, as_complex, point
+from .content import Content
 from .export.formats import export_field
 from .fields import Field
-from .patches import Patch, patch_drawing, patches_of
-from .quantities import quantity as quantities
+from .patches import Patch, patches_of
+from .quantities import quantity
 from .quantities.asymptotics import CornerTerm, corner_terms
 from .quantities.quantity import Quantity
 from .storage import container
@@ -33,50 +32,56 @@ from .storage.files import path_of
 from .storage.records import Record, stored_records
 from .storage.statements import stored_problem
 
-_PLOTS = ("solution", "residual", "convergence", "patches")
-_STATED = 4000  # characters of each part of the problem, in an exported file
-
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """Exact solutions of the equation, fitted to the boundary conditions and to each other.
+    """A function u that solves the equation exactly, and is fitted to the boundary conditions.
 
     `error` is absolute, and holds over the whole domain. `error_kind` is "bound" where the maximum principle
     gives it, and "estimate" elsewhere. If `converged` is false, `message` says why. `history` has a step
     for each attempt.
+
+    >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+    >>> u = solve(Equation.laplace(source=-4), Disk(), Dirichlet(0))  # u = 1 - x² - y²
+    >>> u.converged, u.digits >= 12
+    (True, True)
+    >>> u([0.0, 0.5, 2.0], 0.0).round(10).tolist()
+    [1.0, 0.75, nan]
+    >>> round(float(u.evalf("1/2", "1/2")), 10), round(float(u.evalf_gradient("1/2", 0)[0]), 10)
+    (0.5, -1.0)
     """
 
     equation: Equation
     conditions: tuple[Condition, ...]
-    _known: Field | None
+    _content: Content
     converged: bool
     error_kind: str
     history: tuple[Step, ...]
     message: str = ""
-    _boundary_residual: Any = None
-    _earlier: Callable[[], tuple[Step, ...]] = tuple  # computes steps with fewer functions than the first
 
     @property
     def _field(self) -> Field:
-        assert self._known is not None
-        return self._known
+        return self._content.field
 
     @property
     def domain(self) -> Domain:
-        return self._field.domain
+        """The domain of the problem."""
+        return self._content.domain
 
-    @property
+    @cached_property
     def basis(self) -> Basis:
-        return self._field.basis
+        """The functions of u = Σ coefficients[k] basis[k]. With many patches, each is zero outside its cell."""
+        return Basis(self._field.basis)
 
     @property
     def coefficients(self) -> tuple[Any, ...]:
-        """The mpmath numbers b_k of u = Σ b_k basis[k]."""
+        """The mpmath numbers of u = Σ coefficients[k] basis[k]."""
         return self._field.coefficients
 
     @property
     def error(self) -> Any:
+        """The largest absolute error of u in the domain, as an mpmath number."""
         return export(self._field.error)
 
     @property
@@ -85,25 +90,46 @@ class Solution:
         return digits_of(self.error, self._field.scale)
 
     def __call__(self, X: Any, Y: Any) -> Any:
-        """u in float64, on arrays that broadcast. It is NaN outside the domain."""
-        return self._field.on_arrays(X, Y)[0]
+        """Return u in float64, on arrays that broadcast. It is NaN outside the domain."""
+        return self._content.on_arrays(X, Y)[0]
 
     def gradient(self, X: Any, Y: Any) -> tuple[Any, Any]:
-        """(∂u/∂x, ∂u/∂y) in float64. At a distance d from the boundary it is right to about `error` / d."""
-        along_x, along_y = self._field.on_arrays(X, Y, gradient=True)
+        """Return (∂u/∂x, ∂u/∂y) in float64. At a distance d from the boundary it is right to about `error` / d.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> u = solve(Equation(), Disk(), Dirichlet("x*y"))
+        >>> [round(float(part), 10) for part in u.gradient(0.25, 0.5)]
+        [0.5, 0.25]
+        """
+        along_x, along_y = self._content.on_arrays(X, Y, gradient=True)
         return along_x, along_y
 
+    def _exactly_at(self, x: ExprLike, y: ExprLike, gradient: bool) -> list[Any]:
+        return self._field.exactly_at([as_complex(point((x, y), "the point"))], gradient)[0]
+
     def evalf(self, x: ExprLike, y: ExprLike) -> Any:
-        """u at one point, as an mpmath number that is within `error` of the truth."""
-        return self._field.evalf(x, y)[0]
+        """Return u at one point, as an mpmath number that is within `error` of the truth.
+
+        >>> import mpmath
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"), digits=30)
+        >>> mpmath.nstr(u.evalf("1/2", 0), 25)
+        '1.648721270700128146848651'
+        """
+        return self._exactly_at(x, y, gradient=False)[0]
 
     def text(self, x: ExprLike, y: ExprLike) -> str:
-        """u at one point in decimals, with just the digits that `error` vouches for."""
+        """Return u at one point in decimals, with just the digits that `error` vouches for.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)")).text("1/2", 0)[:12]
+        '1.6487212707'
+        """
         return vouched(self.evalf(x, y), self.error)
 
     def evalf_gradient(self, x: ExprLike, y: ExprLike) -> tuple[Any, Any]:
-        """The gradient at one point, as mpmath numbers."""
-        along_x, along_y = self._field.evalf(x, y, gradient=True)
+        """Return (∂u/∂x, ∂u/∂y) at one point, as mpmath numbers. The point is given as for `evalf`."""
+        along_x, along_y = self._exactly_at(x, y, gradient=True)
         return along_x, along_y
 
     @cached_property
@@ -115,7 +141,8 @@ class Solution:
             raise NoClosedFormError(
                 f"the solution has no closed form: {error}. Use .series(degree)"
             ) from None
-        if (lost := self._field.float_loss(formula)) > 0:
+        lost = self._content.on_arrays.digits_lost_by(formula)
+        if lost > 0:
             warn(
                 f"the terms of this formula cancel: in float64 it loses about {lost} digits. Evaluate it at "
                 "exact numbers with evalf, or call the solution itself",
@@ -124,25 +151,54 @@ class Solution:
         return formula
 
     def series(self, degree: int = 8) -> sp.Expr:
-        """u with each basis function replaced by its truncated series. `error` does not cover the truncation."""
-        return self._field.formula(degree)
+        """Return u with each basis function replaced by its truncated series. `error` does not cover the truncation.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve, x, y
+        >>> u = solve(Equation.yukawa(1), Disk(), Dirichlet("exp(x)"))
+        >>> round(float(u.series(2).subs({x: 0.1, y: 0})), 10)
+        1.105
+        """
+        return self._field.formula(checked_degree(degree))
 
     def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
-        """Over the domain, or along the `sides` listed. `f` may hold x, y, u, ux, uy, and on sides nx, ny."""
-        return quantities.integral(self._field, f, sides)
+        """Integrate f over the domain, or along the `sides` listed. It may hold x, y, u, ux, uy, and on sides nx, ny.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> u = solve(Equation(source=-4), Disk(), Dirichlet(0))
+        >>> round(float(u.integrate("2u")), 10)
+        3.1415926536
+        """
+        return quantity.integral(self._field, f, sides)
 
     def flux(self, sides: Iterable[int] | None = None) -> Quantity:
-        """∫ p ∂u/∂n ds over these sides, or over all."""
-        return quantities.flux(self._field, sides)
+        """Return the flux ∫ p ∂u/∂n ds through these sides, or through all.
+
+        >>> from mpfp_symbolic import Dirichlet, Equation, Rectangle, solve
+        >>> u = solve(Equation(p=3), Rectangle((0, 1), (0, 2)), Dirichlet("x"))
+        >>> round(float(u.flux([1])), 9)
+        6.0
+        """
+        return quantity.flux(self._field, sides)
 
     def energy(self) -> Quantity:
-        """∫ (p |grad u|² - q |u|²) over the domain."""
-        return quantities.energy(self._field, sp.Rational(self._field.basis.medium.eigenvalue))
+        """Return the energy ∫ (p |grad u|² - q |u|²) over the domain.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> round(float(solve(Equation(), Disk(), Dirichlet("x")).energy()), 10)
+        3.1415926536
+        """
+        return quantity.energy(self._field, sp.Rational(self._field.basis.medium.eigenvalue))
 
     def corner_terms(self, point: PointLike, count: int = 3) -> tuple[CornerTerm, ...]:
-        """The first `count` terms of u at a corner, a change of condition, a tip or a junction.
+        """Return the first `count` terms of u at a corner, a change of condition, a tip or a junction.
 
         Those that cannot be told from zero are left out, so there may be fewer.
+
+        >>> from mpfp_symbolic import Dirichlet, Equation, Polygon, solve
+        >>> ell = Polygon([(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)])
+        >>> u = solve(Equation(source=-1), ell, Dirichlet(0), digits=6)
+        >>> u.corner_terms((0, 0))[0].exponent
+        2/3
         """
         return corner_terms(self._field, self.conditions, point, count)
 
@@ -151,75 +207,88 @@ class Solution:
         """The cells, each with its own functions. The paper's method has one."""
         return patches_of(self._field)
 
-    def _record(self) -> Record:
-        return Record(
-            self._field, self.converged, self.error_kind, self.history, self.message, self._residuals()
-        )
-
-    def _stored(self) -> dict[str, Any]:
-        problem = stored_problem(self.equation, self.domain, self.conditions)
-        return {"kind": "solution", **problem, **stored_records([self._record()])}
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Store the problem and the result with every digit, for `load`. The file is written whole or not at all."""
-        container.write(path, self._stored())
+        """Store the problem and the result with every digit, for `load`. The file is written whole or not at all.
+
+        `help(load)` shows both calls.
+        """
+        container.write(path, stored_solution(self))
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """By the suffix: `.py` and `.c` define u(x, y) and gradient(x, y) in float64; `.vtu` is for ParaView."""
-        export_field(
-            self._field, path_of(path), [self._title(), *(f"{a}: {b}" for a, b in self._summary(_STATED))]
-        )
+        """Write u for other programs, by the suffix: `.py` and `.c` define u(x, y) in float64; `.vtu` is for ParaView.
 
-    def _residuals(self) -> tuple[Array, Array]:
-        """Numbers of sides plus fractions of them, and log10 of the size of the residual there."""
-        return self._boundary_residual
+        >>> import runpy, tempfile
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     solve(Equation(), Disk(), Dirichlet("x*y")).export(folder + "/u.py")
+        ...     round(float(runpy.run_path(folder + "/u.py")["u"](0.5, 0.5)), 10)
+        0.25
+        """
+        from ..display import progress, summaries
 
-    @property
-    def _drawing(self) -> Drawing:
-        return self._field.drawing
-
-    def _picture(self, X: Array, Y: Array) -> Array:
-        return self._field.picture(X, Y)
+        export_field(self._field, path_of(path), summaries.file_header(self), progress.tracked)
 
     def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
-        """Draw the "solution", its "residual" on the boundary, its "convergence", or its "patches"."""
-        if kind not in _PLOTS:
-            raise InputError(f"unknown plot {kind!r}; the plots are {', '.join(_PLOTS)}")
-        if kind == "residual":
-            plots.require_matplotlib()
-            return plots.residual(*self._residuals(), len(self.conditions), ax)
-        if kind == "convergence":
-            return plots.convergence((*self._earlier(), *self.history), ax)
-        if kind == "patches":
-            return plots.patches(self._field.drawing, *patch_drawing(self._field), ax)
-        return plots.field(self._drawing, self._picture, ax)
+        """Draw the "solution", its "residual" on the boundary, its "convergence", or its "patches". Return the axes.
 
-    def _summary(self, length: int = 160) -> list[tuple[str, str]]:
-        center = self.domain.center
-        conditions = (
-            self.conditions[0] if len(set(map(repr, self.conditions))) == 1 else list(self.conditions)
-        )
-        rows = [
-            ("equation", repr(self.equation)),
-            ("domain", repr(self.domain)),
-            ("conditions", repr(conditions)),
-            ("basis", f"{len(self.basis)} functions: {self.basis._description()}"),
-        ]
-        rows = [(name, clipped(text, length)) for name, text in rows]
-        rows.append(("error", f"{bound(self.error)} ({self.error_kind})"))
-        rows.append((f"u{center}", self.text(*center)))
-        return rows + [("note", self.message)] * bool(self.message)
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> solve(Equation(), Disk(), Dirichlet("x*y")).plot().get_xlabel()
+        'x'
+        """
+        from ..display.pictures import plot_solution
 
-    def _accuracy(self) -> str:
-        return (f"{self.digits} digits" if self.error else "exact") + (
-            "" if self.converged else ", not converged"
-        )
-
-    def _title(self) -> str:
-        return f"Solution: {self._accuracy()}"
+        return plot_solution(self, kind, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([self._title(), *(f"  {name}: {text}" for name, text in self._summary())])
+        from ..display.summaries import solution_text
+
+        return solution_text(self)
 
     def _repr_html_(self) -> str:
-        return html_table(self._title(), self._summary())
+        from ..display.summaries import solution_html
+
+        return solution_html(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Eigenfunction(Solution):
+    """A solution with the norm 1, for the eigenvalue `value`, whose absolute error is `value_error`."""
+
+    value: Any = None
+    value_error: Any = None
+
+
+def content_of(u: Solution) -> Content:
+    """Return what stands behind a user's solution."""
+    return u._content
+
+
+def record_of(u: Solution) -> Record:
+    """Collect all that is stored of a solution besides its problem."""
+    record = Record(u._field, u.converged, u.error_kind, u.history, u.message, u._content.residual)
+    return (
+        record._replace(value=u.value, value_error=u.value_error) if isinstance(u, Eigenfunction) else record
+    )
+
+
+def from_record(equation: Equation, conditions: tuple[Condition, ...], record: Record) -> Solution:
+    """Build a solution, or an eigenfunction, from what was stored of it."""
+    state = (
+        Content(record.field, record.residual),
+        record.converged,
+        record.error_kind,
+        record.history,
+        record.message,
+    )
+    if record.value is None:
+        return Solution(equation, conditions, *state)
+    return Eigenfunction(equation, conditions, *state, record.value, record.value_error)
+
+
+def stored_solution(u: Solution) -> dict[str, Any]:
+    """Return the JSON of docs/format.md for a solution."""
+    return {
+        "kind": "solution",
+        **stored_problem(u.equation, u.domain, u.conditions),
+        **stored_records([record_of(u)]),
+    }

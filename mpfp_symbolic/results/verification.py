@@ -28,9 +28,11 @@ from ..numerics.numbers.decimals import bound
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic, widened
 from ..problems.conditions import Steklov
+from ..problems.regions import coefficients_at
 from ..solver.cells.location import Locator
 from ..solver.eigen.batches import Settled, release_series
-from ..solver.fit.layout import Layout
+from ..solver.fit.boundary_value import Fit
+from ..solver.fit.layout import Layout, largest_around
 from ..solver.fit.measure import SAFETY
 from .fields import Field
 
@@ -124,14 +126,14 @@ class _Check:
 
     def _evaluated(self, points: Points, faces: Array) -> _Values:
         field, domain = self.field, self.problem.domain
-        u, dx, dy = field.on_faces(points, faces)
+        u, dx, dy = field.evaluate(points, True, faces)
         with self.ar as ar:
             # A point of the rim may belong to a neighbour; a cross is known to lie in its cell.
             on_rim = self.layout.tiling.locate(
                 self._local(points)[: len(points) - len(self.cells) * len(_STEPS)]
             )
             levels = np.append(
-                self.layout.largest_around(self.noises)[on_rim],
+                largest_around(self.noises, self.layout.neighbours)[on_rim],
                 np.repeat(self.noises[self.cells], len(_STEPS)),
             )
             levels = np.ceil(levels).astype(int)
@@ -230,7 +232,7 @@ class _Check:
         """The user's coefficients at `points`, each from the regions that hold the same one of the local `places`."""
         absolute = places + self.problem.domain.outline.origin
         found = [points.ar.full(len(points)) for _ in names]
-        for formulas, rows in self.problem.given_equation._formulas_at(absolute.real, absolute.imag):
+        for formulas, rows in coefficients_at(self.problem.given_equation, absolute.real, absolute.imag):
             values_of = points[rows].evaluator()
             for k, name in enumerate(names):
                 values = values_of(formulas[name])
@@ -366,8 +368,24 @@ def largest_miss(
     return Miss(worst.size, cause, max(miss.load for miss in misses))
 
 
-def verified(settled: Settled) -> Settled:
-    """With the error of each eigenvalue raised in the ratio in which the check raises the residual of its functions."""
+def verified_fit(fit: Fit) -> tuple[Field, Miss]:
+    """Return the fitted function, with an error that also covers inexact input and what the check finds; and the
+    latter.
+    """
+    problem = fit.layout.problem
+    field = Field.of(fit.layout, fit.parts, fit.bits, fit.scale, fit.error, fit.accuracy.noises.max())
+    inexact_input = fit.scale * problem.floor
+    miss = Miss()
+    if fit.error < math.inf:
+        miss = largest_miss(field, fit.layout, fit.accuracy.noises, fit.residual + inexact_input)
+    error = fit.error + (inexact_input + SAFETY * miss.size) * fit.amplification
+    if error > fit.scale and not problem.is_dissipative:
+        error = scaled(math.inf)  # functions that cannot fit the data cannot show how near a resonance is
+    return replace(field, error=error), miss
+
+
+def verified_cluster(settled: Settled) -> Settled:
+    """Raise the error of each eigenvalue in the ratio in which the check raises the residual of its functions."""
     result, cause, spaces = settled.result, settled.cause, []
     for space in result.spaces:
         with arithmetic(result.bits) as ar:

@@ -172,3 +172,11 @@ def place(location: complex, size: float = 1.0) -> str:
     parts = (part if abs(part) > 1e-7 * size else 0.0 for part in (location.real, location.imag))
     digits = 4 + max(0, int(math.log10(abs(location) / size + 1)))
     return "({:.{n}g}, {:.{n}g})".format(*parts, n=digits)
+
+
+def symbolic_point(value: PointLike, what: str) -> tuple[sp.Expr, sp.Expr]:
+    """A point whose coordinates may hold parameters."""
+    first, second = (expression(part, what, ()) for part in pair(value, what))
+    if first.has(sp.I) or second.has(sp.I):
+        raise InputError(f"{what} must have real coordinates")
+    return first, second

@@ -36,3 +36,7 @@ def brief(value: object) -> str:
     """An expression, or anything else that a user gave, cut to a length that suits a message."""
     text = str(value)
     return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."
+
+
+def clipped(text: str, length: int = 160) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."

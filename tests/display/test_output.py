@@ -1,7 +1,10 @@
 """What a notebook or a terminal shows."""
 
 import io
+import re
 import sys
+import threading
+from unittest import mock
 from xml.etree import ElementTree
 
 import mpmath
@@ -128,10 +131,30 @@ def test_progress_shows_in_a_terminal_and_not_in_a_pipe(monkeypatch, terminal):
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(progress, "_DELAY", 0)
     with progress.Progress("work") as bar:
-        if bar.timer.is_alive():
-            bar.timer.join()
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.join()
         bar.update(0.5, "half")
-    assert ("[##########..........] half" in stream.getvalue()) if terminal else stream.getvalue() == ""
+    if terminal:
+        assert re.search(r"work \|\S{10} {10}\| .*half", stream.getvalue())
+        assert not stream.getvalue().rstrip("\r").rpartition("\r")[2].strip()  # it has removed itself
+    else:
+        assert stream.getvalue() == ""
+
+
+def test_progress_in_a_notebook_replaces_one_output_and_empties_it(monkeypatch, capsys):
+    display = mock.Mock()
+    monkeypatch.setitem(sys.modules, "IPython", mock.Mock())
+    monkeypatch.setitem(sys.modules, "IPython.display", display)
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    with progress.Progress("work") as bar:
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.join()
+        bar.update(0.5, "half")
+    shown = [call.args[0]["text/plain"] for call in display.display.return_value.update.call_args_list]
+    assert display.display.call_count == 1 and "half" in shown[-2] and shown[-1] == ""
+    assert capsys.readouterr().err == ""
 
 
 def test_a_long_solve_without_the_compiled_part_says_once_how_to_get_it(monkeypatch, capsys):

@@ -33,6 +33,7 @@ from mpfp_symbolic import (
     y,
 )
 from mpfp_symbolic.cli import main
+from mpfp_symbolic.results.solution import stored_solution
 from mpfp_symbolic.results.storage import container
 
 flint = pytest.importorskip("flint")
@@ -60,7 +61,7 @@ def altered(tmp_path):
     """A result, loaded from a file that was changed and given a new checksum."""
 
     def change(name, edit):
-        edit(stored := json.loads(json.dumps(solved(name)._stored())))
+        edit(stored := json.loads(json.dumps(stored_solution(solved(name)))))
         container.write(tmp_path / "changed.mpfp", stored)
         return load(tmp_path / "changed.mpfp")
 
@@ -272,7 +273,7 @@ def test_what_is_outside_the_theorem_is_refused_with_the_hypothesis(cause):
 def test_cells_that_do_not_tile_the_domain_are_refused():
     from mpfp_symbolic.proofs.checker import error_of
 
-    stored = solved("patches")._stored()
+    stored = stored_solution(solved("patches"))
     del stored["charts"][0]["ridges"][3]
     with pytest.raises(MPFPError, match="must tile the domain"):
         error_of(stored, iter)
@@ -284,7 +285,7 @@ def test_the_checker_imports_no_solver():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     layers = {name.split(".")[1] for name in modules if name.startswith("mpfp_symbolic.")}
-    assert "proofs" in layers and not layers & {"solvers", "patches", "bases", "problems", "geometry"}
+    assert "proofs" in layers and not layers & {"solver", "symbolic", "problems", "geometry"}
 
 
 def test_no_precision_is_changed_or_obeyed():

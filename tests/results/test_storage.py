@@ -13,6 +13,7 @@ from stored_samples import FOLDER, SAMPLES
 from support import SQUARE, distance, points_in
 
 from mpfp_symbolic import Arc, Dirichlet, Disk, Equation, MPFPError, Robin, Spectrum, load, solve, x, y
+from mpfp_symbolic.results.solution import content_of
 from mpfp_symbolic.results.storage import container
 
 
@@ -84,7 +85,7 @@ def test_all_comes_back(tmp_path):
     ):
         assert getattr(v, name) == getattr(u, name), name
     X, Y = points_in(domain)
-    rounding = u._field.scale * 2.0 ** (u._field.cancellation - 53)
+    rounding = content_of(u).field.scale * 2.0 ** (content_of(u).field.cancellation - 53)
     assert repr(v) == repr(u) and np.abs(v(X, Y) - u(X, Y)).max() < rounding < u.error / 1e4
     assert abs(v.energy().value - u.energy().value) < 1e-10
     assert [own.center for own in v.patches] == [own.center for own in u.patches]

@@ -7,8 +7,9 @@ from argparse import Namespace
 from contextlib import ExitStack
 from typing import Any, TextIO
 
-from ...calls.eigensolve import eigensolve
+from ...calls.eigensolve import LEAST_FUNCTIONS, Search, run_search
 from ...calls.journal import Journal
+from ...calls.options import checked_options
 from ...errors import MPFPError
 from ...numerics.numbers.decimals import bound, vouched_with_error
 from ...problems.conditions import Dirichlet, per_side
@@ -73,19 +74,10 @@ def run(options: Namespace) -> str:
         listing = Listing(options, stack)
         try:
             with pool_of(options.jobs) as executor:
-                spectrum = eigensolve(
-                    equation,
-                    domain,
-                    count,
-                    between=between,
-                    boundary=boundary,
-                    digits=options.digits,
-                    max_functions=options.max_functions,
-                    max_time=options.max_time,
-                    max_memory=options.max_memory,
-                    executor=executor,
-                    callback=listing.add,
-                    _journal=journal,
+                budgets = options.max_functions, options.max_time, options.max_memory
+                checked = checked_options(options.digits, *budgets, executor, LEAST_FUNCTIONS)
+                spectrum = run_search(
+                    Search.of(equation, domain, count, between, boundary, checked), listing.add, journal
                 )
         except (KeyboardInterrupt, MPFPError) as error:
             if journal is not None:

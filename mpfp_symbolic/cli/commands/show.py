@@ -6,6 +6,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from ...calls.load import load
+from ...display.summaries import problem_rows, solution_title, spectrum_title
 from ...errors import InputError
 from ...limits import whole_number
 from ...results.spectrum import Spectrum
@@ -26,7 +27,7 @@ def _list(options: Namespace, spectrum: Spectrum) -> None:
     with ExitStack() as stack:
         listing = Listing(options, stack)
         if not (options.json or options.csv):
-            listing.write(_printable(spectrum._title()) + "\n")
+            listing.write(_printable(spectrum_title(spectrum)) + "\n")
         for value, error in zip(spectrum.values, spectrum.errors):
             listing.add(value, error)
         listing.close(spectrum.message)
@@ -44,7 +45,7 @@ def run(options: Namespace) -> str:
     if isinstance(result, Spectrum):
         _list(options, result)
     else:
-        stated = [result._title(), *(f"  {name}: {text}" for name, text in result._summary()[:3]), ""]
+        stated = [solution_title(result), *(f"  {name}: {text}" for name, text in problem_rows(result)), ""]
         Questions(options, Reader(options), result.domain).answer(
             result, result.digits, _printable("\n".join(stated))
         )

@@ -16,7 +16,7 @@ from ...errors import InputError
 from ...limits import MAX_DIGITS
 from ...numerics.numbers.arithmetic import BITS_PER_DIGIT
 from ...numerics.numbers.conversion import as_size, log2_of
-from ...results.solution import Solution
+from ...results.solution import Solution, content_of
 from ...text.expressions import as_complex
 from ..jobs import pool_of
 from ..questions import Questions
@@ -28,11 +28,11 @@ _PATIENCE = 20  # times the first solve, for one that gives small values their d
 
 def _missing_digits(u: Solution, locations: list[sp.Expr], digits: int) -> int:
     """The error is relative to max |u|, so a smaller value shows fewer digits. One that may be 0 needs none."""
-    sizes = [as_size(row[0]) for row in u._field.exactly_at(locations)]
+    sizes = [as_size(row[0]) for row in content_of(u).field.exactly_at(locations)]
     least = min((size for size in sizes if size > u.error), default=None)
-    if least is None or not u.error or u._field.error * 20 * 10**digits <= least:
+    if least is None or not u.error or content_of(u).field.error * 20 * 10**digits <= least:
         return 0
-    return math.ceil(log2_of(20 * u._field.scale / least) / BITS_PER_DIGIT)
+    return math.ceil(log2_of(20 * content_of(u).field.scale / least) / BITS_PER_DIGIT)
 
 
 def run(options: Namespace) -> str:

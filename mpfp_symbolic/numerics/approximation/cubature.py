@@ -13,14 +13,16 @@ from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
 from .legendre import gauss
 
+# A rule is exact to twice the degree: the power of its tail, and the part of its decay.
 _GAIN, _LASTING = (
     1.6,
     0.6,
-)  # a rule is exact to twice the degree: the power of its tail, and the part of its decay
+)
+# Times those of the first pass; and at least, for entries of 8 bytes.
 _MORE_POINTS, _LEAST_POINTS = (
     12,
     300_000,
-)  # times those of the first pass; and at least, for entries of 8 bytes
+)
 _NARROWEST = 2.0**-40
 _INSET = 2.0**-36
 _SAFETY = 2

@@ -1,15 +1,9 @@
-"""Symbolic steps that always end: conjugates, a test for zero, and SymPy's searches on a budget."""
+"""Symbolic steps that always end: conjugates, real and imaginary parts, derivatives, and a test for zero."""
 
 from __future__ import annotations
 
-import inspect
-import sys
-import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
-import mpmath
 import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -18,76 +12,44 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from ...symbols import x, y
 from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
-from ..numbers.scalars import GLOBAL_PRECISION
 from .evaluation import evaluate, literal_bits, lost_bits
+from .time_limit import time_limited
 
-SEARCH_CALLS = 1_500_000  # a few seconds of `integrate`
-_TIDY_CALLS = 300_000
+_TIDY_SECONDS = 0.5  # for a step that only shortens a formula, and that can be done without
+# a point at which no usual formula is zero or singular
 GENERIC_POINT = sp.Rational(5, 7) + sp.Rational(3, 7) * sp.I
-_PROBES = 6
-_DEEPEST = 2000  # bits of cancellation that the test for zero looks through
-_BITS_PER_FOLD = 3  # 1 - tanh a is about 2^-3a
-_SEARCHER = "mpfp-search"
-
-
-class _Exhausted(BaseException):
-    """Not an Exception, so that no handler inside SymPy takes it for a failed attempt."""
-
-
-def bounded(function: Callable[..., Any], *arguments: Any, calls: int = SEARCH_CALLS) -> Any:
-    """function(*arguments), or None if it needs more than `calls` Python calls.
-
-    Counting calls works in any thread and on any system, which a signal would not. They are counted in a
-    thread of their own, since a thread has one trace function and the caller's may belong to a debugger.
-    """
-    left = calls
-
-    def count(frame: Any, event: str, _: Any) -> None:
-        nonlocal left
-        left -= 1
-        # A generator that is being closed would swallow the exception.
-        if (
-            left < 0
-            and not frame.f_code.co_flags & inspect.CO_GENERATOR
-            and frame.f_code.co_name != "__del__"
-        ):
-            raise _Exhausted
-
-    def search() -> Any:
-        sys.settrace(count)
-        try:
-            return function(*arguments)
-        except (_Exhausted, RecursionError, NotImplementedError, sp.PolynomialError):
-            return None
-        finally:
-            sys.settrace(None)
-
-    if threading.current_thread().name.startswith(_SEARCHER):
-        return function(*arguments)  # on the budget of the search that asks for it
-    with GLOBAL_PRECISION, mpmath.workprec(mpmath.mp.prec), ThreadPoolExecutor(1, _SEARCHER) as searcher:
-        try:
-            return searcher.submit(search).result()
-        finally:
-            left = 0  # an interrupt ends the search too
+# The functions that have cases.
+PIECEWISE = (
+    sp.Piecewise,
+    sp.Abs,
+    sp.sign,
+    sp.Heaviside,
+    sp.Max,
+    sp.Min,
+    sp.floor,
+)
+_PROBES = 6  # random points for the test for zero; a function that is not zero vanishes at none of them
+_DEEPEST = 2000  # bits of cancellation that the test for zero looks through; more would take seconds
+_BITS_PER_FOLD = 3  # that a steep function hides for each unit of its argument: 1 - tanh a is about 2^-3a
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
-    """A simpler form if SymPy finds one quickly."""
+    """Return a simpler form of `expr` if SymPy finds one quickly, and else `expr` itself."""
     if expr.is_Atom or (
         expr.is_Mul and all(f.as_base_exp()[0].is_Atom and f.as_base_exp()[1].is_Atom for f in expr.args)
     ):
         return expr
-    simpler = bounded(lambda: sp.simplify(expr, doit=False), calls=_TIDY_CALLS)
+    simpler = time_limited(lambda: sp.simplify(expr, doit=False), seconds=_TIDY_SECONDS)
     return expr if simpler is None or simpler.has(sp.Piecewise) else simpler
 
 
 def conjugate(expr: sp.Expr) -> sp.Expr:
-    """The complex conjugate. Symbols, and functions of real arguments, count as real."""
+    """Return the complex conjugate. Symbols, and functions of real arguments, count as real."""
     return expr.xreplace({sp.I: -sp.I})
 
 
 def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The real and the imaginary part, under the convention of `conjugate`."""
+    """Return the real and the imaginary part. Symbols, and functions of real arguments, count as real."""
     hidden: dict[sp.Expr, sp.Dummy] = {}
 
     def hide(part: sp.Expr) -> sp.Expr:
@@ -102,7 +64,11 @@ def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     real, rest = expr.as_independent(sp.I, as_Add=True)
     if (imag := rest.as_coefficient(sp.I)) is not None and real.is_Rational and imag.is_Rational:
         return real, imag
-    parts = None if expr.has(sp.Integral) else bounded(lambda: hide(expr).as_real_imag(), calls=_TIDY_CALLS)
+    parts = (
+        None
+        if expr.has(sp.Integral)
+        else time_limited(lambda: hide(expr).as_real_imag(), seconds=_TIDY_SECONDS)
+    )
     if parts is None or any(part.has(sp.re, sp.im) for part in parts):
         return (expr + conjugate(expr)) / 2, (expr - conjugate(expr)) / (2 * sp.I)
     back = {dummy: part for part, dummy in hidden.items()}
@@ -113,7 +79,7 @@ def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def at(expr: sp.Expr, location: sp.Expr) -> sp.Expr:
-    """The value of an expression in x and y at a complex location."""
+    """Return the value of an expression in x and y at a complex location."""
     return expr.subs(dict(zip((x, y), real_parts(location))), simultaneous=expr.has(sp.Derivative))
 
 
@@ -122,7 +88,7 @@ def is_finite(value: sp.Expr) -> bool:
 
 
 def _concrete(expr: sp.Expr) -> sp.Expr:
-    """Undefined functions replaced by functions with no special properties."""
+    """Replace each undefined function by a function with no special properties."""
     for k, head in enumerate(sorted({f.func for f in expr.atoms(AppliedUndef)}, key=str)):
         expr = expr.replace(
             head, lambda *a, k=k: 2 + sp.sin(sp.Add(*((v + k) ** (j + 1) for j, v in enumerate(a)))) / (k + 2)
@@ -131,7 +97,7 @@ def _concrete(expr: sp.Expr) -> sp.Expr:
 
 
 def _steep_arguments(expr: sp.Expr) -> list[sp.Expr]:
-    """The e-folds by which parts of `expr` may be small, or near their limits."""
+    """Return the exponents a for which parts of `expr` are within about e^-a of zero, or of their limits."""
     folds = [f.args[0] for f in expr.atoms(sp.exp, HyperbolicFunction)]
     folds += [f.args[0] ** 2 for f in expr.atoms(sp.erf, sp.erfc)]
     return folds + [p.exp * sp.log(p.base) for p in expr.atoms(sp.Pow) if p.exp.free_symbols]
@@ -168,7 +134,9 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
         hidden = _BITS_PER_FOLD * min(max(folds, default=0), _DEEPEST)
         loss = lost_bits(compute, depth + min(literal_bits(expr, near) + int(hidden), _DEEPEST))
         if defined[-1]:
-            return loss is None and (hidden < _DEEPEST or bounded(sp.expand, expr, calls=_TIDY_CALLS) == 0)
+            return loss is None and (
+                hidden < _DEEPEST or time_limited(sp.expand, expr, seconds=_TIDY_SECONDS) == 0
+            )
     return near != GENERIC_POINT and vanishes(expr, GENERIC_POINT, depth)
 
 
@@ -185,7 +153,7 @@ def laplacian(expr: sp.Expr) -> sp.Expr:
 
 
 def logarithmic_derivative(expr: sp.Expr, derivative: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """derivative(expr) / expr, factor by factor, so that nothing is left to cancel."""
+    """Return derivative(expr) / expr, computed factor by factor so that nothing is left to cancel."""
     factors = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
     return sp.Add(
         *(derivative(power) * sp.log(base) + power * derivative(base) / base for base, power in factors)
@@ -193,7 +161,7 @@ def logarithmic_derivative(expr: sp.Expr, derivative: Callable[[sp.Expr], sp.Exp
 
 
 def positive_root(p: sp.Expr, location: sp.Expr) -> sp.Expr:
-    """√|p| with no absolute value in it, for a p that keeps its sign around `location`."""
+    """Return √|p| with no absolute value in it, for a p that keeps its sign around `location`."""
     root = sp.S.One
     for factor in sp.Mul.make_args(p):
         base, power = factor.as_base_exp()

@@ -8,12 +8,10 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.logic.boolalg import BooleanAtom
 
 from ...errors import InputError
 from ...text.printer import brief
@@ -24,131 +22,148 @@ from ..numbers.limbs import Array
 from ..numbers.precision import arithmetic
 from ..numbers.scalars import Scalars
 from .special import Hyp0F1
+from .walker import Operation, Walker, folded, is_constant
 
-_ELEMENTARY = {
-    getattr(sp, name): name
-    for name in "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh atan2".split()
-}
-_RECIPROCAL = {sp.cot: "tan", sp.sec: "cos", sp.csc: "sin", sp.coth: "tanh", sp.sech: "cosh", sp.csch: "sinh"}
+_ENTIRE = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.sinc, Hyp0F1)
+HARMLESS_BITS = 7  # a loss this small is ordinary rounding, and is not worth a wider arithmetic
+# of a search for the precision that a value needs; beyond it one evaluation takes minutes
+_MOST_BITS = 1 << 15
+
+
+def _of_values(function: Callable[..., Any]) -> Operation:
+    """Return the operation that applies function(ar, *values of the arguments)."""
+    return lambda values, expr: function(values.ar, *map(values, expr.args))
+
+
+def _elementary(name: str) -> Operation:
+    return _of_values(lambda ar, *arguments: ar.call(name, *arguments))
+
+
+def _reciprocal_of(name: str) -> Operation:
+    return _of_values(lambda ar, argument: ar.call("reciprocal", ar.call(name, argument)))
+
+
+def _by_mpmath(name: str, *further: int) -> Operation:
+    """Return the operation that calls a special function of mpmath at each point, with some further arguments."""
+
+    def on_arrays(ar: Arithmetic, *arguments: Any) -> Array:
+        # A context of its own: mpmath's special functions change the precision while they run.
+        function = Scalars(ar.bits + 10).function(name)
+
+        def at_one_point(*values: Any) -> Any:
+            try:
+                return function(*map(export, values), *further)
+            except (ValueError, ZeroDivisionError):
+                return math.nan
+
+        return ar.array(np.frompyfunc(at_one_point, len(arguments), 1)(*arguments))
+
+    return _of_values(on_arrays)
+
+
+def _power(values: Evaluator, expr: sp.Pow) -> Any:
+    ar = values.ar
+    base = values(expr.base)
+    exponent = expr.exp
+    if exponent.is_Rational and exponent.q <= 2:
+        value = base if exponent.q == 1 else ar.call("sqrt", base)
+        value = value if abs(exponent.p) == 1 else value ** abs(exponent.p)
+        return value if exponent.p > 0 else ar.call("reciprocal", value)
+    value = ar.call("exp", values(exponent) * ar.call("log", base))
+    return np.where(base == 0, ar.constant(0), value) if exponent.is_positive else value
+
+
+def _cases(values: Evaluator, expr: sp.Piecewise) -> Any:
+    result = values.ar.full(1, np.nan)
+    for value, condition in reversed(expr.args):
+        result = np.where(values(condition), values(value), result)
+    return result
+
+
+def _hypergeometric(values: Evaluator, expr: sp.hyper) -> Any:
+    if (expr.ap + expr.bq).free_symbols:
+        return values.otherwise(expr)
+    return hyper(values.ar, tuple(expr.ap), tuple(expr.bq), values(expr.argument))
+
+
+_ELEMENTARY = "exp log sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh atan2"
 _SPECIAL = (
     "erf erfc erfi gamma loggamma polygamma besselj bessely besseli besselk airyai airybi "
     "Ei Si Ci Shi Chi LambertW sinc"
 )
-_SLOPES = {sp.airyaiprime: "airyai", sp.airybiprime: "airybi"}
-_RELATIONS: dict[Any, Any] = {
-    sp.Lt: operator.lt,
-    sp.Le: operator.le,
-    sp.Gt: operator.gt,
-    sp.Ge: operator.ge,
-    sp.Eq: operator.eq,
-    sp.Ne: operator.ne,
-    sp.And: np.logical_and,
-    sp.Or: np.logical_or,
-}
-_ENTIRE = (sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.sinc, Hyp0F1)
-HARMLESS_BITS = 7  # a loss this small is ordinary rounding, and is not worth a wider arithmetic
-_MOST_BITS = 1 << 15
 
 
-class Evaluator:
-    """Call it on expressions, inside `with ar`. It computes their common parts once."""
+class Evaluator(Walker):
+    """Gives the values of expressions on arrays. Call it inside `with ar`."""
+
+    operations = {
+        sp.Add: folded(operator.add),
+        sp.Mul: folded(operator.mul),
+        sp.Pow: _power,
+        **{getattr(sp, name): _elementary(name) for name in _ELEMENTARY.split()},
+        sp.cot: _reciprocal_of("tan"),
+        sp.sec: _reciprocal_of("cos"),
+        sp.csc: _reciprocal_of("sin"),
+        sp.coth: _reciprocal_of("tanh"),
+        sp.sech: _reciprocal_of("cosh"),
+        sp.csch: _reciprocal_of("sinh"),
+        # Special functions
+        **{getattr(sp, name): _by_mpmath(name.lower()) for name in _SPECIAL.split()},
+        sp.airyaiprime: _by_mpmath("airyai", 1),
+        sp.airybiprime: _by_mpmath("airybi", 1),
+        sp.hyper: _hypergeometric,
+        Hyp0F1: _of_values(Hyp0F1.on_arrays),
+        # Parts of complex numbers
+        sp.Abs: _of_values(lambda ar, a: abs(a)),
+        sp.re: _of_values(lambda ar, a: ar.real(a)),
+        sp.im: _of_values(lambda ar, a: ar.imag(a)),
+        sp.conjugate: _of_values(lambda ar, a: ar.conj(a)),
+        sp.arg: _of_values(lambda ar, a: ar.call("atan2", ar.imag(a), ar.real(a))),
+        # Functions with cases
+        sp.Piecewise: _cases,
+        sp.Max: folded(np.maximum),
+        sp.Min: folded(np.minimum),
+        sp.floor: _of_values(lambda ar, a: ar.array(ar.call("floor", a))),
+        sp.sign: _of_values(lambda ar, a: ar.array(np.where(a > 0, 1.0, np.where(a < 0, -1.0, 0.0)))),
+        sp.Heaviside: _of_values(
+            lambda ar, a, at_zero: np.where(a == 0, at_zero, ar.array(np.where(a > 0, 1.0, 0.0)))
+        ),
+        sp.DiracDelta: _of_values(lambda ar, a, *order: a * 0),
+        # Conditions
+        sp.Lt: folded(operator.lt),
+        sp.Le: folded(operator.le),
+        sp.Gt: folded(operator.gt),
+        sp.Ge: folded(operator.ge),
+        sp.Eq: folded(operator.eq),
+        sp.Ne: folded(operator.ne),
+        sp.And: folded(np.logical_and),
+        sp.Or: folded(np.logical_or),
+        sp.Not: _of_values(lambda ar, a: np.logical_not(a)),
+        sp.ITE: _of_values(lambda ar, *parts: np.where(*parts)),
+        type(sp.true): lambda values, expr: True,
+        type(sp.false): lambda values, expr: False,
+    }
 
     def __init__(self, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> None:
-        self.ar, self.known = ar, dict(values)
+        super().__init__(values)
+        self.ar = ar
 
-    def __call__(self, expr: sp.Basic) -> Any:
-        if expr not in self.known:
-            self.known[expr] = self.compute(expr)
-        return self.known[expr]
+    def constant(self, expr: sp.Expr) -> Any:
+        return self.ar.constant(expr)
 
-    def compute(self, expr: sp.Basic) -> Any:
-        ar, head = self.ar, expr.func
-        if isinstance(expr, BooleanAtom):
-            return bool(expr)
-        if _is_constant(expr):
-            return ar.constant(expr)
-        if head is sp.Add or head is sp.Mul:
-            return reduce(operator.add if head is sp.Add else operator.mul, map(self, expr.args))
-        if head is sp.Pow:
-            return self.power(*expr.args)
-        if head is sp.Piecewise:
-            result = ar.full(1, np.nan)
-            for value, condition in reversed(expr.args):
-                result = np.where(self(condition), self(value), result)
-            return result
-        if isinstance(expr, sp.hyper) and not (expr.ap + expr.bq).free_symbols:
-            return hyper(ar, tuple(expr.ap), tuple(expr.bq), self(expr.argument))
-        if not expr.args or isinstance(expr, (sp.Derivative, sp.Integral, sp.Sum, sp.hyper)):
-            raise InputError(f"cannot evaluate {brief(expr)} numerically")
-        return self.function(head, *map(self, expr.args))
-
-    def power(self, base: sp.Expr, exponent: sp.Expr) -> Any:
-        ar = self.ar
-        if exponent.is_Rational and exponent.q <= 2:
-            value = self(base) if exponent.q == 1 else ar.call("sqrt", self(base))
-            value = value if abs(exponent.p) == 1 else value ** abs(exponent.p)
-            return value if exponent.p > 0 else ar.call("reciprocal", value)
-        value = ar.call("exp", self(exponent) * ar.call("log", self(base)))
-        return np.where(self(base) == 0, ar.constant(0), value) if exponent.is_positive else value
-
-    def function(self, head: Any, first: Any, *others: Any) -> Any:
-        ar = self.ar
-        if head in _ELEMENTARY:
-            return ar.call(_ELEMENTARY[head], first, *others)
-        if head in _RECIPROCAL:
-            return ar.call("reciprocal", ar.call(_RECIPROCAL[head], first))
-        if head in _RELATIONS:
-            return reduce(_RELATIONS[head], others, first)
-        if head in (sp.Max, sp.Min):
-            return reduce(np.maximum if head is sp.Max else np.minimum, others, first)
-        if head is Hyp0F1:
-            return head.on_arrays(ar, first, *others)
-        if head.__name__ in _SPECIAL.split():
-            return self.special(head.__name__.lower(), first, *others)
-        if head in _SLOPES:
-            return self.special(_SLOPES[head], first, np.ones(1, int).astype(object))
-        rules: dict[Any, Callable[[], Any]] = {
-            sp.Abs: lambda: abs(first),
-            sp.Not: lambda: np.logical_not(first),
-            sp.ITE: lambda: np.where(first, *others),
-            sp.re: lambda: ar.real(first),
-            sp.im: lambda: ar.imag(first),
-            sp.conjugate: lambda: ar.conj(first),
-            sp.arg: lambda: ar.call("atan2", ar.imag(first), ar.real(first)),
-            sp.floor: lambda: ar.array(ar.call("floor", first)),
-            sp.sign: lambda: ar.array(1.0 * (first > 0) - (first < 0)),
-            sp.Heaviside: lambda: np.where(first == 0, others[0], ar.array(1.0 * (first > 0))),
-            sp.DiracDelta: lambda: first * 0,
-        }
-        if head not in rules:
-            raise InputError(f"the function {head.__name__} cannot be evaluated numerically")
-        return rules[head]()
-
-    def special(self, name: str, *arguments: Any) -> Array:
-        # A context of its own: mpmath's special functions change the precision while they run.
-        function = Scalars(self.ar.bits + 10).function(name)
-
-        def one(*values: Any) -> Any:
-            try:
-                return function(*map(export, values))
-            except (ValueError, ZeroDivisionError):
-                return math.nan
-
-        return self.ar.array(np.frompyfunc(one, len(arguments), 1)(*arguments))
-
-
-@lru_cache(maxsize=4096)
-def _is_constant(expr: sp.Basic) -> bool:
-    return isinstance(expr, sp.Expr) and not expr.free_symbols
+    def otherwise(self, expr: sp.Basic) -> Any:
+        if isinstance(expr, sp.Function) and not isinstance(expr, sp.hyper):
+            raise InputError(f"the function {expr.func.__name__} cannot be evaluated numerically")
+        raise InputError(f"cannot evaluate {brief(expr)} numerically")
 
 
 def evaluate(expr: sp.Expr, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> Array:
-    """`expr` on arrays of one shape. Where it has no finite value the result is inf or NaN."""
+    """Evaluate `expr` on arrays of one shape. Where it has no finite value, the result is inf or NaN."""
     return evaluate_all([expr], ar, values)[0]
 
 
 def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> list[Array]:
-    """`evaluate` for several expressions, whose common parts are computed once."""
+    """Evaluate several expressions on arrays of one shape. Their common parts are computed once."""
     with ar:
         shape, evaluator = next(iter(values.values())).shape, Evaluator(ar, values)
         results = (np.asarray(evaluator(expr)) for expr in exprs)
@@ -157,12 +172,12 @@ def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Sy
 
 def is_entire(expr: sp.Basic) -> bool:
     """Whether `expr` is plainly analytic everywhere: built from polynomials, exponentials and waves."""
-    if expr.is_Symbol or _is_constant(expr):
+    if expr.is_Symbol or is_constant(expr):
         return True
     if expr.is_Pow:
         return (
             is_entire(expr.exp)
-            if _is_constant(expr.base)
+            if is_constant(expr.base)
             else bool(expr.exp.is_Integer and expr.exp > 0 and is_entire(expr.base))
         )
     if expr.func in (sp.besselj, sp.besseli):
@@ -171,13 +186,13 @@ def is_entire(expr: sp.Basic) -> bool:
 
 
 def literal_bits(*exprs: sp.Basic) -> int:
-    """The length of the longest number in `exprs`: a first guess of how deeply they can cancel."""
+    """Return the bits of the longest number in `exprs`, as a first guess of how deeply they can cancel."""
     numbers = (n for expr in exprs for n in expr.atoms(sp.Rational))
     return max((max(abs(n.p), n.q).bit_length() for n in numbers), default=0)
 
 
 def lost_bits(compute: Callable[[Arithmetic], Array], depth: int = 0) -> int | None:
-    """How many bits `compute` loses to cancellation, or None if its true result is zero.
+    """Find how many bits `compute` loses to cancellation, or None if its true result is zero.
 
     Cancellation up to `depth` bits deep is told from a true zero. Entries that are not finite are ignored.
     """

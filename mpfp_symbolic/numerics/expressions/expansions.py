@@ -29,16 +29,18 @@ from .points import Points
 from .subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
 from .taylor import along_lines
 
-_FIRST_DEGREE = 0.6  # for each bit of precision
+_FIRST_DEGREE = 0.6  # of a first trial, for each bit of precision; it is enough for most cells
 _SPARE_DEGREES = 2  # on the length in float64, from which that in a higher precision is foreseen
-_LONG = 90  # a series whose rate of decay has settled
+_LONG = 90  # terms, after which the rate of decay of a series has settled
 _NOISE_BITS = 3  # that the transform loses, relative to the largest coefficient of the same degree
 _GUARD = 16  # bits for the constant terms of a series far from the origin, besides those of the distance
-_ENTRIES = 1 << 18  # coefficients that are computed at once
+_ENTRIES = 1 << 18  # coefficients that are computed at once, so that the work arrays stay small
 _NARROW = 1 / 8  # of the reach: a feature below it can hide behind the first terms of a series
-_WITNESSES = 200
+_WITNESSES = 200  # points on the narrowest features, at which a series is compared with its function
 _WITNESS_BITS = 16  # that a long sum may lose
-_RADIUS_DEGREE, _RADIUS_RAYS = 24, 6  # enough to judge the size of the terms
+# enough terms and rays to judge how fast a series grows
+_RADIUS_DEGREE = 24
+_RADIUS_RAYS = 6
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,21 @@ class Frame:
 
 
 def truncated(square: Array, degree: int) -> Array:
+    """Cut off a series after this total degree. Entry [j, l] of a series is its coefficient of Z^j Z̄^l."""
     square = square[: degree + 1, : degree + 1]
     return np.where(np.add.outer(*[np.arange(len(square))] * 2) > degree, square[:1, :1] * 0, square)
 
 
+def added(first: Array, second: Array) -> Array:
+    """Add two series of any lengths."""
+    longer, shorter = (first, second) if len(first) >= len(second) else (second, first)
+    total = longer.astype(np.result_type(longer, shorter))
+    total[: len(shorter), : len(shorter)] += shorter
+    return total
+
+
 def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
+    """Return the centres of the frames as points, with more bits if they are far from the origin."""
     distance = max(abs(DOUBLE.constant(frame.center) / DOUBLE.constant(frame.unit)) for frame in frames)
     guard = math.ceil(math.log2(distance)) + _GUARD if distance > 2**10 else 0
     return Points(
@@ -63,7 +75,7 @@ def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
 
 
 def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, scale: float) -> Array:
-    """Entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k.
+    """Compute the homogeneous parts of `expr`: entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k.
 
     Each is right to a rounding error of the largest, or of `scale`: a formula that cancels gets more bits.
     """
@@ -80,7 +92,7 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, 
 def _rounded_parts(
     expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int
 ) -> tuple[Array, Array]:
-    """`_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that went into them."""
+    """Compute `_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that were added."""
     count, index = degree + 1, np.arange(degree + 1)
     budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
@@ -110,9 +122,9 @@ def _rounded_parts(
 def _expansions(
     expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, scale: float = 0.0, likely: float = math.inf
 ) -> list[Array | None]:
-    """Each as a matrix by the powers of Z and Z̄, or None if it does not reach. Terms far below `scale` are cut.
+    """Compute the series of `expr` in each frame, or None where it does not converge for |Z| <= 1.
 
-    `likely` is a guess at their length.
+    Terms that are a rounding error of `scale` are left out. `likely` is a guess at the length.
     """
     if expr.is_number:
         return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
@@ -128,13 +140,13 @@ def _expansions(
             parts = _parts(expr, [frames[k] for k in chosen], ar, length, scale)
             known = ar.finite(parts[:, :, 0]).all(axis=1)
             all_sizes = ar.log2(parts[known]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
-            for k, own, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
+            for k, coefficients, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
                 floor = max(sizes.max(), np.log2(scale)) - ar.bits
                 # A series may skip three degrees in four, as one in r⁴ does.
                 tail, before = sizes[-4:].max(), sizes[-4 - quarter : -quarter].max()
                 if finite or (tail <= floor and (tail <= before or entire and scale)):
                     j, l = np.ogrid[: (used := np.flatnonzero(sizes > floor).max(initial=0) + 1), :used]
-                    found[k] = frozen(truncated(own[np.minimum(j + l, length), l], used - 1))
+                    found[k] = frozen(truncated(coefficients[np.minimum(j + l, length), l], used - 1))
                     continue
                 needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
                 # The rate of an entire function still improves, so only others are judged by it.
@@ -159,7 +171,7 @@ def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
 
 
 def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
-    """Values of Z on the narrow features of `expr`, and where the search for them gave up."""
+    """Return values of Z on the narrow features of `expr`, and where the search for them gave up."""
     center, unit = DOUBLE.constant(frame.center), DOUBLE.constant(frame.unit)
     tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
     start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
@@ -170,7 +182,7 @@ def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
 
 @lru_cache(maxsize=128)
 def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
-    """The series to the working precision for |Z| <= 1. No narrow feature has escaped it."""
+    """Return the series of `expr` to the working precision for |Z| <= 1, checked on its narrow features."""
     with ar:
         (square,) = _expansions(expr, [frame], ar)
         if square is None:
@@ -188,34 +200,37 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
         return square
 
 
-class Atlas:
-    """The series in the frames of all cells of one layout. In float64 they are computed together.
+class ExpansionCache:
+    """The series of the coefficients in the frames of many patches. In float64 they are computed together.
 
-    The cells are known to be no wider than the features. Terms that are a rounding error of the `scales`
+    The patches are known to be no wider than the features. Terms that are a rounding error of the `scales`
     of their expression are left out.
     """
 
     def __init__(self, frames: Sequence[Frame], scales: Mapping[sp.Expr, float]) -> None:
-        self.frames = self._own = tuple(frames)
+        self.frames = tuple(frames)
         self.scales = scales
+        self._pickled_frames = self.frames
         self._known: dict[tuple[sp.Expr, Arithmetic], dict[Frame, Array | None]] = {}
 
-    def page(self, frame: Frame) -> Atlas:
-        """The same, but that only this frame goes along to another process."""
-        page = Atlas((), self.scales)
-        page.frames, page._known, page._own = self.frames, self._known, (frame,)
-        return page
+    def for_frame(self, frame: Frame) -> ExpansionCache:
+        """Return a view of this cache, of which only this frame goes along to another process."""
+        view = ExpansionCache(self.frames, self.scales)
+        view._known = self._known
+        view._pickled_frames = (frame,)
+        return view
 
     def __getstate__(self) -> dict[str, Any]:
+        frames = self._pickled_frames
         known = {
-            key: {frame: found[frame] for frame in self._own if frame in found}
-            for key, found in list(self._known.items())
-            if key[1] is DOUBLE
+            (expr, ar): {frame: found[frame] for frame in frames if frame in found}
+            for (expr, ar), found in list(self._known.items())
+            if ar is DOUBLE
         }
-        return {"frames": self._own, "_own": self._own, "scales": self.scales, "_known": known}
+        return {"frames": frames, "_pickled_frames": frames, "scales": self.scales, "_known": known}
 
     def _likely_length(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> float:
-        """From the series in float64, if that is known."""
+        """Foresee the length of a series from that in float64, if that is known."""
         rough = self._known.get((expr, DOUBLE), {}).get(frame)
         return math.inf if rough is None else (len(rough) + _SPARE_DEGREES) * ar.bits / DOUBLE.bits
 
@@ -223,28 +238,33 @@ class Atlas:
         return frame not in self._known.get((expr, ar), ())
 
     @staticmethod
-    def expand_together(expr: sp.Expr, pages: Sequence[tuple[Atlas, Frame]], ar: Arithmetic) -> None:
-        """Enter the series in each of these frames into its atlas. The atlases must have the same scales."""
-        if pages := [(atlas, frame) for atlas, frame in pages if atlas._lacks(expr, frame, ar)]:
-            likely = max(atlas._likely_length(expr, frame, ar) for atlas, frame in pages)
-            scale = pages[0][0].scales.get(expr, 0.0)
-            with ar:
-                found = _expansions(expr, [frame for _, frame in pages], ar, scale, likely)
-            for (atlas, frame), square in zip(pages, found):
-                atlas._known.setdefault((expr, ar), {})[frame] = square
+    def expand_together(
+        expr: sp.Expr, wanted: Sequence[tuple[ExpansionCache, Frame]], ar: Arithmetic
+    ) -> None:
+        """Compute the series in each of these frames, and enter it into its cache. All must have the same scales."""
+        missing = [(cache, frame) for cache, frame in wanted if cache._lacks(expr, frame, ar)]
+        if not missing:
+            return
+        likely = max(cache._likely_length(expr, frame, ar) for cache, frame in missing)
+        scale = missing[0][0].scales.get(expr, 0.0)
+        with ar:
+            found = _expansions(expr, [frame for _, frame in missing], ar, scale, likely)
+        for (cache, frame), series in zip(missing, found):
+            cache._known.setdefault((expr, ar), {})[frame] = series
 
     def expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
+        """Return the series of `expr` in one of the frames. OutOfReachError if it does not converge there."""
         if self._lacks(expr, frame, ar):
-            self.expand_together(
-                expr, [(self, own) for own in (self.frames if ar is DOUBLE else [frame])], ar
-            )
-        if (square := self._known[expr, ar][frame]) is None:
+            frames = self.frames if ar is DOUBLE else [frame]
+            self.expand_together(expr, [(self, other) for other in frames], ar)
+        series = self._known[expr, ar][frame]
+        if series is None:
             raise _unreachable(expr, frame)
-        return square
+        return series
 
 
 def radii(expr: sp.Expr, points: Points, units: Array, scale: float) -> Array:
-    """At each point, about the distance at which the late terms of the series grow to `scale`."""
+    """Estimate the radius of convergence at each point: the distance at which late terms grow to `scale`."""
     steps = np.outer(units, np.exp(1j * np.pi * (np.arange(_RADIUS_RAYS) + 0.3) / _RADIUS_RAYS))
     series, _ = along_lines(expr, points, steps, _RADIUS_DEGREE)
     result = np.full(len(points), np.inf)

@@ -21,6 +21,7 @@ from ..numbers.limbs import Array
 from .evaluation import Evaluator
 from .intervals import Ball, Interval, Intervals, as_ball, has_exact_range
 from .subdivision import LOW_DEGREE
+from .walker import operands
 
 _EXCURSION = 4  # times the variation of its samples, by which a part that they resolve may go beyond them
 _ROUNDING = 2.0**-46  # of a part: an excursion that is rounding
@@ -224,7 +225,7 @@ def _is_arithmetic(part: sp.Expr) -> bool:
 def _arguments(part: sp.Expr) -> list[sp.Expr]:
     if part.func is sp.Piecewise:
         return [value for value, _ in part.args]
-    return [part.argument] if isinstance(part, sp.hyper) else list(part.args)
+    return list(operands(part))
 
 
 def _goes_beyond(

@@ -6,7 +6,7 @@ and bounds how fast it can vary. What cannot be enclosed is infinite or NaN, and
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -18,9 +18,10 @@ from ..numbers.arithmetic import DOUBLE
 from ..numbers.limbs import Array
 from .evaluation import evaluate
 from .special import Hyp0F1
+from .walker import WITH_SIMPLER_DERIVATIVE, Operation, Walker, folded, operands
 
 _ROUNDING = 2.0**-50  # a few units in the last place, which covers NumPy's elementary functions
-_LARGEST_LOG = 700.0
+_LARGEST_LOG = 700.0  # of a number that float64 still holds
 _RISING = (
     sp.exp,
     sp.log,
@@ -36,7 +37,6 @@ _RISING = (
     sp.sign,
     sp.floor,
 )
-_BY_DERIVATIVE = (sp.log, sp.atan, sp.asin, sp.acos, sp.asinh, sp.acosh, sp.atanh, sp.erf, sp.erfc, sp.atan2)
 _FALLING, _EVEN = (sp.acos, sp.erfc), (sp.cosh, sp.sech)
 _REAL_VALUED = (sp.Abs, sp.re, sp.im, sp.arg)
 _A, _B = sp.symbols("a b", cls=sp.Dummy)
@@ -72,6 +72,7 @@ class Interval(NamedTuple):
 
 
 def _ball(middle: Any, radius: Any, least: Any = 0.0) -> Ball:
+    """Build a ball that also covers the rounding of its middle and its radius."""
     radius = (radius + abs(middle) * _ROUNDING) * (1 + _ROUNDING)
     known = np.isfinite(radius)
     middle, radius = np.where(known, middle, 0), np.where(known, radius, np.inf)
@@ -100,78 +101,119 @@ def _exp(a: Ball) -> Ball:
     return _ball(np.exp(a.middle), radius, np.exp(np.minimum(bottom, _LARGEST_LOG)))
 
 
-class Balls:
-    """Call it on an expression. `known` keeps every part; `is_sure` turns false if one was only estimated."""
+def _ball_power(balls: Balls, expr: sp.Pow) -> Ball:
+    base = balls(expr.base)
+    if not expr.exp.is_Integer:
+        logarithm = _ball(np.log(base.middle), -np.log1p(-base.radius / abs(base.middle)))
+        return _exp(_product(balls(expr.exp), logarithm))
+    if expr.exp < 0:
+        base = _reciprocal(base)
+    n = abs(int(expr.exp))
+    radius = base.most**n * -np.expm1(n * np.log1p(-base.radius / base.most))
+    middle = base.middle**n
+    return _ball(middle, np.where(base.most == 0, 0, radius) + n * _ROUNDING * abs(middle), base.least**n)
+
+
+def _ball_wave(balls: Balls, expr: sp.Expr) -> Ball:
+    """Enclose a sine or a cosine, by the addition theorem."""
+    middle, radius, _ = balls(expr.args[0])
+    value, slope = (
+        (np.sin(middle), np.cos(middle)) if expr.func is sp.sin else (np.cos(middle), np.sin(middle))
+    )
+    return _ball(value, abs(slope) * np.sinh(radius) + abs(value) * 2 * np.sinh(radius / 2) ** 2)
+
+
+def _ball_in_simpler_terms(balls: Balls, expr: sp.Expr) -> Ball:
+    return Balls({_A: balls(expr.args[0])})(_IN_SIMPLER_TERMS[expr.func])
+
+
+def _ball_hyp0f1(balls: Balls, expr: Hyp0F1) -> Ball:
+    """Enclose ₀F₁(; b; w), whose derivative is at most exp(2 Re √w) / b."""
+    b = float(expr.args[0])
+    middle, radius, _ = balls(expr.args[1])
+    root = np.sqrt(middle + 0j)
+    growth = 2 * (root.real + np.fmin(np.sqrt(radius), radius / abs(root)))
+    return _ball(
+        Hyp0F1.on_arrays(DOUBLE, b, np.atleast_1d(middle)), np.exp(growth) * (radius + _ROUNDING) / b
+    )
+
+
+def _at_middles(balls: Balls, expr: sp.Expr) -> Array:
+    """Evaluate a function at the middles of the balls of its arguments."""
+    middles = np.broadcast_arrays(*(np.atleast_1d(balls(part).middle) for part in operands(expr)))
+    places = sp.symbols(f"w:{len(middles)}", cls=sp.Dummy)
+    parameters = expr.args[:2] if expr.func is sp.hyper else ()
+    return evaluate(expr.func(*parameters, *places, evaluate=False), DOUBLE, dict(zip(places, middles)))
+
+
+def _ball_by_derivative(balls: Balls, expr: sp.Expr) -> Ball:
+    """Enclose a function by the mean value theorem."""
+    arguments = dict(zip((_A, _B), map(balls, expr.args)))
+    function = expr.func(*arguments)
+    changes = (
+        Balls(arguments)(function.diff(symbol)).most * ball.radius for symbol, ball in arguments.items()
+    )
+    return _ball(_at_middles(balls, expr), sum(changes))
+
+
+def _ball_mean_of_waves(balls: Balls, expr: sp.Expr) -> Ball:
+    """Enclose sinc, or a Bessel function of whole order. Each is a mean of waves, and grows no faster than they do."""
+    if expr.func is not sp.sinc and not expr.args[0].is_Integer:
+        return balls.otherwise(expr)
+    middle, radius, _ = balls(expr.args[-1])
+    growth = abs(np.real(middle) if expr.func is sp.besseli else np.imag(middle)) + radius
+    return _ball(_at_middles(balls, expr), np.exp(growth) * radius)
+
+
+def _ball_not_analytic(balls: Balls, expr: sp.Expr) -> Ball:
+    """Enclose a function that changes no faster than its argument, but is not analytic."""
+    balls.is_sure = False
+    return _ball(_at_middles(balls, expr), balls(expr.args[0]).radius)
+
+
+def _ball_cases(balls: Balls, expr: sp.Piecewise) -> Ball:
+    balls.is_sure = False
+    return _ball(balls(expr.args[0][0]).middle, np.inf)
+
+
+class Balls(Walker):
+    """Encloses expressions over disks of their variables. `is_sure` turns false once a part was only estimated."""
+
+    operations = {
+        sp.Add: folded(_sum),
+        sp.Mul: folded(_product),
+        sp.Pow: _ball_power,
+        sp.exp: lambda balls, expr: _exp(balls(expr.args[0])),
+        sp.sin: _ball_wave,
+        sp.cos: _ball_wave,
+        **dict.fromkeys(_IN_SIMPLER_TERMS, _ball_in_simpler_terms),
+        **dict.fromkeys(WITH_SIMPLER_DERIVATIVE, _ball_by_derivative),
+        **dict.fromkeys((sp.sinc, sp.besselj, sp.besseli), _ball_mean_of_waves),
+        **dict.fromkeys((sp.Abs, sp.re, sp.im, sp.conjugate), _ball_not_analytic),
+        Hyp0F1: _ball_hyp0f1,
+        sp.Piecewise: _ball_cases,
+    }
 
     def __init__(self, values: Mapping[sp.Symbol, Ball]) -> None:
-        self.known: dict[sp.Expr, Ball] = {symbol: _ball(*ball) for symbol, ball in values.items()}
+        super().__init__({symbol: _ball(*ball) for symbol, ball in values.items()})
         self.is_sure = True
 
-    def __call__(self, expr: sp.Expr) -> Ball:
-        if expr not in self.known:
-            with DOUBLE:
-                self.known[expr] = self._compute(expr)
-        return self.known[expr]
+    def compute(self, expr: sp.Basic) -> Ball:
+        with DOUBLE:
+            return super().compute(expr)
 
-    def _compute(self, expr: sp.Expr) -> Ball:
-        if expr.is_number:
-            return _ball(DOUBLE.constant(expr), 0.0)
-        if expr.is_Add or expr.is_Mul:
-            return reduce(_sum if expr.is_Add else _product, map(self, expr.args))
-        if expr.is_Pow:
-            return self._power(self(expr.base), expr.exp)
-        if expr.func is sp.Piecewise:
-            self.is_sure = False
-            return _ball(self(expr.args[0][0]).middle, np.inf)
-        return self.function(expr, *map(self, (expr.argument,) if isinstance(expr, sp.hyper) else expr.args))
+    def constant(self, expr: sp.Expr) -> Ball:
+        return _ball(DOUBLE.constant(expr), 0.0)
 
-    def _power(self, base: Ball, exponent: sp.Expr) -> Ball:
-        if exponent.is_Integer:
-            base, n = _reciprocal(base) if exponent < 0 else base, abs(int(exponent))
-            radius = base.most**n * -np.expm1(n * np.log1p(-base.radius / base.most))
-            middle = base.middle**n
-            return _ball(
-                middle, np.where(base.most == 0, 0, radius) + n * _ROUNDING * abs(middle), base.least**n
-            )
-        logarithm = _ball(np.log(base.middle), -np.log1p(-base.radius / abs(base.middle)))
-        return _exp(_product(self(exponent), logarithm))
-
-    def function(self, expr: sp.Expr, *arguments: Ball) -> Ball:
-        head, last = expr.func, arguments[-1]
-        if head is sp.exp:
-            return _exp(last)
-        if head in (sp.sin, sp.cos):
-            value, slope = (np.sin(last.middle), np.cos(last.middle))[:: 1 if head is sp.sin else -1]
-            return _ball(
-                value, abs(slope) * np.sinh(last.radius) + abs(value) * 2 * np.sinh(last.radius / 2) ** 2
-            )
-        named = dict(zip((_A, _B), arguments))
-        if head in _IN_SIMPLER_TERMS:
-            return Balls(named)(_IN_SIMPLER_TERMS[head])
-        if head is Hyp0F1:  # its derivative is at most exp(2 Re √w) / b
-            b = float(expr.args[0])
-            root = np.sqrt(last.middle + 0j)
-            growth = 2 * (root.real + np.fmin(np.sqrt(last.radius), last.radius / abs(root)))
-            value = Hyp0F1.on_arrays(DOUBLE, b, np.atleast_1d(last.middle))
-            return _ball(value, np.exp(growth) * (last.radius + _ROUNDING) / b)
-        middles = np.broadcast_arrays(*(np.atleast_1d(ball.middle) for ball in arguments))
-        places = sp.symbols(f"w:{len(middles)}", cls=sp.Dummy)
-        parameters = expr.args[:2] if head is sp.hyper else ()
-        value = evaluate(head(*parameters, *places, evaluate=False), DOUBLE, dict(zip(places, middles)))
-        if head in _BY_DERIVATIVE:
-            slopes = (Balls(named)(head(*named).diff(symbol)).most for symbol in named)
-            return _ball(value, sum(slope * ball.radius for slope, ball in zip(slopes, arguments)))
-        if head is sp.sinc or head in (sp.besselj, sp.besseli) and expr.args[0].is_Integer:  # means of waves
-            growth = abs((np.real if head is sp.besseli else np.imag)(last.middle)) + last.radius
-            return _ball(value, np.exp(growth) * last.radius)
+    def otherwise(self, expr: sp.Basic) -> Ball:
+        """Estimate a function as if it changed about as fast as an exponential."""
         self.is_sure = False
-        if head in (sp.Abs, sp.re, sp.im, sp.conjugate):  # enclosed, but not analytic
-            return _ball(value, last.radius)
-        return _ball(value, (abs(value) + 1) * sum(ball.radius for ball in arguments))
+        value = _at_middles(self, expr)
+        return _ball(value, (abs(value) + 1) * sum(self(part).radius for part in operands(expr)))
 
 
 def _interval(low: Any, high: Any) -> Interval:
-    """Rounded outwards by a factor, so that a zero stays one."""
+    """Build an interval that is rounded outwards by a factor, so that a zero stays one."""
     return Interval(
         np.fmax(low * (1 - np.sign(low) * _ROUNDING), -np.inf),
         np.fmin(high * (1 + np.sign(high) * _ROUNDING), np.inf),
@@ -183,6 +225,7 @@ def _hull(*values: Any) -> Interval:
 
 
 def _size(a: Interval) -> Interval:
+    """Return the range of the absolute value."""
     return Interval(np.maximum(np.maximum(a.low, -a.high), 0), np.maximum(-a.low, a.high))
 
 
@@ -206,14 +249,99 @@ def _real_part(ball: Ball) -> Interval:
     return _interval(ball.middle.real - ball.radius, ball.middle.real + ball.radius)
 
 
-class Intervals:
-    """As `Balls`, for real expressions. Even powers and monotone functions keep their exact range.
+def _truth(is_certain: Any, is_possible: Any) -> Interval:
+    """Return the interval of a condition's truth, with 0 for false and 1 for true."""
+    return Interval(np.where(is_certain, 1.0, 0.0), np.where(is_possible, 1.0, 0.0))
+
+
+def _inequality(intervals: Intervals, condition: sp.Basic) -> Interval:
+    low, high = intervals(condition.gts - condition.lts)
+    return _truth(low > 0, high >= 0)
+
+
+def _without_negation(intervals: Intervals, condition: sp.Basic) -> Interval:
+    plain = condition.to_nnf()
+    return intervals.otherwise(condition) if plain == condition else intervals(plain)
+
+
+def _interval_cases(intervals: Intervals, expr: sp.Piecewise) -> Interval | Ball:
+    """Return the hull of the cases that may apply."""
+    values = [intervals(value) for value, _ in expr.args]
+    applies = []
+    may_get_here = np.True_
+    for _, condition in expr.args:
+        applies.append(may_get_here & (intervals(condition).high > 0))
+        may_get_here = may_get_here & (intervals(condition).low == 0)
+
+    def hull(parts: list[Interval]) -> Interval:
+        lows = (np.where(used, part.low, np.inf) for used, part in zip(applies, parts))
+        highs = (np.where(used, part.high, -np.inf) for used, part in zip(applies, parts))
+        return Interval(reduce(np.minimum, lows), reduce(np.maximum, highs))
+
+    if all(isinstance(value, Interval) for value in values):
+        return hull(values)
+    balls = list(map(as_ball, values))
+    real = as_ball(hull([_real_part(ball) for ball in balls]))
+    imag = as_ball(hull([_real_part(Ball(ball.middle.imag, ball.radius)) for ball in balls]))
+    return _ball(real.middle + 1j * imag.middle, np.hypot(real.radius, imag.radius))
+
+
+def _on_reals(rule: Callable[..., Any]) -> Operation:
+    """Return the operation that applies rule(expr, *intervals), unless an argument is complex."""
+
+    def operation(intervals: Intervals, expr: sp.Expr) -> Interval | Ball:
+        arguments = list(map(intervals, expr.args))
+        is_real = all(isinstance(argument, Interval) for argument in arguments)
+        return rule(expr, *arguments) if is_real else intervals.otherwise(expr)
+
+    return operation
+
+
+def _interval_sum(expr: sp.Add, *terms: Interval) -> Interval:
+    return reduce(lambda a, b: _interval(a.low + b.low, a.high + b.high), terms)
+
+
+def _interval_product(expr: sp.Mul, *factors: Interval) -> Interval:
+    return reduce(lambda a, b: _hull(*(u * v for u in a for v in b)), factors)
+
+
+def _interval_power(expr: sp.Pow, base: Interval, exponents: Interval) -> Interval:
+    if not expr.exp.is_Integer:  # it is real only where its base is not negative
+        return _hull(*(np.maximum(u, 0) ** v for u in base for v in exponents))
+    low, high = _size(base) if expr.exp.is_even else base
+    has_pole = (low <= 0) & (high >= 0) & bool(expr.exp < 0)
+    return _hull(*(np.where(has_pole, np.nan, end ** float(expr.exp)) for end in (low, high)))
+
+
+def _endwise(pick: Callable[[Any, Any], Any]) -> Operation:
+    return _on_reals(lambda expr, *parts: Interval(*(reduce(pick, ends) for ends in zip(*parts))))
+
+
+class Intervals(Walker):
+    """Encloses real expressions over intervals. Even powers and monotone functions keep their exact range.
 
     A complex part gets a ball. A condition gets the interval of its truth, with 0 for false and 1 for true.
     """
 
+    operations = {
+        sp.Add: _on_reals(_interval_sum),
+        sp.Mul: _on_reals(_interval_product),
+        sp.Pow: _on_reals(_interval_power),
+        **dict.fromkeys(_RISING, _on_reals(lambda expr, a: _interval(*_at_ends(expr.func, a)))),
+        **dict.fromkeys(_FALLING, _on_reals(lambda expr, a: _interval(*_at_ends(expr.func, a)[::-1]))),
+        **dict.fromkeys(_EVEN, _on_reals(lambda expr, a: _hull(*_at_ends(expr.func, _size(a))))),
+        **dict.fromkeys((sp.re, sp.conjugate), _on_reals(lambda expr, a: a)),
+        sp.Abs: _on_reals(lambda expr, a: _size(a)),
+        sp.Heaviside: _on_reals(lambda expr, a, at_zero: _truth(a.low > 0, a.high >= 0)),
+        sp.Piecewise: _interval_cases,
+        **dict.fromkeys((sp.Max, sp.Or), _endwise(np.maximum)),
+        **dict.fromkeys((sp.Min, sp.And), _endwise(np.minimum)),
+        **dict.fromkeys((sp.Lt, sp.Le, sp.Gt, sp.Ge), _inequality),
+        **dict.fromkeys((sp.Not, sp.ITE), _without_negation),
+    }
+
     def __init__(self, values: Mapping[sp.Symbol, Interval | Ball]) -> None:
-        self.known: dict[sp.Basic, Any] = dict(values)
+        super().__init__(values)
         self._balls = Balls({})
 
     @property
@@ -221,90 +349,22 @@ class Intervals:
         """False once a function has only been estimated."""
         return self._balls.is_sure
 
-    def __call__(self, expr: sp.Basic) -> Any:
-        if expr not in self.known:
-            with DOUBLE:
-                self.known[expr] = self._truth(expr) if isinstance(expr, Boolean) else self._compute(expr)
-        return self.known[expr]
+    def compute(self, expr: sp.Basic) -> Interval | Ball:
+        with DOUBLE:
+            return super().compute(expr)
 
-    def _truth(self, condition: sp.Basic) -> Interval:
-        if isinstance(condition, (sp.Lt, sp.Le, sp.Gt, sp.Ge)):
-            low, high = self(condition.gts - condition.lts)
-            return Interval(1.0 * (low > 0), 1.0 * (high >= 0))
-        if condition.func in (sp.And, sp.Or):
-            pick = np.minimum if condition.func is sp.And else np.maximum
-            return Interval(*(reduce(pick, ends) for ends in zip(*map(self, condition.args))))
-        if condition.func in (sp.Not, sp.ITE) and (plain := condition.to_nnf()) != condition:
-            return self(plain)
-        return Interval(1.0 * (condition is sp.true), 1.0 * (condition is not sp.false))
+    def constant(self, expr: sp.Expr) -> Interval | Ball:
+        value = DOUBLE.constant(expr)
+        return _ball(value, 0.0) if np.iscomplexobj(value) else _hull(value)
 
-    def _cases(self, expr: sp.Piecewise) -> Interval | Ball:
-        """The hull of the cases that may apply."""
-        values = [self(value) for value, _ in expr.args]
-        applies, may_get_here = [], np.True_
-        for _, condition in expr.args:
-            applies.append(may_get_here & (self(condition).high > 0))
-            may_get_here = may_get_here & (self(condition).low == 0)
-
-        def hull(parts: list[Interval]) -> Interval:
-            lows = (np.where(used, part.low, np.inf) for used, part in zip(applies, parts))
-            highs = (np.where(used, part.high, -np.inf) for used, part in zip(applies, parts))
-            return Interval(reduce(np.minimum, lows), reduce(np.maximum, highs))
-
-        if all(isinstance(value, Interval) for value in values):
-            return hull(values)
-        balls = list(map(as_ball, values))
-        real = as_ball(hull([_real_part(ball) for ball in balls]))
-        imag = as_ball(hull([_real_part(Ball(ball.middle.imag, ball.radius)) for ball in balls]))
-        return _ball(real.middle + 1j * imag.middle, np.hypot(real.radius, imag.radius))
-
-    def _compute(self, expr: sp.Expr) -> Interval | Ball:
-        if expr.is_number:
-            value = DOUBLE.constant(expr)
-            return _ball(value, 0.0) if np.iscomplexobj(value) else _hull(value)
-        if expr.func is sp.Piecewise:
-            return self._cases(expr)
-        arguments = (expr.argument,) if isinstance(expr, sp.hyper) else expr.args
-        parts = list(map(self, arguments))
-        is_complex = any(isinstance(part, Ball) for part in parts)
-        if not is_complex and (found := self._of_reals(expr, parts)) is not None:
-            return found
-        self._balls.known.update(zip(arguments, map(as_ball, parts)))
+    def otherwise(self, expr: sp.Basic) -> Interval | Ball:
+        """Enclose a function through balls. Of any other condition nothing is known, unless it is true or false."""
+        if isinstance(expr, Boolean):
+            return _truth(expr is sp.true, expr is not sp.false)
+        arguments = list(map(self, operands(expr)))
+        self._balls.known.update(zip(operands(expr), map(as_ball, arguments)))
         ball = self._balls(expr)
-        if is_complex and expr.func not in _REAL_VALUED:
+        if any(isinstance(argument, Ball) for argument in arguments) and expr.func not in _REAL_VALUED:
             return ball
         ends = _real_part(ball)
         return Interval(*(np.clip(end, -1, 1) for end in ends)) if expr.func in (sp.sin, sp.cos) else ends
-
-    def _of_reals(self, expr: sp.Expr, parts: list[Interval]) -> Interval | None:
-        """None for a function that has no rule on intervals."""
-        if expr.is_Add:
-            return reduce(lambda a, b: _interval(a.low + b.low, a.high + b.high), parts)
-        if expr.is_Mul:
-            return reduce(lambda a, b: _hull(*(u * v for u in a for v in b)), parts)
-        if expr.is_Pow:
-            return self._power(parts[0], expr.exp, parts[1])
-        if expr.func in (sp.re, sp.conjugate):
-            return parts[0]
-        if expr.func is sp.Abs:
-            return _size(parts[0])
-        if expr.func in (sp.Max, sp.Min):
-            pick = np.maximum if expr.func is sp.Max else np.minimum
-            return Interval(*(reduce(pick, ends) for ends in zip(*parts)))
-        if expr.func is sp.Heaviside:
-            return Interval(1.0 * (parts[0].low > 0), 1.0 * (parts[0].high >= 0))
-        if expr.func in _EVEN:
-            return _hull(*_at_ends(expr.func, _size(parts[0])))
-        if expr.func in _FALLING:
-            return _interval(*_at_ends(expr.func, parts[0])[::-1])
-        if expr.func in _RISING:
-            return _interval(*_at_ends(expr.func, parts[0]))
-        return None
-
-    @staticmethod
-    def _power(base: Interval, exponent: sp.Expr, powers: Interval) -> Interval:
-        if not exponent.is_Integer:  # it is real only where its base is not negative
-            return _hull(*(np.maximum(u, 0) ** v for u in base for v in powers))
-        low, high = _size(base) if exponent.is_even else base
-        pole = (low <= 0) & (high >= 0) & bool(exponent < 0)
-        return _hull(*(np.where(pole, np.nan, end ** float(exponent)) for end in (low, high)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -145,3 +146,11 @@ class Points:
     def values_of(self, expr: sp.Expr) -> Array:
         """An expression in x and y."""
         return self.evaluator()(expr)
+
+
+def few_bits(value: float, up: bool = True) -> sp.Rational:
+    """Round a positive number up, or down, to five binary digits, so that it is short in formulas."""
+    mantissa, exponent = math.frexp(value)
+    return sp.Rational(
+        *math.ldexp((math.ceil if up else math.floor)(mantissa * 32 - 1e-9), exponent - 5).as_integer_ratio()
+    )

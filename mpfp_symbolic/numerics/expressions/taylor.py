@@ -21,26 +21,9 @@ from ..numbers.arithmetic import Arithmetic
 from ..numbers.limbs import Array
 from .points import Points
 from .special import Hyp0F1, as_hyp0f1
+from .walker import QUOTIENTS, WITH_SIMPLER_DERIVATIVE, Walker, folded
 
 Series = list[Any]
-
-_AS_QUOTIENT = {
-    sp.tan: (sp.sin, sp.cos),
-    sp.cot: (sp.cos, sp.sin),
-    sp.tanh: (sp.sinh, sp.cosh),
-    sp.coth: (sp.cosh, sp.sinh),
-    sp.sec: (None, sp.cos),
-    sp.csc: (None, sp.sin),
-    sp.sech: (None, sp.cosh),
-    sp.csch: (None, sp.sinh),
-}
-_PAIRS = {
-    sp.sin: (sp.sin, sp.cos, -1),
-    sp.cos: (sp.sin, sp.cos, -1),
-    sp.sinh: (sp.sinh, sp.cosh, 1),
-    sp.cosh: (sp.sinh, sp.cosh, 1),
-}
-_BY_DERIVATIVE = (sp.log, sp.atan, sp.asin, sp.acos, sp.asinh, sp.acosh, sp.atanh, sp.erf, sp.erfc, sp.atan2)
 
 
 def _plus(a: Array | None, b: Array | None) -> Array | None:
@@ -48,7 +31,7 @@ def _plus(a: Array | None, b: Array | None) -> Array | None:
 
 
 def _part(a: Series, b: Series, n: int, weight: Callable[[int], Any] | None = None) -> Array | None:
-    """The sum over k of weight(k) a_k b_(n-k); b may still be shorter than n + 1."""
+    """Return the sum over k of weight(k) a_k b_(n-k). The series b may still be shorter than n + 1."""
     budget.check()
     total = None
     for k in range(n + 1 - min(len(b), n + 1), n + 1):
@@ -62,96 +45,128 @@ def _divided(part: Array | None, divisor: Any) -> Array | None:
     return None if part is None else part / divisor
 
 
-class _Expansion:
+def _series_sum(series: _Expansion, expr: sp.Add) -> Series:
+    columns = list(zip(*map(series, expr.args)))
+    return [series.value(expr), *(reduce(_plus, column) for column in columns[1:])]
+
+
+def _product(a: Series, b: Series) -> Series:
+    return [_part(a, b, n) for n in range(len(a))]
+
+
+def _exponential(series: _Expansion, expr: sp.Expr) -> Series:
+    """Expand E = e^a, from E' = a' E."""
+    inner = series(expr.exp if expr.func is sp.exp else expr.exp * sp.log(expr.base))
+    result: Series = [series.value(expr)]
+    for n in series.orders:
+        result.append(_divided(_part(inner, result, n, int), n))
+    return result
+
+
+def _power(series: _Expansion, expr: sp.Pow) -> Series:
+    """Expand E = base^a: by squaring if a is a positive whole number, and else from base · E' = a · base' · E."""
+    exponent = expr.exp
+    if exponent.has(x, y):
+        return _exponential(series, expr)
+    base = series(expr.base)
+    if exponent.is_Integer and exponent > 0:
+        half = series(expr.base ** (exponent // 2))
+        square = _product(half, half)
+        return _product(square, base) if exponent % 2 else square
+    inverse = series.value(1 / expr.base)
+    a = series.value(exponent)
+    result: Series = [series.value(expr)]
+    for n in series.orders:
+        part = _part(base, result, n, lambda k, n=n: (a + 1) * k - n)  # type: ignore[misc]
+        result.append(None if part is None else part * inverse / n)
+    return result
+
+
+def _wave(series: _Expansion, expr: sp.Expr) -> Series:
+    """Expand a sine and a cosine together, circular or hyperbolic: each is the derivative of the other."""
+    odd, even, sign = (sp.sin, sp.cos, -1) if expr.func in (sp.sin, sp.cos) else (sp.sinh, sp.cosh, 1)
+    inner = series(expr.args[0])
+    sine: Series = [series.value(odd(expr.args[0]))]
+    cosine: Series = [series.value(even(expr.args[0]))]
+    for n in series.orders:
+        of_sine, of_cosine = _part(inner, cosine, n, int), _part(inner, sine, n, int)
+        sine.append(_divided(of_sine, n))
+        cosine.append(_divided(of_cosine, sign * n))
+    return sine if expr.func is odd else cosine
+
+
+def _quotient(series: _Expansion, expr: sp.Expr) -> Series:
+    above, below = QUOTIENTS[expr.func]
+    return series((above(*expr.args) if above else 1) / below(*expr.args))
+
+
+def _by_derivative(series: _Expansion, expr: sp.Expr) -> Series:
+    """Expand a function by integrating the chain rule."""
+    factors = [(series(argument), series(expr.fdiff(k + 1))) for k, argument in enumerate(expr.args)]
+    sums = (reduce(_plus, (_part(inner, outer, n, int) for inner, outer in factors)) for n in series.orders)
+    return [series.value(expr), *map(_divided, sums, series.orders)]
+
+
+def _hyp0f1(series: _Expansion, expr: Hyp0F1) -> Series:
+    """Expand ₀F₁(; b; w) by Horner's rule in w - w(0). Its k-th derivative is ₀F₁(; b + k; w) / (b)_k."""
+    b, w = expr.args
+    rest = series(w)[1:]
+    result: Series = []
+    for k in range(series.degree, -1, -1):
+        shifted = [_part(rest, result, n) for n in range(len(result))]
+        scale = series.value(1 / ((b + k) * (k + 1)))
+        result = [
+            series.value(Hyp0F1(b + k, w)),
+            *(part if part is None else part * scale for part in shifted),
+        ]
+    return result
+
+
+class _Expansion(Walker):
+    """Gives the series of expressions along lines. `value` evaluates an expression where the lines start."""
+
+    operations = {
+        sp.Add: _series_sum,
+        sp.Mul: folded(_product),
+        sp.Pow: _power,
+        sp.exp: _exponential,
+        **dict.fromkeys((sp.sin, sp.cos, sp.sinh, sp.cosh), _wave),
+        **dict.fromkeys(QUOTIENTS, _quotient),
+        **dict.fromkeys(WITH_SIMPLER_DERIVATIVE, _by_derivative),
+        Hyp0F1: _hyp0f1,
+    }
+
     def __init__(self, value: Callable[[sp.Expr], Any], slopes: dict[sp.Symbol, Any], degree: int) -> None:
-        """`value` gives an expression where the lines start."""
-        self.value, self.degree = value, degree
-        self.known: dict[sp.Expr, Series] = {
-            symbol: [value(symbol), slope, *[None] * degree][: degree + 1] for symbol, slope in slopes.items()
-        }
+        super().__init__(
+            {
+                symbol: [value(symbol), slope, *[None] * degree][: degree + 1]
+                for symbol, slope in slopes.items()
+            }
+        )
+        self.value = value
+        self.degree = degree
+        self.orders = range(1, degree + 1)
 
-    def __call__(self, expr: sp.Expr) -> Series:
-        if expr not in self.known:
-            self.known[expr] = self.compute(expr)
-        return self.known[expr]
+    def is_constant(self, expr: sp.Basic) -> bool:
+        return not expr.has(x, y)
 
-    def product(self, a: Series, b: Series) -> Series:
-        return [_part(a, b, n) for n in range(self.degree + 1)]
+    def constant(self, expr: sp.Expr) -> Series:
+        return [self.value(expr), *[None] * self.degree]
 
-    def compute(self, expr: sp.Expr) -> Series:
-        head, orders = expr.func, range(1, self.degree + 1)
-        if not expr.has(x, y):
-            return [self.value(expr), *[None] * self.degree]
-        if head is sp.Add:
-            parts = list(zip(*map(self, expr.args)))
-            return [self.value(expr), *(reduce(_plus, column) for column in parts[1:])]
-        if head is sp.Mul:
-            return reduce(self.product, map(self, expr.args))
-        if head is sp.Pow and not expr.exp.has(x, y):
-            return self.power(expr)
-        if head is sp.exp or head is sp.Pow:
-            inner = self(expr.exp if head is sp.exp else expr.exp * sp.log(expr.base))
-            result: Series = [self.value(expr)]
-            for n in orders:
-                result.append(_divided(_part(inner, result, n, int), n))
-            return result
-        if head in _PAIRS:
-            odd, even, sign = _PAIRS[head]
-            inner = self(expr.args[0])
-            sine: Series = [self.value(odd(expr.args[0]))]
-            cosine: Series = [self.value(even(expr.args[0]))]
-            for n in orders:
-                rising, falling = _part(inner, cosine, n, int), _part(inner, sine, n, int)
-                sine.append(_divided(rising, n))
-                cosine.append(_divided(falling, sign * n))
-            return sine if head is odd else cosine
-        if head in _AS_QUOTIENT:
-            above, below = _AS_QUOTIENT[head]
-            return self((above(*expr.args) if above else 1) / below(*expr.args))
-        if head in _BY_DERIVATIVE:
-            slopes = [(self(argument), self(expr.fdiff(k + 1))) for k, argument in enumerate(expr.args)]
-            sums = (reduce(_plus, (_part(inner, outer, n, int) for inner, outer in slopes)) for n in orders)
-            return [self.value(expr), *map(_divided, sums, orders)]
-        if head is Hyp0F1:
-            return self.hyp0f1(*expr.args)
-        if (plain := as_hyp0f1(expr)) is not None:
-            return self(plain)
-        raise OutOfReachError(f"no series is known for {head.__name__}")
-
-    def hyp0f1(self, b: sp.Expr, w: sp.Expr) -> Series:
-        """By Horner's rule in w - w(0). The k-th derivative of ₀F₁(; b; w) is ₀F₁(; b + k; w) / (b)_k."""
-        rest = self(w)[1:]
-        result: Series = []
-        for k in range(self.degree, -1, -1):
-            shifted = [_part(rest, result, n) for n in range(len(result))]
-            scale = self.value(1 / ((b + k) * (k + 1)))
-            result = [
-                self.value(Hyp0F1(b + k, w)),
-                *(part if part is None else part * scale for part in shifted),
-            ]
-        return result
-
-    def power(self, expr: sp.Pow) -> Series:
-        base, exponent = self(expr.base), expr.exp
-        if exponent.is_Integer and exponent > 0:
-            half = self(expr.base ** (exponent // 2))
-            square = self.product(half, half)
-            return self.product(square, base) if exponent % 2 else square
-        inverse, a = self.value(1 / expr.base), self.value(exponent)
-        result: Series = [self.value(expr)]
-        for n in range(1, self.degree + 1):  # from base * E' = a * base' * E
-            part = _part(base, result, n, lambda k, n=n: (a + 1) * k - n)  # type: ignore[misc]
-            result.append(None if part is None else part * inverse / n)
-        return result
+    def otherwise(self, expr: sp.Basic) -> Series:
+        written_out = as_hyp0f1(expr)
+        if written_out is None:
+            raise OutOfReachError(f"no series is known for {expr.func.__name__}")
+        return self(written_out)
 
 
 def _size(ar: Arithmetic, series: Series) -> Array:
-    """log2 of the largest coefficient of each start, over all of its lines."""
+    """Return log2 of the largest coefficient at each start, over all of its lines."""
     return reduce(np.maximum, (ar.top(np.atleast_2d(part), 1) for part in series if part is not None))
 
 
 def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
-    """log2 of the size of the terms from which a series was summed. It is rounded in proportion to that."""
+    """Return log2 of the size of the terms from which a series was summed. Its rounding is in proportion to that."""
     parts = [part for part in expr.args if part in known] if expr.has(x, y) else []
     terms = [_term_sizes(ar, known, part) for part in parts]
     if expr.is_Add and terms:
@@ -164,7 +179,7 @@ def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> 
 
 
 def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tuple[Series, Array]:
-    """The series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite.
+    """Return the series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite.
 
     The second result is, for each start, log2 of the size of the terms that were added up for them.
     """
@@ -176,6 +191,8 @@ def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tup
 
 
 def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degree: int) -> list[sp.Expr]:
+    """Return the exact series along one line, which leaves `start` with these `slopes`."""
+
     def value(part: sp.Expr) -> sp.Expr:
         if (found := part.xreplace(start)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise OutOfReachError(f"{brief(expr)} is not analytic there")
@@ -187,7 +204,7 @@ def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degre
 
 
 def taylor(expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int) -> Array:
-    """The exact coefficient of Z^j Z̄^l, for x + iy = center + unit Z, in row j and column l."""
+    """Return the exact series in Z and Z̄, where x + iy = center + unit Z. Entry [j, l] goes with Z^j Z̄^l."""
     ratio, square = sp.Dummy("ratio"), np.full((degree + 1, degree + 1), sp.S.Zero, dtype=object)  # Z̄ / Z
     slopes = {symbol: c + sp.conjugate(c) * ratio for symbol, c in ((x, unit / 2), (y, -sp.I * unit / 2))}
     for n, part in enumerate(_exactly(expr, dict(zip((x, y), center.as_real_imag())), slopes, degree)):
@@ -197,5 +214,21 @@ def taylor(expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int) -> Array:
 
 
 def taylor_in_x(expr: sp.Expr, degree: int) -> list[sp.Expr]:
-    """The exact coefficients of a function of x alone, about x = 0."""
+    """Return the exact Taylor coefficients of a function of x alone, about x = 0."""
     return _exactly(expr, {x: sp.S.Zero}, {x: sp.S.One}, degree)
+
+
+def taylor_members(potential: list[sp.Expr], slope: sp.Expr, count: int, degree: int) -> list[list[sp.Expr]]:
+    """The Taylor coefficients of φ_0 ... φ_(count-1) up to `degree`, from those of V."""
+    members: list[list[sp.Expr]] = []
+    for k in range(count):
+        series = [sp.S.One, slope] if k == 0 else [sp.S.Zero, sp.Integer(int(k == 1))]
+        for j in range(degree - 1):
+            source = k * (k - 1) * members[k - 2][j] if k > 1 else 0
+            series.append(
+                sp.expand(
+                    (source + sum(potential[i] * series[j - i] for i in range(j + 1))) / ((j + 1) * (j + 2))
+                )
+            )
+        members.append(series[: degree + 1])
+    return members

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import html
-from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -76,23 +74,3 @@ def digits_of(error: Any, size: Any) -> int:
     if not (0 < error < float("inf") and size):
         return 0
     return max(_decimal(abs(fraction(size)) / fraction(error), 3, ROUND_HALF_EVEN).adjusted(), 0)
-
-
-def html_table(title: str, rows: Sequence[Sequence[str]], header: Sequence[str] = ()) -> str:
-    """Every cell is text, and is escaped."""
-
-    def line(cells: Sequence[str], tag: str) -> str:
-        styles = ["white-space:nowrap", *["overflow-wrap:anywhere"] * len(cells)]
-        parts = (
-            f'<{tag} style="text-align:left;{s}">{html.escape(c)}</{tag}>' for c, s in zip(cells, styles)
-        )
-        return f"<tr>{''.join(parts)}</tr>"
-
-    body = (line(header, "th") if header else "") + "".join(line(row, "td") for row in rows)
-    return (
-        f'<div class="mathjax_ignore tex2jax_ignore"><b>{html.escape(title)}</b><table>{body}</table></div>'
-    )
-
-
-def clipped(text: str, length: int = 160) -> str:
-    return text if len(text) <= length else text[: length - 3] + "..."

@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 
 from ...errors import InputError
+from ...numerics.tracking import Tracker
 from ..fields import Field
 from ..storage.files import write_text
 from . import programs
@@ -16,6 +17,7 @@ _PROGRAMS = {".py": programs.python, ".c": programs.c}
 
 
 def checked_suffix(path: str) -> str:
+    """Return the suffix of an export in lower case; refuse one that is unknown, or whose library is missing."""
     if (suffix := os.path.splitext(path)[1].lower()) == ".vtu":
         require_meshio()
     elif suffix not in _PROGRAMS:
@@ -23,8 +25,10 @@ def checked_suffix(path: str) -> str:
     return suffix
 
 
-def export_field(field: Field, path: str, statement: Sequence[str]) -> None:
-    if (suffix := checked_suffix(path)) in _PROGRAMS:
-        write_text(path, _PROGRAMS[suffix](tables_of(field), statement))
+def export_field(field: Field, path: str, header: Sequence[str], track: Tracker) -> None:
+    """Write a fitted function in the format of the path's suffix. A program begins with the lines of `header`."""
+    suffix = checked_suffix(path)
+    if suffix in _PROGRAMS:
+        write_text(path, _PROGRAMS[suffix](tables_of(field, track), header))
     else:
         write_grid(field, path)

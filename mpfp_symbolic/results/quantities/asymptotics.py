@@ -69,7 +69,7 @@ _Shares = dict[_Order, dict[_Wave, Array]]
 
 def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
     """Each k, exponent, rate, m, c adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k."""
-    factor = expansion(basis.medium.weight, basis.frame, ar)
+    factor = expansion(basis.medium.factor, basis.frame, ar)
     for k, term in enumerate(basis.terms):
         alpha = offset(basis.step, term.steps) + term.whole
         room = math.floor(top - float(alpha) + 1e-9)

@@ -18,6 +18,7 @@ from ...errors import InputError
 from ...geometry.curves import Segment
 from ...geometry.domain import Domain
 from ...numerics.approximation.cubature import Box, Cubature, Samples, is_narrowest
+from ...numerics.expressions.algebra import PIECEWISE
 from ...numerics.expressions.evaluation import evaluate, is_entire
 from ...numerics.expressions.hidden import Hidden, hidden
 from ...numerics.expressions.points import Points
@@ -28,8 +29,7 @@ from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...problems.branches import singular_places
 from ...problems.enclosure import possible_zeros
-from ...problems.equation import PIECEWISE
-from ...solver.cells.quadrature import ridge_ends
+from ...solver.cells.quadrature import interior_edge_ends
 from ...symbols import nx, ny, x, y
 from ..chart import Coefficients
 from ..fields import Field
@@ -49,21 +49,23 @@ _KNOWN_BITS = 10  # an integrand with so many right bits shows even the slowest 
 _STEEP = (
     3.0  # the error of a gradient acts in an integral as so many times that of u, over the reach of the cell
 )
+# Of the mass: the error that is no answer, and the part that a mere point may not hold.
 _ROUGHEST, _AT_A_POINT = (
     1e-2,
     1e-5,
-)  # of the mass: the error that is no answer, and the part that a mere point may not hold
+)
 
 
 class Strip(NamedTuple):
-    """An edge of a tile: a piece of the boundary, or else a ridge with the tile on its left (1) or its right (-1).
+    """An edge of a tile: a piece of the boundary, or else an interior edge with the tile on its left (1) or its right
+    (-1).
 
     `graded` says whether it starts at a singular apex. It is followed there, and the fan too, over `depth` e-folds.
     """
 
     tile: int
     edge: int
-    ridge: int
+    interior_edge: int
     graded: bool = False
     depth: float = 0.0
 
@@ -111,20 +113,25 @@ class Integral:
             )
             if not (self.is_area and graded and isinstance(side, Segment)):  # that fan has no area
                 strips.append(Strip(int(tiling.pieces.cell[piece]), piece, 0, graded))
-        for ridge in np.setdiff1d(
-            np.arange(len(tiling.ridges.cells) * self.is_area), tiling.from_tips
+        for interior_edge in np.setdiff1d(
+            np.arange(len(tiling.interior_edges.cells) * self.is_area), tiling.from_tips
         ).tolist():
-            strips += [Strip(int(cell), ridge, way) for cell, way in zip(tiling.ridges.cells[ridge], (1, -1))]
+            strips += [
+                Strip(int(cell), interior_edge, way)
+                for cell, way in zip(tiling.interior_edges.cells[interior_edge], (1, -1))
+            ]
         return sorted(own for own in strips if self.integrands[chart.tiles[own.tile].material] != 0)
 
     def _edge(self, strip: Strip, parts: Array) -> tuple[Array, Array]:
         """The offsets from the apex at these parts of an edge, and the outward normals times the speed."""
         ar, chart, apex = self.ar, self.chart, self.chart.tiles[strip.tile].apex
-        if strip.ridge:
+        if strip.interior_edge:
             if (key := Strip(*strip[:3])) not in self._ends:
-                self._ends[key] = ridge_ends(chart.domain, chart.tiling, strip.edge, ar, apex)
+                self._ends[key] = interior_edge_ends(chart.domain, chart.tiling, strip.edge, ar, apex)
             start, stop = self._ends[key]
-            return start + (stop - start) * parts, np.repeat((stop - start) * (-1j * strip.ridge), len(parts))
+            return start + (stop - start) * parts, np.repeat(
+                (stop - start) * (-1j * strip.interior_edge), len(parts)
+            )
         number, low, high = (part[strip.edge].item() for part in chart.tiling.pieces[:3])
         side, span, end = (
             chart.domain.sides[number],
@@ -153,7 +160,9 @@ class Integral:
         if f.has(nx, ny):
             known |= {nx: ar.real(normals), ny: ar.imag(normals)}
         if f.has(*UNKNOWNS):
-            known |= dict(zip(UNKNOWNS, self.field.in_tile(number, points, f.has(ux, uy))))
+            known |= dict(
+                zip(UNKNOWNS, self.field.evaluate.in_cell(self.field.cell_of(number), points, f.has(ux, uy)))
+            )
         return known or {x: ar.full(len(offsets))}
 
     def _errors(self, number: int, offsets: Array) -> dict[sp.Symbol, Array]:

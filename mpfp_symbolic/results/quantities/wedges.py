@@ -23,20 +23,19 @@ from ...numerics.linear_algebra.least_squares import LeastSquares, block
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.conversion import log2_of, scaled
 from ...numerics.numbers.limbs import Array
-from ...problems.conditions import Condition, Steklov, functions_of
+from ...problems.conditions import Condition, Steklov, data_of
 from ...problems.data import Datum
+from ...solver.cells.cell import reach_of
 from ...solver.cells.quadrature import boundary_rule, edge_rule
 from ...solver.cells.terms import integer_terms, source_terms
 from ...solver.functions.joined import groups_of, join
-from ...solver.functions.local_basis import BULGING, few_bits
 from ...solver.functions.powers import PowerBasis
 from ..fields import Field
 
 AT_CORNER = 1e-12  # of the size of the domain
 _BITS_PER_DEGREE = 1.7  # that a cell gains
-_FLUX_LENGTH = (
-    1 / 16
-)  # of the distance from the corner: a derivative times that is about as accurate as a value
+# Of the distance from the corner: a derivative times that is about as accurate as a value.
+_FLUX_LENGTH = 1 / 16
 _ROUNDING_BITS = 2
 _SAFETY = 2
 
@@ -49,7 +48,7 @@ class Wedge:
         self.ends = chart.domain.ends_at(corner)
         self.tiles = chart.tiling.cells_at(*np.array(self.ends).T).tolist()
         rim = np.concatenate([chart.tiling.edges[k][0] for k in self.tiles])
-        self.reach = few_bits(BULGING * np.abs(rim - chart.domain.local(corner.location)).max())
+        self.reach = reach_of(rim, chart.domain.local(corner.location))
         self.p, (free, source) = chart.tiles[self.tiles[0]].material.p, self._functions(field, self.tiles[0])
         self.parts, self.free = free + source, sum(map(len, free))
         self.width = self.free + sum(map(len, source))
@@ -57,7 +56,7 @@ class Wedge:
     def _functions(self, field: Field, tile: int) -> tuple[list[PowerBasis], list[PowerBasis]]:
         """The regular powers and the singular ones that the solution has there; and a particular solution."""
         corner, material = self.corner, field.chart.tiles[tile].material
-        whole = (field.part(tile) or [field.basis])[0]
+        whole = field.parts.get(field.cell_of(tile), [field.basis])[0]
         own = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
         degree = round(-field.relative_error / _BITS_PER_DEGREE) + 6
         model = PowerBasis(
@@ -84,7 +83,7 @@ class Wedge:
         ]
         if material.source == 0:
             return parts, []
-        source = material.source / (material.p * whole.medium.weight)
+        source = material.source / (material.p * whole.medium.factor)
         return parts, [replace(model, terms=source_terms(source), source=source)]
 
     def table(self, half: int, points: Points) -> list[Any]:
@@ -135,7 +134,7 @@ class LocalFit:
             lengths = self._lengths(points)
             pairs = zip(
                 wedge.table(half, points),
-                self.field.in_tile(tile, points, True),
+                self.field.evaluate.in_cell(self.field.cell_of(tile), points, True),
                 (lengths * 0 + 1, lengths, lengths),
             )
             found += [(self._placed(k, rows * own[:, None]), values * own) for rows, values, own in pairs]
@@ -170,7 +169,7 @@ class LocalFit:
             )
             return [(rows, ar.full(len(rows)))]
         with suppress(MPFPError):  # a function that was not stored
-            given = functions_of(condition := self.conditions[parent]).items()
+            given = data_of(condition := self.conditions[parent]).items()
             data = [Datum(value, chart.domain, side, name) for name, value in given]
             a, b, g = (datum.values(samples) for datum in data)
             if isinstance(condition, Steklov):

@@ -13,7 +13,7 @@ from ...geometry.outline import Faces
 from ...limits import MAX_CELLS, whole_number
 from ...numerics.numbers.limbs import Array
 from ...solver.cells.spacing import Rim
-from ...solver.cells.tiling import Ridges, Seeds, Tiling
+from ...solver.cells.tiling import InteriorEdges, Seeds, Tiling
 from ..chart import Chart, Coefficients
 from .statements import loaded_side, stored_side
 from .values import expr_of, point_texts, text_of
@@ -26,7 +26,7 @@ def _rows(*columns: Array) -> list[Any]:
 
 def stored_chart(chart: Chart) -> dict[str, Any]:
     tiling, outline = chart.tiling, chart.domain.outline
-    rim, ridges, seeds = tiling.rim, tiling.ridges, tiling.seeds
+    rim, interior_edges, seeds = tiling.rim, tiling.interior_edges, tiling.seeds
     names = ("loop", "orientation", "twin", "parent", "material")
     numbers = _rows(outline.loop_of_side, outline.orientation, outline.twins, chart.parents, chart.beside)
     return {
@@ -43,7 +43,12 @@ def stored_chart(chart: Chart) -> dict[str, Any]:
         "seeds": _rows(seeds.points, seeds.weights),
         "cells": tiling.cell_seeds.tolist(),
         "chords": _rows(tiling.chord_cells, rim.side, rim.start, rim.stop, rim.tail),
-        "ridges": _rows(*ridges.cells.T, *ridges.ends.T, *ridges.sides.T, *ridges.fractions.T),
+        "ridges": _rows(
+            *interior_edges.cells.T,
+            *interior_edges.ends.T,
+            *interior_edges.sides.T,
+            *interior_edges.fractions.T,
+        ),
     }
 
 
@@ -68,21 +73,21 @@ def loaded_chart(entry: Any, given: Domain) -> Chart:
     sides = [sides[twin] if 0 <= twin < k else sides[k] for k, twin in enumerate(twins)]
     loops = tuple(tuple(sides[k] for k in np.flatnonzero(loop == own)) for own in range(len(entry["senses"])))
     faces = Faces(_indices(entry["senses"], 2, -1), column("orientation", 2, -1), twins, given.solid.outline)
-    domain = given._traced(loops, faces, center=given.center)
+    domain = given.traced(loops, faces, center=given.center)
     seeds, chords = (
         np.array(entry["seeds"], float).reshape(-1, 3).T,
         np.array(entry["chords"], float).reshape(-1, 6).T,
     )
-    ridges, side = np.array(entry["ridges"], float).reshape(-1, 10), _indices(chords[1], len(sides))
+    interior_edges, side = np.array(entry["ridges"], float).reshape(-1, 10), _indices(chords[1], len(sides))
     tiling = Tiling(
         domain.outline,
         Rim.in_order(domain.outline, side, chords[2], chords[3], chords[4] + 1j * chords[5]),
         _indices(chords[0], count),
-        Ridges(
-            _indices(ridges[:, :2], count),
-            ridges[:, 2:6:2] + 1j * ridges[:, 3:6:2],
-            _indices(ridges[:, 6:8], len(sides), -1),
-            ridges[:, 8:],
+        InteriorEdges(
+            _indices(interior_edges[:, :2], count),
+            interior_edges[:, 2:6:2] + 1j * interior_edges[:, 3:6:2],
+            _indices(interior_edges[:, 6:8], len(sides), -1),
+            interior_edges[:, 8:],
         ),
         Seeds(seeds[0] + 1j * seeds[1], seeds[2]),
         _indices(entry["cells"], len(seeds[0])),

@@ -10,18 +10,17 @@ from typing import Any
 
 import sympy as sp
 
+from ...bridge import placed_on
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...limits import MAX_FUNCTIONS, MAX_SERIES_DEGREE, whole_number
-from ...numerics.expressions.expansions import Atlas
-from ...protocol import Medium
-from ...solver.cells.terms import Step, Term
-from ...solver.fit.whole import prepared
+from ...numerics.expressions.expansions import ExpansionCache
+from ...protocol import Functions, Medium
+from ...solver.cells.terms import ExponentStep, Term
 from ...solver.functions.axial import AxialBasis
 from ...solver.functions.conical import ConicalBasis
 from ...solver.functions.powers import PowerBasis
 from ...solver.functions.radial import RadialBasis
-from ...symbolic.bases.basis import Basis
 from ...symbolic.bases.formal import FormalBasis
 from ...symbolic.bases.special import ModeBasis, SeparatedBasis
 from ...symbolic.powers.separation import Separation
@@ -41,33 +40,33 @@ class GroupWriter:
     def __init__(self) -> None:
         self.media, self.terms = Catalogue(), Catalogue()
 
-    def _medium(self, basis: Basis) -> dict[str, Any]:
-        medium, atlas = basis.medium, getattr(basis, "atlas", None)
-        sizes = None if atlas is None else tuple(atlas.scales.items())
+    def _medium(self, basis: Functions) -> dict[str, Any]:
+        medium, expansions = basis.medium, getattr(basis, "expansions", None)
+        sizes = None if expansions is None else tuple(expansions.scales.items())
 
         def entry() -> dict[str, Any]:
             listed = None if sizes is None else [[text_of(expr), size] for expr, size in sizes]
-            parts = _texts((medium.potential, medium.density, medium.weight))
+            parts = _texts((medium.potential, medium.density, medium.factor))
             return dict(zip(("potential", "density", "factor"), parts), sizes=listed)
 
         index = self.media.index((replace(medium, eigenvalue=Fraction(0)), sizes), entry)
         return {
             "medium": index,
             "shift": text_of(sp.Rational(medium.eigenvalue)),
-            "center": point_texts(basis._center),
+            "center": point_texts(basis.center),
         }
 
-    def _terms(self, terms: tuple[Term, ...], step: Step) -> int:
+    def _terms(self, terms: tuple[Term, ...], step: ExponentStep) -> int:
         def entry() -> dict[str, Any]:
             rows = [[int(t.steps), int(t.whole), int(t.logs), "im" if t.imaginary else "re"] for t in terms]
             return {"step": _texts(step) if isinstance(step, tuple) else text_of(step), "list": rows}
 
         return self.terms.index((terms, step), entry)
 
-    def __call__(self, basis: Basis) -> dict[str, Any]:
+    def __call__(self, basis: Functions) -> dict[str, Any]:
         return self._medium(basis) | self._own(basis)
 
-    def _own(self, basis: Basis) -> dict[str, Any]:
+    def _own(self, basis: Functions) -> dict[str, Any]:
         if isinstance(basis, FormalBasis):
             separation = basis.separation
             return {
@@ -149,7 +148,7 @@ class GroupReader:
         )
         return {"step": step, "terms": terms}
 
-    def _group(self, entry: Any) -> Basis:
+    def _group(self, entry: Any) -> Functions:
         shift, center, kind = constant_of(entry["shift"]), point_of(entry["center"]), entry["kind"]
         medium = replace(self.media[entry["medium"]], eigenvalue=Fraction(shift.p, shift.q))
         order = whole_number(entry.get("order", 0), "an order", 0, MAX_FUNCTIONS)
@@ -158,7 +157,7 @@ class GroupReader:
             separation = Separation(
                 coordinates, center, medium.potential, _pair(entry["shares"]), _pair(entry["slopes"])
             )
-            return prepared(
+            return placed_on(
                 FormalBasis(separation, medium, order, _positive(entry["radius"]), bool(entry["turned"])),
                 self.domain,
             )
@@ -188,7 +187,7 @@ class GroupReader:
         bisector, source = optional(constant_of, entry["bisector"]), optional(expr_of, entry["source"])
         return PowerBasis(**common, bisector=bisector, source=source, source_degree=degree)
 
-    def __call__(self, entries: Sequence[Any]) -> list[Basis]:
+    def __call__(self, entries: Sequence[Any]) -> list[Functions]:
         """All groups of one function, whose series are computed together."""
         groups: list[Any] = [*map(self._group, entries)]
         together = defaultdict(list)
@@ -196,7 +195,7 @@ class GroupReader:
             if self.sizes[entry["medium"]] is not None:
                 together[entry["medium"], entry["kind"]].append(k)
         for (medium, _), own in together.items():
-            atlas = Atlas([*dict.fromkeys(groups[k].frame for k in own)], self.sizes[medium])
+            expansions = ExpansionCache([*dict.fromkeys(groups[k].frame for k in own)], self.sizes[medium])
             for k in own:
-                groups[k] = replace(groups[k], atlas=atlas)
+                groups[k] = replace(groups[k], expansions=expansions)
         return groups

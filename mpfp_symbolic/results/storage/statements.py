@@ -10,12 +10,12 @@ import sympy as sp
 
 from ...errors import InputError, MPFPError
 from ...geometry.curves import Arc, Curve, Segment, Side
-from ...geometry.domain import Domain
+from ...geometry.domain import Domain, name_of, restored_domain
 from ...limits import MAX_SIDES, whole_number
 from ...numerics.expressions.algebra import real_parts
 from ...problems.conditions import Condition, Dirichlet, Neumann, Robin, Steklov
 from ...problems.equation import Equation
-from ...symbolic.coordinates.systems import Coordinates, w
+from ...symbolic.coordinates.systems import Coordinates, known_coordinates, w
 from .values import constant_of, expr_of, optional, point_of, point_texts, text_of
 
 _COEFFICIENTS = ("p", "q", "source", "weight")
@@ -71,7 +71,7 @@ def loaded_side(entry: Any) -> Side:
 def stored_domain(domain: Domain) -> dict[str, Any]:
     loops = [[*map(stored_side, loop)] for loop in domain.loops]
     return {
-        "name": vars(domain).get("_name", ""),
+        "name": name_of(domain),
         "center": point_texts(domain.center_location),
         "loops": loops,
     }
@@ -80,7 +80,7 @@ def stored_domain(domain: Domain) -> dict[str, Any]:
 def loaded_domain(entry: Any) -> Domain:
     whole_number(sum(map(len, entry["loops"])), "the number of sides", 1, 100 * MAX_SIDES)
     loops = tuple(tuple(map(loaded_side, loop)) for loop in entry["loops"])
-    return Domain._restored(loops, str(entry["name"]), real_parts(point_of(entry["center"])))
+    return restored_domain(loops, str(entry["name"]), real_parts(point_of(entry["center"])))
 
 
 def stored_coordinates(coordinates: Coordinates) -> dict[str, Any]:
@@ -93,12 +93,12 @@ def stored_coordinates(coordinates: Coordinates) -> dict[str, Any]:
 def loaded_coordinates(entry: Any) -> Coordinates:
     Phi = expr_of(entry["Phi"])
     if "name" not in entry:
-        return Coordinates._named("", Phi, None)
+        return known_coordinates("", Phi, None)
     named = _NAMED[entry["name"]][0](point_of(entry["point"]))
     return (
         named
         if named.Phi == Phi
-        else Coordinates._named(named.name, Phi, named.inverse, stretch=named.stretch)
+        else known_coordinates(named.name, Phi, named.inverse, stretch=named.stretch)
     )
 
 
@@ -111,7 +111,7 @@ def _stored_datum(given: Any) -> str | None:
 def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Condition]) -> dict[str, Any]:
     regions = [
         {"domain": stored_domain(region), **{name: text_of(value) for name, value in values}}
-        for region, values in equation._regions
+        for region, values in equation.regions
     ]
     kinds = [
         next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(own, kind)) for own in conditions
@@ -119,7 +119,7 @@ def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Cond
     return {
         "equation": {
             **{name: text_of(getattr(equation, name)) for name in _COEFFICIENTS},
-            "u0": optional(text_of, equation._u0),
+            "u0": optional(text_of, equation.given_u0),
             "coordinates": optional(stored_coordinates, equation.given_coordinates),
             "regions": regions,
         },

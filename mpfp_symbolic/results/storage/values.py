@@ -16,12 +16,10 @@ from ...errors import InputError
 from ...limits import MAX_TEXT
 from ...numerics.expressions.algebra import real_parts
 from ...numerics.numbers.conversion import export
-from ...numerics.numbers.decimals import clipped
-from ...symbolic.families.members import tau
-from ...symbols import VARIABLES
+from ...symbols import VARIABLES, tau
 from ...text.expressions import as_complex
 from ...text.parser import parse
-from ...text.printer import TextPrinter
+from ...text.printer import TextPrinter, clipped
 
 _DECIMAL = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d{1,9})?|inf")
 _SYMBOLS = {*VARIABLES.values(), tau}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -133,3 +134,12 @@ class Locator:
         )
         beyond = np.abs(feet.offset.real) > 4 * rounding * np.abs(where) + noise * np.abs(feet.from_end)
         return rows[(np.abs(feet.offset.imag) <= blur) & ~beyond & (outline.twins[feet.side] >= 0)]
+
+
+def grouped(cells: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each cell that holds some points, and the rising numbers of those, from the cell of each point."""
+    # NumPy sorts short integers by their digits, which is several times as quick.
+    order = np.argsort(cells.astype(np.min_scalar_type(cells.max(initial=0))), kind="stable")
+    for cell, rows in enumerate(np.split(order, np.cumsum(np.bincount(cells)))):
+        if len(rows):
+            yield cell, rows

@@ -68,9 +68,11 @@ def boundary_rule(
         )
 
 
-def ridge_ends(domain: Domain, tiling: Tiling, ridge: int, ar: Arithmetic, anchor: sp.Expr) -> list[Array]:
+def interior_edge_ends(
+    domain: Domain, tiling: Tiling, interior_edge: int, ar: Arithmetic, anchor: sp.Expr
+) -> list[Array]:
     """Relative to `anchor`. An end on the boundary lies there to the working precision."""
-    _, ends, sides, fractions = (part[ridge] for part in tiling.ridges)
+    _, ends, sides, fractions = (part[interior_edge] for part in tiling.interior_edges)
     return [
         (
             domain.points(ar, np.array([end]))
@@ -90,7 +92,7 @@ def edge_rule(
     singular: Collection[tuple[int, int]] = (),
 ) -> tuple[Points, Array]:
     """Points all around a cell, and at each the outward normal times the length that it stands for."""
-    ridges, parts, normals = tiling.ridges, [], []
+    interior_edges, parts, normals = tiling.interior_edges, [], []
     with ar:
         if len(pieces := np.flatnonzero(tiling.pieces.cell == cell)):
             samples, weights = _on_pieces(domain, tiling, pieces, ar, count, singular)
@@ -98,8 +100,8 @@ def edge_rule(
             normals.append(samples.normals * weights)
         nodes, weights = gauss(ar, count)
         anchor = domain.origin + exact(tiling.middles[cell])
-        for ridge, right in np.argwhere(ridges.cells == cell).tolist():
-            start, stop = ridge_ends(domain, tiling, ridge, ar, anchor)
+        for interior_edge, right in np.argwhere(interior_edges.cells == cell).tolist():
+            start, stop = interior_edge_ends(domain, tiling, interior_edge, ar, anchor)
             parts.append(Points.around(ar, anchor, start + (stop - start) * nodes, domain.guard))
             normals.append((stop - start) * weights * (1j if right else -1j))
     return Points.joined(parts), np.concatenate(normals)
@@ -120,9 +122,8 @@ def area_rule(
     with ar:
         rim = points.relative(center)
         heights = ar.real(rim * ar.conj(normals))
-        kept = (
-            ar.log2(heights) > ar.top(heights) + _FLAT - ar.bits
-        )  # a straight side through the corner has none
+        # A straight side through the corner has none.
+        kept = ar.log2(heights) > ar.top(heights) + _FLAT - ar.bits
         radii, radial = gauss(ar, count) if corner is None else _graded(ar, count)
         offsets, areas = np.outer(rim[kept], radii), np.outer(heights[kept], radii * radial)
         return Points.around(ar, center, offsets.ravel(), domain.guard), areas.ravel()

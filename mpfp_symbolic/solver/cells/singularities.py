@@ -17,7 +17,7 @@ from ...numerics.numbers.arithmetic import DOUBLE
 from ...problems.problem import Problem
 from ...symbols import x, y
 from .exponents import Exponents, Junction, cone_exponents, junction_exponents
-from .terms import Step, Term, offset
+from .terms import ExponentStep, Term, offset
 
 _NEAR = 0.02  # exponents this close get a logarithm as well, which their difference quotient tends to
 _MOST_LOGS = 4
@@ -51,7 +51,7 @@ class Singularity:
     known: Exponents | None = None
 
     @property
-    def step(self) -> Step:
+    def step(self) -> ExponentStep:
         """At a corner, the exponents are its even multiples between like conditions, and else its odd ones."""
         return self.known.shifts if self.known else sp.pi / (2 * self.corner.angle)
 
@@ -113,7 +113,7 @@ class Singularity:
 class _Rule(NamedTuple):
     """All that decides the terms of a singular point."""
 
-    step: Step
+    step: ExponentStep
     rising: tuple[tuple[int, int], ...] | None
     opening: float
     flux: tuple[bool, bool]

@@ -66,7 +66,7 @@ class Pieces(NamedTuple):
     length: Array
 
 
-class Ridges(NamedTuple):
+class InteriorEdges(NamedTuple):
     """The straight borders between cells. Column 0 is for the start and the cell on the left.
 
     An end on the boundary lies at `fractions` of `sides`; the side of another is -1.
@@ -85,7 +85,7 @@ class Tiling:
     outline: Outline
     rim: Rim
     chord_cells: Array
-    ridges: Ridges
+    interior_edges: InteriorEdges
     seeds: Seeds
     cell_seeds: Array
 
@@ -118,22 +118,22 @@ class Tiling:
 
     @property
     def from_tips(self) -> Array:
-        """The ridges that start at the tip of a slit."""
-        return np.flatnonzero(np.diff(self.cell_seeds[self.ridges.cells])[:, 0] == 0)
+        """The interior edges that start at the tip of a slit."""
+        return np.flatnonzero(np.diff(self.cell_seeds[self.interior_edges.cells])[:, 0] == 0)
 
     @cached_property
     def beside(self) -> Array:
         """For each cell, a side that can be reached from it without crossing another."""
-        parts = components(len(self), *self.ridges.cells.T)
+        parts = components(len(self), *self.interior_edges.cells.T)
         sides = np.empty(parts.max() + 1, int)
         sides[parts[self.chord_cells]] = self.rim.side
         return sides[parts]
 
     @cached_property
     def edges(self) -> list[tuple[Array, Array]]:
-        """For each cell, the tails and the heads of its chords and ridges, with the cell on their left."""
-        ends = self.ridges.ends
-        cells = np.append(self.chord_cells, self.ridges.cells)
+        """For each cell, the tails and the heads of its chords and interior edges, with the cell on their left."""
+        ends = self.interior_edges.ends
+        cells = np.append(self.chord_cells, self.interior_edges.cells)
         order, borders = np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1]
         tails, heads = np.append(self.rim.tail, ends), np.append(self.rim.head, ends[:, ::-1])
         return list(zip(np.split(tails[order], borders), np.split(heads[order], borders)))
@@ -198,7 +198,7 @@ def whole(outline: Outline) -> Tiling:
     rim, none = rim_of(outline), np.zeros((0, 2), int)
     seeds = Seeds(np.array([outline.hub]), np.zeros(1))
     return Tiling(
-        outline, rim, 0 * rim.side, Ridges(none, none + 0j, none, none + 0.0), seeds, np.zeros(1, int)
+        outline, rim, 0 * rim.side, InteriorEdges(none, none + 0j, none, none + 0.0), seeds, np.zeros(1, int)
     )
 
 
@@ -237,7 +237,7 @@ def _ends_ahead(seeds: Seeds, starts: Array, pairs: Array) -> tuple[Array, Array
     return directions, np.concatenate(lengths), np.concatenate(thirds)
 
 
-def _traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
+def traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
     """Follow the borders inwards from the rim. Returns the pairs of seeds, the pairs of nodes, and all nodes.
 
     Node k is the tail of chord k, and the later nodes are those inside.
@@ -280,7 +280,7 @@ def _traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]
 def _halved(rim: Rim, tip: int, links: Array, labels: Array, nodes: Array, label: int) -> tuple[int, int]:
     """Give the new `label` to the edges of the cell at a slit's tip, from straight ahead of it on to the tip.
 
-    Returns the ends of the ridge between the halves, which starts at the tip and has the new label on its left.
+    Returns the ends of the interior edge between the halves, which starts at the tip and has the new label on its left.
     """
     own = np.flatnonzero(labels == labels[tip])
     ahead = dict(zip(links[own, 0].tolist(), own.tolist()))
@@ -299,7 +299,7 @@ def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
     The cell at the tip of a slit is cut in two, so that the branch cut of each half can miss it.
     """
     rim, owners = _cut_at_borders(outline, rim, seeds)
-    pairs, ends, nodes = _traced(rim, owners, seeds)
+    pairs, ends, nodes = traced(rim, owners, seeds)
     # A cell is a chain of edges that belong to one seed, and have it on their left.
     links = np.column_stack([np.arange(len(owners)), rim.following])
     links = np.concatenate([links, np.stack([ends, ends[:, ::-1]], axis=1).reshape(-1, 2)])
@@ -308,8 +308,11 @@ def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
     for tip in np.flatnonzero(
         (outline.twins[rim.side] == rim.side[before]) & (rim.start == rim.stop[before])
     ):
-        ridge = _halved(rim, int(tip), links, labels, nodes, len(seed_of))
-        links, ends = np.concatenate([links, [ridge, ridge[::-1]]]), np.concatenate([ends, [ridge]])
+        interior_edge = _halved(rim, int(tip), links, labels, nodes, len(seed_of))
+        links, ends = (
+            np.concatenate([links, [interior_edge, interior_edge[::-1]]]),
+            np.concatenate([ends, [interior_edge]]),
+        )
         labels = np.append(labels, [len(seed_of), owners[tip]])
         seed_of.append(owners[tip])
     edge_seeds = np.array(seed_of)[labels]
@@ -319,10 +322,10 @@ def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
     cell_seeds = np.zeros(cells.max() + 1, int)
     cell_seeds[cells] = edge_seeds
     on_rim, chords = ends < len(owners), np.minimum(ends, len(owners) - 1)
-    ridges = Ridges(
+    interior_edges = InteriorEdges(
         cells[len(owners) :].reshape(-1, 2),
         nodes[ends],
         np.where(on_rim, rim.side[chords], -1),
         rim.start[chords],
     )
-    return Tiling(outline, rim, cells[: len(owners)], ridges, seeds, cell_seeds)
+    return Tiling(outline, rim, cells[: len(owners)], interior_edges, seeds, cell_seeds)

@@ -1,36 +1,49 @@
-"""The curve whose minima are the eigenvalues."""
+"""The curve whose minima are the eigenvalues: for each Λ, the least residual of a function of size 1."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
-from ...problems.problem import Problem
-from ..fit.adaptive import Goal, first_layout, refine
+from ...numerics.tracking import Tracker
+from ..cells.cell import Setting
+from ..fit.adaptive import first_layout, refine
+from ..fit.rule import Goal
 from ..fit.system import System
-from .guesses import Cluster
+from .guesses import stretches
 from .polish import Polisher, pinned
 
-_BITS = 12  # enough for minima that look sharp
-_FUNCTIONS = 600
-_PINS = 8  # at which no eigenfunction is small all at once
+_GOAL = Goal(error=-12, max_functions=600)  # enough for minima that look sharp
+_PINS = 8  # points at which the size is taken; no eigenfunction is small at all of them
+_CURVE_POINTS = 160  # besides the eigenvalues; the curve then looks smooth
 
 
-def least_residual(problem: Problem, highest: Cluster, places: Array) -> Callable[[float], float]:
-    """For Λ up to that cluster, the least residual of a function that has size 1 at some of the local `places`."""
-    goal = Goal(-_BITS, _FUNCTIONS)
-    layout = refine(
-        first_layout(problem, goal, highest.values[-1] + highest.spacing), Polisher(highest, goal.error), goal
-    ).best.layout
-    pins = places[:: -(-len(places) // _PINS)]
+def residual_curve(setting: Setting, eigenvalues: Array, track: Tracker) -> tuple[Array, Array]:
+    """Return values of Λ over the range of these rising eigenvalues, and the least residual at each."""
+    low, high = eigenvalues[0], eigenvalues[-1]
+    found = chain.from_iterable(stretches(setting.problem, setting.singularities, math.inf, low, high))
+    clusters = [
+        cluster for cluster in found if low - cluster.gap < cluster.values.mean() < high + cluster.gap / 2
+    ]
+    highest = clusters[-1]
+    layout = first_layout(replace(setting, eigenvalue=highest.values[-1] + highest.spacing), _GOAL)
+    layout = refine(layout, Polisher(highest, _GOAL.error), _GOAL).best.layout
+    pins = np.unique(np.concatenate([cluster.pins for cluster in clusters]))
+    pins = pins[:: math.ceil(len(pins) / _PINS)]
     system, rhs = pinned(System(layout, DOUBLE), pins, np.eye(len(pins)))
 
-    def ratio(value: float) -> float:
+    def least_residual(value: float) -> float:
         residuals = system.glued(Fraction(value)).fit(rhs).residuals[: system.edge_rows]
         return float(np.linalg.norm(residuals, -2) * np.sqrt(len(pins) / len(residuals)))
 
-    return ratio
+    margin = clusters[0].spacing / 3
+    values = np.union1d(
+        np.linspace(low - margin, high + margin, _CURVE_POINTS + 2 * len(eigenvalues)), eigenvalues
+    )
+    return values, np.array([least_residual(value) for value in track("curve", list(values))])

@@ -24,10 +24,11 @@ from ..cells.singularities import Singularity
 from ..cells.spacing import Spacing, for_shape
 from .scales import scales
 
+# Along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4.
 _RADIANS, _FOLDS = (
     5.0,
     4.0,
-)  # along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4
+)
 _BEND = 0.85  # radians that a curved edge may turn
 _SLOPE = 0.7  # of the size of the triangles
 _LARGEST = 0.8  # of the size of the domain

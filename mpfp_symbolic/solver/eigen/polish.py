@@ -202,7 +202,7 @@ class _Attempt:
         glued = glued or self.system.glued(value, self.damping, checked, margin=self.margin)
         self.damping, fit = glued.damping, glued.fit(rhs)
         with self.ar:
-            weighted = (fit.residuals * self.system.emphasis[:, None])[:rows][self.system.fitted[:rows]]
+            weighted = (fit.residuals * self.system.row_weights[:, None])[:rows][self.system.fitted[:rows]]
             return _Trial(value, glued, fit, frame, weighted @ frame.T)
 
     def _measured(self, trial: _Trial, mixing: Array) -> Eigenspace:

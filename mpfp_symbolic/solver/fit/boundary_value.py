@@ -21,7 +21,7 @@ from ...numerics.numbers.limbs import Array
 from ...problems.data import NotRepresentable
 from ...problems.problem import Problem
 from . import resonance
-from .cell_matrices import Shelf
+from .cell_matrices import CellCache
 from .layout import Layout
 from .measure import Accuracy, Measure
 from .system import Glued, System
@@ -139,7 +139,7 @@ class Attempts:
         self.given = given
         self.executor = executor
         self.amplification = amplification
-        self.shelf = Shelf()
+        self.cache = CellCache()
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
         problem, domain = layout.problem, layout.problem.domain
@@ -149,7 +149,7 @@ class Attempts:
         with ar:
             data = system.on_boundary(problem.g.values) * system.weights
             rhs = np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
-        glued = system.glued(shelf=self.shelf)
+        glued = system.glued(cache=self.cache)
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
         if not abs(measure.scale) <= ar.exponent_range and not (

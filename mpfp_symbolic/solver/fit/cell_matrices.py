@@ -26,7 +26,7 @@ class Stencil(NamedTuple):
     """Row k is a[k] u + b[k] ∂u/∂n at points[at[k]], where n is that point's entry of `normals`.
 
     The three masks say where a is 1, where it is another number than 0, and where b is not 0. Rows on the edges
-    have log2 of their `emphasis`, which a and b include; the others have NaN.
+    have log2 of their `row_weights`, which a and b include; the others have NaN.
     """
 
     points: Points
@@ -37,7 +37,7 @@ class Stencil(NamedTuple):
     is_plain: Array
     is_scaled: Array
     has_flux: Array
-    emphasis: Array
+    row_weights: Array
 
     def chosen(self, rows: Array) -> Stencil:
         used, at = np.unique(self.at[rows], return_inverse=True)
@@ -57,7 +57,7 @@ class Stencil(NamedTuple):
         return (
             (self.points.ar, self.points.anchors) == (other.points.ar, other.points.anchors)
             and all(map(np.array_equal, mine, theirs))
-            and np.array_equal(self.emphasis, other.emphasis, equal_nan=True)
+            and np.array_equal(self.row_weights, other.row_weights, equal_nan=True)
         )
 
     def applied(self, table: Slopes) -> Array:
@@ -119,7 +119,7 @@ def _pieces(
     basis: Functions, columns: Array, stencils: Sequence[tuple[Array, Stencil]], task: Task
 ) -> Iterator[tuple[Array, Array, Array, _Sizes]]:
     ar = task.stencil.points.ar
-    is_emphasised = np.nanmax(task.stencil.emphasis) > 0
+    is_weighted = np.nanmax(task.stencil.row_weights) > 0
     for rows, stencil in stencils:
         with ar:
             table = basis.along(stencil.points, [stencil.normals] if stencil.has_flux.any() else [])
@@ -129,10 +129,10 @@ def _pieces(
             plain = weighted = values
             steepest = np.full(len(values), -np.inf)
             if table.slopes:
-                on_edges = np.isfinite(stencil.emphasis)
+                on_edges = np.isfinite(stencil.row_weights)
                 plain = weighted = ar.top(matrix[on_edges], 0)
-                if is_emphasised:
-                    plain = (ar.log2(matrix[on_edges]) - stencil.emphasis[on_edges, None]).max(axis=0)
+                if is_weighted:
+                    plain = (ar.log2(matrix[on_edges]) - stencil.row_weights[on_edges, None]).max(axis=0)
                     steepest = ar.top(table.slopes[0], 0)
             piece = ar.compact(ar.complex(ar.real(matrix), ar.imag(matrix)) if task.is_complex else matrix)
             sizes = _Sizes(table.noise, values, plain, weighted, steepest)
@@ -184,7 +184,7 @@ def build(task: Task, executor: Executor | None = None) -> Built:
             for own in (sizes.rows, sizes.weighted)
         )
         damping, slopes = damping if task.damping is None else task.damping, np.zeros(len(order))
-        if np.nanmax(task.stencil.emphasis) > 0:
+        if np.nanmax(task.stencil.row_weights) > 0:
             exact = (sizes.gradient == -np.inf) | all(part.has_exact_slopes(ar) for part in task.parts)
             slopes = np.where(exact, np.fmin(sizes.gradient + np.log2(task.reach) - sizes.values + 1, 0), 0)
         fitted = matrix[: len(task.fitted), :free]
@@ -199,20 +199,23 @@ def build_all(tasks: Sequence[Task]) -> Iterator[Built]:
         yield build(task)
 
 
-class Shelf:
+class CellCache:
     """The cells of the last attempt, for those that the next one leaves as they are."""
 
     def __init__(self) -> None:
         self._kits: object = None
         self._cells: dict[int, tuple[Task, Built]] = {}
 
-    def keep(self, kits: object, tasks: dict[int, Task], built: dict[int, Built]) -> None:
+    def keep(self, local_bases: object, tasks: dict[int, Task], built: dict[int, Built]) -> None:
         """`kits` stand for the kinds of function of all cells."""
-        self._kits, self._cells = kits, {k: (task._replace(parts=()), built[k]) for k, task in tasks.items()}
+        self._kits, self._cells = (
+            local_bases,
+            {k: (task._replace(parts=()), built[k]) for k, task in tasks.items()},
+        )
 
-    def taken(self, kits: object, tasks: dict[int, Task]) -> dict[int, Built]:
+    def taken(self, local_bases: object, tasks: dict[int, Task]) -> dict[int, Built]:
         """The others are let go."""
-        cells, self._cells, found = self._cells if kits is self._kits else {}, {}, {}
+        cells, self._cells, found = self._cells if local_bases is self._kits else {}, {}, {}
         for k, (old, built) in cells.items():
             if len(old.order) == len((task := tasks[k]).order) and old.stencil.equals(task.stencil):
                 rows = doubled(task.fitted) if task.is_complex else task.fitted

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,55 +13,89 @@ import sympy as sp
 from ...numerics.numbers.limbs import Array
 from ...problems.materials import Material
 from ...problems.problem import Problem
+from ..cells.cell import Cell, Setting
 from ..cells.singularities import Singularity
 from ..cells.spacing import Spacing
 from ..cells.tiling import Tiling
-from ..functions.local_basis import Kit
+from ..functions.choice import Choice
+from ..functions.local_basis import LocalBasis
 
-_FLUX_WAVES = 6  # a flux times the reach over this many radians, and the cell's own, compares with a value
+# A typical function of a cell varies by so many radians across its reach, besides the waves of the equation. So its
+# derivative times the reach over all those radians compares with its value.
+_FLUX_WAVES = 6
+
+
+def largest_around(values: Array, neighbours: Array) -> Array:
+    """Return for each cell the largest of its value and those of its neighbours, which are given as pairs."""
+    result = values.copy()
+    np.maximum.at(result, neighbours[:, 0], values[neighbours[:, 1]])
+    return result
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Cell k lies within reaches[k] of the local position hubs[k]. Its functions are about the exact point centers[k],
-    which is the same or lies on an axis.
+    """The cells of a domain, each with its functions and their degree. The arrays run over the cells.
 
-    The layout with one cell has no `spacing`. An `eigenvalue` is about the one that the cells are sized for.
-    `densities` multiply the number of points on the edges of each cell.
+    Cell k lies within reaches[k] of the local position hubs[k]. Its functions are about the exact point centers[k],
+    which is the same or lies on an axis. The layout with one cell has no `spacing`.
     """
 
-    problem: Problem
-    singularities: tuple[Singularity, ...]
-    eigenvalue: float
+    setting: Setting
     spacing: Spacing | None
     tiling: Tiling
     centers: tuple[sp.Expr, ...]
     hubs: Array
     reaches: Array
     waves: Array  # radians of oscillation, or e-folds of growth, within the reach
-    kits: tuple[Kit, ...]
+    local_bases: tuple[LocalBasis, ...]
     degrees: Array
-    densities: Array
+    densities: Array  # factors on the number of points on the edges
+
+    @classmethod
+    def of(
+        cls, spacing: Spacing | None, tiling: Tiling, cells: Sequence[Cell], choices: Sequence[Choice]
+    ) -> Layout:
+        """Collect the cells of a tiling and the functions that were chosen for them. All degrees are 0."""
+        return cls(
+            cells[0].setting,
+            spacing,
+            tiling,
+            centers=tuple(choice.center for choice in choices),
+            hubs=np.array([cell.hub for cell in cells]),
+            reaches=np.array([cell.reach for cell in cells]),
+            waves=np.array([cell.waves for cell in cells]),
+            local_bases=tuple(choice.local_basis for choice in choices),
+            degrees=np.zeros(len(cells), int),
+            densities=np.ones(len(cells)),
+        )
+
+    @property
+    def problem(self) -> Problem:
+        return self.setting.problem
+
+    @property
+    def singularities(self) -> tuple[Singularity, ...]:
+        return self.setting.singularities
 
     def __len__(self) -> int:
-        return len(self.kits)
+        return len(self.local_bases)
 
     def sizes(self, degrees: Any) -> Array:
-        return np.array(
-            [kit.size(int(degree)) for kit, degree in zip(self.kits, np.broadcast_to(degrees, len(self)))]
-        )
+        """Return the number of functions that each cell would have at these degrees."""
+        degrees = np.broadcast_to(degrees, len(self))
+        return np.array([basis.size(int(degree)) for basis, degree in zip(self.local_bases, degrees)])
 
     @cached_property
     def neighbours(self) -> Array:
-        """Pairs of cells that are glued to each other, in both orders."""
-        ridges = self.tiling.ridges.cells
+        """The pairs of cells that are glued to each other, in both orders."""
+        pairs = self.tiling.interior_edges.cells
         return np.concatenate(
-            [ridges, ridges[:, ::-1], np.column_stack([self.tiling.pieces.cell, self.across])]
+            [pairs, pairs[:, ::-1], np.column_stack([self.tiling.pieces.cell, self.across])]
         )
 
     @cached_property
     def across(self) -> Array:
-        """For each piece of an interface the cell on its other face; for any other piece, its own."""
+        """For each piece of an interface, the cell on its other face; for any other piece, its own cell."""
         pieces = self.tiling.pieces
         return np.where(self.problem.glued[pieces.side], self.tiling.across, pieces.cell)
 
@@ -71,14 +106,8 @@ class Layout:
 
     @cached_property
     def kinds(self) -> Array:
-        """The number of the material of each cell."""
+        """For each cell, the number of its material."""
         return self.problem.beside[self.tiling.beside]
 
     def material(self, cell: int) -> Material:
         return self.problem.materials[self.kinds[cell]]
-
-    def largest_around(self, values: Array) -> Array:
-        """For each cell, the largest value of it and its neighbours."""
-        result = values.copy()
-        np.maximum.at(result, self.neighbours[:, 0], values[self.neighbours[:, 1]])
-        return result

@@ -87,18 +87,21 @@ class Measure:
             self.exponent = self.exponent if math.isfinite(self.exponent) else 0.0
             self.residuals = floats * 2.0 ** min(exponent - self.exponent, 0)
             self.noise = 2.0 ** (self.noises - self.exponent)
-        # The rows for values and for fluxes on a ridge count as two lines.
-        pieces, ridges = self.layout.tiling.pieces, self.layout.tiling.ridges
-        self.line = np.append(sites.edge, sites.edge[sites.boundary :] + len(ridges.cells))
+        # The rows for values and for fluxes on an interior edge count as two lines.
+        pieces, interior_edges = self.layout.tiling.pieces, self.layout.tiling.interior_edges
+        self.line = np.append(sites.edge, sites.edge[sites.boundary :] + len(interior_edges.cells))
         self.line_edges = np.append(
             np.arange(len(system.lengths)), np.arange(len(pieces.cell), len(system.lengths))
         )
         self.line_cells = np.concatenate(
-            [np.column_stack([pieces.cell, self.layout.across]), ridges.cells, ridges.cells]
+            [np.column_stack([pieces.cell, self.layout.across]), interior_edges.cells, interior_edges.cells]
         )
-        self.line_lengths = np.append(pieces.length, np.tile(np.abs(np.diff(ridges.ends))[:, 0], 2))
+        self.line_lengths = np.append(pieces.length, np.tile(np.abs(np.diff(interior_edges.ends))[:, 0], 2))
         self.is_flux = np.concatenate(
-            [np.array(self.layout.problem.flux)[pieces.side], np.repeat([False, True], len(ridges.cells))]
+            [
+                np.array(self.layout.problem.flux)[pieces.side],
+                np.repeat([False, True], len(interior_edges.cells)),
+            ]
         )
         # What a line takes of the noise of each of its cells. A flux takes none from a constant, and across an
         # interface only a small share from the softer cell.
@@ -223,7 +226,7 @@ class Measure:
         tiling, sites, row = self.layout.tiling, self.glued.system.sites, int(self.sizes.argmax())
         if row >= sites.boundary:
             return complex(
-                tiling.ridges.ends[self.line_edges[self.line[row]] - len(tiling.pieces.cell)].mean()
+                tiling.interior_edges.ends[self.line_edges[self.line[row]] - len(tiling.pieces.cell)].mean()
             )
         side, low, high, _, _ = (part[sites.edge[row]] for part in tiling.pieces)
         return complex(tiling.outline.trace(side, np.array([low + (high - low) * sites.part[row]]))[0][0])

@@ -67,7 +67,7 @@ def trial(glued: Glued) -> Trial:
     with system.ar as ar:
         rhs = np.concatenate([ar.array(data), ar.full((len(system.fitted) - len(data), _TRIALS))])
     fit = glued.fit(rhs, forced=False)
-    # Mean squares along each edge. On a ridge the rows for values and for fluxes add up.
+    # Mean squares along each edge. On an interior edge the rows for values and for fluxes add up.
     edges, widths = (np.append(part, part[sites.boundary :]) for part in (sites.edge, sites.width))
     with DOUBLE:
         squares = np.abs(DOUBLE.array(fit.residuals[: system.edge_rows])) ** 2

@@ -16,8 +16,9 @@ from ...numerics.numbers.precision import widened
 from ..cells.singularities import Singularity
 from .layout import Layout
 
-# Fitted points for each half wave along an edge: Chebyshev's are sparse in the middle, and a ridge has two rows.
-_ON_PIECES, _ON_LOOPS, _ON_RIDGES = 1.7, 1.35, 1.15
+# Fitted points for each half wave along an edge: Chebyshev's are sparse in the middle, and an interior edge has two
+# rows.
+_ON_PIECES, _ON_LOOPS, _ON_INTERIOR_EDGES = 1.7, 1.35, 1.15
 _INSET = 0.12  # of a step, by which the first and the last check keep off the ends
 _DEEPEST = (1e-34, 1e-20, 1e-13, 1e-9)  # parts of a piece at which the limit at a singular point is checked
 _PLAIN_END = (2.0, 10.0)  # points towards a singular point that has no functions, and e-folds of their depth
@@ -59,13 +60,15 @@ def _extra(edge: int, before: Array, after: Array, fitted: bool) -> _Marks:
 
 
 def _counts(layout: Layout) -> tuple[Array, Array, Array]:
-    """The fitted points of each piece and of each ridge; and which pieces are smooth loops."""
-    domain, pieces, ridges = layout.problem.domain, layout.tiling.pieces, layout.tiling.ridges
-    lengths = np.abs(np.diff(ridges.ends))[:, 0]
+    """The fitted points of each piece and of each interior edge; and which pieces are smooth loops."""
+    domain, pieces, interior_edges = layout.problem.domain, layout.tiling.pieces, layout.tiling.interior_edges
+    lengths = np.abs(np.diff(interior_edges.ends))[:, 0]
     # Each loop of a cell has its own share of the functions.
     loops = domain.outline.loop_of_side[pieces.side] * (len(layout) == 1) + pieces.cell
-    around = np.bincount(np.append(loops, ridges.cells), np.append(pieces.length, np.repeat(lengths, 2)))
-    holes = np.array([len(kit.holes) for kit in layout.kits])
+    around = np.bincount(
+        np.append(loops, interior_edges.cells), np.append(pieces.length, np.repeat(lengths, 2))
+    )
+    holes = np.array([len(local_basis.holes) for local_basis in layout.local_bases])
     regular = 2 * layout.degrees + 1
     singular = np.maximum(layout.sizes(layout.degrees) - regular * (1 + holes), 0)
     waves = (regular * (1 + 0.5 * (holes > 0)) + 0.6 * singular + 5) * layout.densities
@@ -79,9 +82,15 @@ def _counts(layout: Layout) -> tuple[Array, Array, Array]:
     on_pieces = density * half_waves(pieces.cell, pieces.length / around[loops]) + 2
     if (glued := layout.across != pieces.cell).any():
         beyond = density * half_waves(layout.across, pieces.length / around[layout.across]) + 2
-        on_pieces = np.where(glued, np.maximum(on_pieces, beyond) * _ON_RIDGES / _ON_PIECES, on_pieces)
-    on_ridges = _ON_RIDGES * half_waves(ridges.cells, lengths[:, None] / around[ridges.cells]).max(axis=1) + 1
-    return np.ceil(on_pieces).astype(int) | 1, np.ceil(on_ridges).astype(int), periodic
+        on_pieces = np.where(
+            glued, np.maximum(on_pieces, beyond) * _ON_INTERIOR_EDGES / _ON_PIECES, on_pieces
+        )
+    on_interior = (
+        _ON_INTERIOR_EDGES
+        * half_waves(interior_edges.cells, lengths[:, None] / around[interior_edges.cells]).max(axis=1)
+        + 1
+    )
+    return np.ceil(on_pieces).astype(int) | 1, np.ceil(on_interior).astype(int), periodic
 
 
 def singular_ends(layout: Layout) -> dict[tuple[int, int], tuple[int, int]]:
@@ -100,8 +109,8 @@ def singular_ends(layout: Layout) -> dict[tuple[int, int], tuple[int, int]]:
 def _towards(layout: Layout, cell: int, singularity: Singularity) -> tuple[Array, Array]:
     """The parts of an edge, from a singular point on, that are fitted; and those that are checked."""
     count, depth = _PLAIN_END
-    if layout.kits[cell].corners:
-        functions = layout.kits[cell].corner_count(singularity, int(layout.degrees[cell]))
+    if layout.local_bases[cell].corners:
+        functions = layout.local_bases[cell].corner_count(singularity, int(layout.degrees[cell]))
         count = (
             4
             + functions * (0.3 if singularity.lag else 0.1)
@@ -114,13 +123,13 @@ def _towards(layout: Layout, cell: int, singularity: Singularity) -> tuple[Array
     return fitted, checked
 
 
-def _ridge_marks(layout: Layout, counts: Array) -> _Marks:
+def _interior_marks(layout: Layout, counts: Array) -> _Marks:
     marks = [_spread(counts, counts < 0)]
-    for ridge in layout.tiling.from_tips.tolist():
-        cell = layout.tiling.ridges.cells[ridge, 0]
-        for singularity, _ in layout.kits[cell].corners:
+    for interior_edge in layout.tiling.from_tips.tolist():
+        cell = layout.tiling.interior_edges.cells[interior_edge, 0]
+        for singularity, _ in layout.local_bases[cell].corners:
             for near, fitted in zip(_towards(layout, cell, singularity), (True, False)):
-                marks.append(_extra(ridge, near, 1 - near, fitted))
+                marks.append(_extra(interior_edge, near, 1 - near, fitted))
     return _Marks(*map(np.concatenate, zip(*marks)))
 
 
@@ -146,17 +155,21 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
 
 
 class Sites:
-    """The points on the boundary come first, in `groups` of one arithmetic each; then those on the ridges.
+    """The points on the boundary come first, in `groups` of one arithmetic each; then those on the interior edges.
 
-    `edge` counts the pieces and then the ridges. `from_end` is the distance of a boundary point from the nearer
+    `edge` counts the pieces and then the interior edges. `from_end` is the distance of a boundary point from the nearer
     end of its side, as a fraction. With `collocation`, only those runs are fitted.
     """
 
     def __init__(self, layout: Layout, ar: Arithmetic, collocation: Sequence[Run] = ()) -> None:
         self.layout, self.ar = layout, ar
-        domain, pieces, ridges = layout.problem.domain, layout.tiling.pieces, layout.tiling.ridges
-        on_pieces, on_ridges, periodic = _counts(layout)
-        marks, inner = _boundary_marks(layout, on_pieces, periodic), _ridge_marks(layout, on_ridges)
+        domain, pieces, interior_edges = (
+            layout.problem.domain,
+            layout.tiling.pieces,
+            layout.tiling.interior_edges,
+        )
+        on_pieces, on_interior, periodic = _counts(layout)
+        marks, inner = _boundary_marks(layout, on_pieces, periodic), _interior_marks(layout, on_interior)
         low, high, side, cell = (
             part[marks.edge] for part in (pieces.low, pieces.high, pieces.side, pieces.cell)
         )
@@ -191,15 +204,19 @@ class Sites:
         self.boundary = len(marks.edge)
         self.edge = np.append(marks.edge, len(pieces.side) + inner.edge)
         self.part, self.width, self.fitted = (np.append(marks[k], inner[k]) for k in (1, 3, 4))
-        self.ridge_cells = ridges.cells[inner.edge]
-        self._starts, self._steps = ridges.ends[inner.edge, 0], np.diff(ridges.ends)[inner.edge, 0]
+        self.interior_cells = interior_edges.cells[inner.edge]
+        self._starts, self._steps = (
+            interior_edges.ends[inner.edge, 0],
+            np.diff(interior_edges.ends)[inner.edge, 0],
+        )
         self.cell, across = pieces.cell[marks.edge], layout.across[marks.edge]
-        glued, owners = np.flatnonzero(across != self.cell), np.append(self.cell, self.ridge_cells.T)
+        glued, owners = np.flatnonzero(across != self.cell), np.append(self.cell, self.interior_cells.T)
         numbers, owners = np.append(np.arange(len(owners)), glued), np.append(owners, across[glued])
         self._members = np.split(numbers[np.lexsort((numbers, owners))], np.cumsum(np.bincount(owners))[:-1])
 
     def of_cell(self, k: int) -> tuple[Array, Array, Points, Array]:
-        """The numbers of its boundary points and of its ridge points; then all these points, and outward normals.
+        """The numbers of its boundary points and of its interior edge points; then all these points, and outward
+        normals.
 
         The points on the other face of an interface count as its own, but keep their normals.
         """

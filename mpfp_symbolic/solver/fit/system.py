@@ -1,4 +1,6 @@
-"""The glued fit: the condition on the boundary, and no jump of u or of its normal derivative across a ridge."""
+"""The glued fit: the condition on the boundary, and no jump of u or of its normal derivative across an interior
+edge.
+"""
 
 from __future__ import annotations
 
@@ -23,26 +25,28 @@ from ...numerics.workers import chained, threads_for
 from ..cells.location import Locator
 from ..cells.singularities import Singularity
 from ..functions.joined import groups_of, join
-from .cell_matrices import PIECE_BYTES, Built, Shelf, Stencil, Task, build, build_all
+from .cell_matrices import PIECE_BYTES, Built, CellCache, Stencil, Task, build, build_all
 from .layout import Layout
 from .sites import Sites, singular_ends
 
-_MOST_EMPHASIS = 2.0**13  # beyond it, the rows for values drown in the rounding of the normal equations
+_LARGEST_FLUX_WEIGHT = 2.0**13  # beyond it, the rows for values drown in the rounding of the normal equations
 _THINNEST = 1e-6  # the area of a cell over its reach squared, below which its chords do not tell it
 _SMOOTH_EXPONENT = 1.01  # below it, the flux of a singular solution is unbounded or nearly so
+# Points on the edges at which the size and the change of u are watched.
 _PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
     8,
     96,
-)  # points on the edges at which the size and the change of u are watched
+)
 _BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
 # And beyond float64, where a few cells still share the overhead of their series; but workers need enough pieces.
 _WIDE_BATCH, _FEWEST_BATCHES = 4, 5
 _WORK_TABLES = 7  # times one piece of a table, while it is built
 _KERNEL_BYTES = 0.75  # of one cell, over the cube of the bits
+# For each entry of a table: its factors, and for each bit its preconditioners.
 _FACTOR_BYTES, _PASS_BYTES = (
     10,
     1 / 40,
-)  # for each entry of a table: its factors, and for each bit its preconditioners
+)
 
 
 class CellRows(NamedTuple):
@@ -74,8 +78,8 @@ class _Cell(NamedTuple):
     mass: Array | None
 
 
-def _emphasis(contrasts: Array) -> Array:
-    return np.minimum(np.sqrt(contrasts), _MOST_EMPHASIS)
+def _flux_weights(contrasts: Array) -> Array:
+    return np.minimum(np.sqrt(contrasts), _LARGEST_FLUX_WEIGHT)
 
 
 def _taper(singularity: Singularity, distances: Array) -> Array:
@@ -86,10 +90,11 @@ def _taper(singularity: Singularity, distances: Array) -> Array:
 
 
 class System:
-    """The rows of a layout, in one arithmetic: on the boundary, for values on ridges, for fluxes there, and pins.
+    """The rows of a layout, in one arithmetic: on the boundary, for values on interior edges, for fluxes there, and
+    pins.
 
     A flux is multiplied by the `lengths` of its edge, so that every row is of the size of u. In a material with a
-    large p a flux counts for more, and gets an `emphasis` in the fit.
+    large p a flux counts for more, and gets an `row_weights` in the fit.
     """
 
     def __init__(
@@ -103,24 +108,29 @@ class System:
         self.layout, self.problem, self.ar = layout, layout.problem, ar
         self._reserve(layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
-        pieces, ridges = layout.tiling.pieces, layout.tiling.ridges
+        pieces, interior_edges = layout.tiling.pieces, layout.tiling.interior_edges
         own = layout.flux_lengths
         # A flux into a thin cell has little room to spread, and changes u so much more.
         thinness = np.maximum(
             4 * own * layout.reaches / np.maximum(layout.tiling.areas, _THINNEST * layout.reaches**2), 1
         )
-        self.lengths = np.append((own * thinness)[pieces.cell], own[ridges.cells].min(axis=1, initial=np.inf))
+        self.lengths = np.append(
+            (own * thinness)[pieces.cell], own[interior_edges.cells].min(axis=1, initial=np.inf)
+        )
         glued = np.flatnonzero(layout.across != pieces.cell)
         self.lengths[glued] = np.minimum(own[pieces.cell], own[layout.across])[glued]
-        self._ridge_lengths, edges = self.lengths[sites.edge[sites.boundary :]], sites.edge[sites.boundary :]
-        for ridge in layout.tiling.from_tips.tolist():
-            on_it = edges == len(pieces.cell) + ridge
-            for singularity, _ in layout.kits[ridges.cells[ridge, 0]].corners:
-                self._ridge_lengths[on_it] *= _taper(singularity, sites.part[sites.boundary :][on_it])
+        self._interior_lengths, edges = (
+            self.lengths[sites.edge[sites.boundary :]],
+            sites.edge[sites.boundary :],
+        )
+        for interior_edge in layout.tiling.from_tips.tolist():
+            on_it = edges == len(pieces.cell) + interior_edge
+            for singularity, _ in layout.local_bases[interior_edges.cells[interior_edge, 0]].corners:
+                self._interior_lengths[on_it] *= _taper(singularity, sites.part[sites.boundary :][on_it])
         self.edge_rows = 2 * len(sites.edge) - sites.boundary
         self.fitted = np.append(sites.fitted, sites.fitted[sites.boundary :])
         self._weigh()
-        self._emphasise()
+        self._weigh_fluxes()
         with ar:
             self._cells = [self._cell(k) for k in range(len(layout))]
         self._bases = self._functions()
@@ -130,7 +140,7 @@ class System:
         self.__dict__.pop("_unchecked", None)
         first, self._cells = len(self.fitted), list(self._cells)
         self.fitted = np.append(self.fitted, np.ones(len(points), bool))
-        self.emphasis: Array = np.append(self.emphasis, np.ones(len(points)))
+        self.row_weights: Array = np.append(self.row_weights, np.ones(len(points)))
         owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
         for k in np.unique(owners).tolist():
             (rows, stencil, mass), own = self._cells[k], np.flatnonzero(owners == k)
@@ -210,7 +220,7 @@ class System:
                     self.on_boundary(problem.g.values) / self.on_boundary(problem.p_on) * self.weights
                 )
 
-    def _emphasise(self) -> None:
+    def _weigh_fluxes(self) -> None:
         """Weight the flux rows by the root of the contrast.
 
         With weight 1 the level of u in a stiff inclusion is barely determined; with the full contrast their rounding
@@ -222,9 +232,11 @@ class System:
         stiffer = np.maximum(
             self.contrasts[sites.cell], self.contrasts[layout.across[sites.edge[: sites.boundary]]]
         )
-        self.emphasis = np.ones(len(self.fitted))
-        self.emphasis[: sites.boundary] = np.where(self._has_flux, _emphasis(stiffer), 1)
-        self.emphasis[len(sites.edge) : self.edge_rows] = _emphasis(self.contrasts[sites.ridge_cells[:, 0]])
+        self.row_weights = np.ones(len(self.fitted))
+        self.row_weights[: sites.boundary] = np.where(self._has_flux, _flux_weights(stiffer), 1)
+        self.row_weights[len(sites.edge) : self.edge_rows] = _flux_weights(
+            self.contrasts[sites.interior_cells[:, 0]]
+        )
 
     def _observers(self) -> Points:
         """Inside a cell that is the whole domain."""
@@ -242,29 +254,34 @@ class System:
         watched = np.append(np.arange(0, edges, every), np.arange(edges, len(points)))
         rows = np.concatenate([outer, sites.boundary + inner, len(sites.edge) + inner])
         at = np.concatenate([np.arange(edges), np.arange(first, edges), watched])
-        own, signs = sites.cell[outer] == k, np.where(sites.ridge_cells[inner, 0] == k, 1.0, -1.0)
+        own, signs = sites.cell[outer] == k, np.where(sites.interior_cells[inner, 0] == k, 1.0, -1.0)
         ones = np.ones(len(watched))
-        factors, emphasis = np.concatenate([signs, 0 * signs, ones]), np.append(self.emphasis[rows], ones)
+        factors, row_weights = (
+            np.concatenate([signs, 0 * signs, ones]),
+            np.append(self.row_weights[rows], ones),
+        )
         a = np.append(np.where(own, self._a[outer], -self._a[outer]), ar.array(factors))
         b = np.concatenate(
             [
                 np.where(own, self._b[outer], -self._b_across[outer]),
                 ar.full(len(inner)),
-                ar.array(self._ridge_lengths[inner]),
+                ar.array(self._interior_lengths[inner]),
                 ar.full(len(watched)),
             ]
         )
         has_flux = np.zeros(len(at), bool)
         has_flux[:first], has_flux[edges : edges + len(inner)] = self._has_flux[outer], True
-        is_plain = np.append(self._is_plain[outer] & own, factors == 1) & (emphasis == 1)
+        is_plain = np.append(self._is_plain[outer] & own, factors == 1) & (row_weights == 1)
         is_scaled = ~is_plain & np.append(np.ones(first, bool), factors != 0)
-        levels = np.where(np.arange(len(at)) < edges + len(inner), np.log2(emphasis), np.nan)
-        mass = None if self._mass is None else np.append(self._mass[outer], ar.full(len(factors))) * emphasis
+        levels = np.where(np.arange(len(at)) < edges + len(inner), np.log2(row_weights), np.nan)
+        mass = (
+            None if self._mass is None else np.append(self._mass[outer], ar.full(len(factors))) * row_weights
+        )
         order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
         parts_of_rows = (
             at,
-            a * emphasis,
-            b * emphasis,
+            a * row_weights,
+            b * row_weights,
             is_plain,
             is_scaled,
             has_flux,
@@ -291,9 +308,9 @@ class System:
     def _functions(self) -> dict[int, tuple[Any, Array, Array]]:
         """For each cell with functions: all of them; and the degrees and the order of those that are fitted."""
         found = {}
-        for k, (kit, degree) in enumerate(zip(self.layout.kits, self.layout.degrees.tolist())):
-            functions, degrees = kit.functions(degree)
-            if parts := [part for part in (functions, kit.particular) if part is not None]:
+        for k, (local_basis, degree) in enumerate(zip(self.layout.local_bases, self.layout.degrees.tolist())):
+            functions, degrees = local_basis.functions(degree)
+            if parts := [part for part in (functions, local_basis.particular) if part is not None]:
                 found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
         return found
 
@@ -339,7 +356,7 @@ class System:
         eigenvalue: Fraction = Fraction(0),
         damping: dict[int, Array] | None = None,
         checked: bool = True,
-        shelf: Shelf | None = None,
+        cache: CellCache | None = None,
         margin: float = 0,
     ) -> Glued:
         """The matrix for one value of the spectral parameter. With the `damping` of another, it is close to that.
@@ -359,11 +376,11 @@ class System:
                 )
                 for k in self._bases
             }
-        found = {} if shelf is None else shelf.taken(self.layout.kits, tasks)
+        found = {} if cache is None else cache.taken(self.layout.local_bases, tasks)
         missing = [k for k in tasks if k not in found]
         found |= zip(missing, self._built([tasks[k] for k in missing]), strict=True)
-        if shelf is not None:
-            shelf.keep(self.layout.kits, tasks, found)
+        if cache is not None:
+            cache.keep(self.layout.local_bases, tasks, found)
         cells = {k: CellRows(bases[k], *self._bases[k][1:], own[k].rows, found[k]) for k in tasks}
         blocks = [block for k in tasks if (block := found[k].block) is not None]
         with self.ar:
@@ -406,7 +423,7 @@ class Glued(NamedTuple):
                 if len(c) and forced
             }
             misses = self._residuals(driven, rhs)[system.fitted]
-            solutions = iter(self.squares.solve(misses * -system.emphasis[system.fitted, None]))
+            solutions = iter(self.squares.solve(misses * -system.row_weights[system.fitted, None]))
             coefficients, shares = {}, {}
             for k, cell in self.cells.items():
                 coefficients[k] = fixed[k]
@@ -421,7 +438,8 @@ class Glued(NamedTuple):
         for k, own in coefficients.items():
             rows = self.cells[k].rows
             product = (
-                self.cells[k].times(self.system.ar, own, slice(len(rows))) / self.system.emphasis[rows, None]
+                self.cells[k].times(self.system.ar, own, slice(len(rows)))
+                / self.system.row_weights[rows, None]
             )
             total = total.astype(np.result_type(total, product), copy=False)
             total[rows] += product
@@ -437,6 +455,6 @@ class Glued(NamedTuple):
         observers = [
             cell.built.matrix[len(cell.rows) :, : cell.free] for cell in self.cells.values() if cell.free
         ]
-        emphasis = self.system.emphasis[self.system.fitted, None]
+        row_weights = self.system.row_weights[self.system.fitted, None]
         with self.system.ar:
-            return self.squares.influence(observers, sizes[self.system.fitted] * emphasis) * emphasis
+            return self.squares.influence(observers, sizes[self.system.fitted] * row_weights) * row_weights

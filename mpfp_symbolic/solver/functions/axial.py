@@ -21,26 +21,26 @@ import numpy as np
 import sympy as sp
 
 from ...errors import NoClosedFormError, OutOfReachError
+from ...frozen import without_caches
 from ...limits import MAX_SERIES_DEGREE
 from ...numerics import budget
 from ...numerics.approximation.convolution import convolution
 from ...numerics.approximation.polynomials import Polynomials, Table
 from ...numerics.expressions.algebra import real_parts
-from ...numerics.expressions.expansions import Atlas, Frame, expansion
+from ...numerics.expressions.expansions import ExpansionCache, Frame, added, expansion
 from ...numerics.expressions.points import Points
 from ...numerics.expressions.taylor import taylor
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
-from ...protocol import Medium, Slopes, Values, axes
-from ...symbolic.bases.basis import Basis
+from ...protocol import Functions, Medium, Slopes, Values, axes
 from ...symbols import x, y
+from ..cells.terms import source_terms
 from .series.cache import SeriesCache
 from .series.coefficients import EXACT
 
-_TRIAL_ORDER, _TRIAL_DEGREES = (
-    3,
-    70,
-)  # so many solutions must converge in float64 within so many further degrees
+# so many solutions must converge in float64 within so many further degrees, or the patch is too large
+_TRIAL_ORDER = 3
+_TRIAL_DEGREES = 70
 _HEADROOM = 24  # bits by which the terms may grow, besides what the waves account for
 _TOO_FAR = "the series of the solutions about the axis does not reach across its patch"
 
@@ -48,9 +48,10 @@ _TOO_FAR = "the series of the solutions about the axis does not reach across its
 def _parts(
     ar: Arithmetic, p: Array, q: Array, f: Array | None, order: int, degree: int | None
 ) -> list[Array]:
-    """Entry [l, k] of part n is the coefficient of Z^(n-l) Z̄^l in solution k; with f, in the one for that source.
+    """Run the recursion. Entry [l, k] of part n is the coefficient of Z^(n-l) Z̄^l in solution k.
 
-    p_10 must be of size 1, and f no larger.
+    With f there is one solution, for that source. p_10 must be of size 1, and f no larger. With no `degree`, the
+    recursion runs until its terms are below the rounding.
     """
     lead, width, higher = p[1, 0], order + 1 if f is None else 1, p.copy()
     higher[0, 0] = higher[1, 0] = higher[0, 1] = zero = lead * 0
@@ -91,10 +92,11 @@ def _parts(
 
 
 @dataclass(frozen=True, repr=False)
-class AxialBasis(Basis):
-    """Those of the degrees 0 to `order` in Z = (z - center) / (reach * direction), where the axis is real.
+class AxialBasis(Functions):
+    """The solutions of the degrees 0 to `order` in Z = (z - center) / (reach · direction), where the axis is real.
 
-    `coefficients` are p, q and the weight. With a `source`, the one function solves the equation with that right side.
+    `coefficients` are p, q and the weight. With a `source`, the one function solves the equation with that right
+    side.
     """
 
     medium: Medium
@@ -104,20 +106,19 @@ class AxialBasis(Basis):
     reach: sp.Expr
     order: int = 0
     source: sp.Expr | None = None
-    atlas: Atlas | None = field(default=None, compare=False)
+    expansions: ExpansionCache | None = field(default=None, compare=False)
     cache: SeriesCache = field(default_factory=SeriesCache, compare=False)
 
     def __len__(self) -> int:
-        return self.order + 1 if self.source is None else 1 + self.source.has(sp.I)
+        return self.order + 1 if self.source is None else len(source_terms(self.source))
+
+    def of_degree(self, degree: int) -> AxialBasis:
+        return replace(self, order=degree)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return without_caches(self)
 
-    @property
-    def _center(self) -> sp.Expr:
-        return self.center
-
-    def _description(self) -> str:
+    def description(self) -> str:
         return (
             f"{'particular solution' if self.source else 'powers on the axis'} at {real_parts(self.center)}"
         )
@@ -134,33 +135,32 @@ class AxialBasis(Basis):
             return taylor(expr, self.center, self.frame.unit, degree + 1)
         return (
             expansion(expr, self.frame, ar)
-            if self.atlas is None
-            else self.atlas.expansion(expr, self.frame, ar)
+            if self.expansions is None
+            else self.expansions.expansion(expr, self.frame, ar)
         )
 
     def _table(self, ar: Arithmetic, degree: int | None = None) -> Table:
-        (p, q, weight), square = self.coefficients, ar.constant(self.reach) ** 2
+        """Compute the coefficients: exactly up to a `degree`, or else to the working precision."""
+        p, q, weight = self.coefficients
+        square = ar.constant(self.reach) ** 2
         q = self._series_of(q, ar, degree)
         if self.medium.eigenvalue and self.medium.density != 0:
-            other = self._series_of(weight, ar, degree) * ar.constant(self.medium.eigenvalue)
-            q, other = (q.copy(), other) if len(q) >= len(other) else (other, q)
-            q = q + other[0, 0] * 0
-            q[: len(other), : len(other)] += other
+            q = added(q, self._series_of(weight, ar, degree) * ar.constant(self.medium.eigenvalue))
         f = None if self.source is None else self._series_of(self.source, ar, degree) * square
         p = self._series_of(p, ar, degree)
         unit = abs(p[1, 0])
         size = unit if f is None or degree is not None else ar.ldexp(ar.full(1, 1.0), ar.exponent(f))[0]
         parts = _parts(ar, p / unit, q * (square / unit), None if f is None else f / size, self.order, degree)
         j, l = np.array([(n - l, l) for n in range(len(parts)) for l in range(n + 1)]).T
-        return Table(j, l, np.concatenate(parts) if size is unit else np.concatenate(parts) * (size / unit))
+        rows = np.concatenate(parts)
+        return Table(j, l, rows if size is unit else rows * (size / unit))
 
-    def checked(self, eigenvalue: float) -> AxialBasis:
-        """OutOfReachError if the series are slow to get as far as `reach`."""
+    def require_convergence(self, eigenvalue: float) -> None:
+        """Raise OutOfReachError if the series are slow to converge as far as `reach`."""
         with DOUBLE:
-            table = replace(self, order=_TRIAL_ORDER).shifted(Fraction(eigenvalue))._table(DOUBLE)
+            table = self.of_degree(_TRIAL_ORDER).shifted(Fraction(eigenvalue))._table(DOUBLE)
         if not np.isfinite(table.rows).all() or table.l[-1] > _TRIAL_ORDER + _TRIAL_DEGREES:
             raise OutOfReachError(_TOO_FAR)
-        return self
 
     def _polynomials(self, ar: Arithmetic) -> Polynomials:
         key = ar, self.frame, self.medium, self.coefficients, self.order
@@ -187,29 +187,19 @@ class AxialBasis(Basis):
             u, noise, slopes = self.along(points, axes(points, gradient))
         return Values(u, noise, *slopes)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
-        """`degree` counts from the leading power."""
-        own = replace(self, order=k * (self.source is None))
+    def series(self, k: int, degree: int) -> sp.Expr:
+        order, part = (k, 0) if self.source is None else (0, k)
+        table = self.of_degree(order)._table(EXACT, order + degree)
         a, b = sp.symbols("a b", real=True, cls=sp.Dummy)
-        total = sp.expand(
-            sp.Add(
-                *(
-                    c[-1] * (a + sp.I * b) ** j * (a - sp.I * b) ** l
-                    for j, l, c in zip(*own._table(EXACT, own.order + degree))
-                )
-            )
-        )
+        total = sp.Add(*(row[-1] * (a + sp.I * b) ** j * (a - sp.I * b) ** l for j, l, row in zip(*table)))
         Z = real_parts(sp.expand((x + sp.I * y - self.center) * sp.conjugate(self.direction) / self.reach))
-        return real_parts(total)[k * (self.source is not None)].xreplace(dict(zip((a, b), Z)))
+        return real_parts(sp.expand(total))[part].xreplace(dict(zip((a, b), Z)))
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
+        """Return the polynomial that the series is if p is linear, q = 0 and the source is a polynomial."""
         p, q, _ = self.coefficients
-        shifted, source = self.medium.eigenvalue and self.medium.density != 0, self.source or sp.S.Zero
-        if (
-            q != 0
-            or shifted
-            or not (p.is_polynomial(x, y) and source.is_polynomial(x, y))
-            or sp.total_degree(p) > 1
-        ):
+        has_q = q != 0 or (self.medium.eigenvalue and self.medium.density != 0)
+        source = self.source or sp.S.Zero
+        if has_q or not (p.is_polynomial(x, y) and source.is_polynomial(x, y)) or sp.total_degree(p) > 1:
             raise NoClosedFormError("it is known only as a series")
-        return self._series(k, 0 if self.source is None else sp.total_degree(source, x, y) + 1)
+        return self.series(k, 0 if self.source is None else sp.total_degree(source, x, y) + 1)

@@ -1,198 +1,324 @@
-"""Which functions each of many cells gets, and about which centre."""
+"""Which functions each cell gets. This is the only place that chooses among the bases.
+
+`choose` gives a cell its regular functions from the table `_REGULAR_FUNCTIONS`. It then adds those of its corners and
+holes, and a particular solution.
+"""
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from ...errors import OutOfReachError
+from ...geometry.domain import Domain
+from ...geometry.outline import enclosing_circle
 from ...numerics import budget
-from ...numerics.expressions.expansions import Atlas
-from ...numerics.expressions.points import exact
-from ...numerics.numbers.limbs import Array
-from ...problems.materials import Material
-from ...problems.problem import Problem
+from ...numerics.expressions.expansions import ExpansionCache, radii
+from ...numerics.expressions.points import Points, exact, few_bits
+from ...numerics.expressions.subdivision import is_featureless
+from ...numerics.expressions.symmetry import radial_center
+from ...numerics.numbers.arithmetic import DOUBLE
+from ...protocol import Functions
+from ...text.printer import brief
 from ..cells import sizing
-from ..cells.singularities import Singularity
-from ..cells.spacing import Spacing
-from ..cells.terms import integer_terms
-from ..cells.tiling import Tiling
-from ..fit.layout import Layout
+from ..cells.cell import Cell, CornerInCell, reach_of
+from ..cells.terms import CONSTANT_TERM, LOGARITHM_TERM
 from .axial import AxialBasis
-from .local_basis import BULGING, Kit, axial_kit, axial_model, few_bits, particular
+from .conical import ConicalBasis
+from .local_basis import CornerFunctions, GivenBasis, LocalBasis
 from .powers import PowerBasis
+from .radial import RadialBasis
 
-_DARK = 5.0  # e-folds within the reach, from which a cell gets no functions if u has decayed to nothing there
-_DARK_BITS = 4  # beyond those asked, by which it must have decayed
-# e-folds within the reach that a series can hold, and a Bessel function
-_STEEPEST, _STEEPEST_CONSTANT = 16.0, 150.0
-_OFF_AXIS = 1.15  # times the share of the series: a cell that reaches nearer to the axis takes its functions from there
-_NEAREST = 1.7  # and this is the nearest that it may reach if it cannot
-_CLEAR = 1.3  # reaches from the centre of such functions to the tip of a cone
-_Model = PowerBasis | AxialBasis
-
-
-def _corner_cells(
-    problem: Problem, found: tuple[Singularity, ...], cells: Tiling
-) -> dict[int, tuple[Singularity, sp.Expr]]:
-    """With the middle of the angle of each. The two halves at the tip of a slit have half of it each."""
-    result = {}
-    for s in (s for s in found if not s.is_cusp):
-        sides, ends = np.array(problem.domain.ends_at(s.corner)).T
-        own = cells.cells_at(sides, ends).tolist()
-        halves = own[0] != own[1] and problem.domain.outline.twins[sides[0]] == sides[1]
-        for cell, quarters in zip(own, (1, 3) if halves else (2,)):
-            result[cell] = s, s.corner.angle * quarters / 4
-    return result
+_FORMAL_WAVES = (
+    12  # across the domain; with more, the binomial sums of the formal powers cancel too much for float64
+)
+# The parts of the radius of convergence that a series on the whole domain may reach: from its middle, and from a
+# corner or a hole. With longer series, one cell is slower than many.
+_FROM_MIDDLE = 0.72
+_FROM_RIM = 0.55
+_RING_MARGIN = 0.002  # by which the ring of the angular modes exceeds the outline, which cuts inside a curve
+_STEEPEST_SERIES = 16.0  # e-folds within the reach of a patch; a series with more loses all of float64
+_STEEPEST_BESSEL = 150.0  # likewise for a constant V, where only the range of float64 sets a limit
+# V has a pole on an axis. These are reaches of a patch over the one at which its series of V is as long as usual.
+_NEAR_AXIS = 1.15  # from here on, the series about a point of the axis is the shorter one
+_TOO_NEAR_AXIS = 1.7  # beyond this, the series of V is too long to use
+_CLEAR_OF_TIP = (
+    1.3  # reaches between a point of the axis and the tip of a cone, for the series there to converge well
+)
 
 
-def _axial(
-    problem: Problem, material: Material, rim: Array, hub: complex, reach: float, tips: Array
-) -> AxialBasis | None:
-    """For a cell too near the axis for the series of V to be short. Beside a cone, a long one does better."""
-    assert material.axis is not None
-    outline, place = problem.domain.outline, material.axis.turned(hub)
-    feet = material.axis.turned(outline.middle[problem.on_axis[outline.side]]).real
-    share = reach / (sizing.series_share(problem.bits) * max(place.imag, 1e-300))
-    if share < _OFF_AXIS or np.abs(feet - place.real).min() > reach + outline.lengths.max():
+def _axial_about(cell: Cell, center: sp.Expr | None = None) -> AxialBasis:
+    """Return the functions about a point of the axis: this one, or else the one below the middle of the cell."""
+    material = cell.material
+    axis = material.axis
+    assert axis is not None
+    if center is None:
+        along = axis.turned(cell.rim).real
+        center = axis.below((cell.rim[along.argmin()] + cell.rim[along.argmax()]) / 2, np.ptp(along) / 32)
+    coefficients = material.equation.p, material.equation.q, material.equation.weight
+    return AxialBasis(
+        material.medium, coefficients, center, axis.direction, reach_of(cell.rim, axis.domain.local(center))
+    )
+
+
+def _nearness_to_axis(cell: Cell) -> float:
+    """Return the reach of a patch over the one that its height above the axis would suggest."""
+    assert cell.material.axis is not None
+    height = max(cell.material.axis.turned(cell.hub).imag, 1e-300)
+    return cell.reach / (sizing.series_share(cell.problem.bits) * height)
+
+
+def _axial_powers(cell: Cell) -> Functions | None:
+    """Return functions that are regular on the axis, for a cell that touches it or comes near."""
+    problem = cell.problem
+    axis = cell.material.axis
+    if axis is None:
         return None
-    model = axial_model(material, rim)
-    clear = np.abs(tips - problem.domain.local(model.center)).min(initial=np.inf) > _CLEAR * model.reach
-    return model if clear or share > _NEAREST else None
-
-
-def _model(
-    problem: Problem,
-    material: Material,
-    rim: Array,
-    hub: complex,
-    corner: tuple[Singularity, sp.Expr] | None,
-    tips: Array,
-) -> _Model:
-    reach = few_bits(BULGING * np.abs(rim - hub).max())
-    if corner and corner[0].is_axial:
-        return axial_model(material, rim, corner[0].corner.location)
-    if material.axis and not corner and (axial := _axial(problem, material, rim, hub, float(reach), tips)):
-        return axial
-    model = PowerBasis(
-        material.medium, exact(hub, problem.domain.origin), integer_terms(range(1)), reach, reach
+    if cell.is_whole:
+        if cell.corners or problem.domain.loops[1:]:
+            raise OutOfReachError("only the regular functions of an axis reach across the domain")
+        return _axial_about(cell)
+    if cell.corners:
+        singularity = cell.corners[0].singularity
+        return _axial_about(cell, singularity.corner.location) if singularity.is_axial else None
+    outline = problem.domain.outline
+    feet = axis.turned(outline.middle[problem.on_axis[outline.side]]).real
+    is_above_axis = np.abs(feet - axis.turned(cell.hub).real).min() <= cell.reach + outline.lengths.max()
+    if _nearness_to_axis(cell) < _NEAR_AXIS or not is_above_axis:
+        return None
+    functions = _axial_about(cell)
+    tips = np.array(
+        [problem.domain.local(s.corner.location) for s in cell.setting.singularities if s.is_axial], complex
     )
-    if corner is None:
-        return model
-    own = corner[0].corner
+    to_tip = np.abs(tips - problem.domain.local(functions.center)).min(initial=np.inf)
+    return (
+        functions
+        if to_tip > _CLEAR_OF_TIP * functions.reach or _nearness_to_axis(cell) > _TOO_NEAR_AXIS
+        else None
+    )
+
+
+def _angular_modes(cell: Cell) -> Functions | None:
+    """Return the angular modes for the whole domain, if V is radial about a point inside it or inside a hole."""
+    if not cell.is_whole or cell.material.is_uniform or cell.material.equation.given_coordinates:
+        return None
+    domain = cell.problem.domain
+    pole = radial_center(cell.material.medium.coefficients(cell.problem.spectral), domain.center_location)
+    if pole is None or abs(domain.local(pole) - domain.outline.hub) > domain.size / 2:
+        return None
+    place = np.array([domain.local(pole)])
+    loops_around = sum(domain.outline.encloses(place, loop)[0] for loop in range(len(domain.loops)))
+    if not loops_around:
+        return None
+    reach = few_bits(np.abs(cell.rim - place).max() * (1 + _RING_MARGIN))
+    inner = None if loops_around == 1 else _ring_depth(domain, pole) * sp.Rational(31, 32)
+    modes = RadialBasis(cell.material.medium, pole, CONSTANT_TERM, reach, reach, inner=inner)
+    try:
+        modes.require_convergence(cell.problem.spectral)
+    except OutOfReachError:
+        return None
+    return modes
+
+
+def _ring_depth(domain: Domain, pole: sp.Expr) -> sp.Rational:
+    """Return the radius of a disk about a point in a hole that keeps clear of the domain."""
+    return few_bits(
+        -domain.outline.clearance(np.array([domain.local(pole)]))[0] * (1 - _RING_MARGIN), up=False
+    )
+
+
+def _formal_powers(cell: Cell) -> Functions | None:
+    """Return the paper's functions for the whole domain, if the equation separates and no others do better."""
+    problem = cell.problem
+    # For Laplace's equation the regular powers are the same polynomials; for a constant V they are Bessel functions.
+    suits_bessel = problem.spectral or cell.material.medium.potential == 0 or cell.waves > _FORMAL_WAVES
+    has_better = bool(cell.corners) or (problem.is_uniform and suits_bessel)
+    if not cell.is_whole or (has_better and not cell.material.equation.given_coordinates):
+        return None
+    return cell.setting.paper_basis(problem)
+
+
+def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool = False) -> PowerBasis:
+    """Return powers about `center` for the whole domain, which must lie within `share` of their radius of
+    convergence.
+    """
+    material = cell.material
+    domain = cell.problem.domain
+    distance = np.abs(cell.rim - domain.local(center)).max()
+    point = Points.around(DOUBLE, center, [0.0], domain.guard)
+    for expr, scale in material.scales.items():
+        is_needed = with_source or expr is not material.source
+        if (
+            is_needed
+            and not is_featureless(expr)
+            and distance > share * radii(expr, point, np.array([distance]), scale)[0]
+        ):
+            raise OutOfReachError(
+                f"the series of {brief(expr)} about {domain.place(center)} does not reach across the domain"
+            )
+    powers = PowerBasis(material.medium, center, CONSTANT_TERM, few_bits(distance), few_bits(distance))
+    powers.require_convergence(cell.problem.spectral)
+    return powers
+
+
+def _at_corner(powers: PowerBasis, corner: CornerInCell) -> PowerBasis:
+    """Give powers the exponents, the direction and the branch cut of a corner."""
+    singularity, bisector = corner
+    center, direction = singularity.corner.location, singularity.corner.direction
+    return replace(powers, center=center, step=singularity.step, direction=direction, bisector=bisector)
+
+
+def _regular_powers(cell: Cell) -> Functions:
+    """Return the solutions that start as powers of z: about the middle of the cell, or about the corner of a patch."""
+    domain = cell.problem.domain
+    if cell.is_whole:
+        return _powers_across(cell, domain.middle, _FROM_MIDDLE, with_source=True)
+    reach = sp.Rational(cell.reach)
+    powers = PowerBasis(cell.material.medium, exact(cell.hub, domain.origin), CONSTANT_TERM, reach, reach)
+    return _at_corner(powers, cell.corners[0]) if cell.corners else powers
+
+
+# A cell gets the first of these that serves it. Each returns None for a cell that it does not serve.
+_REGULAR_FUNCTIONS: tuple[Callable[[Cell], Functions | None], ...] = (
+    _axial_powers,  # the cell touches an axis, or comes near it
+    _angular_modes,  # the cell is the whole domain, and V is radial
+    _formal_powers,  # the cell is the whole domain, and the equation separates
+    _regular_powers,  # any cell
+)
+
+
+def _corner_functions(cell: Cell, corner: CornerInCell, regular: Functions) -> PowerBasis | ConicalBasis:
+    """Return the singular functions of a corner. Those of a patch have the centre of its regular functions."""
+    singularity = corner.singularity
+    material = cell.material
+    if cell.is_whole:
+        return _at_corner(_powers_across(cell, singularity.corner.location, _FROM_RIM), corner)
+    if isinstance(regular, PowerBasis):
+        return regular
+    assert isinstance(regular, AxialBasis) and material.ratios is not None
+    # The first side of the corner is the axis if the domain opens to the left of it.
+    starts_on_axis = abs(DOUBLE.constant(singularity.corner.direction - regular.direction)) < 1e-9
+    direction = regular.direction if starts_on_axis else -regular.direction
+    return ConicalBasis(
+        material.medium, material.ratios, regular.center, direction, regular.reach, singularity.step
+    )
+
+
+def _hole_functions(cell: Cell, loop: int, regular: Functions) -> Functions:
+    """Return functions that are singular inside one hole of the whole domain."""
+    domain = cell.problem.domain
+    outline = domain.outline
+    if (
+        isinstance(regular, RadialBasis)
+        and outline.encloses(np.array([domain.local(regular.center)]), loop)[0]
+    ):
+        return replace(regular, radius=_ring_depth(domain, regular.center), descending=True)
+    trials = np.append(enclosing_circle(outline.tail[outline.loop == loop])[0], domain.scattered(100, loop))
+    depths = -outline.clearance(trials) * outline.encloses(trials, loop)
+    # The middle of the hole, unless that is shallow.
+    best = 0 if depths[0] > depths.max() / 2 else depths.argmax()
+    center = domain.rounded(trials[best], depths[best] / 20)
+    depth = float(-outline.clearance(np.array([domain.local(center)]))[0])
     return replace(
-        model, center=own.location, step=corner[0].step, direction=own.direction, bisector=corner[1]
+        _powers_across(cell, center, _FROM_RIM), terms=LOGARITHM_TERM, radius=few_bits(depth, up=False)
     )
 
 
-def _dark(problem: Problem, cells: Tiling, rates: Array, reaches: Array) -> Array:
-    """The cells that lie so deep in a region of decay that u, less its particular solution, is negligible."""
-    steep, pairs = rates * reaches > _DARK, cells.ridges.cells
-    lit = rates == 0
-    lit[cells.chord_cells] |= sizing.has_layers(problem)
-    if not (steep.any() and lit.any()) or (problem.has_source and not problem.is_uniform):
-        return steep & False
-    pairs = np.unique(np.sort(pairs), axis=0).astype(np.intc)
-    folds = rates[pairs].mean(axis=1) * np.abs(np.diff(cells.middles[pairs]))[:, 0] + 1e-9
-    graph = csr_array((folds, tuple(pairs.T)), (len(cells),) * 2)
-    depths = dijkstra(graph, directed=False, indices=np.flatnonzero(lit), min_only=True)
-    return steep & (depths - rates * reaches > (problem.bits + _DARK_BITS) * math.log(2))
+def _particular_solution(cell: Cell, regular: Functions, share: float = _FROM_MIDDLE) -> Functions | None:
+    """Return one solution with the source: about the centre of the regular functions, or the middle of the domain."""
+    material = cell.material
+    if material.source == 0:
+        return None
+    if isinstance(regular, AxialBasis):
+        solution = replace(regular, source=material.equation.source)
+        solution.require_convergence(0.0)
+        return solution
+    powers = (
+        _powers_across(cell, cell.problem.domain.middle, share, with_source=True)
+        if cell.is_whole
+        else regular
+    )
+    assert isinstance(powers, PowerBasis)
+    return powers.particular_solution(material.source, cell.problem.bits)
 
 
-def _potentials(problem: Problem, cells: Tiling, kinds: Array, eigenvalue: float) -> tuple[Array, Array]:
-    """The least and the largest V of each cell, on its edges and at the points of the survey."""
-    low, high = np.full(len(cells), np.inf), np.full(len(cells), -np.inf)
-    for k, material in enumerate(problem.materials):
-        own = np.flatnonzero(kinds == k)
-        rims, held = [cells.edges[cell][0] for cell in own], cells.locate(material.points)
-        owners = np.append(np.repeat(own, list(map(len, rims))), held[kinds[held] == k])
-        values = material.local_potential(
-            eigenvalue, np.concatenate([*rims, material.points[kinds[held] == k]])
-        )
-        np.minimum.at(low, owners, values)
-        np.maximum.at(high, owners, values)
-    return low, high
-
-
-def _along_boundary(problem: Problem, cells: Tiling, eigenvalue: float) -> Array:
-    """The rate at which Steklov's or Robin's condition lets the solution oscillate along the boundary of each cell."""
-    rates = np.zeros(len(cells))
-    np.maximum.at(rates, cells.chord_cells, problem.surface_waves_at(cells.rim.tail, eigenvalue))
-    return rates
-
-
-def _kit(
-    problem: Problem,
-    material: Material,
-    model: _Model,
-    singularity: Singularity | None,
-    eigenvalue: float,
-    folds: float,
-) -> Kit:
-    """`folds` are those of growth within the reach, at the highest V."""
-    if folds > (_STEEPEST_CONSTANT if material.is_uniform else _STEEPEST):
+def _require_convergence(cell: Cell, regular: Functions) -> None:
+    """Raise OutOfReachError if the series of the regular functions would be too long for their cell."""
+    if cell.folds > (_STEEPEST_BESSEL if cell.material.is_uniform else _STEEPEST_SERIES):
         raise OutOfReachError("the solution varies too fast for the smallest cells")
-    if isinstance(model, AxialBasis):
-        return axial_kit(material, model, eigenvalue, singularity)
-    if material.axis:
-        height = abs(material.axis.turned(problem.domain.local(model.center)).imag)
-        if model.reach > _NEAREST * sizing.series_share(problem.bits) * height:
+    if isinstance(regular, AxialBasis):
+        regular.require_convergence(cell.setting.eigenvalue)
+    elif isinstance(regular, PowerBasis) and not cell.is_whole:
+        if cell.material.axis and _nearness_to_axis(cell) > _TOO_NEAR_AXIS:
             raise OutOfReachError("a patch is too near the axis for its series")
-    model.series_length(problem.spectral)
-    return Kit(
-        model, ((singularity, model),) if singularity else (), (), particular(material, model, problem.bits)
+        regular.require_convergence(cell.problem.spectral)
+
+
+def _completed(cell: Cell, regular: Functions) -> LocalBasis:
+    """Add to the regular functions of a cell all others that it needs."""
+    if cell.is_negligible:
+        return LocalBasis(None, particular=_particular_solution(cell, regular))
+    _require_convergence(cell, regular)
+    hole_loops = range(1, len(cell.problem.domain.loops)) if cell.is_whole else ()
+    return LocalBasis(
+        regular,
+        tuple(
+            CornerFunctions(corner.singularity, _corner_functions(cell, corner, regular))
+            for corner in cell.corners
+        ),
+        tuple(_hole_functions(cell, loop, regular) for loop in hole_loops),
+        _particular_solution(cell, regular),
     )
 
 
-def furnished(
-    problem: Problem, found: tuple[Singularity, ...], eigenvalue: float, spacing: Spacing, cells: Tiling
-) -> tuple[Layout, dict[int, str]]:
-    """With degrees of 0; and the cells that can have no functions, with the reasons."""
-    domain, corners, kinds = (
-        problem.domain,
-        _corner_cells(problem, found, cells),
-        problem.beside[cells.beside],
-    )
-    rims, materials = [tails for tails, _ in cells.edges], [problem.materials[kind] for kind in kinds]
-    units = 2.0 ** np.floor(
-        np.log2([np.abs(rim - middle).max() / 32 for rim, middle in zip(rims, cells.middles)])
-    )
-    hubs = np.round(cells.middles / units) * units  # short in formulas
-    hubs[list(corners)] = [domain.local(s.corner.location) for s, _ in corners.values()]
-    reaches = np.array([few_bits(BULGING * np.abs(rim - hub).max()) for rim, hub in zip(rims, hubs)], float)
-    tips = np.array([domain.local(s.corner.location) for s in found if s.is_axial], complex)
-    models = [
-        _model(problem, materials[k], rims[k], hubs[k], corners.get(k), tips) for k in range(len(cells))
-    ]
-    keys = [(material, type(model)) for material, model in zip(materials, models)]
-    atlases = {
-        key: Atlas([model.frame for model, own in zip(models, keys) if own == key], key[0].unit_sizes)
-        for key in set(keys)
-    }
-    low, high = _potentials(problem, cells, kinds, eigenvalue)
-    dark, folds = (
-        _dark(problem, cells, np.sqrt(np.maximum(low, 0)), reaches),
-        np.sqrt(np.maximum(high, 0)) * reaches,
-    )
-    kits, failures = [], {}
-    for k, material in enumerate(materials):
+def _sharing_expansions(cells: Sequence[Cell], regular: list[Any]) -> list[Any]:
+    """Give the patches of each material one cache for the series of its coefficients, which are computed together."""
+    groups = defaultdict(list)
+    for k, (cell, functions) in enumerate(zip(cells, regular)):
+        if not cell.is_whole and isinstance(functions, PowerBasis | AxialBasis):
+            groups[cell.material, type(functions)].append(k)
+    shared = list(regular)
+    for (material, _), members in groups.items():
+        cache = ExpansionCache([regular[k].frame for k in members], material.unit_sizes)
+        for k in members:
+            shared[k] = replace(regular[k], expansions=cache.for_frame(regular[k].frame))
+    return shared
+
+
+class Choice(NamedTuple):
+    """The functions of a cell and their centre. If their series do not reach across it, `failure` says so."""
+
+    center: sp.Expr
+    local_basis: LocalBasis
+    failure: str = ""
+
+
+def _regular_functions(cell: Cell) -> Functions:
+    candidates = (functions_for(cell) for functions_for in _REGULAR_FUNCTIONS)
+    return next(functions for functions in candidates if functions is not None)
+
+
+def choose(cells: Sequence[Cell]) -> list[Choice]:
+    """Choose the functions of all cells of one layout."""
+    regular = _sharing_expansions(cells, [_regular_functions(cell) for cell in cells])
+    choices = []
+    for cell, functions in zip(cells, regular):
         budget.check()
-        model = replace(models[k], atlas=atlases[keys[k]].page(models[k].frame))
         try:
-            if dark[k]:
-                kits.append(Kit(None, particular=particular(material, model, problem.bits)))  # type: ignore[arg-type]
-            else:
-                kits.append(_kit(problem, material, model, corners.get(k, [None])[0], eigenvalue, folds[k]))
+            choices.append(Choice(functions.center, _completed(cell, functions)))
         except OutOfReachError as error:
-            kits.append(Kit(None))
-            failures[k] = str(error)
-    waves = np.maximum(np.sqrt(np.maximum(high, -low)), _along_boundary(problem, cells, eigenvalue)) * reaches
-    centers, ones = tuple(model.center for model in models), np.ones(len(models))
-    return Layout(
-        problem, found, eigenvalue, spacing, cells, centers, hubs, reaches, waves, tuple(kits), 0 * ones, ones
-    ), failures
+            choices.append(Choice(functions.center, LocalBasis(None), str(error)))
+    return choices
+
+
+def given_choice(cell: Cell, functions: Functions) -> Choice:
+    """Take a user's functions for the whole domain, and add a particular solution however long its series is."""
+    return Choice(
+        functions.center, GivenBasis(functions, particular=_particular_solution(cell, functions, math.inf))
+    )

@@ -16,17 +16,18 @@ from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
-from ...protocol import Medium, Values
-from ...symbolic.bases.basis import Basis
+from ...protocol import Functions, Medium, Values
 from ...symbols import x, y
-from ..cells.terms import Step, Term, arranged, offset
+from ..cells.terms import ExponentStep, Term, offset
+from .series.arrangement import arranged
 
-_LOST_BITS = 2  # besides those that grow with the degree
+_LOST_BITS = 2  # in the sum of a series, besides those that grow with the degree
 
 
 @dataclass(frozen=True, repr=False)
-class ConicalBasis(Basis):
-    """r^ν P_ν(cos θ) ₀F₁(; ν + 3/2; κ r²/4), and for each logarithm the next Taylor coefficient in ν.
+class ConicalBasis(Functions):
+    """The solutions r^ν P_ν(cos θ) ₀F₁(; ν + 3/2; κ r²/4), and for each logarithm their next Taylor coefficient in
+    ν.
 
     r counts in units of `reach`, θ from `direction`, and κ = -(ratios[0] + Λ ratios[1]) reach².
     """
@@ -36,17 +37,13 @@ class ConicalBasis(Basis):
     center: sp.Expr
     direction: sp.Expr
     reach: sp.Expr
-    step: Step
+    step: ExponentStep
     terms: tuple[Term, ...] = ()
 
     def __len__(self) -> int:
         return len(self.terms)
 
-    @property
-    def _center(self) -> sp.Expr:
-        return self.center
-
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"cone functions at {real_parts(self.center)}"
 
     def shifted(self, eigenvalue: Fraction) -> ConicalBasis:
@@ -54,10 +51,11 @@ class ConicalBasis(Basis):
 
     @property
     def quarter(self) -> sp.Expr:
+        """κ / 4."""
         return -(self.ratios[0] + sp.Rational(self.medium.eigenvalue) * self.ratios[1]) * self.reach**2 / 4
 
     def _radial(self, ar: Arithmetic, degrees: Array, r: Array, depth: int) -> tuple[Array, Array]:
-        """The radial factor, and r times its derivative."""
+        """Compute the radial factor and r times its derivative, each as `depth` Taylor coefficients in ν."""
         quarter, terms = ar.constant(self.quarter), [jets.unit(ar, depth, len(degrees))]
         while ar.top(terms[-1]) > -ar.bits - _LOST_BITS:
             terms.append(jets.over(terms[-1], degrees + (len(terms) + 0.5)) * (quarter / len(terms)))
@@ -96,6 +94,7 @@ class ConicalBasis(Basis):
             return Values(u, noise, ar.real(both), ar.imag(both))
 
     def _with(self, k: int, radial: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
+        """Return the formula of function k, with `radial(b, w)` in the place of ₀F₁(; b; w)."""
         term = self.terms[k]
         if term.logs:
             raise NoClosedFormError("it is a derivative of Legendre's function in its degree")
@@ -109,10 +108,10 @@ class ConicalBasis(Basis):
             * radial(nu + sp.Rational(3, 2), self.quarter * r**2)
         )
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._with(k, lambda b, w: sp.hyper([], [b], w) if w != 0 else 1)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
+    def series(self, k: int, degree: int) -> sp.Expr:
         return self._with(
             k, lambda b, w: sum(w**j / (sp.rf(b, j) * math.factorial(j)) for j in range(degree // 2 + 1))
         )

@@ -1,10 +1,12 @@
-"""Several bases side by side."""
+"""Several lists of functions as one."""
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import accumulate
 
 import numpy as np
 import sympy as sp
@@ -13,26 +15,30 @@ from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...protocol import Functions, Medium, Slopes, Sum, Values
-from ...symbolic.bases.basis import Basis
 
 
 @dataclass(frozen=True, repr=False)
-class JoinedBasis(Basis):
-    """The functions of each part in turn."""
+class JoinedBasis(Functions):
+    """The functions of each part in turn. All parts solve the same equation."""
 
-    parts: tuple[Basis, ...]
+    parts: tuple[Functions, ...]
 
     @property
     def medium(self) -> Medium:  # type: ignore[override]
         return self.parts[0].medium
 
     @property
-    def _center(self) -> sp.Expr:
-        return self.parts[0]._center
+    def center(self) -> sp.Expr:  # type: ignore[override]
+        return self.parts[0].center
 
     @property
     def is_complex(self) -> bool:
         return any(part.is_complex for part in self.parts)
+
+    @property
+    def borders(self) -> list[int]:
+        """The index at which each part begins, and the length of all."""
+        return list(accumulate(map(len, self.parts), initial=0))
 
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
         return all(part.has_exact_slopes(ar) for part in self.parts)
@@ -40,51 +46,50 @@ class JoinedBasis(Basis):
     def __len__(self) -> int:
         return sum(map(len, self.parts))
 
-    def _description(self) -> str:
-        kinds: dict[str, list[Basis]] = {}
+    def description(self) -> str:
+        kinds: dict[str, list[Functions]] = {}
         for part in self.parts:
-            kinds.setdefault(part._description().partition(" at (")[0], []).append(part)
-        return "; ".join(
-            f"{sum(map(len, parts))} "
-            + (f"{kind} at {len(parts)} points" if parts[1:] else parts[0]._description())
-            for kind, parts in kinds.items()
-        )
+            kinds.setdefault(part.description().partition(" at (")[0], []).append(part)
+        texts = []
+        for kind, parts in kinds.items():
+            text = f"{kind} at {len(parts)} points" if len(parts) > 1 else parts[0].description()
+            texts.append(f"{sum(map(len, parts))} {text}")
+        return "; ".join(texts)
 
-    def _locate(self, k: int) -> tuple[Basis, int]:
-        for part in self.parts:
-            if k < len(part):
-                break
-            k -= len(part)
-        return part, k
+    def _locate(self, k: int) -> tuple[int, int]:
+        """Return the number of the part that holds function k, and its index there."""
+        number = bisect_right(self.borders, k) - 1
+        return number, k - self.borders[number]
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
-        part, k = self._locate(k)
-        return part._formula(k, stable)
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
+        number, index = self._locate(k)
+        return self.parts[number].formula(index, stable)
 
-    def _shown(self, k: int) -> sp.Expr:
-        part, k = self._locate(k)
-        return part._shown(k)
+    def formula_or_series(self, k: int) -> sp.Expr:
+        number, index = self._locate(k)
+        return self.parts[number].formula_or_series(index)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
-        part, k = self._locate(k)
-        return part._series(k, degree)
+    def series(self, k: int, degree: int) -> sp.Expr:
+        number, index = self._locate(k)
+        return self.parts[number].series(index, degree)
 
     def shifted(self, eigenvalue: Fraction) -> JoinedBasis:
-        return JoinedBasis(tuple(part.shifted(eigenvalue) for part in self.parts))
+        return replace(self, parts=tuple(part.shifted(eigenvalue) for part in self.parts))
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
-        return JoinedBasis(tuple(part._bound(values) for part in self.parts))
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:
+        return JoinedBasis(tuple(part.substituted(values) for part in self.parts))
 
     def covering(self, points: Points) -> JoinedBasis:
         return JoinedBasis(tuple(part.covering(points) for part in self.parts))
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
-        shares = np.split(coefficients, np.cumsum(list(map(len, self.parts)))[:-1])
-        sums = [part.summed(ar, own) for part, own in zip(self.parts, shares)]
+        shares = np.split(coefficients, self.borders[1:-1])
+        sums = [part.summed(ar, share) for part, share in zip(self.parts, shares)]
 
         def total(points: Points, gradient: bool) -> list[Array]:
             with ar:
-                return [sum(parts[1:], parts[0]) for parts in zip(*(own(points, gradient) for own in sums))]
+                values = [of_part(points, gradient) for of_part in sums]
+                return [sum(terms[1:], terms[0]) for terms in zip(*values)]
 
         return total
 
@@ -102,15 +107,17 @@ class JoinedBasis(Basis):
 
 
 def prepare_all(ar: Arithmetic, bases: Sequence[Functions]) -> None:
-    """`prepare` for bases of any classes."""
+    """Call `prepare` of each class for those of the bases that belong to it."""
     for kind in dict.fromkeys(type(basis) for basis in bases):
         kind.prepare(ar, [basis for basis in bases if type(basis) is kind])
 
 
-def groups_of(basis: Basis) -> tuple[Basis, ...]:
+def groups_of(basis: Functions) -> tuple[Functions, ...]:
+    """Return the parts of a joined basis, or any other basis as its only part."""
     return basis.parts if type(basis) is JoinedBasis else (basis,)
 
 
-def join(parts: Sequence[Basis]) -> Basis:
+def join(parts: Sequence[Functions]) -> Functions:
+    """Join bases into one, leaving out those that are empty."""
     kept = tuple(group for part in parts for group in groups_of(part) if len(group))
     return kept[0] if len(kept) == 1 else JoinedBasis(kept)

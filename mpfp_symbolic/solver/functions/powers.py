@@ -14,28 +14,31 @@ import numpy as np
 import sympy as sp
 
 from ...errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
+from ...frozen import without_caches
 from ...numerics.approximation.polynomials import Polynomials, Table
 from ...numerics.expressions.algebra import real_parts
-from ...numerics.expressions.expansions import Atlas, Frame, expansion, truncated
+from ...numerics.expressions.expansions import ExpansionCache, Frame, added, expansion, truncated
 from ...numerics.expressions.points import Points
 from ...numerics.expressions.taylor import taylor
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
-from ...protocol import Medium, Slopes, Sum, Values, axes
-from ...symbolic.bases.basis import Basis
-from ..cells.terms import Step, Term, arranged, exponents_of, ladders, offset
+from ...protocol import Functions, Medium, Slopes, Sum, Values, axes
+from ..cells.terms import ExponentStep, Term, integer_terms, offset, source_terms
 from .series import factors, holes, power_forms, riemann
+from .series.arrangement import arranged, exponents_of, ladders
 from .series.cache import SeriesCache
 from .series.coefficients import EXACT, Columns, bessel_degree, descending_table, series_table
 from .series.factors import Factors
 from .series.sums import PowerSum
 
-_SHOWN_DEGREE = 6  # beyond the leading power
-_SOURCE_GUARD = 16  # bits beyond those asked, to which the series of a source is kept
-_STEADY = 4  # bits by which a polynomial solution may exceed the source over the potential
-_MOST_WAVES = 200  # within the reach, for a solution that starts at zero
-_NOISE_POINTS = 16
+_SHOWN_DEGREE = 6  # beyond the leading power, of the series that stands for a missing closed form
+_SOURCE_GUARD = 16  # bits beyond those asked to which the series of a source is kept, for what the sums lose
+# bits by which a polynomial solution may exceed the source over the potential; more would cancel
+_STEADY = 4
+# within the reach, for a solution that starts at zero; its series would be longer than allowed
+_MOST_WAVES = 200
+_NOISE_POINTS = 16  # from the nearest to the farthest, at which the rounding noise is measured
 _FEWEST_RUNGS = 10  # for each ladder: its two series cost about as much as so many columns of a table
 
 
@@ -46,13 +49,13 @@ class _Geometry(NamedTuple):
     lead: Array  # Z^α for each solution
     logarithm: Array | None
     exponents: Array
-    few: Array  # points from the nearest to the farthest, at which the rounding noise is measured
-    radii: Array
-    sizes: Array  # there, log2 of the size of Z^α L^m
+    few: Array  # the numbers of the points at which the rounding noise is measured
+    radii: Array  # there, log2 of the distance over the reach
+    sizes: Array  # and log2 of the size of Z^α L^m
 
 
 @dataclass(frozen=True, repr=False)
-class PowerBasis(Basis):
+class PowerBasis(Functions):
     """Solutions that start as Z^α L^m / m!, where Z = (z - center) / (radius * direction).
 
     At a corner L = log Z, with arg Z within π of `bisector`. With no bisector the exponents are whole and
@@ -66,118 +69,125 @@ class PowerBasis(Basis):
     terms: tuple[Term, ...]
     radius: sp.Expr = sp.S.One
     reach: sp.Expr | None = None
-    step: Step = sp.S.Zero
+    step: ExponentStep = sp.S.Zero
     direction: sp.Expr = sp.S.One
     bisector: sp.Expr | None = None
     source: sp.Expr | None = None
     source_degree: int | None = None
-    atlas: Atlas | None = field(default=None, compare=False)  # has the series of the coefficients
+    expansions: ExpansionCache | None = field(default=None, compare=False)  # of the coefficients, for a patch
     cache: SeriesCache = field(default_factory=SeriesCache, compare=False)
 
     def __len__(self) -> int:
         return len(self.terms)
 
-    @property
-    def _center(self) -> sp.Expr:
-        return self.center
-
-    def _description(self) -> str:
-        kind = "singular powers" if any(term.logs or term.steps for term in self.terms) else "regular powers"
-        kind = (
-            "corner functions"
-            if self.bisector is not None
-            else "particular solution"
-            if self.source
-            else kind
-        )
+    def description(self) -> str:
+        if self.bisector is not None:
+            kind = "corner functions"
+        elif self.source:
+            kind = "particular solution"
+        elif any(term.logs or term.steps for term in self.terms):
+            kind = "singular powers"
+        else:
+            kind = "regular powers"
         return f"{kind} at {real_parts(self.center)}"
+
+    def of_degree(self, degree: int) -> PowerBasis:
+        if self._is_around_hole:
+            return replace(self, terms=integer_terms(range(0, -degree - 1, -1), logs=1))
+        return replace(self, terms=integer_terms(range(degree + 1)))
 
     def shifted(self, eigenvalue: Fraction) -> PowerBasis:
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue), cache=SeriesCache())
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:
         return replace(
             self,
             medium=self.medium.substituted(values),
             center=self.center.xreplace(values),
             reach=None,
-            atlas=None,
+            expansions=None,
         )
 
     def covering(self, points: Points) -> PowerBasis:
         return self._reaching(points.relative(self.center))
 
     def _reaching(self, offsets: Array) -> PowerBasis:
-        if self.atlas is not None:  # it belongs to a cell, and holds there alone
+        """Return the functions with a reach that covers these values of z - center, rounded up to seven bits."""
+        if self.expansions is not None:  # they belong to a patch, and hold there alone
             return self
         mantissa, exponent = math.frexp(float(np.abs(DOUBLE.array(offsets)).max()) or 2.0**-40)
-        return replace(
-            self,
-            reach=max(
-                sp.Rational(Fraction(math.ldexp(math.ceil(mantissa * 128), exponent - 7))), self.reach or 0
-            ),
-        )
+        reach = sp.Rational(Fraction(math.ldexp(math.ceil(mantissa * 128), exponent - 7)))
+        return replace(self, reach=max(reach, self.reach or 0))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return without_caches(self)
 
     @cached_property
     def frame(self) -> Frame:
-        """That of the series, in which the reach is 1."""
+        """The variable of the series, in which the reach is 1."""
         return Frame(self.center, self.reach if self.direction == 1 else self.reach * self.direction)
 
     def _expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
+        """Return the series of a coefficient: exactly up to a `degree`, or else to the working precision."""
         if degree is not None:
             return taylor(expr, frame.center, frame.unit, degree)
-        return expansion(expr, frame, ar) if self.atlas is None else self.atlas.expansion(expr, frame, ar)
+        return (
+            expansion(expr, frame, ar)
+            if self.expansions is None
+            else self.expansions.expansion(expr, frame, ar)
+        )
 
-    def series_length(self, spectral: bool) -> int:
-        """The length of the series of the coefficients; OutOfReachError if one does not get as far as `reach`."""
-        if self.source is not None:
-            self._expansion(self.source, self.frame, DOUBLE)
-        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
-        return max(len(self._expansion(c, self.frame, DOUBLE)) for c in coefficients)
+    def require_convergence(self, with_density: bool) -> None:
+        """Raise OutOfReachError unless the series of the coefficients converge as far as `reach`."""
+        for coefficient in self.medium.coefficients(with_density):
+            self._expansion(coefficient, self.frame, DOUBLE)
 
-    def steadiest(self, bits: float) -> PowerBasis:
-        """This particular solution, or the polynomial one if that is good to `bits` bits and does not grow."""
-        self.series_length(False)
-        if self.source is None or not self.medium.is_constant:
-            return self
+    def particular_solution(self, source: sp.Expr, bits: float) -> PowerBasis:
+        """Return a solution with this right side, about the same centre. OutOfReachError if its series does not reach.
+
+        The one that starts at zero grows like the homogeneous solutions. So where a constant V is large, the
+        polynomial solution for the first `bits` bits of the source is taken, if that stays small.
+        """
+        solution = replace(self, terms=source_terms(source), source=source, step=sp.S.Zero, bisector=None)
+        self._expansion(source, self.frame, DOUBLE)
+        self.require_convergence(with_density=False)
+        if not self.medium.is_constant:
+            return solution
         with DOUBLE:
             quarter = self._potential(self.frame, DOUBLE)[0, 0]
         if abs(quarter) < 1:
-            return self
+            return solution
         with arithmetic(bits + _SOURCE_GUARD if bits + _SOURCE_GUARD > 64 else 0) as ar:
-            forcing = self._expansion(self.source, self.frame, ar)
+            forcing = self._expansion(source, self.frame, ar)
             table = descending_table(
                 ar, ar.constant(self.medium.potential) * self._quarter_square(ar, None), forcing
             )
             growth = ar.log2(table.rows).max() - ar.log2(forcing).max() + math.log2(abs(quarter))
         if growth < _STEADY:
-            return replace(self, source_degree=len(forcing) - 1)
+            return replace(solution, source_degree=len(forcing) - 1)
         if 2 * math.sqrt(abs(quarter)) > _MOST_WAVES:
             raise OutOfReachError("the source varies too fast for its particular solution")
-        return self
+        return solution
 
     def _potential(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-        """The series of |unit|² V / 4, as the recursion needs it."""
+        """Return the series of |unit|² V / 4, as the recursion needs it."""
         medium = self.medium
         square = self._expansion(medium.potential, frame, ar, degree)
         if medium.eigenvalue:
-            other = self._expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
-            square, other = (square, other) if len(square) >= len(other) else (other, square)
-            square = square.copy()
-            square[: len(other), : len(other)] += other
+            square = added(
+                square, self._expansion(medium.density, frame, ar, degree) * ar.constant(-medium.eigenvalue)
+            )
         return square * self._quarter_square(ar, degree)
 
     def _quarter_square(self, ar: Arithmetic, degree: int | None) -> Any:
+        """Return |unit|² / 4. The unit is the reach, but in an exact series it is the radius."""
         return ar.constant(self.reach if degree is None else self.radius) ** 2 / 4
 
     def _exponents(self, ar: Arithmetic) -> Array:
         return exponents_of(self.terms, self.step, ar)
 
     def columns(self, ar: Arithmetic) -> Columns:
-        """What defines each factor g."""
+        """Return what defines each factor g: its exponent, its rank, and its value at the centre."""
         arrangement, single_valued = arranged(self.terms), self.bisector is None
         # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
         leading = arrangement.ranks == ((arrangement.wholes < 0) & single_valued)
@@ -186,16 +196,16 @@ class PowerBasis(Basis):
         return Columns(self._exponents(ar), arrangement.ranks, seeds, single_valued and has_logarithms)
 
     def _forcing(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
-        """The series of |unit|² source / 4."""
+        """Return the series of |unit|² source / 4."""
         return self._expansion(self.source, frame, ar, degree) * self._quarter_square(ar, degree)
 
     def _table(self, ar: Arithmetic, degree: int) -> Table:
-        """Up to `degree`, by the recursion that defines the functions. Exact ones count Z in units of the radius."""
-        frame, known = (
-            (Frame(self.center, self.radius * self.direction), degree) if ar is EXACT else (self.frame, None)
-        )
-        potential = self._potential(frame, ar, known)
-        forcing = None if self.source is None else self._forcing(frame, ar, known)
+        """Compute the coefficients up to `degree`, by the recursion that defines the functions."""
+        is_exact = ar is EXACT
+        frame = Frame(self.center, self.radius * self.direction) if is_exact else self.frame
+        exact_degree = degree if is_exact else None
+        potential = self._potential(frame, ar, exact_degree)
+        forcing = None if self.source is None else self._forcing(frame, ar, exact_degree)
         if forcing is not None and self.source_degree is not None:
             return descending_table(ar, potential[0, 0], truncated(forcing, self.source_degree))
         return series_table(ar, potential, self.columns(ar), degree, forcing)
@@ -212,7 +222,7 @@ class PowerBasis(Basis):
         return self.bisector is None and bool(arrangement.ranks.any() or arrangement.wholes.min() < 0)
 
     def _cache_keys(self, ar: Arithmetic) -> tuple[Any, Any]:
-        """Which series of the cache is this one; and what it depends on besides. A kernel serves any terms."""
+        """Return the slot of the series in the cache, and all that the series depends on. A kernel serves any terms."""
         terms = (
             self._is_around_hole
             if self._has_kernel
@@ -222,11 +232,11 @@ class PowerBasis(Basis):
 
     @classmethod
     def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
-        """The recursion runs for many cells at once."""
+        """Build the kernels and the particular solutions of many cells, in one run of the recursion for each."""
         missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
         plain = [b for b in missing if b._has_kernel and not b._is_around_hole]
         forced = [b for b in missing if b.source is not None and b.source_degree is None]
-        if ar is not DOUBLE:  # in which an atlas expands all its frames at once
+        if ar is not DOUBLE:  # in float64 the cache expands all its frames at once anyway
             _expand_together(ar, plain + forced)
         with ar:
             potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
@@ -239,6 +249,7 @@ class PowerBasis(Basis):
             basis.cache.put(*basis._cache_keys(ar), series)
 
     def _polynomials(self, ar: Arithmetic) -> Polynomials:
+        """Return the series of the functions, or of their kernel, from the cache if it is there."""
         keys = self._cache_keys(ar)
         if (series := self.cache.get(*keys)) is not None:
             return series
@@ -254,7 +265,7 @@ class PowerBasis(Basis):
         return series
 
     def coefficient_table(self, ar: Arithmetic) -> Table:
-        """The coefficients of every g to the working precision, at a centre that is not a hole."""
+        """Return the coefficients of every g to the working precision, at a centre that is not in a hole."""
         series = self._polynomials(ar)
         if not self._has_kernel:
             return series.table()
@@ -265,21 +276,26 @@ class PowerBasis(Basis):
     # Numbers
 
     def _has_ladders(self, ar: Arithmetic) -> bool:
-        """A ladder does not cancel where the functions oscillate. It is quicker than a table too, but beyond float64
-        only if the series at its top serves several rungs."""
-        arrangement = arranged(self.terms)
-        is_plain = self.source is None and (self.bisector is not None or not arrangement.ranks.any())
-        if not (is_plain and self.medium.is_constant):
-            return False
-        return ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(
-            arrangement.ranks
+        """Whether the functions are Bessel functions, to be found from a few by the recurrence in their order.
+
+        That does not cancel where they oscillate. It is also quicker than a table, but beyond float64 only if the
+        series at the top of each ladder serves several rungs.
+        """
+        ranks = arranged(self.terms).ranks
+        is_bessel = (
+            self.source is None and self.medium.is_constant and (self.bisector is not None or not ranks.any())
+        )
+        return is_bessel and (
+            ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(ranks)
         )
 
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
-        return self._has_ladders(ar) and self.medium.weight.is_number
+        return self._has_ladders(ar) and self.medium.factor.is_number
 
     def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
-        """Where |Z| <= 1 is the reach. `radii` are log2 |Z|, and a direction is a rate of change of Z."""
+        """Evaluate every g, where |Z| <= 1 is the reach. A direction is a rate of change of Z, and `radii` are log2
+        |Z|.
+        """
         if self._has_ladders(ar):
             quarter = self._potential(self.frame, ar)[0, 0]
             values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
@@ -293,30 +309,26 @@ class PowerBasis(Basis):
         return factors.from_kernel(series, series(Z, directions), moments, columns.seeds, radii)
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
-        """Z^α for each column of the table, and the logarithm."""
-        arrangement, logarithm = arranged(self.terms), None
-        low = min(arrangement.wholes.min(), 0)
-        whole = ar.powers(Z, max(arrangement.wholes.max(), 0) + 1)
-        powers = (np.concatenate([whole, ar.powers(1 / Z, 1 - low)[:0:-1]]) if low else whole)[
-            arrangement.wholes
-        ]
-        if self.bisector is not None:
-            turn = ar.constant(self.bisector) * 1j
-            logarithm = ar.call("log", Z * ar.call("exp", -turn)) + turn
-            if arrangement.steps.any():
-                count = arrangement.steps.max() + 1
-                if isinstance(self.step, tuple):
-                    stepped = ar.call("exp", np.outer(ar.constants(self.step[:count]), logarithm))
-                else:
-                    stepped = ar.powers(ar.call("exp", logarithm * ar.constant(self.step)), count)
-                powers = (
-                    stepped[arrangement.steps] * powers
-                    if arrangement.wholes.any()
-                    else stepped[arrangement.steps]
-                )
-        elif arrangement.ranks.any():
-            logarithm = ar.call("log", abs(Z)) * 2
-        return powers, logarithm
+        """Compute Z^α for each column, and the logarithm L if any column needs it."""
+        arrangement = arranged(self.terms)
+        lowest = min(arrangement.wholes.min(), 0)
+        whole_powers = ar.powers(Z, max(arrangement.wholes.max(), 0) + 1)
+        if lowest:  # the negative ones come last, where a negative index finds them
+            whole_powers = np.concatenate([whole_powers, ar.powers(1 / Z, 1 - lowest)[:0:-1]])
+        powers = whole_powers[arrangement.wholes]
+        if self.bisector is None:
+            return powers, ar.call("log", abs(Z)) * 2 if arrangement.ranks.any() else None
+        turn = ar.constant(self.bisector) * 1j
+        logarithm = ar.call("log", Z * ar.call("exp", -turn)) + turn
+        if not arrangement.steps.any():
+            return powers, logarithm
+        count = arrangement.steps.max() + 1
+        if isinstance(self.step, tuple):
+            stepped = ar.call("exp", np.outer(ar.constants(self.step[:count]), logarithm))
+        else:
+            stepped = ar.powers(ar.call("exp", logarithm * ar.constant(self.step)), count)
+        stepped = stepped[arrangement.steps]
+        return stepped * powers if arrangement.wholes.any() else stepped, logarithm
 
     def _geometry(self, ar: Arithmetic, offsets: Array) -> _Geometry:
         arrangement, turn = arranged(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
@@ -334,7 +346,7 @@ class PowerBasis(Basis):
         return _Geometry(Z, lead, logarithm, exponents, few, radii, sizes)
 
     def _with_logarithms(self, ar: Arithmetic, g: Array, logarithm: Array | None, fewer: int = 0) -> Array:
-        """Σ_i L^(m-i) / (m-i)! · g_i for each solution, by Horner's rule; or its derivative in L, with one `fewer`."""
+        """Sum Σ_i L^(m-i) / (m-i)! · g_i for each solution by Horner's rule; with one `fewer`, its derivative in L."""
         first, logs = arranged(self.terms).first, arranged(self.terms).logs
         if logarithm is None or not logs.any():
             return g
@@ -347,14 +359,14 @@ class PowerBasis(Basis):
         return total
 
     def _real_functions(self, ar: Arithmetic, solutions: Array) -> Array:
-        """From [solution, point] to [point, term]."""
+        """Take the real and imaginary parts, and go from the axes [solution, point] to [point, term]."""
         solution, imaginary = arranged(self.terms).solution, arranged(self.terms).imaginary
         return ar.pairs(solutions).reshape(*solutions.shape, 2)[solution, :, imaginary].T
 
-    def _unweighted(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
-        """The functions w, at z - center."""
+    def _tabulate_w(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
+        """Evaluate the functions w, and their derivatives along the directions, at these values of z - center."""
         if self.reach is None:
-            return self._reaching(offsets)._unweighted(ar, offsets, directions)
+            return self._reaching(offsets)._tabulate_w(ar, offsets, directions)
         Z, lead, logarithm, exponents, few, radii, sizes = self._geometry(ar, offsets)
         arrangement = arranged(self.terms)
         first, logs = arrangement.first, arrangement.logs
@@ -381,8 +393,8 @@ class PowerBasis(Basis):
 
     def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
         with points.ar as ar:
-            w = self._unweighted(ar, points.relative(self.center), directions)
-            return self.medium.weighted_along(w, points, directions)
+            w = self._tabulate_w(ar, points.relative(self.center), directions)
+            return self.medium.u_and_slopes_from(w, points, directions)
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar:
@@ -390,20 +402,21 @@ class PowerBasis(Basis):
         return Values(u, noise, *slopes)
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
-        waves = self._has_ladders(ar) and self.medium.exact_potential != 0
-        if self.source is not None or self._is_around_hole or waves or self.radius != self.reach:
+        # A summed series would cancel.
+        oscillates = self._has_ladders(ar) and self.medium.exact_potential != 0
+        if self.source is not None or self._is_around_hole or oscillates or self.radius != self.reach:
             return super().summed(ar, coefficients)
         with ar:
             return PowerSum(self, ar, coefficients)
 
     # Formulas
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
         return power_forms.closed_form(self, self.terms[k])
 
-    def _shown(self, k: int) -> sp.Expr:
+    def formula_or_series(self, k: int) -> sp.Expr:
         try:
-            return self._formula(k)
+            return self.formula(k)
         except NoClosedFormError:
             term = self.terms[k]
             leading = float(offset(self.step, term.steps) + term.whole)
@@ -412,27 +425,27 @@ class PowerBasis(Basis):
                 "See .series, and the equation's closed_basis",
                 FormulaWarning,
             )
-            return self._series(k, _SHOWN_DEGREE)
+            return self.series(k, _SHOWN_DEGREE)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
+    def series(self, k: int, degree: int) -> sp.Expr:
         return power_forms.series(self, self.terms[k], degree)
 
     def leading_table(self, ar: Arithmetic, term: Term, degree: int) -> Table:
-        """The rows of one function up to `degree`, in the frame."""
+        """Return the coefficients of one function up to `degree`, in the frame."""
         table = replace(self, terms=(term,))._table(ar, degree)
         return table.chosen(table.j + table.l <= degree)
 
     def exact_table(self, term: Term, degree: int) -> Table:
+        """Return the exact coefficients of one function up to `degree`, with Z in units of the radius."""
         return replace(self, terms=(term,))._table(EXACT, degree)
 
 
 def _expand_together(ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
-    """The series of the coefficients of all bases that belong to cells."""
-    atlases: defaultdict[tuple[Medium, sp.Expr], dict[Frame, Atlas]] = defaultdict(dict)
+    """Compute the series of the coefficients for all those bases that belong to patches."""
+    caches: defaultdict[tuple[Medium, sp.Expr], dict[Frame, ExpansionCache]] = defaultdict(dict)
     for basis in bases:
-        medium = basis.medium
-        for expr in (medium.potential, medium.density if medium.eigenvalue else None, basis.source):
-            if expr is not None and basis.atlas is not None:
-                atlases[medium, expr][basis.frame] = basis.atlas
-    for (_, expr), pages in atlases.items():
-        Atlas.expand_together(expr, [(atlas, frame) for frame, atlas in pages.items()], ar)
+        for expr in (*basis.medium.coefficients(with_density=bool(basis.medium.eigenvalue)), basis.source):
+            if expr is not None and basis.expansions is not None:
+                caches[basis.medium, expr][basis.frame] = basis.expansions
+    for (_, expr), by_frame in caches.items():
+        ExpansionCache.expand_together(expr, [(cache, frame) for frame, cache in by_frame.items()], ar)

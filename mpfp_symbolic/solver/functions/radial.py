@@ -19,14 +19,14 @@ from ...numerics.approximation import chebyshev
 from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.points import Points
 from ...numerics.expressions.subdivision import grain
-from ...numerics.expressions.taylor import taylor_in_x
+from ...numerics.expressions.taylor import taylor_in_x, taylor_members
 from ...numerics.linear_algebra.linalg import solve_pencil
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ...numerics.numbers.limbs import Array
 from ...protocol import Functions, Sum
-from ...symbolic.families.members import taylor_members
 from ...symbols import x, y
 from ...text.printer import brief
+from ..cells.terms import integer_terms
 from .powers import PowerBasis
 from .series.factors import Factors
 from .series.power_forms import polar
@@ -34,28 +34,35 @@ from .series.power_forms import polar
 
 @dataclass(frozen=True, repr=False)
 class RadialBasis(PowerBasis):
-    """With no `inner`, g is a function of ρ = |Z|² with 4ρ g'' + 4(n + 1) g' = V g and g(0) = 1.
+    """The solutions Z^n g(|Z|) for a radial potential.
 
-    On a ring from the radius `inner` to `reach` it is one of τ = log |Z|, with g'' + 2n g' = |Z|² V g. It starts
-    as 1 with slope 0 at the end from which Z^n grows. If `descending`, the mode n = 0 starts as 0 with slope 1.
+    With no `inner`, g is a function of ρ = |Z|² with 4ρ g'' + 4(n + 1) g' = V g and g(0) = 1.
+
+    On a ring from the radius `inner` to `reach` it is one of τ = log |Z|, with g'' + 2n g' = |Z|² V g. It starts as
+    1 with slope 0 at the end from which Z^n grows. If `descending`, n <= 0, and the mode n = 0 starts as 0 with
+    slope 1.
     """
 
     inner: sp.Expr | None = None
     descending: bool = False
     strict: bool = False  # whether points off the ring are refused
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"angular modes about {real_parts(self.center)}"
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> RadialBasis:
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> RadialBasis:
         return replace(self, reach=None) if self.inner is None else replace(self, strict=True)
 
     def _reaching(self, offsets: Array) -> PowerBasis:
         return super()._reaching(offsets) if self.inner is None else self
 
-    def series_length(self, spectral: bool) -> int:
-        coefficients = (self.medium.potential, self.medium.density)[: 1 + spectral]
-        return max(len(_along_radius(c, self.center, self.inner, self.reach, DOUBLE)) for c in coefficients)
+    def of_degree(self, degree: int) -> RadialBasis:
+        exponents = range(0, -degree - 1, -1) if self.descending else range(degree + 1)
+        return replace(self, terms=integer_terms(exponents))
+
+    def require_convergence(self, with_density: bool) -> None:
+        for coefficient in self.medium.coefficients(with_density):
+            _along_radius(coefficient, self.center, self.inner, self.reach, DOUBLE)
 
     def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
         series, squares = _modes(self, ar), ar.real(Z) ** 2 + ar.imag(Z) ** 2
@@ -76,34 +83,35 @@ class RadialBasis(PowerBasis):
 
     @classmethod
     def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
-        """These need no kernel."""
+        """Do nothing, since these functions need no kernel."""
 
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         return Functions.summed(self, ar, coefficients)
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
         if self.inner is not None:
             raise NoClosedFormError("it is known only as a series")
-        return super()._formula(k, stable)
+        return super().formula(k, stable)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
-        """On a ring, in the logarithm of the radius over that at which the mode starts."""
+    def series(self, k: int, degree: int) -> sp.Expr:
+        """Return a series in Z; or on a ring, in the logarithm of the radius over that at which the mode starts."""
         if self.inner is None:
-            return super()._series(k, degree)
+            return super().series(k, degree)
         n, (r, angle), (x0, y0) = self.terms[k].whole, polar(self), real_parts(self.center)
         start = self.reach if n < 0 else self.inner
         radius = start * sp.exp(x)
         along = radius**2 * self.medium.exact_potential.xreplace({x: x0 + radius, y: y0}) + n * n
-        row = taylor_members(taylor_in_x(along, degree), sp.Integer(n), 2, degree)[self.descending and n == 0]
+        starts_at_zero = self.descending and n == 0
+        row = taylor_members(taylor_in_x(along, degree), sp.Integer(n), 2, degree)[1 if starts_at_zero else 0]
         total = sp.Add(*(c * sp.log(r / start) ** j for j, c in enumerate(row))) * (start / self.radius) ** n
-        return self.medium.weight * total * (sp.sin if self.terms[k].imaginary else sp.cos)(n * angle)
+        return self.medium.factor * total * (sp.sin if self.terms[k].imaginary else sp.cos)(n * angle)
 
 
 @lru_cache(maxsize=64)
 def _along_radius(
     expr: sp.Expr, center: sp.Expr, inner: sp.Expr | None, reach: sp.Expr, ar: Arithmetic
 ) -> Array:
-    """The series of `expr` times the factor that the equation for g gives it, on -1 ... 1."""
+    """Fit a Chebyshev series on -1 ... 1 to `expr` times the factor that the equation for g gives it."""
 
     def values(nodes: Array) -> Array:
         if inner is None:
@@ -128,7 +136,9 @@ def _along_radius(
 
 
 def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array, length: int) -> Array | None:
-    """The columns g, from (fixed + n rising) g' = forcing."""
+    """Solve for the Chebyshev series of g for each order n, from (fixed + n rising) g' = forcing; None if that
+    fails.
+    """
     identity = ar.array(np.eye(length))
     times = chebyshev.product_matrix(ar, potential, length)
     columns = []
@@ -158,6 +168,7 @@ def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array,
 
 @lru_cache(maxsize=32)
 def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
+    """Return the Chebyshev series of all g, as columns that are long enough for the working precision."""
     medium, orders = basis.medium, np.array(list(dict.fromkeys(term.whole for term in basis.terms)))
     parts = [
         _along_radius(expr, basis.center, basis.inner, basis.reach, ar) * ar.constant(factor)

@@ -1,4 +1,4 @@
-"""The search for a complete system in closed form."""
+"""The search for a complete system of solutions in closed form."""
 
 from __future__ import annotations
 
@@ -7,26 +7,24 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...errors import InputError
-from ...numerics.expressions.algebra import at, bounded, is_finite, real_parts
-from ...protocol import Medium
-from ...symbols import x, y
+from ...numerics.expressions.algebra import at, is_finite, real_parts
+from ...numerics.expressions.time_limit import time_limited
+from ...protocol import Functions, Medium
+from ...symbols import tau, x, y
 from ..coordinates import disguises
 from ..coordinates.detection import separates
 from ..coordinates.systems import Coordinates
 from ..families.hypergeometric import solvable
-from ..families.members import tau
 from ..families.shapes import Exponential, exponential
-from ..powers.separation import SHAPE_CALLS, Separation
-from .basis import Basis
+from ..powers.separation import Separation
 from .formal import FormalBasis
 from .special import ModeBasis, SeparatedBasis
 
-_SEARCH_CALLS = 2 * SHAPE_CALLS  # for coordinates
 
-
-def _radial(V: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, Exponential] | None:
-    """The pole and the form of r² V in log r, if V is radial and has modes that are regular at that pole."""
-    if (pole := disguises.pole(V, near) if V.has(x, y) else near) is None:
+def _radial_form(V: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, Exponential] | None:
+    """Return the pole and the normal form of r² V in log r, if V is radial and has modes that are regular there."""
+    pole = disguises.pole(V, near) if V.has(x, y) else near
+    if pole is None:
         return None
     radius = sp.Dummy(positive=True)
     along = (radius**2 * V).xreplace(dict(zip((x, y), real_parts(pole + radius))))
@@ -37,47 +35,61 @@ def _radial(V: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, Exponential] | None:
         if along.has(tau)
         else Exponential(sp.S.One, sp.S.Zero, along, sp.S.Zero, sp.S.Zero)
     )
-    return None if form is None or form.constant.is_negative or form.rate.is_negative else (pole, form)
+    if form is None or form.constant.is_negative or form.rate.is_negative:
+        return None
+    return pole, form
 
 
-def _axes(V: sp.Expr, near: sp.Expr) -> list[Coordinates]:
-    plain = Coordinates.cartesian()
-    return [plain] if separates(V, plain, near) else [*disguises.turned_axes(V, near)][:1]
+def _is_smooth_at_pole(form: Exponential) -> bool:
+    return form.constant == 0 and bool((form.rate / 2).is_Integer)
 
 
-def _separated(medium: Medium, center: sp.Expr, coordinates: Coordinates, order: int) -> Basis | None:
+def _separating_axes(V: sp.Expr, near: sp.Expr) -> Coordinates | None:
+    """Return Cartesian axes in which V separates: the given ones if they do, and else turned ones."""
+    if separates(V, Coordinates.cartesian(), near):
+        return Coordinates.cartesian()
+    return next(disguises.turned_axes(V, near), None)
+
+
+def _separated_system(medium: Medium, center: sp.Expr, order: int) -> Functions | None:
+    """Separate in coordinates that make V constant, or else along straight axes; and solve both directions."""
+    V = medium.potential
+    coordinates = time_limited(disguises.flattening, V, center) or time_limited(_separating_axes, V, center)
+    if coordinates is None:
+        return None
     try:
-        separation = Separation.from_potential(medium.potential, coordinates, center, halved=False)
+        separation = Separation.from_potential(V, coordinates, center, halved=False)
     except InputError:
         return None
     if separation.is_closed:
         return FormalBasis(separation, medium, order, turned=False)
-    potentials = [separation.potential_along(axis) for axis in (0, 1)]
-    both = [bounded(solvable, V, calls=SHAPE_CALLS) for V in potentials]
+    both = [time_limited(solvable, separation.potential_along(axis)) for axis in (0, 1)]
     return SeparatedBasis.of(medium, center, coordinates, both, order + 1) if all(both) else None
 
 
-def closed_systems(medium: Medium, wanted: sp.Expr, center: sp.Expr, order: int) -> Iterator[Basis]:
-    """The best first. `center` is `wanted`, or a regular point beside it if that is singular."""
-    V = medium.potential
-    radial = bounded(_radial, V, wanted, calls=_SEARCH_CALLS)
-    modes = [] if radial is None else [ModeBasis.of(medium, radial[0], radial[1], order + 1)]
-    # Coordinates that flatten a radial V wrap around its pole, and serve only domains that keep away from it.
-    if radial is not None and (radial[0] == wanted or radial[0].free_symbols or _is_smooth(radial[1])):
-        yield from modes
-    flat = bounded(disguises.flattening, V, center, calls=_SEARCH_CALLS)
-    for coordinates in [flat] if flat else bounded(_axes, V, center, calls=_SEARCH_CALLS) or []:
-        if (basis := _separated(medium, center, coordinates, order)) is not None:
-            yield basis
-    yield from modes
+def closed_systems(medium: Medium, wanted: sp.Expr, center: sp.Expr, order: int) -> Iterator[Functions]:
+    """Yield systems of order + 1 functions in closed form, the best first.
 
-
-def _is_smooth(form: Exponential) -> bool:
-    return form.constant == 0 and bool((form.rate / 2).is_Integer)
+    `center` is the `wanted` one, or a regular point beside it if that is singular.
+    """
+    modes = None
+    radial = time_limited(_radial_form, medium.potential, wanted)
+    if radial is not None:
+        pole, form = radial
+        modes = ModeBasis.of(medium, pole, form, order + 1)
+        # Coordinates that flatten a radial V wrap around its pole, and serve only domains that keep away from it.
+        if pole == wanted or pole.free_symbols or _is_smooth_at_pole(form):
+            yield modes
+    separated = _separated_system(medium, center, order)
+    if separated is not None:
+        yield separated
+    if modes is not None:
+        yield modes
 
 
 def regular_beside(p: sp.Expr, V: sp.Expr, center: sp.Expr) -> sp.Expr:
-    """`center`, or if a coefficient is singular there, a point one unit from it at which none is."""
-    steps = (0, 1, sp.I, 1 + sp.I, 2 + sp.I)
-    regular = (center + step for step in steps if all(is_finite(at(c, center + step)) for c in (p, 1 / p, V)))
-    return next(regular, center)
+    """Return `center`; or if a coefficient is singular there, a point about one unit from it at which none is."""
+    for step in (0, 1, sp.I, 1 + sp.I, 2 + sp.I):
+        if all(is_finite(at(coefficient, center + step)) for coefficient in (p, 1 / p, V)):
+            return center + step
+    return center

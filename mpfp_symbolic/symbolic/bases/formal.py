@@ -19,33 +19,30 @@ from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import widened
-from ...protocol import Medium, Values
+from ...protocol import Functions, Medium, Values
 from ...symbols import z
 from ...text.expressions import parameters_of
 from ..powers import formal_tables
-from ..powers.formal_powers import FormalPowers
 from ..powers.separation import Separation
 from ..tables.formats import Entry
 from ..tables.programs import Program
-from .basis import Basis
 from .profiles import Interval, Line, Profile
 from .transmutation import rule, transmuted
 
-_NOISE_POINTS = 24  # at which the size of the terms of the binomial sum is measured
+_NOISE_POINTS = 24  # points at which the terms of a binomial sum are measured, for its rounding error
 _BINOMIAL_DEGREE = 17  # the sum of degree n cancels by 2^(n/2); up to this one, float64 keeps 13 digits
-_BOX_BITS, _COARSE_BOX_BITS = (
-    11,
-    5,
-)  # in the ends of a box; the coarse one serves many calls, where V is entire
+# The ends of a box have so many bits. It is then hardly larger than its points need, and sums of its ends are exact.
+_BOX_BITS = 11
+_COARSE_BOX_BITS = 5  # where V is entire a larger box does no harm, and one box then serves many calls
 
 
 @dataclass(frozen=True, repr=False)
-class FormalBasis(Basis):
-    """Re Z^(n)(a) = Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), divided by (Φ'(z0) radius)^n.
+class FormalBasis(Functions):
+    """The real parts of the formal powers: Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t) / (Φ'(z0) radius)^n, for a = 1, i.
 
-    With `radius` 1 these are the paper's functions. A solver takes the radius of its domain, and leaves
-    out the factor Φ'(z0), which only mixes each pair. `box` is the range of s and t that the numerical
-    families cover; without one they are built for the points at hand.
+    With `radius` 1 these are the paper's functions. The solver takes the radius of its domain. It also leaves out
+    the factor Φ'(z0), which only mixes the two functions of each degree; they are then not `turned`.
+    `box` is the range of s and t that the numerical φ and ψ cover. Without one they are built for the points at hand.
     """
 
     separation: Separation
@@ -54,104 +51,113 @@ class FormalBasis(Basis):
     radius: sp.Expr = sp.S.One
     turned: bool = True
     box: tuple[Interval, Interval] | None = None
-    integrated: bool = False  # by spectral integration even where ₀F₁ would do
-    compiled: bool = False  # for float64 alone, in which it then keeps its digits at any order
+    integrated: bool = False  # whether φ and ψ come from spectral integration even where ₀F₁ would do
+    compiled: bool = False  # whether it is for float64 alone, in which it then keeps its digits at any order
 
     def __len__(self) -> int:
         return self.order + 1
 
     @property
-    def parameters(self) -> tuple[sp.Symbol, ...]:
-        return parameters_of(self.medium.weight, *self.separation.parameters)
+    def highest_degree(self) -> int:
+        """The n of the last function."""
+        return (self.order + 1) // 2
 
     @property
-    def _center(self) -> sp.Expr:
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        return parameters_of(self.medium.factor, *self.separation.parameters)
+
+    @property
+    def center(self) -> sp.Expr:  # type: ignore[override]
         return self.separation.center
 
     @property
     def is_complex(self) -> bool:
         return any(part.has(sp.I) for part in (*self.separation.slopes, *self.separation.shares))
 
-    def _description(self) -> str:
-        return f"formal powers about {real_parts(self._center)} in {self.separation.coordinates}"
+    def description(self) -> str:
+        return f"formal powers about {real_parts(self.center)} in {self.separation.coordinates}"
 
     def shifted(self, eigenvalue: Fraction) -> FormalBasis:
-        """The density must separate in the same coordinates as the potential."""
+        """Return the functions for another Λ. The density must separate in the same coordinates as the potential."""
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
+    def of_degree(self, degree: int) -> FormalBasis:
+        return replace(self, order=2 * degree)
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> FormalBasis:
         separation = self.separation.substituted(values) if values else self.separation
         return replace(self, separation=separation, medium=self.medium.substituted(values), box=None)
 
-    def _compiled(self) -> Basis:
+    def for_float64(self) -> FormalBasis:
         return replace(self, compiled=True)
 
     def covering(self, points: Points) -> FormalBasis:
-        offsets, separation = DOUBLE.array(self._offsets(points)[0]), self.separation
-        coarse = self.compiled and separation.coordinates.is_cartesian and is_entire(separation.potential)
-        return replace(
-            self, box=_box(offsets[np.isfinite(offsets)], self.box, _COARSE_BOX_BITS if coarse else _BOX_BITS)
-        )
+        separation = self.separation
+        offsets = DOUBLE.array(self._offsets(points)[0])
+        is_coarse = self.compiled and separation.coordinates.is_cartesian and is_entire(separation.potential)
+        bits = _COARSE_BOX_BITS if is_coarse else _BOX_BITS
+        return replace(self, box=_box(offsets[np.isfinite(offsets)], self.box, bits))
 
     def extent(self, points: Points) -> float:
-        """The largest |Φ(z) - Φ(z0)|."""
+        """Return the largest |Φ(z) - Φ(z0)| of these points."""
         return float(np.abs(DOUBLE.array(self._offsets(points)[0])).max())
 
     # Formulas
 
     @property
     def _unit(self) -> sp.Expr:
+        """The number whose n-th power divides the functions of degree n."""
         return _slope_at_center(self.separation) * self.radius if self.turned else self.radius
 
     @property
-    def _shifted(self) -> Separation:
+    def shifted_separation(self) -> Separation:
+        """The separation with the eigenvalue taken into its potential."""
         return _with_eigenvalue(self.separation, self.medium)
 
-    def _assemble(self, k: int, function: Callable[[int, bool], sp.Expr]) -> sp.Expr:
+    def _assemble(self, k: int, real_part: Callable[[int, bool], sp.Expr]) -> sp.Expr:
+        """Build u_k from `real_part(n, False)` and `real_part(n, True)`, the sums for a = 1 and a = i."""
         n = (k + 1) // 2
-        weights = real_parts((sp.I if k and k % 2 == 0 else sp.S.One) / self._unit**n)
-        total = sp.Add(*(c * function(n, bool(j)) for j, c in enumerate(weights) if c != 0))
-        weight = self.medium.weight
-        if weight == 1:
+        a = sp.I if k and k % 2 == 0 else sp.S.One
+        weights = real_parts(a / self._unit**n)
+        total = sp.Add(*(c * real_part(n, bool(j)) for j, c in enumerate(weights) if c != 0))
+        if self.medium.factor == 1:
             return total
-        return sp.Add(*(_times(term, weight) for term in (sp.Add.make_args(total) if n else [total])))
+        terms = sp.Add.make_args(total) if n else [total]
+        return sp.Add(*(_times(term, self.medium.factor) for term in terms))
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
-        return self._assemble(k, self._shifted.stable_form if stable else self._shifted.closed_form)
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
+        separation = self.shifted_separation
+        return self._assemble(k, separation.stable_form if stable else separation.closed_form)
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
-        return self._assemble(k, partial(self._shifted.series, degree=degree))
+    def series(self, k: int, degree: int) -> sp.Expr:
+        return self._assemble(k, partial(self.shifted_separation.series, degree=degree))
 
-    def _short_formula(self, k: int) -> sp.Expr:
-        return self._assemble(
-            k, partial(self._shifted.closed_form, offsets=formal_tables.short_offsets(self.separation))
-        )
+    def short_formula(self, k: int) -> sp.Expr:
+        """Return the closed form of u_k, in the coordinates that `legend` explains."""
+        offsets = formal_tables.short_offsets(self.separation)
+        return self._assemble(k, partial(self.shifted_separation.closed_form, offsets=offsets))
 
-    def _legend(self) -> list[Entry]:
-        return formal_tables.legend(self._shifted, self.medium.weight, self._unit)
+    def legend(self) -> list[Entry]:
+        """Return the lines below a printed table: the coordinates, and the formula for any n if there is one."""
+        return formal_tables.legend(self.shifted_separation, self.medium.factor, self._unit)
 
-    def _program(self, powers: bool) -> Program:
-        if powers:
-            return formal_tables.complex_program(self._shifted, (self.order + 1) // 2)
-        return formal_tables.program(self._shifted, self.medium.weight, self._unit, self.order)
-
-    def _entries(self, degree: int | None, powers: bool, short: bool = False) -> list[Entry]:
-        if not powers:
-            return super()._entries(degree, powers, short)
-        return FormalPowers._of(self._shifted)._entries((self.order + 1) // 2, degree)
+    def program(self) -> Program:
+        """Return the functions in a form that a compiled language can evaluate without cancellation."""
+        return formal_tables.program(self.shifted_separation, self.medium.factor, self._unit, self.order)
 
     # Numbers
 
     def _offsets(self, points: Points, gradient: bool = False) -> tuple[Array, Array | None]:
-        """Φ(z) - Φ(z0) and, if needed, Φ'(z)."""
+        """Compute Φ(z) - Φ(z0), and with `gradient` also Φ'(z) unless that is 1."""
         coordinates = self.separation.coordinates
         if coordinates.is_cartesian:
-            return points.relative(self._center), None
-        origin = coordinates.Phi.subs(z, self._center)
-        distance = (
-            abs(DOUBLE.constant(origin))
-            + abs(DOUBLE.constant(self._center * _slope_at_center(self.separation)))
-        ) / float(self.radius)
+            return points.relative(self.center), None
+        origin = coordinates.Phi.subs(z, self.center)
+        # The difference cancels by the distance from the origin of either plane, in radii.
+        distance = abs(DOUBLE.constant(origin)) + abs(
+            DOUBLE.constant(self.center * _slope_at_center(self.separation))
+        )
+        distance /= float(self.radius)
         with widened(points.ar, math.log2(distance) if distance > 16 else 0) as wide:
             where = {z: points.to(wide).relative()}
             offsets = evaluate(coordinates.Phi, wide, where) - wide.constant(origin)
@@ -160,12 +166,13 @@ class FormalBasis(Basis):
             return ar.array(offsets), None if slope is None else ar.array(slope)
 
     def _profile(self, axis: int, box: tuple[Interval, Interval]) -> Profile:
-        separation, eigenvalue = self.separation, self.medium.eigenvalue
-        line, density = (
-            Line(separation.coordinates, separation.center, axis, box[axis]),
-            _density(separation, self.medium.density),
+        """Return the family φ (axis 0) or ψ (axis 1), as numbers."""
+        separation = self.separation
+        line = Line(separation.coordinates, separation.center, axis, box[axis])
+        density = _density(separation, self.medium.density)
+        return Profile(
+            line, separation.shares[axis], separation.reduced, *density, self.medium.eigenvalue, self.compiled
         )
-        return Profile(line, separation.shares[axis], separation.reduced, *density, eigenvalue, self.compiled)
 
     def _members(
         self,
@@ -176,14 +183,13 @@ class FormalBasis(Basis):
         zoom: float,
         gradient: bool,
     ) -> tuple[Array, Any, Array]:
-        """zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
-        separation, count = self.separation, (self.order + 1) // 4 * 2 + 2
-        g, rate, lost = self._profile(axis, box).tabulate(ar, offsets, count, gradient, self.integrated)
+        """Compute zoom^k φ_k / k!, its derivative, and log2 of its size at a few of the points."""
+        count = (self.order + 1) // 4 * 2 + 2
+        g, rate, lost_bits = self._profile(axis, box).tabulate(ar, offsets, count, gradient, self.integrated)
         few = slice(None, None, max(1, len(offsets) // _NOISE_POINTS, min(len(offsets) // 8, 4)))
         size = ar.log2(g[:, few])
-        if (
-            slope := ar.constant(separation.slopes[axis])
-        ) != 0:  # it adds slope φ_(k+1) / (k + 1) to each even φ_k
+        slope = ar.constant(self.separation.slopes[axis])
+        if slope != 0:  # it adds slope φ_(k+1) / (k + 1) to each even φ_k
             shares = (ar.array(np.ones(count // 2)) * slope / np.arange(1, count, 2))[:, None]
             g = g.astype(np.result_type(g, shares))
             if gradient:
@@ -192,35 +198,39 @@ class FormalBasis(Basis):
             g[::2] += g[1::2] * offsets * shares
             size = np.maximum(size, ar.log2(g[:, few]))
         powers = np.empty((count, len(offsets)), offsets.dtype)
-        powers[0], powers[1:] = (
-            ar.constant(1),
-            offsets * (ar.array(np.full(count - 1, zoom)) / np.arange(1, count))[:, None],
-        )
+        powers[0] = ar.constant(1)
+        powers[1:] = offsets * (ar.array(np.full(count - 1, zoom)) / np.arange(1, count))[:, None]
         powers = np.cumprod(powers, axis=0)
         if gradient:
             rate = powers * rate
             rate[1:] += powers[:-1] * g[1:] * zoom
-        return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True) + lost
+        return powers * g, rate, ar.log2(powers[:, few]) + size.max(axis=1, keepdims=True) + lost_bits
 
-    def _summed(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[list[Array], Array, Array]:
-        """The binomial sums, also of the derivatives in s and t; the factor of each degree, and log2 of its terms."""
-        rough, top = DOUBLE.array(offsets), (self.order + 1) // 2
-        # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
+    def _by_binomial_sums(
+        self, ar: Arithmetic, offsets: Array, gradient: bool
+    ) -> tuple[list[Array], Array, Array]:
+        """Compute the sums and their derivatives in s and t; a factor for each degree; and log2 of the largest term."""
+        top = self.highest_degree
+        rough = DOUBLE.array(offsets)
         extent = max(float(np.abs(rough).max()), 1e-300) if rough.any() else 1.0
-        zoom, box = max(top / math.e, 1) / extent, self.box or _box(rough, None)
+        # With this zoom, the terms (zoom τ)^k / k! stay within the range of float64 up to any order.
+        zoom = max(top / math.e, 1) / extent
+        box = self.box or _box(rough, None)
         steps = ar.array(np.arange(top + 1.0)) / (ar.constant(self.radius) * zoom)
         steps[0] = ar.constant(1)
-        (phi, phi_rate, phi_size), (psi, psi_rate, psi_size) = (
-            self._members(ar, axis, box, part(offsets), zoom, gradient)
-            for axis, part in enumerate((ar.real, ar.imag))
-        )
-        pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)][: 1 + 2 * gradient]
+        phi, phi_rate, phi_size = self._members(ar, 0, box, ar.real(offsets), zoom, gradient)
+        psi, psi_rate, psi_size = self._members(ar, 1, box, ar.imag(offsets), zoom, gradient)
+        pairs = [(phi, psi), (phi_rate, psi), (phi, psi_rate)] if gradient else [(phi, psi)]
         sums = [_binomial_sums(ar, *pair, top) for pair in pairs]
         return sums, np.cumprod(steps), _term_sizes(phi_size, psi_size, top)
 
-    def _transmuted(self, ar: Arithmetic, offsets: Array, gradient: bool) -> tuple[list[Array], Array, Array]:
-        """The same, with no cancellation."""
-        top, box, radius = (self.order + 1) // 2, self.box or _box(offsets, None), ar.constant(self.radius)
+    def _by_transmutation(
+        self, ar: Arithmetic, offsets: Array, gradient: bool
+    ) -> tuple[list[Array], Array, Array]:
+        """Compute what `_by_binomial_sums` does, by a quadrature in float64 in which nothing cancels."""
+        top = self.highest_degree
+        box = self.box or _box(offsets, None)
+        radius = ar.constant(self.radius)
         first, second = (
             rule(self._profile(axis, box), ar.constant(self.separation.slopes[axis]), part, top)
             for axis, part in enumerate((offsets.real, offsets.imag))
@@ -232,12 +242,15 @@ class FormalBasis(Basis):
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
             offsets, slope = self._offsets(points, gradient)
-            if not (finite := np.isfinite(DOUBLE.array(offsets))).all():
+            finite = np.isfinite(DOUBLE.array(offsets))
+            if not finite.all():
                 offsets = np.where(finite, offsets, ar.constant(sp.I) * 0)
-            way = self._transmuted if self.compiled and self.order > 2 * _BINOMIAL_DEGREE else self._summed
-            sums, scales, sizes = way(ar, offsets, gradient)
-            tables = [self._paired(ar, own, scales) for own in sums]
-            if slope is not None:
+            if self.compiled and self.order > 2 * _BINOMIAL_DEGREE:
+                sums, scales, sizes = self._by_transmutation(ar, offsets, gradient)
+            else:
+                sums, scales, sizes = self._by_binomial_sums(ar, offsets, gradient)
+            tables = [self._columns(ar, part, scales) for part in sums]
+            if slope is not None:  # the chain rule, from s and t to x and y
                 real, imag = ar.real(slope)[:, None], ar.imag(slope)[:, None]
                 tables[1:] = tables[1] * real + tables[2] * imag, tables[2] * real - tables[1] * imag
             if not finite.all():
@@ -248,12 +261,11 @@ class FormalBasis(Basis):
                 noise -= np.arange(len(scales)) * math.log2(
                     abs(DOUBLE.constant(_slope_at_center(self.separation)))
                 )
-            return self.medium.weighted(
-                Values(tables[0], noise[(np.arange(len(self)) + 1) // 2], *tables[1:]), points
-            )
+            degrees = (np.arange(len(self)) + 1) // 2
+            return self.medium.u_from(Values(tables[0], noise[degrees], *tables[1:]), points)
 
-    def _paired(self, ar: Arithmetic, sums: Array, scales: Array) -> Array:
-        """The columns of the basis, from sums[n, 0] for a = 1 and sums[n, 1] for a = i."""
+    def _columns(self, ar: Arithmetic, sums: Array, scales: Array) -> Array:
+        """Arrange sums[n, 0] for a = 1 and sums[n, 1] for a = i, times their factors, as the columns of the basis."""
         turn = _slope_at_center(self.separation) if self.turned else sp.S.One
         if turn != 1:
             factors = ar.powers(ar.constants([1 / turn]), len(scales)) * scales[:, None]
@@ -268,7 +280,7 @@ class FormalBasis(Basis):
 
 
 def _times(term: sp.Expr, weight: sp.Expr) -> sp.Expr:
-    """The product, in which x/2 + 1 cancels against x + 2. Long sums in it are left alone."""
+    """Multiply a term by a factor, so that x/2 + 1 cancels against x + 2. Long sums in the term are left alone."""
     long = [
         f for f in sp.Mul.make_args(term) if f.is_Add and (f.args[2:] or any(a.has(sp.Add) for a in f.args))
     ]
@@ -278,7 +290,7 @@ def _times(term: sp.Expr, weight: sp.Expr) -> sp.Expr:
 
 
 def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
-    """Σ Re(a i^k) phi[n - k] psi[k] for n <= top and a = 1, i: four products, by the parities of k and n."""
+    """Compute Σ Re(a i^k) phi[n - k] psi[k] for n <= top and a = 1, i, as four products by the parities of k and n."""
     half, count = len(phi) // 2, phi.shape[1]
     signed = psi.copy()
     signed[1::4], signed[2::4] = -psi[1::4], -psi[2::4]
@@ -291,7 +303,7 @@ def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
 
 
 def _term_sizes(phi: Array, psi: Array, top: int) -> Array:
-    """log2 of the sum of the sizes of the terms of each binomial sum, at the worst point."""
+    """Estimate log2 of the sum of the sizes of the terms of each binomial sum, at the worst point."""
     windows = sliding_window_view(np.concatenate([np.full_like(phi[1:], -np.inf), phi]), len(phi), axis=0)
     largest = (windows + psi[::-1].T).max(axis=(1, 2))[: top + 1] + np.log2(np.arange(top + 1) + 4) / 2
     return np.maximum(largest, (phi.max(axis=0) + psi.max(axis=0)).max() - top - 32)
@@ -300,7 +312,7 @@ def _term_sizes(phi: Array, psi: Array, top: int) -> Array:
 def _box(
     offsets: Array, previous: tuple[Interval, Interval] | None, bits: int = _BOX_BITS
 ) -> tuple[Interval, Interval]:
-    """Intervals of s and t that hold the centre and the points. Their ends have few bits, so sums are exact."""
+    """Return intervals of s and t that hold the centre, the points and the `previous` box, with ends of few bits."""
     intervals = []
     for part, known in zip((offsets.real, offsets.imag), previous or ((0.0, 0.0), (0.0, 0.0))):
         low, high = part.min(initial=known[0]), part.max(initial=known[1])
@@ -317,12 +329,14 @@ def _slope_at_center(separation: Separation) -> sp.Expr:
 
 @lru_cache(maxsize=64)
 def _density(separation: Separation, density: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return the density over |Φ'|², and the value of that at the centre."""
     reduced = density * separation.coordinates.stretch
     return reduced, at(reduced, separation.center)
 
 
 @lru_cache(maxsize=16)
 def _with_eigenvalue(separation: Separation, medium: Medium) -> Separation:
+    """Take -Λ density into the potential, half of its central value in each direction."""
     if not medium.eigenvalue:
         return separation
     half = sp.Rational(medium.eigenvalue) * _density(separation, medium.density)[1] / 2

@@ -20,27 +20,27 @@ from ...numerics.expressions.evaluation import evaluate_all
 from ...numerics.expressions.points import Points
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
-from ...protocol import Medium, Values
-from ...symbols import r, s, t, theta, x, y
+from ...protocol import Functions, Medium, Values
+from ...symbols import r, s, t, tau, theta, x, y
 from ...text.expressions import parameters_of
 from ...text.latex import free_index
 from ..coordinates.systems import Coordinates
 from ..families.hypergeometric import Solvable, elementary, regular_factor
-from ..families.members import either_root, tau
+from ..families.members import either_root
 from ..families.shapes import Exponential
 from ..tables.formats import Entry
-from .basis import Basis
 
-_PROBES = np.array([0.0137, 0.411])  # values of τ at which nothing special happens
-_PROBE_BITS = 128
-_LOST_BITS = 7  # in a power, an exponential and an interpolated series
+# values of τ at which nothing special happens, to learn whether a formula is real
+_PROBES = np.array([0.0137, 0.411])
+_PROBE_BITS = 128  # so that an imaginary part in the first half of the bits is no rounding
+_LOST_BITS = 7  # of a value: in a power, an exponential and an interpolated series
 
 
 @dataclass(frozen=True, repr=False)
-class _Products(Basis):
-    """u_k = weight · factors[k][0](s) · factors[k][1](t), each written in τ. Its series do not cancel.
+class ProductBasis(Functions):
+    """The functions u_k = factor · factors[k][0](s) · factors[k][1](t), where each of the two is written in τ.
 
-    `general` holds the same in an index, for a table.
+    `general` holds the same formulas with a symbolic index, for the legend of a table.
     """
 
     medium: Medium
@@ -51,27 +51,23 @@ class _Products(Basis):
     @property
     @abstractmethod
     def _variables(self) -> dict[sp.Expr, sp.Expr]:
-        """s and t as a table writes them, and what they are in x and y."""
+        """The names of s and t in a table, and what they are in x and y."""
 
     @abstractmethod
     def _coordinates(self, points: Points) -> tuple[list[Array], list[list[Any]]]:
-        """s and t at the points, and their gradients."""
+        """Compute s and t at the points, and their gradients."""
 
     def __len__(self) -> int:
         return len(self.factors)
 
     @property
-    def _center(self) -> sp.Expr:
-        return self.center
-
-    @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        return parameters_of(self.medium.potential, self.medium.weight, self.center)
+        return parameters_of(self.medium.potential, self.medium.factor, self.center)
 
     def shifted(self, eigenvalue: Fraction) -> Any:
         raise InputError("these functions belong to one value of the spectral parameter")
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Any:
         factors = tuple((first.xreplace(values), second.xreplace(values)) for first, second in self.factors)
         if not all(_is_defined(part) for pair in factors for part in pair):
             raise InputError("they are singular there")
@@ -81,28 +77,31 @@ class _Products(Basis):
 
     def _written(self, parts: Any, variables: Any) -> sp.Expr:
         written = (f.xreplace({tau: v}) for f, v in zip(parts, variables))
-        return sp.powsimp(sp.Mul(self.medium.weight, *written), combine="exp")
+        return sp.powsimp(sp.Mul(self.medium.factor, *written), combine="exp")
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
         return self._written(
             self.factors[k] if stable else map(elementary, self.factors[k]), self._variables.values()
         )
 
-    def _short_formula(self, k: int) -> sp.Expr:
+    def short_formula(self, k: int) -> sp.Expr:
         return self._written(map(elementary, self.factors[k]), self._variables)
 
-    def _legend(self) -> list[Entry]:
+    def legend(self) -> list[Entry]:
         rows = [Entry("", sp.latex(name), value) for name, value in self._variables.items() if name != value]
-        return rows + [Entry("", label, self.medium.weight * formula) for label, formula in self.general]
+        return rows + [Entry("", label, self.medium.factor * formula) for label, formula in self.general]
 
-    def _series(self, k: int, degree: int) -> sp.Expr:
+    def series(self, k: int, degree: int) -> sp.Expr:
         raise InputError("a truncated series is for functions with no closed form; take it from eq.basis")
 
     @cached_property
     def _distinct(self) -> list[tuple[list[sp.Expr], list[int]]]:
-        """For each direction: the factors that differ, and which of them each function has."""
-        lists = [list(dict.fromkeys(own)) for own in zip(*self.factors)]
-        return [(known, list(map(known.index, own))) for known, own in zip(lists, zip(*self.factors))]
+        """For s and for t: the factors that differ, and the number of the one that each function has."""
+        result = []
+        for factors in zip(*self.factors):
+            distinct = list(dict.fromkeys(factors))
+            result.append((distinct, [distinct.index(factor) for factor in factors]))
+        return result
 
     @cached_property
     def _rates(self) -> list[list[sp.Expr]]:
@@ -110,7 +109,7 @@ class _Products(Basis):
 
     @cached_property
     def is_complex(self) -> bool:  # type: ignore[override]
-        """A root of a parameter may be complex. A formula may also hold i and still be real."""
+        """Whether a factor takes complex values. A root of a parameter may be complex, and a formula with i real."""
         factors = [part for known, _ in self._distinct for part in known]
         if not any(_may_be_complex(part) for part in factors):
             return False
@@ -120,7 +119,9 @@ class _Products(Basis):
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
-            (variables, slopes), values, rates = self._coordinates(points), [], []
+            variables, slopes = self._coordinates(points)
+            values = []
+            rates = []
             for axis, (known, chosen) in enumerate(self._distinct):
                 formulas = known + (self._rates[axis] if gradient else [])
                 table = np.stack(evaluate_all(formulas, ar, {tau: variables[axis]}), axis=1)
@@ -130,10 +131,10 @@ class _Products(Basis):
             u = values[0] * values[1]
             noise = ar.top(np.where(ar.finite(u), u, ar.constant(0)), 0) + _LOST_BITS - ar.bits
             if not gradient:
-                return self.medium.weighted(Values(u, noise), points)
+                return self.medium.u_from(Values(u, noise), points)
             along, across = rates[0] * values[1], values[0] * rates[1]
             dx, dy = (along * first + across * second for first, second in zip(*slopes))
-            return self.medium.weighted(Values(u, noise, dx, dy), points)
+            return self.medium.u_from(Values(u, noise, dx, dy), points)
 
 
 def _may_be_complex(factor: sp.Expr) -> bool:
@@ -141,7 +142,7 @@ def _may_be_complex(factor: sp.Expr) -> bool:
 
 
 @dataclass(frozen=True, repr=False)
-class SeparatedBasis(_Products):
+class SeparatedBasis(ProductBasis):
     """The separated solutions X(λ; s) Y(-λ; t), for the λ of an arithmetic progression."""
 
     axes: tuple[sp.Expr, sp.Expr] = (sp.S.One, sp.S.Zero)  # the gradient of s
@@ -150,6 +151,7 @@ class SeparatedBasis(_Products):
     def of(
         cls, medium: Medium, center: sp.Expr, coordinates: Coordinates, both: list[Solvable], size: int
     ) -> SeparatedBasis:
+        """Take the first `size` products, from the solutions of the two ordinary differential equations in `both`."""
         leader = max((0, 1), key=lambda axis: both[axis].rank)
 
         def products(n: Any) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -157,8 +159,8 @@ class SeparatedBasis(_Products):
             return [(f, g) for g in both[1].solutions(-shift) for f in both[0].solutions(shift)]
 
         # A value at which a solution would need a logarithm is left out.
-        found = (own for own in map(products, count()) if all(_is_defined(f * g) for f, g in own))
-        factors = tuple(islice((pair for own in found for pair in own), size))
+        found = (pairs for pairs in map(products, count()) if all(_is_defined(f * g) for f, g in pairs))
+        factors = tuple(islice((pair for pairs in found for pair in pairs), size))
         basis = cls(medium, center, factors, (), (coordinates.st[0].diff(x), coordinates.st[0].diff(y)))
         n, (first, second) = free_index(basis.parameters), basis._variables
         rows = [f.xreplace({tau: first}) * g.xreplace({tau: second}) for f, g in products(n)]
@@ -168,10 +170,10 @@ class SeparatedBasis(_Products):
             basis, general=tuple((f"u_{{{sp.latex(len(rows) * n + j)}}}", row) for j, row in enumerate(rows))
         )
 
-    def _bound(self, values: Mapping[sp.Symbol, sp.Expr]) -> Basis:
-        return replace(super()._bound(values), axes=tuple(part.xreplace(values) for part in self.axes))
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> SeparatedBasis:
+        return replace(super().substituted(values), axes=tuple(part.xreplace(values) for part in self.axes))
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"separated solutions about {real_parts(self.center)}"
 
     @property
@@ -186,17 +188,18 @@ class SeparatedBasis(_Products):
 
 
 def _is_defined(expr: sp.Expr) -> bool:
+    """Whether a formula is finite, and none of its hypergeometric series has a pole in its parameters."""
     poles = (b for f in expr.atoms(sp.hyper) for b in f.bq if b.is_Integer and b <= 0)
     return is_finite(expr) and next(poles, None) is None
 
 
 @dataclass(frozen=True, repr=False)
-class ModeBasis(_Products):
+class ModeBasis(ProductBasis):
     """R_n(r) cos nθ and R_n(r) sin nθ, with the R_n that is regular at the centre."""
 
     @classmethod
     def of(cls, medium: Medium, pole: sp.Expr, form: Exponential, size: int) -> ModeBasis:
-        """`form` is that of r² V, in log r."""
+        """Take the first `size` modes about `pole`. `form` is the normal form of r² V, as a function of log r."""
 
         def radial(n: Any) -> sp.Expr:
             nu = either_root(form.constant + n**2)
@@ -207,14 +210,14 @@ class ModeBasis(_Products):
             (modes[(k + 1) // 2], (sp.sin if k % 2 == 0 < k else sp.cos)((k + 1) // 2 * tau))
             for k in range(size)
         )
-        n = free_index(parameters_of(medium.potential, medium.weight, pole))
+        n = free_index(parameters_of(medium.potential, medium.factor, pole))
         general = tuple(
             (f"u_{{{sp.latex(k)}}}", radial(n).xreplace({tau: r}) * wave(n * theta))
             for k, wave in ((2 * n - 1, sp.cos), (2 * n, sp.sin))
         )
         return cls(medium, pole, factors, general)
 
-    def _description(self) -> str:
+    def description(self) -> str:
         return f"angular modes about {real_parts(self.center)}"
 
     @property
@@ -222,11 +225,13 @@ class ModeBasis(_Products):
         dx, dy = real_parts(x + sp.I * y - self.center)
         return {r: sp.sqrt(dx**2 + dy**2), theta: sp.atan2(dy, dx)}
 
-    def _formula(self, k: int, stable: bool = False) -> sp.Expr:
-        """r^n cos nθ is written as the polynomial that it is, so that the formula holds at the centre too."""
+    def formula(self, k: int, stable: bool = False) -> sp.Expr:
+        """Return u_k, with r^n cos nθ written as the polynomial that it is, so that the formula holds at the centre
+        too.
+        """
         n, (radial, _) = (k + 1) // 2, self.factors[k]
         if stable:
-            return super()._formula(k, stable)
+            return super().formula(k, stable)
         (dx, dy), radius = real_parts(x + sp.I * y - self.center), self._variables[r]
         powers = range(int(k % 2 == 0 < k), n + 1, 2)
         harmonic = sp.Add(*(math.comb(n, j) * (-1) ** (j // 2) * dx ** (n - j) * dy**j for j in powers))
@@ -234,9 +239,8 @@ class ModeBasis(_Products):
 
     def _coordinates(self, points: Points) -> tuple[list[Array], list[list[Any]]]:
         ar, offsets = points.ar, points.relative(self.center)
-        offsets = np.where(
-            offsets == 0, ar.ldexp(ar.full(1, 1 + 0j), -8 * ar.bits), offsets
-        )  # the limit along x
+        # At the centre itself, take the limit along x.
+        offsets = np.where(offsets == 0, ar.ldexp(ar.full(1, 1 + 0j), -8 * ar.bits), offsets)
         dx, dy, radius = ar.real(offsets)[:, None], ar.imag(offsets)[:, None], abs(offsets)[:, None]
         angle = ar.call("atan2", dy[:, 0], dx[:, 0])
         return [radius[:, 0], angle], [[dx / radius, dy / radius], [-dy / radius**2, dx / radius**2]]

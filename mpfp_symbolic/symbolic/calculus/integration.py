@@ -5,9 +5,10 @@ from __future__ import annotations
 import sympy as sp
 
 from ...errors import InputError, public
-from ...numerics.expressions.algebra import bounded, is_finite, real_parts, vanishes
+from ...numerics.expressions.algebra import is_finite, real_parts, vanishes
+from ...numerics.expressions.time_limit import time_limited
 from ...symbols import x, y
-from ...text.expressions import ExprLike, PointLike, expression, pair
+from ...text.expressions import ExprLike, PointLike, expression, symbolic_point
 from .exponentials import ExponentialSum
 
 
@@ -44,7 +45,7 @@ def closed_integral(expr: sp.Expr, variable: sp.Symbol, start: sp.Expr) -> sp.Ex
 
     Parameters are taken to be generic: ∫ e^(kx) is e^(kx)/k, with no case for k = 0.
     """
-    primitive = bounded(_antiderivative, expr, variable)
+    primitive = time_limited(_antiderivative, expr, variable)
     if primitive is None or not is_finite(initial := primitive.subs(variable, start)):
         return None
     return primitive - initial
@@ -64,14 +65,6 @@ def path_integral(along_x: sp.Expr, along_y: sp.Expr, start: tuple[sp.Expr, sp.E
             sp.Integral(integrand.subs(variable, dummy), (dummy, lower, variable)) if leg is None else leg
         )
     return total
-
-
-def symbolic_point(value: PointLike, what: str) -> tuple[sp.Expr, sp.Expr]:
-    """A point whose coordinates may hold parameters."""
-    first, second = (expression(part, what, ()) for part in pair(value, what))
-    if first.has(sp.I) or second.has(sp.I):
-        raise InputError(f"{what} must have real coordinates")
-    return first, second
 
 
 @public

@@ -17,9 +17,9 @@ from ...numerics.expressions.algebra import (
     tidy,
     vanishes,
 )
-from ...text.expressions import ExprLike, PointLike, expression, unify_parameters
+from ...text.expressions import ExprLike, PointLike, expression, symbolic_point, unify_parameters
 from ...text.latex import aligned
-from .integration import path_integral, symbolic_point
+from .integration import path_integral
 
 
 class Coefficients(NamedTuple):

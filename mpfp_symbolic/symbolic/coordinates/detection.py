@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from ...errors import OutOfReachError
-from ...numerics.expressions.algebra import GENERIC_POINT, at, conjugate, is_finite, tidy, vanishes
+from ...numerics.expressions.algebra import GENERIC_POINT, conjugate, vanishes
 from ...numerics.expressions.points import Points
+from ...numerics.expressions.symmetry import GENERIC_BITS, generic_value, likely_pole, recognised_constant
 from ...numerics.expressions.taylor import along_lines
 from ...numerics.numbers.arithmetic import DOUBLE
-from ...numerics.numbers.conversion import fraction
-from ...numerics.numbers.precision import arithmetic
 from ...symbols import x, y, z
-from ...text.expressions import as_complex, parameters_of
+from ...text.expressions import parameters_of
 from .systems import Coordinates, in_plane
 
-_SECOND_POINT = sp.Rational(9, 11) + sp.Rational(13, 11) * sp.I
-_BITS = 320
 _SINGULAR = 1e-8  # a singular value that may be zero, for rows of size 1
-_LARGEST_DENOMINATOR = 10**12  # of a focus or a pole that is recognised from its digits
 
 
 def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
@@ -64,79 +60,25 @@ def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POI
     return vanishes(f * coordinates.derivative(along_s, 1) - along_s * along_t, near)
 
 
-def _recognised(value: sp.Expr) -> sp.Expr | None:
-    """The short exact form of a constant that was computed the long way."""
-    if not is_finite(value):
-        return None
-    if parameters_of(value):
-        return tidy(value)
-    digits = value.evalf(40, chop=True)
-    if not digits.is_real:
-        return None
-    return sp.Rational(fraction(arithmetic(160).constant(digits)).limit_denominator(_LARGEST_DENOMINATOR))
-
-
-def _generic(expr: sp.Expr, point: sp.Expr = GENERIC_POINT) -> sp.Expr:
-    """The value at a point: exact if it has parameters, and else to many digits, which is far quicker."""
-    if parameters_of(expr):
-        return at(expr, point)
-    with arithmetic(_BITS) as ar:
-        value = ar.real(Points.around(ar, point, [0.0]).values_of(expr))[0]
-        return sp.Rational(fraction(value)) if ar.finite(np.array([value]))[0] else sp.nan
-
-
-def _pole(V: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """Where the gradients at two points meet, as those of a radial V do at its pole."""
-    slopes = V.diff(x), V.diff(y)
-    (ax, ay), (bx, by) = (
-        [_generic(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT)
-    )
-    dx, dy = (_SECOND_POINT - GENERIC_POINT).as_real_imag()
-    if vanishes(slopes[0] * by - slopes[1] * bx) or ax * by == ay * bx:
-        return None
-    along = (dx * by - dy * bx) / (ax * by - ay * bx)
-    first, second = (
-        _recognised(start + along * step) for start, step in zip(GENERIC_POINT.as_real_imag(), (ax, ay))
-    )
-    return (first, second) if all(part is not None and part.is_number for part in (first, second)) else None
-
-
-def radial_center(parts: Sequence[sp.Expr], near: sp.Expr) -> sp.Expr | None:
-    """The point about which all of `parts` are radial, if one of them varies."""
-    varying = [part for part in parts if part.has(x, y)]
-    if not varying or not all(part.has(x) and part.has(y) for part in varying):
-        return None
-
-    def is_radial(pole: tuple[sp.Expr, sp.Expr] | None) -> bool:
-        return pole is not None and all(
-            vanishes((x - pole[0]) * c.diff(y) - (y - pole[1]) * c.diff(x), near) for c in varying
-        )
-
-    if is_radial((sp.S.Zero, sp.S.Zero)):
-        return sp.S.Zero
-    pole = _pole(varying[0])
-    return as_complex(pole) if pole is not None and is_radial(pole) else None
-
-
 def candidates(V: sp.Expr) -> Iterator[Coordinates]:
     """The named systems, with the pole or the foci that V would need."""
     yield from (system() for system in (Coordinates.cartesian, Coordinates.polar, Coordinates.parabolic))
     if not V.has(x, y):
         return
-    if (pole := _pole(V)) is not None:
+    if (pole := likely_pole(V)) is not None:
         yield Coordinates.polar(pole)
     if vanishes(_bracket(sp.S.One, V)):
         return
-    constant, square, fourth = (_generic(_bracket(z**power, V)) for power in (0, 2, 4))
+    constant, square, fourth = (generic_value(_bracket(z**power, V)) for power in (0, 2, 4))
     root = square**2 - constant * fourth
-    root = sp.sqrt(root if parameters_of(root) else abs(root).evalf(_BITS // 4))
+    root = sp.sqrt(root if parameters_of(root) else abs(root).evalf(GENERIC_BITS // 4))
     # h is α² - z² for elliptic and (α² - z²)² for bipolar coordinates.
     for system, top in (
         (Coordinates.elliptic, square),
         (Coordinates.bipolar, square + root),
         (Coordinates.bipolar, square - root),
     ):
-        focus_squared = _recognised(top / constant)
+        focus_squared = recognised_constant(top / constant)
         if focus_squared is not None and not focus_squared.is_nonpositive and not focus_squared.has(sp.I):
             yield system(sp.powdenest(sp.sqrt(focus_squared), force=True))
 

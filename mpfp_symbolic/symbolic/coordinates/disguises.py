@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import sympy as sp
 
 from ...numerics.expressions.algebra import at, is_finite, laplacian, real_parts, vanishes
+from ...numerics.expressions.symmetry import radial_center
 from ...symbols import x, y, z
 from ..calculus.integration import closed_integral
-from .detection import radial_center, separates
-from .systems import Coordinates, in_plane
+from .detection import separates
+from .systems import Coordinates, in_plane, known_coordinates, turned_coordinates
 
 _zbar = sp.Symbol("zbar_")
 
@@ -37,7 +38,7 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
     for a, b in dict.fromkeys(ways):
         if a != 0 and b != 0 and not (a + b * sp.I).has(x, y):
             a, b = sp.fraction(sp.cancel(a / b))
-            if separates(V, coordinates := Coordinates._turned(a, b), near):
+            if separates(V, coordinates := turned_coordinates(a, b), near):
                 yield coordinates
 
 
@@ -103,7 +104,7 @@ def flattening(V: sp.Expr, center: sp.Expr) -> Coordinates | None:
     g, powers = _analytic_factor(V)
     if g.has(_zbar) or (Phi := _map(g, powers, center)) is None or not Phi.has(z):
         return None
-    found = Coordinates._named("", Phi, None).around(center)
+    found = known_coordinates("", Phi, None).around(center)
     constant = sp.factor(central / sp.Add(*(part**2 for part in real_parts(found.slope.subs(z, center)))))
     if not vanishes(V * found.stretch - constant, center):
         return None
@@ -111,4 +112,4 @@ def flattening(V: sp.Expr, center: sp.Expr) -> Coordinates | None:
     if found.Phi.func is sp.asin:  # SymPy cannot take it apart
         where = dict(zip((x, y), real_parts(sp.expand(in_plane(found.Phi.args[0])))))
         known["st"] = tuple(part.xreplace(where) for part in Coordinates.elliptic(1).st)
-    return Coordinates._named("", found.Phi, None, **known)
+    return known_coordinates("", found.Phi, None, **known)

@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ...errors import InputError, public
+from ...frozen import set_fields
 from ...numerics.expressions.algebra import conjugate, is_finite, real_parts, vanishes
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
@@ -37,18 +38,12 @@ class Coordinates:
             raise InputError(f"Phi must be an analytic function of z, and {function} is not")
         if function.diff(z) == 0:
             raise InputError(f"Phi must depend on z, and {function} does not")
-        self.__dict__.update(Phi=function, name="", inverse=None)
-
-    @classmethod
-    def _named(cls, name: str, Phi: sp.Expr, inverse: sp.Expr | None, **known: object) -> Coordinates:
-        coordinates = object.__new__(cls)
-        coordinates.__dict__.update(known, Phi=Phi, name=name, inverse=inverse)
-        return coordinates
+        set_fields(self, Phi=function, name="", inverse=None)
 
     @classmethod
     def cartesian(cls) -> Coordinates:
         """Φ = z."""
-        return cls._named("cartesian()", z, w, st=(x, y), stretch=sp.S.One)
+        return known_coordinates("cartesian()", z, w, st=(x, y), stretch=sp.S.One)
 
     @classmethod
     def polar(cls, center: PointLike = (0, 0)) -> Coordinates:
@@ -57,14 +52,14 @@ class Coordinates:
         dx, dy, origin = x - pole[0], y - pole[1], as_complex(pole)
         name = "polar()" if origin == 0 else f"polar({pole})"
         st = sp.log(dx**2 + dy**2) / 2, sp.atan2(dy, dx)
-        return cls._named(name, sp.log(z - origin), origin + sp.exp(w), st=st, stretch=dx**2 + dy**2)
+        return known_coordinates(name, sp.log(z - origin), origin + sp.exp(w), st=st, stretch=dx**2 + dy**2)
 
     @classmethod
     def parabolic(cls) -> Coordinates:
         """Φ = √(2z): s = √(r + x) and t = ±√(r - x)."""
         r = sp.sqrt(x**2 + y**2)
         st = sp.sqrt(r + x), y / sp.sqrt(r + x)
-        return cls._named("parabolic()", sp.sqrt(2) * sp.sqrt(z), w**2 / 2, st=st, stretch=2 * r)
+        return known_coordinates("parabolic()", sp.sqrt(2) * sp.sqrt(z), w**2 / 2, st=st, stretch=2 * r)
 
     @classmethod
     def elliptic(cls, alpha: ExprLike) -> Coordinates:
@@ -73,7 +68,7 @@ class Coordinates:
         left, right = sp.sqrt((x + a) ** 2 + y**2), sp.sqrt((x - a) ** 2 + y**2)
         sine = 2 * x / (left + right)
         st = sp.asin(sine), sp.asinh(y / (a * sp.sqrt(1 - sine**2)))
-        return cls._named(f"elliptic({a})", sp.asin(z / a), a * sp.sin(w), st=st, stretch=left * right)
+        return known_coordinates(f"elliptic({a})", sp.asin(z / a), a * sp.sin(w), st=st, stretch=left * right)
 
     @classmethod
     def bipolar(cls, alpha: ExprLike) -> Coordinates:
@@ -82,14 +77,9 @@ class Coordinates:
         left, right = (x + a) ** 2 + y**2, (x - a) ** 2 + y**2
         st = sp.log(left / right) / 2, sp.atan2(2 * a * y, a**2 - x**2 - y**2)
         Phi = sp.log((a + z) / (a - z))
-        return cls._named(f"bipolar({a})", Phi, a * sp.tanh(w / 2), st=st, stretch=left * right / (4 * a**2))
-
-    @classmethod
-    def _turned(cls, a: sp.Expr, b: sp.Expr) -> Coordinates:
-        """s = a x + b y and t = a y - b x."""
-        size = a**2 + b**2
-        known = {"st": (a * x + b * y, a * y - b * x), "stretch": 1 / size}
-        return cls._named("", (a - sp.I * b) * z, w * (a + sp.I * b) / size, **known)
+        return known_coordinates(
+            f"bipolar({a})", Phi, a * sp.tanh(w / 2), st=st, stretch=left * right / (4 * a**2)
+        )
 
     def __repr__(self) -> str:
         return f"Coordinates.{self.name}" if self.name else f"Coordinates({self.Phi})"
@@ -150,12 +140,14 @@ class Coordinates:
         if not set(values) & set(parameters_of(self.Phi)):
             return self
         Phi, inverse = self.Phi.xreplace(values), self.inverse and self.inverse.xreplace(values)
-        return self._named("", Phi, inverse, stretch=self.stretch.xreplace(values))
+        return known_coordinates("", Phi, inverse, stretch=self.stretch.xreplace(values))
 
     def continuous_along(self, path: Array) -> Coordinates:
         """The same coordinates with their cuts moved off a path of complex float64 points."""
         Phi = self.Phi if self.is_cartesian or parameters_of(self.Phi) else continued(self.Phi, path)
-        return self if Phi == self.Phi else self._named(self.name, Phi, self.inverse, stretch=self.stretch)
+        return (
+            self if Phi == self.Phi else known_coordinates(self.name, Phi, self.inverse, stretch=self.stretch)
+        )
 
     def around(self, center: sp.Expr) -> Coordinates:
         """The same coordinates with no cut through `center`."""
@@ -174,3 +166,25 @@ def _focus(alpha: ExprLike) -> sp.Expr:
     if value.is_number and not value.is_positive:
         raise InputError(f"alpha must be positive, not {value}")
     return value
+
+
+def require_coordinates(coordinates: object) -> None:
+    """Refuse an argument `coordinates` of another type."""
+    if not isinstance(coordinates, Coordinates):
+        raise InputError(
+            f"coordinates must be a Coordinates, such as Coordinates.polar(), not {coordinates!r}"
+        )
+
+
+def known_coordinates(name: str, Phi: sp.Expr, inverse: sp.Expr | None, **known: object) -> Coordinates:
+    """Build coordinates from a Φ that needs no check. `known` may give short forms of `st` and `stretch`."""
+    coordinates = object.__new__(Coordinates)
+    set_fields(coordinates, **known, Phi=Phi, name=name, inverse=inverse)
+    return coordinates
+
+
+def turned_coordinates(a: sp.Expr, b: sp.Expr) -> Coordinates:
+    """Build the Cartesian coordinates s = a x + b y and t = a y - b x."""
+    size = a**2 + b**2
+    st = a * x + b * y, a * y - b * x
+    return known_coordinates("", (a - sp.I * b) * z, w * (a + sp.I * b) / size, st=st, stretch=1 / size)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from .members import tau
+from ...symbols import tau
 from .modules import Module, Ring, Series
 from .shapes import laurent
 

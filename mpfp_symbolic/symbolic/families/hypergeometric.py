@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .members import either_root, tau
+from ...symbols import tau
+from .members import either_root
 from .shapes import Exponential, Laurent, exponential, laurent
 
 

@@ -8,8 +8,9 @@ from functools import lru_cache
 import sympy as sp
 
 from ...errors import NoClosedFormError
+from ...symbols import tau
 from ..calculus.integration import closed_integral
-from .members import Family, Terms, as_terms, tau
+from .members import Family, Terms, as_terms
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,8 @@ from typing import Any, Protocol
 
 import sympy as sp
 
+from ...symbols import tau
 from ..calculus.monomials import is_plain, sum_of_products
-
-tau = sp.Symbol("tau_", real=True)
 
 # A sum of carrier * monomial * number. Formulas are grouped by their carriers, such as e^(cy).
 Terms = list[tuple[sp.Expr, sp.Expr, sp.Expr]]
@@ -82,22 +81,6 @@ class DarbouxFamily:
             return as_terms(1 / S, offset)
         following = total(self.partner.terms(k + 1, tau))
         return as_terms((following.diff(tau) - S.diff(tau) / S * following) / (k + 1), offset)
-
-
-def taylor_members(potential: list[sp.Expr], slope: sp.Expr, count: int, degree: int) -> list[list[sp.Expr]]:
-    """The Taylor coefficients of φ_0 ... φ_(count-1) up to `degree`, from those of V."""
-    members: list[list[sp.Expr]] = []
-    for k in range(count):
-        series = [sp.S.One, slope] if k == 0 else [sp.S.Zero, sp.Integer(int(k == 1))]
-        for j in range(degree - 1):
-            source = k * (k - 1) * members[k - 2][j] if k > 1 else 0
-            series.append(
-                sp.expand(
-                    (source + sum(potential[i] * series[j - i] for i in range(j + 1))) / ((j + 1) * (j + 2))
-                )
-            )
-        members.append(series[: degree + 1])
-    return members
 
 
 @lru_cache(maxsize=1024)

@@ -15,7 +15,8 @@ from typing import Any
 
 import sympy as sp
 
-from .members import DarbouxFamily, Family, Terms, remembered, tau, with_slope
+from ...symbols import tau
+from .members import DarbouxFamily, Family, Terms, remembered, with_slope
 
 Series = list[Any]
 _FIRST_ORDER = 3  # in λ; it doubles as longer tables ask for more

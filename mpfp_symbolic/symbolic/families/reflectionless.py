@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from .members import either_root, tau
+from ...symbols import tau
+from .members import either_root
 from .modules import Module, Ring, Series
 from .shapes import exponential, laurent, reflectionless
 

@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from .members import tau
+from ...symbols import tau
 
 _HIGHEST = 4  # power of an exponential that a form may hold before it is reduced
 _eta = sp.Symbol("eta_", positive=True)

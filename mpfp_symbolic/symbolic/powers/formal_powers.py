@@ -11,7 +11,8 @@ import sympy as sp
 
 from ...display.progress import tracked
 from ...errors import InputError, NoClosedFormError, public
-from ...limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, whole_number
+from ...frozen import set_fields
+from ...limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, checked_degree, whole_number
 from ...numerics.expressions.algebra import (
     at,
     conjugate,
@@ -23,22 +24,48 @@ from ...numerics.expressions.algebra import (
     tidy,
     vanishes,
 )
-from ...symbols import s, t, x, y, z
-from ...text.expressions import ExprLike, PointLike, as_complex, expression, unify_parameters
+from ...numerics.tracking import Tracker
+from ...symbols import s, t, tau, x, y, z
+from ...text.expressions import ExprLike, PointLike, as_complex, expression, symbolic_point, unify_parameters
 from ...text.latex import aligned, shortened
 from ...text.printer import brief
-from ..calculus.integration import symbolic_point
 from ..calculus.pairs import GeneratingPair
 from ..coordinates.detection import find_coordinates, is_product
-from ..coordinates.systems import Coordinates, in_plane
-from ..families.members import tau, total
+from ..coordinates.systems import Coordinates, in_plane, require_coordinates
+from ..families.members import total
 from ..tables.formats import Entry, write_table
 from ..tables.languages import LANGUAGES
 from ..tables.programs import write_program
 from .formal_tables import complex_program
 from .separation import Separation
 
+# of a generating sequence that is looked for; it covers axes turned by multiples of 15 degrees
 _LONGEST_PERIOD = 24
+
+
+def _coordinates_for(f: sp.Expr, center: sp.Expr) -> Coordinates:
+    """Find named coordinates in which f is a product. For an f in s and t, they are Cartesian."""
+    coordinates = Coordinates.cartesian() if f.has(s, t) else find_coordinates(sp.S.Zero, f, center)
+    if coordinates is None:
+        raise InputError(f"f = {brief(f)} is not a product S(s) T(t) in any named coordinates; pass yours")
+    return coordinates
+
+
+def _potential_of_product(f: sp.Expr, coordinates: Coordinates, center: sp.Expr) -> sp.Expr:
+    """Return Δf / f in x and y, or refuse an f that is zero or is not a product S(s) T(t)."""
+    is_in_s_and_t = not f.has(x, y)
+    # An f in s and t is examined as if those were Cartesian, where its derivatives are short.
+    system = Coordinates.cartesian() if is_in_s_and_t else coordinates
+    near = as_complex(coordinates.origin(center)) if is_in_s_and_t else center
+    examined = system.to_xy(f)
+    if not is_product(examined, system, near):
+        raise InputError(f"f = {brief(f)} is not a product S(s) T(t) in {brief(coordinates)}")
+    if vanishes(coordinates.to_xy(f), center):
+        raise InputError("f must not be zero")
+    potential = laplacian(examined) / examined
+    if is_in_s_and_t:
+        return potential.xreplace(dict(zip((x, y), coordinates.st))) / coordinates.stretch
+    return potential
 
 
 @public
@@ -48,6 +75,9 @@ class FormalPowers:
 
     Write `f` in x and y, or in s and t. Without `coordinates`, s and t mean x and y, and an f in x and y is
     tried in each named system.
+
+    >>> FormalPowers("exp(y)").pair(0)
+    GeneratingPair(F=exp(y), G=I*exp(-y))
     """
 
     f: sp.Expr
@@ -58,62 +88,24 @@ class FormalPowers:
     def __init__(
         self, f: ExprLike, coordinates: Coordinates | None = None, center: PointLike = (0, 0)
     ) -> None:
-        given, origin = expression(f, "f", (x, y, s, t)), symbolic_point(center, "the centre")
+        given = expression(f, "f", (x, y, s, t))
+        origin = symbolic_point(center, "the centre")
         location = as_complex(origin)
         if coordinates is None:
-            coordinates = (
-                Coordinates.cartesian() if given.has(s, t) else find_coordinates(sp.S.Zero, given, location)
-            )
-            if coordinates is None:
-                raise InputError(
-                    f"f = {brief(given)} is not a product S(s) T(t) in any named coordinates; pass yours"
-                )
-        if not isinstance(coordinates, Coordinates):
-            raise InputError(
-                f"coordinates must be a Coordinates, such as Coordinates.polar(), not {coordinates!r}"
-            )
+            coordinates = _coordinates_for(given, location)
+        require_coordinates(coordinates)
         coordinates = coordinates.around(location)
         given = unify_parameters(coordinates.Phi, location, given)[2]
-        plane = coordinates.to_xy(given)
-        if given.has(sp.I) and not vanishes(real_parts(plane)[1], location):
+        in_x_and_y = coordinates.to_xy(given)
+        if given.has(sp.I) and not vanishes(real_parts(in_x_and_y)[1], location):
             raise InputError(
                 "f must be real; for a complex particular solution use Equation(..., u0=...).basis"
             )
-        # An f in s and t is examined as if they were Cartesian, where its derivatives are short.
-        own = not given.has(x, y)
-        flat = Coordinates.cartesian().to_xy(given) if own else plane
-        near = as_complex(coordinates.origin(location)) if own else location
-        if not is_product(flat, Coordinates.cartesian() if own else coordinates, near):
-            raise InputError(f"f = {brief(given)} is not a product S(s) T(t) in {brief(coordinates)}")
-        if vanishes(plane, location):
-            raise InputError("f must not be zero")
-        potential = laplacian(flat) / flat
-        if own:
-            potential = potential.xreplace(dict(zip((x, y), coordinates.st))) / coordinates.stretch
+        potential = _potential_of_product(given, coordinates, location)
         separation = Separation.from_solution(given, potential, coordinates, location)
         if separation.f is None:
             raise InputError(f"f = {brief(given)} vanishes at the centre {origin}; choose another centre")
-        self.__dict__.update(f=plane, coordinates=coordinates, center=origin, _separation=separation)
-
-    @classmethod
-    def _of(cls, separation: Separation) -> FormalPowers:
-        """For an f that may be known only through its ODEs."""
-        if any(slope.has(sp.I) for slope in separation.slopes):
-            raise InputError("Z^(n) needs a real particular solution; this basis has a complex one")
-        try:
-            f = (
-                separation.closed_form(0, False)
-                if separation.f is None
-                else separation.coordinates.to_xy(separation.f)
-            )
-        except NoClosedFormError:
-            f = sp.Function("S")(separation.coordinates.st[0]) * sp.Function("T")(
-                separation.coordinates.st[1]
-            )
-        powers = object.__new__(cls)
-        center = real_parts(separation.center)
-        powers.__dict__.update(f=f, coordinates=separation.coordinates, center=center, _separation=separation)
-        return powers
+        set_fields(self, f=in_x_and_y, coordinates=coordinates, center=origin, _separation=separation)
 
     def __repr__(self) -> str:
         return f"FormalPowers({self.f}, {self.coordinates}, center={self.center})"
@@ -135,6 +127,7 @@ class FormalPowers:
 
     @cached_property
     def _S(self) -> sp.Expr:
+        """The factor S(s) of f in x and y, equal to 1 at the centre."""
         separation = self._separation
         if (factor := separation.factor(0)) is not None:
             return factor.xreplace({tau: separation.offsets[0]})
@@ -144,12 +137,16 @@ class FormalPowers:
             raise NoClosedFormError("the factor S(s) cannot be read off f; write f in s and t") from None
 
     def _parts(self, m: int) -> tuple[sp.Expr, sp.Expr]:
-        """Φ'^m and the real f_m, for which F_m = Φ'^m f_m and G_m = Φ'^m i / f_m."""
+        """Return Φ'^m and the real f_m, for which F_m = Φ'^m f_m and G_m = Φ'^m i / f_m."""
         m = whole_number(m, "m", -MAX_EXPONENT, MAX_EXPONENT)
         return in_plane(self.coordinates.slope) ** m, sp.powsimp(self.f / self._S**2) if m % 2 else self.f
 
     def pair(self, m: int = 0) -> GeneratingPair:
-        """(F_m, G_m) = Φ'^m (f, i/f) for even m, and Φ'^m (f/S², i S²/f) for odd m; S is 1 at the centre."""
+        """Return (F_m, G_m): Φ'^m (f, i/f) for even m, and Φ'^m (f/S², i S²/f) for odd m, where S is 1 at the centre.
+
+        >>> FormalPowers("exp(x)").pair(1)
+        GeneratingPair(F=exp(-x), G=I*exp(x))
+        """
         turn, real = self._parts(m)
         return GeneratingPair._make((turn * real, turn * sp.I / real))
 
@@ -163,17 +160,23 @@ class FormalPowers:
                 return period
         return None
 
-    def _assemble(self, n: int, a: ExprLike, m: int, part: Callable[..., sp.Expr]) -> sp.Expr:
-        n, m = whole_number(n, "n", 0, MAX_ORDER // 2), whole_number(m, "m", -MAX_EXPONENT, MAX_EXPONENT)
+    def _assemble(self, n: int, a: ExprLike, m: int, real_part: Callable[..., sp.Expr]) -> sp.Expr:
+        """Build Z_m^(n)(a) from `real_part`, which gives the binomial sums as `Separation.closed_form` does."""
+        n = whole_number(n, "n", 0, MAX_ORDER // 2)
+        m = whole_number(m, "m", -MAX_EXPONENT, MAX_EXPONENT)
         coefficient = unify_parameters(self.f, expression(a, "the coefficient a", ()))[1]
-        # A symbol of its own in `a` may be complex; the parameters of f are real.
-        own = coefficient.free_symbols - self.f.free_symbols
-        coefficient = coefficient.xreplace({v: sp.re(v) + sp.I * sp.im(v) for v in own})
+        # A symbol that only `a` has may be complex; the parameters of f are real.
+        complex_symbols = coefficient.free_symbols - self.f.free_symbols
+        coefficient = coefficient.xreplace({v: sp.re(v) + sp.I * sp.im(v) for v in complex_symbols})
         real, imag = real_parts(coefficient / self._slope_at_center ** (n + m))
-        odd, terms = bool(m % 2), []
+        is_odd = bool(m % 2)
+        terms = []
         # Im(a i^k) = Re(-i a i^k), so the imaginary part is the same sum for 1/f.
-        for unit, duals, weights in ((1, (odd, False), (real, imag)), (sp.I, (not odd, True), (imag, -real))):
-            terms += [unit * c * part(n, bool(k), duals=duals) for k, c in enumerate(weights) if c != 0]
+        for unit, duals, weights in (
+            (1, (is_odd, False), (real, imag)),
+            (sp.I, (not is_odd, True), (imag, -real)),
+        ):
+            terms += [unit * c * real_part(n, bool(k), duals=duals) for k, c in enumerate(weights) if c != 0]
         return in_plane(self.coordinates.slope) ** m * sp.Add(*terms)
 
     @cached_property
@@ -181,7 +184,11 @@ class FormalPowers:
         return self.coordinates.slope.subs(z, as_complex(self.center))
 
     def power(self, n: int, a: ExprLike = 1, m: int = 0) -> sp.Expr:
-        """Z_m^(n)(a, z0; z) in x and y: the pseudoanalytic function that is a (z - z0)^n near the centre."""
+        """Return Z_m^(n)(a, z0; z) in x and y: the pseudoanalytic function that is a (z - z0)^n near the centre.
+
+        >>> FormalPowers(1).power(2).expand()
+        x**2 + 2*I*x*y - y**2
+        """
         try:
             return self._assemble(n, a, m, self._separation.closed_form)
         except NoClosedFormError as error:
@@ -190,11 +197,16 @@ class FormalPowers:
             ) from None
 
     def series(self, n: int, a: ExprLike = 1, m: int = 0, *, degree: int = 8) -> sp.Expr:
-        """Z_m^(n)(a, z0; z) as Φ'^m times an exact Taylor polynomial in s - s0 and t - t0."""
-        degree = whole_number(degree, "the degree", 0, MAX_SERIES_DEGREE)
+        """Return Z_m^(n)(a, z0; z) as Φ'^m times an exact Taylor polynomial in s - s0 and t - t0.
+
+        >>> FormalPowers("exp(y)").series(0, degree=2)
+        y**2/2 + y + 1
+        """
+        degree = checked_degree(degree)
         return self._assemble(n, a, m, lambda n, k, duals: self._separation.series(n, k, degree, duals))
 
     def _derivatives(self, W: ExprLike, order: int, m: int) -> list[sp.Expr]:
+        """Return W, W^[1], ..., W^[order], starting from the pair number m."""
         order = whole_number(order, "the order", 0, MAX_SERIES_DEGREE)
         found, location = [unify_parameters(self.f, expression(W, "W"))[1]], as_complex(self.center)
         for k in range(m, m + max(order, 1)):
@@ -210,32 +222,69 @@ class FormalPowers:
         return found[: order + 1]
 
     def derivative(self, W: ExprLike, order: int = 1, m: int = 0) -> sp.Expr:
-        """W^[order]: the derivatives for the pairs m, m + 1, ... in turn."""
+        """Return the higher derivative W^[order], which takes the derivatives for the pairs m, m + 1, ... in turn.
+
+        >>> FormalPowers(1).derivative("(x + I*y)^2")
+        2*x + 2*I*y
+        """
         return self._derivatives(W, order, m)[-1]
 
     def taylor_coefficients(self, W: ExprLike, order: int) -> list[sp.Expr]:
-        """a_n = W^[n](z0) / n!, for n from 0 to `order`."""
+        """Return the coefficients a_n = W^[n](z0) / n!, for n from 0 to `order`.
+
+        >>> FormalPowers(1).taylor_coefficients("exp(x + I*y)", 3)
+        [1, 1, 1/2, 1/6]
+        """
         values = (at(derivative, as_complex(self.center)) for derivative in self._derivatives(W, order, 0))
         return [tidy(sp.expand(value)) / math.factorial(n) for n, value in enumerate(values)]
 
     def taylor_series(self, W: ExprLike, order: int) -> sp.Expr:
-        """The sum of Z^(n)(a_n, z0; z) for n from 0 to `order`."""
+        """Return the Taylor series of W in formal powers: the sum of Z^(n)(a_n, z0; z) for n from 0 to `order`.
+
+        >>> FormalPowers(1).taylor_series("exp(x + I*y)", 1)
+        x + I*y + 1
+        """
         return sp.Add(*(self.power(n, a) for n, a in enumerate(self.taylor_coefficients(W, order))))
 
     def table(self, order: int, format: str = "latex", *, degree: int | None = None) -> str:
-        """Z^(n)(1) and Z^(n)(i) for n up to `order`; as series, if a `degree` is given."""
-        if format in LANGUAGES and degree is None:
-            order = whole_number(order, "the order", 0, MAX_ORDER // 2)
-            return write_program(complex_program(self._separation, order), format)
-        return write_table(self._entries(order, degree), format, degree)
+        """Write Z^(n)(1) and Z^(n)(i) for n up to `order`, in a format of `Basis.table`; with a `degree`, as series.
 
-    def _entries(self, order: int, degree: int | None) -> list[Entry]:
-        return [
-            Entry(
-                f"Z_{n}_{name}",
-                f"Z^{{({n})}}({name})",
-                self.power(n, a) if degree is None else self.series(n, a, degree=degree),
-            )
-            for n in tracked("formulas", range(whole_number(order, "the order", 0, MAX_ORDER // 2) + 1))
-            for name, a in (("1", 1), ("i", sp.I))
-        ]
+        >>> print(FormalPowers(1).table(0, "csv"), end="")
+        function,formula
+        Z_0_1,1
+        Z_0_i,I
+        """
+
+        order = whole_number(order, "the order", 0, MAX_ORDER // 2)
+        return table_of_powers(self._separation, order, format, degree, tracked)
+
+
+def formal_powers_of(separation: Separation) -> FormalPowers:
+    """Return the formal powers of a separation, whose f may be known only through its differential equations."""
+    if any(slope.has(sp.I) for slope in separation.slopes):
+        raise InputError("Z^(n) needs a real particular solution; this basis has a complex one")
+    coordinates = separation.coordinates
+    try:
+        f = separation.closed_form(0, False) if separation.f is None else coordinates.to_xy(separation.f)
+    except NoClosedFormError:
+        f = sp.Function("S")(coordinates.st[0]) * sp.Function("T")(coordinates.st[1])
+    powers = object.__new__(FormalPowers)
+    set_fields(
+        powers, f=f, coordinates=coordinates, center=real_parts(separation.center), _separation=separation
+    )
+    return powers
+
+
+def table_of_powers(
+    separation: Separation, order: int, format: str, degree: int | None, track: Tracker
+) -> str:
+    """Write the table of `FormalPowers.table`."""
+    if format in LANGUAGES and degree is None:
+        return write_program(complex_program(separation, order), format)
+    powers = formal_powers_of(separation)
+    entries = []
+    for n in track("formulas", range(order + 1)):
+        for name, a in (("1", 1), ("i", sp.I)):
+            formula = powers.power(n, a) if degree is None else powers.series(n, a, degree=degree)
+            entries.append(Entry(f"Z_{n}_{name}", f"Z^{{({n})}}({name})", formula))
+    return write_table(entries, format, track, degree)

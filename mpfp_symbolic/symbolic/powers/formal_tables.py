@@ -9,11 +9,11 @@ import sympy as sp
 from ...errors import InputError
 from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.special import Hyp0F1
-from ...symbols import r, s, t, theta, z
+from ...symbols import r, s, t, tau, theta, z
 from ...text.expressions import parameters_of
 from ...text.latex import Verbatim, free_index
 from ..families.constant import ConstantFamily
-from ..families.members import binomial_weights, tau
+from ..families.members import binomial_weights
 from ..tables.formats import Entry
 from ..tables.programs import LONGEST_CHAIN, Chain, Program, member
 from .separation import Pair, Separation

@@ -10,21 +10,21 @@ from functools import cached_property, partial
 import sympy as sp
 
 from ...errors import InputError, NoClosedFormError
-from ...numerics.expressions.algebra import at, bounded, is_finite, real_parts, tidy, vanishes
-from ...numerics.expressions.taylor import taylor_in_x
-from ...symbols import s, t, x, y, z
+from ...numerics.expressions.algebra import at, is_finite, real_parts, tidy, vanishes
+from ...numerics.expressions.taylor import taylor_in_x, taylor_members
+from ...numerics.expressions.time_limit import time_limited
+from ...symbols import s, t, tau, x, y, z
 from ...text.expressions import parameters_of
 from ..coordinates.systems import Coordinates, w
 from ..families.airy import AiryFamily
 from ..families.constant import ConstantFamily
 from ..families.integrated import IntegratedFamily
 from ..families.inverse_square import PowerFamily
-from ..families.members import DarbouxFamily, Family, binomial_weights, product_sum, tau, taylor_members
+from ..families.members import DarbouxFamily, Family, binomial_weights, product_sum
 from ..families.reflectionless import ReflectionlessFamily
 
 Pair = tuple[sp.Expr, sp.Expr]
-_SERIES_CALLS = 20_000_000
-SHAPE_CALLS = 400_000  # to bring a potential to a normal form
+_SERIES_SECONDS = 15.0  # for the exact series of a potential, which the user has asked for and waits for
 _MODULES = (AiryFamily, ReflectionlessFamily)
 
 
@@ -179,7 +179,7 @@ class Separation:
     def _module(self, axis: int) -> Family | None:
         if (V := self.potential_along(axis)) is None:
             return None
-        found = (bounded(kind.recognised, V, self.slopes[axis], calls=SHAPE_CALLS) for kind in _MODULES)
+        found = (time_limited(kind.recognised, V, self.slopes[axis]) for kind in _MODULES)
         return next(filter(None, found), None)
 
     def _family(self, axis: int) -> Family | None:
@@ -253,7 +253,7 @@ class Separation:
         """The same function as `closed_form`, as its Taylor polynomial in s - s0 and t - t0."""
         members = []
         for axis in (0, 1):
-            potential = bounded(self._potential_series, axis, degree + 2, calls=_SERIES_CALLS)
+            potential = time_limited(self._potential_series, axis, degree + 2, seconds=_SERIES_SECONDS)
             if potential is None:
                 raise InputError(f"the exact series to degree {degree} is too long; ask for a lower degree")
             rows = taylor_members(potential, self.slopes[axis], n + 2, degree + 1)

@@ -14,16 +14,17 @@ from sympy.functions.special.bessel import AiryBase
 from sympy.printing.mathematica import MCodePrinter
 from sympy.printing.pycode import MpmathPrinter
 
-from ...display.progress import tracked
 from ...errors import InputError
+from ...numerics.tracking import Tracker
 from ...text.expressions import expression, parameters_of
 from ...text.latex import Verbatim, breakable, latex
 from ...text.printer import TextPrinter
+from ...text.templates import filled
 from .languages import LANGUAGES
 from .programs import Program, write_program
 
 _CANCELLATION = "Expanded closed forms cancel: evaluate them with spare digits, never in float64."
-_LONGEST_SUM = 40  # Python's compiler recurses once for each term of a + b + ...
+_LONGEST_SUM = 40  # terms of a + b + ... in Python, whose compiler recurses once for each
 
 
 class Entry(NamedTuple):
@@ -37,7 +38,9 @@ class Entry(NamedTuple):
 def _renamed(
     entries: Sequence[Entry], allowed: str, is_taken: Callable[[str], bool], mark: str
 ) -> list[Entry]:
-    """Parameters get names that are plain identifiers of the target language."""
+    """Give the parameters names that are plain identifiers of the target language. `mark` is added to one that is
+    taken.
+    """
     names: dict[sp.Symbol, sp.Symbol] = {}
     for symbol in parameters_of(*(entry.expr for entry in entries)):
         name = re.sub(f"[^{allowed}]", "", symbol.name)
@@ -54,7 +57,7 @@ def _replaced(entries: Sequence[Entry], names: dict[sp.Symbol, sp.Symbol]) -> li
 
 
 def _distinct_in_print(entries: Sequence[Entry]) -> list[Entry]:
-    """No parameter may look like another, as c1 and c_1 do, or like a constant."""
+    """Rename a parameter that would look like another, as c1 and c_1 do, or like a constant."""
     seen, names = {"e", "i", r"\pi"}, {}
     for symbol in parameters_of(*(entry.expr for entry in entries)):
         names[symbol] = symbol
@@ -71,7 +74,7 @@ def _is_airy(total: sp.Expr) -> bool:
 
 
 def _abbreviated(entries: Sequence[Entry]) -> list[Entry]:
-    """Each combination of Airy's two functions gets a name, and a line of the legend."""
+    """Give each combination of Airy's two functions a name, and a line of the legend."""
     sums = (part for entry in entries for part in sorted(filter(_is_airy, entry.expr.atoms(sp.Add)), key=str))
     names = {part: Verbatim(rf"\mathcal{{A}}_{{{k + 1}}}") for k, part in enumerate(dict.fromkeys(sums))}
     legend = [Entry("", name.text, part) for part, name in names.items()]
@@ -82,30 +85,19 @@ def _abbreviated(entries: Sequence[Entry]) -> list[Entry]:
     )
 
 
-def _latex(entries: Sequence[Entry], note: str) -> str:
+def _latex(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     entries = _distinct_in_print(_abbreviated(entries))
     body = "\n\n".join(
         rf"\formula{{{entry.label}}}{{%" + "\n" + re.sub(r" ([-+]) ", r"\n\1 ", breakable(entry.expr)) + "}"
-        for entry in tracked("table", entries)
+        for entry in track("table", entries)
     )
-    return rf"""\documentclass{{article}}
-\usepackage{{amsmath}}
-\usepackage[margin=2cm]{{geometry}}
-\newcommand{{\formula}}[2]{{{{\raggedright\lineskiplimit=3pt\lineskip=3pt\hangindent=3em
-  \noindent$\displaystyle #1 = #2$\par\medskip}}}}
-\begin{{document}}
-\noindent {note}\par\bigskip
-
-{body}
-
-\end{{document}}
-"""
+    return filled(__file__, "table.tex", note=note, body=body)
 
 
-def _markdown(entries: Sequence[Entry], note: str) -> str:
+def _markdown(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     entries = _distinct_in_print(_abbreviated(entries))
     legend = [f"${e.label} = {breakable(e.expr)}$\n" for e in entries if not e.name]
-    rows = (f"| ${e.label}$ | ${breakable(e.expr)}$ |" for e in tracked("table", entries) if e.name)
+    rows = (f"| ${e.label}$ | ${breakable(e.expr)}$ |" for e in track("table", entries) if e.name)
     rows = (row.replace(r"\left|", r"\left\vert ").replace(r"\right|", r"\right\vert ") for row in rows)
     return "\n".join(["| Function | Formula |", "| --- | --- |", *rows, "", *legend, note, ""])
 
@@ -137,76 +129,26 @@ class _CodePrinter(MpmathPrinter):
         return f"mpmath.hyper([{above}], [{below}], {self._print(expr.argument)})"
 
 
-_PYTHON_HEAD = '''"""{note}
-
-Each function does that by itself: it raises mpmath's precision until two results agree. It returns a float,
-or an array for arrays; with `digits=...` it returns an mpmath number. Text such as "0.1" is read exactly.
-"""
-
-import functools
-
-import mpmath
-
-
-def _accurate(formula):
-    def attempt(arguments, precision):
-        with mpmath.workdps(precision):
-            values = [mpmath.mpmathify(repr(float(a)) if isinstance(a, float) else a) for a in arguments]
-            try:
-                return mpmath.mpmathify(formula(*values))
-            except ZeroDivisionError:  # a removable singularity, such as c = 0: approach it
-                nudge = mpmath.mpf(10) ** -(precision // 2)
-                with mpmath.workdps(precision * (_POLE_ORDER + 2)):
-                    return formula(*values[:2], *[value + nudge for value in values[2:]])
-
-    def settled(digits, *arguments):
-        sizes = [abs(mpmath.mag(a)) for a in map(mpmath.mpmathify, arguments) if a]
-        precision = (digits or 17) + 30 + (_POLE_ORDER + 1) * sum(sizes) // 3
-        previous = attempt(arguments, precision)
-        for _ in range(4):
-            precision *= 2
-            value = attempt(arguments, precision)
-            if abs(value - previous) <= abs(value) * mpmath.mpf(10) ** -((digits or 17) + 2):
-                break
-            previous, shrinking = value, abs(value) < abs(previous) or not previous
-        else:
-            if not shrinking:
-                raise ArithmeticError("the formula has no finite value there")
-            value = mpmath.mpf(0)
-        return value if digits else complex(value) if value.imag else float(value.real)
-
-    @functools.wraps(formula)
-    def function(*arguments, digits=None, **named):
-        arguments += tuple(named.pop(name) for name in _ARGUMENTS[len(arguments) :])
-        if named:
-            raise TypeError(f"unknown arguments: {{sorted(named)}}")
-        if any(hasattr(a, "__len__") and not isinstance(a, str) for a in arguments):
-            import numpy
-
-            each = numpy.frompyfunc(functools.partial(settled, digits), len(arguments), 1)
-            return numpy.array(each(*arguments).tolist())
-        return settled(digits, *arguments)
-
-    return function
-'''
-
-
-def _python(entries: Sequence[Entry], note: str) -> str:
+def _python(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     entries = _renamed(
         entries, "A-Za-z0-9_", lambda n: keyword.iskeyword(n) or n in ("mpmath", "digits"), "_"
     )
     arguments = ["x", "y", *(symbol.name for symbol in parameters_of(*(entry.expr for entry in entries)))]
     poles = (-power.exp for entry in entries for power in entry.expr.atoms(sp.Pow) if power.exp.is_Number)
     printer = _CodePrinter({"fully_qualified_modules": True, "order": "none"})
-    parts = [
-        _PYTHON_HEAD.format(note=note),
-        f"_ARGUMENTS = {arguments}\n_POLE_ORDER = {max(1, int(max(poles, default=1)))}\n",
+    definitions = [
+        f"@_accurate\ndef {entry.name}({', '.join(arguments)}):\n    return {printer.doprint(entry.expr)}\n"
+        for entry in track("table", entries)
     ]
-    parts += [
-        f"@_accurate\ndef {e.name}({', '.join(arguments)}):\n    return {printer.doprint(e.expr)}\n"
-        for e in tracked("table", entries)
-    ]
-    return "\n\n".join([*parts, f"functions = [{', '.join(entry.name for entry in entries)}]\n"])
+    return filled(
+        __file__,
+        "table.py",
+        note=note,
+        arguments=arguments,
+        pole_order=max(1, int(max(poles, default=1))),
+        definitions="\n\n".join(definitions),
+        names=", ".join(entry.name for entry in entries),
+    )
 
 
 class _MathematicaPrinter(MCodePrinter):
@@ -216,30 +158,31 @@ class _MathematicaPrinter(MCodePrinter):
 
 
 def _means_something_else(name: str) -> bool:
+    """Whether the parser would read a name as something other than a parameter."""
     try:
         return expression(name, "a name") != sp.Symbol(name, real=True)
     except InputError:
         return True
 
 
-def _mathematica(entries: Sequence[Entry], note: str) -> str:
+def _mathematica(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     # Names with a capital may be Mathematica's own, and an underscore makes a pattern.
     entries = _renamed(
         entries, "A-Za-z0-9", lambda n: n in ("u", "Z") or (n[0].isupper() and n[-1] != "0"), "0"
     )
     printer = _MathematicaPrinter({"order": "none"})
     lines = [f"(* {note} *)"]
-    for entry in tracked("table", entries):
+    for entry in track("table", entries):
         head, *indices = entry.name.split("_")
         lines.append(f"{head}[{', '.join(indices).replace('i', 'I')}] = {printer.doprint(entry.expr)};")
     return "\n".join(lines) + "\n"
 
 
-def _csv(entries: Sequence[Entry], note: str) -> str:
+def _csv(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     output = io.StringIO()
     writer, printer = csv.writer(output, lineterminator="\n"), TextPrinter({"order": "none"})
     writer.writerow(["function", "formula" if note == _CANCELLATION else "truncated series"])
-    for entry in tracked("table", _renamed(entries, "A-Za-z0-9_", _means_something_else, "_")):
+    for entry in track("table", _renamed(entries, "A-Za-z0-9_", _means_something_else, "_")):
         text = printer.doprint(entry.expr)
         # A spreadsheet would run a cell that starts with a sign.
         writer.writerow([entry.name, f"({text})" if text[0] in "=+-@" else text])
@@ -261,16 +204,12 @@ def check_format(format: str) -> None:
         raise InputError(f"unknown table format {format!r}; the formats are {', '.join(FORMATS)}")
 
 
-def write_table(
-    entries: Sequence[Entry], format: str, degree: int | None = None, legend: Sequence[Entry] = ()
-) -> str:
-    """The table as text. `degree` says that the formulas are series, cut off there."""
+def write_table(entries: Sequence[Entry], format: str, track: Tracker, degree: int | None = None) -> str:
+    """Write formulas in one of the `FORMATS`. A `degree` says that they are series, cut off there."""
     check_format(format)
     if format in LANGUAGES:
         return write_program(Program.of([(entry.name, entry.expr) for entry in entries]), format)
-    note = (
-        _CANCELLATION
-        if degree is None
-        else f"Taylor series, truncated after degree {degree}. {_CANCELLATION}"
-    )
-    return _WRITERS[format]([*entries, *legend], note)
+    note = _CANCELLATION
+    if degree is not None:
+        note = f"Taylor series, truncated after degree {degree}. {note}"
+    return _WRITERS[format](entries, note, track)

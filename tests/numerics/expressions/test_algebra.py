@@ -1,27 +1,8 @@
-"""Searches end, and leave the caller's state alone."""
-
-import itertools
-import sys
+"""The test for zero is not fooled by underflow."""
 
 import pytest
 
 from mpfp_symbolic import Equation
-from mpfp_symbolic.numerics.expressions.algebra import bounded
-
-
-def test_a_search_ends_and_leaves_a_debugger_its_trace_function():
-    seen, before = [], sys.gettrace()
-
-    def debugger(frame, event, _):
-        seen.append(sys.gettrace())
-
-    sys.settrace(debugger)
-    try:
-        results = bounded(lambda: max(map(lambda k: k, itertools.count())), calls=100), bounded(abs, -2)  # noqa: C417
-        seen.append(sys.gettrace())
-    finally:
-        sys.settrace(before)
-    assert results == (None, 2) and set(seen) == {debugger}
 
 
 @pytest.mark.parametrize("p", ["2 + tanh(200x)", "2 + tanh(1e5x)", "1 + exp(-1e10r^2)", "2 + erf(1e5x)"])

@@ -13,6 +13,7 @@ from mpfp_symbolic import Arc, Dirichlet, Disk, Equation, MPFPError, Neumann, Po
 from mpfp_symbolic.numerics.expressions.points import Points
 from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.numbers.precision import arithmetic
+from mpfp_symbolic.results.solution import content_of
 
 DRIVER = """
 import sys
@@ -87,7 +88,7 @@ def test_programs_give_the_solution_to_13_digits(tmp_path, suffix, name):
     # u.gradient rounds about as much as the program, so more bits decide where the two differ.
     if len(rows := np.flatnonzero(np.abs(found[1:] - gradient).max(axis=0) > 1e-13 * sizes)):
         points = Points.around(arithmetic(96), sp.S.Zero, X[rows] + 1j * Y[rows])
-        gradient[:, rows] = DOUBLE.array(u._field.at(points, gradient=True)).T
+        gradient[:, rows] = DOUBLE.array(np.array(content_of(u).field.evaluate(points, gradient=True)[1:]))
     assert np.abs(found[0] - values).max() < 1e-13 * np.abs(values).max()
     assert (np.abs(found[1:] - gradient) < 2e-13 * sizes).all()
 

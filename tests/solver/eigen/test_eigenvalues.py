@@ -26,6 +26,7 @@ from mpfp_symbolic import (
     eigensolve,
 )
 from mpfp_symbolic.numerics.numbers import products
+from mpfp_symbolic.results.solution import content_of
 from mpfp_symbolic.solver.eigen import guesses
 
 slow = pytest.mark.slow
@@ -258,7 +259,7 @@ def test_eigenfunctions_are_orthonormal(equation, domain, digits):
 def test_pictures_show_the_eigenfunctions_themselves():
     X, Y = np.array([0.1, -0.5, 0.3]), np.array([0.2, 0.4, -0.7])
     for u in eigensolve(LAPLACE, Disk(), 3, digits=25).functions:
-        assert np.abs(u._picture(X, Y) - u(X, Y)).max() < 1e-5
+        assert np.abs(content_of(u).picture(X, Y) - u(X, Y)).max() < 1e-5
 
 
 def test_the_modes_take_over_when_formal_powers_outgrow_float64():

@@ -24,7 +24,7 @@ from mpfp_symbolic import (
 )
 from mpfp_symbolic.numerics import spill, workers
 from mpfp_symbolic.numerics.numbers import accelerators
-from mpfp_symbolic.solver.fit.cell_matrices import Shelf
+from mpfp_symbolic.solver.fit.cell_matrices import CellCache
 
 ELL = Equation("1 + r^2/4", source=-1), L_SHAPE, Dirichlet(0)
 HOLE = Equation.yukawa(1), SQUARE - Rectangle((-0.4, 0.4), (-0.4, 0.4)), Dirichlet("x^2")
@@ -159,14 +159,14 @@ def test_a_local_dask_cluster_that_loses_a_worker(spectral):
 
 
 def test_cells_that_an_attempt_leaves_alone_are_not_built_again(monkeypatch):
-    taken, counts = Shelf.taken, []
+    taken, counts = CellCache.taken, []
 
     def counted(*arguments):
         counts.append(len(found := taken(*arguments)))
         return found
 
     problem = Equation(), Disk(), Dirichlet("1/(1.0001 - x)")
-    monkeypatch.setattr(Shelf, "taken", counted)
+    monkeypatch.setattr(CellCache, "taken", counted)
     kept = solve(*problem)
-    monkeypatch.setattr(Shelf, "taken", lambda *arguments: {})
+    monkeypatch.setattr(CellCache, "taken", lambda *arguments: {})
     assert sum(counts) and solve(*problem).coefficients == kept.coefficients

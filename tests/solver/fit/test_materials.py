@@ -92,7 +92,7 @@ def test_a_circular_inclusion(k, digits):
 def test_kelloggs_checkerboard_down_to_its_centre(digits):
     equation, exact = kellogg(sp.Rational(1, 10))
     u = solve(equation, SQUARE, Dirichlet(exact), digits=digits)
-    assert abs(equation._regions[0].values[0][1] - 161.4476387975881) < 1e-12
+    assert abs(equation.regions[0].values[0][1] - 161.4476387975881) < 1e-12
     for point in [
         (f"{a}e-{k}", f"{b}e-{k}") for k in (1, 9, 40) for a, b in ((1, 2), (-1, 3), (-2, -1), (1, -1))
     ]:

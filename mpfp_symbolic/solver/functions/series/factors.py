@@ -16,7 +16,8 @@ from ....numerics.approximation.hypergeometric import hyp0f1_jets
 from ....numerics.approximation.polynomials import Polynomials, Table, stacked
 from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ....numerics.numbers.limbs import Array
-from ...cells.terms import Step, Term, arranged, exponents_of, ladders
+from ...cells.terms import ExponentStep, Term
+from .arrangement import arranged, exponents_of, ladders
 from .riemann import legendre_moments
 
 
@@ -31,7 +32,12 @@ class Factors(NamedTuple):
 
 
 def from_ladders(
-    ar: Arithmetic, terms: tuple[Term, ...], step: Step, quarter: Any, Z: Array, directions: Sequence[Array]
+    ar: Arithmetic,
+    terms: tuple[Term, ...],
+    step: ExponentStep,
+    quarter: Any,
+    Z: Array,
+    directions: Sequence[Array],
 ) -> list[Array]:
     """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
     ranks = arranged(terms).ranks
@@ -52,11 +58,11 @@ def from_ladders(
 
 
 @lru_cache(maxsize=64)
-def _moments(ar: Arithmetic, terms: tuple[Term, ...], step: Step, width: int) -> Array:
+def _moments(ar: Arithmetic, terms: tuple[Term, ...], step: ExponentStep, width: int) -> Array:
     return frozen(legendre_moments(ar, exponents_of(terms, step, ar), arranged(terms).ranks, width))
 
 
-def moments(kernel: Polynomials, terms: tuple[Term, ...], step: Step) -> Array:
+def moments(kernel: Polynomials, terms: tuple[Term, ...], step: ExponentStep) -> Array:
     """g is its seed plus these multiples of the columns of the kernel. Many cells share them."""
     return _moments(kernel.ar, terms, step, 1 << kernel.width.bit_length())[:, : kernel.width]
 

@@ -14,7 +14,7 @@ from ...cells.terms import Term, offset
 
 
 def polar(basis: Any) -> tuple[sp.Expr, sp.Expr]:
-    """|z - center| and arg Z, in x and y."""
+    """Return |z - center| and arg Z, in x and y."""
     dx, dy = real_parts(x + sp.I * y - basis.center)
     middle = basis.bisector or sp.S.Zero
     cosine, sine = real_parts(sp.expand(basis.direction * (sp.cos(middle) + sp.I * sp.sin(middle))))
@@ -22,6 +22,7 @@ def polar(basis: Any) -> tuple[sp.Expr, sp.Expr]:
 
 
 def closed_form(basis: Any, term: Term) -> sp.Expr:
+    """Return a polynomial for V = 0, or a Bessel function for another constant V; or raise NoClosedFormError."""
     V = basis.medium.exact_potential
     if (V == 0 or basis.source_degree is not None) and (
         basis.source is None or basis.source.is_polynomial(x, y)
@@ -36,22 +37,22 @@ def closed_form(basis: Any, term: Term) -> sp.Expr:
     regular = (sp.besseli if V > 0 else sp.besselj)(alpha, mu * r, evaluate=False)
     if fundamental:
         singular = -2 * sp.besselk(0, mu * r) if V > 0 else sp.pi * sp.bessely(0, mu * r)
-        return basis.medium.weight * (
+        return basis.medium.factor * (
             singular - 2 * (sp.log(mu * basis.radius / 2) + sp.EulerGamma) * regular
         )
     scale = sp.gamma(alpha + 1) * (2 / (mu * basis.radius)) ** alpha
-    return basis.medium.weight * scale * regular * (sp.sin if term.imaginary else sp.cos)(alpha * angle)
+    return basis.medium.factor * scale * regular * (sp.sin if term.imaginary else sp.cos)(alpha * angle)
 
 
 def series(basis: Any, term: Term, degree: int) -> sp.Expr:
-    """`degree` counts from the leading power."""
+    """Return the exact series of one function, up to `degree` beyond its leading power."""
     table = basis.exact_table(term, degree)
     alpha, (r, angle) = offset(basis.step, term.steps) + term.whole, polar(basis)
     size, turn, log = sp.symbols("size turn log", real=True, cls=sp.Dummy)
     if basis.bisector is None and term.logs == 0:
         Z = (size + sp.I * turn) / basis.radius
         total = sp.expand(sp.Add(*(c[0] * Z ** (alpha + j) * Z.conjugate() ** l for j, l, c in zip(*table))))
-        return basis.medium.weight * real_parts(total)[term.imaginary].xreplace(
+        return basis.medium.factor * real_parts(total)[term.imaginary].xreplace(
             dict(zip((size, turn), real_parts(x + sp.I * y - basis.center)))
         )
     logarithm, terms = 2 * log if basis.bisector is None else log + sp.I * turn, []
@@ -60,6 +61,6 @@ def series(basis: Any, term: Term, degree: int) -> sp.Expr:
         real, imag = real_parts(sp.expand(g * (-sp.I if term.imaginary else 1)))
         phase = (alpha + j - l) * turn
         terms.append(size ** (alpha + j + l) * (real * sp.cos(phase) - imag * sp.sin(phase)))
-    return basis.medium.weight * sp.Add(*terms).xreplace(
+    return basis.medium.factor * sp.Add(*terms).xreplace(
         {size: r / basis.radius, turn: angle, log: sp.log(r / basis.radius)}
     )

@@ -1,4 +1,8 @@
-"""A combination of powers about one point, summed before it is evaluated: one series for each fractional exponent."""
+"""A combination of powers about one point, summed before it is evaluated: one series for each fractional exponent.
+
+This is `PowerBasis.summed`. A table of all functions gives the same values, but at many points it takes several
+times as long.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,12 @@ from ....numerics.expressions.points import Points
 from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ....numerics.numbers.limbs import Array
 from ....protocol import Values, axes
-from ...cells.terms import arranged, offset
+from ...cells.terms import offset
+from .arrangement import arranged
 
 
 class PowerSum:
-    """Re Σ Z^α L^m / m! G(Z, Z̄), over the chains of `basis`; and the same again for an imaginary part.
+    """The sum Re Σ Z^α L^m / m! G(Z, Z̄) over the chains of `basis`; and the same again for an imaginary part.
 
     A chain holds the terms whose exponents differ by whole numbers. The radius of the basis must be its reach.
     """
@@ -53,7 +58,9 @@ class PowerSum:
         self._evaluators: dict[bool, Evaluator] = {}
 
     def _of_solutions(self, coefficients: Array) -> Array:
-        """The factor of each complex solution: a column for the real part of the sum, and one for an imaginary part."""
+        """Return the factor of each complex solution: a column for the real part of the sum, and one for an
+        imaginary part.
+        """
         ar, arrangement = self.ar, arranged(self.basis.terms)
         parts = ar.pairs(coefficients[:, None]) if ar.is_complex(coefficients) else coefficients[:, None]
         weights = ar.full((len(arrangement.first), parts.shape[1]), 0j)
@@ -71,12 +78,15 @@ class PowerSum:
             G = self._evaluators[gradient](Z, steps).reshape(1 + len(steps), -1, len(self.chain), len(Z))
             sums = self._with_powers(Z, G, steps) if self.basis.bisector is not None else G[:, :, 0]
             w, *rates = (ar.ldexp(ar.real(part), self.exponent).T for part in sums)
-            u, _, *rates = self.basis.medium.weighted(Values(w, np.zeros(1), *rates), points)
+            u, _, *rates = self.basis.medium.u_from(Values(w, np.zeros(1), *rates), points)
             parts = [part for part in (u, *rates) if part is not None]
             return [ar.complex(*part.T) if part.shape[1] > 1 else part[:, 0] for part in parts]
 
     def _with_powers(self, Z: Array, G: Array, steps: list[Array]) -> Array:
-        """G has the axes: the value or a derivative along a step, the part, the column, the point."""
+        """Multiply each G by its Z^α L^m / m!, and add up.
+
+        G has the axes: the value or a derivative along a step, the part, the column, the point.
+        """
         ar, logs, central = self.ar, self.logs, Z == 0
         middle = ar.constant(self.basis.bisector) * 1j
         Z = np.where(central, ar.ldexp(ar.call("exp", ar.full(1) + middle), -4 * ar.bits), Z)
