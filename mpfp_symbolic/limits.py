@@ -1,4 +1,4 @@
-"""Sizes beyond which input is refused at once. Each is far above real use."""
+"""Sizes beyond which input is refused at once. Each is far above real use, and keeps a typing error from taking hours."""
 
 from __future__ import annotations
 

@@ -156,9 +156,7 @@ class Functions(ABC):
             return Slopes(u, noise, [dx * ar.real(d)[:, None] + dy * ar.imag(d)[:, None] for d in directions])
 
     def combination(self, points: Points, coefficients: Array, gradient: bool = False) -> list[Array]:
-        """Evaluate Σ coefficients[k] u_k, and with `gradient` its two derivatives, as the table times the
-        coefficients.
-        """
+        """Evaluate Σ coefficients[k] u_k, and with `gradient` its two derivatives, from the table of all functions."""
         table = self.tabulate(points, gradient)
         with points.ar as ar:
             parts = (table.u, table.dx, table.dy)
@@ -170,9 +168,7 @@ class Functions(ABC):
 
     @classmethod  # noqa: B027
     def prepare(cls, ar: Arithmetic, bases: Sequence[Any]) -> None:
-        """Compute at once the series that these bases of this class need in `ar`, if that is quicker than one by
-        one.
-        """
+        """Compute the series of several bases of this class at once, if that is quicker than one by one."""
 
     @property
     def is_complex(self) -> bool:
@@ -216,10 +212,7 @@ class Functions(ABC):
     # Formulas
 
     def formula(self, k: int, stable: bool = False) -> sp.Expr:
-        """Return the closed form of function k, or raise NoClosedFormError.
-
-        If `stable`, choose one that does not cancel.
-        """
+        """Return the closed form of function k, or raise NoClosedFormError. If `stable`, one that does not cancel."""
         raise NoClosedFormError("it is known only by its values")
 
     def formula_or_series(self, k: int) -> sp.Expr:

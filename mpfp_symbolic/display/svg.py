@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ def domain_svg(drawing: Drawing) -> str:
     closed = [*drawing.loops, *(np.append(line, line[::-1]) for line in drawing.lines)]
     path = " ".join(stroke(loop) + "Z" for loop in closed)
     labels = pixels(drawing.middles + drawing.normals * 11 / zoom)
-    every = -(-len(labels) // _MOST_LABELS)
+    every = math.ceil(len(labels) / _MOST_LABELS)
     texts = "".join(
         f'<text x="{p.real:.1f}" y="{p.imag + 4:.1f}">{k}</text>'
         for k, p in enumerate(labels)

@@ -16,7 +16,7 @@ Loops = tuple[tuple[Side, ...], ...]
 
 
 def _joined(first: Side, second: Side) -> Side:
-    """One side for two that continue each other."""
+    """Return one side in place of two that continue each other."""
     span = second.t1 - second.t0
     shift = first.t1 - second.t0  # a multiple of the period, if the parameter starts anew
     turns = round(float(DOUBLE.constant(shift / (2 * sp.pi))))
@@ -29,19 +29,21 @@ def _joined(first: Side, second: Side) -> Side:
 
 
 def _merged(sides: list[Side]) -> tuple[Side, ...]:
+    """Join those sides of a loop that continue each other."""
+
     def continues(first: Side, second: Side) -> bool:
         return corner_between((second, 0), (first, 1), (0, 1)).smooth
 
     result = sides[:1]
     for side in sides[1:]:
-        result[-1:] = [_joined(result[-1], side)] if continues(result[-1], side) else [result[-1], side]
-    if result[1:] and continues(result[-1], result[0]):
+        result.append(_joined(result.pop(), side) if continues(result[-1], side) else side)
+    if len(result) > 1 and continues(result[-1], result[0]):
         result[0] = _joined(result.pop(), result[0])
     return tuple(result)
 
 
 def combined(overlay: Overlay, name: str) -> Loops:
-    """For the "union", "intersection" or "difference" of the two shapes of an overlay. The outer loop is first."""
+    """Find the loops of the "union", "intersection" or "difference" of the two shapes of an overlay, outer first."""
     first, second = overlay.inside(0), overlay.inside(1)
     kept = {"union": first | second, "intersection": first & second, "difference": first - second}[name]
     rim = {half for half in kept if Half(half.edge, -half.sense) not in kept}

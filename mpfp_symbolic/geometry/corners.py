@@ -16,13 +16,13 @@ from ..numerics.numbers.precision import arithmetic
 from .curves import Segment, Side
 
 _RECOGNITION_BITS = 256  # an angle that matches a fraction of π this well is that fraction
-_LARGEST_DENOMINATOR = 720
+_LARGEST_DENOMINATOR = 720  # of a fraction of π that is recognised: every quarter of a degree is one
 _FOLDED = 1e-3  # of their curvature: tangent sides that differ by less cannot be told apart
 
 
 @dataclass(frozen=True)
 class Corner:
-    """Seen from `point`, the domain opens anticlockwise by `angle`, from sides[0] to sides[1]."""
+    """A corner of a domain. Seen from `point`, the domain opens anticlockwise by `angle`, from sides[0] to sides[1]."""
 
     point: tuple[sp.Expr, sp.Expr]
     angle: sp.Expr
@@ -40,7 +40,7 @@ class Corner:
 
 
 def opening(first: tuple[sp.Expr, sp.Expr], second: Sequence[sp.Expr]) -> sp.Expr:
-    """The angle from one direction anticlockwise to another, from 0 to 2π."""
+    """Return the exact angle from one direction anticlockwise to another, from 0 to 2π."""
     sine, cosine = first[0] * second[1] - first[1] * second[0], first[0] * second[0] + first[1] * second[1]
     with arithmetic(_RECOGNITION_BITS + 32) as ar:
         turns = 1 - ar.call("atan2", ar.constant(sine), -ar.constant(cosine)) / ar.constant(sp.pi)
@@ -51,7 +51,7 @@ def opening(first: tuple[sp.Expr, sp.Expr], second: Sequence[sp.Expr]) -> sp.Exp
 
 
 def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
-    """The angle between two ends of sides with one tangent: 0, 2π, or NaN if the sides lie on each other."""
+    """Find the angle between two ends of sides with one tangent: 0, 2π, or NaN if the sides lie on each other."""
     rays = [side.trace(DOUBLE, end, np.geomspace(1e-4, 0.05, 200))[0] for side, end in (first, second)]
     radius = min(abs(ray[-1]) for ray in rays)
     turns = [np.interp(radius, np.abs(ray), np.angle(ray / rays[0][0])) for ray in rays]
@@ -74,7 +74,7 @@ def _same_curve(first: tuple[Side, int], second: tuple[Side, int]) -> bool:
 
 
 def corner_between(first: tuple[Side, int], second: tuple[Side, int], numbers: tuple[int, int]) -> Corner:
-    """Of two ends of sides, with the domain anticlockwise from the first."""
+    """Describe the corner of two ends of sides. The domain lies anticlockwise from the first."""
     (dx, dy), other = (
         tuple(part * (-1) ** end for part in side.tangent(end)) for side, end in (first, second)
     )
@@ -82,8 +82,9 @@ def corner_between(first: tuple[Side, int], second: tuple[Side, int], numbers: t
     if angle in (0, 2 * sp.pi):
         is_tip = first[0] is second[0] and first[1] == second[1]
         angle = 2 * sp.pi if is_tip else _cusp(first, second)
+    side, end = second if first[1] else first
     return Corner(
-        point=real_parts((second if first[1] else first)[0].ends[second[1] if first[1] else 0]),
+        point=real_parts(side.ends[end]),
         angle=angle,
         sides=numbers,
         direction=(dx + sp.I * dy) / sp.sqrt(dx**2 + dy**2),
@@ -93,7 +94,7 @@ def corner_between(first: tuple[Side, int], second: tuple[Side, int], numbers: t
 
 
 def joints(loop: Sequence[Side], first_number: int, orientations: Sequence[int], sense: int) -> list[Corner]:
-    """The joint before each side of a loop, whose sides are numbered from `first_number`.
+    """Describe the joint before each side of a loop, whose sides are numbered from `first_number`.
 
     `sense` is 1 if the domain is on the left when the sides are walked in their order, and else -1.
     """

@@ -39,7 +39,7 @@ _PROBES = np.array([0.137, 0.411, 0.793])  # fractions of a side with no symmetr
 
 
 def curve_formula(value: ExprLike, what: str) -> sp.Expr:
-    """An expression in t, for which `theta` may be written."""
+    """Read an expression in t, for which `theta` may be written."""
     expr = expression(value, what, (t,), {"theta": t})
     require_values(what, expr)
     return expr
@@ -78,7 +78,7 @@ class Side:
         return -1 if DOUBLE.constant(self.t1 - self.t0) < 0 else 1
 
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
-        """A vector along the side at its first (0) or its last (1) point, even if the curve stops there."""
+        """Return a vector along the side at its first (0) or its last (1) point, even if the curve stops there."""
         where, (dx, dy) = (self.t0, self.t1)[end], (part.diff(t) * self.way for part in (self.x, self.y))
         speed = np.abs(self.trace(DOUBLE, 0, _PROBES)[1]).max() / abs(DOUBLE.constant(self.t1 - self.t0))
         for _ in range(_MOST_STOPS):
@@ -88,23 +88,25 @@ class Side:
         return dx.subs(t, where), dy.subs(t, where)
 
     def part(self, start: sp.Expr, end: sp.Expr) -> Side:
-        """The same curve between two fractions of it."""
+        """Return the same curve between two fractions of it."""
         return self.between(*(self.t0 + (self.t1 - self.t0) * fraction for fraction in (start, end)))
 
     def between(self, t0: sp.Expr, t1: sp.Expr, ends: tuple[sp.Expr, sp.Expr] | None = None) -> Side:
-        """The same curve between two values of t. `ends` are its points there, if they are known in a shorter form."""
+        """Return the same curve between two values of t. `ends` are its points there, if known in a shorter form."""
         side = object.__new__(type(self))
-        side.__dict__.update({k: v for k, v in vars(self).items() if k in ("x", "y", "center", "radius")})
-        side.__dict__.update({"t0": t0, "t1": t1} | ({"ends": ends} if ends else {}))
+        shape = {name: value for name, value in vars(self).items() if name in ("x", "y", "center", "radius")}
+        set_fields(side, **shape, t0=t0, t1=t1)
+        if ends:
+            set_fields(side, ends=ends)
         return side
 
     def reversed(self) -> Side:
         return self.between(self.t1, self.t0, self.ends[::-1])
 
     def foot(self, ar: Arithmetic, end: int, offsets: Array, fractions: Array) -> tuple[Array, Array, Array]:
-        """For points near the side, given as in `trace`, and guesses at the fractions of their nearest points.
+        """Project points onto the side, by Newton's method from guesses at the `fractions` of their nearest points.
 
-        Returns those fractions, the offsets from there, and the velocities there.
+        The points are `offsets` from one end. Return the fractions, the offsets from there, and the velocities there.
         """
         with ar:
             fractions, steps = ar.array(fractions), 1 if isinstance(self, Segment) else ar.bits.bit_length()
@@ -117,18 +119,20 @@ class Side:
             return fractions, offsets - feet, velocities
 
     def disks(self, boxes: Boxes) -> dict[sp.Symbol, Ball]:
-        """That of t, around intervals of the fraction."""
+        """Return complex disks of t around these intervals of the fraction."""
         start, span = DOUBLE.constant(self.t0), DOUBLE.constant(self.t1 - self.t0)
         return {t: Ball(start + span * boxes.middles, MARGIN * abs(span) * boxes.halves)}
 
     @cached_property
     def _relative(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        """The coordinates relative to the first end, and to the last."""
         return tuple(
             (self.x - self.x.subs(t, end), self.y - self.y.subs(t, end)) for end in (self.t0, self.t1)
         )
 
     @cached_property
     def _guard(self) -> int:
+        """The bits that the formulas of the curve lose to cancellation."""
         depth = literal_bits(self.x, self.y)
         return lost_bits(lambda ar: self._trace(ar, 0, _PROBES)[0], depth) or 0
 
@@ -142,7 +146,7 @@ class Side:
             return ar.complex(*parts[:2]), ar.complex(*parts[2:])
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
-        """The points at `fractions` of the side from one end, relative to that end; and the velocities.
+        """Compute the points at `fractions` of the side from one end, relative to that end; and the velocities.
 
         With `closely`, offsets near the end are accurate relative to themselves, not to the side's length.
         """
@@ -164,15 +168,19 @@ class Side:
 
 @public
 class Segment(Side):
-    """The straight side from the point `start` to the point `end`."""
+    """The straight side from the point `start` to the point `end`.
+
+    >>> from mpfp_symbolic import Disk, Segment
+    >>> len((Disk() - Segment((0, 0), (1, 0))).sides)  # a slit has two faces
+    3
+    """
 
     def __init__(self, start: PointLike, end: PointLike) -> None:
         start, end = pair(start, "the start of a segment"), pair(end, "the end of a segment")
         (x0, y0), (x1, y1) = point(start, "the start of a segment"), point(end, "the end of a segment")
         super().__init__(x0 + (x1 - x0) * t, y0 + (y1 - y0) * t, sp.S.Zero, sp.S.One)
-        self.__dict__["ends"] = (as_complex((x0, y0)), as_complex((x1, y1)))
-        self.__dict__["velocity"] = (x1 - x0, y1 - y0)
-        self.__dict__["floats"] = floats_among(*start, *end)
+        ends = as_complex((x0, y0)), as_complex((x1, y1))
+        set_fields(self, ends=ends, velocity=(x1 - x0, y1 - y0), floats=floats_among(*start, *end))
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
         with ar:
@@ -196,7 +204,12 @@ class Segment(Side):
 
 @public
 class Arc(Side):
-    """The circular arc from the angle `start` to the angle `end`, in radians; clockwise if end < start."""
+    """The circular arc from the angle `start` to the angle `end`, in radians; clockwise if end < start.
+
+    >>> from mpfp_symbolic import Arc, Domain, Segment
+    >>> Domain([Segment((0, 0), (2, 0)), Arc((0, 0), 2, 0, "pi/2"), Segment((0, 2), (0, 0))]).area
+    pi
+    """
 
     center: tuple[sp.Expr, sp.Expr]
     radius: sp.Expr
@@ -234,7 +247,12 @@ class Arc(Side):
 
 @public
 class Curve(Side):
-    """The curve (x(t), y(t)) for t in `interval`, which is (0, 2π) unless given."""
+    """The curve (x(t), y(t)) for t in `interval`, which is (0, 2π) unless given.
+
+    >>> from mpfp_symbolic import Curve, Domain, Segment
+    >>> Domain([Curve("t", "t^2", (-1, 1)), Segment((1, 1), (-1, 1))]).area.doit()
+    4/3
+    """
 
     def __init__(
         self, x: ExprLike, y: ExprLike, interval: tuple[ExprLike, ExprLike] = (0, 2 * sp.pi)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..display.svg import domain_svg
 from ..errors import InputError, public
 from ..frozen import set_fields
 from ..limits import MAX_SIDES, whole_number
@@ -35,11 +34,12 @@ from .outline import Faces, Outline, enclosing_circle
 from .overlay import Overlay
 from .partition import Partition, partition
 
-_ROUNDING = 8 * 2.0**-53
+_ROUNDING = 8 * 2.0**-53  # relative: what the few operations that compute a point of the boundary may lose
 _PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
+# inside, at which the sizes of coefficients are sampled; narrow features are searched apart
 _SURVEY_POINTS = 150
 _NEAR = 1.1  # times the disks around two outlines: if those do not meet, nor do the curves
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # points at once, whose work arrays still fit in the cache
 
 
 @public
@@ -48,7 +48,14 @@ class Domain:
     """The region inside a closed chain of `Segment`, `Arc` and `Curve`, in either orientation.
 
     `a | b`, `a & b` and `a - b` join, intersect and cut domains, and `a - side` cuts a slit. The sides are numbered
-    as given; each hole adds its own, and each slit its left and its right face.
+    as given; each hole adds its sides, and each slit its left and its right face.
+
+    >>> from mpfp_symbolic import Arc, Disk, Domain, Segment
+    >>> half_disk = Domain([Segment((-1, 0), (1, 0)), Arc((0, 0), 1, 0, "pi")])
+    >>> half_disk.area, len(half_disk.corners)
+    (pi/2, 2)
+    >>> (half_disk - Disk("1/4", (0, "1/2"))).area
+    7*pi/16
     """
 
     loops: tuple[tuple[Side, ...], ...]
@@ -71,12 +78,23 @@ class Domain:
 
     @staticmethod
     def parametric(x: ExprLike, y: ExprLike) -> Domain:
-        """The inside of the curve (x(t), y(t)), for t from 0 to 2π."""
+        """Build the inside of the curve (x(t), y(t)), for t from 0 to 2π.
+
+        >>> from mpfp_symbolic import Domain
+        >>> Domain.parametric("2 cos(t)", "sin(t)").contains(1.9, 0)
+        True
+        """
         return Domain([Curve(x, y)])
 
     @staticmethod
     def polar(r: ExprLike) -> Domain:
-        """The inside of the curve at distance r(t) from the origin, for the angle t from 0 to 2π."""
+        """Build the inside of the curve at the distance r(t) from the origin, for the angle t from 0 to 2π.
+
+        >>> from mpfp_symbolic import Domain
+        >>> star = Domain.polar("1 + cos(5t)/5")
+        >>> star.contains([1.1, -1.1], 0).tolist()
+        [True, False]
+        """
         radius = curve_formula(r, "r(t)")
         domain = Domain.parametric(radius * sp.cos(t), radius * sp.sin(t))
         domain._define(domain.loops, _name=f"Domain.polar({radius})")
@@ -84,7 +102,12 @@ class Domain:
 
     @staticmethod
     def from_geo(shape: Any) -> Domain:
-        """From a GeoJSON mapping or anything with `__geo_interface__`, such as a Shapely polygon with holes."""
+        """Build a domain from a GeoJSON mapping, or from anything with `__geo_interface__`, such as a Shapely polygon.
+
+        >>> from mpfp_symbolic import Domain
+        >>> Domain.from_geo({"type": "Polygon", "coordinates": [[(0, 0), (2, 0), (0, 1), (0, 0)]]}).area
+        1
+        """
         outer, *holes = (
             Domain(Segment(a, b) for a, b in zip(ring, ring[1:] + ring[:1])) for ring in geo.rings(shape)
         )
@@ -101,6 +124,7 @@ class Domain:
         return self._without(other, name)._with_floats(other._floats | self._floats)
 
     def _without(self, other: Domain, name: str) -> Domain:
+        """Cut another domain out: as a hole if it lies inside, and else along the boundary that they share."""
         try:
             return self.solid._with_hole(other)._with_slits(self.loops + other.loops, name)
         except InputError:
@@ -140,7 +164,7 @@ class Domain:
         return self
 
     def _aligned(self, others: Sequence[Domain]) -> list[Domain]:
-        """Other shapes, moved onto this one and onto each other where floats differ only by rounding."""
+        """Move other shapes onto this one, and onto each other, where their floats differ only by rounding."""
         floats = self._floats.union(*(other._floats for other in others))
         # The size takes an outline, which a plate with many holes would build again for each of them.
         if not floats:
@@ -153,7 +177,7 @@ class Domain:
         ]
 
     def _rounding(self, others: Sequence[Domain]) -> float:
-        """By how much points of these shapes may miss each other, if any were given as floats."""
+        """Return the distance by which points of these shapes may miss each other, if any were given as floats."""
         if not any(shape._floats for shape in (self, *others)):
             return 0.0
         return TOLERANCE * min(abs(shape.outline.origin) + 2 * shape.size for shape in (self, *others))
@@ -170,12 +194,14 @@ class Domain:
         return solid._with_slits(solid.loops + tuple(filter(_is_slit, self.loops)), name)
 
     def _with_hole(self, hole: Domain) -> Domain:
-        if hole.loops[1:]:
+        if len(hole.loops) > 1:
             raise InputError("a hole has no holes of its own")
         hub, size = hole.outline.hub + DOUBLE.constant(hole.origin - self.origin), hole.outline.size
         # Only the outer loop and the holes nearby can be in its way, however many there are.
         near = [
-            own for own, (c, r) in zip(self.loops[1:], self._hole_disks) if abs(c - hub) < _NEAR * (r + size)
+            loop
+            for loop, (c, r) in zip(self.loops[1:], self._hole_disks)
+            if abs(c - hub) < _NEAR * (r + size)
         ]
         around = self if len(near) == len(self.loops) - 1 else _assembled((self.loops[0], *near))
         trial = _assembled(around.loops + hole.loops)
@@ -192,13 +218,14 @@ class Domain:
         )
 
     def _with_slits(self, loops: Loops, name: str) -> Domain:
-        """`loops` are those of this domain and those of the slits."""
+        """Add slits, and check that they leave one piece. `loops` are those of this domain and those of the slits."""
         if len(loops) == len(self.loops):
             self._define(loops, _name=name)
             return self
         result = _assembled(loops, solid=self, _name=name)
         opened = result._opened[1]
-        if len(missing := np.setdiff1d(np.arange(len(result.sides)), opened.parents)):
+        missing = np.setdiff1d(np.arange(len(result.sides)), opened.parents)
+        if len(missing):
             raise InputError(f"the slit {result.sides[missing[0]]} misses the domain")
         if opened.pieces > 1:
             raise InputError(
@@ -207,25 +234,28 @@ class Domain:
         return result
 
     def fillet(self, radius: ExprLike, corners: Iterable[int] | None = None) -> Domain:
-        """With arcs of this radius in place of the corners that have these indices in `corners`, or of all.
+        """Round corners by arcs of this radius: those with these indices in `corners`, or else all.
 
         >>> from mpfp_symbolic import Rectangle
         >>> Rectangle((0, 4), (0, 2)).fillet(1).area
         pi + 4
         """
-        radius, own = positive_number(radius, "the radius of a fillet"), self.corners
+        radius, present = positive_number(radius, "the radius of a fillet"), self.corners
         if self.solid is not self:
             raise InputError("round the corners first, and cut the slits last")
         if isinstance(corners, str) or not isinstance(corners, Iterable | None):
             raise InputError("corners must be a list of indices into the domain's corners")
-        if not own:
+        if not present:
             raise InputError("the domain has no corner to round")
-        chosen = range(len(own)) if corners is None else corners
+        chosen = range(len(present)) if corners is None else corners
         chosen = sorted(
-            {whole_number(k, "the index of a corner", -len(own), len(own) - 1) % len(own) for k in chosen}
+            {
+                whole_number(k, "the index of a corner", -len(present), len(present) - 1) % len(present)
+                for k in chosen
+            }
         )
         loops = rounded(
-            self.loops, self.outline, [(own[k], self.place(own[k].location)) for k in chosen], radius
+            self.loops, self.outline, [(present[k], self.place(present[k].location)) for k in chosen], radius
         )
         try:
             result = reduce(Domain._with_hole, map(Domain, loops))
@@ -243,7 +273,10 @@ class Domain:
         cuts: Sequence[Sequence[Fraction]] = (),
         bits: float = 0,
     ) -> tuple[Domain, Partition]:
-        """The domain whose sides are the faces of `partition`; the given ones are also cut at these fractions."""
+        """Cut the domain open along its slits and along the interfaces of the regions, whose faces become sides.
+
+        `kind` names the material within some of the regions. The given sides are also cut at the fractions `cuts`.
+        """
         regions = self._aligned(regions) if regions else ()
         shapes = [self.outline, *(Outline(region.loops, self.origin) for region in regions)]
         gap = max(shape.gap for shape in (self, *regions))
@@ -262,15 +295,15 @@ class Domain:
         return _assembled(loops, origin=self.origin, outline=Outline(loops, self.origin, faces), **known)
 
     def part(self, loops: Loops) -> Domain:
-        """What lies to the left of these loops, with the same local positions. It may be in several pieces."""
+        """Return what lies to the left of these loops, in the same local positions. It may be in several pieces."""
         count = sum(map(len, loops))
         return self.traced(loops, Faces(np.ones(len(loops), int), np.ones(count, int), np.full(count, -1)))
 
     def divided(self, cuts: Sequence[Sequence[sp.Expr]]) -> Domain:
-        """The same region, with each side cut at these exact, rising fractions of it."""
+        """Return the same region, with each side cut at these exact, rising fractions of it."""
         if not any(cuts):
             return self
-        borders, loops = iter([sp.S.Zero, *own, sp.S.One] for own in cuts), []
+        borders, loops = iter([sp.S.Zero, *fractions, sp.S.One] for fractions in cuts), []
         for loop in self.loops:
             pairs = ((side, pair) for side in loop for pair in pairwise(next(borders)))
             loops.append(tuple(side if pair == (0, 1) else side.part(*pair) for side, pair in pairs))
@@ -293,11 +326,12 @@ class Domain:
 
     @cached_property
     def solid(self) -> Domain:
-        """Without its slits."""
+        """The domain without its slits."""
         return self
 
     @cached_property
     def sides(self) -> tuple[Side, ...]:
+        """All sides, loop by loop, in the order of their numbers."""
         return tuple(side for loop in self.loops for side in loop)
 
     @cached_property
@@ -307,6 +341,7 @@ class Domain:
 
     @cached_property
     def outline(self) -> Outline:
+        """The polygon in float64 that answers questions of position."""
         if self.solid is self:
             return Outline(self.loops, self.origin)
         hull, slits = self.solid.outline, np.array(list(map(_is_slit, self.loops)))
@@ -341,7 +376,7 @@ class Domain:
         )
 
     def ends_at(self, corner: Corner) -> list[tuple[int, int]]:
-        """For both sides of a corner, the side and the end of it (0 or 1) that lies there."""
+        """Return for both sides of a corner the side, and the end of it (0 or 1) that lies there."""
         return [
             (side, k if self.outline.orientation[side] > 0 else 1 - k) for k, side in enumerate(corner.sides)
         ]
@@ -356,13 +391,18 @@ class Domain:
 
     @cached_property
     def area(self) -> sp.Expr:
-        """Exact; with a general curve it holds an integral, which `float` and `evalf` work out."""
+        """The exact area. With a general curve it holds an integral, which `float` and `evalf` work out."""
         return sp.Add(
             *(side.swept_area * int(sign) for side, sign in zip(self.sides, self.outline.orientation))
         )
 
     def normal(self, side: int, fraction: ExprLike) -> tuple[sp.Expr, sp.Expr]:
-        """The exact outward unit normal, at a fraction from 0 to 1 of a side's parameter range."""
+        """Return the exact outward unit normal, at a fraction from 0 to 1 of a side's range of parameters.
+
+        >>> from mpfp_symbolic import Disk
+        >>> Disk().normal(0, "1/8")
+        (sqrt(2)/2, sqrt(2)/2)
+        """
         curve = self.sides[whole_number(side, "the side", 0, len(self.sides) - 1)]
         where = curve.t0 + number(fraction, "the fraction") * (curve.t1 - curve.t0)
         dx, dy = (part.subs(t, where) * int(self.outline.orientation[side]) for part in curve.velocity)
@@ -380,14 +420,15 @@ class Domain:
         return math.ceil(math.log2(distance)) + 2 if distance > 32 else 0
 
     def place(self, location: sp.Expr) -> str:
+        """Word an exact point for a message."""
         return self.outline.place(self.local(location))
 
     def local(self, location: sp.Expr) -> complex:
-        """An exact point, relative to `origin`."""
+        """Return the local position of an exact point: its offset from `origin`, in float64."""
         return complex(DOUBLE.constant(location - self.origin))
 
     def rounded(self, local: complex, spacing: float) -> sp.Expr:
-        """An exact point with short decimal coordinates, within `spacing` of a local position."""
+        """Find an exact point with short decimal coordinates, within `spacing` of a local position."""
         step = sp.Integer(10) ** math.floor(math.log10(spacing))
         with arithmetic(96 + self.guard + math.log2(self.size / spacing)) as ar:
             value = ar.constant(self.origin + exact(local)) / ar.constant(step)
@@ -415,7 +456,7 @@ class Domain:
         return as_complex(self.center)
 
     def scattered(self, count: int, loop: int | None = None) -> Array:
-        """Local positions spread evenly over the domain, or over the inside of one loop."""
+        """Spread `count` local positions evenly over the domain, or over the inside of one loop."""
         outline = self.outline
         rim = (outline.hull or outline).tail if loop is None else outline.tail[outline.loop == loop]
         # The box is turned along the longest extent, so that a thin slanted domain still fills it.
@@ -444,6 +485,7 @@ class Domain:
         return frozen(np.append(self.outline.tail, self.scattered(_SURVEY_POINTS)))
 
     def points(self, ar: Arithmetic, local: Array) -> Points:
+        """Turn local positions into points of an arithmetic."""
         return Points.around(ar, self.origin, local, self.guard)
 
     @property
@@ -470,7 +512,12 @@ class Domain:
         return self.outline.contains(local, tolerance)
 
     def contains(self, x: Any, y: Any) -> Any:
-        """Whether points lie in the domain or on its boundary. Broadcasts like NumPy."""
+        """Tell whether points lie in the domain or on its boundary. It broadcasts like NumPy.
+
+        >>> from mpfp_symbolic import Disk
+        >>> Disk().contains([0, 1, 2], 0).tolist()
+        [True, True, False]
+        """
         xs, ys = float_arrays(x, y)
         inside = np.empty(xs.size, bool)
         for k in range(0, xs.size, _CHUNK):
@@ -496,10 +543,13 @@ class Domain:
 
     def _repr_svg_(self) -> str:
 
+        from ..display.svg import domain_svg
+
         return domain_svg(self.drawing)
 
 
 def _assembled(loops: Loops, **known: Any) -> Domain:
+    """Build a domain from loops without checking them. `known` are properties that need not be computed."""
     domain = object.__new__(Domain)
     domain._define(loops, **known)
     return domain
@@ -523,7 +573,7 @@ def _is_slit(loop: tuple[Side, ...]) -> bool:
 
 
 def _operand(domain: Any, use: str) -> str:
-    """Its text, if it can take part."""
+    """Return the text of the operand of a union, intersection or difference; or refuse it."""
     if not isinstance(domain, Domain):
         raise InputError(f"only a domain can be {use} another, not a {type(domain).__name__}")
     if domain.solid is not domain:

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 
 class Drawing(NamedTuple):
-    """Complex positions: the loops, with the domain on their left; the middle of each side, and the way to its
-    number.
+    """The outline of a domain, as complex positions.
 
-    `lines` are the slits and the interfaces.
+    The `loops` have the domain on their left. Each side has its middle, and a normal that points to where its number
+    stands. `lines` are the slits and the interfaces.
     """
 
     loops: list[NDArray[Any]]

@@ -29,27 +29,28 @@ class _Touch(NamedTuple):
 
 
 def _beside(side: Side, distance: sp.Expr) -> Line | Circle:
-    """At a distance to the left."""
-    own = carrier(side)
-    if isinstance(own, Line):
-        unit = own.direction / sp.sqrt(inner(own.direction, own.direction))
-        return Line(own.point + sp.I * unit * distance, own.direction)
-    assert own is not None
-    return Circle(own.center, own.radius - distance * side.way)
+    """Return the line or the circle at a distance to the left of a side."""
+    base = carrier(side)
+    if isinstance(base, Line):
+        unit = base.direction / sp.sqrt(inner(base.direction, base.direction))
+        return Line(base.point + sp.I * unit * distance, base.direction)
+    assert base is not None
+    return Circle(base.center, base.radius - distance * side.way)
 
 
 def _touch(side: Side, end: int, center: sp.Expr, beside: Line | Circle) -> _Touch:
-    own, start, span = carrier(side), (side.t0, side.t1)[end], (side.t1 - side.t0) * (-1) ** end
-    if isinstance(own, Line):
-        where = inner(center - own.point, own.direction) / inner(own.direction, own.direction)
-        point = own.point + where * own.direction
+    """Find where the fillet about `center` meets a side. That centre lies on the curve `beside` it."""
+    base, start, span = carrier(side), (side.t0, side.t1)[end], (side.t1 - side.t0) * (-1) ** end
+    if isinstance(base, Line):
+        where = inner(center - base.point, base.direction) / inner(base.direction, base.direction)
+        point = base.point + where * base.direction
     else:
-        assert own is not None and isinstance(beside, Circle)
+        assert base is not None and isinstance(beside, Circle)
         point, way = (
-            own.center + (center - own.center) * own.radius / beside.radius,
+            base.center + (center - base.center) * base.radius / beside.radius,
             side.way * (-1) ** end,
         )
-        rays = [real_parts(sp.expand(ray - own.center)) for ray in (side.ends[end], point)]
+        rays = [real_parts(sp.expand(ray - base.center)) for ray in (side.ends[end], point)]
         where = start + way * opening(*rays[::way])
     return _Touch(
         as_complex(real_parts(sp.expand(point))), where, float(DOUBLE.constant((where - start) / span))
@@ -57,28 +58,27 @@ def _touch(side: Side, end: int, center: sp.Expr, beside: Line | Circle) -> _Tou
 
 
 def _rounding(outline: Outline, corner: Corner, radius: sp.Expr, place: str) -> tuple[Side, list[_Touch]]:
-    """The arc from the second side of the corner to the first, and where it meets those two."""
-    sides, signs = [outline.sides[k] for k in corner.sides], outline.orientation[list(corner.sides)].tolist()
+    """Build the arc from the second side of the corner to the first, and tell where it meets those two."""
+    sides = [outline.sides[k] for k in corner.sides]
+    signs = outline.orientation[list(corner.sides)].tolist()
     if not all(map(carrier, sides)):
         raise InputError(
             f"a fillet needs segments or arcs on both sides, and the corner at {place} has a curve"
         )
     convex = 1 if DOUBLE.constant(corner.angle) < math.pi else -1
-    beside, ends = (
-        [_beside(s, radius * convex * sign) for s, sign in zip(sides, signs)],
-        (signs[0] < 0, signs[1] > 0),
-    )
-    possible = all(isinstance(own, Line) or DOUBLE.constant(own.radius) > 0 for own in beside)
-    options = [
-        (center, [_touch(side, int(end), center, own) for side, end, own in zip(sides, ends, beside)])
-        for center in (meetings(*beside) if possible else ())
-    ]
-    options = [own for own in options if all(0 < touch.fraction < 1 + NEAR for touch in own[1])]
+    parallels = [_beside(side, radius * convex * sign) for side, sign in zip(sides, signs)]
+    ends = int(signs[0] < 0), int(signs[1] > 0)
+    has_room = all(isinstance(curve, Line) or DOUBLE.constant(curve.radius) > 0 for curve in parallels)
+    options = []
+    for center in meetings(*parallels) if has_room else ():
+        touches = [_touch(side, end, center, curve) for side, end, curve in zip(sides, ends, parallels)]
+        if all(0 < touch.fraction < 1 + NEAR for touch in touches):
+            options.append((center, touches))
     if not options:
         raise InputError(
             f"a fillet of radius {radius} does not fit the corner at {place}: its sides are too short"
         )
-    center, touches = min(options, key=lambda own: own[1][0].fraction + own[1][1].fraction)
+    center, touches = min(options, key=lambda option: sum(touch.fraction for touch in option[1]))
     rays = [real_parts(sp.expand(touch.point - center)) for touch in touches[::-1]]
     start = opening((sp.S.One, sp.S.Zero), rays[0]) % (2 * sp.pi)
     arc = Arc(real_parts(center), radius, start, start + convex * opening(*rays[::convex]))
@@ -86,7 +86,10 @@ def _rounding(outline: Outline, corner: Corner, radius: sp.Expr, place: str) -> 
 
 
 def rounded(loops: Loops, outline: Outline, corners: Sequence[tuple[Corner, str]], radius: sp.Expr) -> Loops:
-    """Each corner comes with its place. A fillet stands between its sides, and a side that is used up is left out."""
+    """Put a fillet between the sides of each corner, and leave out a side that is used up.
+
+    Each corner comes with the words for its place.
+    """
     marks = [[_Touch(side.ends[end], (side.t0, side.t1)[end], 0) for end in (0, 1)] for side in outline.sides]
     after: dict[int, tuple[Side, str]] = {}
     for corner, place in corners:
@@ -106,6 +109,7 @@ def rounded(loops: Loops, outline: Outline, corners: Sequence[tuple[Corner, str]
                 )
             if rest > NEAR:
                 sides.append(side if rest == 1 else side.between(start.t, stop.t, (start.point, stop.point)))
-            sides += [after[k][0]] if k in after else []
+            if k in after:
+                sides.append(after[k][0])
         result.append(tuple(sides))
     return tuple(result)

@@ -31,7 +31,7 @@ def _numbers(side: Side) -> Iterator[_Number]:
 def _moves(
     numbers: Collection[_Number], floats: Collection[sp.Expr], fixed: Collection[_Number], size: float
 ) -> dict[_Number, sp.Expr]:
-    """For each number that is to move, its new value: a fixed one, or else an exact one, or else the shortest."""
+    """Map each number that is to move to its new value: a fixed one, or else an exact one, or else the shortest."""
     by_kind = defaultdict(list)
     for kind, value in numbers:
         by_kind[kind].append((float(DOUBLE.constant(value)), value))
@@ -42,7 +42,7 @@ def _moves(
             if not clusters or rough - clusters[-1][0][0] > TOLERANCE * max(abs(rough), size):
                 clusters.append([])
             clusters[-1].append((rough, value))
-        for cluster in (own for own in clusters if own[1:]):
+        for cluster in (group for group in clusters if len(group) > 1):
             members = [value for _, value in cluster]
             best = min(members, key=lambda v: ((kind, v) not in fixed, v in floats, len(str(v)), str(v)))
             for value in members:
@@ -66,7 +66,7 @@ def _moved(side: Side, moves: dict[_Number, sp.Expr]) -> Side:
 def aligned(
     shapes: Sequence[Loops], floats: Collection[sp.Expr], size: float, fixed: Loops = ()
 ) -> list[Loops]:
-    """The shapes, with each coordinate that is among the `floats` made equal to any that is within its rounding.
+    """Return the shapes, with each coordinate among the `floats` made equal to any that is within its rounding.
 
     That is TOLERANCE times the coordinate, or times `size` if this is more. The loops `fixed` do not move.
     """

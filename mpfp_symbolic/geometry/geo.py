@@ -16,7 +16,7 @@ _MEMBERS = {
     "GeometryCollection": "geometries",
     "MultiPolygon": "coordinates",
 }
-_DEEPEST = 8
+_DEEPEST = 8  # nesting of features and collections; GeoJSON needs four levels, and a cycle must end
 
 
 def _listed(value: Any, what: str) -> list[Any]:
@@ -26,7 +26,7 @@ def _listed(value: Any, what: str) -> list[Any]:
 
 
 def _polygon(shape: Any) -> Any:
-    """The coordinates, from within any features and collections of one member."""
+    """Dig the coordinates of a polygon out of any features and collections with one member."""
     for _ in range(_DEEPEST):
         shape = getattr(shape, "__geo_interface__", shape)
         if not isinstance(shape, Mapping):
@@ -48,7 +48,7 @@ def _polygon(shape: Any) -> Any:
 
 
 def rings(shape: Any) -> list[list[tuple[sp.Expr, sp.Expr]]]:
-    """The vertices of the outer ring, and then of each hole. Heights and repeated vertices are dropped."""
+    """Read the vertices of the outer ring, and then of each hole. Heights and repeated vertices are dropped."""
     given = [_listed(ring, "a ring") for ring in _listed(_polygon(shape), "the coordinates of a polygon")]
     if not given or not given[0]:
         raise InputError("the polygon is empty")

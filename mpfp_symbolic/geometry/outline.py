@@ -18,15 +18,17 @@ from ..text.expressions import place
 from .curves import Segment, Side
 from .raster import Raster
 
-_EDGES = 256  # on the whole boundary, before curves are refined
-_TURN = 0.06  # radians between neighbouring edges of a curve
-_MOST_EDGES = 4096  # on one side
+# on the whole boundary before curves are refined, so that it shows features of 1 % of its length
+_EDGES = 256
+# radians between neighbouring edges of a curve, which then strays from an edge by less than BULGE
+_TURN = 0.06
+_MOST_EDGES = 4096  # on one side; the check that it does not cross itself takes their square
 _NEAR_STOP = 1e-7  # of the size: how closely the polygon follows a curve into a cusp
-_SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it
+_SHRINKINGS = 12  # of a tangent disk, each to the nearest point of the boundary in it; it settles in a few
 _ALIKE = 3e-12  # of the size: above the gaps that sides may have, and below those between vertices
 BULGE = 0.02  # of its length: how far a curve may stray from an edge
 _RIVALS = 4  # edges with the nearest middles; beside the outline, the nearest edge is mostly one of them
-_PAIRS = 1 << 20  # of points and edges, compared at once
+_PAIRS = 1 << 20  # of points and edges that are compared at once, in some tens of megabytes
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -43,7 +45,7 @@ def _blocks(count: int, partners: int) -> Iterator[slice]:
 
 
 def enclosing_circle(points: Array) -> tuple[complex, float]:
-    """The centre and radius of the smallest circle around `points`, to about a thousandth."""
+    """Find the centre and the radius of the smallest circle around `points`, to about a thousandth."""
     box = complex(np.ptp(points.real), np.ptp(points.imag))
     best, steps = complex(points.real.min(), points.imag.min()) + box / 2, np.array([0, -1, 1, -2, 2]) / 8
     stencil = (steps[:, None] * box.real + 1j * steps * box.imag).ravel()
@@ -55,7 +57,7 @@ def enclosing_circle(points: Array) -> tuple[complex, float]:
 
 
 def project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
-    """The fraction of each edge that is nearest to each point, and the distance."""
+    """Return the fraction of each edge that is nearest to each point, and the distance."""
     along, offset = head - tail, points - tail
     fraction = np.clip(dot(offset, along) / dot(along, along), 0, 1)
     return fraction, np.abs(offset - fraction * along)
@@ -64,7 +66,7 @@ def project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
 def polygon_crossing(
     tail: Array, head: Array, following: Array, excused: Array | None = None
 ) -> tuple[int, complex] | None:
-    """An edge that crosses or touches another that is not its neighbour, and the point where it does.
+    """Find an edge that crosses or touches another that is not its neighbour, and the point where it does.
 
     Two `excused` edges may cross: at a cusp the chords of two curves can, though the curves do not.
     """
@@ -74,7 +76,8 @@ def polygon_crossing(
         i, j = np.nonzero(np.abs(middle[block, None] - middle) < lengths[block, None] + lengths)
         i = edges[block][i]
         apart = (i != j) & (following[i] != j) & (following[j] != i)
-        apart &= True if excused is None else ~(excused[i] & excused[j])
+        if excused is not None:
+            apart &= ~(excused[i] & excused[j])
         i, j = i[apart], j[apart]
         before, after = cross(along[i], tail[j] - tail[i]), cross(along[i], head[j] - tail[i])
         through = (before * after < 0) & (np.abs(before - after) > 1e-9 * lengths[i] * lengths[j])
@@ -88,7 +91,7 @@ def polygon_crossing(
 
 
 def polygon_encloses(tail: Array, head: Array, points: Array) -> Array:
-    """By counting crossings."""
+    """Tell which points a polygon encloses, by counting its crossings with a horizontal ray from each."""
     order = np.argsort(points.imag)
     sorted_points = points[order]
     first, last = np.sort([np.searchsorted(sorted_points.imag, end.imag) for end in (tail, head)], axis=0)
@@ -108,7 +111,7 @@ class Nearest:
         self.tree = cKDTree(np.column_stack([points.real, points.imag]))
 
     def __call__(self, points: Array, count: int = 1) -> tuple[Array, Array]:
-        """The distances and the indices of the `count` nearest, with an axis for them if there are several."""
+        """Return the distances and the indices of the `count` nearest, with an axis for them if they are several."""
         return self.tree.query(np.column_stack([points.real, points.imag]), count)
 
     def within(self, point: complex, radius: float) -> list[int]:
@@ -116,13 +119,13 @@ class Nearest:
 
 
 def first_alike(points: Array, size: float) -> Array:
-    """For each point, the number of the first that is the same but for rounding."""
+    """Return for each point the number of the first that is the same but for rounding."""
     near = Nearest(points)
     return np.array([min(near.within(point, _ALIKE * size)) for point in points], int)
 
 
 class Faces(NamedTuple):
-    """For loops that do not show by themselves where the domain is.
+    """On which side of each curve the domain lies, for loops that do not show that by themselves.
 
     `senses` is 1 for a loop that has the domain on its left when its sides are walked in their order, and else -1;
     `orientation` says the same of each side, walked forwards. A slit or an interface is one curve that counts as
@@ -137,7 +140,7 @@ class Faces(NamedTuple):
 
 
 class Outline:
-    """Edge e runs from tail[e] to head[e], over the fractions low[e] to high[e] of side number side[e].
+    """The boundary as a polygon: edge e runs from tail[e] to head[e], over the fractions low[e] to high[e] of side[e].
 
     All positions are complex and relative to `origin`. Without `faces`, the first loop is the outer one.
     """
@@ -147,49 +150,50 @@ class Outline:
         self.origin = complex(DOUBLE.constant(origin))
         self.starts = np.array([DOUBLE.constant(side.ends[0] - origin) for side in self.sides], complex)
         self.loop_of_side = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
-        rough = [
-            np.abs(np.diff(self.trace(k, np.linspace(0, 1, 33))[0])).sum() for k in range(len(self.sides))
-        ]
-        self.scale = sum(rough) / 6 or 1.0
-        breaks = [
-            self._breaks(k, max(4, round(_EDGES * length / 6 / self.scale))) for k, length in enumerate(rough)
-        ]
-        self.side = np.repeat(np.arange(len(breaks)), [len(u) - 1 for u in breaks])
+        self._place_edges(has_twins=bool(faces and faces.hull))
         self.loop = self.loop_of_side[self.side]
-        self.low, self.high = (
-            np.concatenate([u[:-1] for u in breaks]),
-            np.concatenate([u[1:] for u in breaks]),
-        )
-        vertices = [self.trace(k, u)[0] for k, u in enumerate(breaks)]
-        if faces and faces.hull:  # both faces of a curve must see the very same ends
-            ends = np.array([own[[0, -1]] for own in vertices]).ravel()
-            for own, pair in zip(vertices, ends[first_alike(ends, self.scale)].reshape(-1, 2)):
-                own[[0, -1]] = pair
-        self.tail, self.head = (
-            np.concatenate([v[:-1] for v in vertices]),
-            np.concatenate([v[1:] for v in vertices]),
-        )
         self.lengths = np.abs(self.head - self.tail)
         self.straight = np.array([isinstance(side, Segment) for side in self.sides])[self.side]
         self.side_lengths = np.bincount(self.side, self.lengths)
+
         swept = cross(self.tail, self.head) / 2
-        senses = np.where(np.bincount(self.loop, swept) < 0, -1, 1) * np.where(np.arange(len(loops)), -1, 1)
-        self.senses, self.orientation, self.twins, self.hull = faces or Faces(
-            senses, senses[self.loop_of_side], np.full(len(self.sides), -1)
-        )
+        if faces is None:
+            senses = np.where(np.bincount(self.loop, swept) < 0, -1, 1)
+            senses[1:] *= -1  # the domain lies outside a hole
+            faces = Faces(senses, senses[self.loop_of_side], np.full(len(self.sides), -1))
+        self.senses, self.orientation, self.twins, self.hull = faces
         self.is_twin = self.twins[self.side] >= 0
         self.area = float(swept @ self.orientation[self.side])
         self.middle, velocities = self.locate(self.side, (self.low + self.high) / 2)
         with DOUBLE:
             self.normal = -1j * self.orientation[self.side] * velocities / np.abs(velocities)
         rim = (self.hull or self).tail
-        self.lower, self.upper = (
-            complex(rim.real.min(), rim.imag.min()),
-            complex(rim.real.max(), rim.imag.max()),
-        )
+        self.lower = complex(rim.real.min(), rim.imag.min())
+        self.upper = complex(rim.real.max(), rim.imag.max())
         self.hub, self.size = enclosing_circle(rim)
 
+    def _place_edges(self, has_twins: bool) -> None:
+        """Cut each side into nearly straight edges, in proportion to its length."""
+        probes = np.linspace(0, 1, 33)
+        lengths = [np.abs(np.diff(self.trace(k, probes)[0])).sum() for k in range(len(self.sides))]
+        self.scale = sum(lengths) / 6 or 1.0  # about the radius
+        breaks = [
+            self._breaks(k, max(4, round(_EDGES * length / 6 / self.scale)))
+            for k, length in enumerate(lengths)
+        ]
+        self.side = np.repeat(np.arange(len(breaks)), [len(fractions) - 1 for fractions in breaks])
+        self.low = np.concatenate([fractions[:-1] for fractions in breaks])
+        self.high = np.concatenate([fractions[1:] for fractions in breaks])
+        vertices = [self.trace(k, fractions)[0] for k, fractions in enumerate(breaks)]
+        if has_twins:  # both faces of a curve must see the very same ends
+            ends = np.array([chain[[0, -1]] for chain in vertices]).ravel()
+            for chain, pair in zip(vertices, ends[first_alike(ends, self.scale)].reshape(-1, 2)):
+                chain[[0, -1]] = pair
+        self.tail = np.concatenate([chain[:-1] for chain in vertices])
+        self.head = np.concatenate([chain[1:] for chain in vertices])
+
     def trace(self, side: int, fractions: Array) -> tuple[Array, Array]:
+        """Compute the local positions and the velocities at fractions of one side."""
         offsets, velocities = self.sides[side].trace(DOUBLE, 0, fractions)
         if not np.isfinite(offsets).all():
             curve = self.sides[side]
@@ -198,7 +202,7 @@ class Outline:
         return offsets + self.starts[side], velocities
 
     def locate(self, sides: Array, fractions: Array) -> tuple[Array, Array]:
-        """Points and velocities, each on its own side."""
+        """Compute the local positions and the velocities at fractions of several sides."""
         points, velocities = np.empty((2, len(sides)), complex)
         for side in np.unique(sides):
             chosen = sides == side
@@ -206,10 +210,11 @@ class Outline:
         return points, velocities
 
     def place(self, location: complex) -> str:
+        """Word a local position for a message."""
         return place(location + self.origin, self.scale)
 
     def _breaks(self, side: int, count: int) -> Array:
-        """Fractions of a side between which it is nearly straight."""
+        """Find fractions of a side between which it is nearly straight."""
         if isinstance(self.sides[side], Segment):
             return np.linspace(0, 1, count + 1)
         curve, fractions = self.sides[side], np.linspace(0, 1, max(count, 32) + 1)
@@ -253,7 +258,7 @@ class Outline:
         return following
 
     def _nearest_edges(self, points: Array) -> Array:
-        """For many points, one of the edges with the nearest middles, unless a long one may pass nearer."""
+        """Find the nearest edge to each point. It is one with a near middle, unless a long one may pass nearer."""
         edges, unsure = np.zeros(len(points), int), np.arange(len(points))
         if len(points) * len(self.tail) > _PAIRS and len(self.tail) > _RIVALS:
             reach, rivals = self.nearest_edge(points, _RIVALS)
@@ -267,7 +272,7 @@ class Outline:
         return edges
 
     def clearance(self, points: Array) -> Array:
-        """The distance from the true boundary, positive inside the domain. That from a twin is rough."""
+        """Compute the distance from the true boundary, positive inside the domain. That from a twin is rough."""
         if self.hull is not None:
             result, tail, head = self.hull.clearance(points), self.tail[self.is_twin], self.head[self.is_twin]
             for block in _blocks(len(points), len(tail)):
@@ -309,6 +314,7 @@ class Outline:
         return Raster(self.tail, self.head, self.lower, 2 * self.size)
 
     def contains(self, points: Array, tolerance: float) -> Array:
+        """Whether each point lies in the domain, or at most `tolerance` outside its true boundary."""
         if self.hull is not None:
             return self.hull.contains(points, tolerance)
 
@@ -325,7 +331,9 @@ class Outline:
     def lines(self) -> list[Array]:
         """The absolute positions along each slit and interface."""
         edges = (self.side == side for side in np.flatnonzero(self.twins > np.arange(len(self.twins))))
-        return [np.append(self.tail[own], self.head[own][-1]) + self.origin for own in edges]
+        return [
+            np.append(self.tail[is_on_line], self.head[is_on_line][-1]) + self.origin for is_on_line in edges
+        ]
 
     @cached_property
     def nearest_edge(self) -> Nearest:
@@ -343,7 +351,7 @@ class Outline:
 
     @cached_property
     def curvature(self) -> Array:
-        """Of each edge; positive where the domain is convex."""
+        """The curvature at each edge; positive where the domain is convex."""
         turns = np.angle(
             self.locate(self.side, 0.25 * self.low + 0.75 * self.high)[1]
             * self.normal.conj()
@@ -353,13 +361,14 @@ class Outline:
         return np.where(self.straight, 0, 4 * turns * self.orientation[self.side] / self.lengths)
 
     def gaps(self, outward: bool) -> Array:
-        """At the middle of each edge, the diameter of the largest tangent disk that misses the boundary."""
+        """Find at the middle of each edge the diameter of the largest tangent disk that misses the boundary."""
         normal, radii = self.normal * (1 if outward else -1), np.full(len(self.middle), self.size)
         moving = np.arange(len(radii))
         for _ in range(_SHRINKINGS):
             distances, index = self.nearest_edge(self.middle[moving] + normal[moving] * radii[moving])
             inside = distances < 0.99 * radii[moving]
-            if not len(moving := moving[inside]):
+            moving = moving[inside]
+            if not len(moving):
                 break
             chords = self.middle[index[inside]] - self.middle[moving]
             radii[moving] = np.abs(chords) ** 2 / (2 * dot(chords, normal[moving]))

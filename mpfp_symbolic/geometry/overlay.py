@@ -23,7 +23,8 @@ from .outline import BULGE, Outline, project
 _WORKING_BITS = 400  # so that what is only computed still passes for exact where an angle is recognised
 _SAME_BITS = 160  # points that agree so well are one; the breaks of data are found more closely
 _PROBE = 0.4371  # a fraction of an edge at which nothing special happens
-_RAY = np.geomspace(1e-12, 1e-2, 41)  # fractions of an edge that show the way in which it leaves a vertex
+# fractions of an edge that show the way in which it leaves a vertex, on all scales
+_RAY = np.geomspace(1e-12, 1e-2, 41)
 _RAY_LENGTH = 1e-3  # of the shortest of those rays: far enough for the curvature to tell tangent ones apart
 _Mark = tuple[Fraction, int, sp.Expr]  # on a side: the fraction, the vertex and the value of t
 
@@ -38,6 +39,8 @@ class Stretch(NamedTuple):
 
 
 class Edge(NamedTuple):
+    """A curve between two vertices, with the sides of the shapes that run along it."""
+
     curve: Side
     vertices: tuple[int, int]
     stretches: list[Stretch]
@@ -51,11 +54,12 @@ class Half(NamedTuple):
 
 
 class Overlay:
-    """The `shapes` share the `origin`. Ends of sides may miss each other by `gap`. Points within `rounding` of each
-    other, or of a side, are taken to meet; `gap` then grows to the largest such miss.
+    """The `edges` and vertices of several `shapes` that share the `origin`.
 
-    The sides of the first shape are also cut at the fractions `cuts`. `inexact` is a place where a general curve
-    is cut at a point that is not known exactly, but only to well beyond `bits` bits.
+    Ends of sides may miss each other by `gap`. Points within `rounding` of each other, or of a side, are taken to
+    meet; `gap` then grows to the largest such miss. The sides of the first shape are also cut at the fractions
+    `cuts`. `inexact` is a place where a general curve is cut at a point that is not known exactly, but only to well
+    beyond `bits` bits.
     """
 
     def __init__(
@@ -79,23 +83,28 @@ class Overlay:
         with self.ar as ar:
             self._same = ar.ldexp(ar.array([self.size]), -int(bits + _SAME_BITS))[0] + 4 * gap
             ends = [[self._vertex(end) for end in shapes[k].sides[j].ends] for k, j in self._sides]
-            marks = [[self._mark(side, where) for where in own] for side, own in zip(shapes[0].sides, cuts)]
+            marks = [[self._mark(side, where) for where in cut] for side, cut in zip(shapes[0].sides, cuts)]
             self._add_crossings()
             self.edges: list[Edge] = []
             self._joining: dict[frozenset[int], list[Edge]] = defaultdict(list)
-            for number, own in enumerate(ends):
-                self._add_edges(number, own[0], own[1], marks[number] if number < len(marks) else [])
+            for number, (first, last) in enumerate(ends):
+                self._add_edges(number, first, last, marks[number] if number < len(marks) else [])
 
     def _box(self, shape: int, side: int) -> list[float]:
+        """Return the largest x, y, -x and -y of a side, with room for its bulge."""
         outline = self.shapes[shape]
-        own = outline.side == side
-        points, room = np.append(outline.tail[own], outline.head[own]), BULGE * outline.lengths[own].max()
+        on_side = outline.side == side
+        points, room = (
+            np.append(outline.tail[on_side], outline.head[on_side]),
+            BULGE * outline.lengths[on_side].max(),
+        )
         return [(part * sign).max() + room for sign in (1, -1) for part in (points.real, points.imag)]
 
     def place(self, vertex: int) -> str:
         return self.shapes[0].place(self._rough[vertex])
 
     def _meets(self, miss: Any, where: complex) -> bool:
+        """Whether points that `miss` each other by so much are one. A near miss is refused."""
         if self._same < abs(miss) <= self._rounding:
             self.gap = max(self.gap, float(abs(miss)))
             return True
@@ -107,6 +116,7 @@ class Overlay:
         return bool(abs(miss) <= self._same)
 
     def _vertex(self, point: sp.Expr) -> int:
+        """Return the number of the vertex at an exact point, which is added if it is new."""
         value = self.ar.constant(point - self.origin)
         for k in np.flatnonzero(np.abs(self._rough - complex(value)) < 2 * NEAR * self.size).tolist():
             if self._meets(self._values[k] - value, complex(value)):
@@ -121,26 +131,24 @@ class Overlay:
         return where, self._vertex(part.ends[1]), side.t0 + (side.t1 - side.t0) * sp.Rational(where)
 
     def _foot(self, shape: int, number: int, value: Any, strict: bool = True) -> tuple[Any, Any] | None:
-        """The fraction of a side that is nearest to a point, and the offset from there; None if that is large."""
+        """Project a point onto a side. Return the fraction and the offset from there; or None if that is large."""
         outline, ar = self.shapes[shape], self.ar
         side, edges = outline.sides[number], np.flatnonzero(outline.side == number)
         parts, distances = project(np.array(complex(value)), outline.tail[edges], outline.head[edges])
         k = distances.argmin()
-        if (
-            distances[k]
-            > 2 * NEAR * self.size + BULGE * outline.lengths[edges[k]] * ~outline.straight[edges[k]]
-        ):
+        bulge = 0 if outline.straight[edges[k]] else BULGE * outline.lengths[edges[k]]
+        if distances[k] > 2 * NEAR * self.size + bulge:
             return None
         where = np.array([outline.low[edges[k]] + parts[k] * (outline.high - outline.low)[edges[k]]])
-        for own in (DOUBLE, ar)[: 1 + strict]:
+        for step_ar in (DOUBLE, ar) if strict else (DOUBLE,):
             offset = ar.array([value]) - ar.constant(side.ends[0] - self.origin)
-            where, miss, _ = side.foot(own, 0, own.array(offset), where)
+            where, miss, _ = side.foot(step_ar, 0, step_ar.array(offset), where)
             if not abs(miss[0]) < 2 * NEAR * self.size:
                 return None
         return where[0], miss[0]
 
     def _add_crossings(self) -> None:
-        """A shape has been checked against itself, but for its slits."""
+        """Add a vertex wherever two sides cross. A shape has been checked against itself, but for its slits."""
         shapes, numbers = np.array(self._sides).T
         twins = np.concatenate([shape.twins for shape in self.shapes])
         for k, (shape, side) in enumerate(self._sides):
@@ -149,12 +157,13 @@ class Overlay:
             first_faces = ~((twins >= 0) & (twins < numbers))
             for j in np.flatnonzero(others & first_faces[:k] & first_faces[k]).tolist():
                 pair = (shape, side), self._sides[j]
-                first, second = ((self.shapes[own], number) for own, number in pair)
+                first, second = ((self.shapes[owner], number) for owner, number in pair)
                 for point in crossings(first, second, self.ar):
                     if all(self._foot(*key, self.ar.constant(point - self.origin), False) for key in pair):
                         self._vertex(point)
 
     def _add_edges(self, number: int, first: int, last: int, cuts: list[_Mark]) -> None:
+        """Cut one side at the vertices that lie on it, and add its parts as edges."""
         shape, k = self._sides[number]
         side, rough, box = self.shapes[shape].sides[k], self._rough, self._boxes[number]
         marks = [(Fraction(0), first, side.t0), (Fraction(1), last, side.t1), *cuts]
@@ -167,16 +176,18 @@ class Overlay:
                 if carrier(side) is None and recognised(foot[0], self.ar) is None:
                     self.inexact = self.place(vertex)
         for (low, tail, t0), (high, head, t1) in pairwise(sorted(marks, key=lambda mark: mark[0])):
-            curve = side.between(t0, t1, (self.points[tail], self.points[head])) if marks[2:] else side
+            curve = side.between(t0, t1, (self.points[tail], self.points[head])) if len(marks) > 2 else side
             self._add(Edge(curve, (tail, head), [Stretch(shape, k, (low, high), 1)]))
 
     def probe(self, curve: Side) -> tuple[complex, complex]:
-        """The local position of a point of a curve, and the velocity there."""
+        """Return the local position of some point of a curve, and the velocity there."""
         offsets, velocities = curve.trace(DOUBLE, 0, np.array([_PROBE]))
         return offsets[0] + DOUBLE.constant(curve.ends[0] - self.origin), velocities[0]
 
     def _add(self, new: Edge) -> None:
-        for edge in (known := self._joining[frozenset(new.vertices)]):
+        """Add an edge; or only its stretch, if it lies on an edge that is known."""
+        known = self._joining[frozenset(new.vertices)]
+        for edge in known:
             (point, velocity), other = self.probe(new.curve), edge.stretches[0]
             foot = self._foot(other.shape, other.side, self.ar.constant(complex(point)), False)
             if foot and other.span[0] < foot[0] < other.span[1]:
@@ -191,41 +202,48 @@ class Overlay:
     @property
     def meet(self) -> bool:
         """Whether two shapes have a vertex in common."""
-        visits = {(v, own.shape) for edge in self.edges for v in edge.vertices for own in edge.stretches}
+        visits = {
+            (v, stretch.shape) for edge in self.edges for v in edge.vertices for stretch in edge.stretches
+        }
         return len(visits) > len({vertex for vertex, _ in visits})
 
     def facing(self, half: Half, shape: int) -> list[Stretch]:
-        """The sides of a shape that run along a half, and have their domain on its left."""
+        """Return the sides of a shape that run along a half, and have their domain on its left."""
         orientation = self.shapes[shape].orientation
         return [
-            own
-            for own in self.edges[half.edge].stretches
-            if own.shape == shape and orientation[own.side] * own.sense == half.sense
+            stretch
+            for stretch in self.edges[half.edge].stretches
+            if stretch.shape == shape and orientation[stretch.side] * stretch.sense == half.sense
         ]
 
     def inside(self, shape: int) -> set[Half]:
-        """The halves that have this shape on their left, whatever its slits."""
+        """Return the halves that have this shape on their left, whatever its slits."""
         outline, found = self.shapes[shape], set()
         probes = np.array([self.probe(edge.curve)[0] for edge in self.edges])
         for k, within in enumerate(((outline.hull or outline).clearance(probes) > 0).tolist()):
             walls = [
-                own for own in self.edges[k].stretches if own.shape == shape and outline.twins[own.side] < 0
+                stretch
+                for stretch in self.edges[k].stretches
+                if stretch.shape == shape and outline.twins[stretch.side] < 0
             ]
-            senses = [outline.orientation[own.side] * own.sense for own in walls] or (1, -1) * within
+            senses = [outline.orientation[stretch.side] * stretch.sense for stretch in walls]
+            if within and not walls:
+                senses = [1, -1]
             found |= {Half(k, int(sense)) for sense in senses}
         return found
 
     def tail(self, half: Half) -> int:
+        """Return the vertex at which a half begins."""
         return self.edges[half.edge].vertices[half.sense < 0]
 
     def _angles(self, halves: Sequence[Half]) -> list[float]:
-        """Of those that leave one vertex, at one short distance from it."""
+        """Return the directions of halves that leave one vertex, at one short distance from it."""
         rays = [self.edges[k].curve.trace(DOUBLE, int(sense < 0), _RAY, True)[0] for k, sense in halves]
         radius = _RAY_LENGTH * min(abs(ray[-1]) for ray in rays)
         return [np.interp(radius, np.abs(ray), np.unwrap(np.angle(ray))) for ray in rays]
 
     def loops(self, halves: Iterable[Half]) -> list[list[Half]]:
-        """These halves in closed chains, each around one part of the plane. They begin with their first edges."""
+        """Chain these halves into loops, each around one part of the plane. Each begins with its first edge."""
         waiting, leaving, loops = (
             dict.fromkeys(sorted(halves, key=lambda h: (h.edge, -h.sense))),
             defaultdict(list),
@@ -248,6 +266,7 @@ class Overlay:
         return loops
 
     def walked(self, half: Half) -> Side:
+        """Return the curve of a half, in its direction."""
         curve = self.edges[half.edge].curve
         return curve if half.sense > 0 else curve.reversed()
 

@@ -9,18 +9,20 @@ import numpy as np
 
 from ..numerics.numbers.limbs import Array
 
+# across the drawing: about 1 % of them are then near an edge, and labelling them takes milliseconds
 _PIXELS = 512
 _BORDER = 4  # pixels around the drawing; the outermost hold all that lies beyond
 _MANY = 20_000  # points, from which it pays to find the regions
 
 
 class Raster:
-    """The edges lie in the square with this lower left corner and width."""
+    """Pixels over edges that lie in the square with this lower left corner and width."""
 
     def __init__(self, tails: Array, heads: Array, lower: complex, width: float) -> None:
         self.tails, self.heads, self.lower, self.scale = tails, heads, lower, _PIXELS / width
 
     def pixels(self, points: Array) -> Array:
+        """Return the number of the pixel of each point."""
         column, row = (
             np.clip(
                 (part(points) - part(self.lower)) * self.scale + _BORDER, 0, _PIXELS + 2 * _BORDER
@@ -59,15 +61,21 @@ class Raster:
         exactly: Callable[[Array], Array],
         is_even: Callable[[Array], Array] | None = None,
     ) -> Array:
-        """`exactly(points)`, which is constant between the edges; or only in the regions whose points are `even`."""
+        """Compute `exactly(points)`, a function that is constant between the edges, from one point of each region.
+
+        With `is_even`, it is taken as constant only in the regions whose point passes that test.
+        """
         if len(points) < _MANY:
             return exactly(points)
         regions, samples = self._regions
-        own, known = regions[self.pixels(points)], np.arange(len(samples)) > 0
-        known &= True if is_even is None else is_even(samples)
-        if not known.any():
+        region_of_point = regions[self.pixels(points)]
+        is_constant = np.arange(len(samples)) > 0
+        if is_even is not None:
+            is_constant &= is_even(samples)
+        if not is_constant.any():
             return exactly(points)
-        result = exactly(samples[known])[np.cumsum(known) - 1][own]
-        if len(rest := np.flatnonzero(~known[own])):
+        result = exactly(samples[is_constant])[np.cumsum(is_constant) - 1][region_of_point]
+        rest = np.flatnonzero(~is_constant[region_of_point])
+        if len(rest):
             result[rest] = exactly(points[rest])
         return result

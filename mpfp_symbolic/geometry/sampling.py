@@ -57,7 +57,8 @@ class Samples:
     def by_run(self) -> list[Samples]:
         parts, start = [], 0
         for run in self.runs:
-            rows = slice(start, start := start + len(run.fractions))
+            rows = slice(start, start + len(run.fractions))
+            start = rows.stop
             parts.append(
                 Samples(self.domain, (run,), self.points[rows], self.normals[rows], self.speeds[rows])
             )
@@ -72,6 +73,7 @@ def is_smooth_loop(domain: Domain, side: int) -> bool:
 
 
 def realise(domain: Domain, ar: Arithmetic, runs: Sequence[Run]) -> Samples:
+    """Compute the points, the outward normals and the speeds of these runs."""
     runs = tuple(run for run in runs if len(run.fractions))
     parts, normals, speeds = [], [], []
     with ar:
@@ -97,7 +99,7 @@ def spread(domain: Domain, side: int, count: int, phase: float) -> list[Run]:
 
 
 def clustered(count: int, depth: float, phase: float = 0.5) -> Array:
-    """Fractions from about 1 down to e^-depth, tapered: in the logarithm they thin out with depth.
+    """Return fractions from about 1 down to e^-depth, tapered: in the logarithm they thin out with depth.
 
     The taper is that of Trefethen, Nakatsukasa and Weideman for exponential node clustering.
     """
@@ -105,7 +107,7 @@ def clustered(count: int, depth: float, phase: float = 0.5) -> Array:
 
 
 def uniform(domain: Domain, ar: Arithmetic, count: int) -> list[Run]:
-    """The paper's points: uniform in the parameter from the first point on. Sides share them by length."""
+    """Return the paper's points: uniform in the parameter from the first point on. Sides share them by length."""
     lengths = domain.outline.side_lengths
     borders = np.round(np.append(0, np.cumsum(lengths)) / lengths.sum() * count, 9)
     runs = []

@@ -29,7 +29,12 @@ from .floats import TOLERANCE
 
 @public
 class Ellipse(Domain):
-    """The ellipse with the semi-axis `a` along x and `b` along y."""
+    """The ellipse with the semi-axis `a` along x and `b` along y.
+
+    >>> from mpfp_symbolic import Ellipse
+    >>> Ellipse(2, "1/2", center=(1, 0)).area
+    pi
+    """
 
     a: sp.Expr
     b: sp.Expr
@@ -60,7 +65,12 @@ class Ellipse(Domain):
 
 @public
 class Disk(Ellipse):
-    """The disk. Its one side starts on the right and runs anticlockwise."""
+    """The disk. Its one side starts on the right and runs anticlockwise.
+
+    >>> from mpfp_symbolic import Disk
+    >>> (Disk(2) - Disk(1)).area
+    3*pi
+    """
 
     def __init__(self, radius: ExprLike = 1, center: PointLike = (0, 0)) -> None:
         side = Arc(center, radius, 0, 2 * sp.pi)
@@ -76,6 +86,10 @@ class PeakedDisk(Domain):
     """The unit disk with a peak at (0, 1 + height), joined to the circle by its tangents.
 
     The sides are the arc, the right tangent and the left tangent.
+
+    >>> from mpfp_symbolic import PeakedDisk
+    >>> PeakedDisk(1).corners
+    (Corner(point=(0, 2), angle=pi/3, sides=(2, 1)),)
     """
 
     def __init__(self, height: ExprLike) -> None:
@@ -89,7 +103,12 @@ class PeakedDisk(Domain):
 
 @public
 class Polygon(Domain):
-    """Side j runs from vertex j to vertex j + 1. A last vertex that repeats the first is dropped."""
+    """The polygon whose side j runs from vertex j to vertex j + 1. A last vertex that repeats the first is dropped.
+
+    >>> from mpfp_symbolic import Polygon
+    >>> Polygon([(0, 0), (2, 0), (1, "sqrt(3)")]).area
+    sqrt(3)
+    """
 
     vertices: tuple[tuple[sp.Expr, sp.Expr], ...]
 
@@ -100,9 +119,10 @@ class Polygon(Domain):
         whole_number(len(given), "the number of vertices", 3, MAX_SIDES)
         given = [pair(vertex, f"vertex {k}") for k, vertex in enumerate(given)]
         points = [point(vertex, f"vertex {k}") for k, vertex in enumerate(given)]
-        first, last = (DOUBLE.constant(as_complex(own)) for own in (points[0], points[-1]))
-        rounding = TOLERANCE * max(abs(DOUBLE.constant(as_complex(own))) for own in points)
-        if points[0] == points[-1] or floats_among(*given[0], *given[-1]) and abs(first - last) <= rounding:
+        first, last = (DOUBLE.constant(as_complex(end)) for end in (points[0], points[-1]))
+        rounding = TOLERANCE * max(abs(DOUBLE.constant(as_complex(vertex))) for vertex in points)
+        has_floats = bool(floats_among(*given[0], *given[-1]))
+        if points[0] == points[-1] or (has_floats and abs(first - last) <= rounding):
             given, points = given[:-1], points[:-1]
         whole_number(len(points), "the number of distinct vertices", 3, MAX_SIDES)
         super().__init__(Segment(a, b) for a, b in zip(given, given[1:] + given[:1]))
@@ -111,7 +131,12 @@ class Polygon(Domain):
 
 @public
 class Rectangle(Polygon):
-    """x0 < x < x1, y0 < y < y1. The sides are bottom, right, top, left."""
+    """The rectangle x0 < x < x1, y0 < y < y1. Its sides are the bottom, the right, the top and the left.
+
+    >>> from mpfp_symbolic import Rectangle
+    >>> Rectangle((0, 2), (0, 1)).normal(1, 0)
+    (1, 0)
+    """
 
     def __init__(self, x_range: tuple[ExprLike, ExprLike], y_range: tuple[ExprLike, ExprLike]) -> None:
         left, right = pair(x_range, "the range of x")

@@ -15,16 +15,19 @@ from .curves import Side
 from .outline import Outline, polygon_crossing
 
 _LARGEST_GAP = 1e-12  # between sides, relative to the size: room for ends that were typed as floats
-_CUSP, _CUSP_EDGES = 0.2, 4  # radians between two edges at a cusp; and the edges beside them that may cross
+_CUSP = 0.2  # radians: two edges at a smaller angle form a cusp
+_CUSP_EDGES = 4  # on each side of a cusp, whose chords may cross although the curves do not
 
 
 def require_length(side: Side, name: str) -> None:
+    """Refuse a side that stays at one point."""
     if not side.trace(DOUBLE, 0, np.array([0.3, 0.7]))[0].any():
         x0, y0 = side.ends[0].as_real_imag()
         raise InputError(f"the boundary is degenerate at ({x0}, {y0}): {name} has no length")
 
 
 def require_closed(outline: Outline, gaps: Sequence[complex]) -> None:
+    """Refuse a loop in which a side starts away from the end of the one before it."""
     for k, gap in enumerate(gaps):
         if not abs(gap) <= _LARGEST_GAP * outline.size:
             end, start = outline.place(outline.starts[k] - gap), outline.place(outline.starts[k])
@@ -35,6 +38,7 @@ def require_closed(outline: Outline, gaps: Sequence[complex]) -> None:
 
 
 def require_simple(outline: Outline, joints: Sequence[Corner]) -> None:
+    """Refuse a boundary that turns back on itself, crosses itself or touches itself."""
     for joint in joints:
         if joint.angle is sp.nan or (
             joint.straight and abs(DOUBLE.constant(joint.angle) - math.pi) > math.pi - 1e-9
@@ -47,7 +51,8 @@ def require_simple(outline: Outline, joints: Sequence[Corner]) -> None:
     for _ in range(_CUSP_EDGES):
         excused[outline.following[excused]] = True
         excused |= excused[outline.following]
-    excused &= ~outline.straight | (len(joints) > sum(joint.straight for joint in joints))
+    if all(joint.straight for joint in joints):
+        excused &= ~outline.straight
     if not along.all():
         raise InputError(
             f"the boundary is degenerate at {outline.place(outline.tail[np.abs(along).argmin()])}"
@@ -66,7 +71,7 @@ def require_simple_slit(slit: Side) -> None:
 
 
 def require_hole(outline: Outline, outer: Outline) -> None:
-    """The last loop must lie strictly within `outer`, which has the others."""
+    """Refuse a last loop that does not lie strictly within `outer`, which has the other loops."""
     last = outline.loop[-1]
     edges = np.flatnonzero(outline.loop == last)
     swallowed = outline.encloses(outline.tail[outline.loop < last], last)

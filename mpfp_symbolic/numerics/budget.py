@@ -15,12 +15,12 @@ from ..errors import MPFPError
 
 _until = ContextVar("deadline", default=math.inf)
 _bytes = ContextVar("memory", default=math.inf)
-_UNKNOWN_MEMORY = 8 << 30  # where the system does not tell
+_UNKNOWN_MEMORY = 8 << 30  # assumed where the system does not tell: that of a small laptop
 _CONTROL_GROUPS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class TimeIsUp(Exception):
-    """Caught by whoever set the deadline."""
+    """The deadline has passed. Whoever set it catches this."""
 
 
 class TooLargeError(MPFPError):
@@ -38,14 +38,14 @@ def _setting(variable: ContextVar[float], value: float) -> Iterator[None]:
 
 @contextmanager
 def until(moment: float) -> Iterator[None]:
-    """`moment` is on the clock of `time.monotonic`."""
+    """Set a deadline, on the clock of `time.monotonic`."""
     with _setting(_until, moment):
         yield
 
 
 @contextmanager
 def within(size: float) -> Iterator[None]:
-    """No step may take more than `size` bytes. One that the system refuses counts as too large as well."""
+    """Allow no step to take more than `size` bytes. One that the system refuses counts as too large as well."""
     with _setting(_bytes, size):
         try:
             yield
@@ -54,11 +54,12 @@ def within(size: float) -> Iterator[None]:
 
 
 def left() -> tuple[float, float]:
-    """Seconds, and bytes."""
+    """Return the seconds that are left, and the bytes that a step may take."""
     return _until.get() - time.monotonic(), _bytes.get()
 
 
 def check() -> None:
+    """Raise TimeIsUp if the deadline has passed."""
     if time.monotonic() > _until.get():
         raise TimeIsUp
 
@@ -73,7 +74,7 @@ def reserve(size: float) -> None:
 
 
 def obtainable_memory() -> float:
-    """The bytes that this process can still get: the least of the machine's, its container's and its own limit."""
+    """Find the bytes that this process can still get: the least of its machine's, container's and own limit."""
     if sys.platform == "win32":
         import ctypes
 

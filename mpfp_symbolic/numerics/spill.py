@@ -18,7 +18,7 @@ MOST_IN_MEMORY = 1 << 29
 
 
 def bytes_in_memory(total: float) -> float:
-    """What a collection of `total` bytes takes."""
+    """Return the memory that a collection of `total` bytes takes."""
     return total if total <= MOST_IN_MEMORY else 0
 
 
@@ -38,7 +38,7 @@ class Spill:
                 weakref.finalize(self, self._file.close)
 
     def keep(self, array: Array) -> Array | Spilled:
-        """Either result gives the numbers when it is indexed."""
+        """Store an array, and return it or its stand-in. Either gives the numbers when it is indexed."""
         if self._file is None:
             return array
         with self._lock, suppress(OSError):
@@ -58,6 +58,8 @@ class Spill:
 
 @dataclass(frozen=True)
 class Spilled:
+    """An array in the file of a `Spill`. It is read each time that it is indexed."""
+
     spill: Spill
     start: int
     shape: tuple[int, ...]

@@ -20,7 +20,7 @@ _THREADED_BITS = 96  # below them the arrays are so short that threads gain noth
 
 
 def _thread_count() -> int:
-    """One for each core that this process may use, unless OMP_NUM_THREADS asks for fewer."""
+    """Count one for each core that this process may use, unless OMP_NUM_THREADS asks for fewer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, _MOST_THREADS, int(asked) if asked.isdecimal() else cores)
@@ -28,8 +28,9 @@ def _thread_count() -> int:
 
 @contextmanager
 def threads_for(ar: Arithmetic, pieces: int) -> Iterator[Executor | None]:
-    """Threads for so many pieces of work, where they pay: the compiled loops leave the interpreter's lock to others."""
-    if not isinstance(ar, Words) or ar.bits < _THREADED_BITS or (count := min(_thread_count(), pieces)) < 2:
+    """Provide threads for so many pieces of work where they pay, which is in the compiled loops; else None."""
+    count = min(_thread_count(), pieces)
+    if not isinstance(ar, Words) or ar.bits < _THREADED_BITS or count < 2:
         yield None
         return
     threads = ThreadPoolExecutor(count)
@@ -40,7 +41,7 @@ def threads_for(ar: Arithmetic, pieces: int) -> Iterator[Executor | None]:
 
 
 def _listed(seconds: float, memory: float, work: Callable[..., Iterable[T]], *arguments: Any) -> list[T]:
-    """A worker has a clock of its own."""
+    """Do one piece of work under these budgets. The time is relative, since a worker has another clock."""
     with budget.until(time.monotonic() + seconds), budget.within(memory):
         return list(work(*arguments))
 
@@ -48,7 +49,7 @@ def _listed(seconds: float, memory: float, work: Callable[..., Iterable[T]], *ar
 def chained(
     executor: Executor | None, work: Callable[..., Iterable[T]], pieces: Iterable[tuple[Any, ...]]
 ) -> Iterator[T]:
-    """All that `work` yields for each piece in turn, under the caller's budgets."""
+    """Yield all that `work` yields for each piece in turn, under the caller's budgets."""
     if executor is None:
         for piece in pieces:
             yield from work(*piece)
@@ -70,5 +71,5 @@ def chained(
 
 
 def mapped(executor: Executor | None, work: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
-    """As `map`, for an executor in this process."""
+    """Do what `map` does, on an executor in this process."""
     return list(chained(executor, lambda *piece: [work(*piece)], zip(*arguments)))

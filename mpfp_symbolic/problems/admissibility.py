@@ -22,12 +22,12 @@ from .entire import entire_form
 from .equation import Equation
 from .hints import within_call
 
-_NEWTON_STEPS = 90
+_NEWTON_STEPS = 90  # at a fourfold zero each gains a factor 3/4, and so many reach 10^-11
 _NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight"}
 
 
 class ZeroSearch(NamedTuple):
-    """The local position of a zero, if one was found. With none, the search gave up unless it `is_settled`."""
+    """The local position of a zero, if one was found. If none was, the search gave up unless it `is_settled`."""
 
     place: complex | None
     is_settled: bool
@@ -41,52 +41,64 @@ def find_zero(expr: sp.Expr, domain: Domain) -> ZeroSearch:
     return ZeroSearch(place, place is not None)
 
 
+def _newton_zero(expr: sp.Expr, slope: sp.Expr, domain: Domain, points: Array) -> complex | None:
+    """Run Newton's method from all these points. It still converges, linearly, where the zero is multiple."""
+    for _ in range(_NEWTON_STEPS):
+        values = rough_values(expr, domain, points)
+        steps = np.where(values == 0, 0, values / rough_values(slope, domain, points))
+        points = points - steps
+        arrived = points[np.abs(steps) < 1e-8 * domain.size]
+        is_inside = domain.holds(arrived, 1e-7 * domain.size)
+        if is_inside.any():
+            return complex(arrived[is_inside][0])
+        is_near = np.abs(points - domain.outline.hub) < 1.5 * domain.size
+        points = points[(np.abs(steps) >= 1e-8 * domain.size) & is_near]
+        if not len(points):
+            break
+    return None
+
+
+def _touching_zero(expr: sp.Expr, slope: sp.Expr, domain: Domain) -> complex | None:
+    """Close in on a point at which the zeros of `expr` only touch the boundary."""
+    outline = domain.outline
+
+    def distances_to_zero(points: Array) -> Array:
+        values = rough_values(expr, domain, points)
+        return np.where(values == 0, 0, np.abs(values / rough_values(slope, domain, points)))
+
+    edge = np.nan_to_num(distances_to_zero(outline.middle), nan=np.inf).argmin()
+    fraction = (outline.low[edge] + outline.high[edge]) / 2
+    reach = 2 * (outline.high[edge] - outline.low[edge])
+    for _ in range(9):
+        fractions = np.clip(fraction + reach * np.linspace(-1, 1, 21), 0, 1)
+        rim = outline.trace(outline.side[edge], fractions)[0]
+        distances = distances_to_zero(rim)
+        fraction = fractions[distances.argmin()]
+        reach /= 10
+        if distances.min() > 1e3 * reach * outline.side_lengths[outline.side[edge]]:
+            return None
+    return complex(rim[distances.argmin()]) if distances.min() < 1e-12 * domain.size else None
+
+
 def _zero_near(expr: sp.Expr, domain: Domain, suspects: Array) -> complex | None:
-    outline, points = domain.outline, np.append(domain.survey_points, suspects[domain.holds(suspects)])
+    """Locate a zero, starting from the survey points and from places that an enclosure could not clear."""
+    points = np.append(domain.survey_points, suspects[domain.holds(suspects)])
     slope = expr.diff(z) if expr.has(z) else expr.diff(x) - sp.I * expr.diff(y)
     with DOUBLE:
         values = rough_values(expr, domain, points)
         if (values == 0).any():
             return complex(points[(values == 0).argmax()])
-        # Newton's method from every point; it still converges, linearly, where the zero is multiple.
-        moving = points
-        for _ in range(_NEWTON_STEPS):
-            now = rough_values(expr, domain, moving)
-            steps = np.where(now == 0, 0, now / rough_values(slope, domain, moving))
-            moving = moving - steps
-            arrived = moving[np.abs(steps) < 1e-8 * domain.size]
-            if (inside := domain.holds(arrived, 1e-7 * domain.size)).any():
-                return complex(arrived[inside][0])
-            moving = moving[
-                (np.abs(steps) >= 1e-8 * domain.size) & (np.abs(moving - outline.hub) < 1.5 * domain.size)
-            ]
-            if not len(moving):
-                break
+        place = _newton_zero(expr, slope, domain, points)
+        if place is not None:
+            return place
         if np.isrealobj(values) and values.min() < 0 < values.max():
             other_sign = np.sign(values) != np.sign(values[0])
             return complex(points[other_sign][np.abs(values[other_sign]).argmin()])
-        # A zero set may only touch the boundary.
-        middles = outline.middle
-        edge = np.nan_to_num(
-            np.abs(rough_values(expr, domain, middles) / rough_values(slope, domain, middles)), nan=np.inf
-        ).argmin()
-        fraction, reach = (
-            (outline.low[edge] + outline.high[edge]) / 2,
-            2 * (outline.high[edge] - outline.low[edge]),
-        )
-        for _ in range(9):
-            fractions = np.clip(fraction + reach * np.linspace(-1, 1, 21), 0, 1)
-            rim = outline.trace(outline.side[edge], fractions)[0]
-            now = rough_values(expr, domain, rim)
-            distances = np.where(now == 0, 0, np.abs(now / rough_values(slope, domain, rim)))
-            fraction, reach = fractions[distances.argmin()], reach / 10
-            if distances.min() > 1e3 * reach * outline.side_lengths[outline.side[edge]]:
-                return None
-        return complex(rim[distances.argmin()]) if distances.min() < 1e-12 * domain.size else None
+        return _touching_zero(expr, slope, domain)
 
 
 def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
-    """`expr` without its case distinctions, none of which may change inside the domain; and whether that is proved."""
+    """Remove the cases of `expr`, and refuse any that changes in the domain. Also tell whether that is proved."""
     center = dict(zip((x, y), domain.center))
     unproved = []
 
@@ -96,12 +108,9 @@ def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]
             domain.survey_points[len(domain.outline.tail) :], suspects[domain.outline.encloses(suspects)]
         )
         values = rough_values(switch, domain, np.append(domain.outline.tail, inside))
-        if (
-            values.min() < -1e-14 * values.max()
-            and values.max() > -1e-14 * values.min()
-            or values.min() == 0 < values.max()
-            and (values[-len(inside) :] == 0).any()
-        ):
+        changes_sign = values.min() < -1e-14 * values.max() and values.max() > -1e-14 * values.min()
+        vanishes_inside = values.min() == 0 < values.max() and (values[-len(inside) :] == 0).any()
+        if changes_sign or vanishes_inside:
             where = domain.outline.place(find_zero(switch, domain).place or 0j)
             raise InputError(
                 f"{_NAMES[name]} must be analytic in the domain, but it has a step or a kink at {where}. "
@@ -116,7 +125,7 @@ def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]
 
 
 def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
-    """A point at which the form of `expr` is singular."""
+    """Search the domain for a point at which the form of `expr` is singular."""
     is_settled = True
     for critical in dict.fromkeys(() if is_entire(expr) else singular_places(expr)):
         if critical.free_symbols:
@@ -127,7 +136,7 @@ def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
 
 
 def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
-    """`expr` in a form that is analytic in the domain; and whether that is proved."""
+    """Bring `expr` into a form that is analytic in the domain, or refuse it. Also tell whether that is proved."""
     name = f"{name} = {brief(expr)}"
     if (search := _singular_point(expr, domain)).place is not None:
         expr = entire_form(expr)
@@ -146,6 +155,7 @@ def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
 
 
 def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
+    """Whether `expr` changes when one of its angles gains a full turn."""
     values, turned = (
         rough_values(expr, domain),
         rough_values(expr.xreplace({angle: angle + 2 * sp.pi}), domain),
@@ -154,13 +164,14 @@ def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
 
 
 def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> bool:
-    """Refuse an `expr` that vanishes anywhere off the axis. Returns whether it is proved that it does not."""
+    """Refuse an `expr` that vanishes anywhere off the axis. Return whether it is proved that it does not."""
     is_proved = True
     for factor in vanishing_factors(expr):
         if axis is not None and axis.is_zero_of(factor):
             factor = sp.cancel(factor / axis.height)
             if sp.denom(factor).free_symbols:  # such as sin(y) / y, which has no enclosure at the axis
-                values = rough_values(factor, domain, points := axis.lifted(domain.survey_points))
+                points = axis.lifted(domain.survey_points)
+                values = rough_values(factor, domain, points)
                 if not values.min() * values.max() > 0:
                     raise InputError(f"{fault} at {domain.outline.place(points[np.abs(values).argmin()])}")
                 is_proved = False
@@ -175,7 +186,7 @@ def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | Non
 
 
 def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> tuple[Equation, bool]:
-    """The equation as it reads in the domain: analytic, with a p that keeps its sign and a positive weight.
+    """Return the equation as it reads in the domain: analytic, with a p of one sign and a positive weight.
 
     The second result is false if a search for a step, a pole or a zero gave up without having found one.
     """

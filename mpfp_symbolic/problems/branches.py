@@ -13,7 +13,7 @@ _POLES = {sp.tan: sp.cos, sp.sec: sp.cos, sp.cot: sp.sin, sp.csc: sp.sin, sp.cot
 
 
 def vanishing_factors(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """Expressions, one of which is zero wherever `expr` is."""
+    """Yield expressions, one of which is zero wherever `expr` is."""
     for factor in sp.Mul.make_args(expr):
         base, power = factor.as_base_exp()
         if base.free_symbols and not power.is_negative:
@@ -21,9 +21,10 @@ def vanishing_factors(expr: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def singular_places(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """Expressions at whose zeros `expr` may fail to be analytic, innermost first."""
+    """Yield the expressions at whose zeros `expr` may fail to be analytic, innermost first."""
     for node in sp.postorder_traversal(expr):
-        if node.is_Pow and not (node.exp.is_Integer and node.exp > 0) or node.func is sp.log:
+        is_root_or_quotient = node.is_Pow and not (node.exp.is_Integer and node.exp > 0)
+        if is_root_or_quotient or node.func is sp.log:
             yield from vanishing_factors(node.args[0])
         elif node.func in _POLES:
             yield _POLES[node.func](node.args[0])
@@ -34,7 +35,7 @@ def singular_places(expr: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def switches(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """Expressions at whose zeros `expr` may pass from one branch to another."""
+    """Yield the expressions at whose zeros `expr` may pass from one branch to another."""
     for node in sp.postorder_traversal(expr):
         if isinstance(node, sp.Rel):
             yield node.lhs - node.rhs
@@ -47,7 +48,7 @@ def switches(expr: sp.Expr) -> Iterator[sp.Expr]:
 
 
 def one_branch(expr: sp.Expr, sign: Callable[[sp.Expr], int], value: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """`expr` without its case distinctions, given the sign of each switch and the value at one point."""
+    """Remove the cases of `expr`, given the sign of each switch and the value of a part at one point."""
 
     def resolve(node: sp.Expr) -> sp.Expr:
         if node.func is sp.Piecewise:

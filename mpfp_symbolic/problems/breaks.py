@@ -42,17 +42,16 @@ from .branches import one_branch, singular_places, switches
 from .data import Datum
 from .zeros import TooManyZeros, Zeros, simplest, zeros
 
-_FIRST_BOXES = 16
+_FIRST_BOXES = 16  # on a side; arrays of so many cost no more than one box
 _SIGN_BOX = 2.0**-20  # of a side: the smallest box on which a sign is looked for
 _MOST_BOXES = 4096  # undecided at once; beyond that, the enclosures are too coarse to be of use
 _INSIDE = Fraction(4371, 10000)  # a fraction of a side at which nothing special happens
 _END_ZONE = 8  # boxes within this many of their own widths from a singular end only show that end
 # On the whole boundary; in each box; of the nodes over a box.
-_SAMPLED_BOXES, _NODES, _OVERLAP = (
-    256,
-    16,
-    1.25,
-)
+# A Python function is sampled by Chebyshev series in boxes.
+_SAMPLED_BOXES = 256  # on the whole boundary at first; each node is a call of the function
+_NODES = 16  # in each box
+_OVERLAP = 1.25  # of the nodes over their box, so that a break at its end shows too
 _SAMPLED_TAIL = 2.0**-42  # of the size of a function: a Chebyshev coefficient that may be rounding
 # Bits of distance from a break, over which a pole or a logarithm keeps growing.
 _APPROACH = (
@@ -60,14 +59,15 @@ _APPROACH = (
     60.0,
     120.0,
 )
-_MOST_ROOT = 12
+_MOST_ROOT = 12  # the highest n for which data in powers of 1/n gets functions; they are 4n for each order
 _SIGN_BITS = 128  # with which the sign of a switch is read, besides those that its numbers can cancel
 
 
 class Survey(NamedTuple):
-    """`narrow` holds intervals of the fraction, each about as wide as a feature in it.
+    """The narrow features of one function on one side.
 
-    `rough` says for both ends whether the function fails to be analytic there.
+    `narrow` holds intervals of the fraction, each about as wide as a feature in it. `rough` says for both ends
+    whether the function fails to be analytic there. It `is_sure` if no feature can have been missed.
     """
 
     narrow: Boxes
@@ -79,7 +79,7 @@ _NO_BOXES = Boxes(np.zeros(0), np.zeros(0))
 
 
 def _along(expr: sp.Expr, domain: Domain, number: int) -> sp.Expr:
-    """As a function of t, which now is the fraction of the side."""
+    """Write an expression on one side as a function of t, which now is the fraction of the side."""
     side = domain.sides[number]
     values = {x: side.x, y: side.y}
     if expr.has(nx, ny):
@@ -90,7 +90,9 @@ def _along(expr: sp.Expr, domain: Domain, number: int) -> sp.Expr:
 
 
 def _values(datum: Datum, ar: Arithmetic, fractions: Array) -> Array:
-    wrapped = fractions - np.floor(DOUBLE.array(fractions)) * is_smooth_loop(datum.domain, datum.side)
+    """Evaluate a datum at fractions of its side. On a smooth loop they may go on beyond 0 and 1."""
+    is_loop = is_smooth_loop(datum.domain, datum.side)
+    wrapped = fractions - np.floor(DOUBLE.array(fractions)) if is_loop else fractions
     return datum.values(realise(datum.domain, ar, [Run(datum.side, 0, wrapped)]), checked=False)
 
 
@@ -105,10 +107,11 @@ def _require_defined(datum: Datum, fractions: Array, values: Array) -> None:
 
 
 def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
-    """The boxes that had to be narrowed for a Chebyshev series to converge, and those in which none does."""
+    """Sample a datum. Return the boxes that had to be narrowed for a series to converge, and those where none does."""
     lengths, (nodes, transform) = datum.domain.outline.side_lengths, chebyshev.grid(DOUBLE, _NODES)
     start = between(np.linspace(0, 1, 5 + int(_SAMPLED_BOXES * lengths[datum.side] / lengths.sum())))
-    size, tail = 0.0, _SAMPLED_TAIL * 2 ** (datum.domain.guard * datum.only_doubles)
+    size = 0.0
+    tail = _SAMPLED_TAIL * (2**datum.domain.guard if datum.only_doubles else 1)
 
     def converges(boxes: Boxes) -> Array:
         nonlocal size
@@ -132,7 +135,7 @@ def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
 
 
 def _sampled_breaks(datum: Datum, ar: Arithmetic) -> Zeros:
-    """The jumps that samples show, each closed in on by halving. Samples never show that there are no others."""
+    """Find the jumps that samples show, each by halving. Samples never show that there are no others."""
     _, rest = _sampled(datum)
     if not 0 < len(rest.halves) <= 2 * _SAMPLED_BOXES:
         return Zeros(is_complete=False)
@@ -150,6 +153,7 @@ def _sampled_breaks(datum: Datum, ar: Arithmetic) -> Zeros:
 
 
 def _require_bounded(datum: Datum, ar: Arithmetic, where: Fraction) -> None:
+    """Refuse a datum that keeps growing towards this fraction of its side."""
     for way in (-1, 1):
         if 0 < where + Fraction(way, 2**30) < 1:
             fractions = ar.constant(where) + ar.array(way * 2.0 ** -np.array(_APPROACH))
@@ -160,7 +164,7 @@ def _require_bounded(datum: Datum, ar: Arithmetic, where: Fraction) -> None:
 
 
 def _causes(expr: sp.Expr) -> list[sp.Expr]:
-    """Real expressions, at whose zeros alone `expr` may fail to be analytic."""
+    """List the real expressions at whose zeros alone `expr` may fail to be analytic."""
     turned = (a for a in expr.atoms(sp.atan2) if not vanishes(expr - expr.xreplace({a: a + 2 * sp.pi})))
     causes = dict.fromkeys([*switches(expr), *singular_places(expr), *(a.args[0] for a in turned)])
     return [
@@ -176,7 +180,7 @@ def _is_complex(expr: sp.Expr) -> bool:
 
 
 def _enclosed_breaks(expr: sp.Expr, domain: Domain, number: int, bits: float) -> Zeros:
-    """The zeros of all causes of a break along a side. A cause is analytic between its own breaks."""
+    """Find the zeros of all causes of a break along a side. A cause is analytic between the breaks that it has."""
 
     def breaks_of(part: sp.Expr) -> Zeros:
         found = Zeros()
@@ -204,14 +208,14 @@ def _enclosed_breaks(expr: sp.Expr, domain: Domain, number: int, bits: float) ->
 
 
 def distinct(fractions: Iterable[Fraction], bits: float) -> list[Fraction]:
-    """Those inside a side, in rising order, without those that two searches found alike."""
+    """Sort the fractions that lie inside a side, and drop those that two searches found alike."""
     ordered = sorted(set(fractions) - {0, 1})
     least_gap = Fraction(1, 2 ** int(bits // 4))
     return [where for before, where in pairwise([Fraction(-1), *ordered]) if where - before > least_gap]
 
 
 def breaks(datum: Datum, bits: float) -> Zeros:
-    """The fractions of its side at which a datum may jump or kink, to `bits` bits. A pole is an error."""
+    """Find the fractions of its side at which a datum may jump or kink, to `bits` bits. A pole is an error."""
     if datum.is_entire:
         return Zeros()
     with arithmetic(bits) as ar:
@@ -231,10 +235,10 @@ def breaks(datum: Datum, bits: float) -> Zeros:
 
 
 def stops(domain: Domain, number: int, bits: float) -> Zeros:
-    """The fractions at which a curve stands still, as it does at a cusp."""
+    """Find the fractions at which a curve stands still, as it does at a cusp."""
     outline = domain.outline
-    own = outline.side == number
-    speeds = outline.lengths[own] / (outline.high - outline.low)[own]
+    on_side = outline.side == number
+    speeds = outline.lengths[on_side] / (outline.high - outline.low)[on_side]
     if speeds.min() > speeds.max() / _FIRST_BOXES:  # the outline follows a curve to where it is far slower
         return Zeros()
     square = sp.Add(*(part**2 for part in domain.sides[number].velocity))
@@ -242,19 +246,19 @@ def stops(domain: Domain, number: int, bits: float) -> Zeros:
 
 
 def _value(expr: sp.Expr, domain: Domain, number: int, where: Fraction, bits: float) -> Any:
-    """At a fraction of a side, as an mpmath number."""
+    """Evaluate an expression at one fraction of a side, as an mpmath number."""
     with arithmetic(bits + domain.guard) as ar:
         return export(evaluate(_along(expr, domain, number), ar, {t: ar.constants([where])})[0])
 
 
 def branch(given: Any, domain: Domain, number: int, where: Fraction = _INSIDE) -> Any:
-    """A datum without its case distinctions, as it reads around a fraction of a side that is no break."""
+    """Remove the cases of a datum, as it reads around a fraction of a side that is no break."""
     if not isinstance(given, sp.Expr) or not given.has(*PIECEWISE):
         return given
     bits = _SIGN_BITS + 2 * literal_bits(given)
 
     def sign(switch: sp.Expr) -> int:
-        rough, fine = (_value(switch, domain, number, where, own) for own in (bits, 2 * bits))
+        rough, fine = (_value(switch, domain, number, where, precision) for precision in (bits, 2 * bits))
         if not as_size(fine) > as_size(rough) / 2:  # what shrinks with the rounding is zero
             return 0
         return 1 if fine > 0 else -1
@@ -271,9 +275,9 @@ def _tameness(line: sp.Basic) -> Tameness:
 
 
 def _enclosable_parts(line: sp.Basic) -> list[sp.Basic]:
-    """The largest parts in which no function has to be estimated."""
+    """List the largest parts of an expression in which no function has to be estimated."""
     parts = []
-    for part in (own for own in line.args if own.has(t)):
+    for part in (argument for argument in line.args if argument.has(t)):
         tameness = _tameness(part)
         tameness(between(np.array([0.0, 1.0])))
         parts += [part] if tameness.is_sure else _enclosable_parts(part)
@@ -281,7 +285,7 @@ def _enclosable_parts(line: sp.Basic) -> list[sp.Basic]:
 
 
 def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
-    """The boxes that had to be narrowed for a function to be tame, those in which it is not, and whether that is sure.
+    """Enclose a function. Return the boxes that had to be narrowed, those where it is not tame, and if that is sure.
 
     Where the enclosures of the whole are too coarse, those of its parts still show their features.
     """
@@ -291,11 +295,11 @@ def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
     if len(rest.halves) <= _MOST_BOXES:
         return settled.chosen(settled.halves < start.halves[0] * 0.75), rest, tameness.is_sure
     found = [(_NO_BOXES, _NO_BOXES, False), *map(_enclosed, _enclosable_parts(line))]
-    return joined([own[0] for own in found]), joined([own[1] for own in found]), False
+    return joined([part[0] for part in found]), joined([part[1] for part in found]), False
 
 
 def survey(datum: Datum) -> Survey:
-    """Of a datum with no break."""
+    """Find the narrow features and the rough ends of a datum that has no break."""
     if datum.is_expression and is_featureless(datum.given):
         return Survey(_NO_BOXES, (False, False), True)
     narrow, rest, is_sure = _NO_BOXES, _NO_BOXES, False
@@ -320,13 +324,13 @@ def survey(datum: Datum) -> Survey:
 
 
 def root_of(given: Any) -> int:
-    """The n for which the powers in a datum are multiples of 1 / n; a square root, if there is no telling."""
+    """Find the n for which the powers in a datum are multiples of 1 / n; 2 for a Python function."""
     if not isinstance(given, sp.Expr):
         return 2
     roots = (
         power.exp.q for power in given.atoms(sp.Pow) if power.exp.is_Rational and power.base.free_symbols
     )
-    return min(math.lcm(*roots, 1 + given.has(sp.asin, sp.acos)), _MOST_ROOT)
+    return min(math.lcm(*roots, 2 if given.has(sp.asin, sp.acos) else 1), _MOST_ROOT)
 
 
 def is_nonnegative(a: Datum, b: Datum) -> bool:

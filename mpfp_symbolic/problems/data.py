@@ -24,8 +24,8 @@ from ..symbols import nx, ny, x, y
 from ..text.printer import brief
 from .conditions import Data
 
-_PROBES = np.array([0.0913, 0.3137, 0.5719, 0.8233])
-_FEATURE_PROBES = 256  # a feature takes a few boxes at each of some 30 widths
+_PROBES = np.array([0.0913, 0.3137, 0.5719, 0.8233])  # fractions of a side with no symmetry between them
+_FEATURE_PROBES = 256  # at most; a feature takes a few boxes at each of some 30 widths
 _ANY_RANGE = 64  # bits of an arithmetic that has no limit on its exponents
 
 
@@ -38,7 +38,7 @@ def _probes(domain: Domain, ar: Arithmetic, side: int, fractions: Array = _PROBE
 
 
 def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) -> Array:
-    """A user's function, with mpmath numbers if it takes them and with floats if not."""
+    """Call a user's function at each point, with mpmath numbers if it takes them and with floats if not."""
 
     def one(first: Any, second: Any) -> Any:
         try:
@@ -62,7 +62,7 @@ def _call(function: Callable[..., Any], ar: Arithmetic, xs: Array, ys: Array) ->
 
 
 class Datum:
-    """One function on one side. It gets the guard bits that its own cancellation needs.
+    """One function on one side. It is evaluated with as many guard bits as it loses to cancellation.
 
     Messages show its `name`, and the function as it was `stated` if `given` is only a branch of that.
     """
@@ -78,9 +78,11 @@ class Datum:
 
     @property
     def what(self) -> str:
+        """The words for it in a message."""
         return f"{self.name} {brief(self._stated)}" if self.is_expression else self.name
 
     def _lost_at(self, fractions: Array) -> int | None:
+        """Measure the bits that it loses at these fractions; None if it loses all, as zero does."""
         given, domain = self.given, self.domain
         if self.only_doubles or (self.is_expression and given.is_Number):
             return 0
@@ -89,13 +91,13 @@ class Datum:
         return lost_bits(lambda ar: self._raw(_probes(domain, ar, self.side, fractions)), depth)
 
     def settle_zero(self, features: Array) -> None:
-        """What is analytic and vanishes at the probes is zero, unless it is a bump at one of these fractions."""
+        """Replace the datum by 0 if it is analytic, and vanishes at the probes and at these `features`."""
         chosen = features[:: len(features) // _FEATURE_PROBES + 1]
         if self._loss is None and self.is_entire and (not len(chosen) or self._lost_at(chosen) is None):
             self.given = sp.S.Zero
 
     def _gives_doubles(self) -> bool:
-        """A function with float64 inside it moves in steps: it misses a change of 2^-100 in its arguments."""
+        """Whether the function has float64 inside it. It then moves in steps, and misses a change of 2^-100."""
         with arithmetic(256 + self.domain.guard) as ar:
             where, size = _probes(self.domain, ar, self.side).points.relative(), self.domain.size
 
@@ -108,9 +110,11 @@ class Datum:
             for way in (size, 1j * size):
                 coarse, fine = ((at(way * 2.0**-bits) - values) * 2.0**bits for bits in (30, 100))
                 finer = (at(way * 2.0**-101) - values) * 2.0**101
-                if ar.largest(coarse - fine) > ar.largest(coarse) / 1000 + ar.largest(
-                    values
-                ) / 10**7 or ar.largest(fine - finer) > ar.largest(values) + ar.largest(fine):
+                misses_change = (
+                    ar.largest(coarse - fine) > ar.largest(coarse) / 1000 + ar.largest(values) / 10**7
+                )
+                has_jumped = ar.largest(fine - finer) > ar.largest(values) + ar.largest(fine)
+                if misses_change or has_jumped:
                     return True
             return False
 
@@ -123,17 +127,17 @@ class Datum:
             return evaluate(self.given, ar, dict(zip((x, y, nx, ny), parts)))
 
     def values(self, samples: Samples, checked: bool = True) -> Array:
-        """On one run of this side."""
+        """Evaluate it on one run of its side. Unless that is `checked`, the values may be NaN."""
         ar, guard, (run,) = samples.points.ar, float(self.guard), samples.runs
         if run.close and not self.is_entire:  # it may vary on the scale of the distance to the end
             guard += self.domain.guard - math.log2(DOUBLE.array(run.fractions).min())
         values = self._raw(realise(self.domain, widened(ar, guard), samples.runs) if guard else samples)
         with ar:
             values = ar.array(values) if guard else values
-            if checked and not (finite := ar.finite(values)).all():
+            if checked and not ar.finite(values).all():
                 if ar.bits < _ANY_RANGE:
                     raise NotRepresentable
-                raise self.not_finite(samples.place(int(finite.argmin())))
+                raise self.not_finite(samples.place(int(ar.finite(values).argmin())))
         return values
 
     def not_finite(self, place: str) -> InputError:

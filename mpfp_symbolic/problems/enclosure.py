@@ -17,25 +17,27 @@ from ..numerics.numbers.limbs import Array
 from ..symbols import x, y, z
 
 _OVERLAP = 2.0**-46  # of the coordinates: the roundings of all halvings must leave no gap between two boxes
-_MOST_BOXES = 1024  # along a line of zeros, which no subdivision gets rid of
+_MOST_BOXES = 1024  # undecided at once; more lie along a line of zeros, which no subdivision gets rid of
 
 
 def rough_values(expr: sp.Expr, domain: Domain, local: Array | None = None) -> Array:
-    """In float64, at local positions or at the survey points."""
+    """Evaluate an expression in float64, at local positions or at the survey points."""
     points = domain.points(DOUBLE, domain.survey_points if local is None else local)
     return evaluate(expr, DOUBLE, {z: points.relative()}) if expr.has(z) else points.values_of(expr)
 
 
 def _covering(domain: Domain) -> Boxes:
+    """Return one box around the whole domain."""
     return Boxes(np.array([domain.outline.hub]), np.array([1.01 * domain.size]))
 
 
 def _touching(domain: Domain) -> Callable[[Boxes], Array]:
+    """Return the test of whether boxes meet the domain."""
     return lambda boxes: domain.outline.touches(boxes.middles, 1.42 * boxes.halves)
 
 
 def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
-    """On the parts of the boxes within the bounds of the domain, so that -x is seen to be at most 0 for x ≥ 0."""
+    """Enclose `expr` on the parts of the boxes within the bounds of the domain, so that -x ≤ 0 shows for x ≥ 0."""
     outline, values = domain.outline, {}
     room = BULGE * outline.lengths[~outline.straight].max(initial=0)
     for symbol, part in ((x, np.real), (y, np.imag)):
@@ -47,7 +49,7 @@ def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
 
 
 def is_nonpositive(expr: sp.Expr, domain: Domain) -> bool:
-    """True only if that is proved for the whole domain."""
+    """Whether it is proved that `expr` ≤ 0 in the whole domain."""
     if expr.has(sp.I) or (rough_values(expr, domain) > 0).any():
         return False
     _, rest = subdivide(
@@ -60,7 +62,7 @@ def is_nonpositive(expr: sp.Expr, domain: Domain) -> bool:
 
 
 def possible_zeros(expr: sp.Expr, domain: Domain) -> Array:
-    """Local positions around which a function of x and y, or of z, may vanish. With none, it has no zero."""
+    """Find local positions around which a function of x and y, or of z, may vanish. With none, it has no zero."""
 
     def is_clear(boxes: Boxes) -> Array:
         if not expr.has(z, sp.I):
@@ -75,7 +77,7 @@ def possible_zeros(expr: sp.Expr, domain: Domain) -> Array:
 
 
 def features(exprs: Sequence[sp.Expr], domain: Domain) -> tuple[Boxes, bool]:
-    """Boxes that are no wider than the features of the expressions in them; and whether that is certain."""
+    """Find boxes that are no wider than the features of the expressions in them; and whether that is certain."""
     tameness = Tameness(exprs, lambda boxes: disks(boxes.middles + domain.outline.origin, boxes.halves))
     if not tameness.sizes:
         return Boxes(np.zeros(0, complex), np.zeros(0)), True

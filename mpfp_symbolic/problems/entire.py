@@ -11,11 +11,11 @@ from ..numerics.expressions.special import Hyp0F1, as_hyp0f1
 from ..numerics.expressions.time_limit import time_limited
 from ..symbols import x, y
 
-_MOST_TURNS = 64  # the n of cos nθ, up to which it is multiplied out
+_MOST_TURNS = 64  # the n of cos nθ up to which it is multiplied out; the terms then cancel by 2^n
 
 
 def _without_waves_of_angle(expr: sp.Expr) -> sp.Expr:
-    """With cos nθ and sin nθ as polynomials over the n-th power of the distance."""
+    """Write cos nθ and sin nθ as polynomials over the n-th power of the distance."""
     for angle in expr.atoms(sp.atan2):
         up, along = angle.args
         distance = sp.sqrt(along**2 + up**2)
@@ -37,7 +37,7 @@ def _without_waves_of_angle(expr: sp.Expr) -> sp.Expr:
 
 
 def _without_root(expr: sp.Expr, square: sp.Expr) -> sp.Expr:
-    """Functions of ρ = √square as series in ρ², times powers of ρ; the even powers are then no roots."""
+    """Write functions of ρ = √square as series in ρ², times powers of ρ; the even powers are then no roots."""
     root = sp.Dummy(positive=True)
     expr = expr.replace(
         lambda part: part.is_Pow and part.base == square and (2 * part.exp).is_Integer,
@@ -69,7 +69,7 @@ def _rewritten(expr: sp.Expr) -> sp.Expr:
 
 
 def entire_form(expr: sp.Expr) -> sp.Expr:
-    """The same function, without those roots and angles that only seem to make it singular.
+    """Return the same function, without those roots and angles that only seem to make it singular.
 
     >>> entire_form(sp.sin(sp.sqrt(x**2 + y**2)) / sp.sqrt(x**2 + y**2))
     Hyp0F1(3/2, -x**2/4 - y**2/4)

@@ -12,34 +12,50 @@ from ..symbols import x, y
 from ..text.printer import clipped
 
 
+def _excess(inequality: sp.Basic) -> sp.Expr | None:
+    """Return a polynomial that is negative just where an inequality holds, if there is a plain one."""
+    if not isinstance(inequality, (sp.Lt, sp.Le, sp.Gt, sp.Ge)):
+        return None
+    small, large = inequality.lts, inequality.gts
+    if large.is_number and isinstance(small, sp.Abs):
+        small, large = small.args[0] ** 2, large**2
+    elif large.is_number and small.is_Pow and small.exp == sp.S.Half:
+        small, large = small.base, large**2
+    excess = sp.expand(small - large)
+    return excess if excess.is_polynomial(x, y) else None
+
+
+def _disk(excess: sp.Expr) -> str | None:
+    """Write the disk in which a polynomial is negative, if it is one."""
+    terms = sp.Poly(excess, x, y)
+    size = terms.coeff_monomial(x**2)
+    if not size.is_positive:
+        return None
+    x0, y0 = (-terms.coeff_monomial(v) / (2 * size) for v in (x, y))
+    square = sp.expand((x - x0) ** 2 + (y - y0) ** 2 - excess / size)
+    if square.is_positive and square.is_number:
+        return f"Disk({_text(sp.sqrt(square))}, ({_text(x0)}, {_text(y0)}))"
+    return None
+
+
 def _region(condition: sp.Basic, domain: Domain) -> str | None:
-    """A disk, or a rectangle that reaches beyond the domain wherever the condition sets no limit."""
+    """Write a condition as a disk, or as a rectangle that reaches beyond the domain wherever it sets no limit."""
     lower, upper = (corner + domain.outline.origin for corner in (domain.outline.lower, domain.outline.upper))
     limits = {
-        v: [math.floor(part(lower)), math.ceil(part(upper))]
-        for v, part in ((x, lambda w: w.real), (y, lambda w: w.imag))
+        x: (math.floor(lower.real), math.ceil(upper.real)),
+        y: (math.floor(lower.imag), math.ceil(upper.imag)),
     }
-    tests = sp.And.make_args(condition)
-    for test in tests:
-        if not isinstance(test, (sp.Lt, sp.Le, sp.Gt, sp.Ge)):
+    inequalities = sp.And.make_args(condition)
+    for excess in map(_excess, inequalities):
+        if excess is None:
             return None
-        small, large = test.lts, test.gts
-        if large.is_number and (isinstance(small, sp.Abs) or small.is_Pow and small.exp == sp.S.Half):
-            small, large = small.args[0] ** 2 if isinstance(small, sp.Abs) else small.base, large**2
-        if not (excess := sp.expand(small - large)).is_polynomial(x, y):
+        if len(excess.free_symbols) != 1 or sp.degree(excess) > 2:
+            return _disk(excess) if len(inequalities) == 1 else None
+        (variable,) = excess.free_symbols
+        inside = sp.solveset(excess <= 0, variable, sp.Reals) & sp.Interval(*limits[variable])
+        if not isinstance(inside, sp.Interval):
             return None
-        if len(excess.free_symbols) == 1 and sp.degree(excess, v := min(excess.free_symbols)) <= 2:
-            inside = sp.solveset(excess <= 0, v, sp.Reals) & sp.Interval(*limits[v])
-            if not isinstance(inside, sp.Interval):
-                return None
-            limits[v] = [inside.start, inside.end]
-            continue
-        terms = sp.Poly(excess, x, y)
-        size, center = terms.coeff_monomial(x**2), [-terms.coeff_monomial(v) / 2 for v in (x, y)]
-        square = sp.expand((x - center[0] / size) ** 2 + (y - center[1] / size) ** 2 - excess / size)
-        if len(tests) == 1 and size.is_positive and square.is_positive and square.is_number:
-            return f"Disk({_text(sp.sqrt(square))}, ({', '.join(_text(c / size) for c in center)}))"
-        return None
+        limits[variable] = inside.start, inside.end
     return "Rectangle({})".format(
         ", ".join(f"({_text(low)}, {_text(high)})" for low, high in limits.values())
     )
@@ -50,6 +66,7 @@ def _text(value: sp.Expr | int) -> str:
 
 
 def within_call(expr: sp.Expr, name: str, domain: Domain) -> str:
+    """Write the call of `Equation` and `within` that states the coefficient `name`, which has cases."""
     cases = sp.piecewise_fold(expr.rewrite(sp.Piecewise) if not expr.has(sp.Piecewise) else expr)
     if not isinstance(cases, sp.Piecewise):
         return f"Equation({name}=...).within(region, {name}=...)"

@@ -24,8 +24,11 @@ _LARGEST = 1e307  # of p and of 1/p: float64 ends there
 
 
 class Material:
-    """With `shifted`, q is about to get multiples of the weight. The arrays hold values at `points`, of which the
-    first lie on the rim and those `inside` are spread evenly. `coefficients` are what the series are made of.
+    """One equation in its `region`, with samples of its coefficients.
+
+    If it is `shifted`, the eigenvalue adds multiples of the weight to q. The arrays hold values at `points`, of which
+    the first lie on the rim and those `inside` are spread evenly. `coefficients` are the expressions that the series
+    of the functions are made from.
     """
 
     def __init__(
@@ -34,7 +37,9 @@ class Material:
         self.equation, is_proved = admissible(equation, region, axis)
         self.region = region
         self.axis = axis = axis if axis is not None and axis.is_zero_of(self.equation.p) else None
-        self.shifted, equation, center = shifted, self.equation, region.center_location
+        self.shifted = shifted
+        equation = self.equation
+        center = region.center_location
         self.is_spectral = spectral
         self.medium = Medium.of(equation.p, equation.potential, equation.weight, center)
         if spectral and not shifted:
@@ -50,12 +55,13 @@ class Material:
         self.points = np.append(region.survey_points, middles[region.outline.encloses(middles)])
         self.inside = slice(len(region.outline.tail), len(region.survey_points))
         self.p, self.q = self.values(equation.p), self.values(equation.q)
-        self.w, self.potential = self.values(equation.weight) * shifted, self.local_potential(0, self.points)
+        self.w = self.values(equation.weight if shifted else sp.S.Zero)
+        self.potential = self.local_potential(0, self.points)
         self._require_range()
         self.density = self.w / self.p
 
     def _require_range(self) -> None:
-        """The fit compares fluxes, and the sizes of cells, in float64."""
+        """Refuse a p beyond the range of float64, in which fluxes and the sizes of cells are compared."""
         sizes = np.abs(self.p)
         if not (sizes.min() > 1 / _LARGEST and sizes.max() < _LARGEST):
             where = self.region.outline.place(self.points[np.abs(np.log(sizes + 1e-320)).argmax()])
@@ -65,12 +71,12 @@ class Material:
             )
 
     def values(self, expr: sp.Expr, local: Array | None = None) -> Array:
-        """For judging sizes: a point too near the axis stands for one above it."""
+        """Sample an expression to judge its size. A point too near the axis stands for one above it."""
         local = self.points if local is None else local
         return rough_values(expr, self.region, self.axis.lifted(local) if self.axis else local)
 
     def local_potential(self, eigenvalue: float, local: Array) -> Array:
-        """The square of the rate at which solutions grow there, or minus that at which they oscillate."""
+        """Return the square of the rate at which solutions grow there, or minus that at which they oscillate."""
         equation = self.equation
         values = self.values(-equation.q / equation.p if self.axis else self.medium.potential, local)
         return values - eigenvalue * self.values(self.medium.density, local) if eigenvalue else values
@@ -89,8 +95,9 @@ class Material:
 
     @cached_property
     def ratios(self) -> tuple[sp.Expr, sp.Expr] | None:
-        """Those of q and of the weight to p, if they are constant and p is a multiple of the height."""
-        p, q, weight = self.equation.p, self.equation.q, self.equation.weight * int(self.shifted)
+        """The ratios q / p and weight / p, if they are constant and p is a multiple of the height; else None."""
+        p, q = self.equation.p, self.equation.q
+        weight = self.equation.weight if self.shifted else sp.S.Zero
         found = [sp.cancel(part / p) for part in (q, weight, self.axis.height if self.axis else x)]
         return (found[0], found[1]) if all(ratio.is_number for ratio in found) else None
 
@@ -102,7 +109,7 @@ class Material:
         return found | {expr: max(found[expr], size) for expr, size in least.items()}
 
     def _mean_size(self, values: Callable[[Array], Array]) -> float:
-        """The mean of |values| over the material, in which a narrow feature counts by its area."""
+        """Estimate the mean of |values| over the material, in which a narrow feature counts by its area."""
         middles, halves = self.features.chosen(self.region.outline.encloses(self.features.middles))
         if not len(middles):
             return float(np.abs(values(self.points[self.inside])).mean())
@@ -115,13 +122,13 @@ class Material:
         A series may leave out terms that are a rounding error of this. It is not the largest value of the
         coefficient: a tall peak does not excuse an error far from it, and a source counts for more where p is small.
         """
-        equation, least_p, most_p = self.equation, np.abs(self.p).min(), np.abs(self.p).max()
+        equation, least_p, largest_p = self.equation, np.abs(self.p).min(), np.abs(self.p).max()
         source = self._mean_size(partial(self.values, equation.source))
         source_over_p = self._mean_size(partial(self.values, equation.source / equation.p))
         if self.axis:
             sizes = [least_p, least_p / self.region.size**2, min(source, source_over_p * least_p)]
         else:
-            sizes = [self.region.size**-2, min(source / np.sqrt(most_p), source_over_p * np.sqrt(least_p))]
+            sizes = [self.region.size**-2, min(source / np.sqrt(largest_p), source_over_p * np.sqrt(least_p))]
         if self.is_spectral:
             sizes[-1] = np.abs(self.values(self.coefficients[-1])).min()
         found: dict[sp.Expr, float] = {}
@@ -130,6 +137,6 @@ class Material:
         return found
 
     def waves(self, eigenvalue: float) -> float:
-        """The usual rate of oscillation or of growth. A narrow peak inside adds few waves."""
+        """Estimate the usual rate of oscillation or of growth. A narrow peak inside adds few waves."""
         sizes = np.abs(self.potential - eigenvalue * self.density)
         return float(np.sqrt(max(sizes[: self.inside.start].max(), np.quantile(sizes[self.inside], 0.9))))

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
 from ..geometry.outline import Nearest
+from ..geometry.partition import Partition
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_BREAKS, whole_number
 from ..numerics.expressions.algebra import PIECEWISE
@@ -38,12 +39,13 @@ from .zeros import Zeros
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
 _GAP_EFFECT = 16  # of a gap between two sides on the solution, relative to the size of the domain
 _BREAK_BITS = 200  # beyond those asked: residuals are checked very close to a break
+# on a side, at which a / b and a Steklov weight are sampled, besides their narrow features
 _RATIO_POINTS = 64
 _CANCELLED = 1e-9  # of its terms: a sum that may be zero
 
 
 class Rates(NamedTuple):
-    """Local positions, w and w / p there, and the lengths that they stand for."""
+    """Samples of the Steklov sides: local positions, w and w / p there, and the lengths that they stand for."""
 
     points: Array
     weights: Array
@@ -52,7 +54,7 @@ class Rates(NamedTuple):
 
 
 class Problem:
-    """With `spectral`, it has an eigenvalue to be found. `bits` are those asked of the result.
+    """A problem as the solver needs it. If `spectral`, it has an eigenvalue. `bits` are those asked of the result.
 
     `domain` is the given one with its sides cut wherever the data breaks, and opened along slits and interfaces.
     Side k of it is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
@@ -82,11 +84,11 @@ class Problem:
                 [Datum(value, domain, side, name) for name, value in data_of(condition).items()]
                 for side, condition in enumerate(self.conditions)
             ]
-            self._open(self._cuts())
+            self._attach_materials(*self._open(self._cuts()))
             self._attach_data()
         self.flux = [not self.b.is_zero(side) for side in range(len(self.parents))]
         self.steklov = (
-            np.array([isinstance(own, Steklov) for own in self.conditions])[self.parents] & ~self.glued
+            np.array([isinstance(given, Steklov) for given in self.conditions])[self.parents] & ~self.glued
         )
         self.sign = self.materials[0].sign
         if any(material.sign != self.sign for material in self.materials):
@@ -97,7 +99,7 @@ class Problem:
         )
 
     def _side_data(self, side: int) -> list[Datum]:
-        """a, b and g on a side of `domain`. A datum loses its cases only if all of its breaks are known."""
+        """Return a, b and g on a side of `domain`. A datum loses its cases only if all its breaks are known."""
         domain, parent = self.domain, self.parents[side]
         if parent < 0:
             glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
@@ -112,7 +114,7 @@ class Problem:
         return data
 
     def _cuts(self) -> list[list[Fraction]]:
-        """Where the data or the curve of each given side breaks."""
+        """Find the fractions at which the data or the curve of each given side breaks."""
         domain = self.given_domain
         bits = self.bits + _BREAK_BITS
         self._searches: list[list[Zeros]] = []
@@ -132,51 +134,61 @@ class Problem:
         whole_number(sum(map(len, cuts)), "the number of kinks and jumps of the boundary data", 0, MAX_BREAKS)
         return cuts
 
-    def _open(self, cuts: list[list[Fraction]]) -> None:
-        domain, equation, shifted = (
-            self.given_domain,
-            self.given_equation,
-            self.spectral and not self.is_steklov,
-        )
-        kind = cache(partial(equation_inside, equation, keeps_weight=shifted))
-        regions = [region.domain for region in equation.regions]
-        found = None
+    def _open(self, cuts: list[list[Fraction]]) -> tuple[list[Equation], Partition | None]:
+        """Cut the sides, and open the domain along slits and interfaces. Return the equation beside each side."""
+        domain = self.given_domain
+        equation_of = cache(partial(equation_inside, self.given_equation, keeps_weight=self._is_shifted))
+        regions = [region.domain for region in self.given_equation.regions]
+        partition = None
         if regions or domain.solid is not domain:
-            self.domain, found = domain.opened(regions, kind, cuts, self.bits)
-        if found is not None and (found.faces.twins >= 0).any():
-            self.parents, self.spans, kinds = found.parents, found.spans, found.kinds
-        else:
-            self.domain = domain.divided([[sp.Rational(cut) for cut in own] for own in cuts])
-            self.parents = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
-            self.spans = [pair for own in cuts for pair in pairwise([Fraction(0), *own, Fraction(1)])]
-            kinds = [kind(()) if found is None else found.kinds[0]] * len(self.parents)
-        numbers = {own: k for k, own in enumerate(dict.fromkeys(kinds))}
-        for own in numbers:
-            require_values("the equation", *own.parameters)
-        self.beside, self.glued = np.array([numbers[own] for own in kinds]), self.parents < 0
-        self.axis = find_axis(self.domain, [own.p for own in kinds])
-        self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(kinds), bool)
+            self.domain, partition = domain.opened(regions, equation_of, cuts, self.bits)
+        if partition is not None and (partition.faces.twins >= 0).any():
+            self.parents = partition.parents
+            self.spans = partition.spans
+            return partition.kinds, partition
+        self.domain = domain.divided([[sp.Rational(cut) for cut in of_side] for of_side in cuts])
+        self.parents = np.repeat(np.arange(len(cuts)), [len(of_side) + 1 for of_side in cuts])
+        self.spans = [span for of_side in cuts for span in pairwise([Fraction(0), *of_side, Fraction(1)])]
+        return [equation_of(()) if partition is None else partition.kinds[0]] * len(self.parents), partition
+
+    @property
+    def _is_shifted(self) -> bool:
+        """Whether the eigenvalue stands in the equation."""
+        return self.spectral and not self.is_steklov
+
+    def _find_axis(self, equations: list[Equation]) -> None:
+        """Find the sides on which p vanishes, and check their condition."""
+        self.axis = find_axis(self.domain, [equation.p for equation in equations])
+        self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(equations), bool)
         for parent in self.parents[self.on_axis].tolist():
-            if list(data_of(self.conditions[parent]).values())[::2] != [0, 0]:
+            a, _, g = data_of(self.conditions[parent]).values()
+            if a != 0 or g != 0:
                 raise InputError(
                     f"p vanishes on side {parent}, which makes it an axis: its condition must be Neumann(0), "
                     f"not {brief(self.conditions[parent])}"
                 )
-        self.materials = tuple(
-            Material(
-                own,
-                domain.part(found.parts[own]) if found is not None and len(numbers) > 1 else domain.solid,
-                self.axis,
-                self.spectral,
-                shifted,
-            )
-            for own in numbers
-        )
+
+    def _attach_materials(self, equations: list[Equation], partition: Partition | None) -> None:
+        """Make a material of each of the different equations beside the sides."""
+        numbers = {equation: k for k, equation in enumerate(dict.fromkeys(equations))}
+        for equation in numbers:
+            require_values("the equation", *equation.parameters)
+        self.beside = np.array([numbers[equation] for equation in equations])
+        self.glued = self.parents < 0
+        self._find_axis(equations)
+        materials = []
+        for equation in numbers:
+            region = self.given_domain.solid
+            if partition is not None and len(numbers) > 1:
+                region = self.given_domain.part(partition.parts[equation])
+            materials.append(Material(equation, region, self.axis, self.spectral, self._is_shifted))
+        self.materials = tuple(materials)
 
     def _attach_data(self) -> None:
+        """Give each side of `domain` its a, b and g, and survey them."""
         parts = [self._side_data(side) for side in range(len(self.parents))]
         self.a, self.b, self.g = map(BoundaryFunction, zip(*parts))
-        self.surveys = [[breaks.survey(datum) for datum in own] for own in parts]
+        self.surveys = [[breaks.survey(datum) for datum in of_side] for of_side in parts]
         for datum, survey in zip(chain(*parts), chain(*self.surveys)):
             datum.settle_zero(survey.narrow.middles)
 
@@ -186,26 +198,24 @@ class Problem:
         return bool(self.domain.outline.is_twin.any())
 
     def material(self, side: int) -> Material:
+        """Return the material beside a side."""
         return self.materials[self.beside[side]]
 
     def p_on(self, samples: Samples, across: bool = False) -> Array:
-        """p beside points of the boundary; or with `across`, on the other face of those on an interface."""
-        twins = self.domain.outline.twins
-        return np.concatenate(
-            [
-                part.points.values_of(
-                    self.material(twins[side] if across and self.glued[side] else side).equation.p
-                )
-                for part in samples.by_run
-                for side in [part.runs[0].side]
-            ]
-        )
+        """Evaluate p beside points of the boundary; or with `across`, on the other face of those on an interface."""
+        values = []
+        for part in samples.by_run:
+            side = part.runs[0].side
+            if across and self.glued[side]:
+                side = self.domain.outline.twins[side]
+            values.append(part.points.values_of(self.material(side).equation.p))
+        return np.concatenate(values)
 
     def _data(self, side: int) -> list[Any]:
         return [function.data[side].given for function in (self.a, self.b, self.g)]
 
     def root_at(self, corner: Corner) -> int:
-        """0 if the data is analytic up to a joint, and else the n for which it goes in powers of the n-th root."""
+        """Return 0 if the data is analytic up to a joint, and else the n for which it goes in n-th roots."""
         rough = (
             breaks.root_of(given)
             for side, end in self.domain.ends_at(corner)
@@ -235,11 +245,11 @@ class Problem:
 
     @property
     def ratios(self) -> Array:
-        """a / b, at points all along the sides where both occur."""
+        """The values of a / b, at points all along the sides where both occur."""
         return self._robin[1]
 
     def surface_waves(self, eigenvalue: float) -> tuple[Array, Array]:
-        """Local positions on the boundary, and the wavenumber of the waves that a condition lets run along there.
+        """Return places on the boundary, and the wavenumber of the waves that a condition lets run there.
 
         It is -a / b where that is positive, and Λ w / p on a Steklov side.
         """
@@ -248,17 +258,18 @@ class Problem:
         return np.append(places, self.rates.points), np.append(pulls, abs(eigenvalue) * self.rates.rates)
 
     def surface_waves_at(self, places: Array, eigenvalue: float) -> Array:
-        """The same wavenumber at other local positions of the boundary, from the nearest known one."""
+        """Return that wavenumber at other local positions of the boundary, from the nearest known one."""
         known, wavenumbers = self.surface_waves(eigenvalue)
         if not wavenumbers.any():
             return np.zeros(len(places))
         search = Nearest(known)
         distances, nearest = search(places)
         gaps = search(known, 3)[0][:, 2]  # each stands for the boundary up to its neighbours
-        return wavenumbers[nearest] * (distances < gaps[nearest])
+        return np.where(distances < gaps[nearest], wavenumbers[nearest], 0)
 
     @cached_property
     def _robin(self) -> tuple[Array, Array]:
+        """Local positions all along the Robin sides, and a / b there."""
         runs = []
         for side, flux in enumerate(self.flux):
             if flux and not self.a.is_zero(side):
@@ -280,13 +291,16 @@ class Problem:
         mixed = (side for side, flux in enumerate(self.flux) if flux and not self.a.is_zero(side))
         return (
             np.isrealobj(self.ratios)
-            and all(is_nonpositive(own.equation.q * self.sign, own.region) for own in self.materials)
+            and all(
+                is_nonpositive(material.equation.q * self.sign, material.region)
+                for material in self.materials
+            )
             and all(breaks.is_nonnegative(self.a.data[side], self.b.data[side]) for side in mixed)
         )
 
     @cached_property
     def rates(self) -> Rates:
-        """All along the Steklov sides."""
+        """Samples all along the Steklov sides."""
         runs = []
         for side in np.flatnonzero(self.steklov).tolist():
             fractions = (np.arange(_RATIO_POINTS) + 0.5) / _RATIO_POINTS
@@ -341,17 +355,10 @@ class Problem:
     @cached_property
     def narrowest(self) -> float:
         """The width of the narrowest feature of the data or the coefficients, over the size of the domain."""
-        lengths = self.domain.outline.side_lengths
-        halves = [
-            survey.narrow.halves * length for own, length in zip(self.surveys, lengths) for survey in own
-        ]
-        return (
-            2
-            * np.concatenate([*(own.features.halves for own in self.materials), *halves]).min(
-                initial=self.domain.size
-            )
-            / self.domain.size
-        )
+        halves = [material.features.halves for material in self.materials]
+        for surveys, length in zip(self.surveys, self.domain.outline.side_lengths):
+            halves += [survey.narrow.halves * length for survey in surveys]
+        return 2 * np.concatenate(halves).min(initial=self.domain.size) / self.domain.size
 
     @property
     def is_uniform(self) -> bool:
@@ -371,10 +378,8 @@ class Problem:
     def floor(self) -> float:
         """The relative error that data in float64, or sides that do not quite meet, leave in any result."""
         only_doubles = any(function.only_doubles for function in (self.a, self.b, self.g))
-        return (
-            _DOUBLE_DATA * 2**self.domain.guard * only_doubles
-            + _GAP_EFFECT * self.domain.gap / self.domain.size
-        )
+        of_data = _DOUBLE_DATA * 2**self.domain.guard if only_doubles else 0
+        return of_data + _GAP_EFFECT * self.domain.gap / self.domain.size
 
     @property
     def log2_floor(self) -> float:
@@ -382,12 +387,13 @@ class Problem:
 
     @property
     def floor_cause(self) -> str:
+        """The words for the cause of `floor`, with a remedy."""
         if gap := self.domain.gap:
             return f"the sides of the domain meet only to {gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
         return "a boundary function gives only double precision (float64). Write it with mpmath, or as an expression"
 
     def waves(self, eigenvalue: float = 0.0) -> float:
-        """The radians of oscillation, or the e-folds of growth, from the middle of the domain to its rim."""
+        """Estimate the radians of oscillation, or the e-folds of growth, from the middle of the domain to its rim."""
         along = abs(eigenvalue) * (np.median(self.rates.rates) if self.is_steklov else 0)
         inside = max(material.waves(eigenvalue) for material in self.materials)
         return max(along, math.hypot(inside, self.surface_waves(0)[1].max(initial=0))) * self.domain.size

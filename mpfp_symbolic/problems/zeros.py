@@ -28,16 +28,16 @@ from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from ..symbols import t
 
-_FIRST_BOXES = 16
+_FIRST_BOXES = 16  # arrays of so many cost no more than one box
 _MOST_HALVINGS = 38  # float64 cannot place smaller boxes
 _MOST_BOXES = 8 * MAX_BREAKS  # undecided at once; a simple zero takes a few
 _PLAIN_HALVINGS = 2  # before a second derivative is formed; most zeros are simple, and need none
-_HIGHEST_DERIVATIVE = 12
+_HIGHEST_DERIVATIVE = 12  # a zero of a higher order is left undecided, and the search says so
 _LONGEST_DERIVATIVE = 3000  # operations; the next one would take SymPy seconds
 
 
 class Zeros(NamedTuple):
-    """Unless `is_complete`, the search gave up somewhere or only sampled, and there may be further `places`."""
+    """The `places` that a search found. Unless it `is_complete`, it gave up or only sampled, and may lack some."""
 
     places: frozenset[Fraction] = frozenset()
     is_complete: bool = True
@@ -60,7 +60,7 @@ class _Cover(NamedTuple):
 
 
 def _lowest_clear_order(derivatives: list[sp.Expr], boxes: Boxes) -> tuple[Array, bool]:
-    """For each box, the order of the first derivative that has no zero there, or -1; and whether that is proved."""
+    """Find for each box the first derivative that has no zero there, or -1; and whether that is proved."""
     enclosure = Intervals({t: Interval(boxes.middles - boxes.halves, boxes.middles + boxes.halves)})
     orders = np.full(len(boxes.halves), -1)
     for order, derivative in enumerate(derivatives):
@@ -72,7 +72,7 @@ def _lowest_clear_order(derivatives: list[sp.Expr], boxes: Boxes) -> tuple[Array
 
 
 def _next_derivative(derivatives: list[sp.Expr]) -> list[sp.Expr]:
-    """In a list, which is empty if that derivative is too costly or cannot be evaluated."""
+    """Return the next derivative in a list, which is empty if it is too costly or cannot be evaluated."""
     if len(derivatives) > _HIGHEST_DERIVATIVE or sp.count_ops(derivatives[-1]) > _LONGEST_DERIVATIVE:
         return []
     derivative = derivatives[-1].diff(t)
@@ -108,12 +108,15 @@ def _cover(expr: sp.Expr) -> _Cover | None:
 
 
 def _bracketed(function: Callable[[Array], Array], ar: Arithmetic, low: Any, high: Any) -> Any | None:
-    """The place of a change of sign, by trials that crowd around the secant's guess."""
+    """Locate a change of sign between `low` and `high`, by trials that crowd around the secant's guess."""
     shares = ar.ldexp(ar.full(ar.bits.bit_length(), 1.0), -(2 ** np.arange(ar.bits.bit_length())))
     trials = ar.array([low, high])
     for _ in range(ar.bits):
         values = function(trials)
-        if not ar.finite(values).all() or not len(changes := np.flatnonzero(values[:-1] * values[1:] <= 0)):
+        if not ar.finite(values).all():
+            return None
+        changes = np.flatnonzero(values[:-1] * values[1:] <= 0)
+        if not len(changes):
             return None
         low, high = trials[changes[0] :][:2]
         before, after = values[changes[0] :][:2]
@@ -130,13 +133,13 @@ def _values(expr: sp.Expr, ar: Arithmetic, places: Array) -> Array:
 
 
 def _monotone_zeros(expr: sp.Expr, ar: Arithmetic, nodes: list[list[Any]]) -> list[list[Any]]:
-    """The zeros in each box, given its rising nodes, between which `expr` is monotone."""
+    """Find the zeros in each box, given its rising nodes, between which `expr` is monotone."""
     values = _values(expr, ar, ar.array([node for box in nodes for node in box]))
     starts = np.cumsum([0, *map(len, nodes)])
     sizes = np.where(ar.finite(values), ar.log2(values), np.nan)
     largest = np.repeat(np.fmax.reduceat(sizes, starts[:-1]), np.diff(starts))
     is_zero = sizes < largest - ar.bits / 2
-    signs = (1 * (values > 0) - (values < 0)) * ~is_zero
+    signs = np.select([is_zero, values > 0, values < 0], [0, 1, -1])
     found = []
     for box, start in zip(nodes, starts):
         roots = [node for k, node in enumerate(box) if is_zero[start + k]]
@@ -148,6 +151,7 @@ def _monotone_zeros(expr: sp.Expr, ar: Arithmetic, nodes: list[list[Any]]) -> li
 
 
 def _roots(cover: _Cover, ar: Arithmetic) -> list[Any]:
+    """Locate the zeros in all boxes of a cover, from the highest derivative down."""
     middles, halves = cover.boxes
     rough = _values(cover.derivatives[0], DOUBLE, np.array([middles - halves, middles + halves]))
     if (np.sign(rough).prod(axis=0) < 0).sum() > MAX_BREAKS:
@@ -166,12 +170,13 @@ def _roots(cover: _Cover, ar: Arithmetic) -> list[Any]:
 
 
 def simplest(value: Any, ar: Arithmetic) -> Fraction:
-    """The simple fraction that a computed place is, or else that place."""
-    return fraction(value) if (simple := recognised(value, ar)) is None else simple
+    """Return the simple fraction that a computed place is, or else that place."""
+    simple = recognised(value, ar)
+    return fraction(value) if simple is None else simple
 
 
 def zeros(expr: sp.Expr, bits: float, low: Fraction = Fraction(0), high: Fraction = Fraction(1)) -> Zeros:
-    """The isolated zeros from `low` to `high`, to `bits` bits. `expr` must be analytic between the two.
+    """Find the isolated zeros from `low` to `high`, to `bits` bits. `expr` must be analytic between the two.
 
     >>> zeros(sp.sin(2 * t - 1) - (2 * t - 1), 200)
     Zeros(places=frozenset({Fraction(1, 2)}), is_complete=True)

@@ -61,7 +61,9 @@ def altered(tmp_path):
     """A result, loaded from a file that was changed and given a new checksum."""
 
     def change(name, edit):
-        edit(stored := json.loads(json.dumps(stored_solution(solved(name)))))
+        solved(name).save(tmp_path / "changed.mpfp")
+        stored = container.read(str(tmp_path / "changed.mpfp"))
+        edit(stored)
         container.write(tmp_path / "changed.mpfp", stored)
         return load(tmp_path / "changed.mpfp")
 

@@ -9,6 +9,7 @@ from mpfp_symbolic import AccuracyWarning, Dirichlet, Disk, Equation, Neumann, R
 from mpfp_symbolic.problems import breaks
 from mpfp_symbolic.problems.problem import Problem
 from mpfp_symbolic.problems.zeros import Zeros
+from mpfp_symbolic.results import verification
 from mpfp_symbolic.results.verification import Miss
 
 FAULT = sp.Rational(1, 10**6)
@@ -34,7 +35,7 @@ def test_the_check_alone_catches_kinks_that_were_overlooked(monkeypatch):
     assert 0.15 < max(misses) <= u.error
     assert not u.converged and u.error_kind == "estimate"
 
-    monkeypatch.setitem(solve.__wrapped__.__globals__, "largest_miss", lambda *arguments: Miss())
+    monkeypatch.setattr(verification, "largest_miss", lambda *arguments: Miss())
     assert solve(*problem).error < 1e-12
 
 

@@ -13,13 +13,13 @@ import sympy as sp
 from ..numbers.arithmetic import Arithmetic, frozen
 from ..numbers.limbs import Array
 
-MAX_LENGTH = 2048
+MAX_LENGTH = 2048  # of a series; the matrix of its transform takes the square
 _NOISE_BITS = 5  # coefficients this close to the rounding level count as zero
 
 
 @lru_cache(maxsize=16)
 def grid(ar: Arithmetic, length: int) -> tuple[Array, Any]:
-    """The roots of T_length, and the matrix that takes values there to coefficients."""
+    """Return the roots of T_length, and the matrix that takes values there to coefficients."""
     with ar:
         cosines = ar.call("cos", ar.array(np.arange(4.0 * length)) * ar.constant(sp.pi / (2 * length)))
         k = np.arange(length)
@@ -29,14 +29,14 @@ def grid(ar: Arithmetic, length: int) -> tuple[Array, Any]:
 
 
 def significant_length(ar: Arithmetic, series: Array, bits: float | None = None) -> int:
-    """The length after which all of each column is below 2^-bits of its largest coefficient."""
+    """Find the length after which all of each column is below 2^-bits of its largest coefficient."""
     sizes = ar.log2(series).reshape(len(series), -1)
     alive = (sizes > sizes.max(axis=0) - (bits or ar.bits - _NOISE_BITS)).any(axis=1)
     return int(np.flatnonzero(alive).max(initial=0)) + 1
 
 
 def fit(ar: Arithmetic, function: Callable[[Array], Array], grain: float = 1.0) -> Array | None:
-    """The series of `function` to the working precision, or None if it is not smooth enough for one.
+    """Compute the series of `function` to the working precision; or None if it is not smooth enough for one.
 
     `grain` is the width of its narrowest feature, which must not fall between the first nodes.
     """
@@ -49,13 +49,13 @@ def fit(ar: Arithmetic, function: Callable[[Array], Array], grain: float = 1.0) 
         series = ar.matmul(transform, values)
         used = significant_length(ar, series, ar.bits - _NOISE_BITS - 2)
         if used < length * 3 // 4:
-            return series[: used + 2 * (used > 1)]
+            return series[: used + 2 if used > 1 else 1]
         length *= 2
     return None
 
 
 def vandermonde(points: Array, length: int) -> Array:
-    """T_k(points), with k along the first axis."""
+    """Tabulate T_k(points), with k along the first axis."""
     rows, twice = np.empty((max(length, 2), *points.shape), points.dtype), points * 2
     rows[0], rows[1] = points * 0 + 1, points
     for k in range(2, length):
@@ -69,7 +69,7 @@ def padded(ar: Arithmetic, series: Array, length: int) -> Array:
 
 
 def product_matrix(ar: Arithmetic, series: Array, length: int) -> Array:
-    """The matrix of multiplication by `series`, from 2 T_i T_j = T_(i+j) + T_|i-j|."""
+    """Build the matrix of multiplication by `series`, from 2 T_i T_j = T_(i+j) + T_|i-j|."""
     half = padded(ar, series, 2 * length) / 2
     i, j = np.ogrid[:length, :length]
     matrix = half[np.abs(i - j)] + half[i + j]
@@ -87,7 +87,7 @@ def derivative(series: Array) -> Array:
 
 
 def integral(ar: Arithmetic, series: Array, start: Array) -> Array:
-    """The integrals of the columns from the point at which the T_k have the values `start`."""
+    """Integrate the columns, from the point at which the T_k have the values `start`."""
     length = len(series)
     below, above = series[:-1].copy(), padded(ar, series[2:], length - 1)
     below[0] = below[0] * 2
@@ -96,7 +96,7 @@ def integral(ar: Arithmetic, series: Array, start: Array) -> Array:
 
 
 def mean(series: Array, origin: Any, m: int) -> list[Any]:
-    """g(ξ) = ∫ τ^(m-1) f(origin + τ (ξ - origin)) dτ over [0, 1], for the series f.
+    """Compute the series of g(ξ) = ∫ τ^(m-1) f(origin + τ (ξ - origin)) dτ over [0, 1], from that of f.
 
     It solves (ξ - origin) g' + m g = f, which has three diagonals between first- and second-kind series.
     """

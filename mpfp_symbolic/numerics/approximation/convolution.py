@@ -18,7 +18,7 @@ from .. import budget
 from ..numbers.arithmetic import Arithmetic, frozen
 from ..numbers.limbs import Array
 
-_FEWEST_RAYS = 24
+_FEWEST_RAYS = 24  # with fewer, the overhead of the calls outweighs their work
 _ROOM = 8  # degrees for which the values are laid out ahead; the functions grow half as fast at most
 _MORE_RAYS = 1.4  # the factor from one number of rays to the next; each change transforms all parts again
 
@@ -32,7 +32,7 @@ class ByTerms:
         self.terms = np.argwhere((squares != 0).any(axis=0)).tolist()
 
     def part(self, parts: Sequence[Array], degree: int) -> Array:
-        """That part of the product. The parts that have not yet arrived count as zero."""
+        """Compute the part of the product of this degree. The parts that have not yet arrived count as zero."""
         terms = [(a, b, parts[degree - a - b]) for a, b in self.terms if 0 <= degree - a - b < len(parts)]
         width = max((part.shape[2] for _, _, part in terms), default=0)
         total = self.ar.full((degree + 1, len(self.squares), width), 0j)
@@ -43,7 +43,7 @@ class ByTerms:
 
 @lru_cache(maxsize=12)
 def _waves(ar: Arithmetic, rays: int) -> tuple[Array, Array]:
-    """Row `rays` - f holds e^(ifθ) on the rays θ = πk / rays; and what takes values there back to that frequency."""
+    """Tabulate e^(ifθ) on the rays θ = πk / rays, in row `rays` - f; and the inverse of that transform."""
     with ar:
         # An angle is cut into quarter turns and a small rest, which keeps every digit.
         quarters, rest = np.divmod(2 * np.arange(2 * rays) + rays // 2, rays)
@@ -54,7 +54,7 @@ def _waves(ar: Arithmetic, rays: int) -> tuple[Array, Array]:
 
 
 class OnRays:
-    """On a ray a series has one variable, and the part of degree n is known from n + 1 rays.
+    """The product by values on rays. On a ray a series has one variable, and n + 1 rays fix the part of degree n.
 
     So a product to degree m costs m³ operations for each function, and not m⁴. Each coefficient is accurate relative
     to the largest of its function and degree.
@@ -70,11 +70,13 @@ class OnRays:
         self.first = self.stop = 0
 
     def _on_rays(self, part: Array) -> Array:
+        """Evaluate a part on the rays."""
         degree = len(part) - 1
         waves = _waves(self.ar, self.rays)[0][self.rays - degree : self.rays + degree + 1 : 2]
         return self.ar.matmul(waves.T, part.reshape(degree + 1, -1)).reshape(self.rays, *part.shape[1:])
 
     def _take_more_rays(self, degree: int) -> None:
+        """Begin again with enough rays for this degree."""
         ar, cells = self.ar, len(self.squares)
         self.rays = _FEWEST_RAYS
         while self.rays <= degree:
@@ -89,7 +91,7 @@ class OnRays:
         self.first = self.stop = 0
 
     def _hold(self, parts: Sequence[Array], start: int, stop: int, width: int) -> Array:
-        """The values of these parts. Those that are known are kept, with room for a few more."""
+        """Return the values of these parts on the rays. Those that are known are kept, with room for a few more."""
         ar, known = self.ar, self.values
         if stop - self.first > known.shape[2] or width > known.shape[3]:
             shape = *known.shape[:2], stop - start + _ROOM, width + min(width - 1, _ROOM // 2)
@@ -105,7 +107,7 @@ class OnRays:
         return self.values[:, :, start - self.first : stop - self.first, :width]
 
     def part(self, parts: Sequence[Array], degree: int) -> Array:
-        """As in `ByTerms`. The degree must rise from call to call."""
+        """Compute the part of the product of this degree, which must rise from call to call."""
         ar = self.ar
         if degree >= self.rays:
             self._take_more_rays(degree)

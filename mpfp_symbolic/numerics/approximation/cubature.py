@@ -13,19 +13,16 @@ from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
 from .legendre import gauss
 
-# A rule is exact to twice the degree: the power of its tail, and the part of its decay.
-_GAIN, _LASTING = (
-    1.6,
-    0.6,
-)
-# Times those of the first pass; and at least, for entries of 8 bytes.
-_MORE_POINTS, _LEAST_POINTS = (
-    12,
-    300_000,
-)
-_NARROWEST = 2.0**-40
-_INSET = 2.0**-36
-_SAFETY = 2
+# Gauss's rule is exact to twice the degree of the series through its samples. So its error is about the square of the
+# tail of that series, or the tail times its decay over as many degrees again. To be safe, less of each is counted on.
+_GAIN = 1.6  # in place of the square
+_LASTING = 0.6  # of that decay
+
+_MORE_POINTS = 12  # times those of the first pass may be spent, so that a rough integrand still ends soon
+_LEAST_POINTS = 300_000  # that may be spent in float64, which takes about a second
+_NARROWEST = 2.0**-40  # of a box; float64 cannot place the nodes of a narrower one well
+_INSET = 2.0**-36  # of a box, by which the nodes at its ends keep off a singularity or a jump there
+_SAFETY = 2  # on the estimated error of a rule, since four coefficients only sample the tail
 _HIDDEN_RANGE = 400  # bits by which what is still hidden may exceed the unit in which sizes are counted
 
 
@@ -42,7 +39,7 @@ class Box(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """On the grid of a box: the integrand, and the uncertainty that it has.
+    """An integrand on the grid of a box, with the uncertainty of its values.
 
     `hidden` bounds the mean over the box of what may lie between the nodes; halving `hidden_axis` brings it out.
     """
@@ -55,7 +52,10 @@ class Samples(NamedTuple):
 
 
 class Share(NamedTuple):
-    """Of one box. The sizes count in units of 2^exponent."""
+    """What one box adds to an integral: its `value`, the integral of the size as `mass`, and its errors.
+
+    The sizes count in units of 2^exponent. `axis` is the direction in which the box would be halved.
+    """
 
     box: Box
     value: Any
@@ -72,7 +72,7 @@ class Share(NamedTuple):
 
 
 def _rule(ar: Arithmetic, count: int, smooth: bool) -> tuple[Array, Array, Array]:
-    """Nodes, weights, and the rows that give the last four coefficients of the orthonormal Legendre series.
+    """Return nodes, weights, and the rows that give the last four coefficients of the orthonormal Legendre series.
 
     A kink may hide beyond the outer nodes. So unless `smooth`, there are two more nodes at the very ends, and two more
     rows for what the series misses there.
@@ -92,7 +92,10 @@ def _rule(ar: Arithmetic, count: int, smooth: bool) -> tuple[Array, Array, Array
 
 
 class Cubature:
-    """`sample` takes boxes, and for each the nodes in every direction. If the integrand is `smooth` it is analytic."""
+    """An adaptive rule with `count` nodes in each direction. If the integrand is `smooth`, it is analytic.
+
+    `sample` evaluates it: it takes boxes, and for each the nodes in every direction.
+    """
 
     def __init__(
         self,
@@ -106,7 +109,7 @@ class Cubature:
         self.nodes, self.weights, self.transform = _rule(ar, count, smooth)
 
     def _error(self, values: Array, doubts: Array, axis: int, mass: float) -> float:
-        """float64 would drown the tail of a sum with many digits, so that is taken in the arithmetic."""
+        """Estimate the error of the rule along one axis from the tail of the series, which float64 would drown."""
         tails = np.abs(DOUBLE.array(np.tensordot(self.transform, values, (1, axis)))).reshape(
             len(self.transform), -1
         )
@@ -121,13 +124,14 @@ class Cubature:
         return _SAFETY * last * max(decay, min(last / mass, 1) ** (_GAIN - 1))
 
     def _shares(self, boxes: list[Box]) -> list[Share]:
+        """Integrate over each of these boxes."""
         ar, shares = self.ar, []
         budget.check()
         found = self.sample(boxes, [[self.nodes * (b - a) + a for a, b in box.spans] for box in boxes])
         if self.exponent is None:
-            seen = ar.top(np.array([samples.values for samples in found]))
+            sampled = ar.top(np.array([samples.values for samples in found]))
             unseen = np.array([samples.hidden for samples in found])
-            top = max(seen, DOUBLE.top(unseen[np.isfinite(unseen)]) - _HIDDEN_RANGE)
+            top = max(sampled, DOUBLE.top(unseen[np.isfinite(unseen)]) - _HIDDEN_RANGE)
             self.exponent = math.ceil(top) if math.isfinite(top) else 0
         for box, (values, doubts, place, hidden, hidden_axis) in zip(boxes, found):
             size = math.prod(b - a for a, b in box.spans)
@@ -143,24 +147,29 @@ class Cubature:
         return shares
 
     def __call__(self, boxes: Sequence[Box], tolerance: float) -> list[Share]:
-        """Until the error is below the doubt, or below `tolerance` of the mass; or until boxes or points are spent."""
+        """Halve the worst boxes until the error is below the doubt, or below `tolerance` of the mass.
+
+        It also ends when the boxes are at their narrowest, or the points are spent.
+        """
         each = self.count ** len(boxes[0].spans)
-        left = max(_MORE_POINTS * len(boxes), _LEAST_POINTS * 8 // self.ar.entry_bytes // each)
+        boxes_left = max(_MORE_POINTS * len(boxes), _LEAST_POINTS * 8 // self.ar.entry_bytes // each)
         with self.ar:
             shares = self._shares(list(boxes))
             while True:
                 allowed = max(
-                    sum(own.doubt for own in shares) / 4, tolerance * sum(own.mass for own in shares)
+                    sum(share.doubt for share in shares) / 4, tolerance * sum(share.mass for share in shares)
                 )
-                allowed = max(allowed, 2 * sum(own.miss for own in shares if is_narrowest(own)))
-                worst = max((own.miss for own in shares if not is_narrowest(own)), default=0)
+                allowed = max(allowed, 2 * sum(share.miss for share in shares if is_narrowest(share)))
+                worst = max((share.miss for share in shares if not is_narrowest(share)), default=0)
                 least = max(allowed / len(shares), min(worst, np.finfo(float).max) / 64)
-                split = [own for own in shares if own.miss > least and not is_narrowest(own)][: left // 2]
-                if not split or sum(own.miss for own in shares) <= allowed:
+                split = [share for share in shares if share.miss > least and not is_narrowest(share)][
+                    : boxes_left // 2
+                ]
+                if not split or sum(share.miss for share in shares) <= allowed:
                     return shares
-                left, gone = left - 2 * len(split), {own.box for own in split}
-                shares = [own for own in shares if own.box not in gone]
-                shares += self._shares([half for own in split for half in own.box.halves(own.axis)])
+                boxes_left, gone = boxes_left - 2 * len(split), {share.box for share in split}
+                shares = [share for share in shares if share.box not in gone]
+                shares += self._shares([half for share in split for half in share.box.halves(share.axis)])
 
 
 def is_narrowest(share: Share) -> bool:

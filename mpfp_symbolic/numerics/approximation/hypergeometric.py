@@ -1,4 +1,8 @@
-"""Hypergeometric series; above all ₀F₁(; b; w), which is every Bessel function with its power of r taken out."""
+"""Hypergeometric series; above all ₀F₁(; b; w), which is every Bessel function with its power of r taken out.
+
+Single values come from mpmath. The fit needs ₀F₁ at thousands of points, for a whole ladder of b, and with its
+derivatives in b. No library offers that on arrays, so it is summed here.
+"""
 
 from __future__ import annotations
 
@@ -14,25 +18,17 @@ from ..numbers.conversion import export
 from ..numbers.limbs import Array
 from ..numbers.precision import arithmetic
 from ..numbers.scalars import Scalars
-from . import chebyshev
+from . import chebyshev, jets
 
-_GUARD = 24  # bits
-_NODES, _STRETCHES = 24, 3  # of a panel; each stretch has a crest, if the function oscillates
+_GUARD = 24  # bits for mpmath's values, so that their Chebyshev series is right to float64
+_NODES = 24  # of a panel: enough for about a wave at the precision of float64
+_STRETCHES = 3  # of a panel; each has a crest, if the function oscillates
 _RANGE = 8  # by which the size of a function may vary on a panel, and so its rounding exceed that of float64
 _FEW = 8  # points, which are quicker one by one
 
 
-def _over(jets: Array, b: Any) -> Array:
-    """jets / (b + ε), for Taylor coefficients in ε along the first axis."""
-    inverse = 1 / b
-    result = jets * inverse
-    for i in range(1, len(jets)):
-        result[i] -= result[i - 1] * inverse
-    return result
-
-
 def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array:
-    """By Horner's rule, for |w| <= reach."""
+    """Sum the series by Horner's rule, for |w| <= reach."""
     lowest, size, top, terms = float(np.min(DOUBLE.array(b))), 0.0, 0.0, 0
     while reach and size > top - ar.bits - 3:
         terms += 1
@@ -46,13 +42,13 @@ def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array
             total *= 1 / ((b + (k - 1)) * k)
             total += 1
         else:
-            total = _over(total / k, b + (k - 1))
+            total = jets.over(total / k, b + (k - 1))
             total[0] += 1
     return total
 
 
 def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Array:
-    """result[j, i] is the coefficient of ε^i in ₀F₁(; b + j + ε; w); b > 0 broadcasts against w.
+    """Compute as result[j, i] the coefficient of ε^i in ₀F₁(; b + j + ε; w). b > 0 broadcasts against w.
 
     The series is summed at so large a b that it does not cancel. From there the recurrence
     F(b - 1) = F(b) + w F(b + 1) / (b (b - 1)) runs downwards, its stable direction.
@@ -61,17 +57,18 @@ def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Arr
     reach = float(np.abs(rough).max(initial=0.0))
     oscillation = reach if np.iscomplexobj(rough) else float(-rough.min(initial=0.0))
     top = max(count - 1, math.ceil(oscillation), 1)
-    upper, current = _series(ar, b + top, w, reach, depth), _series(ar, b + (top - 1), w, reach, depth)
+    upper = _series(ar, b + top, w, reach, depth)
+    current = _series(ar, b + (top - 1), w, reach, depth)
     rows = np.empty((max(count, 2), *upper.shape), upper.dtype)
     for j in range(top, 0, -1):
         if j < len(rows):
             rows[j] = upper
         if j > 1:
             step = upper * w
-            if depth == 1:
+            if depth == 1:  # the usual case, which works in place
                 step *= 1 / ((b + (j - 1)) * (b + (j - 2)))
             else:
-                step = _over(_over(step, b + (j - 1)), b + (j - 2))
+                step = jets.over(jets.over(step, b + (j - 1)), b + (j - 2))
             step += current
             upper, current = current, step
     rows[0] = current
@@ -79,11 +76,12 @@ def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Arr
 
 
 def hyp0f1_ladder(ar: Arithmetic, b: Any, w: Array, count: int) -> Array:
-    """₀F₁(; b + j; w) for j < count, along a new first axis."""
+    """Compute ₀F₁(; b + j; w) for j < count, along a new first axis."""
     return hyp0f1_jets(ar, b, w, count, 1)[:, 0]
 
 
 def _exactly(above: tuple[Any, ...], below: tuple[Any, ...], w: Array, bits: int) -> Array:
+    """Evaluate pFq by mpmath, point by point."""
     # A context of its own: mpmath's special functions change the precision while they run.
     context = Scalars(bits + _GUARD).context
     with arithmetic(bits + _GUARD) as wide:
@@ -100,7 +98,7 @@ def _exactly(above: tuple[Any, ...], below: tuple[Any, ...], w: Array, bits: int
 
 @lru_cache(maxsize=4096)
 def _panel(above: tuple[Any, ...], below: tuple[Any, ...], middle: complex, half: complex) -> Array | None:
-    """The Chebyshev series on a segment; None unless it converges, and the function is about level there."""
+    """Compute the Chebyshev series on a segment; None unless it converges, and the function is about level there."""
     with arithmetic(DOUBLE_BITS + _GUARD) as wide:
         nodes, transform = chebyshev.grid(wide, _NODES)
         values = wide.array(_exactly(above, below, nodes * half + middle, DOUBLE_BITS))
@@ -113,7 +111,7 @@ def _panel(above: tuple[Any, ...], below: tuple[Any, ...], middle: complex, half
 
 
 def hyper(ar: Arithmetic, above: tuple[Any, ...], below: tuple[Any, ...], w: Array) -> Array:
-    """pFq with exact parameters. In float64, many points on an axis are interpolated from mpmath's values.
+    """Evaluate pFq with exact parameters. In float64, many points on an axis are interpolated from mpmath's values.
 
     The panels are halves of halves of fixed intervals, so a value hardly depends on the other points.
     """

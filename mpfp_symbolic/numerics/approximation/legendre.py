@@ -13,7 +13,7 @@ from ..numbers.limbs import Array
 
 @lru_cache(maxsize=32)
 def gauss(ar: Arithmetic, count: int) -> tuple[Array, Array]:
-    """Gauss's nodes and weights from 0 to 1, by Newton's method from those of float64."""
+    """Compute Gauss's nodes and weights on [0, 1], by Newton's method from those of float64."""
     with ar:
         nodes = ar.array(np.polynomial.legendre.leggauss(count)[0])
         for _ in range(2 + max(math.ceil(math.log2(ar.bits / DOUBLE_BITS)), 0)):
@@ -26,7 +26,7 @@ def gauss(ar: Arithmetic, count: int) -> tuple[Array, Array]:
 
 
 def coefficients(ar: Arithmetic, count: int) -> Array:
-    """Entry [k, j] is the coefficient of τ^k in P_j."""
+    """Tabulate as entry [k, j] the coefficient of τ^k in P_j."""
     table = np.zeros((count, count), object)
     for j in range(count):
         for i in range(j // 2 + 1):

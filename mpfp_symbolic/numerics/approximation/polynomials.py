@@ -11,17 +11,16 @@ import numpy as np
 from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
 
-TAIL_BITS = (
-    47  # the last of a working precision, which float64 can supply with room for the rounding of long sums
-)
-_ENTRIES = 1 << 18  # monomials times points, held at once
+# the last bits of a working precision, which float64 can supply with room for the rounding of long sums
+TAIL_BITS = 47
+_ENTRIES = 1 << 18  # monomials times points that are held at once, so that they stay in the cache
 _LONG = 300  # monomials, from which it pays to leave out the small ones near the origin
-_SPARE_BITS = 5
-_NOTHING = -1e9  # log2 of a size that is zero
+_SPARE_BITS = 5  # below the working precision, so that the terms left out do not add up to a rounding error
+_NOTHING = -1e9  # stands for log2 of zero, so that differences stay finite
 
 
 class Table(NamedTuple):
-    """Row r holds the coefficients of Z^j[r] Z̄^l[r], one column for each polynomial."""
+    """Polynomials in Z and Z̄: row r holds the coefficients of Z^j[r] Z̄^l[r], with a column for each polynomial."""
 
     j: Array
     l: Array
@@ -32,7 +31,7 @@ class Table(NamedTuple):
 
 
 def stacked(ar: Arithmetic, tables: Sequence[Table]) -> Table:
-    """The rows of all, in this arithmetic."""
+    """Join the rows of several tables, in this arithmetic."""
     j, l, rows = zip(*tables)
     return Table(np.concatenate(j), np.concatenate(l), np.concatenate([ar.array(part) for part in rows]))
 
@@ -43,7 +42,7 @@ def has_tail(ar: Arithmetic, peak: float) -> bool:
 
 
 def _gradient(table: Table) -> list[Table]:
-    """The tables of ∂/∂Z and ∂/∂Z̄."""
+    """Return the tables of ∂/∂Z and ∂/∂Z̄."""
     along, across = table.chosen(table.j > 0), table.chosen(table.l > 0)
     return [
         Table(along.j - 1, along.l, along.rows * along.j[:, None]),
@@ -94,7 +93,7 @@ class _RealForm:
         self.is_sine[first] = False
         place = np.zeros(is_used.shape, int)
         place[is_used] = first
-        return [place[j + l, np.abs(j - l)] + (j < l) for j, l, _ in tables], first[turns > 0]
+        return [place[j + l, np.abs(j - l)] + np.where(j < l, 1, 0) for j, l, _ in tables], first[turns > 0]
 
     def _monomials(self, count: int, Z: Array) -> Array:
         ar, turns = self.ar, self.turns[:count]
@@ -107,7 +106,7 @@ class _RealForm:
         return monomials
 
     def __call__(self, Z: Array, directions: Sequence[Array], degree: int, size: float) -> Array:
-        """The terms up to `degree`. The axes are those of `matrix`, with the directions and the points."""
+        """Sum the terms up to `degree`. The axes are those of `matrix`, with the directions and the points."""
         ar = self.ar
         count = max(int(np.searchsorted(self.degrees, degree, "right")), 1)
         matrix = self.matrix[: 3 if directions else 1, ..., :count]
@@ -139,7 +138,7 @@ class Polynomials:
         # A derivative multiplies a term by its degree.
         peaks -= np.log2(np.arange(len(peaks)) + 1)[:, None]
         self._depths = (peaks - largest).min(axis=1)
-        depths = [(peaks[n] - own_sizes).min(axis=1) for n, own_sizes in zip(degrees, sizes)]
+        depths = [(peaks[n] - of_rows).min(axis=1) for n, of_rows in zip(degrees, sizes)]
         # What is not finite is kept, so that it shows in the values.
         depths = [
             np.where(kind.finite(table.rows).all(axis=1), depth, 0)
@@ -155,22 +154,22 @@ class Polynomials:
                 self.tables.append((arithmetic, stacked(arithmetic, parts)))
 
     def table(self) -> Table:
-        """All rows that count, in the working arithmetic."""
+        """Return all rows that count, in the working arithmetic."""
         nothing = Table(np.zeros(0, int), np.zeros(0, int), self.ar.full((0, self.width)))
         return stacked(self.ar, [nothing, *(table for _, table in self.tables)])
 
     def bound(self, radii: Array) -> Array:
-        """About log2 of the sum of the sizes of the terms of each polynomial, at these log2 |Z| <= 0."""
+        """Estimate log2 of the sum of the sizes of the terms of each polynomial, at these log2 |Z| <= 0."""
         sizes = self.majorant + radii[:, None, None] * np.arange(len(self.majorant))[:, None]
         top = np.maximum(sizes.max(axis=1), _NOTHING)
         return np.log2(np.exp2(sizes - top[:, None]).sum(axis=1)) + top
 
     def __call__(self, Z: Array, directions: Sequence[Array] = ()) -> Array:
-        """As `Evaluator` gives them. That takes several times the memory of the tables, and so is not kept."""
+        """Evaluate them once. An `Evaluator` takes several times the memory of the tables, and so is not kept."""
         return Evaluator(self, bool(directions))(Z, directions)
 
     def degree_within(self, radius: float) -> int:
-        """The last degree that counts for log2 |Z| <= radius. A derivative falls by one power of |Z| less."""
+        """Find the last degree that counts for log2 |Z| <= radius. A derivative falls by one power less."""
         degrees = np.arange(len(self._depths))
         is_negligible = self._depths - (degrees - 1) * radius > self.ar.bits + _SPARE_BITS
         return int(degrees[~is_negligible].max(initial=0))
@@ -194,7 +193,7 @@ class Evaluator:
         return ar.complex(head[:, 0], head[:, 1]) if head.shape[1] > 1 else head[:, 0]
 
     def __call__(self, Z: Array, directions: Sequence[Array] = ()) -> Array:
-        """The values, and then the derivatives along each direction: [kind, column, point].
+        """Compute the values, and then the derivatives along each direction: [kind, column, point].
 
         A direction holds the rate of change of Z at each point.
         """

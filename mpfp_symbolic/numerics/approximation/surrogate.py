@@ -11,13 +11,16 @@ from ..numbers.arithmetic import DOUBLE
 from ..numbers.limbs import Array
 from . import chebyshev
 
-_LONGEST = 24  # nodes in each direction of a cell, for all digits of float64
-_SPARE_NODES, _NODES_PER_DIGIT = 3, 1.4  # so that a cell converges at about its own width from a singularity
+_LONGEST = 24  # nodes in each direction of a cell, which give all digits of float64
+# With so many nodes, a cell converges at about its width from a singularity.
+_SPARE_NODES = 3
+_NODES_PER_DIGIT = 1.4
 _GROWTH = 4.0  # a cell may stick out of the domain, but not to where the function is much larger
-_DEEPEST = 60
+_DEEPEST = 60  # halvings, 30 in each direction; a smaller cell holds only copies of one point
 _CHUNK = 1 << 11  # points whose tables stay in the cache
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-_AT_CORNERS = 64  # times the tolerance, by which an interpolant may miss beyond its nodes
+# times the tolerance, by which an interpolant may miss beyond its nodes, where its error is largest
+_AT_CORNERS = 64
 
 
 class Surrogate:
@@ -46,7 +49,7 @@ class Surrogate:
         if len(rest):
             known.append((rest, self.function(points[rest])))
         result = np.empty(
-            (len(points), known[0][1].shape[1]), np.result_type(*{own.dtype for _, own in known})
+            (len(points), known[0][1].shape[1]), np.result_type(*{part.dtype for _, part in known})
         )
         for rows, values in known:
             result[rows] = values
@@ -58,6 +61,7 @@ class Surrogate:
         return self.cells[middle, half]
 
     def _fit(self, middle: complex, half: complex) -> Array | None:
+        """Interpolate the function on a cell; or return None if that does not converge."""
         nodes, transform = chebyshev.grid(DOUBLE, self.length)
         grid = middle + half.real * nodes[:, None] + 1j * half.imag * nodes
         # The two diagonals reject most unsuitable cells at a twelfth of the cost.
@@ -84,7 +88,7 @@ class Surrogate:
     def _evaluate(
         self, points: Array, rows: Array, middle: complex, half: complex, depth: int
     ) -> Iterator[tuple[Array, Array | None]]:
-        """Some of the `rows` with their values, or with None where a fit would cost more than it saves."""
+        """Yield some of the `rows` with their values, or with None where a fit would cost more than it saves."""
         if len(points) < 2 * self.length**2 or depth > _DEEPEST:
             yield rows, None
         elif (series := self._interpolant(middle, half)) is not None:

@@ -259,7 +259,7 @@ def _inequality(intervals: Intervals, condition: sp.Basic) -> Interval:
     return _truth(low > 0, high >= 0)
 
 
-def _without_negation(intervals: Intervals, condition: sp.Basic) -> Interval:
+def _without_negation(intervals: Intervals, condition: sp.Basic) -> Interval | Ball:
     plain = condition.to_nnf()
     return intervals.otherwise(condition) if plain == condition else intervals(plain)
 

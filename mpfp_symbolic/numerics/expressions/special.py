@@ -49,7 +49,7 @@ class Hyp0F1(sp.Function):
 
 
 def as_hyp0f1(function: sp.Expr) -> sp.Expr | None:
-    """A wave or a Bessel function of w, as a power of w times ₀F₁ of w². None for any other function."""
+    """Write a wave or a Bessel function of w as a power of w times ₀F₁ of w². None for any other function."""
     head, w, half = function.func, function.args[-1], sp.S.Half
     if head is sp.hyper:
         is_plain = not function.ap and len(function.bq) == 1 and function.bq[0].is_positive
@@ -59,6 +59,7 @@ def as_hyp0f1(function: sp.Expr) -> sp.Expr | None:
         return Hyp0F1(half, quarter)
     if head in (sp.sin, sp.sinh, sp.sinc):
         return Hyp0F1(3 * half, quarter) * (1 if head is sp.sinc else w)
-    if head in (sp.besselj, sp.besseli) and (order := function.args[0]).is_number and (order + 1).is_positive:
+    order = function.args[0]
+    if head in (sp.besselj, sp.besseli) and order.is_number and (order + 1).is_positive:
         return (w / 2) ** order / sp.gamma(order + 1) * Hyp0F1(order + 1, quarter)
     return None

@@ -17,7 +17,7 @@ SHIFT = 2.0**-42  # on the diagonal: above the rounding of an elimination, so th
 
 
 def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list[tuple[int, list[int]]]:
-    """The blocks by least degree, each with the later ones that it is linked to.
+    """Order the blocks by least degree, and list with each the later ones that it is linked to.
 
     Each subtree of the elimination is finished before the next is begun, so that few rows are under way at once.
     """
@@ -40,31 +40,33 @@ def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list
         children[later[k][0] if later[k] else None].append(k)
     pending, backwards = children[None], []
     while pending:
-        backwards.append(k := pending.pop())
+        k = pending.pop()
+        backwards.append(k)
         pending += children[k]
     return [(k, later[k]) for k in reversed(backwards)]
 
 
 def _most_under_way(order: list[tuple[int, list[int]]], row_bytes: Mapping[int, int]) -> int:
-    """The bytes of the rows that have been begun and are not finished, at their peak."""
-    begun, held, most = set[int](), 0, 0
+    """Find the peak of the bytes of the rows that have been begun and are not finished."""
+    begun, held, peak = set[int](), 0, 0
     for k, later in order:
         held += sum(row_bytes[i] for i in {k, *later} - begun)
         begun.update((k, *later))
-        most = max(most, held)
+        peak = max(peak, held)
         held -= row_bytes[k]
-    return most
+    return peak
 
 
 def _parted(column: Array) -> tuple[Array, Array]:
-    """What a step keeps, transposed: the inverse of its factor, and below that its coupling to the later unknowns."""
+    """Split what a step keeps: the inverse of its factor, and its coupling to later unknowns, both transposed."""
     return column[: column.shape[1]], column[column.shape[1] :]
 
 
 class BlockCholesky:
-    """`blocks[i, j]` is given for one of the two orders of each linked pair. `held` bytes are in use already.
+    """The factors of a symmetric positive definite matrix, given by its blocks off the diagonal.
 
-    The blocks are taken out of their dictionary as they are needed.
+    `blocks[i, j]` is given for one of the two orders of each linked pair, and is taken out of the dictionary when it
+    is needed. `held` bytes of the budget are in use already.
     """
 
     def __init__(self, sizes: Sequence[int], blocks: dict[tuple[int, int], Array], held: float = 0) -> None:

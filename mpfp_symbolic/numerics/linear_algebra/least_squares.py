@@ -6,6 +6,7 @@ float64, and refinement at the working precision brings the other digits.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from itertools import repeat
@@ -23,7 +24,7 @@ from .orthonormal import Columns, orthonormalised
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
 _WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
 _SINGULAR = 2.0**-46  # a singular value that float64 cannot tell from zero
-_OBSERVERS = 12  # whose amplification is computed in full
+_OBSERVERS = 12  # whose amplification is computed in full; each costs a solve, and the trials rank them well
 _LAST_BITS = 16  # of the working precision: a step this small leaves only rounding to the next
 
 
@@ -36,30 +37,31 @@ class Block(NamedTuple):
 
 
 def doubled(numbers: Array) -> Array:
-    """The real rows or columns of these complex ones."""
+    """Return the numbers of the real rows or columns that stand for these complex ones."""
     return (2 * numbers[:, None] + [0, 1]).ravel()
 
 
 def _as_real(ar: Arithmetic, matrix: Array) -> Array:
-    """With a block of 2 × 2 for each complex entry."""
+    """Write a complex matrix as a real one, with a block of 2 × 2 for each entry."""
     matrix = ar.array(matrix)
     real, imag = ar.real(matrix), ar.imag(matrix)
     return np.array([[real, -imag], [imag, real]]).transpose(2, 0, 3, 1).reshape(2 * len(matrix), -1)
 
 
 def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
-    """`noise` is log2 of the rounding error of one entry of each column."""
+    """Make the columns of one block orthonormal. `noise` is log2 of the rounding error of one entry of each."""
     if is_complex:
         rows, matrix, noise = doubled(rows), _as_real(ar, matrix), np.repeat(noise, 2)
     return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
 
 
 class LeastSquares:
-    """No row may belong to more than two blocks. They are all real, or all complex."""
+    """The factors of a matrix of blocks. No row belongs to more than two; they are all real, or all complex."""
 
     def __init__(self, ar: Arithmetic, blocks: Sequence[Block], height: int, held: float = 0) -> None:
         self.ar, self.parts, self.is_complex = ar, [b.columns for b in blocks], blocks[0].is_complex
-        self.height, sizes = height * (1 + self.is_complex), [part.q.shape[1] for part in self.parts]
+        self.height = 2 * height if self.is_complex else height
+        sizes = [part.q.shape[1] for part in self.parts]
         borders = np.cumsum([0, *sizes])
         self.spans, self.width = list(map(slice, borders, borders[1:])), int(borders[-1])
         # The rows of the damping come after all others.
@@ -74,6 +76,7 @@ class LeastSquares:
             self._add_weak_directions()
 
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
+        """Compute the blocks Q_iᵀ Q_j of the normal equations, for all i < j that share rows."""
         owner, place, overlaps = np.full(self.height, -1), np.zeros(self.height, int), {}
         for j, (rows, columns, _) in enumerate(blocks):
             earlier = owner[rows]
@@ -84,22 +87,25 @@ class LeastSquares:
         return overlaps
 
     def _rough_product(self, steps: Array) -> Array:
+        """Multiply by the orthonormal blocks, in float64."""
         total = np.zeros((self.height + self.width, steps.shape[1]))
         for part, rows, span in zip(self.parts, self.rows, self.spans):
             total[rows] += part.q @ steps[span]
         return total
 
     def _rough_gradient(self, residual: Array) -> Array:
+        """Multiply by the transposes of the orthonormal blocks, in float64."""
         return np.concatenate([part.q.T @ residual[rows] for part, rows in zip(self.parts, self.rows)])
 
     def _step(self, gradient: Array) -> Array:
+        """Solve the normal equations approximately, in float64."""
         if self.cholesky is None:
             return gradient
         # Outside the weak directions the factors are accurate; along them, the images measure what they miss.
         return self.cholesky.solve(gradient) + self.weak @ (self.weak.T @ gradient)
 
     def _least_singular(self, count: int) -> tuple[Array, Array]:
-        """The `count` least singular values and their vectors, by inverse iteration; none if all are harmless."""
+        """Find the `count` least singular values and their vectors by inverse iteration; none if all are harmless."""
         vectors = np.random.default_rng(0).normal(size=(self.width, count))
         response = self._step(vectors)
         if np.linalg.norm(response, axis=0).max() * _NEARLY_SINGULAR < 1:
@@ -113,7 +119,7 @@ class LeastSquares:
         return sizes, vectors @ mixing.T
 
     def _add_weak_directions(self) -> None:
-        """Those in which the shifted factors fall short, scaled to make up for that.
+        """Find the directions in which the shifted factors fall short, and scale them to make up for that.
 
         A resonance has them, and so has each stiff inclusion. All are found once some that are found are not weak.
         """
@@ -129,6 +135,7 @@ class LeastSquares:
         self.is_singular = bool((sizes < _SINGULAR).any())
 
     def _weights(self, rhs: Array, threads: Executor | None) -> list[Array]:
+        """Solve for the weights of each block by iterative refinement, until the steps reach the rounding or stall."""
         ar, count = self.ar, rhs.shape[1]
         residual = np.concatenate([rhs, ar.full((self.width, count))])
         weights, previous = [ar.full((span.stop - span.start, count)) for span in self.spans], np.inf
@@ -142,7 +149,7 @@ class LeastSquares:
             gradient = np.concatenate(mapped(threads, gradient_of, self.parts, self.rows))
             step = self._step(gradient)
             changes = [part.weights(step[span], exponents) for part, span in zip(self.parts, self.spans)]
-            weights = [total + own for total, own in zip(weights, changes)]
+            weights = [total + change_of_block for total, change_of_block in zip(weights, changes)]
             # By how much the step changes the fit; along a weak direction that is far less than its length.
             change = np.sqrt(np.abs((step * gradient).sum(axis=0)))
             exponents = exponents + DOUBLE.exponent(change[None], axis=0)
@@ -155,22 +162,22 @@ class LeastSquares:
                 residual[rows] = residual[rows] - image  # which has more bits
 
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
-        """For each block: its coefficients, a column for each of `rhs`; and the `shares` of its columns."""
-        ar, count, twice = self.ar, rhs.shape[1], self.is_complex or self.ar.is_complex(rhs)
-        if twice:
+        """Fit each column of `rhs`. Return for each block its coefficients, and the `shares` of its columns."""
+        ar, count, is_complex = self.ar, rhs.shape[1], self.is_complex or self.ar.is_complex(rhs)
+        if is_complex:
             rhs = np.stack([ar.real(rhs), ar.imag(rhs)], axis=1).reshape(self.height, -1)
         with threads_for(ar, len(self.parts)) as threads:
             all_weights = self._weights(rhs, threads)
         results = []
         for part, weights in zip(self.parts, all_weights):
             found, shares = part.coefficients(weights), part.shares(weights)
-            if twice:
+            if is_complex:
                 found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))
             results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
         return results
 
     def influence(self, observers: Sequence[Array], sizes: Array) -> Array:
-        """For the observers that a change of the right side moves most: by how much each row moves each of them.
+        """Compute by how much each row moves those observers that a change of the right side moves most.
 
         An observer is a further row of one block. The likely worst ones for changes like the columns of `sizes`
         are found by trial, as in W. W. Hager's estimate of a norm.
@@ -178,15 +185,17 @@ class LeastSquares:
         if self.is_complex:
             sizes = np.repeat(sizes, 2, axis=0)
             observers = [_as_real(self.ar, rows) for rows in observers]
-        seen = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
+        coordinates = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
         sizes = np.concatenate([sizes, np.zeros((self.width, sizes.shape[1]))])
         signs = np.random.default_rng(0).choice([-1, 1], sizes.shape)
         steps = self._step(self._rough_gradient(np.concatenate([sizes, sizes * signs], axis=1)))
-        responses = np.abs(np.concatenate([rows @ steps[span] for rows, span in zip(seen, self.spans)]))
-        chosen = np.unique(np.argsort(-responses, axis=0)[: -(-_OBSERVERS // steps.shape[1])])
-        borders, probes = np.cumsum([0, *map(len, seen)]), np.zeros((self.width, len(chosen)))
+        responses = np.abs(
+            np.concatenate([rows @ steps[span] for rows, span in zip(coordinates, self.spans)])
+        )
+        chosen = np.unique(np.argsort(-responses, axis=0)[: math.ceil(_OBSERVERS / steps.shape[1])])
+        borders, probes = np.cumsum([0, *map(len, coordinates)]), np.zeros((self.width, len(chosen)))
         for column, (k, index) in enumerate(zip(np.searchsorted(borders, chosen, "right") - 1, chosen)):
-            probes[self.spans[k], column] = seen[k][index - borders[k]]
+            probes[self.spans[k], column] = coordinates[k][index - borders[k]]
         responses = np.abs(self._rough_product(self._step(probes)))[: self.height]
         return (
             responses.reshape(-1, 2, len(chosen)).sum(axis=1) * np.sqrt(2) if self.is_complex else responses
@@ -194,6 +203,6 @@ class LeastSquares:
 
 
 def least_squares(ar: Arithmetic, matrix: Array, noise: Array, rhs: Array) -> Array:
-    """The solution for one dense matrix."""
+    """Solve a damped least squares problem with one dense matrix."""
     only = block(ar, np.arange(len(matrix)), matrix, noise, ar.is_complex(matrix))
     return LeastSquares(ar, [only], len(matrix)).solve(rhs)[0][0]

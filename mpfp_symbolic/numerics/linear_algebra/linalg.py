@@ -12,11 +12,11 @@ from ..numbers.conversion import as_size, export
 from ..numbers.limbs import Array
 from ..numbers.scalars import Scalars
 
-_SPARE_BITS = 20
+_SPARE_BITS = 20  # for mpmath's eigenvalues and singular vectors, which lose a few
 
 
 def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rhs: Array) -> Array | None:
-    """Column k solves (fixed + factors[k] rising) c = rhs[:, k]. None if they are too ill-conditioned.
+    """Solve (fixed + factors[k] rising) c = rhs[:, k] for each k; or return None if they are too ill-conditioned.
 
     Float64 solves them all at once, and refinement brings the other digits.
     """
@@ -41,7 +41,7 @@ def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rh
 
 
 def determinant(ar: Arithmetic, matrix: Array) -> Any:
-    """By elimination with partial pivoting. No entry is ever taken for zero because it is small."""
+    """Compute it by elimination with partial pivoting. No entry is ever taken for zero because it is small."""
     matrix, product = matrix.copy(), ar.constant(1)
     for k in range(len(matrix)):
         pivot = k + int(np.argmax(ar.log2(matrix[k:, k])))
@@ -57,7 +57,7 @@ def determinant(ar: Arithmetic, matrix: Array) -> Any:
 def eigenspaces(
     ar: Arithmetic, matrix: Array, members: range, blur: Callable[[Any], Any]
 ) -> list[tuple[range, Any, Array]]:
-    """For a small, nearly symmetric matrix: its eigenvalues with these ranks, in groups that can be told apart.
+    """Group the eigenvalues with these ranks of a small, nearly symmetric matrix, as far as they can be told apart.
 
     Each group comes with its mean, and an orthogonal matrix whose last columns span it.
     `blur(size)` is the uncertainty of one of that size.

@@ -13,25 +13,25 @@ from ..numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ..numbers.limbs import Array
 from ..numbers.precision import arithmetic, widened
 
-_PASS_BITS = 42  # how much conditioning one float64 factorisation removes
+_PASS_BITS = 42  # of conditioning that one float64 factorisation removes; the other 11 cover its rounding
 _PASS_SPARE = 6  # bits by which the entries of a pass may exceed that
 _PASS_PRECISION = 50  # bits of a column of a pass; with fewer than two digits of a product hold, it is quick
 _GUARD = 24  # bits beyond the working precision, so that the rounding in a pass lies far below the damping
 _SPENT = 36  # bits: fewer than a pass gains, so that the later passes can do without them
 _LAST_PRECISION = 80  # bits that a pass needs to leave a matrix that is right to 2^-35
 _MORE_PASSES = 3  # times those so far, that are planned while no end is in sight
-_WELL_CONDITIONED = 2.0**10
-_PANEL = 32  # columns that LAPACK reflects at once
+_WELL_CONDITIONED = 2.0**10  # a condition number at which Q keeps enough bits for refinement to converge fast
+_PANEL = 32  # columns that LAPACK reflects at once; its usual block size
 
 
 def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
-    """R, and the reflections that make Q."""
+    """Factor a matrix as Q R. Return R, and the reflections that make Q."""
     reflections, blocks, _ = lapack.dgeqrt(min(_PANEL, matrix.shape[1]), matrix, overwrite_a=True)
     return np.triu(reflections[: matrix.shape[1]]), reflections, blocks
 
 
 def damping_of(noise: Array, height: int) -> Array:
-    """log2 of the norm of the rounding errors of a column, from that of one entry."""
+    """Return log2 of the norm of the rounding errors of a column, from that of one entry."""
     return noise + max(np.log2(height) / 2 - 1.5, 0)
 
 
@@ -44,7 +44,7 @@ class Columns:
     """
 
     def __init__(self, ar: Arithmetic, matrix: Array, noise: Array) -> None:
-        """`noise` is log2 of the rounding error of one entry of each column. The matrix may be `compact`."""
+        """Factor the matrix, which may be `compact`. `noise` is log2 of the rounding of one entry of each column."""
         self.ar = ar
         noise = np.where(np.isfinite(noise), noise, -ar.bits)
         self._factorise(matrix, damping_of(noise, len(matrix)))
@@ -59,37 +59,38 @@ class Columns:
         self.q = lapack.dgemqrt(reflections, blocks, np.eye(*damped.shape, order="F"), overwrite_c=True)[0]
 
     def times(self, weights: Array, progress: float) -> Array:
-        """A c, and below it D c, for weights that are 2^progress of the whole."""
+        """Compute A c, and below it D c, for weights that are 2^progress of the whole."""
         return self.q @ weights
 
     def gradient(self, residual: Array, exponents: Array) -> Array:
-        """Qᵀ residual in float64, where that is at most about 2^exponents; and over that."""
+        """Compute Qᵀ residual / 2^exponents in float64, where that is at most about 1."""
         return self.ar.ldexp(self.q.T @ residual, -exponents)
 
     def weights(self, step: Array, exponents: Array) -> Array:
-        """Those of the combination 2^exponents Q step."""
+        """Return the weights of the combination 2^exponents Q step."""
         return self.ar.ldexp(step, exponents)
 
     def coefficients(self, weights: Array) -> Array:
+        """Return the coefficients c of the combination with these weights."""
         return self.ar.ldexp(lapack.dtrtrs(self.r, weights)[0], -self.exponents[:, None])
 
     def coordinates(self, rows: Array) -> Array:
-        """In float64, further rows of Q, from further rows of A."""
+        """Turn further rows of A into further rows of Q, in float64."""
         return lapack.dtrtrs(self.r, self.ar.ldexp(rows, -self.exponents).T, trans=1)[0].T
 
     def shares(self, weights: Array) -> Array:
-        """About log2 of what each column adds to the fit of the columns before it, for each right side."""
+        """Estimate log2 of what each column adds to the fit of the columns before it, for each right side."""
         return self.ar.log2(weights)
 
 
 def _rounded_columns(matrix: Array, bits: int) -> Array:
-    """Each column to so many bits of its largest entry."""
+    """Round each column to so many bits of its largest entry."""
     grid = DOUBLE.exponent(matrix, axis=0) - bits
     return DOUBLE.ldexp(np.rint(DOUBLE.ldexp(matrix, -grid)), grid)
 
 
 class _PreconditionedColumns(Columns):
-    """Beyond float64: made well conditioned by accurate products with float64 preconditioners.
+    """Columns beyond float64, made well conditioned by accurate products with float64 preconditioners.
 
     Each pass multiplies by the inverse of the triangular factor of the rounded matrix. That inverse is
     wrong in every digit, yet it lowers the condition number by 2^42 (the idea is from S. M. Rump's
@@ -109,9 +110,8 @@ class _PreconditionedColumns(Columns):
         while True:
             budget.check()
             floats = DOUBLE.array(damped)
-            factor = np.linalg.qr(
-                np.concatenate([floats, floor]), "r"
-            )  # unlike SciPy's, it lets other threads run
+            # Unlike SciPy's, NumPy's factorisation lets other threads run.
+            factor = np.linalg.qr(np.concatenate([floats, floor]), "r")
             self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
             size = np.abs(self.inverse).max()
             if (
@@ -133,7 +133,7 @@ class _PreconditionedColumns(Columns):
         self.q = floats @ self.inverse
 
     def _damped(self) -> Array:
-        """A above D, with scaled columns."""
+        """Stack A on D, with scaled columns."""
         ar, count = self.ar, len(self.damping)
         damped = np.zeros((len(self.matrix) + count, count), self.matrix.dtype)
         damped[:-count] = ar.ldexp(self.matrix, -self.exponents)
@@ -142,7 +142,7 @@ class _PreconditionedColumns(Columns):
         return damped
 
     def _precision(self, k: int, planned: float) -> int:
-        """The bits of pass k of so many. The damping limits what they can magnify together."""
+        """Return the bits that pass k of so many needs. The damping limits what they can magnify together."""
         enough = (_PASS_BITS + _PASS_SPARE) * (planned - k + 1)
         return int(max(min(enough, self.ar.bits + _GUARD - _SPENT * k), _LAST_PRECISION))
 
@@ -152,7 +152,7 @@ class _PreconditionedColumns(Columns):
         return (_PASS_BITS + _PASS_SPARE) * len(self.passes)
 
     def _through_passes(self, wide: Arithmetic, weights: Array) -> Array:
-        """The coefficients c. Those of one step may be huge, and later steps take them back."""
+        """Turn weights into coefficients. Those of one step may be huge, and later steps take them back."""
         for step in reversed(self.passes):
             weights = wide.matmul(step, weights)
         return wide.ldexp(weights, -self.exponents[:, None])
@@ -193,4 +193,5 @@ class _PreconditionedColumns(Columns):
 
 
 def orthonormalised(ar: Arithmetic, matrix: Array, noise: Array) -> Columns:
+    """Factor a damped matrix in the way that suits the arithmetic."""
     return (Columns if ar is DOUBLE else _PreconditionedColumns)(ar, matrix, noise)

@@ -8,6 +8,7 @@ polynomials. Without them the same algorithms run on mpmath's scalars, BLAS and 
 from __future__ import annotations
 
 import importlib
+import math
 import os
 from types import ModuleType
 from typing import Any
@@ -68,7 +69,7 @@ class FastScalars:
 
     @staticmethod
     def from_mpf(value: Any) -> Any:
-        """From a real number that mpmath can read. Zero, infinity and NaN have no mantissa."""
+        """Convert a real number that mpmath can read. Zero, infinity and NaN have no mantissa."""
         mantissa, exponent = Scalars.decompose(value)
         return FastScalars.compose(mantissa, exponent) if mantissa else _gmpy2.mpfr(float(value))
 
@@ -83,12 +84,12 @@ class FastScalars:
         return [get_exp(value) if value else lowest for value in values]
 
     def to_records(self, values: Any) -> Any:
-        """From gmpy2's portable bytes: flags, precision and exponent in 12 of them, and then the mantissa."""
+        """Convert through gmpy2's portable bytes: 12 for flags, precision and exponent, and then the mantissa."""
         size = 8 * records.words_for(self.bits)
         # A unary plus gives each number this precision, and so each mantissa one length.
         with _gmpy2.context(precision=self.bits):
             raws = [_gmpy2.to_binary(+value) for value in values.flat]
-        used = -(-self.bits // _WORD) * _WORD // 8
+        used = math.ceil(self.bits / _WORD) * _WORD // 8
         raw = np.array(raws, f"S{12 + used}").view(np.uint8).reshape(-1, 12 + used)
         flags, exponents = raw[:, 1], raw[:, 8:12].view("<u4")[:, 0].astype(np.int64)
         has_flag = [flags & flag != 0 for flag in (_IS_FINITE, _IS_UNDEFINED, _IS_INFINITE)]
@@ -109,7 +110,7 @@ def _powers_of_two(exponents: Any) -> Any:
 
 
 def integer_convolution(a: list[Any], b: list[Any], length: int, width: int) -> list[int]:
-    """For each point, the products of its two polynomials in `a` with its two in `b`, cut to `length`.
+    """Multiply at each point its two polynomials in `a` with its two in `b`, cut to `length`.
 
     Both lists run over points, then polynomials, then coefficients; so does the result, over 2^width.
     """

@@ -42,9 +42,7 @@ class Arithmetic:
     bits = DOUBLE_BITS
     is_exact = False
     entry_bytes = 8  # that one real entry of an array takes
-    exponent_range = (
-        900.0  # log2 of the largest size that can be computed with, and minus that of the smallest
-    )
+    exponent_range = 900.0  # log2 of the largest size that is safe, and minus that of the smallest
 
     def __enter__(self) -> Arithmetic:
         budget.check()
@@ -57,7 +55,7 @@ class Arithmetic:
         active.stack.pop().__exit__(None, None, None)
 
     def constant(self, value: Any) -> Any:
-        """An exact SymPy number, a Fraction, an int or an mpmath number, rounded."""
+        """Round an exact SymPy number, a Fraction, an int or an mpmath number to this arithmetic."""
         if isinstance(value, sp.Basic):
             return _rounded(self, value)
         if isinstance(value, Fraction):
@@ -72,10 +70,11 @@ class Arithmetic:
         return np.complex128(value) if is_complex(value) else np.float64(value)
 
     def constants(self, values: Any) -> Array:
+        """Round several such numbers into an array."""
         return self.array([self.constant(value) for value in values])
 
     def array(self, values: Any) -> Array:
-        """Numbers of any arithmetic, in this one. If one is complex, all become so."""
+        """Convert numbers of any arithmetic to this one. If one is complex, all become so."""
         values = np.asarray(values)
         if records.are_bytes(values):
             return records.to_floats(values)
@@ -88,7 +87,7 @@ class Arithmetic:
         return np.zeros(shape, number.dtype) if value == 0 else np.full(shape, number)
 
     def call(self, name: str, *values: Any) -> Any:
-        """An elementary function, by its name in mpmath, or "reciprocal"."""
+        """Apply an elementary function, given by its name in mpmath, or "reciprocal"."""
         return getattr(np, _NUMPY_NAMES.get(name, name))(*values)
 
     def is_complex(self, values: Any) -> bool:
@@ -110,24 +109,26 @@ class Arithmetic:
         return values * 1j
 
     def pairs(self, values: Array) -> Array:
-        """A complex array as a real one: along the last axis, each real part and then its imaginary part."""
+        """View a complex array as a real one: along the last axis, each real part and then its imaginary part."""
         return values[..., None].view(float).reshape(*values.shape[:-1], 2 * values.shape[-1])
 
     def from_pairs(self, values: Array) -> Array:
+        """Undo `pairs`."""
         return np.ascontiguousarray(values).view(complex)
 
     def finite(self, values: Array) -> Array:
         return np.isfinite(values)
 
     def log2(self, values: Array) -> Array:
-        """About log2 |values| (never less, at most 1.5 more) in float64, whatever their range."""
+        """Estimate log2 |values| in float64, whatever their range: never less, and at most 1.5 more."""
         return np.log2(np.abs(values))
 
     def top(self, values: Array, axis: int | None = None) -> Any:
-        """The largest `log2`."""
+        """Return the largest `log2`, of all values or along an axis."""
         return np.log2(np.abs(values).max(axis=axis, initial=0.0))
 
     def ldexp(self, values: Array, exponents: Any) -> Array:
+        """Multiply by 2^exponents, exactly."""
         if self.is_complex(values):
             return self.complex(
                 self.ldexp(self.real(values), exponents), self.ldexp(self.imag(values), exponents)
@@ -139,22 +140,22 @@ class Arithmetic:
         return np.ldexp(values, exponents)
 
     def exponent(self, values: Array, axis: int | None = None) -> Array:
-        """The least integers e with |values| <= 2^e along `axis`; 0 where all vanish."""
+        """Return the least integers e with |values| <= 2^e along `axis`; 0 where all vanish."""
         top = self.top(values, axis)
         return np.where(np.isfinite(top), np.ceil(top), 0).astype(np.int64)
 
     def normalised(self, values: Array) -> tuple[Array, int]:
-        """float64 values of size at most 1, and the e for which they are `values` / 2^e."""
+        """Return values / 2^e in float64, with the e that makes them at most 1."""
         exponent = int(self.exponent(values))
         return DOUBLE.array(self.ldexp(values, -exponent)), exponent
 
     def largest(self, values: Array) -> mpmath.mpf:
-        """max |values|, to float64 accuracy but with no limit on its range."""
+        """Return max |values|, to the accuracy of float64 but with no limit on its range."""
         floats, exponent = self.normalised(values)
         return scaled(np.abs(floats).max(initial=0.0), exponent)
 
     def powers(self, base: Array, count: int) -> Array:
-        """base^0 ... base^(count - 1), along a new first axis."""
+        """Return base^0 … base^(count - 1), along a new first axis."""
         table = np.empty((count, *base.shape), base.dtype)
         table[0] = base * 0 + 1
         for k in range(1, count):  # by squaring, the roundings would grow like k and not like its root
@@ -162,21 +163,21 @@ class Arithmetic:
         return table
 
     def compact(self, matrix: Array) -> Array:
-        """The same numbers, in the form in which a matrix is best kept for many products.
+        """Return the same numbers in the form in which a matrix is best kept for many products.
 
         That form can be indexed, transposed and joined, and passed to `matmul`, `ldexp`, `top` and `array`.
         """
         return matrix
 
     def matmul(self, a: Array, b: Array, size: float = -math.inf) -> Array:
-        """The matrix product; beyond float64 it is as accurate as `products.py` says.
+        """Multiply two matrices. Beyond float64 the result is as accurate as `products.py` says.
 
         Errors that are mere rounding beside 2^size are allowed, even where the result is smaller.
         """
         return a @ b
 
     def convolve(self, a: Array, b: Array) -> Array:
-        """c[n, i, j] = Σ a[n - k, i] b[k, j] for n < len(a) and i, j < 2, at each point of the last axis."""
+        """Compute c[n, i, j] = Σ a[n - k, i] b[k, j] for n < len(a) and i, j < 2, at each point of the last axis."""
         padded = np.concatenate([np.zeros_like(a[1:]), a])
         return np.einsum("nimk,kjm->nijm", sliding_window_view(padded, len(a), axis=0), b[::-1])
 
@@ -185,7 +186,7 @@ DOUBLE = Arithmetic()
 
 
 def rational_parts(value: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """The real and the imaginary part, if they are plain numbers."""
+    """Return the real and the imaginary part, if they are plain numbers; and else None."""
     terms = {unit: number for number, unit in (term.as_coeff_Mul() for term in sp.Add.make_args(value))}
     parts = terms.pop(sp.S.One, sp.S.Zero), terms.pop(sp.I, sp.S.Zero)
     return None if terms else parts
@@ -207,11 +208,11 @@ def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
 
 
 def _binary(number: sp.Float) -> Any:
-    """SymPy marks a sum that cancelled completely with a Float that cannot be compared."""
+    """Convert a Float. SymPy marks a sum that cancelled completely with one that cannot be compared; it is 0."""
     return mpmath.mpmathify(number) if number.is_comparable else 0
 
 
 def frozen(values: Array) -> Array:
-    """The same array, no longer writable: what a cache hands out must not change."""
+    """Make an array read-only, and return it: what a cache hands out must not change."""
     values.flags.writeable = False
     return values

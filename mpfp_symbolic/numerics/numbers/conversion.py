@@ -1,4 +1,4 @@
-"""Numbers of any arithmetic as mpmath's own, as fractions, and as sizes of unlimited range."""
+"""Numbers of any arithmetic as those of mpmath, as fractions, and as sizes of unlimited range."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .scalars import Scalars
 
 @cache
 def is_complex_type(kind: type) -> bool:
-    """Each precision of mpmath has a class of its own, and so has each width of the compiled numbers."""
+    """Whether a class holds complex numbers. Each precision of mpmath has one, and so has each compiled width."""
     return issubclass(kind, complex) or kind.__name__ == "mpc" or hasattr(kind, "__mpc__")
 
 
@@ -31,12 +31,12 @@ def holds_words(values: Any) -> bool:
 
 
 def is_like_mpf(value: Any) -> bool:
-    """A real number of mpmath, or of the compiled part. gmpy2's have `_mpf_` too, but it fails for NaN and infinity."""
+    """Whether it is a real number of mpmath or of the compiled part. The `_mpf_` of gmpy2 fails for NaN."""
     return hasattr(value, "context") or hasattr(value, "parts")
 
 
 def export(value: Any) -> Any:
-    """A number of any arithmetic as mpmath's own `mpf` or `mpc`, with every bit kept."""
+    """Convert a number of any arithmetic to an `mpf` or `mpc`, with every bit kept."""
     if isinstance(value, float):
         return mpmath.mp.make_mpf(libmp.from_float(float(value)))
     if is_complex(value):
@@ -49,7 +49,7 @@ def export(value: Any) -> Any:
 
 
 def scaled(value: float, exponent: float = 0) -> mpmath.mpf:
-    """value * 2^exponent as a 53-bit number of unlimited range, whatever the caller's `mp.dps`."""
+    """Return value · 2^exponent as a 53-bit number of unlimited range, whatever the caller's `mp.dps`."""
     if not math.isfinite(exponent):
         return _SIZES.mpf(value * 2.0**exponent)
     whole = math.floor(exponent)
@@ -57,14 +57,14 @@ def scaled(value: float, exponent: float = 0) -> mpmath.mpf:
 
 
 def log2_of(size: Any) -> float:
-    """log2 of a number from `scaled`."""
+    """Return log2 of a number from `scaled`."""
     if 1e-300 < (rough := float(size)) < 1e300:
         return math.log2(rough)
     return float(_SIZES.log(size, 2)) if size else -math.inf
 
 
 def fraction(value: Any) -> Fraction:
-    """A real number of any arithmetic, exactly."""
+    """Convert a real number of any arithmetic to a fraction, exactly."""
     if isinstance(value, Fraction):
         return value
     mantissa, exponent = Scalars.decompose(export(value))
@@ -72,7 +72,7 @@ def fraction(value: Any) -> Fraction:
 
 
 def as_size(value: Any) -> mpmath.mpf:
-    """|value| as a number like those of `scaled`."""
+    """Return |value| as a number like those of `scaled`."""
     return abs(_SIZES.convert(value))
 
 

@@ -16,14 +16,17 @@ def _decimal(value: Any, digits: int, rounding: str) -> Decimal:
 
 
 def bound(error: Any) -> str:
-    """An error to two digits, rounded up."""
+    """Write an error with two digits, rounded up."""
     if not error < float("inf"):
         return "inf"
     return f"{_decimal(error, 2, ROUND_CEILING):.1e}" if error else "0"
 
 
 def vouched(value: Any, error: Any) -> str:
-    """`value`, rounded at a place whose unit is at least twice `error`: off by at most one in its last digit."""
+    """Write the digits of `value` that its error vouches for. The last may be off by one.
+
+    It is rounded at a place whose unit is at least twice the error.
+    """
     if value.imag:
         imag = vouched(value.imag, error)
         return f"{vouched(value.real, error)}{'' if imag.startswith('-') else '+'}{imag}j"
@@ -41,7 +44,7 @@ def vouched(value: Any, error: Any) -> str:
 
 
 def vouched_with_error(value: Any, error: Any) -> tuple[str, Fraction | float]:
-    """`vouched`, and an error that holds for that text, with its rounding."""
+    """Return the text of `vouched`, and an error that holds for that text, with its rounding."""
     text = vouched(value, error)
     if not error < float("inf"):
         return text, float("inf")
@@ -52,7 +55,7 @@ def vouched_with_error(value: Any, error: Any) -> tuple[str, Fraction | float]:
 
 
 def outwards(lower: Any, upper: Any) -> tuple[str, str]:
-    """The ends of an interval, each rounded away from the other at the second digit of their distance."""
+    """Write the ends of an interval, each rounded away from the other at the second digit of their distance."""
     digits = (
         digits_of(fraction(upper) - fraction(lower), max(abs(fraction(end)) for end in (lower, upper))) + 3
     )
@@ -60,7 +63,7 @@ def outwards(lower: Any, upper: Any) -> tuple[str, str]:
 
 
 def coordinate(value: Any, digits: int) -> str:
-    """An exact SymPy number as a decimal: whole if it ends, and else with a few more than `digits` digits."""
+    """Write an exact SymPy number as a decimal: whole if it ends, and else with a few more than `digits` digits."""
     if value.is_Rational and pow(10, value.q.bit_length(), value.q) == 0:
         exact = _decimal(
             Fraction(value.p, value.q), value.p.bit_length() + value.q.bit_length(), ROUND_HALF_EVEN
@@ -70,7 +73,7 @@ def coordinate(value: Any, digits: int) -> str:
 
 
 def digits_of(error: Any, size: Any) -> int:
-    """The number of digits of `size` that lie above `error`."""
+    """Count the digits of `size` that lie above `error`."""
     if not (0 < error < float("inf") and size):
         return 0
     return max(_decimal(abs(fraction(size)) / fraction(error), 3, ROUND_HALF_EVEN).adjusted(), 0)

@@ -14,7 +14,7 @@ import numpy as np
 from .arithmetic import DOUBLE, Arithmetic
 from .limbs import Array
 
-_LARGEST_BITS = 8  # of the modulus of an exponent
+_LARGEST_BITS = 8  # of the modulus of an exponent; larger ones are rare, and left to the library
 _SMALL_BITS = 5  # below 1, to which an exponent is halved; each halving costs a product, and saves a few
 _START_BITS = 44  # to which float64 gives a logarithm of that size, after the point
 _SMALLEST = 2.0**-8  # a smaller logarithm, sine or cosine would lose more than the guard bits
@@ -22,7 +22,7 @@ GUARD_BITS = _LARGEST_BITS + _SMALL_BITS + 11  # each squaring loses one
 
 
 def suits(name: str, values: Array) -> Array:
-    """Where the function of this name is accurate."""
+    """Tell at which values the function of this name is accurate."""
     with DOUBLE:
         rough = DOUBLE.array(values)
         results = np.abs(DOUBLE.call(name, rough))
@@ -43,7 +43,7 @@ def _polynomial(ar: Arithmetic, coefficients: list[Fraction], values: Array) -> 
 
 
 def exp(ar: Arithmetic, values: Array) -> Array:
-    """By Taylor's series at values / 2^n, and n squarings."""
+    """Sum Taylor's series at values / 2^n, and square the result n times."""
     halvings = _LARGEST_BITS + _SMALL_BITS
     coefficients = [Fraction(1)]
     while coefficients[-1] * 2**ar.bits > 2 ** (_SMALL_BITS * (len(coefficients) - 1)):
@@ -55,7 +55,7 @@ def exp(ar: Arithmetic, values: Array) -> Array:
 
 
 def log(ar: Arithmetic, values: Array) -> Array:
-    """That of float64, plus the series of log(1 + δ) for the factor 1 + δ which it misses."""
+    """Take the logarithm in float64, and add the series of log(1 + δ) for the factor 1 + δ that it misses."""
     start = ar.array(np.log(DOUBLE.array(values)))
     coefficients = [Fraction((-1) ** (k + 1), k) for k in range(1, math.ceil(ar.bits / _START_BITS) + 1)]
     return start + _polynomial(ar, [Fraction(0), *coefficients], values * exp(ar, -start) - 1)

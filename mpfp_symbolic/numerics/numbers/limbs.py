@@ -34,7 +34,7 @@ def _bias(count: int, from_bytes: Callable[..., Any] = int.from_bytes) -> Any:
 
 
 def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array:
-    """The integers that they spell, as an object array."""
+    """Return the integers that the limbs spell, as an object array."""
     words = (limbs.reshape(len(limbs), -1).view(np.uint16) ^ np.uint16(_HALF)).T.astype(">u2", order="C")
     raws, bias = words.view(f"V{2 * len(limbs)}").ravel().tolist(), _bias(len(limbs), from_bytes)
     biased = map(from_bytes, raws, repeat("big"))
@@ -42,7 +42,7 @@ def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array
 
 
 def carry(sums: Array, headroom: int = _HEADROOM) -> Array:
-    """Limbs of the number whose digits are the integers `sums`; `headroom` limbs longer."""
+    """Turn sums of any size into limbs, by carrying. The result is `headroom` limbs longer."""
     result = np.empty((len(sums) + headroom, *sums.shape[1:]), np.int16)
     running = np.zeros(sums.shape[1:], np.int64)
     for k in range(len(result) - 1, -1, -1):
@@ -55,7 +55,7 @@ def carry(sums: Array, headroom: int = _HEADROOM) -> Array:
 
 
 def from_words(words: Array, signs: Array, shifts: Array, count: int) -> Array:
-    """The limbs of signs * m / 2^shifts, where each row of `words` spells a fraction m, its least word first."""
+    """Return the limbs of signs · m / 2^shifts, where each row of `words` spells a fraction m, least word first."""
     size = words.shape[1]
     padded = np.zeros((len(words), size + 2 * count + 2), np.uint16)
     padded[:, count + 1 : count + 1 + size] = words
@@ -67,7 +67,7 @@ def from_words(words: Array, signs: Array, shifts: Array, count: int) -> Array:
 
 
 def convolve(a: Array, b: Array) -> Array:
-    """Truncated products of polynomials, in their leading limbs.
+    """Multiply polynomials by the FFT, and keep their first coefficients in their leading limbs.
 
     The axes are limb, point, polynomial, coefficient. Each polynomial of `a` meets each of `b` at its point.
     """
@@ -102,7 +102,7 @@ def convolve(a: Array, b: Array) -> Array:
 
 
 def _exact_width(left: float, right: float, terms: int, size: int) -> int:
-    """The bits of a left limb that may enter one FFT product, so that rounding it is exact.
+    """Return the bits of a left limb that may enter one FFT product, so that rounding it is exact.
 
     Its error is below the product of the Euclidean norms, times _FFT_ROUNDINGS roundings for each level.
     """

@@ -20,9 +20,10 @@ _EXPONENTIAL_LIMIT = 2.0**28  # beyond it exp overflows MPFR
 _ANGLE_LIMIT = 2.0**1000  # far beyond it, the reduction of an angle takes forever
 # The limbs of a whole polynomial, from which FLINT's product beats the FFT (the group `products` of the benchmarks).
 _FLINT_POLYNOMIAL = 50_000
-_AT_ONCE = 1 << 14  # numbers that are converted between objects and records
-_LIMBS = 1 << 18  # of the polynomials that are multiplied at once
-_OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # of one number, besides its digits
+_AT_ONCE = 1 << 14  # numbers that are converted between objects and records; more would only take memory
+# of the polynomials that are multiplied at once, whose transforms take a hundred times as many bytes
+_LIMBS = 1 << 18
+_OBJECT_BYTES = 100 if accelerators.HAS_SCALARS else 220  # measured: of one number, besides its digits
 
 
 class Multiprecision(Arithmetic):
@@ -68,7 +69,7 @@ class Multiprecision(Arithmetic):
         return np.asarray(result + self._i * 0) if any(map(is_complex, result.flat)) else result
 
     def _objects(self, values: Any) -> Array:
-        """As they are, unless they are the words of a narrower arithmetic."""
+        """Return the values as an array of objects; unchanged, unless they are the words of a narrower arithmetic."""
         values = np.asarray(values)
         return (
             Multiprecision.array(self, values) if holds_words(values) else values.astype(object, copy=False)
@@ -147,7 +148,7 @@ class Multiprecision(Arithmetic):
         return result
 
     def compact(self, matrix: Array) -> Array:
-        """Real objects become records, which take a third of their memory or less."""
+        """Turn real objects into records, which take a third of their memory or less."""
         if matrix.dtype != object or self.is_complex(matrix):
             return matrix
         result = np.empty(matrix.shape, records.dtype(records.words_for(self.bits)))
@@ -171,7 +172,7 @@ class Multiprecision(Arithmetic):
         return self._from_records(products.product(self._factor(a), self._factor(b), self.bits, floor))
 
     def _factor(self, matrix: Array) -> Array:
-        """In a form that `products.product` reads."""
+        """Bring a matrix into a form that `products.product` reads."""
         return matrix.astype(float) if matrix.dtype.kind in "biu" else self.compact(matrix)
 
     def convolve(self, a: Array, b: Array) -> Array:
@@ -194,7 +195,7 @@ class Multiprecision(Arithmetic):
         return result.transpose(3, 1, 2, 0)
 
     def _convolved_limbs(self, left: Array, right: Array) -> Array:
-        """As `limbs.convolve`, but it gives integers."""
+        """Do what `limbs.convolve` does, but return integers."""
         count, points, _, length = left.shape
         if not accelerators.HAS_PRODUCTS or count * length <= _FLINT_POLYNOMIAL:
             return limbs.join(limbs.convolve(left, right), self.scalars.from_bytes)

@@ -13,7 +13,7 @@ from .words import MOST_BITS, Words, of_bits
 
 
 def arithmetic(bits: float) -> Arithmetic:
-    """The cheapest arithmetic with at least `bits` bits."""
+    """Return the cheapest arithmetic with at least `bits` bits."""
     return DOUBLE if bits <= DOUBLE_BITS else _beyond_double(limbs.WIDTH * math.ceil(bits / limbs.WIDTH))
 
 
@@ -23,6 +23,7 @@ def _beyond_double(bits: int) -> Multiprecision:
 
 
 def widened(ar: Arithmetic, extra: float) -> Arithmetic:
+    """Return an arithmetic with so many more bits."""
     return arithmetic(ar.bits + extra)
 
 

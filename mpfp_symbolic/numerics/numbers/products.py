@@ -20,7 +20,7 @@ _FEWEST_ROWS = 64  # in one call, since each call reads all of b
 
 
 def _scales(a: Array, b: Array, floor: int) -> tuple[Array, Array, Array]:
-    """Exponents for the rows of a, for the summed index, and for the columns of b; from those of the entries.
+    """Choose exponents for the rows of a, the summed index and the columns of b, from those of the entries.
 
     a_ik 2^(inner_k - rows_i) and b_kj 2^(-inner_k - columns_j) are less than 1 in size. A column of b is measured
     by its largest term, and then each row of b is brought up to size 1.
@@ -35,7 +35,7 @@ def _used_limbs(digits: Array) -> list[int]:
 
 
 def plain_product(a: Array, b: Array, bits: int, floor: int = NO_FLOOR) -> Array:
-    """`product` by float64 BLAS, in which sums of products of 16-bit limbs are exact. It returns records."""
+    """Compute `product` by float64 BLAS, in which sums of products of 16-bit limbs are exact."""
     a, b = (records.from_floats(factor) if factor.dtype == float else factor for factor in (a, b))
     rows, inner, columns = _scales(records.exponents(a), records.exponents(b), floor)
     count = bits // limbs.WIDTH + 2
@@ -61,7 +61,7 @@ def plain_product(a: Array, b: Array, bits: int, floor: int = NO_FLOOR) -> Array
 
 
 def product(a: Array, b: Array, bits: int, floor: int = NO_FLOOR) -> Array:
-    """a b as records of `bits` bits. A row of a or a column of b that is not finite gives NaN.
+    """Compute a b as records of `bits` bits. A row of a or a column of b that is not finite gives NaN.
 
     A row of the result that is smaller than 2^floor is only as accurate as one of that size, which is quicker.
     """

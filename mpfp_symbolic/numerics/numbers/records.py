@@ -78,23 +78,24 @@ def to_floats(records: Array) -> Array:
 
 
 def from_integers(integers: Array, shifts: Any, bits: int) -> Array:
-    """Python's integers times 2^shifts, rounded to `bits` bits."""
+    """Return records of Python's integers times 2^shifts, rounded to `bits` bits."""
     words = words_for(bits)
     raws, lengths = [], []
     for integer in integers.flat:
         size = abs(integer)
         excess = max(size.bit_length() - bits, 0)
-        size = (size + (1 << excess >> 1)) >> excess
+        size = (size + (1 << excess) // 2) >> excess
         length = size.bit_length()
         lengths.append(length + excess)
-        raws.append((size << WORD_BITS * words + 1 - length >> 1).to_bytes(8 * words, "little"))
+        mantissa = (size << (WORD_BITS * words)) >> length
+        raws.append(mantissa.to_bytes(8 * words, "little"))
     mantissas = np.frombuffer(b"".join(raws), "<u8").reshape(*integers.shape, words)
     sizes = np.array(lengths, int).reshape(integers.shape)
     return composed(np.where(sizes > 0, FINITE, ZERO), integers < 0, sizes + shifts, mantissas)
 
 
 def to_integers(records: Array, from_bytes: Any = int.from_bytes) -> tuple[Array, Array]:
-    """The integers and shifts of `from_integers`. What is not finite becomes 0."""
+    """Return the integers and shifts that `from_integers` takes. What is not finite becomes 0."""
     parts, size = fields(records), records.itemsize - 8
     raws = np.ascontiguousarray(parts["mantissa"]).view(f"V{size}").ravel().tolist()
     integers = np.fromiter((from_bytes(raw, "little") for raw in raws), object, len(raws)).reshape(
@@ -112,13 +113,13 @@ def ldexp(records: Array, shifts: Any) -> Array:
 
 
 def exponents(records: Array) -> Array:
-    """The least e with |value| < 2^e, in float64. It is minus infinity for zero, and for what is not finite."""
+    """Return the least e with |value| < 2^e, in float64; minus infinity for zero and for what is not finite."""
     parts = fields(records)
     return np.where(parts["kind"] == FINITE, parts["exponent"], -np.inf)
 
 
 def to_limbs(records: Array, scales: Any, count: int) -> Array:
-    """The limbs of the fractions values / 2^scales, which must be at most 1/4 in size."""
+    """Return the limbs of the fractions values / 2^scales, which must be at most 1/4 in size."""
     parts = fields(records)
     halves = np.ascontiguousarray(parts["mantissa"]).view("<u2").reshape(records.size, -1)
     signs = np.where(parts["negative"], -1, 1).ravel()

@@ -37,10 +37,10 @@ class Scalars:
         self.is_finite, self.from_bytes = self.context.isfinite, int.from_bytes
 
     def activate(self) -> None:
-        """Nothing to do: these numbers carry their precision with them."""
+        """Do nothing: these numbers carry their precision with them."""
 
     def restore(self, previous: None) -> None:
-        """The counterpart of `activate`."""
+        """Undo `activate`."""
 
     def function(self, name: str) -> Any:
         context = self.context
@@ -55,7 +55,7 @@ class Scalars:
         return real_or_nan
 
     def compose(self, mantissa: int, exponent: int) -> Any:
-        """mantissa * 2^exponent."""
+        """Return mantissa · 2^exponent."""
         return self.context.make_mpf(libmp.from_man_exp(mantissa, exponent, self.bits, "n"))
 
     @staticmethod
@@ -65,12 +65,12 @@ class Scalars:
 
     @staticmethod
     def exponents(values: list[Any]) -> list[float]:
-        """For each value the least e with |value| < 2^e."""
+        """Return for each value the least e with |value| < 2^e."""
         raws = [value._mpf_ for value in values]
         return [exponent + length if mantissa else -np.inf for _, mantissa, exponent, length in raws]
 
     def to_records(self, values: Any) -> Any:
-        """The same real numbers, as `records.py` lays them out."""
+        """Convert real numbers to the records of `records.py`."""
         raws = [value._mpf_ for value in values.flat]
         size = 8 * records.words_for(self.bits)
         # The leading bits of each mantissa. One that comes from a wider arithmetic is cut.
@@ -84,5 +84,5 @@ class Scalars:
         return records.composed(kinds, is_negative, exponents, words).reshape(values.shape)
 
     def from_integers(self, integers: Any, shifts: Any) -> Any:
-        """integers * 2^shifts."""
+        """Return integers · 2^shifts."""
         return np.frompyfunc(self.compose, 2, 1)(integers, shifts)

@@ -25,11 +25,13 @@ _LONG = 24  # numbers, from which whole arrays are quicker than the twin
 
 
 def _types(width: int) -> tuple[Any, Any]:
-    """Of the real and of the complex numbers with so many words."""
+    """Return the classes of the real and of the complex numbers with so many words."""
     return getattr(WORDS, f"Real{width}"), getattr(WORDS, f"Complex{width}")
 
 
 class Words(Multiprecision):
+    """The arithmetic of up to MOST_BITS bits, on the NumPy dtypes of the compiled part."""
+
     def __init__(self, bits: int) -> None:
         super().__init__(bits)
         self._real_type, self._complex_type = _types(records.words_for(bits))
@@ -61,24 +63,21 @@ class Words(Multiprecision):
         return values.astype(kind)
 
     def _in_any_width(self, values: Any) -> Array:
-        """An array of words. One that already is keeps its width, and so all its bits."""
+        """Return an array of words. One that already is keeps its width, and so all its bits."""
         values = np.asarray(values)
         return values if holds_words(values) else self.array(values)
 
     def _in_this_width(self, values: Any) -> Array:
-        """An array of words as wide as those of this arithmetic. One that already is, is not copied."""
+        """Return an array of words as wide as those of this arithmetic, without a copy if it is one."""
         values = np.asarray(values)
         return values if values.dtype.type in (self._real_type, self._complex_type) else self.array(values)
 
     def call(self, name: str, *values: Any) -> Any:
-        """Roots are compiled, and long arrays have their own exp, log, sin and cos. All else is left to the twin."""
-        if name == "reciprocal" or name == "sqrt" and not self.is_complex(values[0]):
+        """Apply a function: roots are compiled, long arrays use `elementary.py`, and the twin does all else."""
+        if name == "reciprocal" or (name == "sqrt" and not self.is_complex(values[0])):
             return getattr(np, name)(self._in_this_width(values[0]))
-        if (
-            name in elementary.FUNCTIONS
-            and np.size(values[0]) >= _LONG
-            and self.bits + elementary.GUARD_BITS <= MOST_BITS
-        ):
+        has_guard_bits = self.bits + elementary.GUARD_BITS <= MOST_BITS
+        if name in elementary.FUNCTIONS and np.size(values[0]) >= _LONG and has_guard_bits:
             return self._elementary(name, self._in_this_width(values[0]))
         return self._by_twin(name, *values)
 
@@ -142,7 +141,7 @@ class Words(Multiprecision):
         return np.ascontiguousarray(values).view(self._complex_type)
 
     def convolve(self, a: Array, b: Array) -> Array:
-        """Term by term, which at these widths is quicker than the FFT."""
+        """Multiply term by term, which at these widths is quicker than the FFT."""
         a, b = a.transpose(2, 1, 0), b.transpose(2, 0, 1)
         sums = [a[..., n::-1] @ b[:, : n + 1] for n in range(a.shape[2])]
         return np.array(sums).transpose(0, 2, 3, 1)
@@ -150,19 +149,19 @@ class Words(Multiprecision):
 
 @cache
 def of_bits(bits: int) -> Words:
-    """There is one arithmetic for each precision."""
+    """Return the one arithmetic of this precision."""
     return Words(bits)
 
 
 def _parts(values: Array) -> Array:
-    """A view with one more axis, for the real part and, if there is one, the imaginary part."""
+    """Return a view with one more axis, for the real part and, if there is one, the imaginary part."""
     if values.dtype.kind == "W":
         return values[..., None]
     return values[..., None].view(_types(values.itemsize // 16 - 1)[0])
 
 
 def _as_mpf(number: Any) -> Any:
-    """The tuple by which mpmath knows a real number."""
+    """Return the tuple by which mpmath knows a real number."""
     kind, is_negative, mantissa, exponent = number.parts()
     if kind == records.FINITE:
         size = int.from_bytes(mantissa, "little")

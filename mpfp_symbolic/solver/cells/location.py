@@ -16,19 +16,20 @@ from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import widened
 from .tiling import Tiling
 
-_RIVALS = 6  # nearest chords whose sides may be the nearest to a point
-_ROUNDED = (
-    1e-13  # of the size of the domain: nearer to a curve, float64 does not tell on which face a point is
-)
+_RIVALS = 6  # nearest chords whose sides may be the nearest to a point; a junction has about as many
+# of the size of the domain: nearer to a curve, float64 does not tell on which face a point is
+_ROUNDED = 1e-13
 _GUARD = 160  # bits with which that is told, beyond those of the point
-_TIE = (
-    1e-6  # by which a side that a point faces squarely is preferred, where several end at the nearest vertex
-)
+# by which a side that a point faces squarely is preferred, where several end at the nearest vertex
+_TIE = 1e-6
 
 
 class Feet(NamedTuple):
-    """Of some points: the nearest side and its fraction; the direction there, of size 1; the offset from there, over
-    that direction; and the offset from the nearer end of the side."""
+    """The projections of some points onto their nearest sides.
+
+    For each: the side and its fraction; the direction there, of size 1; the offset from there, over that direction;
+    and the offset from the nearer end of the side.
+    """
 
     side: Array
     fraction: Array
@@ -38,6 +39,8 @@ class Feet(NamedTuple):
 
 
 class Locator:
+    """Finds the cell of each point of a tiling."""
+
     def __init__(self, tiling: Tiling, origin: sp.Expr) -> None:
         self.tiling, self.origin, outline = tiling, origin, tiling.outline
         sides = tiling.rim.side
@@ -49,24 +52,25 @@ class Locator:
         return Nearest((self.tiling.rim.tail + self.tiling.rim.head)[self.chords] / 2)
 
     def _candidates(self, local: Array) -> tuple[Array, Array, Array]:
-        """The points that the chords may put on the wrong face; and for each, some near chords and parts of them."""
+        """Find the points that the chords may put on the wrong face, each with near chords and parts of them."""
         rim, outline = self.tiling.rim, self.tiling.outline
         head = rim.head
         rows = np.flatnonzero(self._nearest(local)[0] < 2 * np.abs(head - rim.tail).max())
         chords = self.chords[self._nearest(local[rows], min(_RIVALS, len(self.chords)))[1]]
         parts, distances = project(local[rows, None], rim.tail[chords], head[chords])
         curved = np.bincount(outline.side, ~outline.straight)[rim.side[chords]] > 0
-        bands = BULGE * np.abs(head - rim.tail)[chords].max(axis=1, initial=0)[:, None] * curved
+        bands = np.where(curved, BULGE * np.abs(head - rim.tail)[chords].max(axis=1, initial=0)[:, None], 0)
         near = ((distances <= bands + _ROUNDED * outline.size) & (outline.twins[rim.side[chords]] >= 0)).any(
             axis=1
         )
         return rows[near], chords[near], parts[near]
 
     def near_twins(self, local: Array) -> Array:
-        """The numbers of the local positions whose face needs care."""
+        """Return the numbers of the local positions whose face of a slit or an interface needs care."""
         return self._candidates(local)[0] if self.has_twins and len(local) else np.zeros(0, int)
 
     def _feet(self, points: Points, chords: Array, parts: Array) -> Feet:
+        """Project each point onto the sides of its near chords, and keep the nearest."""
         rim, outline = self.tiling.rim, self.tiling.outline
         sides, fractions = rim.side[chords], rim.start[chords] + parts * (rim.stop - rim.start)[chords]
         keys, found = 2 * sides + (fractions > 0.5), np.empty((3, *chords.shape), complex)
@@ -84,7 +88,10 @@ class Locator:
         return Feet(sides[best], fractions[best], *(part[best] for part in found))
 
     def feet(self, points: Points, local: Array, is_told: Array | bool = False) -> tuple[Array, Feet]:
-        """The numbers of the points whose face needs care, and their feet. Where it `is_told`, float64 will do."""
+        """Return the numbers of the points whose face needs care, and their feet.
+
+        Where the face `is_told` by the caller, float64 will do.
+        """
         rows, chords, parts = self._candidates(local)
         found = (
             self._feet(points[rows].to(DOUBLE), chords, parts)
@@ -95,15 +102,15 @@ class Locator:
         close &= ~np.broadcast_to(is_told, len(local))[rows]
         if close.any():
             precise = points[rows[close]].to(widened(points.ar, _GUARD + points.guard))
-            for column, own in zip(found, self._feet(precise, chords[close], parts[close])):
-                column[close] = own
+            for column, refined in zip(found, self._feet(precise, chords[close], parts[close])):
+                column[close] = refined
         return rows, found
 
     def local(self, points: Points) -> Array:
         return DOUBLE.array(points.relative(self.origin))
 
     def __call__(self, points: Points, faces: Array | int = 0) -> Array:
-        """Where `faces` is 1 or -1, a point beside a twin counts as on its left or its right face."""
+        """Return the cell of each point. Where `faces` is 1 or -1, one beside a twin counts as on its left or right."""
         local, outline = self.local(points), self.tiling.outline
         cells = self.tiling.locate(local)
         if self.has_twins and len(local):
@@ -115,7 +122,7 @@ class Locator:
         return cells
 
     def on_twins(self, points: Points, rounding: float) -> Array:
-        """The numbers of the points that lie on a twin, if their coordinates may be off by this part of themselves."""
+        """Return the numbers of the points on a slit or an interface, up to this relative `rounding`."""
         rows, feet = self.feet(points, self.local(points))
         if not len(rows):
             return rows

@@ -15,14 +15,17 @@ from .spacing import Rim, Spacing, inner_trials, rim_of, thinned
 from .tiling import components
 
 _JITTER = 1e-5  # of an edge; it keeps four points off one circle, and three off one line
-_MOST_SPLITS = 30
-_MARGIN = 0.6  # sizes between the boundary and the vertices inside
-_PACKING = 0.8  # the least distance between those, in sizes
+_MOST_SPLITS = 30  # of a chord; it is then 10^-9 of its length, which Qhull cannot resolve
+_MARGIN = 0.6  # sizes between the boundary and the vertices inside, so that no triangle there is flat
+_PACKING = 0.8  # the least distance between those, in sizes; their mean distance is then about 1
 
 
 class Mesh(NamedTuple):
-    """Triangles run anticlockwise. Chord k of `rim` is the edge of the triangle owners[k] that ends at its vertex
-    heads[k]. Each triangle is connected to the side beside[k] without crossing another side."""
+    """Triangles, whose vertices run anticlockwise.
+
+    Chord k of `rim` is the edge of the triangle owners[k] that ends at its vertex heads[k]. Each triangle is
+    connected to the side beside[k] without crossing another side.
+    """
 
     vertices: Array
     triangles: Array
@@ -33,7 +36,7 @@ class Mesh(NamedTuple):
 
 
 def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
-    """Chords of about the local size; at least two on a curved side or a twin, and three on a loop."""
+    """Replace a fine rim by chords of about the local size; at least two on a curve or a twin, and three on a loop."""
     known: dict[int, Array] = {}
     weights, parts = np.abs(fine.head - fine.tail) / spacing((fine.head + fine.tail) / 2), []
     for chords in np.split(np.arange(len(weights)), np.flatnonzero(np.diff(fine.side)) + 1):
@@ -55,7 +58,7 @@ def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
 
 
 def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Array) -> Mesh:
-    """With a vertex of its own for each face of a slit. An edge has the number of the corner at which it ends."""
+    """Give each face of a slit a vertex of its own. Here an edge has the number of the corner at which it ends."""
     previous = np.roll(np.arange(triangles.size).reshape(-1, 3), 1, axis=1).ravel()
     heads = triangles.ravel()
     keys = heads[previous] * len(vertices) + heads
@@ -79,7 +82,7 @@ def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Ar
 
 
 def triangulate(outline: Outline, spacing: Spacing, glued: Array) -> Mesh:
-    """Delaunay's triangles. A chord of the boundary that is none of their edges is halved until it is.
+    """Build Delaunay's triangles. A chord of the boundary that is none of their edges is halved until it is one.
 
     Triangles are joined across the sides that are `glued`.
     """

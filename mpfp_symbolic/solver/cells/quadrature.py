@@ -16,12 +16,12 @@ from ...numerics.numbers.arithmetic import Arithmetic
 from ...numerics.numbers.limbs import Array
 from .tiling import Tiling
 
-_FLAT = 2  # bits above the rounding
+_FLAT = 2  # bits above the rounding: a triangle of a fan with less height is a straight side through its tip
 _GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
 
 
 def _graded(ar: Arithmetic, count: int) -> tuple[Array, Array]:
-    """From 0 to 1, for any power or logarithm at 0: the tanh-sinh rule, as deep as the nodes can make use of."""
+    """Return a rule on [0, 1] for any power or logarithm at 0: tanh-sinh, as deep as the nodes can make use of."""
     count = round(_GRADED * count / 2)
     depth = math.asinh(min(ar.bits, 3 * count + 8) * math.log(2) / math.pi)
     nodes, pi = ar.array(np.arange(-count, count) + 0.5) * (depth / count), ar.constant(sp.pi)
@@ -37,13 +37,14 @@ def _on_pieces(
     count: int,
     singular: Collection[tuple[int, int]],
 ) -> tuple[Samples, Array]:
+    """Return nodes and weights for arc length on these pieces of the boundary."""
     runs, weights = [], []
     for side, low, high in zip(*(part[pieces].tolist() for part in tiling.pieces[:3])):
         ends = [end for end, where in enumerate((low, high)) if where == end and (side, end) in singular]
-        nodes, own = _graded(ar, count) if ends else gauss(ar, count)
+        nodes, rule_weights = _graded(ar, count) if ends else gauss(ar, count)
         span = (ar.constant(high) - low) / max(len(ends), 1)
         runs += [Run(side, end, nodes * span, True) for end in ends] or [Run(side, 0, nodes * span + low)]
-        weights += [own * span] * max(len(ends), 1)
+        weights += [rule_weights * span] * max(len(ends), 1)
     samples = realise(domain, ar, runs)
     return samples, np.concatenate(weights) * samples.speeds
 
@@ -56,7 +57,7 @@ def boundary_rule(
     singular: Collection[tuple[int, int]] = (),
     pieces: Array | None = None,
 ) -> tuple[Samples, Array]:
-    """For arc length, with `count` nodes on all or these pieces, and more towards the `singular` sides and ends."""
+    """Return a rule for arc length, with `count` nodes on each of these or all pieces, and more at `singular` ends."""
     with ar:
         return _on_pieces(
             domain,
@@ -71,7 +72,7 @@ def boundary_rule(
 def interior_edge_ends(
     domain: Domain, tiling: Tiling, interior_edge: int, ar: Arithmetic, anchor: sp.Expr
 ) -> list[Array]:
-    """Relative to `anchor`. An end on the boundary lies there to the working precision."""
+    """Return the ends of an edge relative to `anchor`. One on the boundary lies there to the working precision."""
     _, ends, sides, fractions = (part[interior_edge] for part in tiling.interior_edges)
     return [
         (
@@ -91,7 +92,7 @@ def edge_rule(
     count: int,
     singular: Collection[tuple[int, int]] = (),
 ) -> tuple[Points, Array]:
-    """Points all around a cell, and at each the outward normal times the length that it stands for."""
+    """Return points all around a cell, and at each the outward normal times the length that it stands for."""
     interior_edges, parts, normals = tiling.interior_edges, [], []
     with ar:
         if len(pieces := np.flatnonzero(tiling.pieces.cell == cell)):
@@ -116,7 +117,7 @@ def area_rule(
     corner: sp.Expr | None = None,
     singular: Collection[tuple[int, int]] = (),
 ) -> tuple[Points, Array]:
-    """A fan from the middle of the cell, or from its singular `corner`, to each edge. The areas have signs."""
+    """Return a rule for a cell: a fan from its middle, or its singular `corner`, to each edge. Areas have signs."""
     center = domain.origin + exact(tiling.middles[cell]) if corner is None else corner
     points, normals = edge_rule(domain, tiling, cell, ar, count, singular)
     with ar:

@@ -25,9 +25,8 @@ from .tiling import Seeds, Tiling, tiled
 # series then converge about as fast as those of a plain cell.
 _TO_CORNER = 0.36
 _TO_SIDE = 0.6
-CORNER_SIZES = (
-    0.6  # the same radius in the local size, so that the cell's reach is no more than a plain one's
-)
+# the same radius in the local size, so that the cell's reach is no more than a plain one's
+CORNER_SIZES = 0.6
 CUSP_SIZES = 0.15  # a cusp has no singular functions, so only a small cell keeps its error down
 _RING = 1.48  # radii from a corner to the seeds around it; their cells then keep well clear of the corner
 # Around the tip of a cone, a cell must keep clear of the tip or of the axis. So its size grows more slowly with the

@@ -20,11 +20,14 @@ from .exponents import Exponents, Junction, cone_exponents, junction_exponents
 from .terms import ExponentStep, Term, offset
 
 _NEAR = 0.02  # exponents this close get a logarithm as well, which their difference quotient tends to
+# powers of the logarithm; the regular functions stand in for terms with more, which are smooth
 _MOST_LOGS = 4
 _SHARPEST = 1e-3  # radians; the first exponent of a sharper corner is beyond any series
-_CUT_CLEARANCE = 0.05  # radians
-_EVEN_LAG = 2
+# radians between a branch cut and the domain; nearer, rounding may put a point across it
+_CUT_CLEARANCE = 0.05
+_EVEN_LAG = 2  # the lag that constant potentials cause; their corrections come at every second order
 _BLUNT = 0.01, 2.9  # radians: the half angles of a cone between which Legendre's functions are quick to sum
+_BOTH_PARTS = (False, True)  # the real and the imaginary part of a complex solution
 
 
 @dataclass(frozen=True)
@@ -52,19 +55,22 @@ class Singularity:
 
     @property
     def step(self) -> ExponentStep:
-        """At a corner, the exponents are its even multiples between like conditions, and else its odd ones."""
+        """The unit of the exponents: they are its even multiples between like conditions, and else its odd ones.
+
+        Where the exponents are `known`, it is the list of their fractional parts.
+        """
         return self.known.shifts if self.known else sp.pi / (2 * self.corner.angle)
 
     @property
     def opening(self) -> float:
-        """Of all wedges together."""
+        """The angle of all wedges together, in radians."""
         return float(
             sum(map(DOUBLE.constant, self.junction.angles if self.junction else [self.corner.angle]))
         )
 
     @property
     def exponent(self) -> float:
-        """The smallest one."""
+        """The smallest exponent of the corner."""
         return math.inf if self.is_cusp else _exponents(self._rule, 1)[0][2]
 
     @property
@@ -74,14 +80,15 @@ class Singularity:
 
     @property
     def _rule(self) -> _Rule:
-        own = self.known and self.known.rising
-        return _Rule(self.step, own, self.opening, self.flux, self.lag, self.forced, self.jump)
+        rising = self.known and self.known.rising
+        return _Rule(self.step, rising, self.opening, self.flux, self.lag, self.forced, self.jump)
 
     def terms(self, count: int) -> tuple[Term, ...]:
-        """The `count` most important singular functions; none if the solution is analytic at the corner."""
-        return (
-            () if self.is_cusp else self._own(_ranked(self._rule, 16 << (count // 16).bit_length()))[:count]
-        )
+        """Return the `count` most important singular functions; none if the solution is analytic at the corner."""
+        if self.is_cusp:
+            return ()
+        enough = 16 << (count // 16).bit_length()  # a power of two, so that few lists are ranked
+        return self._admissible(_ranked(self._rule, enough))[:count]
 
     @property
     def is_exact(self) -> bool:
@@ -90,20 +97,20 @@ class Singularity:
         return is_plain and not self.lag and not self.forced
 
     def exact_terms(self, degree: int) -> tuple[Term, ...]:
-        """For a corner that `is_exact`: all that a solution has there up to this degree, with the whole exponents."""
+        """Return all terms that a solution has up to this degree at a corner that `is_exact`, whole exponents too."""
         exponents = _exponents(self._rule, math.ceil(degree * self.opening / math.pi))
         constant = [Term(0, 0, 0, False)] if all(self.flux) else []
         return (*constant, *(Term(steps, whole, 0, not self.flux[0]) for steps, whole, _ in exponents))
 
-    def _own(self, terms: Iterable[Term]) -> tuple[Term, ...]:
-        """Of each pair, only one is regular on an axis."""
+    def _admissible(self, terms: Iterable[Term]) -> tuple[Term, ...]:
+        """Leave out the imaginary parts at the tip of a cone, where they are not regular on the axis."""
         return tuple(term for term in terms if not (self.is_axial and term.imaginary))
 
     def data_terms(self, degree: int) -> tuple[Term, ...]:
-        """Those for the powers of the data, with the step 1 / `root`."""
+        """Return the terms for the fractional powers of the data, with the step 1 / `root`."""
         exponents = [(steps, whole) for whole in range(degree // 3 + 1) for steps in range(self.root)]
-        return self._own(
-            Term(steps, whole, logs + (not steps), part)
+        return self._admissible(
+            Term(steps, whole, logs if steps else logs + 1, part)
             for steps, whole in exponents[1:]
             for logs in (0, 1)
             for part in (False, True)
@@ -123,7 +130,7 @@ class _Rule(NamedTuple):
 
 
 def _exponents(rule: _Rule, count: int) -> list[tuple[int, int, float]]:
-    """The first ones, as steps, a whole number and their value. Those a whole number apart share their steps."""
+    """List the first exponents as (steps, whole, value). Those a whole number apart share their steps."""
     step, pairs = rule.step, rule.rising
     if pairs is None:
         assert not isinstance(step, tuple)
@@ -132,44 +139,66 @@ def _exponents(rule: _Rule, count: int) -> list[tuple[int, int, float]]:
     return [(steps, whole, float(DOUBLE.constant(offset(step, steps))) + whole) for steps, whole in pairs]
 
 
+class _Ranking:
+    """Terms, each with the order of smallness at which it is expected to matter."""
+
+    def __init__(self) -> None:
+        self._orders: dict[Term, float] = {}
+
+    def add(self, steps: int, whole: int, logs: int, parts: tuple[bool, ...], order: float) -> None:
+        """Add these real or imaginary parts with up to `logs` logarithms. A whole power without any is regular."""
+        for m in range(0 if steps else 1, min(logs, _MOST_LOGS) + 1):
+            # The lower powers of the logarithm come just before the highest, and each beyond the first is weak.
+            total = order - 0.5 * (logs - m if m else 0) + 3 * max(m - 1, 0)
+            for part in parts:
+                term = Term(steps, whole, m, part)
+                self._orders[term] = min(total, self._orders.get(term, math.inf))
+
+    def ranked(self) -> tuple[Term, ...]:
+        return tuple(sorted(self._orders, key=lambda term: (self._orders[term], term)))
+
+
 @lru_cache(maxsize=256)
 def _ranked(rule: _Rule, count: int) -> tuple[Term, ...]:
-    *_, flux, lag, forced, jump = rule
-    own, both = _exponents(rule, count), (False, True)
-    leading, top = both if rule.rising else (not flux[0],), own[-1][2]
-    if lag:
-        top = min(top, own[0][2] + 6 + 2.5 * math.sqrt(count * math.pi / 2 / rule.opening) + count * 0.6)
-    found: dict[tuple[int, int, int, bool], float] = {}
+    """List at least `count` singular terms, the most important first.
 
-    def add(steps: int, whole: int, logs: int, parts: tuple[bool, ...], cost: float) -> None:
-        for m in range(0 if steps else 1, min(logs, _MOST_LOGS) + 1):
-            total = cost - 0.5 * (logs - m if m else 0) + 3 * max(m - 1, 0)
-            for part in parts:
-                found[steps, whole, m, part] = min(total, found.get((steps, whole, m, part), math.inf))
+    Each exponent starts a chain: its function, and the corrections that follow it at every order from `lag` on. Where
+    a correction meets a later exponent, that one gains a logarithm.
+    """
+    lag = rule.lag
+    exponents = _exponents(rule, count)
+    leading_parts = _BOTH_PARTS if rule.rising else (not rule.flux[0],)
+    top = exponents[-1][2]
+    if lag:  # the corrections are so many that `count` terms end at a lower order
+        top = min(
+            top, exponents[0][2] + 6 + 2.5 * math.sqrt(count * math.pi / 2 / rule.opening) + count * 0.6
+        )
 
-    # Each chain is a function with its corrections, which follow it at every order from `lag` on; at every second
-    # order if they come from constant potentials.
-    chains, stride = list[tuple[float, int]](), 2 if lag == _EVEN_LAG else 1
-    if jump:
-        add(0, 0, 1, (True,), -9)
-        for j in range(lag, int(top), stride) if lag else ():
-            add(0, j, 1, both, j + 1)
+    def corrections(stop: int) -> range:
+        return range(lag, stop, 2 if lag == _EVEN_LAG else 1) if lag else range(0)
+
+    ranking = _Ranking()
+    chains: list[tuple[float, int]] = []  # the exponent of each, and its logarithms
+    if rule.jump:  # the angle θ = Im log Z carries the jump, and comes before all else
+        ranking.add(0, 0, 1, (True,), -math.inf)
+        for j in corrections(int(top)):
+            ranking.add(0, j, 1, _BOTH_PARTS, j + 1)
         chains.append((0.0, 1))
-    for steps, whole, alpha in own:
+    for steps, whole, alpha in exponents:
         if alpha > top:
             break
-        resonant = [
+        logs_of_data = 1 if rule.forced and _is_whole(alpha) else 0
+        met = [
             logs for start, logs in chains if lag and alpha - start > lag - _NEAR and _is_whole(alpha - start)
         ]
-        logs = max(resonant, default=0 if forced and _is_whole(alpha) else -1) + 1
-        first = 1 if forced and _is_whole(alpha) else 0
-        add(steps, whole, first, leading, alpha)
-        if logs > first:
-            add(steps, whole, logs, leading, alpha + 1)
-        for j in range(lag, int(top - alpha) + 1, stride) if lag else ():
-            add(steps, whole + j, logs, both, alpha + j + 1)
+        logs = max(met) + 1 if met else logs_of_data
+        ranking.add(steps, whole, logs_of_data, leading_parts, alpha)
+        if logs > logs_of_data:
+            ranking.add(steps, whole, logs, leading_parts, alpha + 1)
+        for j in corrections(int(top - alpha) + 1):
+            ranking.add(steps, whole + j, logs, _BOTH_PARTS, alpha + j + 1)
         chains.append((alpha, logs))
-    return tuple(Term(*key) for key in sorted(found, key=lambda key: (found[key], key)))
+    return ranking.ranked()
 
 
 def _is_whole(value: float) -> bool:
@@ -177,7 +206,7 @@ def _is_whole(value: float) -> bool:
 
 
 def _fans(problem: Problem) -> Iterator[list[Corner]]:
-    """The joints, with the wedges that interfaces join at one point together and in anticlockwise order."""
+    """Group the joints into fans: the wedges that interfaces join at one point, in anticlockwise order."""
     twins, glued = problem.domain.outline.twins, problem.glued
     waiting = {corner.sides[0]: corner for corner in problem.domain.joints}
     for side in sorted(waiting, key=lambda side: glued[side]):
@@ -193,40 +222,43 @@ def _is_smooth_pole(problem: Problem, fan: list[Corner]) -> bool:
     """Whether sides meet the axis at a right angle, and all around them goes on analytically to its mirror image."""
     assert problem.axis is not None
     for corner in fan:
-        if (count := problem.on_axis[list(corner.sides)].sum()) < 2:
-            is_right = abs(DOUBLE.constant(corner.angle) - math.pi / 2) < 1e-12
-            given = (
-                own.data[side].given for own in (problem.a, problem.b, problem.g) for side in corner.sides
-            )
-            steklov = problem.steklov[list(corner.sides)].any()
-            even = (problem.axis.parity(own) for own in given)
-            # Whatever the coefficients, an eigenfunction is singular there so weakly that plain cells cost less.
-            if not (
-                count and is_right and (problem.spectral or problem.material(corner.sides[0]).is_mirrored)
-            ):
-                return False
-            if not all(parity == 1 or parity == -1 and steklov for parity in even):
-                return False
+        sides = list(corner.sides)
+        if problem.on_axis[sides].all():
+            continue
+        is_right = abs(DOUBLE.constant(corner.angle) - math.pi / 2) < 1e-12
+        # Whatever the coefficients, an eigenfunction is singular there so weakly that plain cells cost less.
+        has_mirror = problem.spectral or problem.material(sides[0]).is_mirrored
+        if not (problem.on_axis[sides].any() and is_right and has_mirror):
+            return False
+        allowed = (1, -1) if problem.steklov[sides].any() else (1,)
+        given = (part.data[side].given for part in (problem.a, problem.b, problem.g) for side in sides)
+        if not all(problem.axis.parity(expr) in allowed for expr in given):
+            return False
     return True
 
 
 def _lag(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> int:
+    """Find by how many orders later the functions of a corner first miss its conditions; 0 if they never do."""
     materials = [problem.material(corner.sides[0]) for corner in fan]
-    variable = not all(material.equation.p.is_number for material in materials)
     if problem.on_axis[list(walls)].any():  # the functions of a cone are exact where they are known
-        walls, variable, materials = [k for k in walls if not problem.on_axis[k]], False, []
-    robin = any(
-        problem.flux[k] and (variable or problem.steklov[k] or not problem.a.is_zero(k)) for k in walls
+        walls = [k for k in walls if not problem.on_axis[k]]
+        materials = []
+    has_variable_p = not all(material.equation.p.is_number for material in materials)
+    is_uniform = all(material.is_uniform for material in materials)
+    is_robin = any(
+        problem.flux[k] and (has_variable_p or problem.steklov[k] or not problem.a.is_zero(k)) for k in walls
     )
-    uniform = all(material.is_uniform for material in materials)
-    if robin or not all(corner.straight for corner in fan) or fan[1:] and (variable or not uniform):
+    is_curved = not all(corner.straight for corner in fan)
+    is_variable_junction = len(fan) > 1 and (has_variable_p or not is_uniform)
+    if is_robin or is_curved or is_variable_junction:
         return 1
     if len({(m.medium.potential, m.shifted and m.medium.density) for m in materials}) > 1:
         return _EVEN_LAG
-    return 0 if uniform else 3
+    return 0 if is_uniform else 3  # the gradient of V enters at the third order
 
 
 def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
+    """Describe the wedges of a fan as singularities; none if the solution is analytic there."""
     outer = replace(fan[0], sides=(fan[0].sides[0], fan[-1].sides[1]))
     walls = () if problem.glued[outer.sides[0]] else outer.sides
     flux = (problem.flux[walls[0]], problem.flux[walls[1]]) if walls else (True, True)
@@ -241,17 +273,13 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     found = Singularity(fan[0], flux, lag, forced, jump, root, is_cusp)
     if is_axial:
         wall, angle = min(walls, key=lambda side: problem.on_axis[side]), fan[0].angle
-        if (
-            is_cusp
-            or fan[1:]
-            or problem.material(wall).ratios is None
-            or not _BLUNT[0] < DOUBLE.constant(angle) < _BLUNT[1]
-        ):
+        is_plain_cone = len(fan) == 1 and problem.material(wall).ratios is not None
+        if is_cusp or not is_plain_cone or not _BLUNT[0] < DOUBLE.constant(angle) < _BLUNT[1]:
             return [replace(found, corner=corner, is_cusp=True, is_axial=True) for corner in fan]
         found = replace(
             found, is_axial=True, known=cone_exponents(angle, problem.flux[wall], math.ceil(problem.bits))
         )
-    elif fan[1:] and not is_cusp:
+    elif len(fan) > 1 and not is_cusp:
         place = dict(zip((x, y), outer.point))
         ps = tuple(problem.material(corner.sides[0]).equation.p.xreplace(place) for corner in fan)
         junction = Junction(tuple(corner.angle for corner in fan), ps, flux if walls else None)
@@ -260,13 +288,13 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
 
 
 def singularities(problem: Problem) -> tuple[Singularity, ...]:
-    """The joints at which the solution may fail to be analytic."""
+    """Find the joints at which the solution may fail to be analytic."""
     fans = (fan for fan in _fans(problem) if not all(map(problem.is_seam, fan)))
     return tuple(singularity for fan in fans for singularity in _singular(problem, fan))
 
 
 def bisector(corner: Corner, domain: Domain) -> sp.Expr | None:
-    """The direction opposite to a straight branch cut that misses the whole domain, if there is such a cut."""
+    """Find the direction opposite to a straight branch cut that misses the whole domain, if there is such a cut."""
     outline, opening = domain.outline, float(DOUBLE.constant(corner.angle))
     if outline.loop_of_side[corner.sides[0]] > 0:
         return None

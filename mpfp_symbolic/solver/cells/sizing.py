@@ -17,21 +17,30 @@ from ...problems.problem import Problem
 from .spacing import Spacing, for_shape, require_few_cells
 
 SLOPE = 0.6  # of the size with the distance from a singular point; a cell then sees it from twice its reach
-REACH = 0.75  # of a cell, in sizes
-_LARGEST = 0.9  # of the size of the domain
-_CONVEX, _CONCAVE = 1.3, 0.8  # radians by which the boundary may turn in one cell
+REACH = 0.75  # of a cell over its size: half the diagonal of a square, and a little for uneven seeds
+_LARGEST = 0.9  # cell, over the size of the domain; a larger one would converge as slowly as the whole
+# Radians by which the boundary may turn in one cell. Behind a concave side, u has singularities near it.
+_CONVEX = 1.3
+_CONCAVE = 0.8
+# of a coefficient's radius of convergence that a cell reaches: its terms fall by 1.5 bits each
 _SERIES_SHARE = 0.36
-_ENTIRE = 1.15  # times as much for an entire one, whose terms fall ever faster
-_SERIES_DEGREE = 120  # that the series are allowed at any precision
-_BOX_SIZES, _DATA_SIZES = 5.0, 2.5  # in halves of a box of the survey, inside and on the boundary
+_ENTIRE = 1.15  # times as much for an entire coefficient, whose terms fall ever faster
+# at most, of the series of a coefficient; the work of a kernel grows like its fourth power
+_SERIES_DEGREE = 120
+# The size of a cell in halves of a box of the survey, within which a function is smooth.
+_BOX_SIZES = 5.0  # for a coefficient
+_DATA_SIZES = 2.5  # for data, which the functions of the cell must fit themselves
 # Radians or e-folds within the reach. A series in Z and Z̄ loses as many e-folds to cancellation; Bessel functions
 # lose none as they oscillate.
-_SERIES_WAVES, _BESSEL_WAVES, _LAYER_WAVES = 3.8, 8.0, 8.0
-_MOST_TRIALS = 40_000  # points at which a wavelength is asked for
-_RIM_TRIALS = 64
+_SERIES_WAVES = 3.8
+_BESSEL_WAVES = 8.0
+_LAYER_WAVES = 8.0
+_MOST_TRIALS = 40_000  # points at which a wavelength is sampled; a layout has far fewer cells
+_RIM_TRIALS = 64  # points of the boundary at which a radius of convergence is estimated, which is costly
 
 
 def for_data(problem: Problem, spacing: Spacing) -> Spacing:
+    """Lower the spacing at the narrow features of the boundary data."""
     for side, surveys in enumerate(problem.surveys):
         for boxes in (survey.narrow for survey in surveys if len(survey.narrow.halves)):
             points, velocities = problem.domain.outline.trace(side, boxes.middles)
@@ -40,11 +49,12 @@ def for_data(problem: Problem, spacing: Spacing) -> Spacing:
 
 
 def series_share(bits: float) -> float:
-    """Of the radius of convergence of a coefficient, which a cell may reach."""
+    """Return the share of the radius of convergence of a coefficient that a cell may reach, for so many bits."""
     return min(_SERIES_SHARE, 2 ** (-(bits + 30) / _SERIES_DEGREE))
 
 
 def _for_series(material: Material, spacing: Spacing, share: float) -> Spacing:
+    """Lower the spacing so that the series of a material's coefficients converge well in each cell."""
     domain, boxes = material.region, material.features
     narrow = boxes.chosen(boxes.halves < 0.2 * domain.size)
     spacing = spacing.lowered(narrow.middles, _BOX_SIZES * narrow.halves)
@@ -59,6 +69,7 @@ def _for_series(material: Material, spacing: Spacing, share: float) -> Spacing:
 
 
 def _along_rim(outline: Outline, step: float) -> Array:
+    """Place points along the boundary, about `step` apart."""
     counts = np.ceil(outline.lengths / max(step, outline.lengths.sum() / _MOST_TRIALS)).astype(int)
     edges = np.repeat(np.arange(len(counts)), counts)
     parts = (np.arange(len(edges)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts[edges]
@@ -70,56 +81,67 @@ def _along_rim(outline: Outline, step: float) -> Array:
 def for_waves(
     problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
 ) -> Spacing:
-    """Sizes of so many radians where the solution oscillates, and so many e-folds where it starts to decay.
+    """Lower the spacing to so many radians where u oscillates, and to so many e-folds where it starts to decay.
 
-    OutOfReachError if they are hopelessly small.
+    OutOfReachError if the cells would be hopelessly small.
     """
-    spacing = _for_waves(problem, material, spacing, eigenvalue, radians, folds)
+    spacing = _for_surface_waves(problem, spacing, eigenvalue, radians)
+    potentials = material.potential - eigenvalue * material.density
+    if np.ptp(potentials) == 0 and potentials[0] < 0 and len(problem.materials) == 1:
+        spacing = replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-potentials[0])))
+    else:
+        spacing = _for_potential(problem, material, spacing, eigenvalue, radians, folds)
     require_few_cells(material.region.outline, spacing, material.points[material.inside])
     return spacing
 
 
-def _for_waves(
+def _for_surface_waves(problem: Problem, spacing: Spacing, eigenvalue: float, radians: float) -> Spacing:
+    """Lower the spacing along sides on which Steklov's or Robin's condition lets u oscillate."""
+    places, wavenumbers = problem.surface_waves(eigenvalue)
+    if not wavenumbers.any():
+        return spacing
+    rim = _along_rim(problem.domain.outline, radians / wavenumbers.max() / 2)
+    wavenumbers = np.append(wavenumbers, problem.surface_waves_at(rim, eigenvalue))
+    with DOUBLE:
+        return spacing.lowered(np.append(places, rim), radians / wavenumbers)
+
+
+def _for_potential(
     problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
 ) -> Spacing:
-    domain, values = material.region, material.potential - eigenvalue * material.density
-    places, wavenumbers = problem.surface_waves(eigenvalue)
-    if wavenumbers.any():
-        rim = _along_rim(problem.domain.outline, radians / wavenumbers.max() / 2)
-        wavenumbers = np.append(wavenumbers, problem.surface_waves_at(rim, eigenvalue))
-        with DOUBLE:
-            spacing = spacing.lowered(np.append(places, rim), radians / wavenumbers)
-    if np.ptp(values) == 0 and values[0] < 0 and len(problem.materials) == 1:
-        return replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-values[0])))
+    """Lower the spacing by samples of the potential: inside the material, and in a layer along its boundary."""
+    domain = material.region
+    potentials = material.potential - eigenvalue * material.density
     # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
-    driven = material.source != 0 and (np.ptp(values) > 0 or material.axis is not None)
-    step = min(
-        radians / np.sqrt(max(-values.min(), 1e-300)), folds / np.sqrt(max(values.max() * driven, 1e-300))
-    )
-    count, points = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS)), material.points
-    points = np.append(points, domain.scattered(count)) if count > len(points) / 4 else points
+    is_driven = material.source != 0 and (np.ptp(potentials) > 0 or material.axis is not None)
+    steepest = potentials.max() if is_driven else 0
+    step = min(radians / np.sqrt(max(-potentials.min(), 1e-300)), folds / np.sqrt(max(steepest, 1e-300)))
+    count = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS))
+    points = material.points
+    if count > len(points) / 4:
+        points = np.append(points, domain.scattered(count))
     with DOUBLE:
         inside = material.local_potential(eigenvalue, points)
-        sizes = np.where(inside < 0, radians, folds if driven else np.inf) / np.sqrt(np.abs(inside))
+        sizes = np.where(inside < 0, radians, folds if is_driven else np.inf) / np.sqrt(np.abs(inside))
         if problem.spectral:  # an eigenfunction varies as fast at the rim of its well as at the bottom
-            depth = max(-values.min(), 0)
+            depth = max(-potentials.min(), 0)
             sizes = np.where(inside < depth, np.minimum(sizes, 0.7 * radians / np.sqrt(depth)), sizes)
         spacing = spacing.lowered(points, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
-        if values.max() * spacing.largest**2 > folds**2 and has_layers(problem):
-            rim = _along_rim(domain.outline, folds / np.sqrt(values.max()) / 2)
+        if potentials.max() * spacing.largest**2 > folds**2 and has_layers(problem):
+            rim = _along_rim(domain.outline, folds / np.sqrt(potentials.max()) / 2)
             spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(material.local_potential(eigenvalue, rim))))
     return spacing
 
 
 def has_layers(problem: Problem) -> bool:
-    """Data makes a layer at the boundary, and so do an interface and a condition that pulls an eigenfunction there."""
+    """Whether u may have a layer at the boundary: from data, an interface, or a condition that pulls a mode there."""
     return bool(
         not problem.spectral or problem.is_steklov or problem.glued.any() or (problem.ratios < 0).any()
     )
 
 
 def first_spacing(problem: Problem, eigenvalue: float) -> Spacing:
-    """For the shape, the data, the series of the coefficients, and the waves. The corners come on top of it."""
+    """Size the cells for the shape, the data, the series of the coefficients, and the waves; not for the corners."""
     domain = problem.domain
     spacing = for_shape(domain.outline, Spacing.even(_LARGEST * domain.size, SLOPE), _CONVEX, _CONCAVE)
     spacing = for_data(problem, spacing)

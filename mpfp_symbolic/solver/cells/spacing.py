@@ -16,10 +16,10 @@ from ...numerics.expressions.subdivision import Boxes
 from ...numerics.numbers.limbs import Array
 
 SMALLEST = 2.0**-42  # of the size of the domain: float64 still places the points of such a cell
-_CHORDS = 5  # of the rim, for each size
-_TRIALS = 3  # candidates inside, for each size in each direction at least
-_MOST_TRIALS = 60 * MAX_CELLS
-_RIM_SAMPLES = 64  # from which the number of cells along the boundary is estimated
+_CHORDS = 5  # of the rim for each size, so that a cell sees the shape of its boundary
+_TRIALS = 3  # candidates for a seed, for each size and direction; with fewer the cells are uneven
+_MOST_TRIALS = 60 * MAX_CELLS  # a cell takes about 60, so more show that there would be too many cells
+_RIM_SAMPLES = 64  # from which the number of cells along the boundary is estimated; a median needs no more
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Spacing:
         return cls(size, slope, np.zeros(0, complex), np.zeros(0))
 
     def lowered(self, places: Array, sizes: Array | float) -> Spacing:
+        """Return the spacing that is also at most these sizes at these places."""
         sizes = np.broadcast_to(sizes, places.shape)
         kept = sizes < self.largest
         return replace(
@@ -44,7 +45,7 @@ class Spacing:
 
     @cached_property
     def _octaves(self) -> list[tuple[Nearest, Array]]:
-        """Among demands of about one size, the nearest is about the strictest."""
+        """The demands, grouped by their size. Within a group, the nearest is about the strictest."""
         octaves = np.floor(1.5 * np.log2(self.sizes + SMALLEST * self.largest))
         return [(Nearest(self.places[octaves == k]), self.sizes[octaves == k]) for k in np.unique(octaves)]
 
@@ -58,7 +59,7 @@ class Spacing:
 
 
 def for_shape(outline: Outline, spacing: Spacing, convex: float, concave: float) -> Spacing:
-    """Small enough for the boundary to turn by at most these angles, and to tell near curves apart.
+    """Lower the spacing until the boundary turns by at most these angles in one size, and near curves stand apart.
 
     Two curves of radius a at a gap g are alike over the length √(g a).
     """
@@ -104,7 +105,7 @@ class Rim(NamedTuple):
         return self.tail[self.following]
 
     def cut(self, which: Array, parts: Array | float, points: Array) -> Rim:
-        """With `points` put into the chords `which`, at these parts of them."""
+        """Put `points` into the chords `which`, at these parts of them."""
         fractions = self.start[which] + parts * (self.stop - self.start)[which]
         moved = np.arange(len(self.side)) + np.searchsorted(which, np.arange(len(self.side)))
         following = np.insert(moved[self.following], which, moved[which] + 1)
@@ -125,7 +126,7 @@ class Rim(NamedTuple):
 
 
 def rim_of(outline: Outline, spacing: Spacing | None = None) -> Rim:
-    """The outline, with its chords cut until they are short beside the spacing."""
+    """Cut the chords of the outline until they are short beside the spacing."""
     forwards, edges = outline.orientation[outline.side] > 0, np.arange(len(outline.side))
     order = np.lexsort(
         (np.where(forwards, edges, -edges), outline.side * outline.senses[outline.loop], outline.loop)
@@ -176,7 +177,7 @@ def _refuse_too_many(trials: int) -> None:
 
 
 def inner_trials(outline: Outline, rim: Rim, spacing: Spacing) -> tuple[Array, Array, Array]:
-    """Many points inside, with the smallest sizes first; those sizes; and how many of them the boundary is away."""
+    """Return many points inside, the smallest sizes first; those sizes; and how many sizes the boundary is away."""
     boxes, near = Boxes(np.array([outline.hub]), np.array([outline.size])).split(), Nearest(rim.tail)
     found = []
     while len(boxes.halves):
@@ -193,7 +194,7 @@ def inner_trials(outline: Outline, rim: Rim, spacing: Spacing) -> tuple[Array, A
 
 
 def thinned(points: Array, radii: Array, free: Array | None = None) -> Array:
-    """The indices of the points that are left if each one, in turn, removes the later ones within its radius."""
+    """Return the indices of the points that are left if each one, in turn, removes the later ones within its radius."""
     alive, near, kept = np.ones(len(points), bool) if free is None else free.copy(), Nearest(points), []
     for k in np.flatnonzero(alive).tolist():
         if alive[k]:

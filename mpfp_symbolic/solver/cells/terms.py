@@ -12,9 +12,7 @@ ExponentStep: TypeAlias = sp.Expr | tuple[sp.Expr, ...]
 
 
 class Term(NamedTuple):
-    """The real or imaginary part of the solution with the exponent offset(step, steps) + whole, and with `logs`
-    logarithms.
-    """
+    """The real or imaginary part of the solution with the exponent offset(step, steps) + whole, times L^logs."""
 
     steps: int
     whole: int
@@ -32,7 +30,8 @@ def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
 
 def source_terms(source: sp.Expr) -> tuple[Term, ...]:
     """Return the real part of a particular solution, and the imaginary part if the source has one."""
-    return (Term(0, 0, 0, False), Term(0, 0, 0, True))[: 1 + source.has(sp.I)]
+    parts = (False, True) if source.has(sp.I) else (False,)
+    return tuple(Term(0, 0, 0, imaginary) for imaginary in parts)
 
 
 CONSTANT_TERM = (Term(0, 0, 0, False),)  # the first of the regular powers

@@ -23,35 +23,35 @@ from ...numerics.numbers.limbs import Array
 from .spacing import Rim, rim_of
 
 _RIVALS = 4  # nearest weighted seeds that can own a point, and nearest chords that can be closest to it
-_MOST_CUTS = 40  # of one chord, to find all the regions that it passes
-_PAIRS = 1 << 19  # of rays and seeds, compared at once
+_MOST_CUTS = 40  # of one chord, to find all the regions that it passes; each finds at least one
+_PAIRS = 1 << 19  # of rays and seeds that are compared at once, in some tens of megabytes
 
 
 def components(count: int, first: Array, second: Array) -> Array:
-    """For each of `count` things, the number of its group, where first[k] is linked to second[k]."""
+    """Return for each of `count` things the number of its group, where first[k] is linked to second[k]."""
     links = coo_array((np.ones(len(first)), (first.astype(np.intc), second.astype(np.intc))), (count, count))
     return connected_components(links, False)[1].astype(np.int64)
 
 
 class Seeds:
+    """Weighted points, each of which owns the places that are nearest to it."""
+
     def __init__(self, points: Array, weights: Array) -> None:
         self.points, self.weights = points, weights
         groups = (np.flatnonzero(weights == 0), np.flatnonzero(weights > 0))
         self._groups = [(group, Nearest(points[group])) for group in groups if len(group)]
 
     def power(self, points: Array, seeds: Array) -> Array:
+        """Return the nearness |z - seed|² - weight of points to the seeds with these numbers."""
         offsets = points - self.points[seeds]
         return offsets.real**2 + offsets.imag**2 - self.weights[seeds]
 
     def owners(self, points: Array) -> Array:
-        columns = [
-            group[
-                nearest(points, min(_RIVALS, len(group)) if self.weights[group[0]] else 1)[1].reshape(
-                    len(points), -1
-                )
-            ]
-            for group, nearest in self._groups
-        ]
+        """Return the number of the seed that owns each point."""
+        columns = []
+        for group, nearest in self._groups:
+            count = min(_RIVALS, len(group)) if self.weights[group[0]] else 1
+            columns.append(group[nearest(points, count)[1].reshape(len(points), -1)])
         rivals = np.concatenate(columns, axis=1)
         return rivals[np.arange(len(points)), self.power(points[:, None], rivals).argmin(axis=1)]
 
@@ -80,7 +80,7 @@ class InteriorEdges(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
-    """`chord_cells` holds the cell of each chord of the rim, and `cell_seeds` the seed of each cell."""
+    """The cells of a domain. `chord_cells` has the cell of each chord of the rim, `cell_seeds` each cell's seed."""
 
     outline: Outline
     rim: Rim
@@ -102,7 +102,7 @@ class Tiling:
         )
 
     def cells_at(self, sides: Array, fractions: Array) -> Array:
-        """Those of points of the boundary."""
+        """Return the cells of the boundary points at these fractions of these sides."""
         pieces = self.pieces
         starts = 2 * pieces.side + pieces.low
         order = np.argsort(starts)
@@ -155,7 +155,7 @@ class Tiling:
         return Nearest((self.rim.tail + self.rim.head) / 2)
 
     def _beside_the_rim(self, points: Array) -> Array:
-        """The cell of the nearest part of the true boundary, which the chords only follow."""
+        """Return the cell of the nearest part of the true boundary, which the chords only follow."""
         rim, chords = self.rim, self._nearest_chord(points, _RIVALS)[1]
         parts = project(points[:, None], rim.tail[chords], rim.head[chords])[0]
         fractions = rim.start[chords] + parts * (rim.stop - rim.start)[chords]
@@ -163,7 +163,7 @@ class Tiling:
         return self.chord_cells[chords[np.arange(len(points)), np.abs(feet - points[:, None]).argmin(axis=1)]]
 
     def locate(self, points: Array) -> Array:
-        """The cell of each local position in the closed domain."""
+        """Return the cell of each local position in the closed domain."""
         if len(self) == 1 or not len(points):
             return np.zeros(len(points), int)
         return self._raster.classified(points, self._located, self.rim.encloses)
@@ -174,6 +174,7 @@ class Tiling:
         return Raster(tails, heads, self.outline.lower, 2 * self.outline.size)
 
     def _located(self, points: Array) -> Array:
+        """Locate points one by one, without the raster."""
         owners, counts = (
             self.seeds.owners(points),
             np.bincount(self.cell_seeds, minlength=len(self.seeds.points)),
@@ -185,7 +186,8 @@ class Tiling:
         for seed in np.flatnonzero(counts > 1):
             chosen, parts = np.flatnonzero(inside & (owners == seed)), np.flatnonzero(self.cell_seeds == seed)
             held = np.array([polygon_encloses(*self.edges[k], points[chosen]) for k in parts])
-            cells[chosen], chosen = parts[held.argmax(axis=0)], chosen[~held.any(axis=0)]
+            cells[chosen] = parts[held.argmax(axis=0)]
+            chosen = chosen[~held.any(axis=0)]
             distances = [project(points[chosen, None], *self.edges[k])[1].min(axis=1) for k in parts]
             cells[chosen] = parts[np.argmin(distances, axis=0)]
         if not inside.all():
@@ -194,7 +196,7 @@ class Tiling:
 
 
 def whole(outline: Outline) -> Tiling:
-    """One cell."""
+    """Return the tiling whose one cell is the whole domain."""
     rim, none = rim_of(outline), np.zeros((0, 2), int)
     seeds = Seeds(np.array([outline.hub]), np.zeros(1))
     return Tiling(
@@ -203,7 +205,7 @@ def whole(outline: Outline) -> Tiling:
 
 
 def _cut_at_borders(outline: Outline, rim: Rim, seeds: Seeds) -> tuple[Rim, Array]:
-    """The rim with a point wherever it passes from one region to the next; and the owner of each chord."""
+    """Cut the rim wherever it passes from one seed's region to the next. Return it, and each chord's owner."""
     for _ in range(_MOST_CUTS):
         owners = seeds.owners(rim.tail)
         which = np.flatnonzero(owners != owners[rim.following])
@@ -222,7 +224,7 @@ def _cut_at_borders(outline: Outline, rim: Rim, seeds: Seeds) -> tuple[Rim, Arra
 
 
 def _ends_ahead(seeds: Seeds, starts: Array, pairs: Array) -> tuple[Array, Array, Array]:
-    """For rays between two seeds, the first on the left: their directions, lengths, and the seeds that end them."""
+    """Follow rays between two seeds, the first on the left. Return their directions, lengths, and third seeds."""
     across = seeds.points[pairs[:, 1]] - seeds.points[pairs[:, 0]]
     directions, everyone, lengths, thirds = 1j * across / np.abs(across), np.arange(len(seeds.points)), [], []
     step = max(_PAIRS // len(everyone), 1)
@@ -238,7 +240,7 @@ def _ends_ahead(seeds: Seeds, starts: Array, pairs: Array) -> tuple[Array, Array
 
 
 def traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
-    """Follow the borders inwards from the rim. Returns the pairs of seeds, the pairs of nodes, and all nodes.
+    """Follow the borders inwards from the rim. Return the pairs of seeds, the pairs of nodes, and all nodes.
 
     Node k is the tail of chord k, and the later nodes are those inside.
     """
@@ -280,13 +282,13 @@ def traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
 def _halved(rim: Rim, tip: int, links: Array, labels: Array, nodes: Array, label: int) -> tuple[int, int]:
     """Give the new `label` to the edges of the cell at a slit's tip, from straight ahead of it on to the tip.
 
-    Returns the ends of the interior edge between the halves, which starts at the tip and has the new label on its left.
+    Return the ends of the interior edge between the halves. It starts at the tip, with the new label on its left.
     """
-    own = np.flatnonzero(labels == labels[tip])
-    ahead = dict(zip(links[own, 0].tolist(), own.tolist()))
+    of_cell = np.flatnonzero(labels == labels[tip])
+    ahead = dict(zip(links[of_cell, 0].tolist(), of_cell.tolist()))
     chain = [tip]
-    while (edge := ahead[links[chain[-1], 1]]) != tip:
-        chain.append(edge)
+    while ahead[links[chain[-1], 1]] != tip:
+        chain.append(ahead[links[chain[-1], 1]])
     turns = np.abs(np.angle((nodes[links[chain[1:], 0]] - nodes[tip]) / (nodes[tip] - rim.head[tip])))
     later = chain[1 + int(turns.argmin()) :]
     labels[later] = label
@@ -294,9 +296,10 @@ def _halved(rim: Rim, tip: int, links: Array, labels: Array, nodes: Array, label
 
 
 def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
-    """No region may hold a whole hole, and no four seeds may be equally near to a point.
+    """Cut a domain into the cells of these seeds.
 
-    The cell at the tip of a slit is cut in two, so that the branch cut of each half can miss it.
+    No region may hold a whole hole, and no four seeds may be equally near to a point. The cell at the tip of a slit
+    is cut in two, so that the branch cut of each half can miss it.
     """
     rim, owners = _cut_at_borders(outline, rim, seeds)
     pairs, ends, nodes = traced(rim, owners, seeds)

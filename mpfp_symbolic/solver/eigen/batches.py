@@ -18,11 +18,9 @@ from ..fit.rule import Goal
 from .guesses import Cluster
 from .polish import Polished, Polisher, checked
 
-# The clusters of one piece of work share a layout. Beyond the digits of float64 each takes long, and workers need
-# enough pieces.
-_QUICK_BATCH = 6
-_SLOW_BATCH = 2
-_QUICK_DIGITS = 13
+_QUICK_BATCH = 6  # clusters in one piece of work, which share the cost of finding a layout
+_SLOW_BATCH = 2  # beyond float64, where each takes long and workers need enough pieces
+_QUICK_DIGITS = 13  # the most that float64 gives an eigenvalue
 
 
 class Request(NamedTuple):
@@ -47,9 +45,7 @@ class Settled(NamedTuple):
 
 
 def release_series(settled: Settled) -> None:
-    """Free the series of the eigenfunctions, which are large. The copies that take their place rebuild them on
-    demand.
-    """
+    """Free the series of the eigenfunctions, which are large. They are rebuilt on demand."""
     for space in settled.result.spaces:
         for k, (basis, columns) in space.parts.items():
             space.parts[k] = basis.shifted(basis.medium.eigenvalue), columns
@@ -78,9 +74,8 @@ def settle(
             cause = cause or outcome.cause or stall_cause(result.layout, result.spaces[0].worst)
             yield Settled(cluster, result, outcome.history, cause)
             continue
-        if (
-            result.bits == DOUBLE_BITS
-        ):  # otherwise the next one should get its first digits in float64, where they are cheap
+        # The next cluster should get its first digits in float64, where they are cheap.
+        if result.bits == DOUBLE_BITS:
             layout = result.layout
         yield Settled(cluster, result, outcome.history, "")
 

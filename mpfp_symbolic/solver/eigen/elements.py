@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy.sparse import coo_array
 
 from ...errors import OutOfReachError
@@ -24,22 +25,21 @@ from ..cells.singularities import Singularity
 from ..cells.spacing import Spacing, for_shape
 from .scales import scales
 
-# Along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4.
-_RADIANS, _FOLDS = (
-    5.0,
-    4.0,
-)
-_BEND = 0.85  # radians that a curved edge may turn
-_SLOPE = 0.7  # of the size of the triangles
-_LARGEST = 0.8  # of the size of the domain
+_RADIANS = 5.0  # of a wave along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4
+_FOLDS = 4.0  # e-folds of a decay along one edge, for the same error
+_BEND = 0.85  # radians that a curved edge may turn, so that its triangle rarely folds over
+_SLOPE = 0.7  # of the size of the triangles with distance; a steeper grading makes thin ones
+_LARGEST = 0.8  # triangle, over the size of the domain: even a disk then has a vertex inside
 _CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermost size)^2α
-_BOX_SIZES = 3.0  # in halves of a box of the survey
+_BOX_SIZES = 3.0  # of a triangle, in halves of a box of the survey, within which a coefficient is smooth
 _SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
-_BYTES = 160  # for each entry of the matrix of an element, with the factors
+_BYTES = 160  # measured: for each entry of the matrix of an element, with the factors
 # A guess with all digits spares the secant method. So the degree rises while the elements have at most so many entries,
 # which are more where the fit needs series. It rises no further than pays: beside a singular corner, that is little.
-_CHEAP_ENTRIES, _SERIES_ENTRIES = 3e5, 4e6
-_HIGHEST, _HIGHEST_AT_CORNERS = 13, 9
+_CHEAP_ENTRIES = 3e5
+_SERIES_ENTRIES = 4e6
+_HIGHEST = 13
+_HIGHEST_AT_CORNERS = 9
 
 
 class _Element(NamedTuple):
@@ -53,6 +53,7 @@ class _Element(NamedTuple):
 
 
 def _bernstein(powers: Array, points: Array) -> Array:
+    """Evaluate Bernstein polynomials at barycentric points. One with a negative power is zero."""
     factors = [
         math.factorial(sum(row)) / math.prod(math.factorial(max(k, 0)) for k in row)
         for row in powers.tolist()
@@ -62,6 +63,7 @@ def _bernstein(powers: Array, points: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _element(degree: int) -> _Element:
+    """Tabulate the polynomials of this degree, and their slopes, at a Gauss rule for the triangle."""
     powers = np.array([(degree - i - j, i, j) for i in range(degree + 1) for j in range(degree + 1 - i)])
     nodes, weights = gauss(DOUBLE, degree + 2)
     first, second = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
@@ -78,7 +80,7 @@ def _element(degree: int) -> _Element:
 
 
 def _numbering(triangles: Array, powers: Array) -> Array:
-    """Neighbours share an unknown if it has the same powers at the same vertices."""
+    """Number the unknowns of all triangles. Neighbours share one if it has the same powers at the same vertices."""
     degree = powers[0].sum()
     parts = np.sort(np.where(powers > 0, triangles[:, None] * (degree + 1) + powers, 0), axis=2)
     base = parts.max() + 1
@@ -109,7 +111,7 @@ class Elements:
         self.points = self.shape @ self.element.values.T
 
     def _control_points(self, degree: int) -> Array:
-        """Each curved edge is blended into its triangle."""
+        """Return the control points of each triangle, into which its curved edge is blended."""
         mesh = self.mesh
         nodes = mesh.vertices[self.triangles] @ self.element.powers.T / degree
         along = (1 + (self.at_head - self.at_tail) / degree) / 2
@@ -143,70 +145,87 @@ class Elements:
             np.add.at(blocks, self.owner[edges], weighted.transpose(0, 2, 1) @ values)
 
     def _robin(self, samples: Samples) -> Array:
+        """Return the factor p a / b of a Robin condition in the weak form."""
         ratios = self.problem.a.values(samples) / self.problem.b.values(samples)
         return np.nan_to_num(ratios, posinf=1e12, neginf=1e12) * self.problem.p_on(samples)
 
     def _rooted(self, along: Array, across: Array) -> Array:
+        """Combine slopes along two edges into two fields whose squares add up to p |grad|² times the area."""
         first, mixed, second = (factor[..., None] for factor in self._factors)
         return np.concatenate([first * along + mixed * across, second * across], axis=1)
 
-    def assemble(self) -> Elements:
-        problem, element, areas = self.problem, self.element, self.element.weights * self.jacobians
-        p, q, w = values = np.empty((3, *areas.shape))
+    def _coefficient_values(self) -> Array:
+        """Evaluate p, q and the weight at the quadrature points: [coefficient, triangle, point]."""
+        problem = self.problem
+        values = np.empty((3, *self.jacobians.shape))
         for k, material in enumerate(problem.materials):
-            own, equation = problem.beside[self.mesh.beside] == k, material.equation
-            for table, expr in zip(values, (equation.p, equation.q, equation.weight * int(material.shifted))):
-                table[own] = rough_values(expr, problem.domain, self.points[own].ravel()).reshape(
-                    own.sum(), -1
-                )
-        # Two combinations of the slopes, whose squares add up to p |grad|² times the area.
+            is_inside = problem.beside[self.mesh.beside] == k
+            equation = material.equation
+            weight = equation.weight if material.shifted else sp.S.Zero
+            points = self.points[is_inside]
+            for table, expr in zip(values, (equation.p, equation.q, weight)):
+                table[is_inside] = rough_values(expr, problem.domain, points.ravel()).reshape(points.shape)
+        return values
+
+    def _global_matrix(self, blocks: Array) -> Any:
+        """Add the matrices of the triangles into a sparse one for the unknowns."""
+        rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
+        is_kept = (rows >= 0) & (columns >= 0)
+        size = int(self.unknowns.max()) + 1
+        return coo_array((blocks[is_kept], (rows[is_kept], columns[is_kept])), (size, size)).tocsc()
+
+    def assemble(self) -> Elements:
+        """Compute `stiffness` and `mass`, and return the elements themselves."""
+        problem = self.problem
+        element = self.element
+        areas = element.weights * self.jacobians
+        p, q, w = self._coefficient_values()
         length = np.abs(self.across)
-        root, skew = np.sqrt(p * element.weights / self.jacobians), (self.along.conj() * self.across).real
+        root = np.sqrt(p * element.weights / self.jacobians)
+        skew = (self.along.conj() * self.across).real
         self._factors = root * length, -root * skew / length, root * self.jacobians / length
         rooted = self._rooted(*element.slopes)
-        masses, self._rest = ((element.values.T * (own * areas)[:, None]) @ element.values for own in (w, -q))
-        self._add_boundary(
-            self._rest, [f and not problem.a.is_zero(k) for k, f in enumerate(problem.flux)], self._robin
-        )
-        blocks = rooted.transpose(0, 2, 1) @ rooted + self._rest
+        masses, self._rest = ((element.values.T * (f * areas)[:, None]) @ element.values for f in (w, -q))
+        is_robin = [has_flux and not problem.a.is_zero(k) for k, has_flux in enumerate(problem.flux)]
+        self._add_boundary(self._rest, is_robin, self._robin)
         self._add_boundary(masses, problem.steklov, problem.g.values)
+
         numbers = _numbering(self.triangles, element.powers)
-        free = np.ones(numbers.max() + 1, bool)
-        free[
-            numbers[self.owner][self.on_edge & ~(problem.flux | problem.glued)[self.mesh.rim.side, None]]
-        ] = False
-        self.unknowns = np.where(free, np.cumsum(free) - 1, -1)[numbers].astype(np.intc)
-        rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
-        kept = (rows >= 0) & (columns >= 0)
+        is_dirichlet = ~(problem.flux | problem.glued)[self.mesh.rim.side]
+        is_free = np.ones(numbers.max() + 1, bool)
+        is_free[numbers[self.owner][self.on_edge & is_dirichlet[:, None]]] = False
+        self.unknowns = np.where(is_free, np.cumsum(is_free) - 1, -1)[numbers].astype(np.intc)
 
-        def matrix(parts: Array) -> Any:
-            return coo_array((parts[kept], (rows[kept], columns[kept])), (int(free.sum()),) * 2).tocsc()
-
-        self.unit, self._mass_unit = scales(problem).unit, scales(problem).mass
-        self.stiffness = matrix(blocks / (self.unit * self._mass_unit))
-        self.mass = matrix(masses / self._mass_unit)
+        self.unit = scales(problem).unit
+        self._mass_unit = scales(problem).mass
+        energies = rooted.transpose(0, 2, 1) @ rooted + self._rest
+        self.stiffness = self._global_matrix(energies / (self.unit * self._mass_unit))
+        self.mass = self._global_matrix(masses / self._mass_unit)
         return self
 
     def _coefficients(self, vectors: Array) -> Array:
+        """Spread vectors of unknowns over the triangles, with 0 for those that a condition fixes."""
         return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns] / math.sqrt(self._mass_unit)
 
     def quotients(self, vectors: Array) -> Array:
-        """Rayleigh's, as sums of squares. They keep the digits that the rounding of `stiffness` takes from Λ."""
-        own = self._coefficients(vectors)
-        energies = (self._rooted(*(slope @ own for slope in self.element.slopes)) ** 2).sum(axis=(0, 1))
-        return (energies + (own * (self._rest @ own)).sum(axis=(0, 1))) / (
+        """Compute Rayleigh's quotients as sums of squares, which keep the digits that `stiffness` loses."""
+        coefficients = self._coefficients(vectors)
+        energies = (self._rooted(*(slope @ coefficients for slope in self.element.slopes)) ** 2).sum(
+            axis=(0, 1)
+        )
+        return (energies + (coefficients * (self._rest @ coefficients)).sum(axis=(0, 1))) / (
             vectors * (self.mass @ vectors)
         ).sum(axis=0)
 
     def sampled(self, vectors: Array) -> tuple[Array, Array]:
-        """A few points of each triangle, and the functions there."""
+        """Return a few points of each triangle, and the functions there."""
         chosen = np.flatnonzero(self.element.values.max(axis=1) < 0.5)[:: len(self.element.weights) // 7]
         values = self.element.values[chosen] @ self._coefficients(vectors)
         return self.points[:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
 
 
 def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
-    """On a mesh that resolves the eigenfunctions up to `value`, and of at least that degree."""
+    """Assemble elements of at least this degree, on a mesh that resolves the eigenfunctions up to `value`."""
     domain = problem.domain
     spacing = sizing.for_data(problem, Spacing.even(_LARGEST * domain.size, _SLOPE))
     for material in problem.materials:

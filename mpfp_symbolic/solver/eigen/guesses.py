@@ -28,9 +28,10 @@ _DENSE = 350  # unknowns, up to which all eigenvalues are quicker than a few
 _CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
 _LARGEST_CLUSTER = 12  # beyond which a chain of close eigenvalues is cut at its widest gaps
 _INDISTINCT = 1e-4  # of the mean spacing: a gap at which none is cut
-_MOST_MESHES = 8  # for one stretch
-_DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))  # up to each index; the gaps shrink as it grows
-_CORNER_DEGREE = 7  # where there are corners, and a fit is costly
+_MOST_MESHES = 8  # for one stretch; each doubles the range or raises the degree, so more would not help
+# The degree of the elements up to each index. The relative gaps shrink as the index grows.
+_DEGREES = ((80, 5), (400, 6), (1500, 7), (math.inf, 8))
+_CORNER_DEGREE = 7  # at least, where there are corners: a better guess spares trials of a costly fit
 _TOLERANCE = 1e-7  # of the eigenvectors; Rayleigh's quotient has its square
 
 
@@ -55,7 +56,7 @@ class _PivotError(ArithmeticError):
 
 
 def _factored(matrix: Any) -> tuple[Any, int]:
-    """The factors of a symmetric matrix, and the number of its negative eigenvalues.
+    """Factor a symmetric matrix, and count its negative eigenvalues.
 
     By Sylvester's law that is the number of negative pivots, but only if they all came from the diagonal.
     """
@@ -70,7 +71,7 @@ def _factored(matrix: Any) -> tuple[Any, int]:
 
 
 class _Shifted:
-    """The factors of the matrix at one value. By Sylvester's law, `below` eigenvalues are smaller."""
+    """The factors of stiffness - value · mass. By Sylvester's law, `below` eigenvalues are smaller than the value."""
 
     def __init__(self, elements: Elements, value: float) -> None:
         self.elements, self.value = elements, value / elements.unit
@@ -80,7 +81,7 @@ class _Shifted:
             self.below -= _factored(elements.stiffness[~self.massive][:, ~self.massive])[1]
 
     def _from_the_boundary(self, count: int) -> tuple[Array, Array]:
-        """Where the mass lies on the boundary alone, a dense problem there has all eigenvalues."""
+        """Find the next eigenpairs of Steklov's problem, by a dense problem on the boundary, where all mass lies."""
         loads = self.elements.mass[:, self.massive].toarray()
         budget.reserve(3 * loads.nbytes)
         responses = self.factors.solve(loads)
@@ -89,7 +90,7 @@ class _Shifted:
         return self.value + 1 / inverses[chosen], responses @ vectors[:, chosen] / inverses[chosen]
 
     def above(self, count: int, seed: int) -> tuple[Array, Array]:
-        """The next eigenvalues, and the coefficients of their orthonormal functions."""
+        """Find the next `count` eigenvalues, and the coefficients of their orthonormal functions."""
         values, vectors = self._dimensionless_above(count, seed)
         return values * self.elements.unit, vectors
 
@@ -126,6 +127,7 @@ class _Shifted:
 
 
 def _below_all(elements: Elements, problem: Problem) -> _Shifted:
+    """Factor the matrix at a value below the whole spectrum."""
     lift, sink, unit, _ = scales(problem)
     depth = unit + sink
     while (shifted := _Shifted(elements, -lift - depth)).below:
@@ -142,7 +144,7 @@ def _counts(elements: Elements, value: float, count: int) -> bool:
 
 
 def _cut(values: Array, spacing: float) -> list[Array]:
-    """The indices, in clusters."""
+    """Group the indices of rising values into clusters."""
     groups, done = (
         np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLOSE * spacing) + 1),
         [],
@@ -166,90 +168,108 @@ def _clusters(
     before: float,
     top: float,
 ) -> list[Cluster]:
+    """Describe each group as a cluster. values[0] has this `index`, and the eigenvalue `before` it."""
     points, functions = elements.sampled(vectors)
-    marks, spacing, clusters = np.append(before, values), _spacing(values), []
+    bounds, spacing, clusters = np.append(before, values), _spacing(values), []
     sharper = elements.quotients(vectors)
     for group in groups:
-        own = functions[:, group]
-        pins = qr(own.T, mode="r", pivoting=True)[1][: len(group)]
-        gap = min(values[group[0]] - marks[group[0]], values[group[-1] + 1] - values[group[-1]])
+        shapes = functions[:, group]
+        pins = qr(shapes.T, mode="r", pivoting=True)[1][: len(group)]
+        gap = min(values[group[0]] - bounds[group[0]], values[group[-1] + 1] - values[group[-1]])
         clusters.append(
             Cluster(
-                index + int(group[0]), np.sort(sharper[group]), points[pins], own[pins], gap, spacing, top
+                index + int(group[0]), np.sort(sharper[group]), points[pins], shapes[pins], gap, spacing, top
             )
         )
     return clusters
 
 
 def _spacing(values: Array) -> float:
+    """Return the mean gap of rising values."""
     return float(np.ptp(values)) / (len(values) - 1)
+
+
+class _Position(NamedTuple):
+    """Where a stretch begins: at the value `start`, or below the whole spectrum if that is None.
+
+    The next eigenvalue has this `number` and follows the one `before`. The number is None in the middle of the
+    spectrum, before anything has been counted.
+    """
+
+    start: float | None
+    number: int | None
+    before: float
+
+
+def _end_of_stretch(values: Array, groups: list[Array], wanted: int, goes_on: bool) -> int | None:
+    """Choose the last value of a stretch: it ends a cluster, and if another stretch follows, at a wide gap."""
+    ends = [group[-1] for group in groups if group[-1] >= wanted - 1]
+    if not ends:
+        return None
+    return max(ends[:3], key=lambda k: values[k + 1] - values[k]) if goes_on else ends[0]
+
+
+def _stretch(
+    problem: Problem, found: tuple[Singularity, ...], position: _Position, count: float, high: float
+) -> tuple[list[Cluster], _Position]:
+    """Find the clusters of one stretch, on meshes that are improved until the inertia confirms their count."""
+    start, index, before = position
+    is_uncounted = index is None
+    passed = weyl_count(problem, start) if index is None and start is not None else index or 0
+    below_high = weyl_count(problem, min(high, 1e300)) - passed
+    wanted = max(int(min(count - passed, _STRETCH, below_high + _BEYOND)), 1)
+    last_index = passed + wanted
+    # Dirichlet's condition raises the eigenvalues, by the second term of Weyl's law.
+    top = weyl_value(problem, last_index + (0 if all(problem.flux) else 2 * math.sqrt(last_index)) + 2)
+    degree = next(degree for last, degree in _DEGREES if last_index <= last)
+    if found:
+        degree = max(degree, _CORNER_DEGREE)
+    lift = scales(problem).lift
+    beyond = _BEYOND
+    for attempt in range(_MOST_MESHES):
+        elements = discretised(problem, found, top, degree)
+        try:
+            if start is None:
+                shifted = _below_all(elements, problem)
+            else:  # without a count it begins a few eigenvalues early, to find a gap below the first
+                lead = _BEYOND * (top - start) / (wanted + 2 * math.sqrt(passed) + 2) if is_uncounted else 0
+                shifted = _Shifted(elements, start - lead * (attempt + 1))
+            values, vectors = shifted.above(wanted + beyond + (_BEYOND if is_uncounted else 0), attempt)
+        except (ArpackError, _PivotError):
+            degree = elements.degree + 1
+            continue
+        groups = _cut(values, _spacing(values))[:-1]  # the last may be a part of a cluster
+        if is_uncounted and groups:  # and so may the first
+            before = values[groups.pop(0)[-1]]
+        last = _end_of_stretch(values, groups, wanted, goes_on=count > last_index)
+        has_too_few = len(values) < wanted + beyond
+        begins_late = is_uncounted and start is not None and before > start - _spacing(values) / 4
+        if has_too_few or last is None or begins_late:
+            if has_too_few:
+                top += top + lift
+            beyond = 2 * beyond + 1
+            continue
+        cut = (values[last] + values[last + 1]) / 2
+        if values[last] + lift > 1.3 * (top + lift):  # the mesh was made for far lower eigenvalues
+            top = values[last]
+        elif start is not None and index not in (None, shifted.below):  # one has crossed the start
+            degree = elements.degree + 1
+        elif _counts(elements, cut, shifted.below + last + 1):
+            kept = [group for group in groups if group[-1] <= last]
+            clusters = _clusters(elements, shifted.below, values, vectors, kept, before, values[last])
+            return clusters, _Position(cut, shifted.below + last + 1, values[last])
+    raise OutOfReachError(f"finite elements could not count the eigenvalues near {top:.6g}")
 
 
 def stretches(
     problem: Problem, found: tuple[Singularity, ...], count: float, low: float, high: float
 ) -> Iterator[list[Cluster]]:
-    """Until `count` eigenvalues are found, or all from `low` to `high`. A few beyond either end may come with them."""
-    start, index, before = (
-        (None, 0, -math.inf) if weyl_count(problem, low) < _STRETCH else (low, None, -math.inf)
-    )
-    lift = scales(problem).lift
-    while count > (index or 0) and (start is None or before < high):
-        expected = weyl_count(problem, low) if index is None else index
-        wanted = int(
-            min(count - expected, _STRETCH, weyl_count(problem, min(high, 1e300)) - expected + _BEYOND)
-        )
-        wanted, beyond = max(wanted, 1), _BEYOND
-        top = weyl_value(
-            problem, expected + wanted + 2 * math.sqrt(expected + wanted) * (not all(problem.flux)) + 2
-        )
-        degree = next(degree for last, degree in _DEGREES if expected + wanted <= last)
-        degree = max(degree, _CORNER_DEGREE * bool(found))
-        for attempt in range(_MOST_MESHES):
-            elements = discretised(problem, found, top, degree)
-            lead = _BEYOND * (top - low) / (wanted + 2 * math.sqrt(expected) + 2) if index is None else 0
-            try:
-                if start is None:
-                    shifted = _below_all(elements, problem)
-                else:
-                    shifted = _Shifted(elements, start - lead * (attempt + 1))
-                values, vectors = shifted.above(wanted + beyond + _BEYOND * (index is None), attempt)
-            except (ArpackError, _PivotError):
-                degree = elements.degree + 1
-                continue
-            groups = _cut(values, _spacing(values))[:-1]  # the last may be a part of one
-            if index is None and groups:  # and so may the first
-                before, groups = values[groups[0][-1]], groups[1:]
-            ends = [group[-1] for group in groups if group[-1] >= wanted - 1]
-            if (
-                len(values) < wanted + beyond
-                or not ends
-                or (index is None and before > low - _spacing(values) / 4)
-            ):
-                top, beyond = top + (top + lift) * (len(values) < wanted + beyond), 2 * beyond + 1
-                continue
-            last = (
-                max(ends[:3], key=lambda k: values[k + 1] - values[k])
-                if count > expected + wanted
-                else ends[0]
-            )
-            cut = (values[last] + values[last + 1]) / 2
-            if values[last] + lift > 1.3 * (top + lift):
-                top = values[last]
-            elif (
-                index not in (None, shifted.below) and start is not None
-            ):  # one has crossed the end of the last stretch
-                degree = elements.degree + 1
-            elif _counts(elements, cut, shifted.below + last + 1):
-                break
-        else:
-            raise OutOfReachError(f"finite elements could not count the eigenvalues near {top:.6g}")
-        yield _clusters(
-            elements,
-            shifted.below,
-            values,
-            vectors,
-            [g for g in groups if g[-1] <= last],
-            before,
-            values[last],
-        )
-        start, index, before = cut, shifted.below + last + 1, values[last]
+    """Yield clusters, a stretch at a time, until `count` eigenvalues are found, or all from `low` to `high`.
+
+    A few beyond either end may come with them.
+    """
+    is_near_bottom = weyl_count(problem, low) < _STRETCH
+    position = _Position(None, 0, -math.inf) if is_near_bottom else _Position(low, None, -math.inf)
+    while count > (position.number or 0) and (position.start is None or position.before < high):
+        clusters, position = _stretch(problem, found, position, count, high)
+        yield clusters

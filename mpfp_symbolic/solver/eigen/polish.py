@@ -7,7 +7,6 @@ multiplicity; the secant method finds where.
 
 from __future__ import annotations
 
-import copy
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -26,10 +25,11 @@ from ..fit.system import Combination, Glued, System
 from .guesses import Cluster
 from .scales import scales
 
-_MOST_STEPS = 16
+_MOST_STEPS = 16  # of the secant method, which gains 1.6 times the digits in each: enough for thousands
 _PIN_WEIGHT = 40.0  # so that a pin outweighs the residuals that it causes
 _FIRST_STEP = Fraction(1, 32)  # of the error of a guess, and of its gap at most: about the true distance
-_TRUSTED = -14  # log2 of a relative error that beats the finite elements
+# log2 of a relative error that beats the finite elements, so that the next attempt starts there
+_TRUSTED = -14
 _HOPEFUL = 256  # times the tolerance: a trial that is expected to be this near may turn out to be the last
 _ROUGHNESS = Fraction(1, 2**34)  # of a step: what the rounding of the residuals leaves of it at best
 # Away from an eigenvalue, one cell is fitted with coefficients as huge as the damping allows. With so many bits more of
@@ -75,19 +75,19 @@ class Polished:
 
     @property
     def accuracy(self) -> Accuracy:
-        """That of the worst, but with the largest residuals of all in each cell."""
+        """The accuracy of the worst eigenvalue, with the largest residual of any of them in each cell."""
         each = [space.accuracy for space in self.spaces]
-        worst = np.argmax([seen.residuals for seen in each], axis=0), np.arange(len(self.layout))
+        worst = np.argmax([accuracy.residuals for accuracy in each], axis=0), np.arange(len(self.layout))
         fields = {
-            name: np.array([getattr(seen, name) for seen in each])[worst]
+            name: np.array([getattr(accuracy, name) for accuracy in each])[worst]
             for name in vars(each[0])
             if name not in ("error", "rounding")
         }
-        return Accuracy(max(seen.error for seen in each), **fields)
+        return Accuracy(max(accuracy.error for accuracy in each), **fields)
 
     @property
     def members(self) -> list[Eigenspace]:
-        """Each space as often as it counts."""
+        """The eigenspaces, each repeated by its multiplicity."""
         return [space for space in self.spaces for _ in range(space.size)]
 
     @property
@@ -96,6 +96,8 @@ class Polished:
 
 
 class _Trial(NamedTuple):
+    """The pinned fits at one trial value of Λ."""
+
     value: Fraction
     glued: Glued
     fit: Combination
@@ -103,17 +105,28 @@ class _Trial(NamedTuple):
     residuals: Array  # of the members, at the points of the fit and without the pins
 
 
+class _Step(NamedTuple):
+    """A step of the secant method. It ends within `room` of the eigenvalue, and likely `miss`es it by so much.
+
+    The miss counts as 0 if the layout or the rounding is about to end the iteration.
+    """
+
+    size: Fraction
+    room: Any
+    miss: Any
+
+
 def pinned(system: System, pins: Array, shapes: Array) -> tuple[System, Array]:
-    """The system with these pins, and right sides that give u the values `shapes` there."""
+    """Pin u at these places. Return that system, and right sides that give u the columns of `shapes` there."""
     with system.ar as ar:
-        (system := copy.copy(system)).pin(system.problem.domain.points(ar, pins), _PIN_WEIGHT)
+        system = system.pinned(system.problem.domain.points(ar, pins), _PIN_WEIGHT)
         return system, np.concatenate(
             [ar.full((system.edge_rows, len(pins))), ar.array(shapes * _PIN_WEIGHT)]
         )
 
 
 def _shift_error(measure: Measure, value: float) -> float:
-    """The most that the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
+    """Estimate how far the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
 
     A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
     δΛ = ∫ p u δ(∂u/∂n).
@@ -126,14 +139,16 @@ def _shift_error(measure: Measure, value: float) -> float:
     )
     # A jump of u meets the flux of the eigenfunction, which is no larger in a stiff material than beside it.
     p = np.array([material.p.max() for material in problem.materials])[layout.kinds]
-    p = np.where(measure.is_flux, *(own[measure.line_cells].max(axis=1) for own in (p, p / system.contrasts)))
+    p = np.where(
+        measure.is_flux, *(values[measure.line_cells].max(axis=1) for values in (p, p / system.contrasts))
+    )
     weights = 2 * p * measure.line_lengths * peaks / system.lengths[measure.line_edges]
-    weights[: len(pieces.side)] *= (problem.flux | problem.glued)[pieces.side]
+    weights[np.flatnonzero(~(problem.flux | problem.glued)[pieces.side])] = 0
     return local * math.sqrt(mass) + float(measure.carried(weights[:, None])[0])
 
 
 class Polisher:
-    """Call it with a layout and an arithmetic. Each attempt starts from the best values so far.
+    """Makes one attempt at a cluster for each call with a layout and an arithmetic, from the best values so far.
 
     `system` is that of the last attempt, which may have been one at another cluster.
     """
@@ -145,23 +160,27 @@ class Polisher:
     def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
         if self.system is None or self.system.layout is not layout or self.system.ar is not ar:
             self.system = System(layout, ar)
-        attempt, count = (
-            _Attempt(self.cluster, self.system, self.target, self.values, self.best),
-            len(self.values),
-        )
-        result = Polished(
-            layout, ar.bits, tuple(attempt.spaces(range(count), *attempt.guess(range(count)), np.eye(count)))
-        )
+        attempt = _Attempt(self.cluster, self.system, self.target, self.values, self.best)
+        members = range(len(self.values))
+        spaces = attempt.spaces(members, *attempt.guess(members), np.eye(len(members)))
+        result = Polished(layout, ar.bits, tuple(spaces))
         self.remember(result)
         return result
 
     def remember(self, result: Polished) -> None:
+        """Start the next attempt from these values, if they are the best so far."""
         if result.accuracy.error < min(self.best, _TRUSTED):
-            self.best, self.values = result.accuracy.error, [own.value + own.step for own in result.members]
+            self.best, self.values = (
+                result.accuracy.error,
+                [space.value + space.step for space in result.members],
+            )
 
 
 class _Attempt:
-    """The `guesses` are one for each member, and have about the relative error 2^`reached`."""
+    """The secant method for one cluster on one system.
+
+    There is one of the `guesses` for each member, and they have about the relative error 2^`reached`.
+    """
 
     def __init__(
         self, cluster: Cluster, system: System, target: float, guesses: list[Fraction], reached: float
@@ -173,29 +192,34 @@ class _Attempt:
         self.damping: dict[int, Array] | None = None
         # float64 can spare those bits only until the members have been told apart.
         is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
-        self.margin = _SMOOTH_BITS * (len(system.layout) == 1 and (self.ar.bits > DOUBLE_BITS or is_spread))
+        can_spare = self.ar.bits > DOUBLE_BITS or is_spread
+        self.margin = _SMOOTH_BITS if len(system.layout) == 1 and can_spare else 0
 
     def guess(self, members: range) -> tuple[Fraction, Any]:
-        """At their mean; and its likely error. Finite elements are often far better than they can show."""
+        """Return the mean of the guesses for these members, and its likely error.
+
+        In float64 that error is taken as 0, since finite elements are often far better than they can show.
+        """
         value = sum(self.guesses[members.start : members.stop], Fraction(0)) / len(members)
         size = max(as_size(value), self.natural)
         return value, size * scaled(1.0, self.reached) if self.ar.bits > DOUBLE_BITS else 0
 
     def _start(self, members: range, value: Fraction, room: Any, miss: Any) -> tuple[Fraction, Any]:
-        """`value` and its likely `miss`; or the guess, if that lies within `room` of it and may be better."""
+        """Return `value` and its likely `miss`; or the guess, if that lies within `room` of it and may be better."""
         guess, error = self.guess(members)
         return (guess, error) if max(as_size(guess - value), error) < room else (value, miss)
 
     def _hopeful(self, value: Fraction) -> Any:
+        """Return the distance from an eigenvalue within which a trial may turn out to be the last."""
         return _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
 
     def _trial(self, value: Fraction, frame: Array, distance: Any, glued: Glued | None = None) -> _Trial:
-        """Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others.
+        """Fit the pinned members at one value of Λ. The matrix is built unless it is given.
 
-        A trial at a `distance` from it that is sure to be too large needs no check between the points of the fit.
-        The matrix is built unless it is given.
+        Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others. A
+        trial at a `distance` that is sure to be too large needs no check between the points of the fit.
         """
-        checked = distance < self._hopeful(value) or self.ar.bits >= _CHEAP_CHECK_BITS and distance < math.inf
+        checked = distance < (math.inf if self.ar.bits >= _CHEAP_CHECK_BITS else self._hopeful(value))
         with self.ar as ar:
             value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
@@ -206,6 +230,7 @@ class _Attempt:
             return _Trial(value, glued, fit, frame, weighted @ frame.T)
 
     def _measured(self, trial: _Trial, mixing: Array) -> Eigenspace:
+        """Take the combinations `mixing` of the members as eigenfunctions, and estimate the error of the value."""
         with self.ar as ar:
             at_pins = self.cluster.shapes @ DOUBLE.array(mixing)  # they lie where the functions are largest
             mixing = (
@@ -213,9 +238,9 @@ class _Attempt:
                 @ mixing
                 * np.sign(at_pins[np.abs(at_pins).argmax(axis=0), np.arange(mixing.shape[1])])
             )
-            coefficients = {k: own @ mixing for k, own in trial.fit.coefficients.items()}
+            coefficients = {k: of_cell @ mixing for k, of_cell in trial.fit.coefficients.items()}
             # The columns of other members are far from their eigenvalues, and do not decay.
-            shares = {k: own + ar.top(ar.array(mixing), 1) for k, own in trial.fit.shares.items()}
+            shares = {k: of_cell + ar.top(ar.array(mixing), 1) for k, of_cell in trial.fit.shares.items()}
             fit = Combination(coefficients, shares, trial.fit.residuals @ mixing)
         measure, value = Measure(trial.glued, fit, self.rhs), trial.value
         blur = scaled(abs(float(value)) + abs(self.lift), 2 - ar.bits)  # the rounding of Λ - V
@@ -230,8 +255,8 @@ class _Attempt:
             value, error = Fraction(0), error + as_size(value)
         peak, residual = 2.0**measure.scale, scaled(measure.local, measure.exponent)
         parts = {
-            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(own))
-            for k, own in coefficients.items()
+            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(of_cell))
+            for k, of_cell in coefficients.items()
         }
         accuracy = measure.accuracy(log2_of(error / scale))
         return Eigenspace(
@@ -249,85 +274,110 @@ class _Attempt:
     def _roots(
         self, members: range, now: _Trial, slope: Array, span: Fraction
     ) -> tuple[list[tuple[range, Any, Array]], Any]:
-        """Those of the linear model, whose slope was taken over `span`; and by how much the residuals blur them."""
+        """Find where the linear model of the residuals loses rank, and by how much the rest of them blurs that.
+
+        The `slope` of the model was taken over `span`. The roots come in groups that can be told apart.
+        """
         gap = as_size(self.cluster.gap)
         with self.ar as ar:
             shifts = -least_squares(ar, slope, ar.top(slope, 0) - ar.bits, now.residuals)
-            own = eigenspaces(ar, shifts, members, lambda size: math.inf)[0][2][:, -len(members) :]
-            rest = ar.largest((now.residuals + ar.matmul(slope, shifts)) @ own) / ar.largest(slope @ own)
+            combinations = eigenspaces(ar, shifts, members, lambda size: math.inf)[0][2][:, -len(members) :]
+            rest = ar.largest((now.residuals + ar.matmul(slope, shifts)) @ combinations) / ar.largest(
+                slope @ combinations
+            )
             # The model is off by the product of the distances over which it is used and was made.
             return eigenspaces(
                 ar, shifts, members, lambda size: _RESOLVED * (rest + size * (as_size(span) + size) / gap)
             ), rest
 
+    def _shortest_secant(self, value: Fraction) -> Fraction:
+        """Return the span below which a difference of residuals is mostly rounding."""
+        bits = self.ar.bits
+        return Fraction(self.cluster.gap) / 2 ** round(0.45 * bits) + abs(value) / 2 ** (bits - 12)
+
+    def _slope(self, now: _Trial, value: Fraction, residuals: Array) -> Array:
+        """Return the difference quotient of the residuals between a trial and those at another value."""
+        with self.ar as ar:
+            return (now.residuals - residuals) / ar.constant(now.value - value)
+
     def spaces(
         self, members: range, start: Fraction, distance: Any, frame: Array, slope: Array | None = None
     ) -> list[Eigenspace]:
-        """The secant method for these members of the cluster, until their residuals stop shrinking.
+        """Run the secant method for these members of the cluster, until their residuals stop shrinking.
 
-        They may fall apart on the way. The last columns of `frame` are about their combinations.
+        They may fall apart on the way. The last columns of `frame` are about their combinations. A part that has
+        split off brings the `slope` of the residuals with it.
         """
-        ar, gap, now, best = self.ar, Fraction(self.cluster.gap), self._trial(start, frame, distance), None
-        # A shorter secant is noise.
-        least = span = gap / 2 ** round(0.45 * ar.bits) + abs(start) / 2 ** (ar.bits - 12)
-        is_whole = slope is None
+        gap = Fraction(self.cluster.gap)
+        now = self._trial(start, frame, distance)
+        shortest = span = self._shortest_secant(start)
+        is_whole_cluster = slope is None
         if slope is None:
-            if (space := self._measured(now, frame)).accuracy.error <= self.target and now.glued.is_checked:
+            space = self._measured(now, frame)
+            if space.accuracy.error <= self.target and now.glued.is_checked:
                 return [space]
             # A fit away from an eigenvalue is noisy in proportion to its residual, so a shorter step would be too.
-            span = max(min(fraction(space.error), gap) * _FIRST_STEP, least)
-            before = self._trial(start + span, frame, math.inf)
-            with ar:
-                slope = (before.residuals - now.residuals) / ar.constant(before.value - now.value)
-            del before
-            if self.margin and ar.bits == DOUBLE_BITS:
-                self.margin, self.damping = 0, None
-        previous: Fraction | float = math.inf
+            span = max(min(fraction(space.error), gap) * _FIRST_STEP, shortest)
+            slope = self._slope(self._trial(start + span, frame, math.inf), now.value, now.residuals)
+            if self.margin and self.ar.bits == DOUBLE_BITS:
+                self.margin = 0
+                self.damping = None
+        best = None
+        last_step: Fraction | float = math.inf
         for count in range(_MOST_STEPS):
-            groups, rest = self._roots(members, now, slope, span)
-            steps = [max(min(fraction(shift), gap / 3), -gap / 3) for _, shift, _ in groups]
-            # What a step leaves; nothing, if the layout or the rounding is about to end the iteration.
-            rooms = [as_size(step * max((abs(span) + abs(step)) / gap, _ROUGHNESS)) for step in steps]
-            misses = [room * (as_size(step) > _HOPEFUL * rest) for room, step in zip(rooms, steps)]
+            groups, blur = self._roots(members, now, slope, span)
+            steps = [self._step(shift, span, blur) for _, shift, _ in groups]
             if len(groups) > 1:
-                return [
-                    space
-                    for (part, _, own), step, room, miss in zip(groups, steps, rooms, misses)
-                    for space in self.spaces(
-                        part, *self._start(part, now.value + step, room, miss), own, slope
-                    )
-                ]
-            own = (frame := groups[0][2])[:, -len(members) :]
-            gaining = abs(steps[0]) < previous / 2 and count < _MOST_STEPS - 2
-            # One that is about to be bettered by far is not worth measuring.
-            is_far = gaining and as_size(steps[0]) > max(_HOPEFUL * rest, self._hopeful(now.value))
+                spaces = []
+                for (part, _, part_frame), step in zip(groups, steps):
+                    value, miss = self._start(part, now.value + step.size, step.room, step.miss)
+                    spaces += self.spaces(part, value, miss, part_frame, slope)
+                return spaces
+            frame = groups[0][2]
+            combinations = frame[:, -len(members) :]
+            step_size, _, miss = steps[0]
+            is_gaining = abs(step_size) < last_step / 2 and count < _MOST_STEPS - 2
+            # A trial that is about to be bettered by far is not worth measuring.
+            is_far = is_gaining and as_size(step_size) > max(_HOPEFUL * blur, self._hopeful(now.value))
             if now.glued.is_checked and not is_far:
-                space = self._measured(now, own)
-                stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
-                settled = as_size(steps[0]) < rest * (0.5 if count else _IDLE)
-                space = replace(space, step=steps[0] * settled)
-                if settled and not is_whole:  # a part may still gain from its better frame, at the same value
-                    settled, steps = False, [Fraction(0)]
-                best = space if best is None or space.accuracy.error < best.accuracy.error else best
-                if stalled or settled or space.accuracy.error <= self.target:
+                is_settled = as_size(step_size) < blur * (0.5 if count else _IDLE)
+                space = replace(
+                    self._measured(now, combinations), step=step_size if is_settled else Fraction(0)
+                )
+                has_stalled = best is not None and space.accuracy.error > best.accuracy.error - 0.5
+                if best is None or space.accuracy.error < best.accuracy.error:
+                    best = space
+                if has_stalled or (is_settled and is_whole_cluster) or space.accuracy.error <= self.target:
                     break
-            value, residuals, previous = now.value, now.residuals, abs(steps[0])
-            same = now.glued if now.glued.is_checked and not steps[0] else None
+                if is_settled:  # a part may still gain from its better frame, at the same value
+                    step_size = Fraction(0)
+            value, residuals = now.value, now.residuals
+            last_step = abs(step_size)
+            same_matrix = now.glued if now.glued.is_checked and not step_size else None
             del now  # its tables are large
-            now = self._trial(value + steps[0], frame, misses[0] * gaining, same)
-            if abs(now.value - value) > least / 2 ** (ar.bits // 4):
-                with ar:
-                    secant, span = (
-                        (now.residuals - residuals) / ar.constant(now.value - value),
-                        now.value - value,
+            now = self._trial(value + step_size, frame, miss if is_gaining else 0, same_matrix)
+            if abs(now.value - value) > shortest / 2 ** (self.ar.bits // 4):
+                span = now.value - value
+                with self.ar:
+                    slope = (
+                        slope + (self._slope(now, value, residuals) - slope) @ combinations @ combinations.T
                     )
-                    slope = slope + (secant - slope) @ own @ own.T
         assert best is not None
         return [best]
 
+    def _step(self, shift: Any, span: Fraction, blur: Any) -> _Step:
+        """Turn a root of the linear model into a step that stays clear of other eigenvalues."""
+        gap = Fraction(self.cluster.gap)
+        size = max(min(fraction(shift), gap / 3), -gap / 3)
+        room = as_size(size * max((abs(span) + abs(size)) / gap, _ROUGHNESS))
+        return _Step(size, room, room if as_size(size) > _HOPEFUL * blur else 0)
+
 
 def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
-    """With what the iteration cannot see: inexact input, and a jump to another eigenvalue; and the cause, if so."""
+    """Add to the errors what the iteration cannot see: inexact input, and a jump to another eigenvalue.
+
+    The second result names the cause, if one of them matters.
+    """
     problem, spaces, cause, guesses = result.layout.problem, [], "", iter(cluster.values)
     for space in sorted(result.spaces, key=lambda space: space.value):
         error = space.error + problem.floor * abs(float(space.value) + scales(problem).lift)

@@ -12,9 +12,10 @@ from ...problems.problem import Problem
 
 
 class Scales(NamedTuple):
-    """Λ + `lift` is about the energy of a mode, unless a Robin condition takes it down by up to `sink`.
+    """The natural sizes of an eigenvalue problem.
 
-    `unit` is about the first such energy, and `mass` is at least the squared norm of u = 1.
+    Λ + `lift` is about the energy of a mode, unless a Robin condition takes it down by up to `sink`. `unit` is about
+    the first such energy, and `mass` is at least the squared norm of u = 1.
     """
 
     lift: float
@@ -24,6 +25,7 @@ class Scales(NamedTuple):
 
 
 def scales(problem: Problem) -> Scales:
+    """Estimate the natural sizes from samples of the coefficients."""
     size, pull = problem.domain.size, -problem.ratios.min(initial=0)
     if problem.is_steklov:
         _, weights, rates, lengths = problem.rates
@@ -35,7 +37,7 @@ def scales(problem: Problem) -> Scales:
 
 
 def weyl_count(problem: Problem, value: float) -> float:
-    """Roughly, and rather too many, the eigenvalues below `value`."""
+    """Estimate by Weyl's law how many eigenvalues lie below `value`. It errs on the high side."""
     with DOUBLE:  # it is infinite for a huge value
         return _weyl_count(problem, value)
 
@@ -52,6 +54,7 @@ def _weyl_count(problem: Problem, value: float) -> float:
 
 
 def weyl_value(problem: Problem, index: float) -> float:
+    """Estimate by Weyl's law the eigenvalue with this index."""
     lift, _, step, _ = scales(problem)
     step *= problem.domain.size**2 / problem.domain.outline.area if not problem.is_steklov else 1 / 8
     while weyl_count(problem, step - lift) < index:

@@ -24,9 +24,8 @@ from .rule import Goal, Plan, Report
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
-_MOST_WAVE_DEGREES = (
-    10  # that a patch gets for its waves; one with more is a boundary layer, which needs no more
-)
+# that a patch gets for its waves; one with more is a boundary layer, which needs no more
+_MOST_WAVE_DEGREES = 10
 _PATIENCE = 4  # attempts in which the error must fall by a bit, or it has stalled
 
 _TIME = "the time budget ran out. Raise max_time, or ask for fewer digits"
@@ -162,9 +161,7 @@ def _attempted(attempt: Callable[[Layout, Arithmetic], A], layout: Layout, bits:
 
 
 def stall_cause(layout: Layout, worst: complex) -> str:
-    """Word the message for an error that has stopped falling, with its largest residual at the local position
-    `worst`.
-    """
+    """Word the message for an error that has stopped falling. The residual is largest at the place `worst`."""
     problem = layout.problem
     cause = (
         f"the error has stopped falling near {problem.domain.outline.place(worst)}, where the data, a "

@@ -27,7 +27,7 @@ from .measure import Accuracy, Measure
 from .system import Glued, System
 
 _FAR_ABOVE_NOISE = 20  # bits: beside such a residual, the rounding of the potential does not matter
-_BARRIER = 0.3  # the least that the left side of a barrier may be, where 1 was aimed at
+_BARRIER = 0.3  # the least left side of a barrier, where 1 was aimed at; with less its bound is poor
 _SINGULAR_DIGITS = 2  # beyond those asked, and beyond 12: an amplification that cannot be told from infinity
 _POTENTIAL_BITS = 6  # that a variable potential loses in a long series or a Chebyshev fit
 _TRIAL_BITS = 10  # above its rounding: a change of the potential whose effect stands out from the noise
@@ -35,10 +35,11 @@ _TRIAL_BITS = 10  # above its rounding: a change of the potential whose effect s
 
 @dataclass(frozen=True)
 class Fit:
-    """`parts` holds the basis and the coefficients of each cell that has functions. `scale` is max |u|.
+    """One attempt at a boundary value problem, with its error.
 
-    `residual` is the largest that the error counts, in units of u. The error is infinite while a resonance may be
-    hidden from the basis.
+    `parts` holds the basis and the coefficients of each cell that has functions. `scale` is max |u|. `residual` is
+    the largest that the error counts, in units of u. The error is infinite while a resonance may be hidden from the
+    basis.
     """
 
     layout: Layout
@@ -59,30 +60,25 @@ class Fit:
 
 
 def _barrier(glued: Glued) -> float | None:
-    """The most that a residual of size 1 can change u, if the maximum principle shows it.
+    """Bound the change of u that a residual of size 1 can cause, if the maximum principle allows that.
 
     It does if a positive solution w has a positive left side B w, for then |error| <= w max |residual / B w|.
     """
-    system, problem = glued.system, glued.system.problem
-    if (
-        len(system.layout) > 1
-        or not problem.is_dissipative
-        or problem.is_pure_neumann
-        or glued.squares.is_complex
-    ):
+    system = glued.system
+    problem = system.problem
+    has_principle = problem.is_dissipative and not problem.is_pure_neumann and not glued.squares.is_complex
+    if len(system.layout) > 1 or not has_principle:
         return None
     if not any(problem.flux):
         return 1.0
     fit = glued.fit(system.ar.full((len(system.fitted), 1), 1.0), forced=False)
-    least, w = (
-        1 + DOUBLE.array(fit.residuals).real.min(),
-        DOUBLE.array(glued.watched(0, fit.coefficients[0])).real,
-    )
-    return float(w.max() / least) if least > _BARRIER else None
+    least_left_side = 1 + DOUBLE.array(fit.residuals).real.min()
+    w = DOUBLE.array(glued.watched(0, fit.coefficients[0])).real
+    return float(w.max() / least_left_side) if least_left_side > _BARRIER else None
 
 
 def _sensitivity(measure: Measure, rhs: Array) -> Any:
-    """How far u moves if the potential is off by its own rounding, which is the same in all cells.
+    """Estimate how far u moves if the potential is off by its rounding, which is the same in all cells.
 
     Near a resonance that outweighs every residual; and a mode that is trapped in a well shows in no other way.
     """
@@ -99,22 +95,21 @@ def _sensitivity(measure: Measure, rhs: Array) -> Any:
     moved = other.fit(rhs).coefficients
     with system.ar as ar:
         change = max(
-            ar.largest(other.watched(k, moved[k]) - glued.watched(k, own))
-            for k, own in measure.fit.coefficients.items()
+            ar.largest(other.watched(k, moved[k]) - glued.watched(k, coefficients))
+            for k, coefficients in measure.fit.coefficients.items()
         )
     return change * 2.0 ** ((_POTENTIAL_BITS if len(system.layout) == 1 else 1) - _TRIAL_BITS)
 
 
 def _refuse_resonance(problem: Problem, amplification: float) -> None:
+    """Raise SingularProblemError if the amplification cannot be told from infinity at the digits asked."""
     # With small coefficients a large amplification only reflects the nearby problem of Laplace and Neumann.
     size = problem.domain.size
-    strength = min(
-        max(np.abs(problem.q / problem.p).max() * size**2, np.abs(problem.ratios).max(initial=0) * size), 1
-    )
-    if (
-        math.log2(amplification * strength + 1)
-        > max(problem.bits, 12 * BITS_PER_DIGIT) + _SINGULAR_DIGITS * BITS_PER_DIGIT
-    ):
+    of_potential = np.abs(problem.q / problem.p).max() * size**2
+    of_conditions = np.abs(problem.ratios).max(initial=0) * size
+    strength = min(max(of_potential, of_conditions), 1)
+    tolerated_bits = max(problem.bits, 12 * BITS_PER_DIGIT) + _SINGULAR_DIGITS * BITS_PER_DIGIT
+    if math.log2(amplification * strength + 1) > tolerated_bits:
         raise SingularProblemError(
             "the problem is singular: it is at a resonance, since 0 is an eigenvalue of the operator with these "
             f"conditions, to the digits asked (errors are amplified by {bound(amplification)}). Change q or the "
@@ -122,10 +117,21 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
         )
 
 
-class Attempts:
-    """Call it with a layout and an arithmetic. It remembers the last cells.
+def _system_and_data(system: System) -> tuple[System, Array]:
+    """Return the system, with u fixed at the centre if nothing else fixes its level, and its right side."""
+    problem = system.problem
+    domain = problem.domain
+    if problem.is_pure_neumann:
+        system = system.pinned(Points.around(system.ar, domain.center_location, [0.0], domain.guard), 1.0)
+    with system.ar as ar:
+        data = system.on_boundary(problem.g.values) * system.weights
+        return system, np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
 
-    It also remembers the `amplification` of the operator, once a basis has shown it.
+
+class Attempts:
+    """Makes one attempt for each call with a layout and an arithmetic.
+
+    It keeps the cells of the last attempt, and the `amplification` of the operator once a basis has shown it.
     """
 
     def __init__(
@@ -142,27 +148,22 @@ class Attempts:
         self.cache = CellCache()
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
-        problem, domain = layout.problem, layout.problem.domain
-        system = System(layout, ar, self.collocation, self.executor)
-        if problem.is_pure_neumann:
-            system.pin(Points.around(ar, domain.center_location, [0.0], domain.guard), 1.0)
-        with ar:
-            data = system.on_boundary(problem.g.values) * system.weights
-            rhs = np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
+        problem = layout.problem
+        system, rhs = _system_and_data(System(layout, ar, self.collocation, self.executor))
         glued = system.glued(cache=self.cache)
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
-        if not abs(measure.scale) <= ar.exponent_range and not (
-            problem.g.is_zero() and not problem.has_source
-        ):
+        is_zero = problem.g.is_zero() and not problem.has_source
+        if not is_zero and not abs(measure.scale) <= ar.exponent_range:
             raise NotRepresentable
-        if (barrier := _barrier(glued)) is not None:
+        barrier = _barrier(glued)
+        if barrier is not None:
             total, amplification = measure.sampled * barrier, barrier
             rounding = 0.0
         else:
-            distant, rounding, seen = measure.amplified()
-            amplification = max(seen, self.amplification or 0)
-            total = measure.local + distant * amplification / seen
+            distant, rounding, measured = measure.amplified()
+            amplification = max(measured, self.amplification or 0)
+            total = measure.local + distant * amplification / measured
         error, scale = scaled(total, measure.exponent), scaled(1.0, measure.scale)
         if not self.given:  # a given basis gets so many bits that no rounding matters
             error += _sensitivity(measure, rhs)
@@ -181,7 +182,7 @@ class Attempts:
             else:
                 error = scaled(math.inf)
                 accuracy = Measure(glued, trial.fit, trial.rhs).accuracy(math.inf)
-        parts = {k: (glued.cells[k].basis, own[:, 0]) for k, own in fit.coefficients.items()}
+        parts = {k: (glued.cells[k].basis, columns[:, 0]) for k, columns in fit.coefficients.items()}
         is_bound = barrier is not None and problem.is_enclosed
         return Fit(
             layout,

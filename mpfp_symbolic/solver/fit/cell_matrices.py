@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -19,14 +20,14 @@ from ...protocol import Functions, Slopes
 from ..functions.joined import prepare_all
 
 PIECE_BYTES = 1 << 23  # of the numbers of one piece of a table, whose work arrays take several times that
-_FEWEST_POINTS = 24  # of a piece
+_FEWEST_POINTS = 24  # of a piece; with fewer, the overhead of a call outweighs its work
 
 
 class Stencil(NamedTuple):
-    """Row k is a[k] u + b[k] ∂u/∂n at points[at[k]], where n is that point's entry of `normals`.
+    """The rows of one cell: row k is a[k] u + b[k] ∂u/∂n at points[at[k]], with that point's normal.
 
-    The three masks say where a is 1, where it is another number than 0, and where b is not 0. Rows on the edges
-    have log2 of their `row_weights`, which a and b include; the others have NaN.
+    The three masks say where a is 1, where it is another number than 0, and where b is not 0. Rows on the edges have
+    log2 of their `row_weights`, which a and b include; the others have NaN.
     """
 
     points: Points
@@ -40,11 +41,12 @@ class Stencil(NamedTuple):
     row_weights: Array
 
     def chosen(self, rows: Array) -> Stencil:
+        """Return the stencil of just these rows."""
         used, at = np.unique(self.at[rows], return_inverse=True)
         return Stencil(self.points[used], self.normals[used], at, *(part[rows] for part in self[3:]))
 
     def with_values(self, points: Points, factors: Array, places: Array) -> Stencil:
-        """With rows for `factors` times u at these points, inserted before the rows `places`."""
+        """Return it with rows for `factors` times u at these points, inserted before the rows `places`."""
         ar, at = points.ar, len(self.points) + np.arange(len(points))
         added: Any = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
         parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[2:], added))
@@ -53,7 +55,9 @@ class Stencil(NamedTuple):
         )
 
     def equals(self, other: Stencil) -> bool:
-        mine, theirs = ((own.points.index, own.points.offsets, *own[1:-1]) for own in (self, other))
+        mine, theirs = (
+            (stencil.points.index, stencil.points.offsets, *stencil[1:-1]) for stencil in (self, other)
+        )
         return (
             (self.points.ar, self.points.anchors) == (other.points.ar, other.points.anchors)
             and all(map(np.array_equal, mine, theirs))
@@ -61,12 +65,15 @@ class Stencil(NamedTuple):
         )
 
     def applied(self, table: Slopes) -> Array:
+        """Form the rows from a table of values and normal derivatives at the points."""
         matrix = table.u[self.at].astype(np.result_type(table.u, self.a, self.b), copy=False)
-        if len(scaled := np.flatnonzero(self.is_scaled)):
+        scaled = np.flatnonzero(self.is_scaled)
+        if len(scaled):
             matrix[scaled] *= self.a[scaled, None]
         if table.slopes:
             fluxes = table.slopes[0][self.at[self.has_flux]] * self.b[self.has_flux, None]
-            if len(both := np.flatnonzero((self.is_plain | self.is_scaled)[self.has_flux])):
+            both = np.flatnonzero((self.is_plain | self.is_scaled)[self.has_flux])
+            if len(both):
                 fluxes = fluxes.astype(np.result_type(fluxes, matrix), copy=False)
                 fluxes[both] += matrix[np.flatnonzero(self.has_flux)[both]]
             matrix[self.has_flux] = fluxes
@@ -74,9 +81,12 @@ class Stencil(NamedTuple):
 
 
 class Task(NamedTuple):
-    """The functions are those of the `parts` in turn. The first `len(order)` are fitted, in that order, and the
-    others are a particular solution. The first rows of the stencil are the rows `fitted` of the whole fit.
-    The rounding counts as `margin` bits larger than it is."""
+    """The work of one cell: tabulate the functions of its `parts` on its stencil, and factor the table.
+
+    The first `len(order)` functions are fitted, in that order, and the others are a particular solution. The first
+    rows of the stencil are the rows `fitted` of the whole fit. The rounding counts as `margin` bits larger than it
+    is.
+    """
 
     parts: tuple[Functions, ...]
     order: Array
@@ -89,10 +99,10 @@ class Task(NamedTuple):
 
 
 class Built(NamedTuple):
-    """The `matrix` is `compact`, and its columns are in the order of the fit.
+    """The table of one cell, with its columns in the order of the fit, and its factors in `block`.
 
-    `slopes` are log2 of the share of its noise that a function has in a flux. `damping` is the noise with the
-    emphasis of the rows.
+    `noise` is log2 of the rounding error of each function, and `damping` the same on the weighted rows. `slopes` is
+    log2 of the share of its noise that a function has in a flux.
     """
 
     matrix: Array | Spilled
@@ -103,7 +113,7 @@ class Built(NamedTuple):
 
 
 class _Sizes(NamedTuple):
-    """log2, for each function: of its rounding, its values, its rows without and with emphasis, and its slopes."""
+    """For each function, log2 of the size of: its rounding, values, plain rows, weighted rows, and slopes."""
 
     noise: Array
     values: Array
@@ -112,12 +122,10 @@ class _Sizes(NamedTuple):
     gradient: Array
 
 
-_KINDS_OF_SIZE = 5
-
-
 def _pieces(
     basis: Functions, columns: Array, stencils: Sequence[tuple[Array, Stencil]], task: Task
 ) -> Iterator[tuple[Array, Array, Array, _Sizes]]:
+    """Tabulate one basis on each piece of a stencil. Yield the rows, the columns, their entries, and their sizes."""
     ar = task.stencil.points.ar
     is_weighted = np.nanmax(task.stencil.row_weights) > 0
     for rows, stencil in stencils:
@@ -141,13 +149,14 @@ def _pieces(
 
 
 def _cut(stencil: Stencil, width: int) -> list[tuple[Array, Stencil]]:
-    """In pieces of a size that the memory holds with ease."""
-    step = max(PIECE_BYTES // (width * stencil.points.ar.entry_bytes), _FEWEST_POINTS)
-    if len(stencil.points) <= step:
+    """Cut a stencil for `width` functions into pieces that the memory holds with ease, each with its row numbers."""
+    most_points = max(PIECE_BYTES // (width * stencil.points.ar.entry_bytes), _FEWEST_POINTS)
+    if len(stencil.points) <= most_points:
         return [(np.arange(len(stencil.at)), stencil)]
-    count = -(-len(stencil.points) // step)
+    count = math.ceil(len(stencil.points) / most_points)
     # Each piece has points from everywhere, so that all see about the same sizes.
-    return [(rows := np.flatnonzero(stencil.at % count == k), stencil.chosen(rows)) for k in range(count)]
+    pieces = [np.flatnonzero(stencil.at % count == k) for k in range(count)]
+    return [(rows, stencil.chosen(rows)) for rows in pieces]
 
 
 def _put(matrix: Array, rows: Array, columns: Array, piece: Array) -> None:
@@ -157,42 +166,62 @@ def _put(matrix: Array, rows: Array, columns: Array, piece: Array) -> None:
         matrix[rows[:, None], columns] = piece
 
 
-def build(task: Task, executor: Executor | None = None) -> Built:
-    """An executor gets the parts of the basis, each of which has series of its own; or else pieces of the only one."""
-    ar, borders, free = task.stencil.points.ar, np.cumsum([0, *map(len, task.parts)]), len(task.order)
-    order, bare = np.append(task.order, np.arange(free, borders[-1])), task._replace(parts=())
+def _tabulated(task: Task, executor: Executor | None) -> tuple[Array, _Sizes]:
+    """Compute the table of a cell, and the sizes of its functions.
+
+    An executor gets the parts of the basis, each of which has its series; or else pieces of the only part.
+    """
+    borders = np.cumsum([0, *map(len, task.parts)])
+    places = np.argsort(np.append(task.order, np.arange(len(task.order), borders[-1])))
+    without_parts = task._replace(parts=())
     work = [
-        (part, np.arange(start, stop), _cut(task.stencil, len(part)), bare)
+        (part, np.arange(start, stop), _cut(task.stencil, len(part)), without_parts)
         for part, start, stop in zip(task.parts, borders, borders[1:])
     ]
     if len(work) == 1:
-        work = [(*work[0][:2], [piece], bare) for piece in work[0][2]]
-    found, places = np.full((_KINDS_OF_SIZE, len(order)), -np.inf), np.argsort(order)
+        part, columns, pieces, _ = work[0]
+        work = [(part, columns, [piece], without_parts) for piece in pieces]
+    sizes = np.full((len(_Sizes._fields), len(places)), -np.inf)
     matrix = None
     for rows, columns, piece, piece_sizes in chained(executor, _pieces, work):
-        found[:, columns] = np.maximum(found[:, columns], piece_sizes)
+        sizes[:, columns] = np.maximum(sizes[:, columns], piece_sizes)
         if matrix is None:
-            matrix = np.empty((len(task.stencil.at), len(order)), piece.dtype)
+            matrix = np.empty((len(task.stencil.at), len(places)), piece.dtype)
         _put(matrix, rows, places[columns], piece)
     assert matrix is not None
-    sizes = _Sizes(*found)
-    with ar:
+    return matrix, _Sizes(*sizes)
+
+
+def _noise_on(rows: Array, sizes: _Sizes, margin: float) -> Array:
+    """Return log2 of the rounding of each function on rows of these sizes, which may exceed those of its values."""
+    return sizes.noise + margin + np.nan_to_num(np.maximum(rows - sizes.values, 0), posinf=0)
+
+
+def _noise_shares_of_slopes(task: Task, sizes: _Sizes) -> Array:
+    """Return log2 of the share of its noise that each function has in a flux. It matters only with a contrast."""
+    if not np.nanmax(task.stencil.row_weights) > 0:
+        return np.zeros(len(sizes.values))
+    ar = task.stencil.points.ar
+    is_exact = (sizes.gradient == -np.inf) | all(part.has_exact_slopes(ar) for part in task.parts)
+    return np.where(is_exact, np.fmin(sizes.gradient + np.log2(task.reach) - sizes.values + 1, 0), 0)
+
+
+def build(task: Task, executor: Executor | None = None) -> Built:
+    """Tabulate the functions of one cell on its rows, and factor the fitted part of the table."""
+    matrix, sizes = _tabulated(task, executor)
+    free = len(task.order)
+    with task.stencil.points.ar as ar:
         if not (np.abs(sizes.values[:free]) < ar.exponent_range).all():
             raise NotRepresentable
-        noise, damping = (
-            sizes.noise + task.margin + np.nan_to_num(np.maximum(own - sizes.values, 0), posinf=0)
-            for own in (sizes.rows, sizes.weighted)
-        )
-        damping, slopes = damping if task.damping is None else task.damping, np.zeros(len(order))
-        if np.nanmax(task.stencil.row_weights) > 0:
-            exact = (sizes.gradient == -np.inf) | all(part.has_exact_slopes(ar) for part in task.parts)
-            slopes = np.where(exact, np.fmin(sizes.gradient + np.log2(task.reach) - sizes.values + 1, 0), 0)
+        noise = _noise_on(sizes.rows, sizes, task.margin)
+        damping = _noise_on(sizes.weighted, sizes, task.margin) if task.damping is None else task.damping
         fitted = matrix[: len(task.fitted), :free]
         factors = block(ar, task.fitted, fitted, damping[task.order], task.is_complex) if free else None
-    return Built(matrix, noise, slopes, damping, factors)
+        return Built(matrix, noise, _noise_shares_of_slopes(task, sizes), damping, factors)
 
 
 def build_all(tasks: Sequence[Task]) -> Iterator[Built]:
+    """Build several cells, whose series are computed together."""
     prepare_all(tasks[0].stencil.points.ar, [part for task in tasks for part in task.parts])
     for task in tasks:
         budget.check()
@@ -203,21 +232,22 @@ class CellCache:
     """The cells of the last attempt, for those that the next one leaves as they are."""
 
     def __init__(self) -> None:
-        self._kits: object = None
+        self._local_bases: object = None
         self._cells: dict[int, tuple[Task, Built]] = {}
 
     def keep(self, local_bases: object, tasks: dict[int, Task], built: dict[int, Built]) -> None:
-        """`kits` stand for the kinds of function of all cells."""
-        self._kits, self._cells = (
-            local_bases,
-            {k: (task._replace(parts=()), built[k]) for k, task in tasks.items()},
-        )
+        """Remember the cells that were built for the layout with these local bases."""
+        self._local_bases = local_bases
+        self._cells = {k: (task._replace(parts=()), built[k]) for k, task in tasks.items()}
 
     def taken(self, local_bases: object, tasks: dict[int, Task]) -> dict[int, Built]:
-        """The others are let go."""
-        cells, self._cells, found = self._cells if local_bases is self._kits else {}, {}, {}
-        for k, (old, built) in cells.items():
-            if len(old.order) == len((task := tasks[k]).order) and old.stencil.equals(task.stencil):
+        """Return the cells whose task has not changed, and forget all, to free the memory of the others."""
+        kept = self._cells if local_bases is self._local_bases else {}
+        self._cells = {}
+        found = {}
+        for k, (old, built) in kept.items():
+            task = tasks[k]
+            if len(old.order) == len(task.order) and old.stencil.equals(task.stencil):
                 rows = doubled(task.fitted) if task.is_complex else task.fitted
                 found[k] = built._replace(block=built.block and built.block._replace(rows=rows))
         return found

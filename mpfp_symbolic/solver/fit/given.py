@@ -22,21 +22,19 @@ from .boundary_value import Attempts, Fit
 from .one_cell import given_cell
 from .rule import Goal, denser
 
-_FIRST_SPARE_BITS = (
-    64  # beyond those asked and one for each function, which is about what the paper's bases lose
-)
-_BELOW_RESIDUAL = (
-    20  # bits: noise this far below the residual does not touch the figures of the paper's tables
-)
+# beyond those asked and one for each function, which is about what the paper's bases lose
+_FIRST_SPARE_BITS = 64
+# bits: noise this far below the residual does not touch the figures of the paper's tables
+_BELOW_RESIDUAL = 20
 _FAR_BELOW = 300  # bits: so small an error is not worth a second fit to learn how much smaller it is
 _MOST_FITS = 6  # each has twice the bits of the last, so the sixth already takes minutes
 _ROUGH_GOAL = Goal(error=-4, max_functions=2000)  # of a solve that is run only to learn the amplification
-_CHECKED = (
-    250  # a collocation is checked as densely as so many functions, for the figures of the paper's tables
-)
+# a collocation is checked as densely as so many functions, for the figures of the paper's tables
+_CHECKED = 250
 
 
 def require_same_equation(problem: Problem, functions: Functions) -> None:
+    """Refuse functions that do not solve the equation of the problem."""
     if problem.is_split or problem.axis:
         raise InputError("one basis cannot serve a problem with regions, slits or an axis; leave basis out")
     medium = problem.materials[0].medium
@@ -79,9 +77,7 @@ def _rounding_is_harmless(fit: Fit, target: float, is_first: bool) -> bool:
 def fit_given(
     setting: Setting, functions: Functions, points: int | None, executor: Executor | None
 ) -> Outcome[Fit]:
-    """Fit these functions, raising the precision until rounding matters neither to the error nor to the
-    coefficients.
-    """
+    """Fit these functions, with so many bits that rounding touches neither the error nor the coefficients."""
     problem = setting.problem
     layout = given_cell(setting, functions)
     if points is not None:

@@ -12,17 +12,17 @@ from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE
 from ...numerics.numbers.limbs import Array
 from .system import Combination, Glued
 
-SAFETY = 1.5  # on a maximum that is taken over samples
+SAFETY = 1.5  # on a maximum over samples: with four for each wave, the true one is at most √2 times as large
 _MEAN_NOISE = 1 / 8  # of the largest noise in a cell: what is left of it in the mean over an edge
-_FLUX_EFFECT = (
-    2.5  # of a residual flux that varies too fast for the basis to show its effect, in weighted units
-)
-_DEVIATIONS = 4  # standard deviations of a sum of roundings
-_DATA_ROUNDINGS = 2  # bits
+# The change of u beside a residual flux of size 1, in weighted units. It counts where the residual varies too fast
+# for the basis to show its effect.
+_FLUX_EFFECT = 2.5
+_DEVIATIONS = 4  # standard deviations that a sum of roundings exceeds once in 15,000 times
+_DATA_ROUNDINGS = 2  # bits that the evaluation of the data loses in a few operations
 _ABOVE_NOISE = 3  # bits: a share nearer to the noise says nothing of the decay
 _SYMMETRY = 6  # degrees that a symmetric solution may skip in a cell that is the whole domain
-_NOTHING = -1e6  # log2 of a size that is zero
-_SLOWEST = 0.02  # bits for each degree
+_NOTHING = -1e6  # stands for log2 of zero, so that differences stay finite
+_SLOWEST = 0.02  # bits for each degree; a rate of 0 is kept for a cell without functions
 
 
 @dataclass(frozen=True)
@@ -45,80 +45,106 @@ class Accuracy:
 
 
 def _decay(shares: Array, degrees: Array, noise: float, skipped: int) -> tuple[float, int, float]:
-    top = np.full(degrees.max() + 1, -np.inf)
-    np.maximum.at(top, degrees, shares)
-    envelope = np.maximum(np.maximum.accumulate(top[::-1])[::-1], max(noise, _NOTHING))
+    """Fit a geometric decay to log2 of the shares of a cell's functions, where they stand above the noise.
+
+    Return log2 of the tail, the degree at which it was read, and the bits gained for each degree. The last `skipped`
+    degrees are left out, since a symmetric solution may lack them.
+    """
+    largest = np.full(degrees.max() + 1, -np.inf)
+    np.maximum.at(largest, degrees, shares)
+    envelope = np.maximum(np.maximum.accumulate(largest[::-1])[::-1], max(noise, _NOTHING))
     clear = int((envelope > noise + _ABOVE_NOISE).sum())
-    last = max(min(len(top) - 1 - max(skipped, len(top) // 10), clear), min(1, len(top) - 1))
-    return (
-        envelope[last],
-        last,
-        max((envelope[last // 2] - envelope[last]) / max(last - last // 2, 1), _SLOWEST),
-    )
+    last = max(min(len(largest) - 1 - max(skipped, len(largest) // 10), clear), min(1, len(largest) - 1))
+    rate = (envelope[last // 2] - envelope[last]) / max(last - last // 2, 1)
+    return envelope[last], last, max(rate, _SLOWEST)
 
 
 class Measure:
-    """Of the functions of a fit, taken together. The plain numbers here count in units of 2^exponent."""
+    """The residuals and the rounding noise of the columns of a fit, taken together.
+
+    `peaks`, `noises` and `scale` are log2 of sizes; all other sizes count in units of 2^exponent. A line is a piece
+    of the boundary or an interior edge. The latter counts twice: for its values, and for its fluxes.
+    """
 
     def __init__(self, glued: Glued, fit: Combination, rhs: Array) -> None:
-        self.glued, self.fit, system = glued, fit, glued.system
-        self.layout, sites, count = system.layout, system.sites, len(system.layout)
+        self.glued = glued
+        self.fit = fit
+        system = glued.system
+        self.layout = system.layout
         with system.ar as ar:
-            self.peaks, self.noises, sloped = np.full((3, count), -np.inf)
-            for k, coefficients in fit.coefficients.items():
-                floats, exponent = ar.normalised(glued.watched(k, coefficients))
-                self.peaks[k] = np.log2(np.abs(floats).max()) + exponent
-                # Twice the root of the sum of the worst squares.
-                squares = 2 * (ar.log2(coefficients).max(axis=1) + glued.cells[k].built.noise)
-                self.noises[k] = 1 + np.logaddexp2.reduce(squares) / 2
-                sloped[k] = 1 + np.logaddexp2.reduce(squares + 2 * glued.cells[k].built.slopes) / 2
-            levelled = np.nan_to_num(sloped - self.noises, nan=0.0, neginf=_NOTHING)
-            cells, data = (
-                self.layout.tiling.pieces.cell[sites.edge[: sites.boundary]],
-                ar.log2(rhs[: sites.boundary]).max(axis=1),
-            )
-            rounding = np.full(count, -np.inf)
-            np.maximum.at(rounding, cells, data + _DATA_ROUNDINGS - ar.bits)
-            # The rounding of a point moves a function in proportion to its waves.
-            rounding = np.logaddexp2(rounding, self.peaks + np.log2(self.layout.waves) - ar.bits)
-            self.noises, self.scale = np.logaddexp2(self.noises, rounding), float(self.peaks.max())
+            self.peaks, sum_noises, flux_shares = self._sizes_in_cells()
+            self.noises = np.logaddexp2(sum_noises, self._input_noises(rhs))
+            self.scale = float(self.peaks.max())
             floats, exponent = ar.normalised(fit.residuals[: system.edge_rows])
-            self.exponent = max(exponent if floats.any() else -math.inf, self.noises.max())
-            self.exponent = self.exponent if math.isfinite(self.exponent) else 0.0
+            unit = max(exponent if floats.any() else -math.inf, self.noises.max())
+            self.exponent = unit if math.isfinite(unit) else 0.0
             self.residuals = floats * 2.0 ** min(exponent - self.exponent, 0)
             self.noise = 2.0 ** (self.noises - self.exponent)
-        # The rows for values and for fluxes on an interior edge count as two lines.
-        pieces, interior_edges = self.layout.tiling.pieces, self.layout.tiling.interior_edges
-        self.line = np.append(sites.edge, sites.edge[sites.boundary :] + len(interior_edges.cells))
-        self.line_edges = np.append(
-            np.arange(len(system.lengths)), np.arange(len(pieces.cell), len(system.lengths))
-        )
-        self.line_cells = np.concatenate(
-            [np.column_stack([pieces.cell, self.layout.across]), interior_edges.cells, interior_edges.cells]
-        )
-        self.line_lengths = np.append(pieces.length, np.tile(np.abs(np.diff(interior_edges.ends))[:, 0], 2))
-        self.is_flux = np.concatenate(
-            [
-                np.array(self.layout.problem.flux)[pieces.side],
-                np.repeat([False, True], len(interior_edges.cells)),
-            ]
-        )
-        # What a line takes of the noise of each of its cells. A flux takes none from a constant, and across an
-        # interface only a small share from the softer cell.
-        contrasts = system.contrasts[self.line_cells]
-        shares = 2.0 ** levelled[self.line_cells] * contrasts / contrasts.max(axis=1, keepdims=True)
-        pure = np.array([self.layout.problem.a.is_zero(side) for side in pieces.side.tolist()])
-        pure = np.append(pure & ~self.layout.problem.steklov[pieces.side], self.is_flux[len(pure) :])
-        self.shares = np.where(pure[:, None], shares, 1)
+        self._number_lines()
+        self.shares = self._noise_shares(flux_shares)
         self.sizes = np.linalg.norm(self.residuals, axis=1)
         self.largest = self._by_line(self.sizes)
 
+    def _sizes_in_cells(self) -> tuple[Array, Array, Array]:
+        """Return for each cell log2 of max |u|, of the noise of its sum, and of the share of that in a flux."""
+        ar = self.glued.system.ar
+        peaks, noises, flux_noises = np.full((3, len(self.layout)), -np.inf)
+        for k, coefficients in self.fit.coefficients.items():
+            built = self.glued.cells[k].built
+            floats, exponent = ar.normalised(self.glued.watched(k, coefficients))
+            peaks[k] = np.log2(np.abs(floats).max()) + exponent
+            # The noise is twice the root of the sum of the squares of that of each term.
+            squares = 2 * (ar.log2(coefficients).max(axis=1) + built.noise)
+            noises[k] = 1 + np.logaddexp2.reduce(squares) / 2
+            flux_noises[k] = 1 + np.logaddexp2.reduce(squares + 2 * built.slopes) / 2
+        return peaks, noises, np.nan_to_num(flux_noises - noises, nan=0.0, neginf=_NOTHING)
+
+    def _input_noises(self, rhs: Array) -> Array:
+        """Return for each cell log2 of the rounding of its data, and of the effect of rounding its points."""
+        ar = self.glued.system.ar
+        sites = self.glued.system.sites
+        of_data = np.full(len(self.layout), -np.inf)
+        np.maximum.at(
+            of_data, sites.cell, ar.log2(rhs[: sites.boundary]).max(axis=1) + _DATA_ROUNDINGS - ar.bits
+        )
+        # The rounding of a point moves a function in proportion to its waves.
+        return np.logaddexp2(of_data, self.peaks + np.log2(self.layout.waves) - ar.bits)
+
+    def _number_lines(self) -> None:
+        """Find the line of each row; and for each line its edge, its two cells, its length and its kind."""
+        sites = self.glued.system.sites
+        pieces = self.layout.tiling.pieces
+        interior = self.layout.tiling.interior_edges
+        edges = len(pieces.cell) + len(interior.cells)
+        self.line = np.append(sites.edge, sites.edge[sites.boundary :] + len(interior.cells))
+        self.line_edges = np.append(np.arange(edges), np.arange(len(pieces.cell), edges))
+        on_boundary = np.column_stack([pieces.cell, self.layout.across])
+        self.line_cells = np.concatenate([on_boundary, interior.cells, interior.cells])
+        self.line_lengths = np.append(pieces.length, np.tile(np.abs(np.diff(interior.ends))[:, 0], 2))
+        has_flux = np.array(self.layout.problem.flux)[pieces.side]
+        self.is_flux = np.append(has_flux, np.repeat([False, True], len(interior.cells)))
+
+    def _noise_shares(self, flux_shares: Array) -> Array:
+        """Return the share that each line takes of the noise of each of its two cells.
+
+        A pure flux takes none from a constant, and across an interface only a small share from the softer cell.
+        """
+        problem = self.layout.problem
+        sides = self.layout.tiling.pieces.side
+        contrasts = self.glued.system.contrasts[self.line_cells]
+        shares = 2.0 ** flux_shares[self.line_cells] * contrasts / contrasts.max(axis=1, keepdims=True)
+        is_neumann = np.array([problem.a.is_zero(side) for side in sides.tolist()]) & ~problem.steklov[sides]
+        is_pure_flux = np.append(is_neumann, self.is_flux[len(sides) :])
+        return np.where(is_pure_flux[:, None], shares, 1)
+
     def _by_line(self, sizes: Array) -> Array:
+        """Take the largest of these sizes of rows on each line."""
         result = np.zeros(len(self.line_cells))
         np.maximum.at(result, self.line, sizes)
         return result
 
     def _by_cell(self, by_line: Array) -> Array:
+        """Take the largest of these sizes of lines around each cell."""
         result = np.zeros(len(self.layout))
         np.maximum.at(result, self.line_cells, by_line[:, None])
         return result
@@ -165,7 +191,7 @@ class Measure:
         return SAFETY * (self.largest * factors).max() + self.noise.max()
 
     def carried(self, influence: Array) -> Array:
-        """The error that lines with these `influence`s, one column for each observer, can add up to.
+        """Add up the error that lines with these `influence`s can cause. Each column is one observer.
 
         Residuals count with the worst signs. Rounding has its own signs on each line, so it adds up in squares.
         """
@@ -176,9 +202,9 @@ class Measure:
         return _DEVIATIONS * np.linalg.norm(self.rounding[:, None] * influence, axis=0)
 
     def amplified(self) -> tuple[float, float, float]:
-        """The error that the residuals cause far from themselves, and the part of it that is due to rounding.
+        """Estimate the error that the residuals cause far from themselves, and the part of it due to rounding.
 
-        The third result is the most that boundary data of size 1 can do.
+        The third result is the amplification: the most that boundary data of size 1 can change u.
         """
         on_boundary, fitted = np.zeros(len(self.largest), bool), self.glued.system.fitted
         on_boundary[: len(self.layout.across)] = self.layout.across == self.layout.tiling.pieces.cell
@@ -193,32 +219,38 @@ class Measure:
             (on_boundary @ by_line).max(),
         )
 
-    def accuracy(self, error: float, rounding: float = 0.0) -> Accuracy:
-        """`error` is log2, and relative. Its part that is due to `rounding` counts in units of 2^exponent."""
-        glued, scale = self.glued, self.scale if math.isfinite(self.scale) else 0.0
-        tails, degrees, rates = (
-            np.full(len(self.layout), np.inf),
-            np.zeros(len(self.layout), int),
-            np.zeros(len(self.layout)),
-        )
+    def _decays(self) -> tuple[Array, Array, Array]:
+        """Return for each cell the tail of its expansion, the degree of that tail, and the rate of decay."""
+        glued = self.glued
+        tails = np.full(len(self.layout), np.inf)
+        degrees = np.zeros(len(self.layout), int)
+        rates = np.zeros(len(self.layout))
+        skipped = _SYMMETRY if len(self.layout) == 1 else 2
         for k, shares in self.fit.shares.items():
-            shares = (
-                shares.max(axis=1) - math.log2(len(glued.cells[k].rows) / (4 if glued.is_checked else 2)) / 2
-            )
-            tails[k], degrees[k], rates[k] = _decay(
-                shares, glued.cells[k].degrees, self.noises[k] - 2, _SYMMETRY if len(self.layout) == 1 else 2
-            )
-        fitted = self._by_line(self.sizes * glued.system.fitted[: len(self.line)])
+            cell = glued.cells[k]
+            # A share is a norm over the fitted rows. A wave of height 1 has the mean square 1/2.
+            fitted_rows = len(cell.rows) / 2 if glued.is_checked else len(cell.rows)
+            heights = shares.max(axis=1) - math.log2(fitted_rows / 2) / 2
+            tails[k], degrees[k], rates[k] = _decay(heights, cell.degrees, self.noises[k] - 2, skipped)
+        return tails, degrees, rates
+
+    def accuracy(self, error: float, rounding: float = 0.0) -> Accuracy:
+        """Summarise the fit for the adaptive rule.
+
+        `error` is log2 of the relative error. Its part that is due to `rounding` counts in units of 2^exponent.
+        """
+        scale = self.scale if math.isfinite(self.scale) else 0.0
+        tails, degrees, rates = self._decays()
+        at_fitted_rows = self._by_line(np.where(self.glued.system.fitted[: len(self.line)], self.sizes, 0))
         with np.errstate(divide="ignore"):
-            residuals, at_fit = (
-                np.log2(self._by_cell(part)) + self.exponent for part in (self.largest, fitted)
-            )
+            residuals = np.log2(self._by_cell(self.largest)) + self.exponent
+            fit_residuals = np.log2(self._by_cell(at_fitted_rows)) + self.exponent
         tails = np.where(rates > 0, tails, residuals)
-        residuals, at_fit, noises, tails = (
-            np.maximum(part - scale, _NOTHING) for part in (residuals, at_fit, self.noises, tails)
+        residuals, fit_residuals, noises, tails = (
+            np.maximum(part - scale, _NOTHING) for part in (residuals, fit_residuals, self.noises, tails)
         )
         floor = math.log2(rounding) + self.exponent - scale if rounding > 0 else -math.inf
-        return Accuracy(error, residuals, at_fit, noises, tails, degrees, rates, floor)
+        return Accuracy(error, residuals, fit_residuals, noises, tails, degrees, rates, floor)
 
     @property
     def worst(self) -> complex:
@@ -232,7 +264,7 @@ class Measure:
         return complex(tiling.outline.trace(side, np.array([low + (high - low) * sites.part[row]]))[0][0])
 
     def along_boundary(self) -> tuple[Array, Array]:
-        """The numbers of the given sides plus fractions of them, and log10 of the size of the residual there."""
+        """Return places on the boundary, as the number of a given side plus a fraction, and log10 of the residual."""
         sites, problem, pieces = self.glued.system.sites, self.layout.problem, self.layout.tiling.pieces
         edge, part = sites.edge[: sites.boundary], sites.part[: sites.boundary]
         start, stop = np.array(problem.spans, float)[pieces.side[edge]].T

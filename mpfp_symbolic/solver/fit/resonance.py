@@ -35,7 +35,10 @@ class Trial(NamedTuple):
 
 
 def _random_waves(places: Array, wavenumbers: Array, count: int) -> tuple[Array, int]:
-    """`count` smooth random functions at these places, with all wavenumbers up to the local one; and their freedom."""
+    """Evaluate `count` smooth random functions, with all wavenumbers up to the local one, at these places.
+
+    The second result is the number of their degrees of freedom.
+    """
     centers = thinned(places, _SPACING / wavenumbers)
     amplitudes = np.random.default_rng(0).normal(size=(len(centers), count))
     nearest, values = Nearest(places), np.zeros((len(places), count))
@@ -47,7 +50,7 @@ def _random_waves(places: Array, wavenumbers: Array, count: int) -> tuple[Array,
 
 
 def _random_data(system: System) -> tuple[Array, int]:
-    """Weighted right sides for the rows on the boundary, and the number of modes that they hold."""
+    """Return random right sides for the rows on the boundary, and the number of modes that they hold."""
     layout, problem, sites = system.layout, system.problem, system.sites
     is_wall = ~problem.glued[layout.tiling.pieces.side[sites.edge[: sites.boundary]]]
     wavenumbers = (layout.waves / layout.reaches)[sites.cell] + _SLOWEST / problem.domain.size

@@ -1,13 +1,13 @@
-"""The glued fit: the condition on the boundary, and no jump of u or of its normal derivative across an interior
-edge.
-"""
+"""The glued fit: the condition on the boundary, and no jump of u or of its flux across an interior edge."""
 
 from __future__ import annotations
 
+import copy
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,21 +32,16 @@ from .sites import Sites, singular_ends
 _LARGEST_FLUX_WEIGHT = 2.0**13  # beyond it, the rows for values drown in the rounding of the normal equations
 _THINNEST = 1e-6  # the area of a cell over its reach squared, below which its chords do not tell it
 _SMOOTH_EXPONENT = 1.01  # below it, the flux of a singular solution is unbounded or nearly so
-# Points on the edges at which the size and the change of u are watched.
-_PATCH_OBSERVERS, _WHOLE_OBSERVERS = (
-    8,
-    96,
-)
+# Observers are points at which the size of u and the effect of a residual are read. A patch holds a few waves of u.
+_PATCH_OBSERVERS = 8
+_WHOLE_OBSERVERS = 96  # the only cell may hold dozens
 _BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
-# And beyond float64, where a few cells still share the overhead of their series; but workers need enough pieces.
-_WIDE_BATCH, _FEWEST_BATCHES = 4, 5
-_WORK_TABLES = 7  # times one piece of a table, while it is built
-_KERNEL_BYTES = 0.75  # of one cell, over the cube of the bits
-# For each entry of a table: its factors, and for each bit its preconditioners.
-_FACTOR_BYTES, _PASS_BYTES = (
-    10,
-    1 / 40,
-)
+_WIDE_BATCH = 4  # beyond float64, where a few cells still share the overhead of their series
+_FEWEST_BATCHES = 5  # so that workers have enough pieces of work
+_WORK_TABLES = 7  # measured: the memory that building one piece of a table takes, over the size of that piece
+_KERNEL_BYTES = 0.75  # measured: those of the kernel of one cell, over the cube of the bits
+_FACTOR_BYTES = 10  # for each entry of a table: Q in float64, and a share of R
+_PASS_BYTES = 1 / 40  # for each entry and each bit: a square preconditioner for each 42 bits
 
 
 class CellRows(NamedTuple):
@@ -63,9 +58,11 @@ class CellRows(NamedTuple):
 
     @property
     def free(self) -> int:
+        """The number of fitted functions."""
         return len(self.degrees)
 
     def times(self, ar: Arithmetic, coefficients: Array, rows: slice) -> Array:
+        """Multiply these rows of the cell's table by coefficients that are in the order of its basis."""
         ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
         return ar.matmul(self.built.matrix[rows], ordered)
 
@@ -79,22 +76,41 @@ class _Cell(NamedTuple):
 
 
 def _flux_weights(contrasts: Array) -> Array:
+    """Return the weights of the flux rows of materials whose p is `contrasts` times the smallest.
+
+    They are √contrast. With weight 1 the level of u in a stiff inclusion is barely determined; with the full contrast
+    their rounding errors dominate the fit.
+    """
     return np.minimum(np.sqrt(contrasts), _LARGEST_FLUX_WEIGHT)
 
 
 def _taper(singularity: Singularity, distances: Array) -> Array:
-    """The power of the distance from a corner that keeps the flux of its singular solutions bounded."""
+    """Return the power of the distance from a corner that keeps the flux of its singular solutions bounded."""
     exponent = 0 if singularity.jump else min(singularity.exponent, 0.5 if singularity.root else np.inf)
     power = min(1.2 - exponent, max(0.9, 1 - exponent)) if exponent < _SMOOTH_EXPONENT else 0
     return np.where((distances > 0) & (distances < 1), distances, 1) ** power
 
 
-class System:
-    """The rows of a layout, in one arithmetic: on the boundary, for values on interior edges, for fluxes there, and
-    pins.
+def _flux_lengths(layout: Layout) -> Array:
+    """Return for each piece, and then each interior edge, the length that makes a flux comparable with u."""
+    tiling = layout.tiling
+    cells = tiling.pieces.cell
+    lengths = layout.flux_lengths
+    # A flux into a thin cell has little room to spread, and changes u so much more.
+    areas = np.maximum(tiling.areas, _THINNEST * layout.reaches**2)
+    thinness = np.maximum(4 * lengths * layout.reaches / areas, 1)
+    on_walls = (lengths * thinness)[cells]
+    on_interfaces = np.minimum(lengths[cells], lengths[layout.across])
+    on_interior_edges = lengths[tiling.interior_edges.cells].min(axis=1, initial=np.inf)
+    return np.append(np.where(layout.across == cells, on_walls, on_interfaces), on_interior_edges)
 
-    A flux is multiplied by the `lengths` of its edge, so that every row is of the size of u. In a material with a
-    large p a flux counts for more, and gets an `row_weights` in the fit.
+
+class System:
+    """The rows of the fit for one layout, in one arithmetic.
+
+    They are, in this order: the conditions on the boundary, the jumps of u across the interior edges, the jumps of
+    the flux there, and any pins. A flux is multiplied by the `lengths` of its edge, so that every row is of the size
+    of u. In a material with a large p a flux counts for more, by its `row_weights`.
     """
 
     def __init__(
@@ -105,57 +121,61 @@ class System:
         executor: Executor | None = None,
     ) -> None:
         self.executor = executor
-        self.layout, self.problem, self.ar = layout, layout.problem, ar
+        self.layout = layout
+        self.problem = layout.problem
+        self.ar = ar
         self._reserve(layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
-        pieces, interior_edges = layout.tiling.pieces, layout.tiling.interior_edges
-        own = layout.flux_lengths
-        # A flux into a thin cell has little room to spread, and changes u so much more.
-        thinness = np.maximum(
-            4 * own * layout.reaches / np.maximum(layout.tiling.areas, _THINNEST * layout.reaches**2), 1
-        )
-        self.lengths = np.append(
-            (own * thinness)[pieces.cell], own[interior_edges.cells].min(axis=1, initial=np.inf)
-        )
-        glued = np.flatnonzero(layout.across != pieces.cell)
-        self.lengths[glued] = np.minimum(own[pieces.cell], own[layout.across])[glued]
-        self._interior_lengths, edges = (
-            self.lengths[sites.edge[sites.boundary :]],
-            sites.edge[sites.boundary :],
-        )
-        for interior_edge in layout.tiling.from_tips.tolist():
-            on_it = edges == len(pieces.cell) + interior_edge
-            for singularity, _ in layout.local_bases[interior_edges.cells[interior_edge, 0]].corners:
-                self._interior_lengths[on_it] *= _taper(singularity, sites.part[sites.boundary :][on_it])
+        self.lengths = _flux_lengths(layout)
+        self._interior_lengths = self._tapered_interior_lengths()
         self.edge_rows = 2 * len(sites.edge) - sites.boundary
         self.fitted = np.append(sites.fitted, sites.fitted[sites.boundary :])
-        self._weigh()
+        self._scale_conditions()
         self._weigh_fluxes()
         with ar:
             self._cells = [self._cell(k) for k in range(len(layout))]
+        self._fitted_cells: list[_Cell] = []
         self._bases = self._functions()
 
-    def pin(self, points: Points, weight: float) -> None:
-        """Add rows of that weight, which prescribe u at these points. A copy of the system is left as it was."""
-        self.__dict__.pop("_unchecked", None)
-        first, self._cells = len(self.fitted), list(self._cells)
-        self.fitted = np.append(self.fitted, np.ones(len(points), bool))
-        self.row_weights: Array = np.append(self.row_weights, np.ones(len(points)))
+    def _tapered_interior_lengths(self) -> Array:
+        """Return the factor on the flux at each point of the interior edges. It vanishes at the tip of a slit."""
+        sites = self.sites
+        tiling = self.layout.tiling
+        edges = sites.edge[sites.boundary :]
+        lengths = self.lengths[edges]
+        for interior_edge in tiling.from_tips.tolist():
+            is_on_it = edges == len(tiling.pieces.cell) + interior_edge
+            for singularity, _ in self.layout.local_bases[
+                tiling.interior_edges.cells[interior_edge, 0]
+            ].corners:
+                lengths[is_on_it] *= _taper(singularity, sites.part[sites.boundary :][is_on_it])
+        return lengths
+
+    def pinned(self, points: Points, weight: float) -> System:
+        """Return the system with further rows of this weight, which prescribe u at these points."""
+        system = copy.copy(self)
+        system.fitted = np.append(self.fitted, np.ones(len(points), bool))
+        system.row_weights = np.append(self.row_weights, np.ones(len(points)))
+        system._cells = list(self._cells)
+        system._fitted_cells = []
         owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
         for k in np.unique(owners).tolist():
-            (rows, stencil, mass), own = self._cells[k], np.flatnonzero(owners == k)
-            # Each pin is fitted, and watched too.
-            places = np.repeat([self.fitted[rows].sum(), len(stencil.at)], len(own))
+            rows, stencil, mass = self._cells[k]
+            pins = np.flatnonzero(owners == k)
+            # Each pin is fitted, and is an observer too.
+            places = np.repeat([self.fitted[rows].sum(), len(stencil.at)], len(pins))
             with self.ar as ar:
                 stencil = stencil.with_values(
-                    points[np.tile(own, 2)], np.repeat([weight, 1.0], len(own)), places
+                    points[np.tile(pins, 2)], np.repeat([weight, 1.0], len(pins)), places
                 )
                 mass = None if mass is None else np.insert(mass, places, ar.constant(0))
-            self._cells[k] = _Cell(np.insert(rows, places[0], first + own), stencil, mass)
+            system._cells[k] = _Cell(np.insert(rows, places[0], len(self.fitted) + pins), stencil, mass)
+        return system
 
     def _reserve(self, sizes: Array) -> None:
-        """A cell has about six rows for each function."""
-        ar, entries = self.ar, 6.0 * sizes * (sizes + 12)
+        """Check that the tables and factors of cells with so many functions fit in the budget of memory."""
+        ar = self.ar
+        entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
         entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
         self._table_bytes = entries.sum() * entry_bytes
         tables = bytes_in_memory(self._table_bytes) if ar is DOUBLE and len(sizes) > 1 else self._table_bytes
@@ -172,6 +192,7 @@ class System:
         )
 
     def on_boundary(self, function: Callable[[Samples], Array]) -> Array:
+        """Evaluate a function of boundary samples at all rows on the boundary, in the working arithmetic."""
         parts = [function(samples) for samples in self.sites.groups]
         with self.ar as ar:
             return np.concatenate(
@@ -179,6 +200,7 @@ class System:
             )
 
     def _tapers(self, samples: Samples) -> Array:
+        """Return the factors that keep the flux bounded at these samples, near singular points."""
         layout, ends, factors = self.layout, singular_ends(self.layout), []
         pieces = layout.tiling.pieces
         for side, end, fractions, _ in samples.runs:
@@ -190,42 +212,41 @@ class System:
                 factors[-1] = _taper(layout.singularities[k], near)
         return np.concatenate(factors)
 
-    def _weigh(self) -> None:
-        sites, problem = self.sites, self.problem
+    def _scale_conditions(self) -> None:
+        """Evaluate a and b of the conditions a u + b ∂u/∂n = g, and find `weights` that give each row the size of u."""
+        sites = self.sites
+        problem = self.problem
         with self.ar as ar:
             a, b = self.on_boundary(problem.a.values), self.on_boundary(problem.b.values)
-            rough_a, rough_b, lengths = (
-                DOUBLE.array(a),
-                DOUBLE.array(b),
-                self.lengths[sites.edge[: sites.boundary]],
-            )
+            rough_a, rough_b = DOUBLE.array(a), DOUBLE.array(b)
+            lengths = self.lengths[sites.edge[: sites.boundary]]
             if any(problem.flux):
                 lengths = lengths * np.concatenate([self._tapers(samples) for samples in sites.groups])
             sizes = np.abs(rough_a) + np.abs(rough_b) / lengths
             if not sizes.all():
                 where = self.boundary_places[sizes.argmin()]
                 raise InputError(f"a and b are both zero at {problem.domain.outline.place(where)}")
-            self.weights = np.where(np.where(rough_b == 0, rough_a, rough_b).real < 0, -1, 1) / sizes
-            self._is_plain, self._has_flux = (a == 1) & (rough_b == 0), rough_b != 0
+            signs = np.where(np.where(rough_b == 0, rough_a, rough_b).real < 0, -1, 1)
+            self.weights = signs / sizes
+            self._is_plain = (a == 1) & (rough_b == 0)
+            self._has_flux = rough_b != 0
+            self._is_complex = ar.is_complex(a) or ar.is_complex(b)
             self._a, self._b = a * self.weights, b * self.weights
-            self._is_complex, self._b_across, self._mass = ar.is_complex(a) or ar.is_complex(b), self._b, None
-            if problem.glued.any():
-                near, far = (
-                    abs(self.on_boundary(partial(problem.p_on, across=across))) for across in (False, True)
-                )
+            self._b_across = self._b
+            if problem.glued.any():  # across an interface, p ∂u/∂n is continuous
+                near = abs(self.on_boundary(problem.p_on))
+                far = abs(self.on_boundary(partial(problem.p_on, across=True)))
                 larger = np.where(near > far, near, far)
-                self._b, self._b_across = self._b * near / larger, self._b * far / larger
+                self._b_across = self._b * far / larger
+                self._b = self._b * near / larger
+            self._mass = None
             if problem.is_steklov:
                 self._mass = (
                     self.on_boundary(problem.g.values) / self.on_boundary(problem.p_on) * self.weights
                 )
 
     def _weigh_fluxes(self) -> None:
-        """Weight the flux rows by the root of the contrast.
-
-        With weight 1 the level of u in a stiff inclusion is barely determined; with the full contrast their rounding
-        errors dominate the fit.
-        """
+        """Find the contrast of each cell, as a power of 4, and from that the `row_weights`."""
         layout, sites = self.layout, self.sites
         levels = np.log2([np.median(np.abs(material.p)) for material in self.problem.materials])
         self.contrasts = 2.0 ** (2 * np.round((levels - levels.min()) / 2))[layout.kinds]
@@ -239,74 +260,66 @@ class System:
         )
 
     def _observers(self) -> Points:
-        """Inside a cell that is the whole domain."""
+        """Scatter observers inside a cell that is the whole domain, the more the more waves it holds."""
         domain, waves = self.problem.domain, self.layout.waves[0]
         count = 32 + int(min(waves**2 * domain.outline.area / domain.size**2 / 3, 20 * waves, 400))
         inside = self.problem.points[len(domain.survey_points) :]  # these lie on the narrow features
         return domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
 
     def _cell(self, k: int) -> _Cell:
-        """Its points are those of the edges, and further observers."""
-        ar, sites, (outer, inner, points, normals) = self.ar, self.sites, self.sites.of_cell(k)
-        first, edges = len(outer), len(points)
-        points = Points.joined([points, self._observers()]) if len(self.layout) == 1 else points
-        every = -(-edges // (_WHOLE_OBSERVERS if len(self.layout) == 1 else _PATCH_OBSERVERS)) | 1
-        watched = np.append(np.arange(0, edges, every), np.arange(edges, len(points)))
+        """State the rows of one cell: those of the fit, those of the checks, and last the values at its observers."""
+        ar = self.ar
+        sites = self.sites
+        outer, inner, points, normals = sites.of_cell(k)
+        on_edges = len(points)
+        is_whole = len(self.layout) == 1
+        if is_whole:
+            points = Points.joined([points, self._observers()])
+        stride = math.ceil(on_edges / (_WHOLE_OBSERVERS if is_whole else _PATCH_OBSERVERS)) | 1
+        observers = np.append(np.arange(0, on_edges, stride), np.arange(on_edges, len(points)))
+
+        # Four groups of rows: conditions, jumps of u, jumps of the flux, and observers.
         rows = np.concatenate([outer, sites.boundary + inner, len(sites.edge) + inner])
-        at = np.concatenate([np.arange(edges), np.arange(first, edges), watched])
-        own, signs = sites.cell[outer] == k, np.where(sites.interior_cells[inner, 0] == k, 1.0, -1.0)
-        ones = np.ones(len(watched))
-        factors, row_weights = (
-            np.concatenate([signs, 0 * signs, ones]),
-            np.append(self.row_weights[rows], ones),
-        )
-        a = np.append(np.where(own, self._a[outer], -self._a[outer]), ar.array(factors))
+        at = np.concatenate([np.arange(on_edges), np.arange(len(outer), on_edges), observers])
+        is_near_face = sites.cell[outer] == k  # the others lie on the far face of an interface
+        signs = np.where(sites.interior_cells[inner, 0] == k, 1.0, -1.0)
+        factors = np.concatenate([signs, np.zeros(len(inner)), np.ones(len(observers))])
+        row_weights = np.append(self.row_weights[rows], np.ones(len(observers)))
+        a = np.append(np.where(is_near_face, self._a[outer], -self._a[outer]), ar.array(factors))
         b = np.concatenate(
             [
-                np.where(own, self._b[outer], -self._b_across[outer]),
+                np.where(is_near_face, self._b[outer], -self._b_across[outer]),
                 ar.full(len(inner)),
                 ar.array(self._interior_lengths[inner]),
-                ar.full(len(watched)),
+                ar.full(len(observers)),
             ]
         )
-        has_flux = np.zeros(len(at), bool)
-        has_flux[:first], has_flux[edges : edges + len(inner)] = self._has_flux[outer], True
-        is_plain = np.append(self._is_plain[outer] & own, factors == 1) & (row_weights == 1)
-        is_scaled = ~is_plain & np.append(np.ones(first, bool), factors != 0)
-        levels = np.where(np.arange(len(at)) < edges + len(inner), np.log2(row_weights), np.nan)
-        mass = (
-            None if self._mass is None else np.append(self._mass[outer], ar.full(len(factors))) * row_weights
-        )
-        order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
-        parts_of_rows = (
-            at,
-            a * row_weights,
-            b * row_weights,
-            is_plain,
-            is_scaled,
-            has_flux,
-            levels,
-        )
-        stencil = Stencil(
-            points,
-            np.append(normals, ar.full(len(points) - edges, 0j)),
-            *(part[order] for part in parts_of_rows),
-        )
-        return _Cell(rows[order[: len(rows)]], stencil, None if mass is None else mass[order])
+        has_flux = np.append(self._has_flux[outer], factors == 0)
+        is_plain = np.append(self._is_plain[outer] & is_near_face, factors == 1) & (row_weights == 1)
+        is_scaled = ~is_plain & np.append(np.ones(len(outer), bool), factors != 0)
+        log_weights = np.where(np.arange(len(at)) < len(rows), np.log2(row_weights), np.nan)
 
-    @cached_property
-    def _unchecked(self) -> list[_Cell]:
-        """Without the rows that only check the fit."""
-        cells = []
-        for rows, stencil, mass in self._cells:
-            kept = np.append(np.flatnonzero(self.fitted[rows]), np.arange(len(rows), len(stencil.at)))
-            cells.append(
-                _Cell(rows[self.fitted[rows]], stencil.chosen(kept), None if mass is None else mass[kept])
-            )
-        return cells
+        order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
+        by_row = at, a * row_weights, b * row_weights, is_plain, is_scaled, has_flux, log_weights
+        normals = np.append(normals, ar.full(len(points) - on_edges, 0j))
+        stencil = Stencil(points, normals, *(part[order] for part in by_row))
+        mass = None
+        if self._mass is not None:
+            mass = (np.append(self._mass[outer], ar.full(len(factors))) * row_weights)[order]
+        return _Cell(rows[order[: len(rows)]], stencil, mass)
+
+    def _without_checks(self) -> list[_Cell]:
+        """Return the cells without the rows that only check the fit. They are built when first needed."""
+        if not self._fitted_cells:
+            for rows, stencil, mass in self._cells:
+                is_fitted = self.fitted[rows]
+                kept = np.append(np.flatnonzero(is_fitted), np.arange(len(rows), len(stencil.at)))
+                kept_mass = None if mass is None else mass[kept]
+                self._fitted_cells.append(_Cell(rows[is_fitted], stencil.chosen(kept), kept_mass))
+        return self._fitted_cells
 
     def _functions(self) -> dict[int, tuple[Any, Array, Array]]:
-        """For each cell with functions: all of them; and the degrees and the order of those that are fitted."""
+        """Map each cell with functions to all of them, and to the degrees and the order of those that are fitted."""
         found = {}
         for k, (local_basis, degree) in enumerate(zip(self.layout.local_bases, self.layout.degrees.tolist())):
             functions, degrees = local_basis.functions(degree)
@@ -324,7 +337,7 @@ class System:
         damping: Array | None,
         margin: float,
     ) -> Task:
-        """`numbers` are those of all rows among the fitted ones."""
+        """Describe the work of one cell. `numbers` gives each row its number among the fitted ones."""
         rows, stencil, mass = cell
         order = self._bases[k][2]
         if mass is not None:
@@ -341,6 +354,7 @@ class System:
         )
 
     def _built(self, tasks: list[Task]) -> list[Built]:
+        """Carry out the tasks, in batches that threads or the executor may share."""
         if len(self.layout) == 1:
             return [build(task, self.executor) for task in tasks]
         step = _BATCH if self.ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
@@ -359,11 +373,12 @@ class System:
         cache: CellCache | None = None,
         margin: float = 0,
     ) -> Glued:
-        """The matrix for one value of the spectral parameter. With the `damping` of another, it is close to that.
+        """Build and factor the matrix for one value of the spectral parameter.
 
-        Unless it is `checked`, it lacks the rows between those of the fit. The rounding counts as `margin` bits larger.
+        With the `damping` of another matrix it depends smoothly on that value. Unless it is `checked`, it lacks the
+        rows between those of the fit. The rounding counts as `margin` bits larger than it is.
         """
-        own = self._cells if checked else self._unchecked
+        stated = self._cells if checked else self._without_checks()
         numbers = np.cumsum(self.fitted) - 1
         # A trial value has series of its own, which are large, and go with its copy of the basis.
         bases = {
@@ -372,7 +387,7 @@ class System:
         with self.ar:
             tasks = {
                 k: self._task(
-                    k, bases[k], own[k], numbers, eigenvalue, damping[k] if damping else None, margin
+                    k, bases[k], stated[k], numbers, eigenvalue, damping[k] if damping else None, margin
                 )
                 for k in self._bases
             }
@@ -381,7 +396,7 @@ class System:
         found |= zip(missing, self._built([tasks[k] for k in missing]), strict=True)
         if cache is not None:
             cache.keep(self.layout.local_bases, tasks, found)
-        cells = {k: CellRows(bases[k], *self._bases[k][1:], own[k].rows, found[k]) for k in tasks}
+        cells = {k: CellRows(bases[k], *self._bases[k][1:], stated[k].rows, found[k]) for k in tasks}
         blocks = [block for k in tasks if (block := found[k].block) is not None]
         with self.ar:
             return Glued(
@@ -390,7 +405,10 @@ class System:
 
 
 class Combination(NamedTuple):
-    """Functions in columns: the coefficients in each cell, the `shares` of those in the fit, and all residuals."""
+    """Fitted functions, one in each column: their coefficients in each cell, and their residuals on all rows.
+
+    `shares` is log2 of what each function of a cell adds to the fit of those before it.
+    """
 
     coefficients: dict[int, Array]
     shares: dict[int, Array]
@@ -410,19 +428,19 @@ class Glued(NamedTuple):
         return {k: cell.built.damping for k, cell in self.cells.items()}
 
     def fit(self, rhs: Array, forced: bool = True) -> Combination:
-        """To the right sides in the columns of `rhs`; with the particular solutions if `forced`."""
+        """Fit the right sides in the columns of `rhs`. The particular solutions are added if `forced`."""
         system, count = self.system, rhs.shape[1]
         with system.ar as ar:
             fixed = {
                 k: ar.array(np.outer([1, 1j][: len(cell.basis) - cell.free], [forced] * count))
                 for k, cell in self.cells.items()
             }
-            driven = {
+            particular = {
                 k: np.concatenate([ar.full((self.cells[k].free, count)), c])
                 for k, c in fixed.items()
                 if len(c) and forced
             }
-            misses = self._residuals(driven, rhs)[system.fitted]
+            misses = self._residuals(particular, rhs)[system.fitted]
             solutions = iter(self.squares.solve(misses * -system.row_weights[system.fitted, None]))
             coefficients, shares = {}, {}
             for k, cell in self.cells.items():
@@ -434,11 +452,12 @@ class Glued(NamedTuple):
             return Combination(coefficients, shares, self._residuals(coefficients, rhs))
 
     def _residuals(self, coefficients: dict[int, Array], rhs: Array) -> Array:
+        """Compute the residuals of all rows, without their weights."""
         total = -rhs
-        for k, own in coefficients.items():
+        for k, of_cell in coefficients.items():
             rows = self.cells[k].rows
             product = (
-                self.cells[k].times(self.system.ar, own, slice(len(rows)))
+                self.cells[k].times(self.system.ar, of_cell, slice(len(rows)))
                 / self.system.row_weights[rows, None]
             )
             total = total.astype(np.result_type(total, product), copy=False)
@@ -446,12 +465,12 @@ class Glued(NamedTuple):
         return total
 
     def watched(self, k: int, coefficients: Array) -> Array:
-        """Values at the observers of a cell."""
+        """Evaluate a combination at the observers of cell k."""
         with self.system.ar as ar:
             return self.cells[k].times(ar, coefficients, slice(len(self.cells[k].rows), None))
 
     def influence(self, sizes: Array) -> Array:
-        """By how much each fitted row moves u, at the observers that changes like `sizes` move most."""
+        """Compute by how much each fitted row moves u, at the observers that residuals like `sizes` move most."""
         observers = [
             cell.built.matrix[len(cell.rows) :, : cell.free] for cell in self.cells.values() if cell.free
         ]

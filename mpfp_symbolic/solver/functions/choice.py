@@ -35,9 +35,8 @@ from .local_basis import CornerFunctions, GivenBasis, LocalBasis
 from .powers import PowerBasis
 from .radial import RadialBasis
 
-_FORMAL_WAVES = (
-    12  # across the domain; with more, the binomial sums of the formal powers cancel too much for float64
-)
+# across the domain; with more, the binomial sums of the formal powers cancel too much for float64
+_FORMAL_WAVES = 12
 # The parts of the radius of convergence that a series on the whole domain may reach: from its middle, and from a
 # corner or a hole. With longer series, one cell is slower than many.
 _FROM_MIDDLE = 0.72
@@ -48,9 +47,8 @@ _STEEPEST_BESSEL = 150.0  # likewise for a constant V, where only the range of f
 # V has a pole on an axis. These are reaches of a patch over the one at which its series of V is as long as usual.
 _NEAR_AXIS = 1.15  # from here on, the series about a point of the axis is the shorter one
 _TOO_NEAR_AXIS = 1.7  # beyond this, the series of V is too long to use
-_CLEAR_OF_TIP = (
-    1.3  # reaches between a point of the axis and the tip of a cone, for the series there to converge well
-)
+# reaches between a point of the axis and the tip of a cone, for the series there to converge well
+_CLEAR_OF_TIP = 1.3
 
 
 def _axial_about(cell: Cell, center: sp.Expr | None = None) -> AxialBasis:
@@ -145,9 +143,7 @@ def _formal_powers(cell: Cell) -> Functions | None:
 
 
 def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool = False) -> PowerBasis:
-    """Return powers about `center` for the whole domain, which must lie within `share` of their radius of
-    convergence.
-    """
+    """Return powers about `center` for the whole domain, within `share` of their radius of convergence."""
     material = cell.material
     domain = cell.problem.domain
     distance = np.abs(cell.rim - domain.local(center)).max()

@@ -293,9 +293,7 @@ class PowerBasis(Functions):
         return self._has_ladders(ar) and self.medium.factor.is_number
 
     def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
-        """Evaluate every g, where |Z| <= 1 is the reach. A direction is a rate of change of Z, and `radii` are log2
-        |Z|.
-        """
+        """Evaluate every g within the reach |Z| <= 1. A direction is a rate of change of Z; `radii` are log2 |Z|."""
         if self._has_ladders(ar):
             quarter = self._potential(self.frame, ar)[0, 0]
             values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)

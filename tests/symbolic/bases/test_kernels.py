@@ -13,6 +13,7 @@ from mpfp_symbolic import Equation, x, y
 from mpfp_symbolic.numerics.expressions.points import Points
 from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.numbers.precision import arithmetic
+from mpfp_symbolic.symbolic.bases.basis import functions_of
 
 BASIS = Equation.yukawa("c").basis(100)
 INDICES = [*range(8), 17, 33, 34, 67, 99, 100]
@@ -55,7 +56,7 @@ def test_values_and_gradients_keep_their_digits_at_any_order(c, order, tolerance
     """The expected values are the binomial sums, with as many spare bits as they lose."""
     basis, points = Equation.yukawa(c).basis(order), POINTS[:6]
     table, kernel = (
-        basis.tabulate(Points.around(arithmetic(80 + order // 3), sp.S.Zero, points), True),
+        functions_of(basis).tabulate(Points.around(arithmetic(80 + order // 3), sp.S.Zero, points), True),
         basis.lambdify(),
     )
     u, dx, dy = (DOUBLE.array(part) for part in (table.u, table.dx, table.dy))

@@ -59,8 +59,7 @@ def exponents_of(terms: tuple[Term, ...], step: ExponentStep, ar: Arithmetic) ->
 
 @lru_cache(maxsize=256)
 def ladders(terms: tuple[Term, ...], step: ExponentStep, ar: Arithmetic) -> tuple[Array, ...]:
-    """Group the columns into ladders, whose exponents differ by whole numbers, for the recurrence of Bessel
-    functions.
+    """Group the columns into ladders, whose exponents differ by whole numbers, for Bessel's recurrence.
 
     Return the α of each column, the lowest α + 1 of each ladder, and for each column its ladder and its rung.
     """

@@ -63,7 +63,7 @@ class Columns(NamedTuple):
 
 
 def _row(columns: Columns, j: int, l: int, sums: Array) -> Array:
-    """The coefficients a_jl, from the sums on the right of the recursion."""
+    """Solve the recursion for the coefficients a_jl, given the sums on its right."""
     p = columns.exponents + j
     is_pole = (p == 0) & columns.single_valued
     inverse = 1 / (np.where(is_pole, p + 1, p) * l)
@@ -81,7 +81,7 @@ def _row(columns: Columns, j: int, l: int, sums: Array) -> Array:
 def series_table(
     ar: Arithmetic, potential: Array, columns: Columns, degree: int, forcing: Array | None = None
 ) -> Table:
-    """The rows up to `degree` that can differ from zero. `potential` holds V_ab / 4; `forcing` adds to the sums."""
+    """Compute the rows up to `degree` that may not be zero. `potential` holds V_ab / 4, `forcing` a source."""
     terms = [(a, b, potential[a, b]) for a, b in np.argwhere(potential[:degree, :degree] != 0).tolist()]
     sums: defaultdict[int, dict[int, Array]] = defaultdict(dict)  # by the degree, and then by l
     zero = columns.seeds * potential[0, 0] * 0
@@ -105,7 +105,7 @@ def series_table(
 
 
 def bessel_degree(ar: Arithmetic, quarter: Any) -> int:
-    """For the constant V = 4 quarter: a degree beyond which the terms are below the working precision, for |Z| <= 1.
+    """Find a degree beyond which the terms for the constant V = 4 quarter are negligible, for |Z| <= 1.
 
     That of degree 2k is at most k² |2 quarter|^k / k!², even for a negative α.
     """
@@ -118,7 +118,7 @@ def bessel_degree(ar: Arithmetic, quarter: Any) -> int:
 
 
 def descending_table(ar: Arithmetic, potential: Any, forcing: Array) -> Table:
-    """For a constant V, the polynomial that solves the recursion with `forcing`, from its highest degree down.
+    """Compute the polynomial that solves the recursion with `forcing` for a constant V, from its highest degree down.
 
     It is about forcing / V, while the solution that starts at zero grows like e^(√V |Z|).
     """

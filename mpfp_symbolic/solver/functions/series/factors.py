@@ -22,9 +22,10 @@ from .riemann import legendre_moments
 
 
 class Factors(NamedTuple):
-    """`values` are g, and then its derivative along each direction: [kind][column, point].
+    """The factors g at some points, and about log2 of the sum of the sizes of their terms.
 
-    `bound` is about log2 of the sum of the sizes of the terms of g, at a few radii: [radius, column].
+    `values` are g, and then its derivative along each direction: [kind][column, point]. `bound` is taken at a few
+    radii: [radius, column].
     """
 
     values: Sequence[Array]
@@ -39,7 +40,7 @@ def from_ladders(
     Z: Array,
     directions: Sequence[Array],
 ) -> list[Array]:
-    """For a constant V, g_0 = ₀F₁(; α + 1; quarter |Z|²). Exponents that differ by whole numbers share a ladder."""
+    """Evaluate g_0 = ₀F₁(; α + 1; quarter |Z|²), its Taylor coefficients in α, and their slopes, for a constant V."""
     ranks = arranged(terms).ranks
     exponents, starts, ladder, rungs = ladders(terms, step, ar)
     X, Y, quarter = ar.real(Z), ar.imag(Z), ar.real(quarter)
@@ -63,12 +64,12 @@ def _moments(ar: Arithmetic, terms: tuple[Term, ...], step: ExponentStep, width:
 
 
 def moments(kernel: Polynomials, terms: tuple[Term, ...], step: ExponentStep) -> Array:
-    """g is its seed plus these multiples of the columns of the kernel. Many cells share them."""
+    """Return the multiples of the kernel's columns that each g has beside its seed. Many cells share them."""
     return _moments(kernel.ar, terms, step, 1 << kernel.width.bit_length())[:, : kernel.width]
 
 
 def from_kernel(kernel: Polynomials, K: Array, weights: Array, seeds: Array, radii: Array) -> Factors:
-    """`K` holds the kernel and its derivatives at the points."""
+    """Evaluate the factors from `K`, which holds the kernel and its derivatives at the points."""
     ar = kernel.ar
     values = [ar.matmul(weights, part) for part in K]
     values[0] += seeds[:, None]
@@ -79,7 +80,7 @@ def from_kernel(kernel: Polynomials, K: Array, weights: Array, seeds: Array, rad
 
 
 def table_from_kernel(kernel: Polynomials, weights: Array, seeds: Array) -> Table:
-    """The coefficients of each g."""
+    """Compute the coefficients of each g from those of the kernel."""
     j, l, rows = kernel.table()
     first = Table(np.zeros(1, int), np.zeros(1, int), seeds[None])
     return stacked(kernel.ar, [first, Table(j, l, kernel.ar.matmul(rows, weights.T))])

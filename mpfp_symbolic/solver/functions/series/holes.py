@@ -22,7 +22,10 @@ from .factors import Factors, from_kernel
 
 
 def power_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
-    """Column i - 1 is that of K_i: s_ijl / ((j - i) l) for i < j, and for i = j what the value at t = 1 lacks."""
+    """Solve one degree of the recursion for the K_i, which stand in column i - 1.
+
+    The coefficient is s_ijl / ((j - i) l) for i < j, and for i = j what the value at t = 1 lacks.
+    """
     n, width = len(sums) + 1, sums.shape[2]
     l = np.arange(1, n)
     j = n - l
@@ -35,7 +38,7 @@ def power_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
 
 
 def _cauchy_matrix(ar: Arithmetic, exponents: Array, ranks: Array, width: int) -> Array:
-    """Row k holds the Taylor coefficient of order ranks[k] of 1 / (α + i) at α = exponents[k], for i = 1 … width.
+    """Compute in row k the Taylor coefficient of order ranks[k] of 1 / (α + i) at exponents[k], for i = 1 … width.
 
     At a pole it holds the finite part, 0.
     """
@@ -50,7 +53,7 @@ def _cauchy_matrix(ar: Arithmetic, exponents: Array, ranks: Array, width: int) -
 
 
 def _weights(ar: Arithmetic, columns: Columns, width: int) -> Array:
-    """g is its seed plus these multiples of K_1, K_2, …, but for `_single_valued_rest`."""
+    """Return the multiples of K_1, K_2, … that each g has, beside its seed and `_single_valued_rest`."""
     # At α = -n the residue K_n goes with the logarithm, and the finite part follows it.
     orders = -DOUBLE.array(columns.exponents).astype(int)
     matrix = _cauchy_matrix(ar, columns.exponents, np.where(orders > 0, 0, columns.ranks), width)
@@ -63,7 +66,7 @@ def _weights(ar: Arithmetic, columns: Columns, width: int) -> Array:
 def _single_valued_rest(
     kernel: Polynomials, K: Array, columns: Columns, Z: Array, directions: Sequence[Array]
 ) -> Array:
-    """What g_1 lacks at α = -n, in each column of rank 1, if its logarithm is to be log Z + log Z̄ and not log Z.
+    """Compute what each g_1 lacks at α = -n, if its logarithm is to be log Z + log Z̄ and not log Z.
 
     The factor of log Z is a solution Σ c_l conj(w_l), where c_l = K_nnl. So Σ c_l conj(∂w/∂α at α = l) brings
     the log Z̄. The finite part holds the powers Σ d_l Z̄^l, which by definition g_1 does not; Σ d_l conj(w_l) takes

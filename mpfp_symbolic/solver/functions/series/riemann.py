@@ -30,7 +30,7 @@ from ....numerics.approximation.polynomials import TAIL_BITS, Polynomials, Table
 from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ....numerics.numbers.limbs import Array
 
-_SPARE_BITS = 4  # below the working precision, from which the last columns of a part are left out
+_SPARE_BITS = 4  # below the working precision: the last columns of a part are left out from there, unnoticed
 _CELLS = 8  # in one run of the recursion: enough to share its overhead, and few enough for the cache
 
 # From the part of degree n - 2 of v times the series, and that of the right side: the rows 0 < l < n of part n.
@@ -39,7 +39,7 @@ Step = Callable[[Arithmetic, Array, Array], Array]
 
 @lru_cache(maxsize=16)
 def _legendre_factors(ar: Arithmetic, size: int) -> tuple[Array, Array]:
-    """For j, k < size: P_jk = Π_(r<k) (j - 1 - r) / (j + r); and 1 / ((j + k) P_(j,k+1)), or 0 where that P is 0."""
+    """Tabulate P_jk = Π_(r<k) (j - 1 - r) / (j + r), and 1 / ((j + k) P_(j,k+1)) or else 0, for j, k < size."""
     j, r = np.ogrid[:size, :size]
     with ar:
         ratios = ar.array(np.maximum(j - 1 - r, 0)) / np.maximum(j + r, 1)
@@ -50,7 +50,7 @@ def _legendre_factors(ar: Arithmetic, size: int) -> tuple[Array, Array]:
 
 
 def legendre_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
-    """Column k is the coefficient x_k of the Legendre polynomial P_k(2t - 1).
+    """Solve one degree of the recursion, for the coefficients x_k of the Legendre polynomials P_k(2t - 1).
 
     These fall quickly with k, and do not cancel in the integral. Their tails X_k = x_k + x_(k+1) + … start with the
     value at t = 1, and obey the stable recurrence (j + k) X_(k+1) = (j - 1 - k) X_k - s_k.
@@ -66,7 +66,7 @@ def legendre_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
 
 
 def legendre_moments(ar: Arithmetic, exponents: Array, ranks: Array, width: int) -> Array:
-    """∫₀¹ t^α P_k(2t - 1) dt = α (α - 1) … (α - k + 1) / ((α + 1) … (α + k + 1)), in column k < width.
+    """Compute ∫₀¹ t^α P_k(2t - 1) dt = α (α - 1) … (α - k + 1) / ((α + 1) … (α + k + 1)) in column k < width.
 
     Row r holds its Taylor coefficient of order ranks[r] at α = exponents[r].
     """
@@ -77,6 +77,7 @@ def legendre_moments(ar: Arithmetic, exponents: Array, ranks: Array, width: int)
 
 
 def _source_step(ar: Arithmetic, sums: Array, source: Array) -> Array:
+    """Solve one degree of the recursion for a particular solution: a_jl = (s_jl + f_(j-1,l-1)) / (j l)."""
     n = len(sums) + 1
     l = np.arange(1, n)
     total = sums + source[..., None] if sums.shape[2] else source[..., None]
@@ -84,6 +85,7 @@ def _source_step(ar: Arithmetic, sums: Array, source: Array) -> Array:
 
 
 def _side_by_side(ar: Arithmetic, squares: Sequence[Array]) -> Array:
+    """Stack the series of several cells, padded with zeros to one size."""
     length = max(map(len, squares))
     result = ar.full((len(squares), length, length), 0j)
     for cell, square in enumerate(squares):
@@ -92,7 +94,7 @@ def _side_by_side(ar: Arithmetic, squares: Sequence[Array]) -> Array:
 
 
 def _part(ar: Arithmetic, squares: Array, degree: int) -> Array:
-    """[l, cell]"""
+    """Take the coefficients of one total degree from stacked series: [l, cell]."""
     if degree >= squares.shape[1]:
         return ar.full((degree + 1, len(squares)), 0j)
     l = np.arange(degree + 1)
@@ -100,7 +102,7 @@ def _part(ar: Arithmetic, squares: Array, degree: int) -> Array:
 
 
 def _largest_from(ar: Arithmetic, squares: Array, length: int) -> Array:
-    """For each degree below `length` and each cell: about log2 of the size of the largest part from there on."""
+    """Estimate log2 of the size of the largest part from each degree on, for each cell: [degree, cell]."""
     sizes = np.full((max(length, 2 * squares.shape[1]), len(squares)), -np.inf)
     degrees = np.add.outer(np.arange(squares.shape[1]), np.arange(squares.shape[1]))
     np.maximum.at(sizes, degrees, ar.log2(squares).transpose(1, 2, 0))
@@ -109,14 +111,15 @@ def _largest_from(ar: Arithmetic, squares: Array, length: int) -> Array:
 
 
 def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step, size: float) -> list[Array]:
-    """The parts of the series, as `convolution.py` lays them out, until the rest is below the working precision.
+    """Compute the series degree by degree, as `convolution.py` lays it out, until the rest is negligible.
 
-    That refers to the largest part of each cell, or to 2^size if that is larger. The last parts are in float64.
+    The rest is compared with the largest part of each cell, or with 2^size if that is larger. The last parts are so
+    small that float64 serves for them.
     """
     bits, cells = ar.bits, len(potentials)
     last_degree = 2 * MAX_SERIES_DEGREE + right_sides.shape[1] + 4 * bits
     strengths = _largest_from(ar, potentials, last_degree)
-    pushes = _largest_from(ar, right_sides, last_degree)
+    forcings = _largest_from(ar, right_sides, last_degree)
     parts = [ar.full((n + 1, cells, 0), 0j) for n in range(2)]
     levels = np.full((last_degree, cells), -np.inf)
     peaks = np.full(cells, size)
@@ -125,7 +128,7 @@ def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step
         budget.check()
         # What the parts so far, and the right side, have still to add to this part or a later one.
         pending = np.maximum(
-            (levels[:n] + strengths[np.maximum(n - 2 - np.arange(n), 0)]).max(axis=0), pushes[n - 2]
+            (levels[:n] + strengths[np.maximum(n - 2 - np.arange(n), 0)]).max(axis=0), forcings[n - 2]
         )
         drop = np.fmin.reduce(peaks + math.log2(n) - pending)  # NaN where a source is zero
         if not drop < bits:
@@ -148,7 +151,7 @@ def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step
 
 
 def _tables(ar: Arithmetic, parts: list[Array]) -> Iterator[list[Table]]:
-    """For each cell: a table of the parts in the working arithmetic, and one of those in float64."""
+    """Yield for each cell a table of the parts in the working arithmetic, and one of those in float64."""
     width = max(1, *(part.shape[2] for part in parts))
     groups = []
     for arithmetic in dict.fromkeys([ar, DOUBLE]):
@@ -179,12 +182,12 @@ def _series(
 
 
 def kernels(ar: Arithmetic, potentials: Sequence[Array], step: Step) -> Iterator[Polynomials]:
-    """For the series of v in each of several cells: the columns of K, to the working precision for |Z| <= 1."""
+    """Compute the columns of K for the series of v in each cell, to the working precision for |Z| <= 1."""
     return _series(ar, potentials, potentials, step, 0.0)
 
 
 def particular_solutions(
     ar: Arithmetic, potentials: Sequence[Array], sources: Sequence[Array]
 ) -> Iterator[Polynomials]:
-    """In each cell, the solution of w_ZZ̄ = v w + f that vanishes for Z = 0 and for Z̄ = 0."""
+    """Compute in each cell the solution of w_ZZ̄ = v w + f that vanishes for Z = 0 and for Z̄ = 0."""
     return _series(ar, potentials, sources, _source_step, -math.inf)

@@ -58,9 +58,7 @@ class PowerSum:
         self._evaluators: dict[bool, Evaluator] = {}
 
     def _of_solutions(self, coefficients: Array) -> Array:
-        """Return the factor of each complex solution: a column for the real part of the sum, and one for an
-        imaginary part.
-        """
+        """Return the factor of each complex solution, in a column for each real part of the sum."""
         ar, arrangement = self.ar, arranged(self.basis.terms)
         parts = ar.pairs(coefficients[:, None]) if ar.is_complex(coefficients) else coefficients[:, None]
         weights = ar.full((len(arrangement.first), parts.shape[1]), 0j)
