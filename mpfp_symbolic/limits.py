@@ -1,4 +1,4 @@
-"""Sizes beyond which input is refused at once. Each is far above real use, and keeps a typing error from taking hours."""
+"""Sizes beyond which input is refused at once. Each is far above real use, so that a typing error fails quickly."""
 
 from __future__ import annotations
 

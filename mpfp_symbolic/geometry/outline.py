@@ -220,7 +220,7 @@ class Outline:
         curve, fractions = self.sides[side], np.linspace(0, 1, max(count, 32) + 1)
         # A narrow bump of the curve must not fall between two points.
         boxes, _ = subdivide(
-            between(fractions), Tameness((curve.x, curve.y), curve.disks), finest=_NEAR_STOP, most=_MOST_EDGES
+            between(fractions), Tameness((curve.x, curve.y), curve.disks), finest=_NEAR_STOP, most_boxes=_MOST_EDGES
         )
         narrow = boxes.chosen(boxes.halves < boxes.halves.max(initial=0) * 0.75)
         fractions = np.union1d(fractions, narrow.middles)

@@ -130,7 +130,7 @@ def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
             noise = np.minimum(np.ptp(np.abs(values), axis=0) * 2.0**-48 / boxes.halves, size / 2**20)
             return np.abs(transform[-3:] @ values).max(axis=0) <= tail * size + noise
 
-    settled, rest = subdivide(start, converges, finest=2.0**-32, most=2 * _SAMPLED_BOXES)
+    settled, rest = subdivide(start, converges, finest=2.0**-32, most_boxes=2 * _SAMPLED_BOXES)
     return settled.chosen(settled.halves < start.halves[0] * 0.75), rest
 
 
@@ -291,7 +291,7 @@ def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
     """
     start = between(np.linspace(0, 1, _FIRST_BOXES + 1))
     tameness = _tameness(line)
-    settled, rest = subdivide(start, tameness, finest=2.0**-36, most=_MOST_BOXES)
+    settled, rest = subdivide(start, tameness, finest=2.0**-36, most_boxes=_MOST_BOXES)
     if len(rest.halves) <= _MOST_BOXES:
         return settled.chosen(settled.halves < start.halves[0] * 0.75), rest, tameness.is_sure
     found = [(_NO_BOXES, _NO_BOXES, False), *map(_enclosed, _enclosable_parts(line))]
@@ -346,5 +346,5 @@ def is_nonnegative(a: Datum, b: Datum) -> bool:
         )
 
     return not len(
-        subdivide(between(np.linspace(0, 1, 2)), holds, finest=_SIGN_BOX, most=_SAMPLED_BOXES)[1].halves
+        subdivide(between(np.linspace(0, 1, 2)), holds, finest=_SIGN_BOX, most_boxes=_SAMPLED_BOXES)[1].halves
     )

@@ -56,7 +56,7 @@ def is_nonpositive(expr: sp.Expr, domain: Domain) -> bool:
         _covering(domain),
         lambda boxes: _range(expr, domain, boxes).high <= 0,
         _touching(domain),
-        most=_MOST_BOXES,
+        most_boxes=_MOST_BOXES,
     )
     return not len(rest.halves)
 
@@ -73,7 +73,7 @@ def possible_zeros(expr: sp.Expr, domain: Domain) -> Array:
             Balls({z: Ball(middles, 1.42 * boxes.halves), **disks(middles, boxes.halves / 2)})(expr).least > 0
         )
 
-    return subdivide(_covering(domain), is_clear, _touching(domain), most=_MOST_BOXES // 4)[1].middles
+    return subdivide(_covering(domain), is_clear, _touching(domain), most_boxes=_MOST_BOXES // 4)[1].middles
 
 
 def features(exprs: Sequence[sp.Expr], domain: Domain) -> tuple[Boxes, bool]:

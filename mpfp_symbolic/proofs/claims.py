@@ -18,30 +18,34 @@ from .shapes import Edge, is_cell, place, runs_anticlockwise
 
 
 def exact(number: Any) -> arb:
-    """Of an mpf."""
+    """Convert an mpf to a ball of radius 0."""
     sign, mantissa, exponent, _ = number._mpf_
     return arb("inf") if mpmath.isinf(number) else arb((int(-mantissa if sign else mantissa), exponent))
 
 
 def coefficients_of(group: Any, bits: int, imaginary: bool) -> list[arb]:
+    """Read the real or the imaginary parts of the coefficients of a group, exactly."""
     numbers = (number_of(text, bits) for text in group["coefficients"])
-    return [exact(own.imag if imaginary else own.real) for own in numbers]
+    return [exact(number.imag if imaginary else number.real) for number in numbers]
 
 
 def unmixed(entry: Any) -> Any:
-    """An eigenfunction may hold a little of its neighbours, to be orthogonal to them. The proof needs only its own."""
+    """Keep only the groups of a stored eigenfunction that belong to its eigenvalue.
+
+    It may hold a little of its neighbours, to be orthogonal to them. The proof does not need those.
+    """
     value = sp.Rational(fraction(number_of(entry["eigenvalue"], entry["bits"])))
     shifts = {group["shift"] for patch in entry["patches"] for group in patch["groups"]}
-    own = min(sorted(shifts), key=lambda shift: abs(constant_of(shift) - value))
+    nearest = min(sorted(shifts), key=lambda shift: abs(constant_of(shift) - value))
     patches = [
-        {"groups": [group for group in patch["groups"] if group["shift"] == own]}
+        {"groups": [group for group in patch["groups"] if group["shift"] == nearest]}
         for patch in entry["patches"]
     ]
     return entry | {"patches": patches}
 
 
 def _path(side: Any) -> sp.Expr:
-    """z, for t from 0 to 1."""
+    """Return the point z of a stored side, for t from 0 to 1."""
     if side["kind"] == "segment":
         first, last = map(point_of, side["ends"])
         return first + (last - first) * t
@@ -56,11 +60,11 @@ def _path(side: Any) -> sp.Expr:
 def _is_divided(side: Any, parts: list[Any]) -> bool:
     """Whether the parts lie on the curve of the side, and follow each other from its start to its end."""
     if not parts or any(
-        own.get(k) != side.get(k) for own in parts for k in ("kind", "center", "radius", "x", "y")
+        part.get(k) != side.get(k) for part in parts for k in ("kind", "center", "radius", "x", "y")
     ):
         return False
     name, read = ("ends", point_of) if side["kind"] == "segment" else ("t", constant_of)
-    (first, last), spans = map(read, side[name]), [[*map(read, own[name])] for own in parts]
+    (first, last), spans = map(read, side[name]), [[*map(read, part[name])] for part in parts]
     gaps = [
         a - b for a, b in zip([first, *(end for _, end in spans)], [*(start for start, _ in spans), last])
     ]
@@ -68,7 +72,23 @@ def _is_divided(side: Any, parts: list[Any]) -> bool:
     return all(map(vanishes, gaps + offsets))
 
 
+def _loops_of_parts(given_loops: Any, sides: Any) -> list[range]:
+    """Check that the sides of the chart are the parts of the given ones, in order. Return their numbers by loop."""
+    parents = [side["parent"] for side in sides]
+    loops: list[range] = []
+    first_parent = 0
+    for loop in given_loops:
+        parts = [[side for side in sides if side["parent"] == first_parent + k] for k in range(len(loop))]
+        if parents != sorted(parents) or not all(map(_is_divided, loop, parts)):
+            raise NotProvedError("the sides of the chart must be those of the domain, or their parts")
+        start = loops[-1].stop if loops else 0
+        loops.append(range(start, start + sum(map(len, parts))))
+        first_parent += len(loop)
+    return loops
+
+
 def _data(condition: Any, side: int) -> sp.Expr:
+    """Read the data of a stored condition, which must be Dirichlet's and an expression."""
     if condition["kind"] != "dirichlet":
         raise NotProvedError(
             f"every condition must be Dirichlet's, and side {side} has {condition['kind'].title()}'s"
@@ -82,7 +102,7 @@ def _data(condition: Any, side: int) -> sp.Expr:
 
 
 class Medium(NamedTuple):
-    """u = factor w turns the equation into Δw = (potential - shift density) w + factor source."""
+    """The equation in Schrödinger's form: for u = factor w, Δw = (potential - shift density) w + factor source."""
 
     factor: sp.Expr
     potential: sp.Expr
@@ -100,32 +120,29 @@ class Cell(NamedTuple):
 
 
 class Problem:
-    """div(p grad u) + q u = source, with u = data[k] on side k of the chart of one `entry` of the result."""
+    """The stated problem div(p grad u) + q u = source, with u = data[k] on side k of the chart of one `entry`."""
 
     def __init__(self, result: Any, entry: Any) -> None:
-        self.result, self.entry, equation = result, entry, result["equation"]
+        self.result = result
+        self.entry = entry
+        equation = result["equation"]
         if equation["regions"]:
             raise NotProvedError("the equation must be the same everywhere, and this one has materials")
-        data = [_data(own, k) for k, own in enumerate(result["conditions"])]
+        data = [_data(condition, k) for k, condition in enumerate(result["conditions"])]
         self.p, self.q, self.source, self.weight = (
             expr_of(equation[k]) for k in ("p", "q", "source", "weight")
         )
-        if any(own.has(sp.I) for own in (self.p, self.q, self.weight)):
+        if any(expr.has(sp.I) for expr in (self.p, self.q, self.weight)):
             raise NotProvedError("p, q and the weight must be real")
         for expr in {*data, self.source}:  # a function with no enclosure is refused before the work
             enclosure(expr, coordinates(acb(0)))
-        given, self.chart = result["domain"]["loops"], result["charts"][entry["chart"]]
-        sides, self.loops = self.chart["sides"], list[range]()
+        self.chart = result["charts"][entry["chart"]]
+        sides = self.chart["sides"]
         if any(side["twin"] >= 0 for side in sides):
             raise NotProvedError("the domain must have no slit")
-        parents, first = [side["parent"] for side in sides], 0
-        for loop in given:
-            parts = [[own for own in sides if own["parent"] == first + k] for k in range(len(loop))]
-            if parents != sorted(parents) or not all(map(_is_divided, loop, parts)):
-                raise NotProvedError("the sides of the chart must be those of the domain, or their parts")
-            start, first = self.loops[-1].stop if self.loops else 0, first + len(loop)
-            self.loops.append(range(start, start + sum(map(len, parts))))
-        self.paths, self.data = [*map(_path, sides)], [data[parent] for parent in parents]
+        self.loops = _loops_of_parts(result["domain"]["loops"], sides)
+        self.paths = [_path(side) for side in sides]
+        self.data = [data[side["parent"]] for side in sides]
         self.vertices = [point_of(side["ends"][0]) for side in sides]
         self.following = [loop[(k + 1) % len(loop)] for loop in self.loops for k in range(len(loop))]
 
@@ -137,12 +154,14 @@ class Problem:
         return Edge(self.paths[side], *ends, (self._node(side, start), self._node(side, stop)), side)  # type: ignore
 
     def vertex(self, edge: Edge, end: int) -> sp.Expr | None:
-        """The corner of the domain at that end, if there is one."""
-        if edge.side is None or (fraction := (edge.start, edge.stop)[end]) not in (0, 1):
+        """Return the corner of the domain at that end of an edge, if there is one."""
+        fraction = edge.stop if end else edge.start
+        if edge.side is None or fraction not in (0, 1):
             return None
         return self.vertices[self.following[edge.side] if fraction == 1 else edge.side]
 
     def boundary(self) -> list[Edge]:
+        """Return the sides as edges, and check that they meet."""
         edges = [self._edge(side, 0, 1) for side in range(len(self.paths))]
         for edge in edges:
             if not all(enclosure(self.vertex(edge, end)).overlaps(edge.ends[end]) for end in (0, 1)):
@@ -158,23 +177,26 @@ class Problem:
         return Medium(factor, potential, density, constant_of(shift))
 
     def medium(self) -> Medium:
-        """That of all its groups. With F² p = 1, div(p grad Fw) + q Fw is (Δw - Vw) / F, for the V below."""
+        """Return the medium of all groups, and check that it belongs to the equation.
+
+        With F² p = 1, div(p grad Fw) + q Fw is (Δw - Vw) / F, for the V below.
+        """
         found = {
             (group["medium"], group["shift"]) for patch in self.entry["patches"] for group in patch["groups"]
         }
-        media = {self._medium(*own) for own in found}
+        media = {self._medium(*item) for item in found}
         if len(media) != 1:
             raise NotProvedError("all functions of a result must solve one equation")
         (medium,), p = media, self.p
         V = sum(p.diff(v, 2) / (2 * p) - p.diff(v) ** 2 / (4 * p**2) for v in (x, y)) - self.q / p
-        if any(own.has(sp.I) for own in medium) or not vanishes(medium.factor**2 * p - 1):
+        if any(item.has(sp.I) for item in medium) or not vanishes(medium.factor**2 * p - 1):
             raise NotProvedError("p must be positive, and the factor of the functions must be 1/√p")
         if not (vanishes(medium.potential - V) and vanishes(medium.density - self.weight / p)):
             raise NotProvedError("the functions must solve this equation, and exact algebra does not show it")
         return medium
 
     def _pieces(self) -> list[tuple[int, Edge]]:
-        """The parts of the boundary, with their cells. They cover each side once, with the domain on their left."""
+        """Return the parts of the boundary with their cells. Check that they cover each side once, in order."""
         rows: list[list[Any]] = []
         for cell, side, start, stop, *_ in self.chart["chords"]:
             if rows and rows[-1][:2] == [cell, side] and rows[-1][3] == start:
@@ -193,7 +215,7 @@ class Problem:
                 raise NotProvedError("the cells must tile the domain, and they do not follow its boundary")
         return pieces
 
-    def _ridge(self, row: Any, origin: sp.Expr) -> Edge:
+    def _interior_edge(self, row: Any, origin: sp.Expr) -> Edge:
         nodes, ends = [], []
         for end in (0, 1):
             (a, b), side, fraction = row[2 + 2 * end : 4 + 2 * end], int(row[6 + end]), row[8 + end]
@@ -203,7 +225,7 @@ class Problem:
         return Edge(ends[0] + (ends[1] - ends[0]) * t, fmpq(0), fmpq(1), (nodes[0], nodes[1]))
 
     def cells(self) -> tuple[list[Cell], list[tuple[Edge, int, int]]]:
-        """And the interior edges, with the cells on their left and right.
+        """Return the cells; and the interior edges, with the cells on their left and right.
 
         The outlines add up to the boundary. So if each winds once around its inside, the cells tile the domain.
         """
@@ -213,13 +235,11 @@ class Problem:
         for number, edge in self._pieces():
             cells[number].edges.append(edge)
         interior_edges = [
-            (self._ridge(row, point_of(self.chart["origin"])), int(row[0]), int(row[1]))
+            (self._interior_edge(row, point_of(self.chart["origin"])), int(row[0]), int(row[1]))
             for row in self.chart["ridges"]
         ]
         interior_edges = [
-            interior_edge
-            for interior_edge in interior_edges
-            if interior_edge[0].nodes[0] != interior_edge[0].nodes[1]
+            (edge, left, right) for edge, left, right in interior_edges if edge.nodes[0] != edge.nodes[1]
         ]
         for edge, left, right in interior_edges:
             cells[left].edges.append(edge)
@@ -233,6 +253,6 @@ class Problem:
 
 
 def coordinates(z: Any) -> dict[sp.Symbol, Any]:
-    """x and y, from a ball or from a series in a real variable."""
+    """Return x and y, from a ball z or from a series z in a real variable."""
     parts = z.real, (z * acb(0, -1)).real
     return dict(zip((x, y), map(acb, parts) if isinstance(z, acb) else parts))

@@ -18,9 +18,8 @@ from ..text.printer import clipped
 from .series import Series, Unresolved, bits, lifted
 
 _TERMS = 12  # of a Taylor series, for each bit; more would take too long
-_RATIOS = [
-    2 ** (1.3**k / 12) for k in range(25)
-]  # the radii that are tried in Cauchy's estimate, over the least
+# the radii that are tried in Cauchy's estimate, over the least; they only decide how long a series is
+_RATIOS = [2 ** (1.3**k / 12) for k in range(25)]
 _GRID = 256  # points in each variable from which a root is guessed; the guess then has 128 terms at most
 _GUESSED = 1e-9  # the least coefficient of the guess, which needs only a few digits
 _WIDEST = 128  # of an exponent, beyond which its series would be too long
@@ -62,7 +61,8 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
     choices: list[tuple[int, arb, float]] = []
     for ratio in _RATIOS:
         R = h.norm * ratio
-        if not (M := abs(function(a + acb(arb(0, R), arb(0, R)))).upper()).is_finite():
+        M = abs(function(a + acb(arb(0, R), arb(0, R)))).upper()
+        if not M.is_finite():
             break
         excess = bits(M) - bits(choices[0][1]) if choices else 0
         choices.append((math.ceil(min(ctx.prec + excess + 4, 1 << 40) / math.log2(ratio)), M, ratio))
@@ -70,7 +70,8 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
         raise Unresolved
     count, M, ratio = min(choices, key=lambda choice: choice[0])
     if count > _TERMS * ctx.prec:
-        count, (_, M, ratio) = 0, choices[0]
+        count = 0
+        _, M, ratio = choices[0]
     count = max(count, 0)
     coefficients = _taylor_coefficients(function, a, h.norm, count)
     total, h = lifted(0).widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio))), h * (1 / h.norm)
@@ -109,7 +110,8 @@ def _inverse_root(f: Series, d: int) -> Series:
     Any g gives it as g (f g^d)^(-1/d), and a good guess g makes that quick. Both sides are positive at the centre,
     so they are the same root.
     """
-    if not ((a := f.coefficient(0, 0)).real > f.radius or d == 1):
+    a = f.coefficient(0, 0)
+    if d != 1 and not a.real > f.radius:
         raise Unresolved
     table = np.array(
         [
@@ -136,9 +138,7 @@ def _raised(base: Any, expr: sp.Pow) -> Any:
 
 
 def powers(base: Series) -> Callable[[int], Series]:
-    """Return the function n -> base^n. It works by halves, so the radii grow slowly. A negative n gives the
-    conjugate.
-    """
+    """Return the function n -> base^n, or its conjugate for -n. It works by halves, so that radii grow slowly."""
 
     @cache
     def nth(n: int) -> Series:

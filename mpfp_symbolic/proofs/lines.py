@@ -46,7 +46,10 @@ class Line:
             ) from None
 
     def integral(self, start: arb) -> Callable[[Series], Series]:
-        """From that point. In that of Σ a_l Y^l, with a_l = a_-l, Y^l has the coefficient (a_(l-1) - a_(l+1)) / 2l."""
+        """Return the operator that integrates from `start`.
+
+        In the integral of Σ a_l Y^l, with a_l = a_-l, Y^l has the coefficient (a_(l-1) - a_(l+1)) / 2l.
+        """
         place, length = (start - self.middle) / self.half, self.half + abs(start - self.middle)
         over_l = Weights(lambda l: self.half / (2 * l) if l else 0, self.half)
         at_start = Weights(lambda l: place.chebyshev_t(abs(l)))
@@ -59,14 +62,14 @@ class Line:
         return integrated
 
     def oscillator(self, V: Series, start: arb, first: Series) -> tuple[Series, arb]:
-        """The solution of y = first + ∫∫ V y from that point; and the most that this equation magnifies a defect."""
+        """Solve y = first + ∫∫ V y from `start`. Also return the most that this equation magnifies a defect."""
         once, length = self.integral(start), self.half + abs(start - self.middle)
         gain = (length * V.norm.sqrt()).cosh()
         return solved([first], lambda terms: [once(once(terms[0] * V))], gain)[0], gain
 
 
 def _inverse(coordinates: Any) -> sp.Expr:
-    """z in s and t. Where Φ is analytic, it is therefore one-to-one."""
+    """Return z in s and t, and verify it. Where Φ is analytic, it is therefore one-to-one."""
     Phi, w = expr_of(coordinates["Phi"]), s + sp.I * t
     if not Phi.diff(z).free_symbols:
         return (w - Phi.subs(z, 0)) / Phi.diff(z)
@@ -85,11 +88,11 @@ def _inverse(coordinates: Any) -> sp.Expr:
 
 
 def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
-    """V₁(s) and V₂(t), whose sum is V / |Φ'|². They name the s and t of the centre as `_ORIGIN` does."""
+    """Split V / |Φ'|² into V₁(s) + V₂(t), and verify that. The centre's s and t have the names of `_ORIGIN`."""
     inverse, shares = _inverse(group["coordinates"]), [*map(expr_of, group["shares"])]
     where = {x: (inverse + inverse.conjugate()) / 2, y: (inverse - inverse.conjugate()) / 2 / sp.I}
     stretch = inverse.diff(s) * inverse.diff(s).conjugate()
-    V, density = (own.xreplace(where) * stretch for own in (medium.V, medium.density))
+    V, density = (expr.xreplace(where) * stretch for expr in (medium.V, medium.density))
     lines = [V.subs(t, _ORIGIN[t]), V.subs(s, _ORIGIN[s])]
     center = point_of(group["center"])
     slope = expr_of(group["coordinates"]["Phi"]).diff(z).subs(z, center)
@@ -98,15 +101,17 @@ def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
         raise NotProvedError(
             "the potential must separate for formal powers, and exact algebra does not show it"
         )
-    return [own + share - (V + medium.shift * density / 2).subs(_ORIGIN) for own, share in zip(lines, shares)]
+    return [
+        expr + share - (V + medium.shift * density / 2).subs(_ORIGIN) for expr, share in zip(lines, shares)
+    ]
 
 
 class FormalPowers:
-    """Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), where s + it = Φ(z) - Φ(center)."""
+    """The group Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), where s + it = Φ(z) - Φ(center)."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
         self.Phi, center = expr_of(group["coordinates"]["Phi"]), enclosure(point_of(group["center"]))
-        if any(expr_of(own).has(sp.I) for own in group["shares"] + group["slopes"]):
+        if any(expr_of(item).has(sp.I) for item in group["shares"] + group["slopes"]):
             raise NotProvedError("formal powers must be real")
         parts, slopes = _separated(group, setting.medium), map(expr_of, group["slopes"])
         self.origin, radius = enclosure(self.Phi, {z: center}), real(constant_of(group["radius"]))
@@ -114,10 +119,10 @@ class FormalPowers:
             [Box.around(setting.edges)], lambda box: abs(self._offset(box.hull)), lambda _: arb("inf"), "Φ"
         )
         ranges = extents(setting.edges, self._offset)
-        self.scale = largest(end for own in ranges for end in own) * (1 + 1 / arb(TIGHT))
+        self.scale = largest(end for item in ranges for end in item) * (1 + 1 / arb(TIGHT))
         self.lines = [Line(-low / self.scale, high / self.scale) for low, high in ranges]
         top = len(setting.coefficients) // 2
-        phi, psi = (self._members(*own, top) for own in zip(self.lines, parts, (s, t), slopes))
+        phi, psi = (self._members(*item, top) for item in zip(self.lines, parts, (s, t), slopes))
         table = np.zeros((top + 1, top + 1), object)
         turn = (
             acb(2 * self.scale)
@@ -129,21 +134,26 @@ class FormalPowers:
             a = turn**n * (acb(0, c) if index and index % 2 == 0 else c)
             for k in range(n + 1):
                 table[n - k, k] += math.comb(n, k) * (a * acb(0, 1) ** k).real
-        most = largest(own.norm for own in phi) * largest(own.norm for own in psi)
-        self.table = substituted(Series.of(table), phi.__getitem__, psi.__getitem__, most, apart=True)
+        largest_product = largest(item.norm for item in phi) * largest(item.norm for item in psi)
+        self.table = substituted(
+            Series.of(table), phi.__getitem__, psi.__getitem__, largest_product, apart=True
+        )
         self.tables = [self.table]
 
     def _offset(self, points: Any) -> Any:
         return enclosure(self.Phi, {z: points}) - self.origin
 
     def _members(self, line: Line, V: sp.Expr, symbol: sp.Symbol, slope: sp.Expr, top: int) -> list[Series]:
-        """φ_k / (2 scale)^k. On a line within ±1, a defect of φ_j / scale^j adds gain C(k, j) of itself to member k."""
+        """Enclose φ_k / (2 scale)^k for k up to `top`.
+
+        On a line within ±1, a defect of φ_j / scale^j adds gain C(k, j) of itself to member k.
+        """
         origin = dict(zip(_ORIGIN.values(), (acb(self.origin.real), acb(self.origin.imag))))
         potential = line.function(V, lambda v: origin | {symbol: v * self.scale + origin[_ORIGIN[symbol]]})
         potential, once = potential * self.scale**2, line.integral(ZERO)
         even, gain = line.oscillator(potential, ZERO, line.variable * (real(slope) * self.scale) + 1)
         odd, _ = line.oscillator(potential, ZERO, line.variable)
-        members, defects = [even.center, odd.center], [own.radius for own in (even, odd)]
+        members, defects = [even.center, odd.center], [member.radius for member in (even, odd)]
         for k in range(2, top + 1):  # variation of parameters gives a good guess, and the equation its defect
             right = members[k - 2] * (k * (k - 1))
             members.append(
@@ -152,7 +162,7 @@ class FormalPowers:
             defects.append((once(once(members[k] * potential + right)) - members[k]).norm)
         # The errors of the first two members are like defects, of at most 1 + ‖V‖ times their size.
         defect = largest(defects) * gain * (1 + potential.norm)
-        return [(own * arb((1, -k))).widened(defect) for k, own in enumerate(members)]
+        return [(member * arb((1, -k))).widened(defect) for k, member in enumerate(members)]
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         offset = self._offset(trace.z) * (1 / self.scale)
@@ -163,7 +173,7 @@ class FormalPowers:
 
 
 def _radial(V: sp.Expr, center: sp.Expr) -> sp.Expr:
-    """V in the square of the distance from the centre."""
+    """Write V in the square of the distance from the centre, and verify that."""
 
     def tidied(expr: sp.Expr) -> sp.Expr:
         if expr.is_Add and expr.is_polynomial(s):
@@ -180,8 +190,9 @@ def _radial(V: sp.Expr, center: sp.Expr) -> sp.Expr:
 
 
 def _averaged(series: Series, n: int) -> Series:
-    """The b with (n + 1) b + (1 + τ) b' = series, which is no larger. The balls of this recurrence grow by 3 a step."""
-    top = (even := series.evened()).indices(1)[-1]
+    """Solve (n + 1) b + (1 + τ) b' = series; b is no larger. The balls of this recurrence grow by 3 a step."""
+    even = series.evened()
+    top = even.indices(1)[-1]
     with ctx.workprec(ctx.prec + 2 * top):
         a = [even.coefficient(0, l).real for l in range(top + 3)]
         b = [ZERO] * (top + 3)
@@ -191,7 +202,7 @@ def _averaged(series: Series, n: int) -> Series:
 
 
 class Modes:
-    """Re Σ c_n Z^n g_n, with Z over the largest radius. Row n of the table is a series in |Z|², or in log |Z|."""
+    """The group Re Σ c_n Z^n g_n, with Z over the largest radius. Row n of `table` is a series in |Z|² or log |Z|."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
         center, self.inner = point_of(group["center"]), optional(constant_of, group["inner"])
@@ -212,7 +223,10 @@ class Modes:
         self.tables = [self.table]
 
     def _on_disk(self, V: sp.Expr) -> Callable[[int], Series]:
-        """g = 1 + ∫ b, where (n + 1) b + ρ b' = V g / 4. k such steps have a norm of at most ‖V/4‖^k / k!²."""
+        """Return n -> g_n on a disk: g = 1 + ∫ b, where (n + 1) b + ρ b' = V g / 4.
+
+        k such steps have a norm of at most ‖V/4‖^k / k!².
+        """
         self.line = Line(ZERO, arb(1))
         once = self.line.integral(ZERO)
         quarter = self.line.function(V, lambda v: {_SQUARE: v * self.reach**2}) * (self.reach**2 / 4)
@@ -226,8 +240,8 @@ class Modes:
         return mode
 
     def _on_ring(self, V: sp.Expr, group: Any, setting: Setting) -> Callable[[int], Series]:
-        """h = |Z|^n g solves h'' = (n² + r² V) h in log |Z|."""
-        starts = [(real(own) / self.reach).log() for own in (self.inner, constant_of(group["reach"]))]
+        """Return n -> h = |Z|^n g_n on a ring, where it solves h'' = (n² + r² V) h in log |Z|."""
+        starts = [(real(radius) / self.reach).log() for radius in (self.inner, constant_of(group["reach"]))]
         nearest = -farthest(setting.edges, lambda v: -abs(v - self.center), real(self.inner) / TIGHT)
         if not (nearest > 0 and is_outside(setting.edges, self.center)):
             raise NotProvedError("the centre of a ring must lie outside the domain")

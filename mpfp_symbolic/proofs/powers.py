@@ -25,7 +25,7 @@ _ROOM = 64
 
 
 class _Term(NamedTuple):
-    """Re(factor Z^α L^logs / logs! + ...). α less `steps` times the step of its group is whole."""
+    """The solution Re(factor Z^α L^logs / logs! + ...). α less `steps` times the step of its group is whole."""
 
     alpha: sp.Expr = sp.S.Zero
     steps: int = 0
@@ -34,12 +34,12 @@ class _Term(NamedTuple):
 
 
 def _integrator(alpha: arb, around_hole: bool) -> Callable[[list[Series]], list[Series]]:
-    """From the S_m of a sum to those of its integral in Z and Z̄, with zero for each coefficient that is free."""
+    """Return the map from the S_m of a sum to those of its integral in Z and Z̄, with 0 for each free coefficient."""
     over_p = Weights(lambda j: 0 if alpha + j == 0 else 1 / (alpha + j))
     over_l = Weights(lambda l: 1 / arb(l or 1))
 
     def integrated(right: list[Series]) -> list[Series]:
-        levels = [own.shifted(1, 1).weighted(1, over_l) for own in right]
+        levels = [level.shifted(1, 1).weighted(1, over_l) for level in right]
         if around_hole:  # L = log Z + log Z̄, and where p = α + j is 0 the logarithm takes the term
             rest = levels[1].weighted(0, over_p)
             taken = levels[0].masked([[alpha + j == 0] for j in levels[0].indices(0)])
@@ -52,7 +52,7 @@ def _integrator(alpha: arb, around_hole: bool) -> Callable[[list[Series]], list[
 
 
 class Powers:
-    """The series run in (z - center) / unit. Z^α and L keep the stored Z, which is `zoom` times that."""
+    """A group of powers. Its series run in (z - center) / unit; Z^α and L keep the stored Z, `zoom` times that."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
         self.center, self.bisector = point_of(group["center"]), optional(constant_of, group["bisector"])
@@ -80,7 +80,7 @@ class Powers:
             self._add(_Term(), _integrator(ZERO, False)([self.source * self.quarter]))
         else:
             self._polynomial(self._forcing(group, terms), group["source_degree"], setting.medium.V)
-        self.tables = [own for _, levels in self.families for own in levels]
+        self.tables = [level for _, levels in self.families for level in levels]
 
     def _on_disk(self, expr: sp.Expr) -> Series:
         center, half = enclosure(self.center), self.unit / 2
@@ -102,11 +102,13 @@ class Powers:
         around_hole, root = self.bisector is None and len(start) > 1, self.potential.norm.sqrt()
         gain = (6 * root).exp() if around_hole else (1 + len(start) * root) * (2 * root).exp()
         integrated = _integrator(real(least.alpha), around_hole)
-        levels = solved(start, lambda terms: integrated([own * self.potential for own in terms]), gain, scale)
+        levels = solved(
+            start, lambda terms: integrated([term * self.potential for term in terms]), gain, scale
+        )
         self.families.append((least, levels))
 
     def _homogeneous(self, terms: list[_Term], setting: Setting) -> None:
-        """Exponents that differ by whole numbers share their series, if they are regular or positive."""
+        """Enclose the solutions without a source. Regular or positive exponents a whole number apart share a series."""
         classes, has_room = (
             defaultdict(list),
             cache(lambda: is_outside(setting.edges, enclosure(self.center))),
@@ -137,7 +139,7 @@ class Powers:
         return self.on_disk(expr_of(group["source"])) * sum((term.factor for term in terms), acb(0))
 
     def _polynomial(self, forcing: Series, degree: int, V: sp.Expr) -> None:
-        """-Σ Δ^k f / V^(k+1), for the Taylor polynomial f. What the radius stands for has that degree too."""
+        """Enclose -Σ Δ^k f / V^(k+1), for the Taylor polynomial f. What the radius stands for has that degree too."""
         if V.free_symbols:
             raise NotProvedError("a polynomial solution must belong to a constant potential")
         self.source = forcing.masked(np.add.outer(forcing.indices(0), forcing.indices(1)) <= degree)
@@ -150,7 +152,7 @@ class Powers:
         self.families.append((_Term(), [total]))
 
     def _logarithm(self, Z: Series) -> Series:
-        """Unresolved unless Z stays off the cut. That checks the whole outline of the cell, and so the cell."""
+        """Enclose L. It is Unresolved unless Z stays off the cut; that checks the whole outline, and so the cell."""
         if self.bisector is None:
             return log((Z * Z.conjugate()).real)
         turn = acb(0, real(self.bisector))
@@ -160,7 +162,7 @@ class Powers:
         inner = (trace.z - enclosure(self.center)) * (1 / self.unit)
         rising, at_corner = powers(inner), trace.chord is not None and trace.corner == self.center
         falling = cache(lambda l: rising(l).conjugate())
-        # At its own corner Z = Y · Z', and the powers and logarithms of Y are dealt with below.
+        # At the corner of the group, Z = Y · Z', and the powers and logarithms of Y are dealt with below.
         Z = (trace.chord * (1 / self.unit) if trace.chord is not None and at_corner else inner) * self.zoom
         L, plain, inverse = cache(partial(self._logarithm, Z)), powers(Z), cache(lambda: powers(power(Z, -1)))
         stepped = cache(lambda: powers(exp(L() * real(self.step))))
@@ -177,15 +179,15 @@ class Powers:
             steps = 0 if alpha.is_Integer else steps
             whole = int(alpha - steps * self.step)
             lead = (plain(whole) if whole >= 0 else inverse()(-whole)) * (stepped()(steps) if steps else 1)
-            own = with_logarithms(levels)
+            factor = with_logarithms(levels)
             if not at_corner or alpha.is_Integer:
-                w += (lead * own).shifted(0, int(alpha) if at_corner else 0)
+                w += (lead * factor).shifted(0, int(alpha) if at_corner else 0)
             if at_corner and alpha == 0 and levels[1:]:  # Re S_1 is 0 at the corner, and |Y log Y| ≤ 1/e
                 loose += (
                     (tables[1] - tables[1].coefficient(0, 0).mid()).norm * Z.norm / self.zoom / arb.const_e()
                 )
             elif at_corner:
-                for i in range(alpha.is_Integer, len(levels)):  # Y^α |log Y|^i ≤ (i / eα)^i
+                for i in range(1 if alpha.is_Integer else 0, len(levels)):  # Y^α |log Y|^i ≤ (i / eα)^i
                     peak = (i / (arb.const_e() * real(alpha))) ** i / math.factorial(i)
                     loose += peak * (lead * with_logarithms(levels[i:])).real.norm
             if direction is not None:
@@ -195,12 +197,12 @@ class Powers:
                 if alpha != 0 or levels[1:]:
                     ratio = inverse()(1) * (turn * self.zoom)
                     of_log = ratio if self.bisector is not None else ratio.real * 2
-                    rates += own * ratio * real(alpha) + with_logarithms(levels[1:]) * of_log
+                    rates += factor * ratio * real(alpha) + with_logarithms(levels[1:]) * of_log
                 slope += lead * rates
         return Values(w.real, loose, slope.real)
 
 
 def _derivative(table: Series, turn: acb) -> Series:
-    """In the direction `turn`. Its radius bounds only the values of the rest, and only within the cell."""
+    """Differentiate in the direction `turn`. The radius bounds only the rest's values, and only within the cell."""
     along, across = (table.weighted(axis, Weights(arb, _ROOM + 1)) for axis in (0, 1))
     return along.shifted(-1, 0) * turn + across.shifted(0, -1) * turn.conjugate()

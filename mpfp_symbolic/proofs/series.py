@@ -21,9 +21,9 @@ import numpy as np
 from flint import acb, arb, ctx, fmpz_mat, fmpz_poly
 
 ZERO = arb(0)
-_GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series
+_GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series, which has thousands
 _LARGE = 400  # integers, from which it pays to shorten the factors of a product
-_SHARE = 256  # what is this much smaller than a radius may be added to it
+_SHARE = 256  # what is this much smaller than a radius may be added to it, which loosens it by 0.4 %
 
 
 class Unresolved(ArithmeticError):
@@ -31,43 +31,44 @@ class Unresolved(ArithmeticError):
 
 
 def bits(value: arb) -> int:
-    """About log2 of an upper bound. It only steers the rounding."""
+    """Estimate log2 of an upper bound. It only steers the rounding."""
     mantissa, exponent = value.upper().man_exp()
     return int(exponent) + int(mantissa).bit_length() if mantissa else -(1 << 62)
 
 
 def largest(values: Any) -> arb:
+    """Return an upper bound of all these balls."""
     return max((value.upper() for value in values), default=ZERO)
 
 
 def _shifted(parts: Any, exponent: int, new: int) -> tuple[Any, arb]:
-    """The same numbers over 2^new, and the sum of their errors."""
+    """Write integers over 2^exponent as integers over 2^new. Also return the sum of their errors."""
     if new <= exponent:
         return parts << (exponent - new), ZERO
     return ((parts >> (new - exponent - 1)) + 1) >> 1, arb((parts.size, new))
 
 
 def _kept(sizes: Any, allowed: int) -> slice:
-    """All but the two ends that each sum to at most `allowed`."""
-    start, stop = (bisect_right([*accumulate(own)], allowed) for own in (sizes, sizes[::-1]))
+    """Return the slice without the two ends that each sum to at most `allowed`."""
+    start, stop = (bisect_right([*accumulate(ordered)], allowed) for ordered in (sizes, sizes[::-1]))
     return slice(start, len(sizes) - stop)
 
 
 class Weights:
-    """A real number for each index. A radius is multiplied by the `most` that they can do to it."""
+    """A real number for each index. A radius is multiplied by `most`, the most that they can do to it."""
 
     def __init__(self, function: Callable[[int], Any], most: Any = 1) -> None:
         self.function, self.most, self.bits, self.of = function, most, ctx.prec + _GUARD, cache(self._rounded)
 
     def _rounded(self, index: int) -> tuple[int, arb]:
-        """An integer over 2^bits, and its error."""
+        """Round a weight to an integer over 2^bits. Also return its error."""
         value = arb(self.function(index))
         integer = int((value * arb((1, self.bits))).mid().floor().unique_fmpz())
         return integer, abs(value - arb((integer, -self.bits))).upper()
 
 
 class Series:
-    """parts[0] + i parts[1], times 2^exponent, are the coefficients from the indices `start` on.
+    """A ball of series. parts[0] + i parts[1], times 2^exponent, are the coefficients from the indices `start` on.
 
     `size` bounds the sum of their moduli. What is below `floor`, or below the precision, moves into the radius.
     """
@@ -94,7 +95,7 @@ class Series:
 
     @classmethod
     def of(cls, balls: Any, start: tuple[int, int] = (0, 0)) -> Series:
-        """From a number, a row or a matrix of them."""
+        """Build it from a number, a row or a matrix of balls."""
         table = np.frompyfunc(acb, 1, 1)(np.array(balls, object, ndmin=2))
         flat = [ball.real for ball in table.flat] + [ball.imag for ball in table.flat]
         if not all(part.is_finite() for part in flat):
@@ -106,7 +107,7 @@ class Series:
         return cls(integers.reshape(2, *table.shape), unit, start, radius)
 
     def coefficient(self, j: int, l: int) -> acb:
-        """That of the centre."""
+        """Return one coefficient of the centre of the ball."""
         j, l = j - self.start[0], l - self.start[1]
         if not (0 <= j < self.parts.shape[1] and 0 <= l < self.parts.shape[2]):
             return acb(0)
@@ -120,15 +121,17 @@ class Series:
         return (self.size + self.radius).upper()
 
     def shortened(self, floor: arb) -> Series:
+        """Move the coefficients below `floor` into the radius."""
         return Series(self.parts, self.exponent, self.start, self.radius, floor)
 
     def widened(self, more: arb) -> Series:
+        """Add to the radius."""
         if not more.is_finite():
             raise Unresolved
         return self._but(radius=(self.radius + more).upper())
 
     def _but(self, **changes: Any) -> Series:
-        """For changes that do not raise the size."""
+        """Return a copy with some fields changed. The change must not raise the size."""
         other = object.__new__(Series)
         other.__dict__ = self.__dict__ | changes
         return other
@@ -138,20 +141,20 @@ class Series:
         return self._but(radius=ZERO)
 
     def masked(self, mask: Any) -> Series:
-        """With zeros where the mask has them. It must depend on the indices alone."""
+        """Zero the coefficients where the mask is false. The mask must depend on the indices alone."""
         return Series(
             self.parts * np.asarray(mask, int).astype(object), self.exponent, self.start, self.radius
         )
 
     def shifted(self, j: int, l: int) -> Series:
-        """Times X^j Y^l."""
+        """Multiply by X^j Y^l."""
         return self._but(start=(self.start[0] + j, self.start[1] + l))
 
     def transposed(self) -> Series:
         return self._but(parts=self.parts.transpose(0, 2, 1), start=self.start[::-1])
 
     def conjugate(self) -> Series:
-        """Of each coefficient; so of the values, in a real variable."""
+        """Conjugate each coefficient; in a real variable that conjugates the values."""
         return self._but(parts=np.array([self.parts[0], -self.parts[1]]))
 
     @property
@@ -159,23 +162,23 @@ class Series:
         return Series(np.array([self.parts[0], self.parts[1] * 0]), self.exponent, self.start, self.radius)
 
     def evened(self) -> Series:
-        """The mean with its mirror image, of 1/Y for Y. It holds the same functions of τ."""
+        """Take the mean with the mirror image, which has 1/Y for Y. It holds the same functions of τ."""
         top = max(-self.start[1], self.indices(1)[-1])
         parts = self.placed(self.exponent, range(1), range(-top, top + 1))[0]
         return self._but(parts=parts + parts[..., ::-1], exponent=self.exponent - 1, start=(0, -top))
 
     def weighted(self, axis: int, weights: Weights) -> Series:
-        """Each coefficient times the weight of its index."""
+        """Multiply each coefficient by the weight of its index along one axis."""
         integers, errors = zip(*map(weights.of, self.indices(axis)))
         row, radius = np.array([integers], object), self.radius * weights.most + self.size * max(errors)
         return Series(self.parts * (row if axis else row.T), self.exponent - weights.bits, self.start, radius)
 
     def summed(self) -> Series:
-        """At X = Y = 1."""
+        """Evaluate at X = Y = 1."""
         return Series(self.parts.sum(axis=(1, 2), keepdims=True), self.exponent, (0, 0), self.radius)
 
     def placed(self, exponent: int, rows: range, columns: range) -> tuple[Any, arb]:
-        """The coefficients at these indices, which must include its own, over 2^exponent; and the radius."""
+        """Return the coefficients over 2^exponent in a table with these indices, which hold all; and the radius."""
         result, (parts, error) = (
             np.zeros((2, len(rows), len(columns)), object),
             _shifted(self.parts, self.exponent, exponent),
@@ -186,8 +189,9 @@ class Series:
         return result, self.radius + error
 
     def __add__(self, other: Any) -> Series:
-        exponent, rows, columns = _common(both := [self, lifted(other)])
-        (a, first), (b, second) = (own.placed(exponent, rows, columns) for own in both)
+        both = [self, lifted(other)]
+        exponent, rows, columns = _common(both)
+        (a, first), (b, second) = (term.placed(exponent, rows, columns) for term in both)
         return Series(a + b, exponent, (rows.start, columns.start), first + second)
 
     def __neg__(self) -> Series:
@@ -208,18 +212,19 @@ class Series:
 
 
 def lifted(value: Any) -> Series:
+    """Turn a number or a ball into a constant series."""
     return value if isinstance(value, Series) else Series.of(value)
 
 
 def _common(series: Sequence[Series]) -> tuple[int, range, range]:
-    """An exponent and indices that serve all."""
-    used = [own for own in series if own.size > 0] or series
-    finest = max(bits(own.norm) for own in series) - ctx.prec - _GUARD
+    """Choose an exponent and ranges of indices that serve all these series."""
+    used = [one for one in series if one.size > 0] or series
+    finest = max(bits(one.norm) for one in series) - ctx.prec - _GUARD
     rows, columns = (
-        range(min(own.start[axis] for own in used), max(own.indices(axis).stop for own in used))
+        range(min(one.start[axis] for one in used), max(one.indices(axis).stop for one in used))
         for axis in (0, 1)
     )
-    return max(min(own.exponent for own in used), finest), rows, columns
+    return max(min(one.exponent for one in used), finest), rows, columns
 
 
 def _complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
@@ -228,14 +233,14 @@ def _complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
 
 
 def _convolved(a: Any, b: Any) -> Any:
-    """Exactly. The rows are laid end to end, with room for those of the product."""
+    """Multiply two tables of integer coefficients exactly. Their rows are laid end to end, with room between."""
     if min(a.size, b.size) == 2:
         return np.array(_complex_product(a, b))
     height, width = np.add(a.shape[1:], b.shape[1:]) - 1
     factors, result = [], np.zeros((2, height * width), object)
-    for own in (a, b):
-        padded = np.zeros((2, own.shape[1], width), object)
-        padded[..., : own.shape[2]] = own
+    for factor in (a, b):
+        padded = np.zeros((2, factor.shape[1], width), object)
+        padded[..., : factor.shape[2]] = factor
         factors.append([fmpz_poly(part.ravel().tolist()) for part in padded])
     for part, product in zip(result, _complex_product(*factors)):
         part[: len(product)] = list(map(int, product.coeffs()))
@@ -243,9 +248,9 @@ def _convolved(a: Any, b: Any) -> Any:
 
 
 def _stacked(rows: Sequence[Series]) -> tuple[Any, int, int, arb]:
-    """Series in Y alone as the rows of a matrix; its exponent and first index; and the largest radius."""
+    """Stack series in Y alone as a matrix. Also return its exponent, its first index, and the largest radius."""
     exponent, _, columns = _common(rows)
-    parts, radii = zip(*(own.placed(exponent, range(1), columns) for own in rows))
+    parts, radii = zip(*(row.placed(exponent, range(1), columns) for row in rows))
     return np.concatenate(parts, axis=1), exponent, columns.start, largest(radii)
 
 
@@ -260,13 +265,13 @@ def substituted(
     most: Any = 1,
     apart: bool = False,
 ) -> Series:
-    """Σ c_jl left(j) right(l), where `most` bounds the values of every such product, also beyond the table.
+    """Enclose Σ c_jl left(j) right(l), where `most` bounds every such product, also beyond the table.
 
     Both are series in Y. With `apart`, the left ones are taken in X instead.
     """
     lefts, rights = [*map(left, table.indices(0))], [*map(right, table.indices(1))]
     (a, a_exponent, a_start, a_radius), (b, b_exponent, b_start, b_radius) = _stacked(lefts), _stacked(rights)
-    a_norm, b_norm = (largest(own.norm for own in side) for side in (lefts, rights))
+    a_norm, b_norm = (largest(term.norm for term in side) for side in (lefts, rights))
     radius = table.radius * most + table.size * (a_radius * (b_norm + b_radius) + a_norm * b_radius)
     inner = _complex_product(_matrices(table.parts), _matrices(b))
     exponent = table.exponent + a_exponent + b_exponent
@@ -277,7 +282,7 @@ def substituted(
     sums, parts = [fmpz_poly(), fmpz_poly()], np.zeros((2, 1, a.shape[2] + b.shape[2] - 1), object)
     for row in zip(a[0].tolist(), a[1].tolist(), inner[0].tolist(), inner[1].tolist()):
         polynomials = [*map(fmpz_poly, row)]
-        sums = [total + own for total, own in zip(sums, _complex_product(polynomials[:2], polynomials[2:]))]
+        sums = [total + term for total, term in zip(sums, _complex_product(polynomials[:2], polynomials[2:]))]
     for part, total in zip(parts, sums):
         part[0, : len(total)] = list(map(int, total.coeffs()))
     return Series(parts, exponent, (0, a_start + b_start), radius)
@@ -286,20 +291,19 @@ def substituted(
 def solved(
     start: list[Series], step: Callable[[list[Series]], list[Series]], gain: arb, scale: arb = ZERO
 ) -> list[Series]:
-    """The solution of y = start + step(y), for a linear step whose powers have norms that sum to at most `gain`.
+    """Enclose the solution of y = start + step(y), for a linear step whose powers' norms sum to at most `gain`.
 
     The centre is a finite part of Neumann's series. It solves the equation but for a defect, which is summed.
     It need not be more accurate than numbers of size `scale` are.
     """
     total, terms, defect = [lifted(0)] * len(start), start, ZERO
-    for left in reversed(
-        range(ctx.prec + 2 * bits(gain))
-    ):  # more only if the rounding keeps it from converging
-        floor = largest([scale, *(own.size for own in total)]) / 2**ctx.prec
-        terms = [own.shortened(floor / gain) for own in terms]
-        defect, rest = defect + sum(own.radius for own in terms), sum(own.size for own in terms)
-        if not (rest > floor and left):
+    most_steps = ctx.prec + 2 * bits(gain)  # it needs more only if the rounding keeps it from converging
+    for steps_left in reversed(range(most_steps)):
+        floor = largest([scale, *(term.size for term in total)]) / 2**ctx.prec
+        terms = [term.shortened(floor / gain) for term in terms]
+        defect, rest = defect + sum(term.radius for term in terms), sum(term.size for term in terms)
+        if not (rest > floor and steps_left):
             break
-        centers = [own.center for own in terms]
+        centers = [term.center for term in terms]
         total, terms = [a + b for a, b in zip(total, centers)], step(centers)
-    return [own.widened(gain * (defect + rest)) for own in total]
+    return [term.widened(gain * (defect + rest)) for term in total]

@@ -18,9 +18,10 @@ from .functions import enclosure
 from .series import Unresolved
 
 _DEEPEST = 64  # halvings, after which a place that still has no enclosure counts as singular
-_MOST_SPLITS = 20_000  # which take about a second
+_MOST_SPLITS = 20_000  # after which a bound stands as it is; they take about a second
 _GRADING = fmpq(1, 6)  # of an edge, the part at a corner. A logarithm still has a short series on the rest
-TIGHT = 128  # a range exceeds that of the domain by about one part in this many
+# a range exceeds that of the domain by about one part in this many, which hardly lengthens a series
+TIGHT = 128
 Part = TypeVar("Part", "Edge", "Box")
 
 
@@ -67,14 +68,14 @@ class Edge:
 
     @cached_property
     def parts(self) -> tuple[Edge, Edge]:
-        share = (fmpq(1, 2), _GRADING, 1 - _GRADING)[
-            (self.corners[0] is not None) - (self.corners[1] is not None)
-        ]
-        middle, node, deeper = (
-            self.start + (self.stop - self.start) * share,
-            object(),
-            replace(self, depth=self.depth + 1),
-        )
+        """Its two halves; or next to one corner, a short part there and the rest."""
+        at_start, at_stop = (corner is not None for corner in self.corners)
+        share = fmpq(1, 2)
+        if at_start != at_stop:
+            share = _GRADING if at_start else 1 - _GRADING
+        middle = self.start + (self.stop - self.start) * share
+        node = object()
+        deeper = replace(self, depth=self.depth + 1)
         return (
             replace(deeper, stop=middle, nodes=(self.nodes[0], node), corners=(self.corners[0], None)),
             replace(deeper, start=middle, nodes=(node, self.nodes[1]), corners=(None, self.corners[1])),
@@ -87,13 +88,14 @@ def place(where: Edge | Box | sp.Expr) -> str:
 
 
 def winding(edges: Sequence[Edge], ball: acb) -> int | None:
-    """Of closed curves around every point of the ball; None if they may meet it.
+    """Find the winding number of closed curves around every point of the ball; None if they may meet it.
 
     A piece whose hull misses the ball can be replaced by its chord.
     """
     total, pending, point = arb(0), list(edges), ball.mid()
     while pending:
-        if not (edge := pending.pop()).hull.overlaps(ball):
+        edge = pending.pop()
+        if not edge.hull.overlaps(ball):
             total += ((edge.ends[1] - point) / (edge.ends[0] - point)).arg()
         elif _extent(edge.hull) < _extent(ball) or edge.depth > _DEEPEST:
             return None
@@ -104,7 +106,9 @@ def winding(edges: Sequence[Edge], ball: acb) -> int | None:
 
 
 def is_outside(edges: Sequence[Edge], ball: acb) -> bool:
-    return (turns := winding(edges, ball)) is not None and turns % 2 == 0
+    """Whether it is proved that the whole ball lies outside the region within these closed curves."""
+    turns = winding(edges, ball)
+    return turns is not None and turns % 2 == 0
 
 
 def _advance(*edges: Edge) -> bool:
@@ -141,11 +145,11 @@ def runs_anticlockwise(edges: Sequence[Edge]) -> bool:
 
 def is_cell(edges: Sequence[Edge]) -> bool:
     """Whether they form one closed curve that does not meet itself, and has its inside on the left."""
-    following, node, seen = dict(edge.nodes for edge in edges), edges[0].nodes[0], set()
-    while node in following and node not in seen:
-        seen.add(node)
+    following, node, visited = dict(edge.nodes for edge in edges), edges[0].nodes[0], set()
+    while node in following and node not in visited:
+        visited.add(node)
         node = following[node]
-    if node != edges[0].nodes[0] or len(seen) != len(edges):
+    if node != edges[0].nodes[0] or len(visited) != len(edges):
         return False
     simple = all(map(_is_simple, edges)) and all(_are_apart(*pair) for pair in combinations(edges, 2))
     return simple and runs_anticlockwise(edges)
@@ -185,11 +189,11 @@ def bounds(
     enclose: Callable[[Part], arb],
     enough: Callable[[arb], arb],
     what: str,
-    most: int = _MOST_SPLITS,
+    most_splits: int = _MOST_SPLITS,
 ) -> list[arb]:
-    """Upper bounds on the members of a partition, which is refined where they are largest.
+    """Bound a function from above on each member of a partition, which is refined where the bounds are largest.
 
-    That ends when none exceeds `enough` of the largest lower end, or after the `most` splits. So the lower ends, and
+    That ends when none exceeds `enough` of the largest lower end, or after `most_splits`. So the lower ends, and
     `enough`, only decide how tight the bounds are.
     """
     heap: list[tuple[arb, int, Part]] = []
@@ -203,21 +207,21 @@ def bounds(
             best = max(best, ball.lower()) if ball.is_finite() else best
             heapq.heappush(heap, (-ball.upper() if ball.is_finite() else arb("-inf"), next(numbers), part))
         top, _, part = heap[0]
-        if not top.is_finite() and (part.depth > _DEEPEST or splits >= most):
+        if not top.is_finite() and (part.depth > _DEEPEST or splits >= most_splits):
             raise NotProvedError(f"{what} must be analytic, and has no enclosure near {place(part)}")
-        if top.is_finite() and (-top <= enough(best) or splits >= most):
+        if top.is_finite() and (-top <= enough(best) or splits >= most_splits):
             break
         parts = heapq.heappop(heap)[2].parts
     return [-top for top, _, _ in heap]
 
 
 def farthest(edges: Sequence[Edge], function: Callable[[acb], arb], tolerance: arb) -> arb:
-    """A bound of a function of z on the edges, within about the tolerance."""
+    """Bound a function of z on the edges from above, within about the tolerance."""
     return max(bounds(edges, lambda edge: function(edge.hull), lambda best: best + tolerance, "the boundary"))
 
 
 def extents(edges: Sequence[Edge], function: Callable[[acb], acb]) -> list[list[arb]]:
-    """Bounds, of at least 0, of -v and of v for the real and the imaginary part v of an analytic function of z.
+    """Bound -v and v from above, by at least 0, for the real and the imaginary part v of an analytic function of z.
 
     They hold on the edges, and so within them.
     """

@@ -23,23 +23,24 @@ from .traces import Setting, Trace
 
 _LOOSE = 1.5  # a bound may exceed the largest value that was seen by this factor
 _SLACK = 64  # where q touches 0, balls show only q ≤ ε. Then ε T may be one over this
-_SPLITS = 2000  # of one edge
-_DISKS = 48  # that bound a norm from below, in all cells together
+_SPLITS = 2000  # of one edge, after which its bound stands as it is
+_DISKS = 48  # that bound a norm from below, in all cells together; they cover about half of the domain
 
 Tracker = Callable[[Sequence[Any]], Iterable[Any]]
 
 
 def _ball(series: Series, loose: arb = ZERO) -> arb:
-    """Its upper end bounds the values. Its lower end is what splitting the piece would not remove."""
+    """Return a ball whose upper end bounds the values of a series. Its lower end is what splitting would not remove."""
     return (series.size - series.radius - loose).max(0).union(series.norm + loose)
 
 
 def _enough(goal: arb) -> Callable[[arb], arb]:
-    return lambda seen: max(goal.mid(), (seen * _LOOSE).mid())
+    """Return the rule that a bound is good enough if it is below the goal, or near the largest value."""
+    return lambda largest_value: max(goal.mid(), (largest_value * _LOOSE).mid())
 
 
 class Check:
-    """Bounds below `goal` are not refined. `tracked` walks through long lists."""
+    """The bounds for one stored function. Those below `goal` are not refined. `tracked` walks through long lists."""
 
     def __init__(self, problem: Problem, goal: arb, tracked: Tracker) -> None:
         self.problem, self.entry, self.goal, self.tracked = problem, problem.entry, goal, tracked
@@ -54,7 +55,7 @@ class Check:
         self.local = cache(self._local)
 
     def highest(self, expr: sp.Expr, what: str, goal: arb = ZERO, modulus: bool = False) -> arb:
-        """A bound on the closed domain, where the expression is thereby shown to be analytic."""
+        """Bound an expression from above on the closed domain, where it is thereby shown to be analytic."""
 
         def enclose(box: Box) -> arb:
             value = enclosure(expr, coordinates(box.hull))
@@ -63,6 +64,7 @@ class Check:
         return max(bounds([self.box], enclose, _enough(goal), f"{what} = {clipped(str(expr))}"))
 
     def size(self, expr: sp.Expr, what: str, goal: arb = ZERO) -> arb:
+        """Bound the modulus of an expression on the closed domain."""
         return self.highest(expr, what, goal, modulus=True)
 
     @cached_property
@@ -70,7 +72,7 @@ class Check:
         return self.problem.cells()
 
     def _local(self, number: int, imaginary: bool) -> Local:
-        """The real or the imaginary part of w in one cell."""
+        """Enclose the real or the imaginary part of w in one cell."""
         cells, groups = self.tiling[0], []
         for group in cells[number].groups:
             terms = self.problem.result["terms"][group["terms"]] if "terms" in group else None
@@ -79,19 +81,19 @@ class Check:
         return Local(groups, Box.around(cells[number].edges), self.goal / self.F, len(cells) == 1)
 
     def _on_boundary(self, local: Local, data: sp.Expr, turn: acb, edge: Edge) -> arb:
-        """|F w - Re(turn data)| on a piece."""
+        """Enclose |F w - Re(turn data)| on a piece of the boundary."""
         with ctx.workprec(local.bits):
             edge = edge.reversed() if edge.corners[0] is None else edge
             trace = Trace.along(edge) if edge.corners[0] is None else Trace.leaving(edge.corners[0], edge)
-            F, g = (lifted(enclosure(own, coordinates(trace.z))) for own in (self.medium.factor, data))
+            F, g = (lifted(enclosure(expr, coordinates(trace.z))) for expr in (self.medium.factor, data))
             w, loose, _ = local.on(trace)
             miss = (w * F - g * turn).real
             if trace.corner is not None:  # into Chebyshev's polynomials, whose coefficients do not cancel
                 miss = substituted(miss, lambda j: lifted(1), powers(Series.of([0.25, 0.5, 0.25], (0, -1))))
             return _ball(miss, loose * F.norm)
 
-    def _on_ridge(self, left: Local, right: Local, edge: Edge) -> arb:
-        """The potentials of the jumps on a straight piece."""
+    def _on_interior_edge(self, left: Local, right: Local, edge: Edge) -> arb:
+        """Enclose the potentials of the jumps across a straight piece."""
         with ctx.workprec(max(left.bits, right.bits)):
             trace, step = Trace.along(edge), edge.at(acb(edge.stop)) - edge.at(acb(edge.start))
             a, b = (local.on(trace, step.sgn() * acb(0, 1)) for local in (left, right))
@@ -103,7 +105,7 @@ class Check:
             return _ball(a.w - b.w) / 2 + _ball(kink) * single
 
     def _distance(self, source: sp.Expr, imaginary: bool = False) -> arb:
-        """E, for the real or the imaginary part."""
+        """Compute the bound E, for the real or the imaginary part."""
         (cells, interior_edges), F, turn = (
             self.tiling,
             self.medium.factor,
@@ -116,7 +118,7 @@ class Check:
         for edge, *numbers in self.tracked(pieces + interior_edges):
             left, right = (self.local(k, imaginary) for k in numbers)
             if edge.side is None:
-                enclose = partial(self._on_ridge, left, right)
+                enclose = partial(self._on_interior_edge, left, right)
                 J += sum(bounds([edge], enclose, _enough(self.goal / self.F), "each function", _SPLITS))
             else:
                 ends = (self.problem.vertex(edge, end) for end in (0, 1))
@@ -129,7 +131,7 @@ class Check:
         return B + 2 * self.F * J + self.T * (inside + R * self.p.sqrt())
 
     def solution(self) -> arb:
-        """A bound of max |u - exact|."""
+        """Bound max |u - exact|."""
         problem, allowed = self.problem, (1 / (_SLACK * self.T)).mid()
         if self.medium.shift != 0:
             raise NotProvedError("the functions must solve this equation, and these belong to an eigenvalue")
@@ -137,12 +139,15 @@ class Check:
             raise NotProvedError("q must be at most 0 in the domain, for the maximum principle")
         groups = (group for patch in self.entry["patches"] for group in patch["groups"])
         is_complex = any(isinstance(text, list) for group in groups for text in group["coefficients"])
-        is_complex |= any(own.has(sp.I) for own in (problem.source, *problem.data))
-        parts = [self._distance(problem.source, imaginary) for imaginary in (False, True)[: 1 + is_complex]]
+        is_complex |= any(expr.has(sp.I) for expr in (problem.source, *problem.data))
+        parts = [
+            self._distance(problem.source, imaginary)
+            for imaginary in ((False, True) if is_complex else (False,))
+        ]
         return (abs(acb(*parts)) / (1 - epsilon.max(0) * self.T)).upper()
 
     def _least_norm(self) -> arb:
-        """Of w in L², from its values at the centres of disjoint disks."""
+        """Bound the norm of w in L² from below, by its values at the centres of disjoint disks."""
         total, M, cells = ZERO, self.size(self.medium.V, "V"), self.tiling[0]
         for k, cell in enumerate(cells):
             boxes, inside = [Box.around(cell.edges)], list[Box]()
@@ -151,14 +156,15 @@ class Check:
                 inside += [box for box in quarters if box.turns is not None]
                 boxes = [box for box in quarters if box.turns is None]
             for box in inside[: 2 * _DISKS]:
-                with ctx.workprec((local := self.local(k, False)).bits):
+                local = self.local(k, False)
+                with ctx.workprec(local.bits):
                     w = local.on(Trace(lifted(box.center))).w
                 value = (abs(w.coefficient(0, 0)) - w.radius).lower().max(0)
                 total += arb.pi() * (value * box.half / (1 + M * box.half**2 / arb(8).sqrt())) ** 2
         return total.lower().max(0).sqrt()
 
     def eigenvalue(self) -> arb:
-        """A ball that holds one."""
+        """Return a ball that holds an eigenvalue."""
         problem, shift = self.problem, self.medium.shift
         if any(data != 0 for data in problem.data) or not self.highest(-problem.weight, "-weight") <= 0:
             raise NotProvedError("an eigenvalue problem must have zero data and a positive weight")

@@ -14,7 +14,7 @@ from .shapes import Edge
 
 
 class Trace(NamedTuple):
-    """The points z. If they start at a `corner`, z - corner = Y `chord` for 0 ≤ Y ≤ 1."""
+    """The points z of a piece, as a series. If they start at a `corner`, z - corner = Y `chord` for 0 ≤ Y ≤ 1."""
 
     z: Series
     corner: sp.Expr | None = None
@@ -33,7 +33,7 @@ class Trace(NamedTuple):
 
 
 class Values(NamedTuple):
-    """w is within `loose` of `w`; `slope` is its derivative in a direction, if one was given."""
+    """An enclosure on a trace: the function is within `loose` of `w`, and `slope` is its derivative, if asked for."""
 
     w: Series
     loose: arb = arb(0)
@@ -41,7 +41,7 @@ class Values(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What a group needs besides its own entry: the edges of its cell, and the real numbers to multiply it by."""
+    """What a group needs besides its entry: its medium, the edges of its cell, its real coefficients, and its terms."""
 
     medium: Medium
     edges: list[Edge]

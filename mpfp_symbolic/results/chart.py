@@ -19,6 +19,8 @@ from ..solver.fit.layout import Layout
 
 
 class Coefficients(NamedTuple):
+    """The equation in one material. The weight is 0 unless the eigenvalue stands in it."""
+
     p: sp.Expr
     q: sp.Expr
     source: sp.Expr
@@ -26,7 +28,7 @@ class Coefficients(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """It lies within `reach` of `apex`. That is a singular point if it has an `exponent`, and else its middle."""
+    """One cell of a chart, within `reach` of its `apex`: a singular point if it has an `exponent`, or its middle."""
 
     apex: sp.Expr
     reach: float
@@ -36,10 +38,11 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """`domain` is cut open. Its side k is a part of the given side parents[k], and has materials[beside[k]] beside it.
+    """The opened `domain`, its cells and its materials.
 
-    The cells of `tiling` are the patches; or if there is one patch, parts of it that are small beside the features
-    of the solution. `singular` gives the least exponent at each side and end where u may not be analytic.
+    Side k is a part of the given side parents[k], and has materials[beside[k]] beside it. The cells of `tiling` are
+    the patches; or if there is one patch, parts of it that are small beside the features of the solution. `singular`
+    gives the least exponent at each side and end where u may not be analytic.
     """
 
     domain: Domain
@@ -55,14 +58,15 @@ class Chart:
         tiling = layout.tiling if len(layout) > 1 else resolving(problem, found, layout.setting.eigenvalue)
         materials = tuple(
             Coefficients(
-                own.equation.p, own.equation.q, own.equation.source, own.equation.weight * int(own.shifted)
+                m.equation.p, m.equation.q, m.equation.source, m.equation.weight if m.shifted else sp.S.Zero
             )
-            for own in problem.materials
+            for m in problem.materials
         )
         singular = {end: s.roughness for s in found for end in problem.domain.ends_at(s.corner)}
         return cls(problem.domain, tiling, problem.parents, problem.beside, materials, singular)
 
     def singular_end(self, piece: int) -> int | None:
+        """Return the end of its side, 0 or 1, at which a piece meets a singular point; or None."""
         side, *span = (part[piece] for part in self.tiling.pieces[:3])
         return next((end for end in (0, 1) if span[end] == end and (side, end) in self.singular), None)
 

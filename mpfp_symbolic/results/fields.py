@@ -28,9 +28,8 @@ from .chart import Chart
 from .evaluation import Evaluator
 
 _EXACT_BATCH = 512  # exact points at once; each is an anchor of its own, and sums over many anchors are slow
-_STEEP = (
-    1e4  # on an edge, the error of a gradient is at most about that of u over this part of the domain's size
-)
+# on an edge, the error of a gradient is at most about that of u over this part of the domain's size
+_STEEP = 1e4
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
-from ..geometry.corners import Corner
 from ..numerics.expressions.points import Points
-from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic
 from ..numerics.numbers.conversion import log2_of, scaled
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
@@ -19,38 +19,63 @@ from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule
 from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.eigen.batches import Settled
-from ..solver.eigen.polish import Polished
-from ..solver.fit.layout import Layout
+from ..solver.eigen.polish import Eigenspace, Polished
 from ..solver.functions.joined import join
 from .fields import Field
 
 _ROUGH_BITS = 20  # enough for a picture
-_PER_DIGIT, _NODES = 0.85, 3  # in each direction; a cell sees its nearest singularity from afar
-_MORE, _GAIN = 1.6, 1.35  # a rule for that many times the bits has at least this power of the error
-_MOST_RULES = 3
+# The nodes of a rule in each direction. A cell sees its nearest singularity from afar, so each gains over a digit.
+_NODES_PER_DIGIT = 0.85
+_LEAST_NODES = 3
+_MORE = 1.6  # times the bits, for which the next rule is made
+_GAIN = 1.35  # its error is then at most this power of the last one's
+_MOST_RULES = 3  # the third has six times the points of the first; if it fails, the error says so
 _TOLERATED = 4  # bits by which the error of the norm may exceed the residual
 _ROUNDING_BITS = 8  # that a long sum loses
-_CHUNK = 1 << 12
+_CHUNK = 1 << 12  # points at once, whose tables stay in the cache
 _MIXING = 2  # a function takes in a neighbour by this many times the error of its eigenvalue over their gap
-_SPREAD = 4  # of a residual, inside
+_SPREAD = 4  # the error of a function inside the domain, over its residual on the edges
 
 
-def _tiles(layout: Layout, bits: float) -> Iterator[tuple[int, Tiling, int, int, Corner | None]]:
-    """The cell of the layout, and a tile of it with its number of nodes and its corner. One cell is cut up."""
-    domain, tiling = layout.problem.domain, layout.tiling
-    if len(layout) == 1:
-        tiling = resolving(layout.problem, layout.singularities, layout.setting.eigenvalue)
-    for tile in range(len(tiling)):
-        pieces = [part[tiling.pieces.cell == tile] for part in tiling.pieces[:3]]
+class _Tile(NamedTuple):
+    """Cell `number` of a tiling, in which the functions of the layout's `cell` hold; and what its rule needs."""
+
+    cell: int
+    tiling: Tiling
+    number: int
+    nodes: int
+    corner: sp.Expr | None
+    singular_ends: Sequence[tuple[int, int]]
+
+
+def _tiles(result: Polished, bits: float) -> Iterator[_Tile]:
+    """Yield the tiles in which the functions do not vanish. They are the cells; but an only cell is cut up."""
+    layout = result.layout
+    domain = layout.problem.domain
+    is_whole = len(layout) == 1
+    tiling = (
+        resolving(layout.problem, layout.singularities, layout.setting.eigenvalue)
+        if is_whole
+        else layout.tiling
+    )
+    for number in range(len(tiling)):
+        cell = 0 if is_whole else number
+        if cell not in result.spaces[0].parts:
+            continue
+        pieces = [part[tiling.pieces.cell == number] for part in tiling.pieces[:3]]
         ends = {(side, end) for side, *span in zip(*pieces) for end in (0, 1) if span[end] == end}
         corner = next((s.corner for s in layout.singularities if ends & set(domain.ends_at(s.corner))), None)
-        cell, reach = tile * (len(layout) > 1), np.abs(tiling.edges[tile][0] - tiling.middles[tile]).max()
-        waves = min(layout.waves[cell] * reach / layout.reaches[cell], _PER_DIGIT * bits)
-        yield cell, tiling, tile, round(_PER_DIGIT * (bits / BITS_PER_DIGIT + waves) + _NODES), corner
+        reach = np.abs(tiling.edges[number][0] - tiling.middles[number]).max()
+        waves = min(layout.waves[cell] * reach / layout.reaches[cell], _NODES_PER_DIGIT * bits)
+        nodes = round(_NODES_PER_DIGIT * (bits / BITS_PER_DIGIT + waves) + _LEAST_NODES)
+        if corner is None:
+            yield _Tile(cell, tiling, number, nodes, None, ())
+        else:
+            yield _Tile(cell, tiling, number, nodes, corner.location, domain.ends_at(corner))
 
 
 def _traces(result: Polished, cell: int, points: Points, shift: Fraction | None = None) -> list[Array]:
-    """The values of all functions; with a `shift` of their eigenvalues, their derivatives too."""
+    """Evaluate all functions of a cluster in one cell; with a `shift` of their eigenvalues, their derivatives too."""
     parts = []
     for basis, coefficients in (space.parts[cell] for space in result.spaces):
         moved = basis.shifted(basis.medium.eigenvalue + shift) if shift else basis
@@ -59,73 +84,72 @@ def _traces(result: Polished, cell: int, points: Points, shift: Fraction | None 
 
 
 def _over_areas(result: Polished, bits: float, spare: float) -> Array:
-    domain, size = result.layout.problem.domain, len(result.values)
+    """Integrate the products of the functions and the weight over the domain."""
+    domain = result.layout.problem.domain
     with arithmetic(result.bits - spare) as ar:
-        gram = ar.full((size, size))
-        for cell, tiling, tile, count, corner in _tiles(result.layout, bits):
-            if cell in result.spaces[0].parts:
-                singular = (corner.location, domain.ends_at(corner)) if corner else (None, ())
-                weight = result.layout.material(cell).equation.weight
-                points, weights = area_rule(domain, tiling, tile, ar, count, *singular)
-                for rows in (slice(k, k + _CHUNK) for k in range(0, len(points), _CHUNK)):
-                    (values,) = _traces(result, cell, points[rows])
-                    gram = (
-                        gram + (values * (weights[rows] * points[rows].values_of(weight))[:, None]).T @ values
-                    )
+        gram = ar.full((len(result.values),) * 2)
+        for tile in _tiles(result, bits):
+            weight = result.layout.material(tile.cell).equation.weight
+            points, areas = area_rule(
+                domain, tile.tiling, tile.number, ar, tile.nodes, tile.corner, tile.singular_ends
+            )
+            for rows in (slice(k, k + _CHUNK) for k in range(0, len(points), _CHUNK)):
+                (values,) = _traces(result, tile.cell, points[rows])
+                masses = areas[rows] * points[rows].values_of(weight)
+                gram = gram + (values * masses[:, None]).T @ values
     return gram
 
 
 def _along_edges(result: Polished, bits: float, spare: float) -> Array:
-    """By Green's formula: solutions u and v for Λ + h and Λ' obey (Λ + h - Λ') ∫ w u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
+    """Compute the same products from the edges of the cells alone. That costs bits, but far fewer points.
 
-    The mean over ±h is off by h², and the difference cancels by h. That costs bits, but far fewer points.
+    By Green's formula, solutions u and v for Λ + h and Λ' obey (Λ + h - Λ') ∫ w u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
+    The mean over ±h is off by h², and the difference cancels by h.
     """
-    layout, problem, domain = result.layout, result.layout.problem, result.layout.problem.domain
+    layout = result.layout
+    problem = layout.problem
     values = [next(iter(space.parts.values()))[0].medium.eigenvalue for space in result.members]
     extra = math.ceil((result.bits - spare) / 2)
-    step, forms = (
-        Fraction((problem.p / problem.w).min() / layout.reaches.max() ** 2) / 2**extra,
-        np.zeros((2, 1, 1), int),
-    )
+    step = Fraction((problem.p / problem.w).min() / layout.reaches.max() ** 2) / 2**extra
+    forms = np.zeros((2, 1, 1), int)
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
-        for cell, tiling, tile, count, corner in _tiles(layout, bits):
-            if cell not in result.spaces[0].parts:
-                continue
+        for tile in _tiles(result, bits):
             points, normals = edge_rule(
-                domain, tiling, tile, ar, count, domain.ends_at(corner) if corner else ()
+                problem.domain, tile.tiling, tile.number, ar, tile.nodes, tile.singular_ends
             )
-            # Inside one cell the borders of its tiles cancel.
-            kept = len(points) - count * int((tiling.interior_edges.cells == tile).sum()) * (len(layout) == 1)
-            if kept:
-                points, normals = (
-                    points[:kept],
-                    (normals[:kept] * points[:kept].values_of(layout.material(cell).equation.p))[:, None],
-                )
-                traces = (_traces(result, cell, points, shift) for shift in (0 * step, step, -step))
-                (v, v_flux), *moved = (
-                    (u, dx * ar.real(normals) + dy * ar.imag(normals)) for u, dx, dy in traces
-                )
-                forms = forms + np.array([u.T @ v_flux - u_flux.T @ v for u, u_flux in moved])
+            kept = len(points)
+            if len(layout) == 1:  # inside one cell the borders of its tiles cancel
+                kept -= tile.nodes * int((tile.tiling.interior_edges.cells == tile.number).sum())
+            if not kept:
+                continue
+            points = points[:kept]
+            normals = (normals[:kept] * points.values_of(layout.material(tile.cell).equation.p))[:, None]
+            traces = (_traces(result, tile.cell, points, shift) for shift in (Fraction(0), step, -step))
+            (v, v_flux), *moved = ((u, dx * ar.real(normals) + dy * ar.imag(normals)) for u, dx, dy in traces)
+            forms = forms + np.array([u.T @ v_flux - u_flux.T @ v for u, u_flux in moved])
         factors = ar.constants([1 / (2 * (a + h - b)) for h in (step, -step) for a in values for b in values])
         return (forms * factors.reshape(forms.shape)).sum(axis=0)
 
 
 def _on_steklov_sides(result: Polished, bits: float, spare: float) -> Array:
-    problem, size = result.layout.problem, len(result.values)
+    """Integrate the products of the functions and the weight along the Steklov sides."""
+    problem = result.layout.problem
     with arithmetic(result.bits - spare) as ar:
-        gram = ar.full((size, size))
-        for cell, tiling, tile, count, corner in _tiles(result.layout, bits):
-            pieces = np.flatnonzero((tiling.pieces.cell == tile) & problem.steklov[tiling.pieces.side])
-            if len(pieces) and cell in result.spaces[0].parts:
-                ends = problem.domain.ends_at(corner) if corner else ()
-                samples, weights = boundary_rule(problem.domain, tiling, ar, count, ends, pieces)
-                (values,) = _traces(result, cell, samples.points)
-                gram = gram + (values * (weights * problem.g.values(samples))[:, None]).T @ values
+        gram = ar.full((len(result.values),) * 2)
+        for tile in _tiles(result, bits):
+            tiling = tile.tiling
+            pieces = np.flatnonzero((tiling.pieces.cell == tile.number) & problem.steklov[tiling.pieces.side])
+            if len(pieces):
+                samples, lengths = boundary_rule(
+                    problem.domain, tiling, ar, tile.nodes, tile.singular_ends, pieces
+                )
+                (values,) = _traces(result, tile.cell, samples.points)
+                gram = gram + (values * (lengths * problem.g.values(samples))[:, None]).T @ values
     return gram
 
 
 def _gram(result: Polished, bits: float, spare: float) -> tuple[Array, Any]:
-    """The inner products of the functions, and their error, which a rule with fewer nodes shows.
+    """Compute the inner products of the functions, and their error, which a rule with fewer nodes shows.
 
     `spare` bits of the working precision are not needed. Beyond float64, a point costs too much to fill areas.
     """
@@ -142,43 +166,46 @@ def _gram(result: Polished, bits: float, spare: float) -> tuple[Array, Any]:
     return gram, error
 
 
+def _gram_schmidt(ar: Arithmetic, gram: Array) -> list[Array]:
+    """Return the combinations of functions with these inner products that are orthonormal."""
+    combinations: list[Array] = []
+    for vector in ar.array(np.eye(len(gram))):
+        for earlier in combinations:
+            vector = vector - earlier * (earlier @ gram @ vector)
+        combinations.append(vector / ar.call("sqrt", vector @ gram @ vector))
+    return combinations
+
+
+def _combined(ar: Arithmetic, spaces: Sequence[Eigenspace], vector: Array) -> dict[int, tuple[Any, Array]]:
+    """Return for each cell the basis and the coefficients of a combination of the functions of all spaces."""
+    borders = np.cumsum([space.size for space in spaces])[:-1]
+    used = [(space, part) for space, part in zip(spaces, np.split(vector, borders)) if (part != 0).any()]
+    return {
+        cell: (
+            join([space.parts[cell][0] for space, _ in used]),
+            np.concatenate([ar.array(space.parts[cell][1]) @ part for space, part in used]),
+        )
+        for cell in spaces[0].parts
+    }
+
+
 def orthonormal(settled: Settled, rough: bool) -> list[Field]:
-    """They are as accurate as the fit, or with `rough` just enough for a picture."""
-    result, spaces, fields = settled.result, settled.result.spaces, []
-    bits = min(
-        max(-max(log2_of(space.residual) for space in spaces), _ROUGH_BITS), result.bits - _ROUNDING_BITS
-    )
-    spare = (bits - _ROUGH_BITS) * rough
+    """Return the orthonormal eigenfunctions of a cluster: as accurate as the fit, or if `rough` fit for a picture."""
+    result = settled.result
+    residual_bits = -max(log2_of(space.residual) for space in result.spaces)
+    bits = min(max(residual_bits, _ROUGH_BITS), result.bits - _ROUNDING_BITS)
+    spare = bits - _ROUGH_BITS if rough else 0
     gram, norm_error = _gram(result, bits - spare, spare)
+    fields = []
     with arithmetic(result.bits) as ar:
-        gram, mixing, borders = ar.array(gram), list[Any](), np.cumsum([space.size for space in spaces])[:-1]
-        for vector in ar.array(np.eye(len(gram))):
-            for earlier in mixing:
-                vector = vector - earlier * (earlier @ gram @ vector)
-            mixing.append(vector / ar.call("sqrt", vector @ gram @ vector))
-        for space, vector in zip(result.members, mixing):
-            shares = [
-                (other, own) for other, own in zip(spaces, np.split(vector, borders)) if (own != 0).any()
+        for space, vector in zip(result.members, _gram_schmidt(ar, ar.array(gram))):
+            gaps = [
+                abs(float(other.value - space.value)) for other in result.spaces if other.value != space.value
             ]
-            parts = {
-                cell: (
-                    join([other.parts[cell][0] for other, _ in shares]),
-                    np.concatenate([ar.array(other.parts[cell][1]) @ own for other, own in shares]),
-                )
-                for cell in space.parts
-            }
-            gap = min(
-                [
-                    settled.cluster.gap,
-                    *(
-                        abs(float(other.value - space.value))
-                        for other in spaces
-                        if other.value != space.value
-                    ),
-                ]
-            )
+            gap = min([settled.cluster.gap, *gaps])
             peak = scaled(space.peak)
             error = peak * (_SPREAD * space.residual + _MIXING * space.error / gap + norm_error)
+            parts = _combined(ar, result.spaces, vector)
             fields.append(
                 Field.of(result.layout, parts, result.bits, peak, error, space.accuracy.noises.max())
             )

@@ -20,8 +20,14 @@ from .fields import Field
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Patch:
-    """One cell of a solution. In it, u = Σ coefficients[k] basis[k]; where u has decayed to nothing, the basis is
-    empty.
+    """One cell of a solution, in which u = Σ coefficients[k] basis[k].
+
+    Where u has decayed to nothing, the basis is empty.
+
+    >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+    >>> (patch,) = solve(Equation(), Disk(), Dirichlet("x")).patches
+    >>> patch.center, patch.basis[1], round(float(patch.coefficients[1]), 1)
+    ((0, 0), x, 1.0)
     """
 
     center: tuple[sp.Expr, sp.Expr]
@@ -31,10 +37,7 @@ class Patch:
     _cell: int
 
     def contains(self, x: Any, y: Any) -> Any:
-        """Tell whether points lie in the cell.
-
-        Each point of the closed domain lies in one. It broadcasts like NumPy.
-        """
+        """Tell whether points lie in the cell; each point of the domain lies in one. It broadcasts like NumPy."""
         domain = self._field.domain
         X, Y = float_arrays(x, y)
         inside = np.array(domain.contains(X, Y))

@@ -8,14 +8,17 @@ from typing import Any
 
 import mpmath
 
-from ..display.summaries import html_table
+from ..errors import public
 from ..numerics.numbers.decimals import bound, outwards
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Proof:
-    """For a solution, `error` bounds max |u - exact|. For a spectrum, each `(lower, upper)` of `intervals` holds an
-    eigenvalue, and `error` bounds the distance from each value to one. `statement` says what is proved.
+    """What `prove` has shown. `statement` says it in words.
+
+    For a solution, `error` bounds max |u - exact|. For a spectrum, each `(lower, upper)` of `intervals` holds an
+    eigenvalue, and `error` bounds the distance from each value to one. `help(prove)` shows a call.
     """
 
     error: Any
@@ -51,6 +54,8 @@ class Proof:
         return "\n".join([f"Proved: {self.statement}", *rows])
 
     def _repr_html_(self) -> str:
-        return html_table(
-            f"Proved: {self.statement}", self._rows(), ("index", "from", "to") * bool(self.intervals)
-        )
+
+        from ..display.summaries import html_table
+
+        heads = ("index", "from", "to") if self.intervals else ()
+        return html_table(f"Proved: {self.statement}", self._rows(), heads)

@@ -2,7 +2,7 @@
 
 The fit measures its residuals on a processed problem, with data split into branches and coefficients expanded in
 series. It cannot see a fault in that processing. This check takes u from the evaluator that users call, and takes the
-data and the coefficients from the user's own expressions. Of the layout it uses only the sizes of the cells, to place
+data and the coefficients from the user's expressions. Of the layout it uses only the sizes of the cells, to place
 its points.
 
 A residual counts as far as it exceeds both what the fit has counted, and the rounding of the check itself.
@@ -36,15 +36,19 @@ from ..solver.fit.layout import Layout, largest_around
 from ..solver.fit.measure import SAFETY
 from .fields import Field
 
-_AROUND = 24  # points spread over the whole boundary, besides one on each piece of a cell
+# points spread over the whole boundary, besides one on each piece; a fault in the data is not narrow
+_AROUND = 24
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fall on no grid of the fit
 _OFF_THE_ENDS = 0.15  # of a piece: nearer to a corner, the fit gives a flux less weight
 _OUTWARDS = 0.9  # of the way from the middle of a cell to the point where its series is likely to be worst
 _FURTHER_LOOKS = 12  # at other points, to learn the size of a miss once it has been seen
 _SERIES_DEGREE = 12  # what a series leaves out grows at least with this power of the distance
 # Central differences of the orders 8 and 6, times 840, for the steps 1 to 4. They differ by the error of the second.
-_FINE_WEIGHTS, _ROUGH_WEIGHTS, _WEIGHT_UNIT = np.array([672, -168, 32, -3]), np.array([630, -126, 14, 0]), 840
+_FINE_WEIGHTS = np.array([672, -168, 32, -3])
+_ROUGH_WEIGHTS = np.array([630, -126, 14, 0])
+_WEIGHT_UNIT = 840
 _STEP_ORDER = 7.5  # a step of this root of the rounding balances that error against the rounding
+# the points of a cross for those differences: its middle, and four steps each way
 _STEPS = np.concatenate([[0], *(way * np.arange(1, 5) for way in (1, -1, 1j, -1j))])
 _GRADIENT_BITS = 5  # by which the rounding of a gradient exceeds that of u, over the size of a cell
 _BESIDE = 1e-12  # of the size of the domain: this far from an interface, float64 tells its two faces apart
@@ -76,7 +80,7 @@ class _Values(NamedTuple):
 
 
 def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Array]:
-    """Sides of the opened domain and fractions of them, on the boundary or else on the left faces of interfaces."""
+    """Choose sides of the opened domain and fractions of them: on the boundary, or on the left faces of interfaces."""
     problem, pieces = layout.problem, layout.tiling.pieces
     outline = problem.domain.outline
     if is_glued:
@@ -85,7 +89,7 @@ def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Arra
     else:
         chosen = ~problem.glued[pieces.side] & ~problem.on_axis[pieces.side]
     counts = 1 + (_AROUND * pieces.length / pieces.length.sum()).astype(int)
-    piece = np.repeat(np.arange(len(counts)), counts * chosen)
+    piece = np.repeat(np.arange(len(counts)), np.where(chosen, counts, 0))
     parts = (np.arange(1, len(piece) + 1) * _GOLDEN + look / (1 + _FURTHER_LOOKS)) % 1
     margin = _OFF_THE_ENDS / counts[piece]
     parts = margin + (1 - 2 * margin) * parts
@@ -125,6 +129,7 @@ class _Check:
         )
 
     def _evaluated(self, points: Points, faces: Array) -> _Values:
+        """Evaluate u and its gradient at all points, and estimate their rounding."""
         field, domain = self.field, self.problem.domain
         u, dx, dy = field.evaluate(points, True, faces)
         with self.ar as ar:
@@ -143,7 +148,7 @@ class _Check:
         return _Values(u, dx, dy, noise)
 
     def _flux_lengths(self, sides: Array, fractions: Array, places: Array) -> Array:
-        """A residual of the normal derivative changes u by about this many times itself."""
+        """Return by about how many times itself a residual of the normal derivative changes u, at these points."""
         layout, domain = self.layout, self.problem.domain
         lengths = layout.flux_lengths[layout.tiling.cells_at(sides, fractions)]
         if not layout.singularities:
@@ -155,6 +160,7 @@ class _Check:
         return DOUBLE.array(points.relative(self.problem.domain.origin))
 
     def _place_on_boundary(self) -> tuple[Points, Array]:
+        """Place the points on the boundary. Return them, and the face of each that lies on a slit."""
         problem = self.problem
         sides, fractions = _along_sides(self.layout, False, self.look)
         start, stop = np.array(problem.spans, float)[sides].T
@@ -163,9 +169,10 @@ class _Check:
         self.boundary_places = self._local(self.boundary.points)
         self.boundary_lengths = self._flux_lengths(sides, fractions, self.boundary_places)
         outline = problem.domain.outline
-        return self.boundary.points, outline.orientation[sides] * (outline.twins[sides] >= 0)
+        return self.boundary.points, np.where(outline.twins[sides] >= 0, outline.orientation[sides], 0)
 
     def _place_on_interfaces(self) -> list[tuple[Points | None, Array]]:
+        """Place the points on the interfaces. Return them with their faces: once for the left, once for the right."""
         sides, fractions = _along_sides(self.layout, True, self.look)
         self.interface: Samples | None = None
         if not len(sides):
@@ -181,7 +188,10 @@ class _Check:
         return [(self.interface.points, np.full(len(sides), face)) for face in (1, -1)]
 
     def _weakest_points(self) -> Array:
-        """On the rim of each cell: far from its middle, and where p is small, since u is its series over √p."""
+        """Find on the rim of each cell the point that is far from its middle, and where p is small.
+
+        There its series is likely to be worst, since u is that series over √p.
+        """
         tiling = self.layout.tiling
         rims = [rim for rim, _ in tiling.edges]
         owners, places = np.repeat(np.arange(len(rims)), list(map(len, rims))), np.concatenate(rims)
@@ -195,7 +205,7 @@ class _Check:
         return places[order[np.cumsum(np.bincount(owners)) - 1]]
 
     def _inner_points(self) -> Array:
-        """One in each cell: first where its series is likely to be worst, and in later looks spread over it."""
+        """Choose a point in each cell: first where its series is likely to be worst, in later looks all over it."""
         tiling = self.layout.tiling
         if not self.look:
             return tiling.middles + _OUTWARDS * (self._weakest_points() - tiling.middles)
@@ -203,7 +213,7 @@ class _Check:
         return tiling.middles + _OUTWARDS * self.look / _FURTHER_LOOKS * (on_rims - tiling.middles)
 
     def _place_inside(self) -> tuple[Points | None, Array]:
-        """A cross of points in each cell, for differences. The steps are powers of two, so the crosses are exact."""
+        """Place a cross of points in each cell, for differences. Its steps are powers of two, so that it is exact."""
         tiling, domain = self.layout.tiling, self.problem.domain
         centers = self._inner_points()
         cells = np.arange(len(centers))
@@ -229,7 +239,7 @@ class _Check:
         return self.crosses, np.zeros(len(self.crosses), int)
 
     def _coefficients(self, names: tuple[str, ...], points: Points, places: Array) -> list[Array]:
-        """The user's coefficients at `points`, each from the regions that hold the same one of the local `places`."""
+        """Evaluate the user's coefficients at `points`, each from the regions that hold its local place."""
         absolute = places + self.problem.domain.outline.origin
         found = [points.ar.full(len(points)) for _ in names]
         for formulas, rows in coefficients_at(self.problem.given_equation, absolute.real, absolute.imag):
@@ -241,7 +251,7 @@ class _Check:
         return found
 
     def _largest(self, ar: Arithmetic, excess: Array, places: Array, what: str) -> Miss:
-        """What has no value is left out: the data may have a removable singularity at a point."""
+        """Describe the largest excess. What has no value is left out: the data may have a removable singularity."""
         excess = np.where(ar.finite(excess), excess, ar.constant(0))
         if not excess[worst := excess.argmax()] > 0:
             return Miss()
@@ -266,8 +276,9 @@ class _Check:
         if is_steklov.any():
             inward = self.boundary_places - self._beside * DOUBLE.array(samples.normals)
             (p,) = self._coefficients(("p",), samples.points, inward)
-            rates = g / p * is_steklov
-            a, g = a - rates * ar.constant(self.eigenvalue), g * ~is_steklov
+            rates = np.where(is_steklov, g / p, ar.constant(0))
+            a = a - rates * ar.constant(self.eigenvalue)
+            g = np.where(is_steklov, ar.constant(0), g)
             noise = noise + abs(rates * u) * self.boundary_lengths * ar.constant(
                 export(self.eigenvalue_error)
             )
@@ -277,11 +288,12 @@ class _Check:
 
     @property
     def _beside(self) -> float:
+        """The distance from a curve at which a point surely lies on one of its faces."""
         domain = self.problem.domain
         return _BESIDE * domain.size * 2**domain.guard + 8 * domain.gap
 
     def interface_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """The jumps of u and of p ∂u/∂n, in units of u."""
+        """Measure the jumps of u and of p ∂u/∂n across the interfaces, in units of u."""
         if self.interface is None:
             return Miss()
         places, points, normals = self.interface_places, self.interface.points.to(ar), self.interface.normals
@@ -294,12 +306,12 @@ class _Check:
             is_clear &= abs(p - nearby) < abs(p) * math.sqrt(_BESIDE)  # a formula with cases may jump here
             fluxes.append(p * (values.dx * ar.real(normals) + values.dy * ar.imag(normals)))
             ps.append(abs(p))
-        of_flux = abs(fluxes[0] - fluxes[1]) / np.maximum(*ps) * self.interface_lengths * is_clear
+        of_flux = abs(fluxes[0] - fluxes[1]) / np.maximum(*ps) * np.where(is_clear, self.interface_lengths, 0)
         excess = np.maximum(abs(left.u - right.u), of_flux) - left.noise - right.noise - counted
         return self._largest(ar, excess, places, "the conditions of an interface")
 
     def equation_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """div(p grad u) + q u - source, times what a source of size 1 in that cell does to u."""
+        """Measure div(p grad u) + q u - source, times what a source of size 1 in that cell does to u."""
         if not len(self.cells):
             return Miss()
         names, places = ("p", "q", "source", "weight"), np.repeat(self.centers, len(_STEPS))
@@ -330,10 +342,11 @@ class _Check:
 
 
 def _confirmed(measure: Callable[[Arithmetic, Any], Miss], ar: Arithmetic, counted: Any) -> Miss:
-    """A miss that shrinks when the user's expressions get more bits was only their rounding."""
+    """Take a measure, and again with more bits if it shows a miss. One that then shrinks was only rounding."""
     with ar:
-        if not (rough := measure(ar, ar.constant(export(counted)))).size:
-            return rough
+        rough = measure(ar, ar.constant(export(counted)))
+    if not rough.size:
+        return rough
     with widened(ar, _CONFIRMING_BITS) as wide:
         fine = measure(wide, wide.constant(export(counted)))
     return fine if fine.size > rough.size * scaled(1.0, -_CONFIRMING_BITS / 2) else Miss()
@@ -347,7 +360,7 @@ def largest_miss(
     eigenvalue: Fraction = Fraction(0),
     eigenvalue_error: Any = 0,
 ) -> Miss:
-    """On the boundary, on the interfaces and inside.
+    """Check a function on the boundary, on the interfaces and inside, and return its largest miss.
 
     `noises` are log2 of the rounding of u in each cell, relative to its size. The fit has `counted` residuals of that
     size already. An eigenfunction comes with its eigenvalue, and the error of that.
@@ -369,9 +382,7 @@ def largest_miss(
 
 
 def verified_fit(fit: Fit) -> tuple[Field, Miss]:
-    """Return the fitted function, with an error that also covers inexact input and what the check finds; and the
-    latter.
-    """
+    """Return the fitted function with an error that also covers inexact input and the check; and the check's miss."""
     problem = fit.layout.problem
     field = Field.of(fit.layout, fit.parts, fit.bits, fit.scale, fit.error, fit.accuracy.noises.max())
     inexact_input = fit.scale * problem.floor

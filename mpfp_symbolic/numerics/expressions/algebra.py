@@ -35,9 +35,8 @@ _BITS_PER_FOLD = 3  # that a steep function hides for each unit of its argument:
 
 def tidy(expr: sp.Expr) -> sp.Expr:
     """Return a simpler form of `expr` if SymPy finds one quickly, and else `expr` itself."""
-    if expr.is_Atom or (
-        expr.is_Mul and all(f.as_base_exp()[0].is_Atom and f.as_base_exp()[1].is_Atom for f in expr.args)
-    ):
+    is_monomial = expr.is_Mul and all(part.is_Atom for factor in expr.args for part in factor.as_base_exp())
+    if expr.is_Atom or is_monomial:
         return expr
     simpler = time_limited(lambda: sp.simplify(expr, doit=False), seconds=_TIDY_SECONDS)
     return expr if simpler is None or simpler.has(sp.Piecewise) else simpler

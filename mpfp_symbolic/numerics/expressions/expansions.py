@@ -36,7 +36,8 @@ _NOISE_BITS = 3  # that the transform loses, relative to the largest coefficient
 _GUARD = 16  # bits for the constant terms of a series far from the origin, besides those of the distance
 _ENTRIES = 1 << 18  # coefficients that are computed at once, so that the work arrays stay small
 _NARROW = 1 / 8  # of the reach: a feature below it can hide behind the first terms of a series
-_WITNESSES = 200  # points on the narrowest features, at which a series is compared with its function
+# points on the narrowest features at which a series is compared with its function; a feature takes dozens
+_WITNESSES = 200
 _WITNESS_BITS = 16  # that a long sum may lose
 # enough terms and rays to judge how fast a series grows
 _RADIUS_DEGREE = 24
@@ -114,9 +115,31 @@ def _rounded_parts(
         found = found[:, rows, l + (top - degrees[rows]) // 2]
         sizes = ar.log2(found)
         noise = np.maximum.reduceat(sizes, np.flatnonzero(l == 0), axis=1) + _NOISE_BITS - ar.bits
-        found[sizes < noise[:, rows]], found[~finite[:, rows]] = turns[0] * 0, turns[0] * math.nan
+        found[sizes < noise[:, rows]] = turns[0] * 0
+        found[~finite[:, rows]] = turns[0] * math.nan
         parts[:, degrees[rows], l] = found
     return parts, term_sizes
+
+
+def _length_needed(sizes: Array, floor: float, is_harmless_rise: bool) -> float:
+    """From log2 of the sizes of the parts of a series, foresee the degree at which they stay below `floor`.
+
+    The result is 0 if they do already. A tail below the floor may still rise if that `is_harmless_rise`.
+    """
+    length = len(sizes) - 1
+    quarter = max(length // 4, 1)
+    # A series may skip three degrees in four, as one in r⁴ does.
+    tail = sizes[-4:].max()
+    before = sizes[-4 - quarter : -quarter].max()
+    if tail <= floor and (tail <= before or is_harmless_rise):
+        return 0
+    return length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
+
+
+def _as_square(parts: Array, degree: int) -> Array:
+    """Rearrange homogeneous parts up to this degree into a series with the indices [j, l]."""
+    j, l = np.ogrid[: degree + 1, : degree + 1]
+    return frozen(truncated(parts[np.minimum(j + l, len(parts) - 1), l], degree))
 
 
 def _expansions(
@@ -128,36 +151,31 @@ def _expansions(
     """
     if expr.is_number:
         return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
+    is_polynomial = expr.is_polynomial(x, y) is True
+    length = degree_bound(expr) + (0 if is_polynomial else round(min(_FIRST_DEGREE * ar.bits, likely)))
+    is_complete = is_polynomial and length <= MAX_SERIES_DEGREE
+    length = min(length, MAX_SERIES_DEGREE)
+    entire = is_entire(expr)
     found: list[Array | None] = [None] * len(frames)
-    finite, entire, pending = expr.is_polynomial(x, y) is True, is_entire(expr), list(range(len(frames)))
-    length = min(
-        degree_bound(expr) + (0 if finite else round(min(_FIRST_DEGREE * ar.bits, likely))), MAX_SERIES_DEGREE
-    )
-    finite &= degree_bound(expr) <= length
+    pending = list(range(len(frames)))
     while pending:
-        step, longer, quarter = max(_ENTRIES // length**2, 1), {}, max(length // 4, 1)
+        step = max(_ENTRIES // length**2, 1)
+        longer = {}
         for chosen in (pending[start : start + step] for start in range(0, len(pending), step)):
             parts = _parts(expr, [frames[k] for k in chosen], ar, length, scale)
-            known = ar.finite(parts[:, :, 0]).all(axis=1)
-            all_sizes = ar.log2(parts[known]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
-            for k, coefficients, sizes in zip(np.array(chosen)[known], parts[known], all_sizes):
+            is_finite = ar.finite(parts[:, :, 0]).all(axis=1)
+            all_sizes = ar.log2(parts[is_finite]).max(axis=2) + np.log2(np.arange(length + 1) + 1) / 2
+            for k, coefficients, sizes in zip(np.array(chosen)[is_finite], parts[is_finite], all_sizes):
                 floor = max(sizes.max(), np.log2(scale)) - ar.bits
-                # A series may skip three degrees in four, as one in r⁴ does.
-                tail, before = sizes[-4:].max(), sizes[-4 - quarter : -quarter].max()
-                if finite or (tail <= floor and (tail <= before or entire and scale)):
-                    j, l = np.ogrid[: (used := np.flatnonzero(sizes > floor).max(initial=0) + 1), :used]
-                    found[k] = frozen(truncated(coefficients[np.minimum(j + l, length), l], used - 1))
-                    continue
-                needed = length + (tail - floor) / (before - tail) * quarter if before > tail else math.inf
+                needed = 0 if is_complete else _length_needed(sizes, floor, entire and scale > 0)
                 # The rate of an entire function still improves, so only others are judged by it.
-                if length < MAX_SERIES_DEGREE and (
-                    entire or length < _LONG or needed < 1.5 * MAX_SERIES_DEGREE
-                ):
+                has_hope = entire or length < _LONG or needed < 1.5 * MAX_SERIES_DEGREE
+                if not needed:
+                    found[k] = _as_square(coefficients, np.flatnonzero(sizes > floor).max(initial=0))
+                elif has_hope and length < MAX_SERIES_DEGREE:
                     longer[k] = needed
-        pending, length = (
-            list(longer),
-            int(min(max(longer.values(), default=0) + 6, 2 * length, MAX_SERIES_DEGREE)),
-        )
+        pending = list(longer)
+        length = int(min(max(longer.values(), default=0) + 6, 2 * length, MAX_SERIES_DEGREE))
     return found
 
 
@@ -187,7 +205,8 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
         (square,) = _expansions(expr, [frame], ar)
         if square is None:
             raise _unreachable(expr, frame)
-        if not is_featureless(expr) and len(witnesses := _witnesses(expr, frame)):
+        witnesses = np.zeros(0) if is_featureless(expr) else _witnesses(expr, frame)
+        if len(witnesses):
             Z = ar.array(witnesses)
             powers = ar.powers(Z, len(square))
             total = (ar.matmul(square.T, powers) * ar.conj(powers)).sum(axis=0)

@@ -26,7 +26,7 @@ from .walker import operands
 _EXCURSION = 4  # times the variation of its samples, by which a part that they resolve may go beyond them
 _ROUNDING = 2.0**-46  # of a part: an excursion that is rounding
 _WIDE_ARGUMENT = 0.5  # the radius from which a function with a loose enclosure may have a feature in a cell
-_AT_POLE = 4  # times its samples: what a pole counts for
+_AT_POLE = 4  # times its samples: what a pole counts for, since its neighbours show most of its integral
 # Of its size in the box: an argument that may vanish at the rim, for all that a parabola shows.
 _NEAR_ZERO = 2.0**-30
 _AT_THE_END = 2.0**-26  # of a box: between its end and a node so near, a slope shows only rounding
@@ -42,7 +42,7 @@ class Hidden(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """What samples show of a real function in each cell. `overshoot` is for an extremum between them."""
+    """What samples show of a real function in each cell. `overshoot` allows for an extremum between them."""
 
     low: Array
     high: Array
@@ -66,7 +66,7 @@ def _over_corners(pick: Any, values: Array, axes: Any) -> Array:
 
 
 def _with_ends(values: Array, nodes: Array) -> Array:
-    """Samples at the rising `nodes` of each direction, extended to 0 and 1 by parabolas. Boxes run along axis 0."""
+    """Extend samples at the rising `nodes` of each direction to 0 and 1, by parabolas. Boxes run along axis 0."""
     weights = np.zeros((len(nodes) + 2, len(nodes)))
     weights[1:-1] = np.eye(len(nodes))
     for end, outer in ((0, [0, 1, 2]), (-1, [-1, -2, -3])):
@@ -79,7 +79,11 @@ def _with_ends(values: Array, nodes: Array) -> Array:
 
 
 class _Search:
-    """`honest` encloses each part. `seen` does too, but takes a part that may hide something for its samples."""
+    """Two enclosures of each part of an integrand, in each cell between the nodes.
+
+    The `full` one holds all its values. The `visible` one takes a part that may hide something for its samples. Their
+    difference is what may be hidden.
+    """
 
     def __init__(self, nodes: Array, variables: Mapping[sp.Symbol, Array]) -> None:
         self.nodes = nodes
@@ -88,19 +92,20 @@ class _Search:
         self.grid_shape = next(iter(variables.values())).shape
         self.directions = range(1, len(self.grid_shape))
         ranges = {symbol: self._sampled_range(symbol) for symbol in variables}
-        self.honest, self.seen = Intervals(ranges), Intervals(ranges)
+        self.full, self.visible = Intervals(ranges), Intervals(ranges)
         self.may_hide: dict[sp.Basic, Any] = dict.fromkeys(variables, np.False_)
         self.is_sharp = dict(self.may_hide)  # where a part goes beyond its samples, as it does at a kink
         self.variations = np.zeros((len(self.directions), self.grid_shape[0]))  # of what hides something
 
     def samples(self, part: sp.Basic) -> Array:
-        """At the nodes, and at the ends as the nodes suggest: the rule knows no more than that."""
+        """Evaluate a part at the nodes, and at the ends as the nodes suggest: the rule knows no more than that."""
         values = np.broadcast_to(self.evaluated(part), self.grid_shape)
         if values.dtype == bool:
             return np.pad(1.0 * values, [(0, 0), *[(1, 1)] * len(self.directions)], "edge")
         return _with_ends(values, self.nodes)
 
     def _cells(self, values: Array) -> _Cells:
+        """Find the range and the variation that samples suggest in each cell."""
         overshoot: Any = 0.0
         variations = []
         for axis in self.directions:
@@ -127,11 +132,11 @@ class _Search:
         values = self.samples(part)
         if not np.iscomplexobj(values):
             return self._cells(values).range
-        real, imag = (as_ball(self._cells(own).range) for own in (values.real, values.imag))
+        real, imag = (as_ball(self._cells(component).range) for component in (values.real, values.imag))
         return Ball(real.middle + 1j * imag.middle, np.hypot(real.radius, imag.radius))
 
     def _hides_a_case(self, part: sp.Basic) -> Any:
-        """Where a condition or the sign of a switch may change, although it is the same at all corners."""
+        """Tell where a condition or the sign of a switch may change, although it is the same at all corners."""
         if part.func is sp.Piecewise:
             tests = [condition for _, condition in part.args]
         elif part.func in (sp.Max, sp.Min):
@@ -145,25 +150,29 @@ class _Search:
             switches = [relation.gts - relation.lts for relation in test.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
             for switch in switches:
                 self.visit(switch)
-            truth, seen = self.honest(test), self._cells(self.samples(test))
-            hides = (truth.low < truth.high) & (seen.low == seen.high)
+            truth, sampled = self.full(test), self._cells(self.samples(test))
+            hides = (truth.low < truth.high) & (sampled.low == sampled.high)
             self._note(hides, switches)
             found = found | hides
         return found
 
     def _hides_a_peak(self, part: sp.Expr, arguments: list[sp.Expr]) -> Any:
-        """Where the enclosure of a function goes far beyond its samples."""
+        """Tell where the enclosure of a function goes far beyond its samples."""
         if _is_arithmetic(part) or part.func in _WITH_CASES:
             return np.False_
-        enclosures = [self.honest(argument) for argument in arguments]
-        if has_exact_range(part) and all(isinstance(own, Interval) for own in enclosures):
-            (low, high), seen = self.honest(part), self._cells(self.samples(part))
-            allowed = _EXCURSION * sum(seen.variations) + _ROUNDING * np.maximum(-seen.low, seen.high)
-            hides = np.maximum(high - seen.high, seen.low - low) > allowed
+        enclosures = [self.full(argument) for argument in arguments]
+        if has_exact_range(part) and all(isinstance(enclosure, Interval) for enclosure in enclosures):
+            (low, high), sampled = self.full(part), self._cells(self.samples(part))
+            allowed = _EXCURSION * sum(sampled.variations) + _ROUNDING * np.maximum(
+                -sampled.low, sampled.high
+            )
+            hides = np.maximum(high - sampled.high, sampled.low - low) > allowed
         else:
-            hides = reduce(np.maximum, (as_ball(own).radius for own in enclosures)) > _WIDE_ARGUMENT
+            hides = (
+                reduce(np.maximum, (as_ball(enclosure).radius for enclosure in enclosures)) > _WIDE_ARGUMENT
+            )
             hides = hides & (
-                as_ball(self.honest(part)).radius > _EXCURSION * as_ball(self._sampled_range(part)).radius
+                as_ball(self.full(part)).radius > _EXCURSION * as_ball(self._sampled_range(part)).radius
             )
         self._note(hides, arguments)
         return hides
@@ -173,15 +182,15 @@ class _Search:
         for cause in causes if np.any(hides) else ():
             values = self.samples(cause)
             variations = np.array(self._cells(np.real(values) + np.imag(values)).variations)
-            shares = np.nan_to_num(variations / variations.sum(axis=0)) * hides
+            shares = np.where(hides, np.nan_to_num(variations / variations.sum(axis=0)), 0)
             self.variations += shares.reshape(*self.variations.shape, -1).sum(axis=2)
 
     def _without_poles(self, part: sp.Expr, sampled: Interval | Ball) -> Interval | Ball:
-        """The enclosure of a part. A pole has none, but shows from afar; and one on the rim of a box hides nothing."""
-        enclosure = self.honest(part)
+        """Enclose a part. A pole has no enclosure, but shows from afar; one on the rim of a box hides nothing."""
+        enclosure = self.full(part)
         if _is_arithmetic(part) or not isinstance(part, _WITH_POLES) or isinstance(enclosure, Ball):
             return enclosure
-        argument = as_ball(self.honest(part.args[0]))
+        argument = as_ball(self.full(part.args[0]))
         scale = np.broadcast_to(argument.most, enclosure.low.shape).max(
             axis=tuple(self.directions), keepdims=True
         )
@@ -193,7 +202,7 @@ class _Search:
         return _chosen(on_rim, sampled, _chosen(is_pole, Interval(-size, size), enclosure))
 
     def visit(self, part: sp.Expr) -> Any:
-        """Enclose a part and those within it. Returns the cells in which one of them may hide something."""
+        """Enclose a part and those within it. Return the cells in which one of them may hide something."""
         if part.is_number:
             return np.False_
         if part in self.may_hide:
@@ -201,25 +210,27 @@ class _Search:
         arguments = _arguments(part)
         inherited = reduce(np.logical_or, map(self.visit, arguments))
         sampled = self._sampled_range(part)
-        self.honest.known[part] = honest = self._without_poles(part, sampled)
+        self.full.known[part] = full = self._without_poles(part, sampled)
         case, peak = self._hides_a_case(part), self._hides_a_peak(part, arguments)
         self.may_hide[part] = hides = inherited | case | peak
-        sharp = reduce(np.logical_or, (self.is_sharp.get(own, np.False_) for own in arguments), hides)
-        self.is_sharp[part] = sharp = sharp | _goes_beyond(part, honest, sampled, self.honest(arguments[0]))
-        resolved = _chosen(sharp, honest, _intersection(honest, sampled))
+        sharp = reduce(
+            np.logical_or, (self.is_sharp.get(argument, np.False_) for argument in arguments), hides
+        )
+        self.is_sharp[part] = sharp = sharp | _goes_beyond(part, full, sampled, self.full(arguments[0]))
+        resolved = _chosen(sharp, full, _intersection(full, sampled))
         middle = as_ball(sampled).middle
-        seen = _chosen(peak, sampled, _chosen(inherited, self.seen(part), resolved))
-        self.honest.known[part] = resolved
+        visible = _chosen(peak, sampled, _chosen(inherited, self.visible(part), resolved))
+        self.full.known[part] = resolved
         # A case that is not seen may lie anywhere within the range of the others.
-        self.seen.known[part] = _chosen(
-            case, Ball(middle, 0.0) if np.iscomplexobj(middle) else Interval(middle, middle), seen
+        self.visible.known[part] = _chosen(
+            case, Ball(middle, 0.0) if np.iscomplexobj(middle) else Interval(middle, middle), visible
         )
         return hides
 
 
 def _is_arithmetic(part: sp.Expr) -> bool:
-    """Sums, products and low powers have no feature that their arguments lack."""
-    return part.is_Add or part.is_Mul or part.is_Pow and part.exp.is_Integer and 0 < part.exp <= LOW_DEGREE
+    """Whether a part is a sum, a product or a low power, which has no feature that its arguments lack."""
+    return part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer and 0 < part.exp <= LOW_DEGREE)
 
 
 def _arguments(part: sp.Expr) -> list[sp.Expr]:
@@ -231,7 +242,7 @@ def _arguments(part: sp.Expr) -> list[sp.Expr]:
 def _goes_beyond(
     part: sp.Expr, enclosure: Interval | Ball, sampled: Interval | Ball, argument: Interval | Ball
 ) -> Any:
-    """Where a function truly takes values beyond the range that its samples show."""
+    """Tell where a function truly takes values beyond the range that its samples show."""
     if isinstance(argument, Ball):
         return abs(argument.middle) <= argument.radius if part.func is sp.Abs else np.False_
     if isinstance(enclosure, Ball) or isinstance(sampled, Ball):
@@ -256,7 +267,7 @@ def _intersection(first: Interval | Ball, second: Interval | Ball) -> Interval |
 
 
 def hidden(f: sp.Expr, nodes: Array, variables: Mapping[sp.Symbol, Array], measures: Array) -> Hidden:
-    """Of f times `measures`, on boxes with these `nodes` from 0 to 1 in each direction.
+    """Bound what may be hidden of f times `measures`, on boxes with these `nodes` from 0 to 1 in each direction.
 
     The arrays are in float64. They have an axis for the boxes, and then one for each direction.
     """
@@ -268,8 +279,8 @@ def hidden(f: sp.Expr, nodes: Array, variables: Mapping[sp.Symbol, Array], measu
         hides = search.visit(f)
         if not np.any(hides):
             return Hidden(np.zeros(len(measures)), np.zeros(len(measures), int))
-        honest, seen = (as_ball(enclosures(f)).radius for enclosures in (search.honest, search.seen))
-        excess = np.where(hides, np.where(honest == np.inf, np.inf, np.fmax(2 * (honest - seen), 0)), 0)
+        full, visible = (as_ball(enclosures(f)).radius for enclosures in (search.full, search.visible))
+        excess = np.where(hides, np.where(full == np.inf, np.inf, np.fmax(2 * (full - visible), 0)), 0)
         sizes = _over_corners(np.maximum, np.abs(_with_ends(measures[grid], nodes)), search.directions)
         sizes = sizes * reduce(np.multiply.outer, [search.gaps] * len(search.directions))
         masses = np.where(sizes > 0, excess * sizes, 0).reshape(len(measures), -1).sum(axis=1)

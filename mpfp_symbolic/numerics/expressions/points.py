@@ -22,7 +22,7 @@ from .evaluation import Evaluator
 
 @lru_cache(maxsize=8192)
 def _fractions(location: sp.Expr) -> tuple[Fraction, Fraction] | None:
-    """SymPy takes a hundred times as long to add two complex numbers."""
+    """Return the coordinates as fractions, if they are. SymPy takes a hundred times as long to add them."""
     parts = rational_parts(location)
     if parts is None or not (parts[0].is_Rational and parts[1].is_Rational):
         return None
@@ -30,7 +30,7 @@ def _fractions(location: sp.Expr) -> tuple[Fraction, Fraction] | None:
 
 
 def exact(value: complex, origin: sp.Expr = sp.S.Zero) -> sp.Expr:
-    """A float64 offset from `origin` as the SymPy number that it is exactly."""
+    """Return `origin` plus an offset in float64, as the SymPy number that it is exactly."""
     if (start := _fractions(origin)) is None:
         return origin + exact(value)
     real, imag = (a + Fraction(float(b)) for a, b in zip(start, (value.real, value.imag)))
@@ -41,7 +41,7 @@ def exact(value: complex, origin: sp.Expr = sp.S.Zero) -> sp.Expr:
 
 
 def difference(ar: Arithmetic, location: sp.Expr, origin: sp.Expr) -> Any:
-    """location - origin, rounded once."""
+    """Compute location - origin, rounded once."""
     if location == origin:
         return ar.constant(0)
     if (first := _fractions(location)) is None or (second := _fractions(origin)) is None:
@@ -121,13 +121,13 @@ class Points:
             return replace(self, ar=ar, offsets=ar.array(self.offsets))
 
     def relative(self, origin: sp.Expr = sp.S.Zero) -> Array:
-        """z - origin."""
+        """Compute z - origin for all points."""
         with self.ar as ar:
             shifts = [difference(ar, anchor, origin) for anchor in self.anchors]
-            return self.offsets + ar.array(shifts)[self.index if shifts[1:] else slice(None)]
+            return self.offsets + ar.array(shifts)[self.index if len(shifts) > 1 else slice(None)]
 
     def evaluator(self) -> Callable[[sp.Expr], Array]:
-        """`values_of` for many expressions, whose common parts are computed once."""
+        """Return a `values_of` for many expressions, whose common parts are computed once."""
         with widened(self.ar, self.guard) as wide:
             absolute = self.to(wide).relative()
             evaluated, zeros = (
@@ -144,7 +144,7 @@ class Points:
         return values_of
 
     def values_of(self, expr: sp.Expr) -> Array:
-        """An expression in x and y."""
+        """Evaluate an expression in x and y."""
         return self.evaluator()(expr)
 
 

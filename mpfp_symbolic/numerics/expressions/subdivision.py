@@ -13,13 +13,13 @@ from ..numbers.arithmetic import DOUBLE
 from ..numbers.limbs import Array
 from .intervals import Ball, Balls
 
-MARGIN = 2  # the radius of the complex disk around a box, in halves of the box
+# the radius of the complex disk around a box, in halves of the box: a series there then gains a bit a term
+MARGIN = 2
 _GROWTH = 1e3  # on that disk; a wave then has about one length in the box, and a bump fills it
-_HUGE = (
-    1e100  # a part this large, as in a steep sigmoid, is about to overflow; what holds it is judged instead
-)
+# a part this large, as in a steep sigmoid, is about to overflow; what holds it is judged instead
+_HUGE = 1e100
 _MOST_BOXES = 1 << 14  # undecided at once; beyond that, the enclosures are too coarse to be of use
-_MOST_ON_A_PATH = 512
+_MOST_ON_A_PATH = 512  # undecided boxes; more would need more nodes than a Chebyshev series may have
 LOW_DEGREE = 8  # no polynomial up to it has a narrow feature
 _FINEST = 2.0**-42  # of the first box; float64 cannot place smaller ones
 
@@ -52,9 +52,9 @@ def subdivide(
     is_settled: Callable[[Boxes], Array],
     matters: Callable[[Boxes], Array] | None = None,
     finest: float = _FINEST,
-    most: int = _MOST_BOXES,
+    most_boxes: int = _MOST_BOXES,
 ) -> tuple[Boxes, Boxes]:
-    """Halve the boxes that matter until they are settled. Returns those that are, and those that are not."""
+    """Halve the boxes that matter until they are settled. Return those that are, and those that are not."""
     settled, floor = [], finest * boxes.halves.max()
     while True:
         done = np.broadcast_to(is_settled(boxes), boxes.halves.shape)
@@ -62,13 +62,13 @@ def subdivide(
         boxes = boxes.chosen(~done)
         if matters is not None and len(boxes.halves):
             boxes = boxes.chosen(matters(boxes))
-        if not 0 < len(boxes.halves) <= most or boxes.halves.max() <= floor:
+        if not 0 < len(boxes.halves) <= most_boxes or boxes.halves.max() <= floor:
             return joined(settled), boxes
         boxes = boxes.split()
 
 
 def degree_bound(expr: sp.Expr) -> int:
-    """A bound on the degree of the powers in `expr`, below which its series may be zero and still go on."""
+    """Bound the degree of the powers in `expr`, below which its series may be zero and still go on."""
     if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
         return int(expr.exp) * degree_bound(expr.base)
     degrees = [degree_bound(argument) for argument in expr.args]
@@ -76,11 +76,12 @@ def degree_bound(expr: sp.Expr) -> int:
 
 
 def is_featureless(expr: sp.Expr) -> bool:
+    """Whether an expression is a number or a polynomial of low degree."""
     return expr.is_number or (expr.is_polynomial() is True and degree_bound(expr) <= LOW_DEGREE)
 
 
 class Tameness:
-    """Whether expressions are analytic around a box, with no part far above its largest real value.
+    """The test of whether expressions are analytic around a box, with no part far above its largest real value.
 
     By Cauchy's estimate they then have no feature that is much narrower than the box, however faint.
     `place` gives the disks of the variables for the boxes.
@@ -109,12 +110,12 @@ class Tameness:
 
 
 def disks(middles: Array, halves: Array) -> dict[sp.Symbol, Ball]:
-    """Those of x and y, around boxes in the plane."""
+    """Return the complex disks of x and y around boxes in the plane."""
     return {x: Ball(middles.real, MARGIN * halves), y: Ball(middles.imag, MARGIN * halves)}
 
 
 def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
-    """The width of the narrowest feature of `expr` along a path, whose parameter runs from -1 to 1.
+    """Find the width of the narrowest feature of `expr` along a path, whose parameter runs from -1 to 1.
 
     It is measured in the variable in which Chebyshev's nodes are evenly spaced from -1 to 1.
     Where the search gives up, it is the width of the boxes that were still undecided.
@@ -129,6 +130,6 @@ def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
         }
 
     settled, rest = subdivide(
-        between(np.linspace(-1, 1, 17)), Tameness([expr], place), finest=2.0**-30, most=_MOST_ON_A_PATH
+        between(np.linspace(-1, 1, 17)), Tameness([expr], place), finest=2.0**-30, most_boxes=_MOST_ON_A_PATH
     )
     return 2 * float(joined([settled, rest]).halves.min())

@@ -18,9 +18,9 @@ from ..storage.files import replacing
 
 # The sizes of the triangles, chosen so that a picture looks smooth.
 _LARGEST = 1 / 24  # of the size of the domain
-_SMALLEST = 1e-4
+_SMALLEST = 1e-4  # likewise; no pixel is smaller
 _PER_CELL = 1 / 4  # of the reach of a cell
-_AT_CORNER = 1 / 100
+_AT_CORNER = 1 / 100  # likewise, at a singular point
 _SLOPE = 0.25  # of the size with the distance
 _BEND = 0.1  # radians by which the boundary turns along one triangle
 _OFF_SLIT = 1e-14  # of the size of the domain: a step that float64 can make, onto one face of a slit

@@ -28,19 +28,22 @@ from ..fields import Field
 from .quantity import Quantity
 from .wedges import AT_CORNER, LocalFit, Wedge
 
-_MOST_TERMS = 20
-_HIGHEST = 14  # the exponent up to which terms are looked for
-_SIGNIFICANT = 2  # times its error, which a coefficient must exceed
-_ANGLES = 65
+_MOST_TERMS = 20  # that may be asked for; later ones drown in the error of the fit
+_HIGHEST = 14  # the exponent up to which terms are looked for; a higher one has no right digit
+_SIGNIFICANT = 2  # times its error, which a coefficient must exceed to be told from zero
+_ANGLES = 65  # at which an angular function is sampled: four for each half wave of the highest exponent
 _NEAR = 1e-3  # exponents this close may be impossible to tell apart
 _CLEAR = 1e-2  # the relative error of a coefficient, above which its exponent is merged with the near ones
-_ORDER_DIGITS = 60  # to which exponents are compared
+_ORDER_DIGITS = 60  # to which exponents are compared; nearer ones are merged anyway
 _MERGING_TERMS = 4  # of the series in the gap, which then leaves out less than 1e-12
 
 
 @dataclass(frozen=True)
 class CornerTerm:
-    """coefficient · r^exponent · log(r)^log_power · angular, where `angular` is an expression in `theta`."""
+    """One term of u at a corner: coefficient · r^exponent · log(r)^log_power · angular.
+
+    `angular` is an expression in `theta`.
+    """
 
     exponent: sp.Expr
     log_power: int
@@ -68,7 +71,10 @@ _Shares = dict[_Order, dict[_Wave, Array]]
 
 
 def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
-    """Each k, exponent, rate, m, c adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k."""
+    """Expand the functions of a basis up to the exponent `top`, as tuples (k, exponent, rate, m, c).
+
+    Each adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k.
+    """
     factor = expansion(basis.medium.factor, basis.frame, ar)
     for k, term in enumerate(basis.terms):
         alpha = offset(basis.step, term.steps) + term.whole
@@ -80,16 +86,17 @@ def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monom
                     yield k, *powers, term.logs - i, c * factor[a, b] * (-1j if term.imaginary else 1)
 
 
-def _merged(monomials: Iterable[_Monomial], own: sp.Expr) -> Iterator[_Monomial]:
-    """Those with an exponent near `own`, written with that one: Z^(α + δ) = Z^α Σ δ^j L^j / j!."""
+def _merged(monomials: Iterable[_Monomial], common: sp.Expr) -> Iterator[_Monomial]:
+    """Write the monomials with an exponent near `common` with that one, by Z^(α + δ) = Z^α Σ δ^j L^j / j!."""
     for k, exponent, rate, logs, c in monomials:
-        if abs(gap := exponent - own) < _NEAR:
+        gap = exponent - common
+        if abs(gap) < _NEAR:
             for j in range(_MERGING_TERMS if gap != 0 else 1):
-                yield k, own, rate - gap, logs + j, c * math.comb(logs + j, j) * float(gap.evalf(20)) ** j
+                yield k, common, rate - gap, logs + j, c * math.comb(logs + j, j) * float(gap.evalf(20)) ** j
 
 
 def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None = None) -> _Shares:
-    """For each order and each wave in it, the share of each local function; or only for those merged at an exponent."""
+    """Collect the share of each local function in each order and wave; or only in those merged at an exponent."""
     start, logarithm = 0, ar.constant(-sp.log(wedge.reach))
     found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
     for part in wedge.parts:
@@ -98,15 +105,15 @@ def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None 
             c, sign = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0], -1 if rate < 0 else 1
             for m in range(logs + 1):  # L = log r - log reach + iφ
                 for i in range(logs - m + 1):
-                    own = (
+                    share = (
                         c
                         * 1j**i
                         * logarithm ** (logs - m - i)
                         / math.prod(map(math.factorial, (m, i, logs - m - i)))
                     )
-                    found[exponent, m][_Wave(rate * sign, i, False)][start + k] += own.real
+                    found[exponent, m][_Wave(rate * sign, i, False)][start + k] += share.real
                     if rate != 0:
-                        found[exponent, m][_Wave(rate * sign, i, True)][start + k] -= own.imag * sign
+                        found[exponent, m][_Wave(rate * sign, i, True)][start + k] -= share.imag * sign
         start += len(part)
     return found
 
@@ -135,30 +142,33 @@ class _Profile:
         return sum((wave.values(self.ar, phi) * c for wave, c in self.waves.items()), phi * 0)
 
     def peak(self) -> Any:
-        """The value of the largest size; of equal ones, the first."""
-        ar, peaks = self.ar, []
-        sizes = np.abs(DOUBLE.array(ar.ldexp(values := self(self.grid), -ar.exponent(values))))
+        """Find the value of the largest size; of equal ones, the first."""
+        ar = self.ar
+        values = self(self.grid)
+        sizes = np.abs(DOUBLE.array(ar.ldexp(values, -ar.exponent(values))))
         padded = np.pad(sizes, 1)
-        for k in np.flatnonzero((sizes >= padded[2:]) & (sizes >= padded[:-2]) & (sizes > 0.9 * sizes.max()))[
-            :8
-        ].tolist():
+        is_crest = (sizes >= padded[2:]) & (sizes >= padded[:-2]) & (sizes > 0.9 * sizes.max())
+        peaks = []
+        for k in np.flatnonzero(is_crest)[:8].tolist():
             trials = self.grid[[max(k - 1, 0), min(k + 1, _ANGLES - 1)]]
             for _ in range(ar.bits // 6 + 2):  # the value has twice the digits of its place
                 trials = trials[0] + (trials[-1] - trials[0]) * ar.array(np.linspace(0, 1, 17))
-                best = int(np.argmax(abs(values := self(trials))))
+                values = self(trials)
+                best = int(np.argmax(abs(values)))
                 trials = trials[[max(best - 1, 0), min(best + 1, 16)]]
             peaks.append(export(values[best]))
         return _first_largest(peaks, self.error)
 
 
 def _first_largest(values: list[Any], error: Any) -> Any:
+    """Return the first of the values whose size cannot be told from the largest."""
     return next(
-        own for own in values if as_size(own) >= max(map(as_size, values)) * (1 - 2.0**-50) - 2 * error
+        value for value in values if as_size(value) >= max(map(as_size, values)) * (1 - 2.0**-50) - 2 * error
     )
 
 
 def _number(value: Any, digits: int) -> sp.Expr:
-    """A whole number if it is one to these digits."""
+    """Convert to SymPy; to a whole number if it is one to these digits."""
     parts = (sp.Float(part, max(digits, 15) + 3) for part in (export(value).real, export(value).imag))
     real, imag = (
         sp.Integer(round(part)) if abs(part - round(part)) < sp.Float(10) ** -digits else part
@@ -168,13 +178,20 @@ def _number(value: Any, digits: int) -> sp.Expr:
 
 
 def _short(exponent: sp.Expr, digits: int) -> sp.Expr:
-    """One that was computed is shown as the decimal that it is."""
+    """Show an exponent that was computed as the decimal that it is."""
     return exponent.evalf(digits + 8) if exponent.is_Rational and exponent.q > 10**6 else exponent
 
 
 def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits: int) -> CornerTerm | None:
+    """Normalise the angular functions of one order to a peak of 1; or return None if they cannot be told from 0."""
     ar, error = profiles[0].ar, max(profile.error for profile in profiles)
-    if not (clear := [own for own in profiles if ar.largest(own(own.grid)) > _SIGNIFICANT * error]):
+    if not (
+        clear := [
+            candidate
+            for candidate in profiles
+            if ar.largest(candidate(candidate.grid)) > _SIGNIFICANT * error
+        ]
+    ):
         return None
     peak = _first_largest([profile.peak() for profile in clear], error)
     known, cases = int(log2_of(as_size(peak) / error) / BITS_PER_DIGIT) if error else digits, []
@@ -192,7 +209,7 @@ def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits
 
 
 def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr]]:
-    """Those at a point, anticlockwise, and the polar angle at which each starts."""
+    """Find the wedges at a point, anticlockwise, and the polar angle at which each starts."""
     chart = field.chart
     domain, twins = chart.domain, chart.domain.outline.twins
     found = [
@@ -206,7 +223,7 @@ def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr
         )
     if any(chart.singular.get(end) == math.inf for c in found for end in domain.ends_at(c)):
         raise InputError(f"{domain.place(location)} is a cusp, where u is no sum of powers of the distance")
-    if any(own.p.subs(dict(zip((x, y), found[0].point))) == 0 for own in chart.materials):
+    if any(material.p.subs(dict(zip((x, y), found[0].point))) == 0 for material in chart.materials):
         raise InputError(
             f"{domain.place(location)} lies on the axis, where the terms are not those of a corner"
         )
@@ -216,15 +233,17 @@ def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr
         c for c in found if chart.parents[c.sides[0]] >= 0
     ]
     first = min((angles[c] for c in walls or found), key=float)
-    starts = {c: angle + 2 * sp.pi * int(float(angle - first) < -AT_CORNER) for c, angle in angles.items()}
+    starts = {
+        c: angle + 2 * sp.pi if float(angle - first) < -AT_CORNER else angle for c, angle in angles.items()
+    }
     found.sort(key=lambda c: float(starts[c]))
     return found, [starts[c] for c in found]
 
 
 def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
-    """In rising order, with those together that nearly coincide."""
+    """Sort exponents, and group those that nearly coincide."""
     clusters: list[list[sp.Expr]] = []
-    for exponent in sorted(set(exponents), key=lambda own: own.evalf(_ORDER_DIGITS)):
+    for exponent in sorted(set(exponents), key=lambda value: value.evalf(_ORDER_DIGITS)):
         if not clusters or exponent - clusters[-1][0] >= _NEAR:
             clusters.append([])
         clusters[-1].append(exponent)
@@ -232,13 +251,14 @@ def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
 
 
 def _leading_error(terms: list[CornerTerm]) -> float:
-    """The relative error of the coefficient of the first term."""
+    """Return the relative error of the coefficient of the first term."""
     return float(terms[0].coefficient.error / abs(terms[0].coefficient.value)) if terms else math.inf
 
 
 def corner_terms(
     field: Field, conditions: Sequence[Condition], where: PointLike, count: int
 ) -> tuple[CornerTerm, ...]:
+    """Compute the `count` leading terms of a fitted function at the corner `where`."""
     count, terms = whole_number(count, "count", 1, _MOST_TERMS), list[CornerTerm]()
     corners, starts = _wedges(field, as_complex(point(where, "the point")))
     digits = int(-field.relative_error / BITS_PER_DIGIT)
@@ -246,8 +266,12 @@ def corner_terms(
     def terms_of(shares: list[_Shares], exponents: list[sp.Expr]) -> list[CornerTerm]:
         found = []
         for exponent in exponents:
-            for logs in sorted({m for own in shares for e, m in own if e == exponent}, reverse=True):
-                profiles = [_Profile(fit, k, own.get((exponent, logs), {})) for k, own in enumerate(shares)]
+            for logs in sorted(
+                {m for of_wedge in shares for e, m in of_wedge if e == exponent}, reverse=True
+            ):
+                profiles = [
+                    _Profile(fit, k, of_wedge.get((exponent, logs), {})) for k, of_wedge in enumerate(shares)
+                ]
                 found.append(_term((exponent, logs), profiles, starts, digits))
         return [term for term in found if term is not None]
 
@@ -255,15 +279,15 @@ def corner_terms(
         fit, done = LocalFit(field, conditions, corners, ar), -1.0
         for top in (_HIGHEST / 4, _HIGHEST / 2, _HIGHEST):
             shares = [_orders(wedge, ar, top + 2 * _NEAR) for wedge in fit.wedges]
-            for cluster in _clusters(exponent for own in shares for exponent, _ in own):
+            for cluster in _clusters(exponent for of_wedge in shares for exponent, _ in of_wedge):
                 if not done < cluster[0] < top + _NEAR or len(terms) >= count:
                     continue
                 found = terms_of(shares, cluster)
-                if cluster[1:] and _leading_error(found) > _CLEAR:
+                if len(cluster) > 1 and _leading_error(found) > _CLEAR:
                     # Only their sum is known. It gets the exponent that belongs to the corner, if one does.
-                    own = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
+                    common = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
                     merged = terms_of(
-                        [_orders(wedge, ar, top + 2 * _NEAR, own) for wedge in fit.wedges], [own]
+                        [_orders(wedge, ar, top + 2 * _NEAR, common) for wedge in fit.wedges], [common]
                     )
                     found = min(found, merged, key=_leading_error)
                 terms += found

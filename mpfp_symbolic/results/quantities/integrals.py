@@ -17,7 +17,7 @@ import sympy as sp
 from ...errors import InputError
 from ...geometry.curves import Segment
 from ...geometry.domain import Domain
-from ...numerics.approximation.cubature import Box, Cubature, Samples, is_narrowest
+from ...numerics.approximation.cubature import Box, Cubature, Samples, Share, is_narrowest
 from ...numerics.expressions.algebra import PIECEWISE
 from ...numerics.expressions.evaluation import evaluate, is_entire
 from ...numerics.expressions.hidden import Hidden, hidden
@@ -35,32 +35,31 @@ from ..chart import Coefficients
 from ..fields import Field
 
 u, ux, uy = UNKNOWNS = sp.symbols("u ux uy", complex=True)
-_PER_DIGIT, _NODES = 0.85, 4  # in each direction; a cell sees its nearest singularity from afar
-_GUARD = 8  # bits beyond those that the solution has
+# The nodes of a rule in each direction. A cell sees its nearest singularity from afar, so each gains over a digit.
+_NODES_PER_DIGIT = 0.85
+_LEAST_NODES = 4
+_GUARD = 8  # bits beyond those that the solution has, so that the rule adds no error of note
 _ROUNDING_BITS = 6  # that the sum of a rule loses
 _PLACE_BITS = 2  # that the coordinates of a node lose
-_DEPTHS = np.array(
-    [2.0, 4, 6, 9, 13, 18, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640]
-)  # e-folds of the distance
-_RAYS = np.array([0.13, 0.47, 0.81])
-_PANEL = 1.3  # of κ w, for one rule
+# E-folds of the distance from a singular point at which an integrand is probed, to the end of float64's range.
+_DEPTHS = np.array([2.0, 4, 6, 9, 13, 18, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640])
+_RAYS = np.array([0.13, 0.47, 0.81])  # fractions of an edge, with no symmetry, towards which those probes run
+_PANEL = 1.3  # of κ w for one rule, over which the mapped integrand is as smooth as a plain one
 _SLOWEST = 1e-3  # for each e-fold: an integrand that decays more slowly is taken to diverge
 _KNOWN_BITS = 10  # an integrand with so many right bits shows even the slowest decay
-_STEEP = (
-    3.0  # the error of a gradient acts in an integral as so many times that of u, over the reach of the cell
-)
-# Of the mass: the error that is no answer, and the part that a mere point may not hold.
-_ROUGHEST, _AT_A_POINT = (
-    1e-2,
-    1e-5,
-)
+# the error of a gradient acts in an integral as so many times that of u, over the reach of the cell
+_STEEP = 3.0
+
+_ROUGHEST = 1e-2  # of the mass: a larger error is no answer
+_AT_A_POINT = 1e-5  # of the mass: a point that holds more is a pole
 
 
 class Strip(NamedTuple):
-    """An edge of a tile: a piece of the boundary, or else an interior edge with the tile on its left (1) or its right
-    (-1).
+    """An edge of a tile, and in an integral over the area the fan from the tile's apex to that edge.
 
-    `graded` says whether it starts at a singular apex. It is followed there, and the fan too, over `depth` e-folds.
+    It is a piece of the boundary if `interior_edge` is 0, and else an interior edge with the tile on its left (1) or
+    its right (-1). `graded` says whether it starts at a singular apex. It is followed there, and the fan too, over
+    `depth` e-folds.
     """
 
     tile: int
@@ -80,14 +79,18 @@ class _Densities(NamedTuple):
 
 
 class Divergent(InputError):
+    """An integral that has no value, or unless that is `sure`, whose integrand is too rough to show one."""
+
     def __init__(self, place: str, sure: bool) -> None:
-        super().__init__(
-            f"the integral diverges at {place}" + ", or its integrand is too rough there" * (not sure)
-        )
+        doubt = "" if sure else ", or its integrand is too rough there"
+        super().__init__(f"the integral diverges at {place}{doubt}")
 
 
 class Integral:
-    """Over the `pieces` of the boundary, or over the domain if there are none. The integrand is by material."""
+    """An integral over the `pieces` of the boundary, or over the domain if that is None. Call it for its value.
+
+    `integrand` gives the expression for the coefficients of each material.
+    """
 
     def __init__(
         self, field: Field, integrand: Callable[[Coefficients], sp.Expr], pieces: Array | None
@@ -97,7 +100,7 @@ class Integral:
         bits = max(-field.relative_error, _GUARD)
         self.ar = arithmetic(min(field.bits, bits + field.cancellation + _GUARD))
         self.count, self.tolerance = (
-            round(_PER_DIGIT * bits / BITS_PER_DIGIT + _NODES),
+            round(_NODES_PER_DIGIT * bits / BITS_PER_DIGIT + _LEAST_NODES),
             2.0 ** -min(bits + 2, self.ar.bits - _ROUNDING_BITS, 1000),
         )
         self.strips, self._ends = self._strips(pieces), dict[Strip, list[Array]]()
@@ -105,25 +108,23 @@ class Integral:
         self.cubature = Cubature(self.ar, self.count, is_smooth, self._sample)
 
     def _strips(self, pieces: Array | None) -> list[Strip]:
-        chart, tiling, strips = self.chart, self.chart.tiling, []
+        """List the strips on which the integrand is not zero, tile by tile."""
+        chart = self.chart
+        tiling = chart.tiling
+        strips = []
         for piece in range(len(tiling.pieces.side)) if pieces is None else pieces.tolist():
-            graded, side = (
-                chart.singular_end(piece) is not None,
-                chart.domain.sides[tiling.pieces.side[piece]],
-            )
-            if not (self.is_area and graded and isinstance(side, Segment)):  # that fan has no area
+            graded = chart.singular_end(piece) is not None
+            is_straight = isinstance(chart.domain.sides[tiling.pieces.side[piece]], Segment)
+            if not (self.is_area and graded and is_straight):  # that fan has no area
                 strips.append(Strip(int(tiling.pieces.cell[piece]), piece, 0, graded))
-        for interior_edge in np.setdiff1d(
-            np.arange(len(tiling.interior_edges.cells) * self.is_area), tiling.from_tips
-        ).tolist():
-            strips += [
-                Strip(int(cell), interior_edge, way)
-                for cell, way in zip(tiling.interior_edges.cells[interior_edge], (1, -1))
-            ]
-        return sorted(own for own in strips if self.integrands[chart.tiles[own.tile].material] != 0)
+        if self.is_area:
+            for edge in np.setdiff1d(np.arange(len(tiling.interior_edges.cells)), tiling.from_tips).tolist():
+                left, right = tiling.interior_edges.cells[edge].tolist()
+                strips += [Strip(left, edge, 1), Strip(right, edge, -1)]
+        return sorted(strip for strip in strips if self.integrands[chart.tiles[strip.tile].material] != 0)
 
     def _edge(self, strip: Strip, parts: Array) -> tuple[Array, Array]:
-        """The offsets from the apex at these parts of an edge, and the outward normals times the speed."""
+        """Return the offsets from the apex at these parts of an edge, and the outward normals times the speed."""
         ar, chart, apex = self.ar, self.chart, self.chart.tiles[strip.tile].apex
         if strip.interior_edge:
             if (key := Strip(*strip[:3])) not in self._ends:
@@ -143,7 +144,7 @@ class Integral:
         return offsets + shift, velocities * span * (-1j * int(chart.domain.outline.orientation[number]))
 
     def _grid(self, strip: Strip, parts: Array, radii: Array | None = None) -> tuple[Array, Array, Array]:
-        """Offsets, normals, and the length or the area for each unit of `parts` and `radii`."""
+        """Return offsets, normals, and the length or the area for each unit of `parts` and `radii`."""
         offsets, normals = self._edge(strip, parts)
         if radii is None:
             return offsets, normals / abs(normals), abs(normals)
@@ -151,7 +152,7 @@ class Integral:
         return np.outer(offsets, radii).ravel(), normals[:0], np.outer(heights, radii).ravel()
 
     def _variables(self, number: int, offsets: Array, normals: Array) -> dict[sp.Symbol, Array]:
-        """Those that the integrand of a tile holds, at these offsets from its apex. There is at least one."""
+        """Evaluate the variables of a tile's integrand at these offsets from its apex. There is at least one."""
         ar, tile = self.ar, self.chart.tiles[number]
         f = self.integrands[tile.material]
         points = Points.around(ar, tile.apex, offsets, self.field.domain.guard)
@@ -166,7 +167,7 @@ class Integral:
         return known or {x: ar.full(len(offsets))}
 
     def _errors(self, number: int, offsets: Array) -> dict[sp.Symbol, Array]:
-        """By how much u, its gradient and the coordinates may be off, at these offsets from the apex of a tile."""
+        """Estimate by how much u, its gradient and the coordinates are off, at these offsets from a tile's apex."""
         ar, tile, field = self.ar, self.chart.tiles[number], self.field
         error = ar.constant(export(field.error + field.scale * scaled(1.0, field.cancellation - ar.bits)))
         nearness = np.minimum(np.abs(DOUBLE.array(offsets)) / tile.reach, 1)
@@ -179,7 +180,7 @@ class Integral:
         return {u: ar.full(len(offsets), 1.0) * error, ux: of_gradient, uy: of_gradient, x: of_x, y: of_y}
 
     def _densities(self, number: int, grids: Sequence[tuple[Array, Array, Array]]) -> _Densities:
-        """On all these grids of one tile."""
+        """Evaluate the integrand of one tile, and its uncertainty, on all these grids."""
         ar, f = self.ar, self.integrands[self.chart.tiles[number].material]
         offsets, normals, measures = map(np.concatenate, zip(*grids))
         known, errors = self._variables(number, offsets, normals), self._errors(number, offsets)
@@ -198,65 +199,71 @@ class Integral:
             doubts = doubts + np.where(ar.finite(change), change * (errors[symbol] / step), abs(values))
         return _Densities(values * measures, doubts * abs(measures), measures, known)
 
-    def _deepened(self, number: int, strips: list[Strip]) -> tuple[list[Strip], Any]:
-        """Those of one tile with their depth, and the size of what lies deeper."""
-        ar, tile = self.ar, self.chart.tiles[number]
-        probed = [own for own in strips if own.graded != self.is_area] if tile.exponent is not None else []
-        if not probed:
-            return strips, 0
+    def _probed(self, number: int, strips: list[Strip]) -> tuple[Array, Array]:
+        """Return log2 of what each e-fold of the distance from a tile's apex adds to the integral, and of its doubt."""
+        ar = self.ar
         distances = ar.call("exp", ar.array(-_DEPTHS))
         grids = [
-            self._grid(own, ar.array(_RAYS), distances) if self.is_area else self._grid(own, distances)
-            for own in probed
+            self._grid(strip, ar.array(_RAYS), distances) if self.is_area else self._grid(strip, distances)
+            for strip in strips
         ]
         found: Array = np.array(self._densities(number, grids)[:2]).reshape(2, -1, len(_DEPTHS))
         usable = np.logical_and.accumulate(ar.finite(found).all(axis=(0, 1)))
         if not usable[0]:
-            raise _not_finite(f"near {self.chart.domain.place(tile.apex)}")
+            raise _not_finite(f"near {self.chart.domain.place(self.chart.tiles[number].apex)}")
         sizes, doubts = (
-            np.logaddexp2.reduce(ar.log2(own), axis=0) - _DEPTHS[usable] / math.log(2)
-            for own in found[..., usable]
+            np.logaddexp2.reduce(ar.log2(part), axis=0) - _DEPTHS[usable] / math.log(2)
+            for part in found[..., usable]
         )
-        lost = sizes <= np.maximum(doubts, np.maximum.accumulate(sizes) + math.log2(self.tolerance))
+        return sizes, doubts
+
+    def _deepened(self, number: int, strips: list[Strip]) -> tuple[list[Strip], Any]:
+        """Give the strips of a tile the depth to which they are followed. Also return the size of the rest."""
+        tile = self.chart.tiles[number]
+        probed = [strip for strip in strips if strip.graded != self.is_area]
+        if tile.exponent is None or not probed:
+            return strips, 0
+        sizes, doubts = self._probed(number, probed)
+        is_lost = sizes <= np.maximum(doubts, np.maximum.accumulate(sizes) + math.log2(self.tolerance))
         if not is_featureless(self.integrands[tile.material]):
             # A narrow feature may lie at any distance at which there is still room for one that counts.
-            lost &= _DEPTHS[usable] * (1 + self.is_area) >= -math.log(self.tolerance)
-            lost &= np.arange(len(sizes)) > np.where(sizes > doubts, sizes, -np.inf).argmax()
-        if (lost[:-1] & lost[1:]).any():
-            last, rate = int((lost[:-1] & lost[1:]).argmax()), _SLOWEST
-        else:
-            last, rate = len(sizes) - 1, _SLOWEST * (sizes[-1] <= doubts[-1])
+            dimension = 2 if self.is_area else 1
+            is_lost &= _DEPTHS[: len(sizes)] * dimension >= -math.log(self.tolerance)
+            is_lost &= np.arange(len(sizes)) > np.where(sizes > doubts, sizes, -np.inf).argmax()
+        stays_lost = is_lost[:-1] & is_lost[1:]
+        last = int(stays_lost.argmax()) if stays_lost.any() else len(sizes) - 1
+        rate = _SLOWEST if stays_lost.any() or sizes[-1] <= doubts[-1] else 0.0
         if last > 0:
-            rate = max(
-                rate,
-                np.nan_to_num((sizes[last - 1] - sizes[last]) * math.log(2) / np.diff(_DEPTHS)[last - 1]),
-            )
-        if rate < _SLOWEST:
-            raise Divergent(self.chart.domain.place(tile.apex), True)
-        if _lasts_into_doubt(sizes, doubts):
-            raise Divergent(self.chart.domain.place(tile.apex), False)
-        rest = scaled(2 / (max(rate, 1 / _DEPTHS[last]) if lost[last] else rate), sizes[last])
+            decay = (sizes[last - 1] - sizes[last]) * math.log(2) / (_DEPTHS[last] - _DEPTHS[last - 1])
+            rate = max(rate, np.nan_to_num(decay))
+        if rate < _SLOWEST or _lasts_into_doubt(sizes, doubts):
+            raise Divergent(self.chart.domain.place(tile.apex), sure=rate < _SLOWEST)
+        rest = scaled(2 / (max(rate, 1 / _DEPTHS[last]) if is_lost[last] else rate), sizes[last])
         return [
-            own._replace(depth=_DEPTHS[last]) if own.graded or self.is_area else own for own in strips
+            strip._replace(depth=_DEPTHS[last]) if strip.graded or self.is_area else strip for strip in strips
         ], rest
 
     def _mapped(self, nodes: Array, depth: float) -> tuple[Array, Any]:
-        """The distances, and their derivatives."""
+        """Map nodes to distances from the apex that reach this depth. Return those, and their derivatives."""
         if not depth:
             return nodes, nodes * 0 + 1
         rate = math.log1p(depth)
         growth = self.ar.call("exp", nodes * rate)
-        return (distances := self.ar.call("exp", 1 - growth)), distances * growth * rate
+        distances = self.ar.call("exp", 1 - growth)
+        return distances, distances * growth * rate
 
     def _depths(self, strip: Strip) -> list[float]:
-        return [strip.depth * strip.graded, strip.depth][: 1 + self.is_area]
+        """Return the depth of the grading along the edge, and for an area that towards the apex."""
+        along = strip.depth if strip.graded else 0.0
+        return [along, strip.depth] if self.is_area else [along]
 
     def _sample_tile(self, tile: int, boxes: list[Box], nodes: list[list[Array]]) -> list[Samples]:
+        """Evaluate the integrand at the nodes of some boxes of one tile."""
         ar, chart = self.ar, self.chart
         strips = [self.strips[box.strip] for box in boxes]
-        maps = [list(map(self._mapped, own, self._depths(strip))) for own, strip in zip(nodes, strips)]
-        grids = [self._grid(strip, *(pair[0] for pair in own)) for strip, own in zip(strips, maps)]
-        rates = np.array([np.outer(own[0][1], own[1][1]) if self.is_area else own[0][1] for own in maps])
+        maps = [list(map(self._mapped, axes, self._depths(strip))) for axes, strip in zip(nodes, strips)]
+        grids = [self._grid(strip, *(pair[0] for pair in axes)) for strip, axes in zip(strips, maps)]
+        rates = np.array([np.outer(axes[0][1], axes[1][1]) if self.is_area else axes[0][1] for axes in maps])
         found = self._densities(tile, grids)
         values, doubts, measures = (part.reshape(rates.shape) * rates for part in found[:3])
         places = DOUBLE.array(np.array([grid[0] for grid in grids])) + chart.domain.local(
@@ -286,40 +293,43 @@ class Integral:
             )
         return [found[k] for k in range(len(boxes))]
 
+    def _require_convergence(self, shares: list[Share], rest: Any) -> None:
+        """Refuse an integral whose mass piles up at a point, or whose rule fails on an unbounded integrand."""
+        mass, doubt, error, unseen = _totals(shares)
+        at_points = [share for share in shares if is_narrowest(share) and share.mass > _AT_A_POINT * mass]
+        is_rough = error > max(_ROUGHEST * mass, doubt, unseen) or unseen == math.inf
+        may_be_unbounded = any(map(_may_be_unbounded, self.integrands.values()))
+        lies_deeper = mass > 4 * doubt and rest > scaled(_ROUGHEST * mass, self.cubature.exponent or 0)
+        if at_points or (is_rough and may_be_unbounded) or lies_deeper:
+            worst = max(at_points or shares, key=lambda share: share.miss)
+            raise Divergent(self.chart.domain.outline.place(worst.place), sure=False)
+
     def __call__(self) -> tuple[Any, Any]:
-        """The value and its error."""
+        """Compute the value and its error."""
         if not self.strips:
             return export(0.0), scaled(0.0)
         with self.ar as ar:
-            tiles = [
-                self._deepened(tile, list(own))
-                for tile, own in groupby(self.strips, key=lambda own: own.tile)
-            ]
-            self.strips = [strip for own, _ in tiles for strip in own]
+            by_tile = groupby(self.strips, key=lambda strip: strip.tile)
+            deepened, rests = zip(*(self._deepened(tile, list(strips)) for tile, strips in by_tile))
+            self.strips = [strip for strips in deepened for strip in strips]
             boxes = [
                 Box(k, spans)
                 for k, strip in enumerate(self.strips)
                 for spans in product(*map(_panels, self._depths(strip)))
             ]
             shares = self.cubature(boxes, self.tolerance)
-            mass, doubt, error, unseen = (
-                sum(getattr(own, name) for own in shares) for name in ("mass", "doubt", "error", "hidden")
-            )
-            at_points = [own for own in shares if is_narrowest(own) and own.mass > _AT_A_POINT * mass]
-            rest = sum(own for _, own in tiles)
-            is_rough = error > max(_ROUGHEST * mass, doubt, unseen) or unseen == math.inf
-            is_rough &= any(map(_may_be_unbounded, self.integrands.values()))
-            lies_deeper = mass > 4 * doubt and rest > scaled(_ROUGHEST * mass, self.cubature.exponent or 0)
-            if at_points or is_rough or lies_deeper:
-                worst = max(at_points or shares, key=lambda own: own.miss)
-                raise Divergent(self.chart.domain.outline.place(worst.place), False)
-            rounding = mass * self.tolerance
+            self._require_convergence(shares, sum(rests))
+            mass, doubt, error, unseen = _totals(shares)
+            exponent = self.cubature.exponent or 0
             # NumPy sums in pairs. One after the other, thousands of equal shares would all be rounded the same way.
-            total = np.array([own.value for own in shares]).sum(keepdims=True)
-            value = ar.ldexp(total, self.cubature.exponent)[0]
-            return export(value), scaled(
-                error + unseen + doubt + rounding, self.cubature.exponent or 0
-            ) + rest
+            total = np.array([share.value for share in shares]).sum(keepdims=True)
+            value = export(ar.ldexp(total, exponent)[0])
+            return value, scaled(error + unseen + doubt + mass * self.tolerance, exponent) + sum(rests)
+
+
+def _totals(shares: Sequence[Share]) -> list[float]:
+    """Add up the mass, the doubt, the error and the hidden part of all boxes."""
+    return [sum(getattr(share, name) for share in shares) for name in ("mass", "doubt", "error", "hidden")]
 
 
 def _lasts_into_doubt(sizes: Array, doubts: Array) -> bool:
@@ -338,29 +348,30 @@ def _not_finite(where: str) -> InputError:
 
 
 def _panels(depth: float) -> list[tuple[float, float]]:
+    """Cut the unit interval into as many equal parts as a grading of this depth needs."""
     count = 2 ** max(round(math.log2(math.log1p(depth) / _PANEL)), 0) if depth else 1
     return list(pairwise(np.arange(count + 1) / count))
 
 
 def _known_parts(f: sp.Basic) -> list[sp.Expr]:
-    """The largest parts of an integrand that are functions of x and y alone."""
+    """List the largest parts of an integrand that are functions of x and y alone."""
     if isinstance(f, sp.Expr) and not f.has(*UNKNOWNS, nx, ny):
-        return [f] * bool(f.free_symbols)
+        return [f] if f.free_symbols else []
     return [part for argument in f.args for part in _known_parts(argument)]
 
 
 def _may_be_unbounded(f: sp.Expr) -> bool:
-    """Away from the singular points of u, towards which an integrand is followed anyway."""
+    """Whether an integrand may have a pole away from the singular points of u, where it is followed anyway."""
     return any(place.free_symbols for place in singular_places(f))
 
 
 def _is_smooth(f: sp.Expr, domain: Domain) -> bool:
-    """Not if it has cases, a singular point, or a root of u such as |grad u|, which has a kink where that vanishes."""
+    """Whether an integrand is analytic: without cases, a singular point, or a root such as |grad u|."""
     plain = f.xreplace({part: sp.Dummy() for part in _known_parts(f)})
     plain = plain.replace(lambda e: e.func in (sp.conjugate, sp.re, sp.im), lambda e: e.args[0])
-    places = (own for part in _known_parts(f) for own in singular_places(part) if own.free_symbols)
+    places = (place for part in _known_parts(f) for place in singular_places(part) if place.free_symbols)
     return (
         is_entire(plain)
         and not f.has(*PIECEWISE, sp.arg, sp.atan2)
-        and not any(len(possible_zeros(own, domain)) for own in places)
+        and not any(len(possible_zeros(place, domain)) for place in places)
     )

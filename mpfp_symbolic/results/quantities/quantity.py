@@ -31,7 +31,11 @@ _LEAST_EXPONENT = 0.25  # at a corner, for a flux that is well integrable
 
 @dataclass(frozen=True, repr=False)
 class Quantity:
-    """An mpmath number `value` that is within `error` of the truth. It prints only the digits that are right."""
+    """An mpmath number `value` that is within `error` of the truth. It prints only the digits that are right.
+
+    >>> Quantity(0.33333333, 2e-5)
+    0.3333
+    """
 
     value: Any
     error: Any
@@ -50,6 +54,7 @@ class Quantity:
 
 
 def side_numbers(domain: Domain, sides: Iterable[Any] | None) -> list[int]:
+    """Check the numbers of some sides, and list them. None stands for all."""
     count = len(domain.sides)
     listed = range(count) if sides is None else sides if isinstance(sides, Iterable) else [sides]
     numbers = [whole_number(side, "the number of a side", 0, count - 1) for side in listed]
@@ -64,36 +69,52 @@ def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
 
 
 def integrand(f: ExprLike, on_sides: bool) -> sp.Expr:
+    """Read a user's integrand, in which u, ux and uy stand for the solution and its derivatives."""
     f = parse(f, "the integrand", UNKNOWN_NAMES) if isinstance(f, str) else f
     f = expression(f, "the integrand", (x, y, nx, ny) if on_sides else (x, y), UNKNOWN_NAMES)
     require_values("the integrand", *(f.free_symbols - set(UNKNOWNS)))
     return f
 
 
-def _on_boundary(field: Field, f: sp.Expr) -> sp.Expr | None:
-    """What has the integral along the boundary that f = a + b u has over the domain, for polynomials a and b.
+def _suits_boundary(field: Field, f: sp.Expr, p: sp.Expr, q: sp.Expr, source: sp.Expr) -> bool:
+    """Whether the integral of f over the domain can be moved to the boundary, and gains by that.
 
-    By Green's formula with a polynomial w that solves the equation for the right side b. It is for one cell in high
-    precision, where points are dear. Elsewhere the area gives the smaller error, since w may be large beside u.
+    It gains on one cell in high precision, where points are dear. Elsewhere the area gives the smaller error.
     """
-    (p, q, source, weight), chart = field.chart.materials[0], field.chart
+    is_dear = len(field.centers) == 1 and field.bits > DOUBLE_BITS
+    if not is_dear or min(field.chart.singular.values(), default=1) < _LEAST_EXPONENT:
+        return False
+    has_polynomial_solution = (
+        p.is_number and q.is_number and (q == 0 or abs(q / p) * field.domain.size**2 >= 1)
+    )
+    is_linear = f.is_polynomial(u) and sp.degree(f, u) <= 1 and not f.has(ux, uy)
+    are_polynomials = all(part.is_polynomial(x, y) and _degree(part) <= _MOST_DEGREE for part in (f, source))
+    return bool(has_polynomial_solution and is_linear and are_polynomials)
+
+
+def _on_boundary(field: Field, f: sp.Expr) -> sp.Expr | None:
+    """Turn the integrand a + b u over the domain into one along the boundary, for polynomials a and b; or return None.
+
+    This is Green's formula with a polynomial w that solves the equation for the right side b.
+    """
+    p, q, source, weight = field.chart.materials[0]
     q += sp.Rational(field.basis.medium.eigenvalue) * weight
-    if (
-        len(field.centers) > 1
-        or field.bits == DOUBLE_BITS
-        or not (p.is_number and q.is_number and (q == 0 or abs(q / p) * field.domain.size**2 >= 1))
-        or not (f.is_polynomial(u) and sp.degree(f, u) <= 1 and not f.has(ux, uy))
-        or not all(own.is_polynomial(x, y) and _degree(own) <= _MOST_DEGREE for own in (f, source))
-        or min(chart.singular.values(), default=1) < _LEAST_EXPONENT
-    ):
+    if not _suits_boundary(field, f, p, q, source):
         return None
     middle = dict(zip((x, y), real_parts(field.domain.middle)))
-    there, back = ({own: own + sign * value for own, value in middle.items()} for sign in (1, -1))
-    f, source = f.xreplace(there), source.xreplace(there)
-    rest, w = sp.Poly(f.diff(u), x, y, domain="EX"), sp.Poly(0, x, y, domain="EX")
+    there, back = ({symbol: symbol + sign * value for symbol, value in middle.items()} for sign in (1, -1))
+    f = f.xreplace(there)
+    source = source.xreplace(there)
+    rest = sp.Poly(f.diff(u), x, y, domain="EX")
+    w = sp.Poly(0, x, y, domain="EX")
     while not rest.is_zero:
-        step = rest * (1 / q) if q else rest.integrate(x).integrate(x) * (1 / p)
-        w, rest = w + step, -(step.diff((y, 2)) + step.diff((x, 2)) * int(q != 0)) * p
+        if q:
+            step = rest * (1 / q)
+            rest = -(step.diff((x, 2)) + step.diff((y, 2))) * p
+        else:
+            step = rest.integrate(x).integrate(x) * (1 / p)
+            rest = -step.diff((y, 2)) * p
+        w += step
     known = (w * source + f.xreplace({u: 0})).integrate(x).as_expr()
     w_x, w_y = w.diff(x).as_expr(), w.diff(y).as_expr()
     return (known * nx + p * (u * (w_x * nx + w_y * ny) - w.as_expr() * (ux * nx + uy * ny))).xreplace(back)
@@ -104,13 +125,14 @@ def _degree(polynomial: sp.Expr) -> int:
 
 
 def _integral(field: Field, f: Callable[[Coefficients], sp.Expr], pieces: Any) -> Integral:
-    if pieces is None and (moved := _on_boundary(field, f(field.chart.materials[0]))) is not None:
+    moved = _on_boundary(field, f(field.chart.materials[0])) if pieces is None else None
+    if moved is not None:
         return Integral(field, lambda material: moved, _pieces(field, None))
     return Integral(field, f, pieces)
 
 
 def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) -> Quantity:
-    """The sum of the integrals of these integrands, each over its pieces or over the domain."""
+    """Add up the integrals of these integrands, each over its pieces or over the domain."""
     if not field.error < mpmath.inf:
         raise InputError("the solution has no right digit, so nothing can be taken from it")
     values, errors = zip(*(_integral(field, *part)() for part in parts))
@@ -119,16 +141,21 @@ def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) 
 
 
 def integral(field: Field, f: ExprLike, sides: Iterable[int] | None) -> Quantity:
+    """Integrate a user's expression over the domain, or along these sides."""
     f = integrand(f, sides is not None)
     return _total(field, (lambda material: f, None if sides is None else _pieces(field, sides)))
 
 
 def flux(field: Field, sides: Iterable[int] | None) -> Quantity:
+    """Integrate p ∂u/∂n along these sides, or along all."""
     return _total(field, (lambda material: material.p * (ux * nx + uy * ny), _pieces(field, sides)))
 
 
 def energy(field: Field, eigenvalue: sp.Expr) -> Quantity:
-    """By Green's formula, which needs no gradient inside: not at a junction, where its square is barely integrable."""
+    """Compute ∫ p |grad u|² - q |u|² by Green's formula.
+
+    That needs no gradient inside, whose square is barely integrable at a junction.
+    """
     other = sp.conjugate(u) if field.is_complex else u
 
     def part(expr: sp.Expr) -> sp.Expr:

@@ -32,16 +32,16 @@ from ...solver.functions.joined import groups_of, join
 from ...solver.functions.powers import PowerBasis
 from ..fields import Field
 
-AT_CORNER = 1e-12  # of the size of the domain
-_BITS_PER_DEGREE = 1.7  # that a cell gains
+AT_CORNER = 1e-12  # of the size of the domain: a point this near to a corner is that corner, rounded
+_BITS_PER_DEGREE = 1.7  # that a cell gains, from which the degree of the powers follows
 # Of the distance from the corner: a derivative times that is about as accurate as a value.
 _FLUX_LENGTH = 1 / 16
-_ROUNDING_BITS = 2
-_SAFETY = 2
+_ROUNDING_BITS = 2  # that the rows of the conditions lose
+_SAFETY = 2  # on an error that is carried through the fit from samples
 
 
 class Wedge:
-    """`parts` are its local functions, of which all but the first `free` are a particular solution."""
+    """The local functions in one wedge of a corner. All but the first `free` are a particular solution."""
 
     def __init__(self, field: Field, corner: Corner) -> None:
         chart, self.corner = field.chart, corner
@@ -54,10 +54,10 @@ class Wedge:
         self.width = self.free + sum(map(len, source))
 
     def _functions(self, field: Field, tile: int) -> tuple[list[PowerBasis], list[PowerBasis]]:
-        """The regular powers and the singular ones that the solution has there; and a particular solution."""
+        """Return the regular powers with the singular ones that the solution has there; and a particular solution."""
         corner, material = self.corner, field.chart.tiles[tile].material
         whole = field.parts.get(field.cell_of(tile), [field.basis])[0]
-        own = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
+        powers = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
         degree = round(-field.relative_error / _BITS_PER_DEGREE) + 6
         model = PowerBasis(
             whole.medium,
@@ -71,7 +71,7 @@ class Wedge:
         )
         singular = {
             part.step: tuple(term for term in part.terms if term.steps or term.logs)
-            for part in own
+            for part in powers
             if part.bisector is not None and part.source is None
             if abs(DOUBLE.constant(part.center - corner.location))
             + abs(DOUBLE.constant(part.direction - corner.direction))
@@ -87,7 +87,10 @@ class Wedge:
         return parts, [replace(model, terms=source_terms(source), source=source)]
 
     def table(self, half: int, points: Points) -> list[Any]:
-        """Values and derivatives beside the first side (0) or the second (1). At a tip each has its own branch cut."""
+        """Evaluate the functions and their gradient beside the first side (0) or the second (1).
+
+        At the tip of a slit, each side has a branch cut of its own.
+        """
         middle = self.corner.angle * (
             sp.S.Half if self.tiles[0] == self.tiles[1] else sp.Rational(2 * half + 1, 4)
         )
@@ -98,7 +101,7 @@ class Wedge:
 
 
 class LocalFit:
-    """`fitted` holds the coefficients of all wedges in turn; those of wedge k begin at starts[k]."""
+    """The fit in all wedges of a corner. `fitted` holds their coefficients; those of wedge k begin at starts[k]."""
 
     def __init__(
         self, field: Field, conditions: Sequence[Condition], corners: Sequence[Corner], ar: Arithmetic
@@ -116,6 +119,7 @@ class LocalFit:
         self._solve(matrix[:, self.free], rhs - matrix @ self.fitted, sum(len(rows) for rows, _ in near))
 
     def _placed(self, k: int, rows: Array) -> Array:
+        """Pad rows for the functions of wedge k with zeros for those of the others."""
         return np.hstack(
             [
                 self.ar.full((len(rows), self.starts[k])),
@@ -128,6 +132,7 @@ class LocalFit:
         return np.abs(DOUBLE.array(points.relative(self.wedges[0].corner.location))) * _FLUX_LENGTH
 
     def _on_solution(self, k: int) -> list[tuple[Array, Array]]:
+        """Return the rows that fit u and its gradient all around wedge k, with their right sides."""
         wedge, chart, found = self.wedges[k], self.field.chart, []
         for half, tile in enumerate(dict.fromkeys(wedge.tiles)):
             points = edge_rule(chart.domain, chart.tiling, tile, self.ar, wedge.free // 4 + 4, wedge.ends)[0]
@@ -137,7 +142,9 @@ class LocalFit:
                 self.field.evaluate.in_cell(self.field.cell_of(tile), points, True),
                 (lengths * 0 + 1, lengths, lengths),
             )
-            found += [(self._placed(k, rows * own[:, None]), values * own) for rows, values, own in pairs]
+            found += [
+                (self._placed(k, rows * factor[:, None]), values * factor) for rows, values, factor in pairs
+            ]
         return found
 
     def _traces(self, k: int, half: int, samples: Samples) -> tuple[Array, Array]:
@@ -145,42 +152,53 @@ class LocalFit:
         return self._placed(k, u), self._placed(k, dx * self.ar.real(normals) + dy * self.ar.imag(normals))
 
     def _on_side(self, k: int, half: int) -> list[tuple[Array, Array]]:
-        """The rows of its condition, unless that is not known to the working precision."""
-        ar, wedge, chart = self.ar, self.wedges[k], self.field.chart
-        (side, end), pieces = wedge.ends[half], chart.tiling.pieces
-        own = np.flatnonzero((pieces.side == side) & ((pieces.low, pieces.high)[end] == end))
-        samples = boundary_rule(chart.domain, chart.tiling, ar, wedge.free // 2 + 4, [(side, end)], own)[0]
-        (u, flux), lengths, p = (
-            self._traces(k, half, samples),
-            self._lengths(samples.points),
-            samples.points.values_of(wedge.p),
+        """Return the rows for the condition on one side of wedge k, with their right sides."""
+        wedge = self.wedges[k]
+        chart = self.field.chart
+        pieces = chart.tiling.pieces
+        side, end = wedge.ends[half]
+        at_corner = np.flatnonzero((pieces.side == side) & ((pieces.low, pieces.high)[end] == end))
+        samples, _ = boundary_rule(
+            chart.domain, chart.tiling, self.ar, wedge.free // 2 + 4, [(side, end)], at_corner
         )
-        if (parent := chart.parents[side]) < 0:
-            twin = chart.domain.outline.twins[side], end
-            other = next(j for j, wedge in enumerate(self.wedges) if wedge.ends[1 - half] == twin)
-            (v, across), q = (
-                self._traces(other, 1 - half, samples),
-                samples.points.values_of(self.wedges[other].p),
-            )
-            rows = (
-                (flux * p[:, None] - across * q[:, None]) * (lengths / (abs(p) + abs(q)))[:, None]
-                if half
-                else u - v
-            )
-            return [(rows, ar.full(len(rows)))]
+        if chart.parents[side] < 0:
+            return [(self._on_interface(k, half, samples), self.ar.full(len(samples)))]
         with suppress(MPFPError):  # a function that was not stored
-            given = data_of(condition := self.conditions[parent]).items()
-            data = [Datum(value, chart.domain, side, name) for name, value in given]
-            a, b, g = (datum.values(samples) for datum in data)
-            if isinstance(condition, Steklov):
-                a, g = -g / p * ar.constant(wedge.parts[0].medium.eigenvalue), g * 0
-            if not any(datum.only_doubles for datum in data):
-                weights = 1 / (abs(a) + abs(b) / lengths)
-                return [(u * (a * weights)[:, None] + flux * (b * weights)[:, None], g * weights)]
+            return self._on_wall(k, half, samples)
         return []
 
+    def _on_interface(self, k: int, half: int, samples: Samples) -> Array:
+        """Return the jump of u on the first side of a wedge, and that of the flux on the second."""
+        side, end = self.wedges[k].ends[half]
+        twin = self.field.chart.domain.outline.twins[side], end
+        other = next(j for j, wedge in enumerate(self.wedges) if wedge.ends[1 - half] == twin)
+        u, slope = self._traces(k, half, samples)
+        u_across, slope_across = self._traces(other, 1 - half, samples)
+        if not half:
+            return u - u_across
+        p, p_across = (samples.points.values_of(self.wedges[j].p) for j in (k, other))
+        weights = self._lengths(samples.points) / (abs(p) + abs(p_across))
+        return (slope * p[:, None] - slope_across * p_across[:, None]) * weights[:, None]
+
+    def _on_wall(self, k: int, half: int, samples: Samples) -> list[tuple[Array, Array]]:
+        """Return the rows of a boundary condition, unless it is not known to the working precision."""
+        wedge = self.wedges[k]
+        chart = self.field.chart
+        side, _ = wedge.ends[half]
+        condition = self.conditions[chart.parents[side]]
+        data = [Datum(value, chart.domain, side, name) for name, value in data_of(condition).items()]
+        if any(datum.only_doubles for datum in data):
+            return []
+        a, b, g = (datum.values(samples) for datum in data)
+        if isinstance(condition, Steklov):
+            a = -g / samples.points.values_of(wedge.p) * self.ar.constant(wedge.parts[0].medium.eigenvalue)
+            g = self.ar.full(len(g))
+        u, slope = self._traces(k, half, samples)
+        weights = 1 / (abs(a) + abs(b) / self._lengths(samples.points))
+        return [(u * (a * weights)[:, None] + slope * (b * weights)[:, None], g * weights)]
+
     def _solve(self, matrix: Array, rhs: Array, near: int) -> None:
-        """With as much weight on the conditions as the functions can meet without leaving the solution.
+        """Fit, with as much weight on the conditions as the functions can meet without leaving the solution.
 
         It is damped so that a coefficient as large as u costs as much as the error of u.
         """
@@ -193,17 +211,19 @@ class LocalFit:
         )
         for share in (1, 0.5, 0):
             lift = int(share * max(log2_of(error / rounding), 0))
-            weighted, sides = ar.ldexp(matrix, lift * is_exact[:, None]), ar.ldexp(rhs, lift * is_exact)
+            lifts = np.where(is_exact, lift, 0)
+            weighted = ar.ldexp(matrix, lifts[:, None])
+            sides = ar.ldexp(rhs, lifts)
             damping = np.maximum(noise + lift, sizes + field.relative_error) - 2 - math.log2(len(matrix)) / 2
-            own = block(ar, np.arange(len(matrix)), weighted, damping, ar.is_complex(weighted))
-            found = LeastSquares(ar, [own], len(matrix)).solve(sides[:, None])[0][0][:, 0]
+            factors = block(ar, np.arange(len(matrix)), weighted, damping, ar.is_complex(weighted))
+            found = LeastSquares(ar, [factors], len(matrix)).solve(sides[:, None])[0][0][:, 0]
             if (miss := ar.largest(weighted @ found - sides)) < 2 * error:
                 break
         self.fitted = self.fitted + found[:1] * 0
-        self.fitted[self.free], self._block, self.miss = found, own, error + miss
+        self.fitted[self.free], self._block, self.miss = found, factors, error + miss
 
     def errors(self, k: int, shares: Array) -> Any:
-        """Of the sums with these rows of shares of the functions of wedge k, in units of `miss`."""
+        """Estimate the errors of the sums with these rows of shares of the functions of wedge k, in units of `miss`."""
         rows, columns = self._placed(k, shares)[:, self.free], self._block.columns
         if self._block.is_complex:
             rows = np.stack([rows, rows * 0], axis=2).reshape(len(rows), -1)

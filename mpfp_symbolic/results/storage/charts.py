@@ -20,11 +20,17 @@ from .values import expr_of, point_texts, text_of
 
 
 def _rows(*columns: Array) -> list[Any]:
-    parts = [part for own in columns for part in ([own.real, own.imag] if np.iscomplexobj(own) else [own])]
+    """Turn columns into a list of rows, with two numbers for a complex one."""
+    parts = [
+        part
+        for column in columns
+        for part in ([column.real, column.imag] if np.iscomplexobj(column) else [column])
+    ]
     return [list(row) for row in zip(*(part.tolist() for part in parts))]
 
 
 def stored_chart(chart: Chart) -> dict[str, Any]:
+    """Return the JSON of a chart."""
     tiling, outline = chart.tiling, chart.domain.outline
     rim, interior_edges, seeds = tiling.rim, tiling.interior_edges, tiling.seeds
     names = ("loop", "orientation", "twin", "parent", "material")
@@ -32,13 +38,13 @@ def stored_chart(chart: Chart) -> dict[str, Any]:
     return {
         "origin": point_texts(chart.domain.origin),
         "sides": [
-            stored_side(side) | dict(zip(names, own)) for side, own in zip(chart.domain.sides, numbers)
+            stored_side(side) | dict(zip(names, entry)) for side, entry in zip(chart.domain.sides, numbers)
         ],
         "senses": outline.senses.tolist(),
-        "materials": [dict(zip(own._fields, map(text_of, own))) for own in chart.materials],
+        "materials": [dict(zip(entry._fields, map(text_of, entry))) for entry in chart.materials],
         "singular": [
-            [int(side), int(end), None if math.isinf(own) else own]
-            for (side, end), own in chart.singular.items()
+            [int(side), int(end), None if math.isinf(entry) else entry]
+            for (side, end), entry in chart.singular.items()
         ],
         "seeds": _rows(seeds.points, seeds.weights),
         "cells": tiling.cell_seeds.tolist(),
@@ -53,53 +59,63 @@ def stored_chart(chart: Chart) -> dict[str, Any]:
 
 
 def _indices(values: Any, count: int, least: int = 0) -> Array:
-    if not ((values := np.asarray(values, float)) == np.clip(np.round(values), least, count - 1)).all():
+    """Read whole numbers from `least` to below `count`."""
+    values = np.asarray(values, float)
+    if not (values == np.clip(np.round(values), least, count - 1)).all():
         raise InputError("an index is out of range")
     return values.astype(int)
 
 
-def loaded_chart(entry: Any, given: Domain) -> Chart:
-    def column(name: str, count: int, least: int = 0) -> Array:
-        return _indices([side[name] for side in entry["sides"]], count, least)
+def _side_column(entry: Any, name: str, count: int, least: int = 0) -> Array:
+    return _indices([side[name] for side in entry["sides"]], count, least)
 
-    materials = tuple(
-        Coefficients(*(expr_of(own[name]) for name in Coefficients._fields)) for own in entry["materials"]
-    )
-    sides, count = (
-        [*map(loaded_side, entry["sides"])],
-        whole_number(len(entry["cells"]), "the cells", 1, 4 * MAX_CELLS),
-    )
-    loop, twins = column("loop", len(entry["senses"])), column("twin", len(sides), -1)
+
+def _loaded_domain(entry: Any, given: Domain) -> Domain:
+    """Build the opened domain. The two faces of a slit or an interface share one curve."""
+    sides = [*map(loaded_side, entry["sides"])]
+    loop_of_side = _side_column(entry, "loop", len(entry["senses"]))
+    twins = _side_column(entry, "twin", len(sides), -1)
     sides = [sides[twin] if 0 <= twin < k else sides[k] for k, twin in enumerate(twins)]
-    loops = tuple(tuple(sides[k] for k in np.flatnonzero(loop == own)) for own in range(len(entry["senses"])))
-    faces = Faces(_indices(entry["senses"], 2, -1), column("orientation", 2, -1), twins, given.solid.outline)
-    domain = given.traced(loops, faces, center=given.center)
-    seeds, chords = (
-        np.array(entry["seeds"], float).reshape(-1, 3).T,
-        np.array(entry["chords"], float).reshape(-1, 6).T,
+    loops = tuple(
+        tuple(sides[k] for k in np.flatnonzero(loop_of_side == loop)) for loop in range(len(entry["senses"]))
     )
-    interior_edges, side = np.array(entry["ridges"], float).reshape(-1, 10), _indices(chords[1], len(sides))
-    tiling = Tiling(
+    orientation = _side_column(entry, "orientation", 2, -1)
+    faces = Faces(_indices(entry["senses"], 2, -1), orientation, twins, given.solid.outline)
+    return given.traced(loops, faces, center=given.center)
+
+
+def _loaded_tiling(entry: Any, domain: Domain) -> Tiling:
+    cells = whole_number(len(entry["cells"]), "the cells", 1, 4 * MAX_CELLS)
+    sides = len(domain.sides)
+    seed_x, seed_y, weights = np.array(entry["seeds"], float).reshape(-1, 3).T
+    cell, side, start, stop, tail_x, tail_y = np.array(entry["chords"], float).reshape(-1, 6).T
+    edges = np.array(entry["ridges"], float).reshape(-1, 10)
+    return Tiling(
         domain.outline,
-        Rim.in_order(domain.outline, side, chords[2], chords[3], chords[4] + 1j * chords[5]),
-        _indices(chords[0], count),
+        Rim.in_order(domain.outline, _indices(side, sides), start, stop, tail_x + 1j * tail_y),
+        _indices(cell, cells),
         InteriorEdges(
-            _indices(interior_edges[:, :2], count),
-            interior_edges[:, 2:6:2] + 1j * interior_edges[:, 3:6:2],
-            _indices(interior_edges[:, 6:8], len(sides), -1),
-            interior_edges[:, 8:],
+            cells=_indices(edges[:, :2], cells),
+            ends=edges[:, 2:6:2] + 1j * edges[:, 3:6:2],
+            sides=_indices(edges[:, 6:8], sides, -1),
+            fractions=edges[:, 8:],
         ),
-        Seeds(seeds[0] + 1j * seeds[1], seeds[2]),
-        _indices(entry["cells"], len(seeds[0])),
+        Seeds(seed_x + 1j * seed_y, weights),
+        _indices(entry["cells"], len(weights)),
+    )
+
+
+def loaded_chart(entry: Any, given: Domain) -> Chart:
+    """Build a chart of the `given` domain from its JSON."""
+    domain = _loaded_domain(entry, given)
+    materials = tuple(
+        Coefficients(*(expr_of(material[name]) for name in Coefficients._fields))
+        for material in entry["materials"]
     )
     singular = {
-        (int(side), int(end)): math.inf if own is None else float(own) for side, end, own in entry["singular"]
+        (int(side), int(end)): math.inf if exponent is None else float(exponent)
+        for side, end, exponent in entry["singular"]
     }
-    return Chart(
-        domain,
-        tiling,
-        column("parent", len(given.sides), -1),
-        column("material", len(materials)),
-        materials,
-        singular,
-    )
+    parents = _side_column(entry, "parent", len(given.sides), -1)
+    beside = _side_column(entry, "material", len(materials))
+    return Chart(domain, _loaded_tiling(entry, domain), parents, beside, materials, singular)

@@ -24,7 +24,7 @@ def checksum(content: Any) -> str:
 
 
 def write(path: Any, result: dict[str, Any]) -> None:
-    """Each member of the result has a line of its own, with the short ones first."""
+    """Write a result with its envelope. Each member has one line, with the short ones first."""
     members = sorted((f'"{name}":{_canonical(value)}' for name, value in result.items()), key=len)
     head = f'"format":"{FORMAT}","version":{VERSION},"sha256":"{checksum(result)}"'
     text = "{" + head + ',"result":{\n' + ",\n".join(members) + "\n}}\n"
@@ -34,13 +34,11 @@ def write(path: Any, result: dict[str, Any]) -> None:
 
 
 def read(path: str) -> Any:
+    """Read the result in a file, and refuse one that is too large, foreign, newer or damaged."""
     try:
         with open(path, "rb") as file:
-            raw = (
-                b""
-                if (large := os.fstat(file.fileno()).st_size > MAX_RESULT_BYTES)
-                else file.read(MAX_RESULT_BYTES + 1)
-            )
+            large = os.fstat(file.fileno()).st_size > MAX_RESULT_BYTES
+            raw = b"" if large else file.read(MAX_RESULT_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path!r}: {getattr(error, 'strerror', None) or error}") from None
     if large or len(raw) > MAX_RESULT_BYTES:

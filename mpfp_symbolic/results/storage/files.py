@@ -20,7 +20,7 @@ def path_of(path: Any) -> str:
 
 @contextmanager
 def replacing(path: str) -> Iterator[str]:
-    """The name of a new file, which takes the place of `path` once the block has written all of it."""
+    """Provide the name of a new file, which takes the place of `path` once the block has written all of it."""
     draft = ""
     try:
         target = os.path.realpath(path)

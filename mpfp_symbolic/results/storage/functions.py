@@ -27,7 +27,7 @@ from ...symbolic.powers.separation import Separation
 from .statements import loaded_coordinates, stored_coordinates
 from .values import Catalogue, constant_of, expr_of, optional, point_of, point_texts, text_of
 
-_MOST_LOGS = 16
+_MOST_LOGS = 16  # in a stored term: four times what a solve uses, and few enough to evaluate quickly
 
 
 def _texts(values: Sequence[sp.Expr]) -> list[str]:
@@ -35,7 +35,7 @@ def _texts(values: Sequence[sp.Expr]) -> list[str]:
 
 
 class GroupWriter:
-    """Lists that many groups share are entered once."""
+    """Turns groups of functions into JSON. The lists that many groups share are entered once."""
 
     def __init__(self) -> None:
         self.media, self.terms = Catalogue(), Catalogue()
@@ -64,9 +64,9 @@ class GroupWriter:
         return self.terms.index((terms, step), entry)
 
     def __call__(self, basis: Functions) -> dict[str, Any]:
-        return self._medium(basis) | self._own(basis)
+        return self._medium(basis) | self._by_kind(basis)
 
-    def _own(self, basis: Functions) -> dict[str, Any]:
+    def _by_kind(self, basis: Functions) -> dict[str, Any]:
         if isinstance(basis, FormalBasis):
             separation = basis.separation
             return {
@@ -87,8 +87,8 @@ class GroupWriter:
             "direction": point_texts(basis.direction),
         }
         if isinstance(basis, AxialBasis):
-            own = {"order": basis.order, "source": optional(text_of, basis.source)}
-            return entry | own | {"kind": "axial", "equation": _texts(basis.coefficients)}
+            entry |= {"order": basis.order, "source": optional(text_of, basis.source)}
+            return entry | {"kind": "axial", "equation": _texts(basis.coefficients)}
         entry["terms"] = self._terms(basis.terms, basis.step)
         if isinstance(basis, ConicalBasis):
             return entry | {"kind": "conical", "ratios": _texts(basis.ratios)}
@@ -99,8 +99,8 @@ class GroupWriter:
                 "inner": optional(text_of, basis.inner),
                 "descending": basis.descending,
             }
-        own = {"bisector": optional(text_of, basis.bisector), "source": optional(text_of, basis.source)}
-        return entry | own | {"kind": "powers", "source_degree": basis.source_degree}
+        entry |= {"bisector": optional(text_of, basis.bisector), "source": optional(text_of, basis.source)}
+        return entry | {"kind": "powers", "source_degree": basis.source_degree}
 
 
 def _positive(text: str) -> sp.Expr:
@@ -115,14 +115,17 @@ def _pair(texts: Any) -> tuple[sp.Expr, sp.Expr]:
 
 
 class GroupReader:
+    """Builds groups of functions from their JSON."""
+
     def __init__(self, result: Any, domain: Domain) -> None:
         self.domain, self.terms = domain, [*map(self._terms, result["terms"])]
         self.media = [
-            Medium(*(expr_of(own[k]) for k in ("potential", "factor", "density"))) for own in result["media"]
+            Medium(*(expr_of(medium[k]) for k in ("potential", "factor", "density")))
+            for medium in result["media"]
         ]
         self.sizes = [
-            own["sizes"] and {expr_of(text): float(size) for text, size in own["sizes"]}
-            for own in result["media"]
+            medium["sizes"] and {expr_of(text): float(size) for text, size in medium["sizes"]}
+            for medium in result["media"]
         ]
 
     @staticmethod
@@ -162,8 +165,10 @@ class GroupReader:
                 self.domain,
             )
         if kind == "products":
-            own = medium, center, tuple(map(_pair, entry["factors"])), ()
-            return ModeBasis(*own) if entry["axes"] is None else SeparatedBasis(*own, _pair(entry["axes"]))
+            fields = medium, center, tuple(map(_pair, entry["factors"])), ()
+            return (
+                ModeBasis(*fields) if entry["axes"] is None else SeparatedBasis(*fields, _pair(entry["axes"]))
+            )
         common = {"medium": medium, "center": center, "reach": optional(_positive, entry["reach"])}
         common |= {"direction": point_of(entry["direction"])}
         if kind == "axial":
@@ -182,20 +187,22 @@ class GroupReader:
         if kind != "powers":
             raise InputError("a kind of function is unknown")
         degree = optional(
-            lambda own: whole_number(own, "a degree", 0, MAX_SERIES_DEGREE), entry["source_degree"]
+            lambda value: whole_number(value, "a degree", 0, MAX_SERIES_DEGREE), entry["source_degree"]
         )
         bisector, source = optional(constant_of, entry["bisector"]), optional(expr_of, entry["source"])
         return PowerBasis(**common, bisector=bisector, source=source, source_degree=degree)
 
     def __call__(self, entries: Sequence[Any]) -> list[Functions]:
-        """All groups of one function, whose series are computed together."""
+        """Build all groups of one function, whose series are computed together."""
         groups: list[Any] = [*map(self._group, entries)]
         together = defaultdict(list)
         for k, entry in enumerate(entries):
             if self.sizes[entry["medium"]] is not None:
                 together[entry["medium"], entry["kind"]].append(k)
-        for (medium, _), own in together.items():
-            expansions = ExpansionCache([*dict.fromkeys(groups[k].frame for k in own)], self.sizes[medium])
-            for k in own:
+        for (medium, _), members in together.items():
+            expansions = ExpansionCache(
+                [*dict.fromkeys(groups[k].frame for k in members)], self.sizes[medium]
+            )
+            for k in members:
                 groups[k] = replace(groups[k], expansions=expansions)
         return groups

@@ -22,11 +22,11 @@ from .charts import loaded_chart, stored_chart
 from .functions import GroupReader, GroupWriter
 from .values import Catalogue, bits_in, decimal_of, number_of, point_of, point_texts
 
-_RESIDUALS = 600  # points of the plot of the residual
+_RESIDUALS = 600  # points of the plot of the residual: about one for each pixel of its width
 
 
 class Record(NamedTuple):
-    """As a `Solution` holds them. Only an eigenfunction has a value, with its error."""
+    """What is stored of one solution or eigenfunction. Only the latter has a value, with its error."""
 
     field: Field
     converged: bool
@@ -39,13 +39,17 @@ class Record(NamedTuple):
 
 
 def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
+    """Thin out the residual along the boundary, keeping the largest of each stretch."""
     order = np.argsort(positions)
     order = order[np.isfinite(logarithms[order])]
-    chosen = [own[logarithms[own].argmax()] for own in np.array_split(order, _RESIDUALS) if len(own)]
+    chosen = [
+        stretch[logarithms[stretch].argmax()] for stretch in np.array_split(order, _RESIDUALS) if len(stretch)
+    ]
     return np.column_stack([positions[chosen].round(5), logarithms[chosen].round(2)]).tolist()
 
 
 def stored_records(records: Sequence[Record]) -> dict[str, Any]:
+    """Return the JSON of some functions, with the charts, media and terms that they share."""
     groups, charts, entries = GroupWriter(), Catalogue(), []
     for field, converged, error_kind, history, message, residual, value, value_error in records:
         bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
@@ -53,7 +57,7 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
             {"center": point_texts(center), "groups": []} for center in field.centers
         ]
         for cell, (basis, columns) in field.parts.items():
-            numbers = (decimal_of(own, bits) for own in field.coefficients[columns])
+            numbers = (decimal_of(number, bits) for number in field.coefficients[columns])
             for part in groups_of(basis):
                 patches[cell]["groups"].append(
                     groups(part) | {"coefficients": [next(numbers) for _ in range(len(part))]}
@@ -87,6 +91,7 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
 
 
 def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, bits: int) -> Field:
+    """Build one fitted function from its JSON."""
     listed = [group for patch in entry["patches"] for group in patch["groups"]]
     bases = reader(listed)
     if any(len(basis) != len(group["coefficients"]) for basis, group in zip(bases, listed)):
@@ -95,9 +100,9 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
         raise InputError("the patches are not those of the chart")
     remaining = iter(bases)
     parts = {
-        k: join([next(remaining) for _ in own["groups"]])
-        for k, own in enumerate(entry["patches"])
-        if own["groups"]
+        k: join([next(remaining) for _ in patch["groups"]])
+        for k, patch in enumerate(entry["patches"])
+        if patch["groups"]
     }
     return Field(
         parts[0]
@@ -115,6 +120,7 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
 
 
 def loaded_records(result: Any, domain: Domain) -> list[Record]:
+    """Build all functions of a stored result."""
     reader, chart, records = (
         GroupReader(result, domain),
         cache(lambda k: loaded_chart(result["charts"][k], domain)),
@@ -127,7 +133,7 @@ def loaded_records(result: Any, domain: Domain) -> list[Record]:
             Step(int(a), int(b), float("nan" if c is None else c)) for a, b, c in entry["history"]
         )
         positions, logarithms = np.array(entry["residual"], float).reshape(-1, 2).T
-        kind = {own: own for own in ("bound", "estimate")}[entry["error_kind"]]
+        kind = {name: name for name in ("bound", "estimate")}[entry["error_kind"]]
         records.append(
             Record(
                 field, bool(entry["converged"]), kind, history, str(entry["message"]), (positions, logarithms)

@@ -36,7 +36,7 @@ _NAMED: dict[str, tuple[Any, Any]] = {
 
 
 class NotStored:
-    """In a loaded condition, it stands where a Python function stood."""
+    """Stands in a loaded condition where a Python function stood, and explains that when it is called."""
 
     def __call__(self, x: Any, y: Any) -> Any:
         raise MPFPError(
@@ -109,12 +109,14 @@ def _stored_datum(given: Any) -> str | None:
 
 
 def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Condition]) -> dict[str, Any]:
+    """Return the JSON of an equation, a domain and conditions."""
     regions = [
         {"domain": stored_domain(region), **{name: text_of(value) for name, value in values}}
         for region, values in equation.regions
     ]
     kinds = [
-        next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(own, kind)) for own in conditions
+        next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(condition, kind))
+        for condition in conditions
     ]
     return {
         "equation": {
@@ -125,8 +127,8 @@ def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Cond
         },
         "domain": stored_domain(domain),
         "conditions": [
-            {"kind": kind, **{name: _stored_datum(getattr(own, name)) for name in _CONDITIONS[kind][1]}}
-            for kind, own in zip(kinds, conditions)
+            {"kind": kind, **{name: _stored_datum(getattr(condition, name)) for name in _CONDITIONS[kind][1]}}
+            for kind, condition in zip(kinds, conditions)
         ],
     }
 

@@ -34,9 +34,10 @@ def expr_of(text: str) -> sp.Expr:
 
 
 def text_of(expr: Any) -> str:
-    """Only what reads back is written."""
+    """Write an expression as text, and refuse one that does not read back."""
     try:
-        expr_of(text := TextPrinter({"order": "none"}).doprint(expr))
+        text = TextPrinter({"order": "none"}).doprint(expr)
+        expr_of(text)
     except ValueError as error:
         raise InputError(f"an expression of the problem cannot be stored: {error}") from None
     return text
@@ -62,17 +63,19 @@ def optional(convert: Callable[[Any], Any], value: Any) -> Any:
 
 
 def bits_in(value: Any) -> int:
+    """Count the bits of the longer mantissa of a number."""
     return max(part._mpf_[3] for part in (export(value).real, export(value).imag))
 
 
 def decimal_of(value: Any, bits: int) -> Any:
-    """Enough digits to give back a number of `bits` bits; two such texts for a complex one."""
+    """Write enough digits to give back a number of `bits` bits; two such texts for a complex one."""
     if (value := export(value)).imag:
         return [decimal_of(part, bits) for part in (value.real, value.imag)]
     return libmp.to_str(value.real._mpf_, math.ceil(bits * math.log10(2)) + 1).lstrip("+")
 
 
 def number_of(text: Any, bits: int) -> Any:
+    """Read what `decimal_of` has written."""
     if isinstance(text, list):
         real, imag = (number_of(part, bits)._mpf_ for part in text)
         return mpmath.mp.make_mpc((real, imag))

@@ -7,10 +7,10 @@ from typing import Any
 
 
 class ExponentialSum:
-    """The rates μ and the coefficients c belong to any field with an exact test for zero."""
+    """A sum of terms c t^j e^(μt). The μ and the c belong to any field with an exact test for zero."""
 
     def __init__(self, terms: Iterable[tuple[Any, int, Any]]) -> None:
-        """From triples (μ, j, c)."""
+        """Add up terms that are given as triples (μ, j, c)."""
         self.terms: dict[tuple[Any, int], Any] = {}
         for rate, power, coefficient in terms:
             key = rate, power
@@ -29,7 +29,7 @@ class ExponentialSum:
         return ExponentialSum((rate, power, c * factor) for rate, power, c in self)
 
     def integral(self) -> ExponentialSum:
-        """The integral from 0 to t."""
+        """Integrate from 0 to t."""
         degrees: dict[Any, int] = {}
         terms = []
         for rate, power, c in self:

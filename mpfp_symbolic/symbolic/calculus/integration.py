@@ -41,18 +41,19 @@ def _antiderivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
 
 
 def closed_integral(expr: sp.Expr, variable: sp.Symbol, start: sp.Expr) -> sp.Expr | None:
-    """The integral from `start` to `variable`, or None if no closed form turns up within the budget.
+    """Integrate from `start` to `variable`; or return None if no closed form turns up in time.
 
     Parameters are taken to be generic: ∫ e^(kx) is e^(kx)/k, with no case for k = 0.
     """
     primitive = time_limited(_antiderivative, expr, variable)
-    if primitive is None or not is_finite(initial := primitive.subs(variable, start)):
+    if primitive is None:
         return None
-    return primitive - initial
+    initial = primitive.subs(variable, start)
+    return primitive - initial if is_finite(initial) else None
 
 
 def path_integral(along_x: sp.Expr, along_y: sp.Expr, start: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
-    """∫ along_x dx + along_y dy from `start` to (x, y): first parallel to the y axis, then to the x axis.
+    """Compute ∫ along_x dx + along_y dy from `start` to (x, y): first parallel to the y axis, then to the x axis.
 
     A leg with no closed form stays an `Integral`.
     """
@@ -69,7 +70,11 @@ def path_integral(along_x: sp.Expr, along_y: sp.Expr, start: tuple[sp.Expr, sp.E
 
 @public
 def antigradient(Phi: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
-    """Ā[Φ] = 2 ∫ Re Φ dx + Im Φ dy: the real φ with ∂φ/∂z̄ = Φ that vanishes at `start`."""
+    """Compute Ā[Φ] = 2 ∫ Re Φ dx + Im Φ dy: the real φ with ∂φ/∂z̄ = Φ that vanishes at `start`.
+
+    >>> antigradient("x + i*y")
+    x**2 + y**2
+    """
     along_x, along_y = real_parts(expression(Phi, "Phi"))
     origin = symbolic_point(start, "the start")
     if not vanishes(along_x.diff(y) - along_y.diff(x), origin[0] + sp.I * origin[1]):

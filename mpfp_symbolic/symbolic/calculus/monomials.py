@@ -13,7 +13,7 @@ _CANONICAL = cmp_to_key(sp.Basic.compare)
 
 @lru_cache(maxsize=8192)
 def _powers(monomial: sp.Expr) -> MappingProxyType[sp.Symbol, int] | None:
-    """None unless it is a product of whole powers of symbols."""
+    """Map each symbol of a monomial to its power; or return None unless it is a product of whole powers of symbols."""
     pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(monomial) if factor is not sp.S.One]
     plain = all(base.is_Symbol and power.is_Integer for base, power in pairs)
     return MappingProxyType({base: int(power) for base, power in pairs}) if plain else None
@@ -29,7 +29,7 @@ def _power(base: sp.Symbol, exponent: int) -> sp.Expr:
 
 
 def sum_of_products(terms: Sequence[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Expr:
-    """Σ number * first * second."""
+    """Add up number · first · second over the terms."""
     sums: dict[frozenset[tuple[sp.Symbol, int]], sp.Rational] = {}
     for number, first, second in terms:
         left, right = _powers(first), _powers(second)
@@ -42,5 +42,10 @@ def sum_of_products(terms: Sequence[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Exp
     for key, number in sums.items():
         if number.p:
             factors = sorted((_power(*item) for item in key), key=_CANONICAL)
-            products.append(sp.Mul(*[number][number is sp.S.One :], *factors, evaluate=False))
-    return sp.Add(*[constant][not constant.p :], *sorted(products, key=_CANONICAL), evaluate=False)
+            if number is not sp.S.One:
+                factors.insert(0, number)
+            products.append(sp.Mul(*factors, evaluate=False))
+    products.sort(key=_CANONICAL)
+    if constant.p:
+        products.insert(0, constant)
+    return sp.Add(*products, evaluate=False)

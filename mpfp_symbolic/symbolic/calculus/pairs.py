@@ -38,7 +38,12 @@ class _Generators(NamedTuple):
 
 @public
 class GeneratingPair(_Generators):
-    """Two functions (F, G) of x and y with Im(F̄ G) > 0. They stand to W as (1, i) to an analytic function."""
+    """Two functions (F, G) of x and y with Im(F̄ G) > 0. They stand to W as (1, i) to an analytic function.
+
+    >>> pair = GeneratingPair("exp(y)", "i*exp(-y)")
+    >>> pair.coefficients.b, pair.is_pseudoanalytic("exp(y)"), pair.is_pseudoanalytic("x")
+    (I/2, True, False)
+    """
 
     __slots__ = ()
 
@@ -46,9 +51,8 @@ class GeneratingPair(_Generators):
         first, second = unify_parameters(expression(F, "F"), expression(G, "G"))
         pair = super().__new__(cls, first, second)
         area = at(pair._area, GENERIC_POINT)
-        if vanishes(pair._area) or (
-            not pair._area.free_symbols and area.is_number and area.evalf(20).is_negative
-        ):
+        is_negative = not pair._area.free_symbols and area.is_number and area.evalf(20).is_negative
+        if is_negative or vanishes(pair._area):
             raise InputError(f"({first}, {second}) is no generating pair: Im(conj(F) G) must be positive")
         return pair
 
@@ -56,7 +60,7 @@ class GeneratingPair(_Generators):
         return aligned([("F", self.F), ("G", self.G)])
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
-        """`init_printing` takes over the LaTeX of every tuple, and gives none for this one."""
+        """Offer the LaTeX again: `init_printing` takes over that of every tuple, and gives none for this one."""
         return {"text/latex": self._repr_latex_()}
 
     @property
@@ -85,25 +89,47 @@ class GeneratingPair(_Generators):
         return Coefficients(*map(tidy, self._raw_coefficients()))
 
     def residual(self, W: ExprLike) -> sp.Expr:
-        """W_z̄ - a W - b W̄, which is zero where W is pseudoanalytic."""
+        """Return W_z̄ - a W - b W̄, which is zero where W is pseudoanalytic.
+
+        >>> GeneratingPair(1, "i").residual("x - i*y")
+        1
+        """
         W, (a, b, _, _) = self._function(W), self.coefficients
         return d_zbar(W) - a * W - b * conjugate(W)
 
     def is_pseudoanalytic(self, W: ExprLike) -> bool:
+        """Whether W solves the Vekua equation of the pair.
+
+        >>> GeneratingPair(1, "i").is_pseudoanalytic("(x + i*y)^2")
+        True
+        """
         return vanishes(self.residual(W))
 
     def is_successor_of(self, other: tuple[ExprLike, ExprLike]) -> bool:
-        """Whether a = a_other and b = -B_other."""
+        """Whether a = a_other and b = -B_other, so that derivatives for the other pair are pseudoanalytic for this.
+
+        >>> pair = GeneratingPair("exp(y)", "i*exp(-y)")
+        >>> pair.is_successor_of(pair)
+        True
+        """
         mine, theirs = self._raw_coefficients(), GeneratingPair(*other)._raw_coefficients()
         return vanishes(mine.a - theirs.a) and vanishes(mine.b + theirs.B)
 
     def is_equivalent_to(self, other: tuple[ExprLike, ExprLike]) -> bool:
-        """Whether all four characteristic coefficients agree."""
+        """Whether all four characteristic coefficients agree.
+
+        >>> GeneratingPair(1, "i").is_equivalent_to((2, "1 + 3i"))
+        True
+        """
         theirs = GeneratingPair(*other)._raw_coefficients()
         return all(vanishes(u - v) for u, v in zip(self._raw_coefficients(), theirs))
 
     def derivative(self, W: ExprLike) -> sp.Expr:
-        """The (F,G)-derivative W_z - A W - B W̄. It exists only for a pseudoanalytic W."""
+        """Return the (F,G)-derivative W_z - A W - B W̄. It exists only for a pseudoanalytic W.
+
+        >>> GeneratingPair(1, "i").derivative("(x + i*y)^2")
+        2*x + 2*I*y
+        """
         W = self._function(W)
         if not self.is_pseudoanalytic(W):
             raise InputError("W has no (F,G)-derivative: it does not solve the pair's Vekua equation")
@@ -111,10 +137,13 @@ class GeneratingPair(_Generators):
         return d_z(W) - A * W - B * conjugate(W)
 
     def integral(self, W: ExprLike, start: PointLike = (0, 0)) -> sp.Expr:
-        """The (F,G)-integral from `start` to z: F Re ∫ 2ḠW/(FḠ - F̄G) dz - G Re ∫ 2F̄W/(FḠ - F̄G) dz.
+        """Return the (F,G)-integral from `start` to z: F Re ∫ 2ḠW/(FḠ - F̄G) dz - G Re ∫ 2F̄W/(FḠ - F̄G) dz.
 
-        It does not depend on the path if W is pseudoanalytic for a successor of the pair. The path taken
-        runs parallel to the y axis and then to the x axis; a leg with no closed form stays an `Integral`.
+        It does not depend on the path if W is pseudoanalytic for a successor of the pair. The path taken runs
+        parallel to the y axis and then to the x axis; a leg with no closed form stays an `Integral`.
+
+        >>> GeneratingPair(1, "i").integral(1)
+        x + I*y
         """
         W, origin, area = self._function(W), symbolic_point(start, "the start"), tidy(self._area)
         total = sp.S.Zero

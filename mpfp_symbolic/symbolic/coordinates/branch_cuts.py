@@ -13,11 +13,11 @@ from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
 from ...symbols import z
 
-_CLEARANCE = 0.02  # radians between the principal cut and the values of an argument
+_CLEARANCE = 0.02  # radians between a cut and the values of an argument, which are only sampled
 
 
 def _in_logarithms(node: sp.Expr) -> sp.Expr:
-    """The inverse functions, written so that each cut belongs to one logarithm or root."""
+    """Write an inverse function so that each cut belongs to one logarithm or root."""
     w = node.args[0]
     arcsine = -sp.I * sp.log(sp.I * w + sp.sqrt(1 - w) * sp.sqrt(1 + w))
     return {sp.asin: arcsine, sp.acos: sp.pi / 2 - arcsine}.get(node.func) or node.rewrite(sp.log)
@@ -31,7 +31,7 @@ def _is_multivalued(node: sp.Basic) -> bool:
 
 
 def continued(function: sp.Expr, path: Array) -> sp.Expr:
-    """The branch of `function` that is continuous along `path`, and agrees with it at the first point.
+    """Return the branch of `function` that is continuous along `path`, and agrees with it at the first point.
 
     Each logarithm or root whose argument meets its cut gets the cut turned to the side that the argument
     avoids. If none does, the function itself comes back.

@@ -18,7 +18,7 @@ from ...symbols import x, y, z
 from ...text.expressions import parameters_of
 from .systems import Coordinates, in_plane
 
-_SINGULAR = 1e-8  # a singular value that may be zero, for rows of size 1
+_SINGULAR = 1e-8  # a singular value that may be zero, for rows of size 1 from series in float64
 
 
 def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:
@@ -35,6 +35,7 @@ def separates(potential: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENE
 
 @lru_cache(maxsize=32)
 def _derivatives(V: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """Return V, V_z and V_zz."""
     along_x, along_y = V.diff(x), V.diff(y)
     return (
         V,
@@ -44,7 +45,7 @@ def _derivatives(V: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
 
 
 def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
-    """Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor."""
+    """Return Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor."""
     factors = (h.diff(z).diff(z) / 2, 3 * h.diff(z) / 2, h)
     value = sp.Add(*(in_plane(factor) * derivative for factor, derivative in zip(factors, _derivatives(V))))
     return (value - conjugate(value)) / (2 * sp.I)
@@ -61,7 +62,7 @@ def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POI
 
 
 def candidates(V: sp.Expr) -> Iterator[Coordinates]:
-    """The named systems, with the pole or the foci that V would need."""
+    """Yield the named systems, with the pole or the foci that V would need."""
     yield from (system() for system in (Coordinates.cartesian, Coordinates.polar, Coordinates.parabolic))
     if not V.has(x, y):
         return
@@ -115,7 +116,7 @@ def may_separate(V: sp.Expr, points: Points) -> bool:
 def find_coordinates(
     V: sp.Expr, f: sp.Expr | None = None, near: sp.Expr = GENERIC_POINT
 ) -> Coordinates | None:
-    """The first named system in which V separates, and in which f, if given, is a product."""
+    """Find the first named system in which V separates, and in which f, if given, is a product."""
     for coordinates in candidates(V if f is None or V.has(x, y) else f):
         if separates(V, coordinates, near) and (f is None or is_product(f, coordinates, near)):
             return coordinates

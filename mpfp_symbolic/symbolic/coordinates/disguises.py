@@ -17,7 +17,7 @@ _zbar = sp.Symbol("zbar_")
 
 
 def _polynomials(V: sp.Expr, degree: int) -> list[sp.Poly]:
-    """The parts of V, and their factors, that have this degree in x and y."""
+    """List the parts of V, and their factors, that have this degree in x and y."""
     parts = sorted((part for part in V.atoms(sp.Add) if part.is_polynomial(x, y)), key=sp.default_sort_key)
     factors = (f for part in parts if part.has(x, y) for f in (part, *sp.Mul.make_args(sp.factor(part))))
     found = (sp.Poly(f.as_base_exp()[0], x, y) for f in factors)
@@ -25,7 +25,7 @@ def _polynomials(V: sp.Expr, degree: int) -> list[sp.Poly]:
 
 
 def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
-    """Cartesian axes in which V separates: along a linear form in it, or the principal axes of a quadratic."""
+    """Yield Cartesian axes in which V separates: along a linear form in it, or the principal axes of a quadratic."""
     ways = [(f.coeff_monomial(x), f.coeff_monomial(y)) for f in _polynomials(V, 1)]
     ways += [(g.diff(x), g.diff(y)) for f in V.atoms(sp.Function) if (g := sp.expand(f.args[0])).is_Add]
     for f in _polynomials(sp.expand(V), 2):
@@ -38,12 +38,13 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
     for a, b in dict.fromkeys(ways):
         if a != 0 and b != 0 and not (a + b * sp.I).has(x, y):
             a, b = sp.fraction(sp.cancel(a / b))
-            if separates(V, coordinates := turned_coordinates(a, b), near):
+            coordinates = turned_coordinates(a, b)
+            if separates(V, coordinates, near):
                 yield coordinates
 
 
 def pole(V: sp.Expr, near: sp.Expr) -> sp.Expr | None:
-    """The point about which V is radial."""
+    """Find the point about which V is radial, if there is one."""
     for f in _polynomials(V, 2):
         if (size := f.coeff_monomial(x**2)) != 0:
             a, b = (sp.cancel(-f.coeff_monomial(v) / (2 * size)) for v in (x, y))
@@ -53,7 +54,7 @@ def pole(V: sp.Expr, near: sp.Expr) -> sp.Expr | None:
 
 
 def _analytic_factor(V: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:
-    """For V = F(z) F̄(z̄): g and the powers of the factors in F = e^g Π factor^power."""
+    """For V = F(z) F̄(z̄), find g and the power of each root in F = e^g Π (z - root)^power."""
     g, powers = sp.S.Zero, dict[sp.Expr, sp.Expr]()
     complexified = V.replace(sp.Abs, lambda a: a).xreplace({x: (z + _zbar) / 2, y: (z - _zbar) / (2 * sp.I)})
     for part in sp.Mul.make_args(sp.factor_terms(complexified)):
@@ -64,8 +65,8 @@ def _analytic_factor(V: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:
             above, below = sp.fraction(sp.together(base))
             for side, sign in ((above, 1), (below, -1)):
                 # Whatever z̄ is, the factors in z are the same.
-                own = sp.Poly(sp.expand(side), _zbar).LC() if side.is_polynomial(_zbar) else side
-                roots = sp.roots(own, z) if own.is_polynomial(z) else {}
+                in_z = sp.Poly(sp.expand(side), _zbar).LC() if side.is_polynomial(_zbar) else side
+                roots = sp.roots(in_z, z) if in_z.is_polynomial(z) else {}
                 for root, count in roots.items():
                     root = sp.powdenest(root, force=True).replace(sp.Abs, lambda a: a)
                     powers[root] = powers.get(root, 0) + sign * count * power
@@ -73,7 +74,7 @@ def _analytic_factor(V: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:
 
 
 def _map(g: sp.Expr, powers: dict[sp.Expr, sp.Expr], center: sp.Expr) -> sp.Expr | None:
-    """A multiple of ∫ e^g Π (z - root)^power dz, whose cuts lead away from `center`."""
+    """Return a multiple of ∫ e^g Π (z - root)^power dz, whose cuts lead away from `center`."""
     if not powers and not g.diff(z).has(z):
         return sp.exp(sp.factor(g))
     scaled = {
@@ -96,13 +97,15 @@ def _map(g: sp.Expr, powers: dict[sp.Expr, sp.Expr], center: sp.Expr) -> sp.Expr
 
 
 def flattening(V: sp.Expr, center: sp.Expr) -> Coordinates | None:
-    """Coordinates in which V / |Φ'|² is constant, so that the equation is Yukawa's. They exist if log V is harmonic."""
+    """Find coordinates in which V / |Φ'|² is constant, as in Yukawa's equation. They exist if log V is harmonic."""
     if not V.has(x, y) or not vanishes(V * laplacian(V) - V.diff(x) ** 2 - V.diff(y) ** 2, center):
         return None
-    if not is_finite(central := at(V, center)) or central == 0:
+    central = at(V, center)
+    if not is_finite(central) or central == 0:
         return None
     g, powers = _analytic_factor(V)
-    if g.has(_zbar) or (Phi := _map(g, powers, center)) is None or not Phi.has(z):
+    Phi = None if g.has(_zbar) else _map(g, powers, center)
+    if Phi is None or not Phi.has(z):
         return None
     found = known_coordinates("", Phi, None).around(center)
     constant = sp.factor(central / sp.Add(*(part**2 for part in real_parts(found.slope.subs(z, center)))))

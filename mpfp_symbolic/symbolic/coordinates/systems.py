@@ -26,7 +26,13 @@ w = sp.Symbol("w_", complex=True)  # s + it, in the formulas of inverse maps
 @public
 @dataclass(frozen=True)
 class Coordinates:
-    """The coordinates s + it = Φ(z). Write `Phi` in z."""
+    """The orthogonal coordinates s + it = Φ(z), for an analytic function `Phi` that is written in z.
+
+    >>> Coordinates("z^2").st
+    (x**2 - y**2, 2*x*y)
+    >>> Coordinates.polar().Phi
+    log(z)
+    """
 
     Phi: sp.Expr
     name: str = field(compare=False)
@@ -42,12 +48,12 @@ class Coordinates:
 
     @classmethod
     def cartesian(cls) -> Coordinates:
-        """Φ = z."""
+        """Return the coordinates Φ = z."""
         return known_coordinates("cartesian()", z, w, st=(x, y), stretch=sp.S.One)
 
     @classmethod
     def polar(cls, center: PointLike = (0, 0)) -> Coordinates:
-        """Φ = log(z - center): s = log r and t = θ."""
+        """Return the coordinates Φ = log(z - center): s = log r and t = θ."""
         pole = point(center, "the centre")
         dx, dy, origin = x - pole[0], y - pole[1], as_complex(pole)
         name = "polar()" if origin == 0 else f"polar({pole})"
@@ -56,14 +62,14 @@ class Coordinates:
 
     @classmethod
     def parabolic(cls) -> Coordinates:
-        """Φ = √(2z): s = √(r + x) and t = ±√(r - x)."""
+        """Return the coordinates Φ = √(2z): s = √(r + x) and t = ±√(r - x)."""
         r = sp.sqrt(x**2 + y**2)
         st = sp.sqrt(r + x), y / sp.sqrt(r + x)
         return known_coordinates("parabolic()", sp.sqrt(2) * sp.sqrt(z), w**2 / 2, st=st, stretch=2 * r)
 
     @classmethod
     def elliptic(cls, alpha: ExprLike) -> Coordinates:
-        """Φ = arcsin(z / α), with the foci at ±α."""
+        """Return the coordinates Φ = arcsin(z / α), with the foci at ±α."""
         a = _focus(alpha)
         left, right = sp.sqrt((x + a) ** 2 + y**2), sp.sqrt((x - a) ** 2 + y**2)
         sine = 2 * x / (left + right)
@@ -72,7 +78,7 @@ class Coordinates:
 
     @classmethod
     def bipolar(cls, alpha: ExprLike) -> Coordinates:
-        """Φ = log((α + z) / (α - z)), with the poles at ±α."""
+        """Return the coordinates Φ = log((α + z) / (α - z)), with the poles at ±α."""
         a = _focus(alpha)
         left, right = (x + a) ** 2 + y**2, (x - a) ** 2 + y**2
         st = sp.log(left / right) / 2, sp.atan2(2 * a * y, a**2 - x**2 - y**2)
@@ -93,18 +99,18 @@ class Coordinates:
 
     @cached_property
     def slope(self) -> sp.Expr:
-        """Φ', in z."""
+        """The derivative Φ', in z."""
         slope = self.Phi.diff(z)
         return sp.cancel(slope) if slope.is_rational_function(z) and not slope.is_polynomial(z) else slope
 
     @cached_property
     def st(self) -> tuple[sp.Expr, sp.Expr]:
-        """s and t, in x and y."""
+        """The coordinates s and t, in x and y."""
         return real_parts(in_plane(self.Phi))
 
     @cached_property
     def stretch(self) -> sp.Expr:
-        """1 / |Φ'|², in x and y: the factor from the Laplacian in (x, y) to that in (s, t)."""
+        """The factor 1 / |Φ'|² from the Laplacian in (x, y) to that in (s, t), in x and y."""
         slope = in_plane(self.slope)
         product = sp.powsimp(sp.expand(slope * conjugate(slope), deep=True))
         return 1 / (product if not product.has(sp.I) else sp.Add(*(part**2 for part in real_parts(slope))))
@@ -115,7 +121,7 @@ class Coordinates:
         return (sx, -tx), (tx, sx)
 
     def derivative(self, expr: sp.Expr, axis: int) -> sp.Expr:
-        """∂/∂s (axis 0) or ∂/∂t (axis 1) of an expression in x and y."""
+        """Differentiate an expression in x and y with respect to s (axis 0) or t (axis 1)."""
         along_x, along_y = self._axes[axis]
         return along_x * expr.diff(x) + along_y * expr.diff(y)
 
@@ -127,7 +133,7 @@ class Coordinates:
         return is_finite(self.Phi.subs(z, center)) and is_finite(slope) and not vanishes(slope)
 
     def origin(self, center: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """(s, t) at the centre of the formal powers, which must be a regular point."""
+        """Return (s, t) at the centre of the formal powers, which must be a regular point."""
         value, slope = self.Phi.subs(z, center), self.slope.subs(z, center)
         if not self.is_regular_at(center):
             cause = "has a critical point" if is_finite(value) and is_finite(slope) else "is singular"
@@ -143,14 +149,14 @@ class Coordinates:
         return known_coordinates("", Phi, inverse, stretch=self.stretch.xreplace(values))
 
     def continuous_along(self, path: Array) -> Coordinates:
-        """The same coordinates with their cuts moved off a path of complex float64 points."""
+        """Return the same coordinates with their cuts moved off a path of complex float64 points."""
         Phi = self.Phi if self.is_cartesian or parameters_of(self.Phi) else continued(self.Phi, path)
         return (
             self if Phi == self.Phi else known_coordinates(self.name, Phi, self.inverse, stretch=self.stretch)
         )
 
     def around(self, center: sp.Expr) -> Coordinates:
-        """The same coordinates with no cut through `center`."""
+        """Return the same coordinates with no cut through `center`."""
         if self.is_cartesian or center.free_symbols:
             return self
         location = DOUBLE.constant(center)

@@ -13,7 +13,7 @@ from .shapes import laurent
 
 @dataclass(frozen=True)
 class AiryFamily(Module):
-    """V = constant + rate τ."""
+    """The family for V = constant + rate τ, in Airy's functions."""
 
     constant: sp.Expr
     rate: sp.Expr
@@ -24,7 +24,7 @@ class AiryFamily(Module):
         return cls(slope, form(0), form(1)) if form and set(form.terms) | {0} == {0, 1} else None
 
     def _functions(self) -> list[sp.Expr]:
-        """The solutions that start as 1 and as τ, each followed by its derivative. Any cube root serves."""
+        """Return the solutions that start as 1 and as τ, each followed by its derivative. Any cube root serves."""
         root = -sp.cbrt(-self.rate) if self.rate.could_extract_minus_sign() else sp.cbrt(self.rate)
         start = self.constant / root**2
         xi = start + root * tau

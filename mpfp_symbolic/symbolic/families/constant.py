@@ -20,9 +20,9 @@ class Canonical:
         self.even, self.odd, self.measure = even, odd, measure
 
     def __getitem__(self, k: int) -> ExponentialSum:
-        return [_member(self, n) for n in range(k % 2, k + 1, 2)][
-            -1
-        ]  # upwards, so that nothing recurses deeply
+        for n in range(k % 2, k, 2):  # fills the cache upwards, so that nothing recurses deeply
+            _member(self, n)
+        return _member(self, k)
 
 
 @lru_cache(maxsize=8192)
@@ -43,7 +43,7 @@ def _hyperbolic() -> Canonical:
 
 @dataclass(frozen=True)
 class ConstantFamily:
-    """V is a constant μ²: polynomials times exponential, hyperbolic or trigonometric functions."""
+    """The family for a constant V = μ²: polynomials times exponential, hyperbolic or trigonometric functions."""
 
     potential: sp.Expr
     slope: sp.Expr
@@ -59,7 +59,7 @@ class ConstantFamily:
         return list(remembered(_constant_terms, self, k, offset))
 
     def stable(self, k: int, offset: sp.Expr) -> sp.Expr:
-        """φ_k as τ^k ₀F₁(; b; V τ²/4), a form in which nothing cancels."""
+        """Write φ_k with τ^k ₀F₁(; b; V τ²/4), a form in which nothing cancels."""
 
         def member(n: int) -> sp.Expr:
             return offset**n * Hyp0F1((n + 1) // 2 + sp.S.Half, self.potential * offset**2 / 4)

@@ -16,7 +16,7 @@ from .shapes import Exponential, Laurent, exponential, laurent
 
 
 class Solvable(NamedTuple):
-    """`solutions(λ)` holds two solutions, or just the regular one if V has a pole.
+    """The solutions of one direction: `solutions(λ)` gives two, or just the regular one if V has a pole.
 
     They are simplest at λ = start + n step for n = 0, 1, 2, ... Of two directions, that of the higher `rank` chooses.
     """
@@ -28,14 +28,14 @@ class Solvable(NamedTuple):
 
 
 def _series(above: list[sp.Expr], below: list[sp.Expr], w: sp.Expr) -> sp.Expr:
-    """pFq, or the elementary function that is left if its lower parameter cancels."""
+    """Return pFq, or the elementary function that is left if its lower parameter cancels."""
     if below[0] not in above:
         return sp.hyper(above, below, w)
     return sp.exp(w) if len(above) == 1 else (1 - w) ** (below[0] - sum(above))
 
 
 def regular_factor(form: Exponential, nu: sp.Expr, eta: sp.Expr) -> sp.Expr:
-    """The solution over e^(νu). It is 1 at η = 0."""
+    """Return the solution divided by e^(νu). It is 1 at η = 0."""
     m, d, _, B, C = form
     b = sp.factor(1 + 2 * nu / m)
     if d != 0:
@@ -56,7 +56,7 @@ def _of_exponential(form: Exponential) -> Solvable:
 
     def solutions(shift: sp.Expr) -> list[sp.Expr]:
         nu = either_root(sp.factor(form.constant + shift))
-        up, down = (sp.exp(own * tau) * regular_factor(form, own, eta) for own in (nu, -nu))
+        up, down = (sp.exp(rate * tau) * regular_factor(form, rate, eta) for rate in (nu, -nu))
         return [up, down] if sp.cancel(nu**2 / form.rate**2).is_positive else [up + down, (up - down) / nu]
 
     # 2ν/m is then the root of 4n + 2, and never a whole number, for which one solution would need a logarithm.
@@ -76,8 +76,8 @@ def _of_powers(form: Laurent) -> Solvable | None:
         rate = form(1)
         return Solvable(
             lambda shift: [
-                solution(own, 3, rate**-2, zero, sp.expand(rate * tau + form(0) + shift))
-                for own in (-sp.S.Half, sp.S.Half)
+                solution(order, 3, rate**-2, zero, sp.expand(rate * tau + form(0) + shift))
+                for order in (-sp.S.Half, sp.S.Half)
             ],
             -form(0),
         )
@@ -87,12 +87,12 @@ def _of_powers(form: Laurent) -> Solvable | None:
         step = -2 * omega if powers and not omega.has(sp.I) else sp.S.One
         return Solvable(
             lambda shift: [
-                solution(own, 2, least + shift, form(2), tau + sp.factor(middle))
-                for own in (-sp.S.Half, sp.S.Half)
+                solution(order, 2, least + shift, form(2), tau + sp.factor(middle))
+                for order in (-sp.S.Half, sp.S.Half)
             ],
             (step / 2 if powers else zero) - least,
             step,
-            2 * bool(powers),
+            2 if powers else 0,
         )
     if nu.has(sp.I):
         return None
@@ -106,6 +106,7 @@ def _of_powers(form: Laurent) -> Solvable | None:
 
 
 def solvable(V: sp.Expr) -> Solvable | None:
+    """Recognise a potential of one variable whose solutions are hypergeometric; or return None."""
     if (powers := laurent(V)) is not None:
         return _of_powers(powers)
     form = exponential(V)
@@ -121,19 +122,17 @@ def _terminating(f: sp.hyper) -> sp.Expr | None:
 
 
 def elementary(expr: sp.Expr) -> sp.Expr:
-    """With polynomials, and waves, in place of the series that are such."""
+    """Put polynomials and waves in place of the series that are such."""
 
     def simpler(f: sp.hyper) -> sp.Expr:
         factor, variable = f.argument.as_independent(tau, as_Add=False)
         if not f.ap and f.bq[0] in (sp.S.Half, 3 * sp.S.Half) and variable == tau**2:
             angle = either_root(4 * factor) * tau
             return sp.cosh(angle) if f.bq[0] < 1 else sp.sinh(angle) / angle
-        if (
-            len(f.ap) == 1
-            and f.ap[0] != 0
-            and (reflected := _terminating(sp.hyper([f.bq[0] - f.ap[0]], f.bq, -f.argument))) is not None
-        ):
-            return sp.exp(f.argument) * reflected  # Kummer's transformation
+        if len(f.ap) == 1 and f.ap[0] != 0:  # Kummer's transformation may make it terminate
+            reflected = _terminating(sp.hyper([f.bq[0] - f.ap[0]], f.bq, -f.argument))
+            if reflected is not None:
+                return sp.exp(f.argument) * reflected
         return _terminating(f) or f
 
     return sp.powsimp(expr.replace(lambda f: isinstance(f, sp.hyper), simpler), combine="exp")

@@ -15,7 +15,7 @@ from .members import Family, Terms, as_terms
 
 @dataclass(frozen=True)
 class IntegratedFamily:
-    """Any S(τ) with S(0) = 1, as far as SymPy finds the integrals φ_k = k S ∫ φ̂_(k-1) / S."""
+    """The family of any solution S(τ) with S(0) = 1, as far as SymPy finds φ_k = k S ∫ φ̂_(k-1) / S."""
 
     S: sp.Expr
 

@@ -17,7 +17,7 @@ from .members import DarbouxFamily, Family, Terms, either_root, remembered, tota
 
 @lru_cache(maxsize=32)
 def _resonant(m: sp.Rational) -> Canonical:
-    """V = m (m - 1) / ξ² about ξ = 1, as sums in log ξ. If m is half an odd number, they hold logarithms."""
+    """Return the family for V = m (m - 1) / ξ² about ξ = 1, as sums in log ξ. For half an odd m it has logarithms."""
     one, up = sp.QQ(1), sp.QQ.convert(m)
     down = one - up
     if up == down:
@@ -29,14 +29,16 @@ def _resonant(m: sp.Rational) -> Canonical:
 
 
 def _frobenius(m: sp.Expr, slope: sp.Expr, k: int) -> Iterator[tuple[sp.Expr, int, sp.Expr]]:
-    """The same for any other m, from the series ξ^a ₀F₁(; a + 1/2; λ ξ²/4) for a = m and a = 1 - m."""
+    """Yield the terms of φ_k for any other m, from ξ^a ₀F₁(; a + 1/2; λ ξ²/4) for a = m and a = 1 - m."""
 
     def linear(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         number, rest = sp.expand(expr).as_content_primitive()
         return (-number, -rest) if rest.could_extract_minus_sign() else (number, rest)
 
     for a, b in ((m, 1 - m), (1 - m, m)):
-        below = [[linear(2 * n * (2 * own + 2 * n - 1)) for n in range(1, k // 2 + 1)] for own in (a, b)]
+        below = [
+            [linear(2 * n * (2 * exponent + 2 * n - 1)) for n in range(1, k // 2 + 1)] for exponent in (a, b)
+        ]
         for i in range(k // 2 + 1):
             start = linear(sp.S.NegativeOne if k % 2 else b + 2 * (k // 2 - i) - slope)
             factors = chain(linear(b - a), *below[0][:i], *below[1][: k // 2 - i])
@@ -45,7 +47,7 @@ def _frobenius(m: sp.Expr, slope: sp.Expr, k: int) -> Iterator[tuple[sp.Expr, in
 
 @dataclass(frozen=True)
 class PowerFamily:
-    """V = strength / (τ + distance)²: powers and logarithms of ξ = 1 + τ / distance."""
+    """The family for V = strength / (τ + distance)²: powers and logarithms of ξ = 1 + τ / distance."""
 
     strength: sp.Expr
     distance: sp.Expr
@@ -72,7 +74,9 @@ def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
     if m.is_Rational and m.q == 2:
         parts = with_slope(k, slope, _resonant(m).__getitem__)
         powers = (
-            (sp.QQ.to_sympy(a), j, weight * sp.QQ.to_sympy(c)) for weight, own in parts for a, j, c in own
+            (sp.QQ.to_sympy(a), j, weight * sp.QQ.to_sympy(c))
+            for weight, member in parts
+            for a, j, c in member
         )
     for exponent, logs, c in powers:
         if c != 0:

@@ -30,15 +30,15 @@ class Family(Protocol):
     def slope(self) -> sp.Expr: ...
 
     def terms(self, k: int, offset: sp.Expr) -> Terms:
-        """φ_k at τ = offset."""
+        """Return φ_k at τ = offset."""
 
     def dual(self) -> Family:
-        """The family of 1/φ_0."""
+        """Return the family of 1/φ_0."""
 
 
 @lru_cache(maxsize=8192)
 def remembered(terms: Callable[..., Terms], *arguments: Any) -> tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...]:
-    """Each member of a family enters every later formal power."""
+    """Call `terms` through a cache, since each member of a family enters every later formal power."""
     return tuple(terms(*arguments))
 
 
@@ -51,12 +51,12 @@ def as_terms(expr: sp.Expr, offset: sp.Expr) -> Terms:
 
 
 def with_slope(k: int, slope: Any, member: Callable[[int], Any]) -> list[tuple[Any, Any]]:
-    """φ_k as a combination of the members with slope 0."""
+    """Write φ_k as a combination of the members with slope 0, in pairs of a weight and a member."""
     return [(sp.S.One, member(k))] + ([(slope / (k + 1), member(k + 1))] if k % 2 == 0 and slope != 0 else [])
 
 
 def either_root(value: sp.Expr) -> sp.Expr:
-    """Either square root, with no absolute value in it."""
+    """Return either square root, with no absolute value in it."""
     if value.could_extract_minus_sign():
         return sp.I * either_root(-value)
     return sp.powdenest(sp.sqrt(sp.factor_terms(value)), force=True).replace(sp.Abs, lambda a: a)
@@ -64,7 +64,7 @@ def either_root(value: sp.Expr) -> sp.Expr:
 
 @dataclass(frozen=True)
 class DarbouxFamily:
-    """The family of 1/S from that of S: (k + 1) φ̂_k = S (φ_(k+1) / S)'."""
+    """The family of 1/S from that of S, by (k + 1) φ̂_k = S (φ_(k+1) / S)'."""
 
     partner: Family
 
@@ -87,41 +87,43 @@ class DarbouxFamily:
 def _by_carrier(
     terms: tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...],
 ) -> tuple[tuple[sp.Expr, tuple, sp.Expr], ...]:
-    """Each carrier with its pairs of monomial and number, and with their sum."""
+    """Group terms by their carrier. Each group has its pairs of monomial and number, and their sum."""
     groups: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr]]] = {}
     for carrier, monomial, number in terms:
         groups.setdefault(carrier, []).append((monomial, number))
     return tuple(
-        (carrier, tuple(own), sum_of_products([(number, monomial, sp.S.One) for monomial, number in own]))
-        for carrier, own in groups.items()
+        (carrier, tuple(pairs), sum_of_products([(number, monomial, sp.S.One) for monomial, number in pairs]))
+        for carrier, pairs in groups.items()
     )
 
 
 def product_sum(
     first: Callable[[int], Terms], second: Callable[[int], Terms], n: int, imaginary: bool
 ) -> sp.Expr:
-    """Σ C(n,k) Re(a i^k) φ_(n-k) ψ_k, for a = i if `imaginary` and otherwise a = 1; grouped by carriers.
+    """Compute Σ C(n,k) Re(a i^k) φ_(n-k) ψ_k, grouped by carriers, for a = i if `imaginary` and else a = 1.
 
     A product of two sums is left as it is, since multiplying it out would only make it longer.
     """
     groups: dict[tuple[sp.Expr, sp.Expr], tuple[list, list]] = {}
     for k, weight in binomial_weights(n, imaginary):
         for left, right in product(_by_carrier(tuple(first(n - k))), _by_carrier(tuple(second(k)))):
-            plain, bracketed = groups.setdefault((left[0], right[0]), ([], []))
-            if all(len(side[1]) == 1 for side in (left, right)) or (
-                any(len(side[1]) == 1 for side in (left, right))
-                and all(is_plain(m) for m, _ in left[1] + right[1])
+            left_carrier, left_pairs, left_sum = left
+            right_carrier, right_pairs, right_sum = right
+            plain, bracketed = groups.setdefault((left_carrier, right_carrier), ([], []))
+            shorter, longer = sorted((len(left_pairs), len(right_pairs)))
+            if longer == 1 or (
+                shorter == 1 and all(is_plain(monomial) for monomial, _ in left_pairs + right_pairs)
             ):
-                plain += [(a * b * weight, f, g) for (f, a), (g, b) in product(left[1], right[1])]
+                plain += [(a * b * weight, f, g) for (f, a), (g, b) in product(left_pairs, right_pairs)]
             else:
-                bracketed.append(sp.Mul(weight, left[2], right[2]))
-    sums = (
-        (sp.Add(sum_of_products(plain), *bracketed) if bracketed else sum_of_products(plain), *carriers)
-        for carriers, (plain, bracketed) in groups.items()
-    )
-    return sp.Add(*(sp.Mul(*factors) for factors in sums))
+                bracketed.append(sp.Mul(weight, left_sum, right_sum))
+    terms = []
+    for carriers, (plain, bracketed) in groups.items():
+        factor = sp.Add(sum_of_products(plain), *bracketed) if bracketed else sum_of_products(plain)
+        terms.append(sp.Mul(factor, *carriers))
+    return sp.Add(*terms)
 
 
 def binomial_weights(n: int, imaginary: bool) -> list[tuple[int, int]]:
-    """The pairs (k, C(n,k) Re(a i^k)) that are not zero."""
+    """List the pairs (k, C(n,k) Re(a i^k)) that are not zero."""
     return [(k, math.comb(n, k) * (-1) ** ((k + 1) // 2)) for k in range(int(imaginary), n + 1, 2)]

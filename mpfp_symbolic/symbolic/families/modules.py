@@ -59,7 +59,7 @@ class Ring:
         return total
 
     def _coefficients(self, c: Any) -> list[sp.Expr]:
-        """Monomials if the denominator is one, and else a quotient with its denominator in factors."""
+        """Write a constant as monomials if its denominator is one, and else as a quotient over factors."""
         if not self.units:
             return [self.field.to_sympy(c)]
         number, factors = c.denom.factor_list()
@@ -88,13 +88,13 @@ class Ring:
 
 @dataclass(frozen=True)
 class Module(ABC):
-    """A subclass says what its ring and its two solutions are."""
+    """A family in a `Ring`. A subclass says what that ring and its two solutions are."""
 
     slope: sp.Expr
 
     @abstractmethod
     def solutions(self, order: int) -> tuple[Ring, Series, Series]:
-        """To λ^order. Their Wronskian may vanish at λ = 0, but only to first order."""
+        """Return the ring, and two solutions as series to λ^order. Their Wronskian may have a simple zero at λ = 0."""
 
     def dual(self) -> Family:
         return DarbouxFamily(self)
@@ -113,14 +113,16 @@ def _crossed(a: Series, b: Series, c: Series, d: Series) -> Series:
 
 @lru_cache(maxsize=32)
 def _normalised(family: Module, order: int) -> tuple[Ring, Mapping[int, Any]]:
+    """Compute the members up to 2 order + 1, from the two solutions and their values at the centre."""
     ring, F, G = family.solutions(order + 1)
     f, g = ([ring.at_center(part) for part in series] for series in (F, G))
     df, dg = ([ring.at_center(ring.derivative(part)) for part in series] for series in (F, G))
     wronskian, inverse = _crossed(f, dg, g, df), list[Any]()
-    low = int(not wronskian[0])
+    low = 0 if wronskian[0] else 1
     for n in range(order + 1):
         inverse.append(
-            (int(not n) - sum(inverse[j] * wronskian[low + n - j] for j in range(n))) / wronskian[low]
+            ((1 if n == 0 else 0) - sum(inverse[j] * wronskian[low + n - j] for j in range(n)))
+            / wronskian[low]
         )
     inverse.append(ring.field.zero)  # it only meets a term that is zero
     f, g, df, dg = (_product(series, inverse) for series in (f, g, df, dg))

@@ -19,7 +19,7 @@ _HIGHEST = 12  # level: the formulas grow with its square, and a higher one is s
 
 @dataclass(frozen=True)
 class ReflectionlessFamily(Module):
-    """V = constant + level (level + 1) (w² - K)."""
+    """The family for V = constant + level (level + 1) (w² - K), where w' = K - w²."""
 
     constant: sp.Expr
     level: int
@@ -28,9 +28,11 @@ class ReflectionlessFamily(Module):
 
     @classmethod
     def recognised(cls, V: sp.Expr, slope: sp.Expr) -> ReflectionlessFamily | None:
-        if (power := laurent(V)) is not None and set(power.terms) == {0, -2}:
+        power = laurent(V)
+        form = exponential(V) if power is None else None
+        if power is not None and set(power.terms) == {0, -2}:
             constant, strength, w, K = power(0), power(-2), 1 / (tau + power.distance), sp.S.Zero
-        elif (form := exponential(V)) is not None and form.pole != 0:
+        elif form is not None and form.pole != 0:
             angle = sp.expand((form.rate * tau + sp.expand_log(sp.log(form.pole), force=True)) / 2)
             constant, strength = form.constant, -form.linear / form.pole / form.rate**2
             w, K = form.rate / 2 * sp.tanh(angle), form.rate**2 / 4

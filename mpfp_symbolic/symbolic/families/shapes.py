@@ -10,12 +10,13 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from ...symbols import tau
 
-_HIGHEST = 4  # power of an exponential that a form may hold before it is reduced
+# power of an exponential that a form may hold; a higher one makes the reduction slow, and fits no family
+_HIGHEST = 4
 _eta = sp.Symbol("eta_", positive=True)
 
 
 class Laurent(NamedTuple):
-    """V = Σ terms[j] (τ + distance)^j."""
+    """The potential V = Σ terms[j] (τ + distance)^j."""
 
     distance: sp.Expr
     terms: dict[int, sp.Expr]
@@ -25,7 +26,10 @@ class Laurent(NamedTuple):
 
 
 class Exponential(NamedTuple):
-    """V = constant + (linear η + square η²) / (1 + pole η)², with η = e^(rate τ). `pole` or `square` is 0."""
+    """The potential V = constant + (linear η + square η²) / (1 + pole η)², with η = e^(rate τ).
+
+    Either `pole` or `square` is 0.
+    """
 
     rate: sp.Expr
     pole: sp.Expr
@@ -35,7 +39,7 @@ class Exponential(NamedTuple):
 
 
 def _one_pole(V: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, dict[int, sp.Expr]] | None:
-    """d and the c_j of V = Σ c_j (variable + d)^j."""
+    """Find d and the c_j of V = Σ c_j (variable + d)^j; or return None if V has no such form."""
     if not V.is_rational_function(variable):
         return None
     above, below = (sp.Poly(part, variable) for part in sp.fraction(sp.cancel(V)))
@@ -55,12 +59,13 @@ def _one_pole(V: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, dict[int, sp.Ex
 
 
 def laurent(V: sp.Expr) -> Laurent | None:
+    """Bring V into the form `Laurent`, if it has that."""
     found = _one_pole(V, tau)
     return found and Laurent(*found)
 
 
 def exponential(V: sp.Expr) -> Exponential | None:
-    """With a rate of the sign that makes η small where V tends to its constant."""
+    """Bring V into the form `Exponential`, with the sign of the rate that makes η small where V tends to a constant."""
     V = V.replace(
         lambda f: isinstance(f, (HyperbolicFunction, TrigonometricFunction)) and f.has(tau),
         lambda f: f.rewrite(sp.exp),
@@ -92,6 +97,6 @@ def exponential(V: sp.Expr) -> Exponential | None:
 
 
 def reflectionless(strength: sp.Expr) -> int | None:
-    """The whole l > 0 for which `strength` is l (l + 1)."""
+    """Return the whole l > 0 for which `strength` is l (l + 1), if there is one."""
     level = sp.sqrt(sp.cancel(strength) + sp.Rational(1, 4)) - sp.S.Half
     return int(level) if level.is_Integer and level > 0 else None
