@@ -17,7 +17,7 @@ FIRST_OF_THE_L = (  # to 100 digits, by R. S. Jones, arXiv:1602.08636
 )
 
 
-def _box(half: float) -> list[tuple[float, float]]:
+def box(half: float) -> list[tuple[float, float]]:
     return [(-half, -half), (half, -half), (half, half), (-half, half)]
 
 
@@ -52,7 +52,7 @@ class Shape(NamedTuple):
     search: Search = Search()
 
 
-def _polygon(
+def polygon(
     *loops: list[tuple[float, float]], graded: Callable[[float, float], bool] = lambda x, y: True
 ) -> Shape:
     def mesh(size: float, order: int, layers: int) -> Any:
@@ -75,14 +75,15 @@ def _polygon(
     return Shape(domain, mesh, any(graded(*point) for point in loops[0]))
 
 
-def _tiled(cuts: list[float], graded: Callable[[float, float], bool], search: Search) -> Shape:
+def tiled(cuts: list[float], graded: Callable[[float, float], bool], search: Search) -> Shape:
     """The square [-1, 1]², with a mesh that follows the lines on which x or y is one of `cuts`."""
 
     def mesh(size: float, order: int, layers: int) -> Any:
         import ngsolve as ng
         from netgen.geom2d import SplineGeometry
 
-        geometry, last = SplineGeometry(), len(cuts) - 1
+        geometry = SplineGeometry()
+        last = len(cuts) - 1
         points = [[geometry.AppendPoint(x, y, hpref=int(graded(x, y))) for y in cuts] for x in cuts]
 
         def tile(i: int, j: int) -> int:
@@ -101,7 +102,7 @@ def _tiled(cuts: list[float], graded: Callable[[float, float], bool], search: Se
             result.RefineHP(layers, 0.2)
         return result
 
-    return Shape(lambda: Polygon(_box(1)), mesh, True, search=search)
+    return Shape(lambda: Polygon(box(1)), mesh, True, search=search)
 
 
 def _rings(size: float, order: int, layers: int) -> Any:
@@ -109,8 +110,10 @@ def _rings(size: float, order: int, layers: int) -> Any:
     import ngsolve as ng
     from netgen import meshing
 
-    mesh, count = meshing.Mesh(dim=2), 8 * math.ceil(1 / size)
-    inside, wall = mesh.AddRegion("inside", dim=2), mesh.AddRegion("wall", dim=1)
+    mesh = meshing.Mesh(dim=2)
+    count = 8 * math.ceil(1 / size)
+    inside = mesh.AddRegion("inside", dim=2)
+    wall = mesh.AddRegion("wall", dim=1)
     rim = np.concatenate([(1 + 1j * np.linspace(-1, 1, count // 4 + 1)[:-1]) * 1j**k for k in range(4)])
     radii = np.append(np.linspace(1, 0.3, count // 8 + 1), 0.3 * 0.2 ** np.arange(1, layers))
     rings = [[mesh.Add(meshing.MeshPoint(meshing.Pnt(z.real, z.imag, 0))) for z in rim * r] for r in radii]
@@ -146,7 +149,7 @@ def _star_mesh(size: float, order: int, layers: int) -> Any:
     )
     angles = np.interp(np.linspace(0, weight[-1], round(weight[-1]) + 1)[:-1], weight, fine)
     rim = (1 + np.cos(5 * angles) / 5) * np.exp(1j * angles)
-    return _polygon(list(zip(rim.real, rim.imag))).mesh(2 * size, 1, 0)
+    return polygon(list(zip(rim.real, rim.imag))).mesh(2 * size, 1, 0)
 
 
 def _bend_to_star(mesh: Any, order: int) -> None:
@@ -158,7 +161,10 @@ def _bend_to_star(mesh: Any, order: int) -> None:
     mesh.SetDeformation(deformation)
 
 
-DISK, SQUARE, ELL, FRAME = _oval(1, 1), _polygon(_box(1)), _polygon(L_SHAPE), _polygon(_box(1), _box(0.4))
+DISK = _oval(1, 1)
+SQUARE = polygon(box(1))
+ELL = polygon(L_SHAPE)
+FRAME = polygon(box(1), box(0.4))
 STAR = Shape(lambda: Domain.polar("1 + cos(5t)/5"), _star_mesh, False, _bend_to_star, 0.6)
 
 
@@ -191,14 +197,18 @@ def _choice(m: Any, test: Any, positive: Any, other: Any) -> Any:
 
 def _kellogg(m: Any, x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
     """R. B. Kellogg's checkerboard, with the exponent 0.1."""
-    angle, small, large = (np.arctan2 if m is np else m.atan2)(y, x), np.cos(np.pi / 40), np.sin(np.pi / 40)
-    first, third = -large * m.cos(angle / 10 - np.pi / 40), large * m.cos(angle / 10 + 3 * np.pi / 40)
-    second, fourth = small * m.sin(angle / 10 - 3 * np.pi / 40), -small * m.sin(angle / 10 + np.pi / 40)
+    angle = (np.arctan2 if m is np else m.atan2)(y, x)
+    small = np.cos(np.pi / 40)
+    large = np.sin(np.pi / 40)
+    first = -large * m.cos(angle / 10 - np.pi / 40)
+    third = large * m.cos(angle / 10 + 3 * np.pi / 40)
+    second = small * m.sin(angle / 10 - 3 * np.pi / 40)
+    fourth = -small * m.sin(angle / 10 + np.pi / 40)
     profile = _choice(m, angle, _choice(m, x, first, second), _choice(m, x, fourth, third))
     return _choice(m, x * y, (small / large) ** 2, 1), 0, 0, (x * x + y * y) ** 0.05 * profile
 
 
-_KELLOGG = (
+KELLOGG = (
     "r^0.1 * Piecewise((-sin(pi/40)*cos(theta/10 - pi/40), x >= 0 and y >= 0), "
     "(cos(pi/40)*sin(theta/10 - 3*pi/40), y >= 0), (sin(pi/40)*cos(theta/10 + 3*pi/40), x <= 0), "
     "(-cos(pi/40)*sin(theta/10 + pi/40), True))"
@@ -262,7 +272,7 @@ PATCHED = {
 }
 MATERIALS = {
     "inclusion": Case(
-        _tiled(
+        tiled(
             [-1, -0.4, 0.4, 1],
             lambda x, y: abs(x) == abs(y) == 0.4,
             Search(range(16, 21), (0.5, 0.25, 0.12), (9, 10, 11), 4),
@@ -274,14 +284,14 @@ MATERIALS = {
         lambda m, x, y: (_choice(m, 0.16 - x * x, _choice(m, 0.16 - y * y, 10, 1), 1), 0, 0, x),
         (0.7, 0.2),
         0.565926308,
-        ((Polygon(_box(0.4)), "10"),),
+        ((Polygon(box(0.4)), "10"),),
     ),
     "Kellogg": Case(
         Shape(SQUARE.domain, _rings, True, search=Search(range(17, 21), (1,), (60, 64, 68), 8)),
         "1",
         "0",
         "0",
-        _KELLOGG,
+        KELLOGG,
         _kellogg,
         regions=tuple((Rectangle(ends, ends), "cot(pi/40)^2") for ends in ((0, 1), (-1, 0))),
     ),
@@ -305,14 +315,14 @@ SPECTRA = {
     "L-shape, V = e^y": _spectral(ELL, "-exp(y)", lambda m, x, y: -m.exp(y), 4),
     "frame": _spectral(FRAME, "0", lambda m, x, y: 0, 4),
     "well": _spectral(
-        _polygon(_box(1), graded=lambda x, y: False),
+        polygon(box(1), graded=lambda x, y: False),
         "100*exp(-10*((x - 0.2)^2 + 2*y^2))",
         lambda m, x, y: 100 * m.exp(-10 * ((x - 0.2) ** 2 + 2 * y * y)),
         [-39.083842693907, -2.488504755736, 4.323592432548, 10.88484359431],
     ),
     "deep": _spectral(_oval(6, 4.5), "-x^2 - 4*y^2", lambda m, x, y: -x * x - 4 * y * y, 3),
     "Ixaru": _spectral(
-        _polygon(_box(5.5), graded=lambda x, y: False),
+        polygon(box(5.5), graded=lambda x, y: False),
         "-(1 + x^2)*(1 + y^2)",
         lambda m, x, y: -(1 + x * x) * (1 + y * y),
         [3.1959180852002, 5.526743874395, 5.526743874395, 7.5578033267864],

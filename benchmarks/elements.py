@@ -44,7 +44,8 @@ BEST: dict[str, list[tuple[int, float, int]]] = {
 
 def _points(case: Case) -> tuple[np.ndarray, np.ndarray]:
     """Random points, a little inside the domain; the first is that of the reference value."""
-    domain, (X, Y) = case.shape.domain(), np.random.default_rng(1).uniform(-1.2, 1.2, (2, 12 * _POINTS))
+    domain = case.shape.domain()
+    X, Y = np.random.default_rng(1).uniform(-1.2, 1.2, (2, 12 * _POINTS))
     inside = np.logical_and.reduce(
         [domain.contains(X + step.real, Y + step.imag) for step in 2e-3 * 1j ** np.arange(4)]
     )
@@ -64,7 +65,8 @@ class Elements:
         case.shape.bend(mesh, order)
         self.walls = mesh.Boundaries("wall" if case.regions else ".*")
         space = ng.H1(mesh, order=order, dirichlet=self.walls)
-        (u, v), self.result = space.TnT(), ng.GridFunction(space)
+        u, v = space.TnT()
+        self.result = ng.GridFunction(space)
         integrand = p * ng.grad(u) * ng.grad(v)
         self.form = ng.BilinearForm(
             (integrand if case.q == "0" else integrand - q * u * v) * ng.dx, condense=True, symmetric=True
@@ -77,7 +79,8 @@ class Elements:
         self.inverse = self.form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
 
     def values(self, factor: int = 1) -> np.ndarray:
-        form, vector = self.form, self.result.vec
+        form = self.form
+        vector = self.result.vec
         self.result.Set(factor * self.data, ng.BND, definedon=self.walls, bonus_intorder=2)
         residual = (-1 * form.mat * vector).Evaluate()
         if self.load is not None:
@@ -116,7 +119,8 @@ def _trials(
     orders, sizes, depths, best = case.shape.search
     for size in sizes:
         for layers in reversed(depths if case.shape.has_corners else (0,)):
-            previous, stalled = np.inf, False
+            previous = np.inf
+            stalled = False
             for order in orders:
                 try:
                     runs.append(_trial(work, error, case, order, size, layers))
@@ -161,11 +165,9 @@ def boundary_values() -> Iterator[Row]:
         ours, trials = _from_scratch(name, case, 12)
         yield Row(f"Disk, 12 digits, {name}: new problem", "NGSolve", *race(ours, trials, 1e-12), 1e-12)
         # Both sides keep what they can, and each run has data that no run has seen.
-        (points, error), known, factors = (
-            _compared(case),
-            (case.equation(), case.shape.domain()),
-            itertools.count(2),
-        )
+        points, error = _compared(case)
+        known = (case.equation(), case.shape.domain())
+        factors = itertools.count(2)
 
         def again(
             known: Any = known, case: Case = case, points: Any = points, factors: Any = factors
@@ -194,11 +196,10 @@ def materials() -> Iterator[Row]:
 def many_points() -> Iterator[Row]:
     """Both sides have solved to 10 digits. Each run of ours starts from a solution that was never evaluated."""
     for name in ("square", "ell"):
-        case, line = PATCHED[name], np.linspace(-0.9995, 0.9995, 1300)
-        problem, grid = (
-            (case.equation(), case.shape.domain(), Dirichlet(case.data)),
-            np.array(np.meshgrid(line, line)),
-        )
+        case = PATCHED[name]
+        line = np.linspace(-0.9995, 0.9995, 1300)
+        problem = (case.equation(), case.shape.domain(), Dirichlet(case.data))
+        grid = np.array(np.meshgrid(line, line))
         grid = grid[:, problem[1].contains(*grid)][:, : 10**6]
         trials = (run for run in _from_scratch(name, case, 10)[1] if run.error <= 1e-10)
         (peer := Elements(case, _points(case), *min(trials, key=lambda run: run.seconds).work.args)).values()
@@ -217,7 +218,9 @@ def many_points() -> Iterator[Row]:
 
 def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, layers: int) -> np.ndarray:
     space = ng.H1(case.shape.mesh(size, order, layers), order=order, dirichlet=".*")
-    (u, v), free, q = space.TnT(), np.flatnonzero(space.FreeDofs()), case.peer(ng, ng.x, ng.y)[1]
+    u, v = space.TnT()
+    free = np.flatnonzero(space.FreeDofs())
+    q = case.peer(ng, ng.x, ng.y)[1]
     terms = (
         (ng.grad(u) * ng.grad(v) - (q + shift) * u * v) * ng.dx(bonus_intorder=2 * (case.q != "0")),
         u * v * ng.dx,

@@ -13,7 +13,7 @@ from timing import duration, timed
 
 from mpfp_symbolic import Equation, NoClosedFormError
 
-# Name -> p, V.
+# Name -> p and V, of which one is trivial.
 FAMILIES = {
     "Yukawa's equation": ("1", "c^2"),
     "The paper's exponential potential": ("1", "e^y/4"),
@@ -35,14 +35,21 @@ FAMILIES = {
 NONE = {"V = x⁴": ("1", "x^4"), "V = sin xy": ("1", "sin(x*y)"), "p = 2 + sin x": ("2 + sin(x)", "0")}
 HEAD = """# Catalogue of closed forms
 
-The first functions of [`closed_basis`](guide.md#closed-forms) for one equation of each family. Shifted, turned and
-scaled versions are found too, and so are most sums V₁(x) + V₂(y) of these.
- `python benchmarks/families.py` writes this page.
+The first functions of [`closed_basis`](guide.md#closed-forms) for one equation of each family, with the call that gives
+them. Shifted, turned and scaled versions are found too, and so are most sums V₁(x) + V₂(y) of these.
+
+Each call needs `from mpfp_symbolic import Equation`. The table shown is its `.table("markdown")`, which
+`mpfp table --closed` gives from a shell. `python benchmarks/families.py` writes this page.
 """
 
 
 def _equation(p: str, V: str) -> Equation:
-    return Equation(p, f"-({V})")
+    return Equation.schrodinger(V) if p == "1" else Equation(p)
+
+
+def _call(p: str, V: str) -> str:
+    """Write what `_equation` does."""
+    return f'Equation.schrodinger("{V}")' if p == "1" else f'Equation("{p}")'
 
 
 def times() -> Iterator[list[str]]:
@@ -54,7 +61,7 @@ def times() -> Iterator[list[str]]:
             return 0
 
         seconds, count = timed(work, cold=True)
-        assert count == 41 * (name in FAMILIES)
+        assert count == (41 if name in FAMILIES else 0)
         yield [name, str(count), duration(seconds)]
 
 
@@ -66,9 +73,9 @@ def catalogue() -> str:
         # Without the note that ends each.
         table = basis.table("markdown").rstrip().rpartition("\n")[0].rstrip()
         kind = repr(basis).partition(": ")[2].removesuffix(">").partition(" in Coordinates")[0]
-        sections.append(
-            f"## {name}\n\n{equation._repr_latex_()}\n\n{kind[0].upper()}{kind[1:]}.\n\n{table}\n"
-        )
+        call = f"```python\n{_call(*parts)}.closed_basis(3)\n```"
+        paragraphs = f"## {name}", equation._repr_latex_(), call, f"{kind[0].upper()}{kind[1:]}.", table
+        sections.append("\n\n".join(paragraphs) + "\n")
     return "\n".join(sections)
 
 

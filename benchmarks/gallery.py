@@ -1,6 +1,6 @@
 """Write docs/gallery.md and its pictures: python benchmarks/gallery.py [FOLDER]
 
-It runs the code that the page shows, and fails if our digits and the published ones disagree.
+It runs the code that the page shows, and fails if our digits and the reference disagree.
 """
 
 from __future__ import annotations
@@ -12,23 +12,24 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import mpmath
 from matplotlib import pyplot
 
 from mpfp_symbolic import AccuracyWarning
 
 INTRODUCTION = """# Gallery of reference values
 
-Standard test problems, each with the call that solves it, our digits and the published ones. We show only the digits
+Standard test problems, each with the call that solves it, our digits and a reference value. We show only the digits
 that the reported error vouches for; the last may be off by one. Pass `digits` for more.
-`python benchmarks/gallery.py` writes this page, and fails if the two values disagree. The published values and
-their references have not been checked against the original papers, so look there before you cite one.
+`python benchmarks/gallery.py` writes this page, and fails if the two values disagree.
+
+Each entry says where its reference comes from: a formula, our computation by another method, or a published value.
+We read the published values in public programs that quote them, not in the papers. Look there before you cite one.
 
 Each example starts with `from mpfp_symbolic import *`.
 """
-LU = "T. T. Lu, H. Y. Hu and Z. C. Li, *Engineering Analysis with Boundary Elements* 28 (2004)"
-HAKULA = "H. Hakula, A. Rasila and M. Vuorinen, *SIAM Journal on Scientific Computing* 33 (2011)"
-DAUGE = "M. Dauge, *Benchmark computations for Maxwell equations for the approximation of highly singular solutions*"
-DRUMS = "T. Betcke and L. N. Trefethen, *SIAM Review* 47 (2005)"
+ELEMENTS = "Our computation with NGSolve's finite elements, in `benchmarks/references.py`"
+DRUMS = "T. A. Driscoll, *Eigenmodes of isospectral drums*, SIAM Review 39 (1997), as quoted in an example of libMesh"
 FIRST = "value = Quantity(s.values[{0}], s.errors[{0}])"
 
 
@@ -39,8 +40,29 @@ class Exhibit(NamedTuple):
     title: str
     text: str
     code: str
-    published: str
+    reference: str
     source: str
+
+
+def kellogg(z: Any) -> str:
+    """Evaluate Kellogg's solution in the second quadrant."""
+    angular = mpmath.cos(mpmath.pi / 40) * mpmath.sin(mpmath.arg(z) / 10 - 3 * mpmath.pi / 40)
+    return mpmath.nstr(abs(z) ** mpmath.mpf("0.1") * angular, 13)
+
+
+def square_torsion() -> str:
+    """Sum Saint-Venant's series for the unit square."""
+    with mpmath.workdps(30):
+        terms = mpmath.nsum(
+            lambda k: mpmath.tanh((2 * k + 1) * mpmath.pi / 2) / (2 * k + 1) ** 5, [0, mpmath.inf]
+        )
+        return mpmath.nstr(mpmath.mpf(1) / 3 - 64 * terms / mpmath.pi**5, 22)
+
+
+def end_of_box() -> str:
+    """Sum the Fourier series for the middle of a box 10 by 1."""
+    terms = ((-1) ** k / (2 * k + 1) * mpmath.sech(5 * (2 * k + 1) * mpmath.pi) for k in range(3))
+    return mpmath.nstr(4 / mpmath.pi * sum(terms), 13)
 
 
 EXHIBITS = [
@@ -54,7 +76,8 @@ EXHIBITS = [
         value = u.corner_terms((0, 0))[0].coefficient
         """,
         "401.16245374523442",
-        f"{LU}. It is often quoted as 401.162453745234416, which is the nearest number of float64",
+        "The coefficient that programs for this problem commonly quote, as 401.162453745234416. That is the nearest "
+        "number of float64",
     ),
     Exhibit(
         "beam",
@@ -65,22 +88,25 @@ EXHIBITS = [
         u = solve(Equation(), plate, [Neumann(0), Neumann(0), Dirichlet(500), Neumann(0), Dirichlet(0)])
         value = u.corner_terms((0, 0))[0].coefficient
         """,
-        "540.565122713627",
-        LU,
+        "540.5651227136275",
+        "Our least-squares fit of the series about the tip in mpmath, in `benchmarks/references.py`",
     ),
     Exhibit(
         "kellogg",
         "Kellogg's checkerboard",
-        "Four squares of two materials meet in a point. The contrast is chosen so that u grows like r^0.1 there.",
+        "Four squares of two materials meet in a point. For the contrast cot²(π/40), about 161.45, Kellogg's solution "
+        "grows like r^0.1 there. The solver gets it on the boundary alone. This is u very near that point.",
         """
-        board = Equation().within(Rectangle((0, 1), (0, 1)), p="161.4476387975881")
-        board = board.within(Rectangle((-1, 0), (-1, 0)), p="161.4476387975881")
-        u = solve(board, Rectangle((-1, 1), (-1, 1)), Dirichlet("x + y"))
-        value = u.corner_terms((0, 0))[0].exponent.evalf(15)
+        board = Equation().within(Rectangle((0, 1), (0, 1)), p="cot(pi/40)^2")
+        board = board.within(Rectangle((-1, 0), (-1, 0)), p="cot(pi/40)^2")
+        exact = '''r^0.1 * Piecewise(
+            (-sin(pi/40)*cos(theta/10 - pi/40), x >= 0 and y >= 0), (cos(pi/40)*sin(theta/10 - 3*pi/40), y >= 0),
+            (sin(pi/40)*cos(theta/10 + 3*pi/40), x <= 0), (-cos(pi/40)*sin(theta/10 + pi/40), True))'''
+        u = solve(board, Rectangle((-1, 1), (-1, 1)), Dirichlet(exact))
+        value = u.text("-3e-6", "1e-6")
         """,
-        "0.100000000000000",
-        "R. B. Kellogg, *Applicable Analysis* 4 (1974), with the contrast of P. Morin, R. H. Nochetto and "
-        "K. G. Siebert, *SIAM Journal on Numerical Analysis* 38 (2000)",
+        kellogg(mpmath.mpc("-3e-6", "1e-6")),
+        "The exact solution, which is the formula of the data",
     ),
     Exhibit(
         "corner",
@@ -91,7 +117,7 @@ EXHIBITS = [
         value = u.text("0.99", "0.99")
         """,
         "1.0267919261073",
-        "L. N. Trefethen's problem in the *NA Digest* (2018)",
+        "L. N. Trefethen's problem in the *NA Digest* of November 2018, as quoted in the lightning solver `laplace.m`",
     ),
     Exhibit(
         "coax",
@@ -102,8 +128,8 @@ EXHIBITS = [
         u = solve(Equation(), line, [Dirichlet(0), Dirichlet(1)])
         value = u.energy()
         """,
-        "10.2340925693681",
-        HAKULA,
+        "10.234092569368",
+        ELEMENTS,
     ),
     Exhibit(
         "cross",
@@ -115,7 +141,7 @@ EXHIBITS = [
         value = u.energy()
         """,
         "21.947219535156",
-        HAKULA,
+        ELEMENTS,
     ),
     Exhibit(
         "torsion",
@@ -125,8 +151,8 @@ EXHIBITS = [
         u = solve(Equation(source=-2), Rectangle((0, 1), (0, 1)), Dirichlet(0), digits=20)
         value = u.integrate("2u")
         """,
-        "0.140577014955154",
-        "the sum of Saint-Venant's series (1855)",
+        square_torsion(),
+        "The sum of Saint-Venant's series",
     ),
     Exhibit(
         "brownian",
@@ -137,8 +163,8 @@ EXHIBITS = [
         u = solve(Equation(), Rectangle((-5, 5), (-0.5, 0.5)), walls, digits=18)
         value = u.text(0, 0)
         """,
-        "3.837587979e-7",
-        "F. Bornemann, D. Laurie, S. Wagon and J. Waldvogel, *The SIAM 100-Digit Challenge* (2004), problem 10",
+        end_of_box(),
+        "The sum of the Fourier series. This is problem 10 of the SIAM 100-Digit Challenge",
     ),
     Exhibit(
         "membrane",
@@ -150,7 +176,7 @@ EXHIBITS = [
         {FIRST.format(0)}
         """,
         "9.6397238440219410527114593",
-        "R. S. Jones, OEIS A262701",
+        "R. S. Jones, arXiv:1602.08636 and OEIS A262701",
     ),
     *(
         Exhibit(
@@ -162,7 +188,7 @@ EXHIBITS = [
             s = eigensolve(Equation(), drum, 1)
             {FIRST.format(0)}
             """,
-            "2.537943999798",
+            "2.53794399980",
             DRUMS,
         )
         for number, ordinal, text, vertices in [
@@ -175,8 +201,8 @@ EXHIBITS = [
             (
                 2,
                 "second",
-                "Another shape with the same sound.",
-                [(2, 0), (2, 2), (4, 2), (6, 4), (4, 6), (4, 4), (0, 4), (0, 2)],
+                "Its partner, which is no mirror image of it.",
+                [(0, 0), (2, 0), (2, 2), (4, 2), (6, 4), (4, 4), (4, 6), (0, 2)],
             ),
         ]
     ),
@@ -189,8 +215,8 @@ EXHIBITS = [
         s = eigensolve(Equation(), Polygon(corners), 1, digits=16)
         {FIRST.format(0)}
         """,
-        "10.996427084559806648376",
-        "OEIS A262823",
+        "10.996427084559806648",
+        "R. S. Jones, arXiv:1602.08636 and OEIS A262823",
     ),
     Exhibit(
         "ixaru",
@@ -202,7 +228,7 @@ EXHIBITS = [
         {FIRST.format(3)}
         """,
         "7.5578033",
-        "L. Gr. Ixaru, *Computer Physics Communications* 181 (2010)",
+        "L. Gr. Ixaru's value, as quoted in the tests of Matslise",
     ),
     Exhibit(
         "dielectric",
@@ -214,7 +240,7 @@ EXHIBITS = [
         {FIRST.format(1)}
         """,
         "3.317548763415",
-        DAUGE,
+        ELEMENTS,
     ),
 ]
 
@@ -225,25 +251,27 @@ def unit(text: str) -> Decimal:
 
 
 def draw(names: dict[str, Any], path: Path) -> None:
-    figure, ax = pyplot.subplots(figsize=(4, 3), layout="constrained")
+    figure, ax = pyplot.subplots(figsize=(5.6, 4.2), layout="constrained")
     (names["u"] if "u" in names else names["s"].functions[-1]).plot(ax=ax)
-    ax.set(title="", xlabel="", ylabel="")
-    figure.savefig(path, dpi=80, bbox_inches="tight")
+    ax.set(title="")
+    figure.savefig(path, dpi=110, bbox_inches="tight")
     pyplot.close(figure)
 
 
 def section(exhibit: Exhibit, folder: Path) -> str:
-    code, names = textwrap.dedent(exhibit.code).strip(), {}
+    code = textwrap.dedent(exhibit.code).strip()
+    names = {}
     exec(f"from mpfp_symbolic import *\n{code}", names)
-    ours, published = str(names["value"]), exhibit.published
-    print(f"{exhibit.name:12}{ours:30}{published}", flush=True)
-    if abs(Decimal(ours) - Decimal(published)) > unit(ours) + unit(published):
+    ours = str(names["value"])
+    reference = exhibit.reference
+    print(f"{exhibit.name:12}{ours:30}{reference}", flush=True)
+    if abs(Decimal(ours) - Decimal(reference)) > unit(ours) + unit(reference):
         raise SystemExit(f"{exhibit.name}: the values disagree")
     draw(names, folder / "gallery" / f"{exhibit.name}.png")
     return (
         f"## {exhibit.title}\n\n{exhibit.text}\n\n![{exhibit.title}](gallery/{exhibit.name}.png)\n\n"
-        f"```python\n{code}\n```\n\n| | Value |\n| --- | --- |\n| Ours | `{ours}` |\n| Published | `{published}` |\n\n"
-        f"Source: {exhibit.source}.\n"
+        f"```python\n{code}\n```\n\n| | Value |\n| --- | --- |\n| Ours | `{ours}` |\n| Reference | `{reference}` |\n\n"
+        f"Reference: {exhibit.source}.\n"
     )
 
 

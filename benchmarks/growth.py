@@ -29,7 +29,8 @@ def _functions(count: int) -> float:
 
 def _kernel(count: int) -> float:
     """The error is that of the last function, which is the worst."""
-    basis, circle = Equation.yukawa(1).basis(count - 1), np.exp(1j * np.linspace(0.8, 6, 10_000))
+    basis = Equation.yukawa(1).basis(count - 1)
+    circle = np.exp(1j * np.linspace(0.8, 6, 10_000))
     values = basis.lambdify()(circle.real, circle.imag)[:, -1]
     return values[0] - basis.evalf(circle[0].real, circle[0].imag)[-1]
 
@@ -50,10 +51,8 @@ def _eigenvalues(count: int) -> float:
 
 
 def _points(count: int) -> float:
-    u, line = (
-        solve(Equation.yukawa(5), Disk(), Dirichlet("exp(5*x)")),
-        np.linspace(-0.7, 0.7, round(count**0.5)),
-    )
+    u = solve(Equation.yukawa(5), Disk(), Dirichlet("exp(5*x)"))
+    line = np.linspace(-0.7, 0.7, round(count**0.5))
     return float(np.abs(u(line, line[:, None]).max(axis=0) - np.exp(5 * line)).max() / np.exp(5))
 
 
@@ -91,7 +90,8 @@ def _patched(name: str, digits: int) -> Any:
 
 
 def _patched_points(count: int) -> float:
-    case, line = PATCHED["ell"], np.linspace(-1, 1, round(count**0.5))
+    case = PATCHED["ell"]
+    line = np.linspace(-1, 1, round(count**0.5))
     u = solve(case.equation(), case.shape.domain(), Dirichlet(case.data))
     return u(np.append(line, case.point[0]), np.append(line, case.point[1])[:, None])[-1, -1] - case.reference
 

@@ -27,7 +27,8 @@ from mpfp_symbolic import (
     solve,
 )
 
-SQUARE, ELL = Rectangle((-1, 1), (-1, 1)), Polygon(L_SHAPE)
+SQUARE = Rectangle((-1, 1), (-1, 1))
+ELL = Polygon(L_SHAPE)
 FRAME = SQUARE - Rectangle((-0.4, 0.4), (-0.4, 0.4))
 CUSPS = Domain([Segment((0, 0), (1, 0)), Segment((1, 0), (1, 1)), Arc((0, 1), 1, 0, "-pi/2")])
 STEEL = Domain(
@@ -64,7 +65,8 @@ BRIDGE = (
     Rectangle((0, 0.5), (0, 0.0475)),
     [Robin(1, "0.11*230", 20), Neumann(0), Robin(1, "0.06*1.15", 0), Neumann(0)],
 )
-LAPLACE, BOWL = Equation.laplace(), "1 + r^2/4"
+LAPLACE = Equation.laplace()
+BOWL = "1 + r^2/4"
 
 # Name -> equation, domain, condition, digits asked.
 BOUNDARY_VALUES: dict[str, tuple[Equation, Domain, Any, int]] = {
@@ -107,10 +109,8 @@ def hard_problems() -> Iterator[list[str]]:
         yield [name, str(digits), str(u.digits), str(len(u.patches)), str(len(u.basis)), duration(seconds)]
     for name, (domain, which, digits) in EIGENVALUES.items():
         seconds, spectrum = _quietly(partial(eigensolve, LAPLACE, domain, digits=digits, **which))
-        reached, u = (
-            min(-math.log10(error / value) for value, error in zip(spectrum.values, spectrum.errors)),
-            spectrum.functions[0],
-        )
+        reached = min(-math.log10(error / value) for value, error in zip(spectrum.values, spectrum.errors))
+        u = spectrum.functions[0]
         yield [
             name,
             str(digits),

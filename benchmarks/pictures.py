@@ -18,7 +18,7 @@ def cells() -> None:
     figure, axes = pyplot.subplots(1, 2, figsize=(8.4, 4), layout="constrained")
     solve(Equation("2 + x"), star, [Dirichlet("|x|"), Dirichlet(0)]).plot("patches", ax=axes[0])
     solve(bump, Polygon(L_SHAPE), Dirichlet(0)).plot("patches", ax=axes[1])
-    figure.savefig(DOCS / "cells.png", dpi=90)
+    figure.savefig(DOCS / "cells.png", dpi=150)
 
 
 if __name__ == "__main__":

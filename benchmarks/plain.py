@@ -42,7 +42,8 @@ def bers(f: sp.Expr, top: int) -> list[sp.Expr]:
             sp.expand(second.subs(x, 0)), (y, 0, y)
         )
 
-    powers, functions = [(f, sp.S.Zero), (sp.S.Zero, 1 / f)], [f]
+    powers = [(f, sp.S.Zero), (sp.S.Zero, 1 / f)]
+    functions = [f]
     for n in range(1, top + 1):
         powers = [
             (sp.expand(n * f * along(u / f, -v / f)), sp.expand(n / f * along(v * f, u * f)))
@@ -93,7 +94,8 @@ def kernel() -> Iterator[Row]:
         """The same sums, from SciPy's ₀F₁. The expanded closed forms would have no right digit."""
         k = np.arange(52)[:, None]
         even = Y**k * scipy.special.hyp0f1((k + 1 + k % 2) / 2, Y * Y / 4)
-        psi, powers = even[:-1] + even[1:] * ((k[:-1] + 1) % 2 / k[1:]), X ** k[:-1]
+        psi = even[:-1] + even[1:] * ((k[:-1] + 1) % 2 / k[1:])
+        powers = X ** k[:-1]
         columns = []
         for n in range(51):
             signs = 1j ** np.arange(n + 1) * scipy.special.comb(n, np.arange(n + 1))
@@ -115,18 +117,26 @@ def _error(u: Callable[..., mpmath.mpf]) -> float:
 
 def _collocate(top: int, digits: int, with_flint: bool) -> Callable[..., mpmath.mpf]:
     """The paper's collocation with u_0 ... u_(2 top), written for this one problem in forms that do not cancel."""
-    count, factorials = 2 * top + 1, [math.factorial(k) for k in range(top + 1)]
+    count = 2 * top + 1
+    factorials = [math.factorial(k) for k in range(top + 1)]
     if with_flint:
         import flint
 
-        flint.ctx.dps, number, hyp0f1 = digits, flint.arb, lambda b, w: w.hypgeom_0f1(b)
+        flint.ctx.dps = digits
+        number = flint.arb
+
+        def hyp0f1(b: Any, w: Any) -> Any:
+            return w.hypgeom_0f1(b)
+
         points = [number(2 * j) / count for j in range(count)]
         points = [(angle.cos_pi(), angle.sin_pi()) for angle in points]
 
         def product(a: list, b: list) -> list:
             return [*(flint.arb_poly(a) * flint.arb_poly(b)).coeffs(), *[0] * len(a)]
     else:
-        mpmath.mp.dps, number, hyp0f1 = digits, mpmath.mpf, mpmath.hyp0f1
+        mpmath.mp.dps = digits
+        number = mpmath.mpf
+        hyp0f1 = mpmath.hyp0f1
         points = [
             (mpmath.cospi(angle), mpmath.sinpi(angle))
             for j in range(count)
@@ -178,7 +188,8 @@ def _fifty_digits() -> dict[str, list[object]]:
 
 
 # The least that give 50 digits: N = 130 leaves 8e-50, and the precision is in steps of 5 above 50.
-PEER_DEGREE, PEER_DIGITS = 66, 55
+PEER_DEGREE = 66
+PEER_DIGITS = 55
 
 
 def high_precision() -> Iterator[Row]:

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import mpmath
 from sympy.core.cache import clear_cache
 
-_FINALISTS, _ROUNDS = 3, 5
+_FINALISTS = 3
+_ROUNDS = 5
 
 
 class Run(NamedTuple):
@@ -70,7 +71,8 @@ def forget() -> None:
 
 def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tuple[float, Any]:
     """The shortest time, and the last result."""
-    best, result = math.inf, None
+    best = math.inf
+    result = None
     for _ in range(repeats):
         if cold:
             forget()

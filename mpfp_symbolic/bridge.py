@@ -62,7 +62,8 @@ def _regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
         if critical.has(z) and (zero := find_zero(critical, filled).place) is not None:
             raise OutOfReachError(f"{name} is singular in the domain at {outline.place(zero)}")
     for factor in vanishing_factors(coordinates.slope):
-        if (zero := find_zero(factor, filled).place) is not None:
+        zero = find_zero(factor, filled).place
+        if zero is not None:
             raise OutOfReachError(f"{name} has a critical point in the domain at {outline.place(zero)}")
     # Follow Φ from the centre to the nearest point of the rim, and then all the way round.
     rim = filled.outline.tail
@@ -71,7 +72,8 @@ def _regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
     path = np.append(np.linspace(start, rim[nearest], 32), np.roll(rim, -nearest))
     moved = coordinates.continuous_along(path + outline.origin)
     image = rough_values(moved.Phi, domain, rim)
-    if (edge := polygon_crossing(image, np.roll(image, -1), filled.outline.following)) is not None:
+    edge = polygon_crossing(image, np.roll(image, -1), filled.outline.following)
+    if edge is not None:
         raise OutOfReachError(
             f"{name} is not one-to-one on the domain: it takes its value at {outline.place(rim[edge[0]])} twice"
         )

@@ -72,7 +72,7 @@ _PACKAGE = __name__.partition(".")[0]
 
 @contextmanager
 def users_code() -> Iterator[None]:
-    """What is raised in here comes from a user's own function, and reaches the user as it is."""
+    """Mark a call of a user's function: what it raises reaches the user as it is."""
     try:
         yield
     except Exception as error:
@@ -107,7 +107,7 @@ def _guarded(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def public(target: _Public) -> _Public:
-    """For a function, or the methods and properties that a class offers: only an `MPFPError` leaves them."""
+    """Guard a function, or the methods and properties that a class offers, so that only an `MPFPError` leaves them."""
     if not isinstance(target, type):
         return _guarded(target)  # type: ignore[return-value]
     for name, member in list(vars(target).items()):

@@ -1,4 +1,4 @@
-"""The experiments of the method's paper, recomputed, each beside the paper's own figure.
+"""The experiments of the method's paper, recomputed, each beside the paper's figure.
 
 R. Castillo Pérez, V. V. Kravchenko and R. Reséndiz Vázquez, "Solution of boundary value and eigenvalue
 problems for second order elliptic operators in the plane using pseudoanalytic formal powers".
@@ -36,9 +36,9 @@ PREFACE = (
     "the parameter from 0.\nThe paper does not say where it sampled its errors, nor where its points start; "
     "its figures are not such maxima."
 )
-_MOST_ORDER = 96
+_MOST_ORDER = 96  # that is tried to pass a figure; the paper's highest is 60
 _SCAN = (2.0, 3.0, 4.4, 5.9, 7.3)  # pieces of the range of λ that holds six distinct eigenvalues of the disk
-_SCAN_NODES = 22
+_SCAN_NODES = 22  # on each piece, with which the interpolant gives the zeros to eight digits
 
 
 class Table(NamedTuple):
@@ -78,20 +78,22 @@ def _collocation(case: _Case, order: int, digits: int = 12) -> Solution:
 
 @lru_cache(maxsize=256)
 def _error(case: _Case, order: int) -> float:
-    """By the maximum principle the largest error is the largest residual on the boundary."""
+    """Return the largest error of a collocation, which by the maximum principle is its largest residual."""
     return float(10 ** content_of(_collocation(case, order)).residual[1].max())
 
 
 def _passing(case: _Case, figure: str, start: int) -> str:
-    """The N from which the error is below `figure`: over even N, along which it falls steadily, then one less."""
-    low, high, order = 0, _MOST_ORDER + 2, start + start % 2
+    """Find the N from which the error is below `figure`: over even N, where it falls steadily, then one less."""
+    low = 0
+    high = _MOST_ORDER + 2
+    order = start + start % 2
     while high - low > 2:
         excess = math.log10(_error(case, order) / float(figure))
         low, high = (order, high) if excess >= 0 else (low, order)
         order = min(max(order + 2 * round(excess), low + 2), high - 2)  # two functions gain about a digit
     if high > _MOST_ORDER:
         return f"none up to {_MOST_ORDER}"
-    return str(high - (_error(case, high - 1) < float(figure)))
+    return str(high - 1 if _error(case, high - 1) < float(figure) else high)
 
 
 def _convergence(title: str, case: _Case, figures: dict[int, str], note: str = "") -> Table:
@@ -127,7 +129,8 @@ def _coefficients() -> Table:
         31: "0.00743227875004",
         34: "0.00172611010091",
     }
-    found, rows = _collocation(_yukawa("5"), 34, 20).coefficients, []
+    found = _collocation(_yukawa("5"), 34, 20).coefficients
+    rows = []
     for k, figure in figures.items():
         n = (k + 1) // 2
         rows.append((str(k), f"{5**n / math.factorial(n):.16g}", figure, mpmath.nstr(found[k], 16)))
@@ -147,7 +150,9 @@ def _integrated_functions() -> Table:
     figures = {1: "6.68e-10", 5: "2.27e-08", 11: "1.49e-06", 16: "7.64e-06", 20: "2.25e-05"}
     basis = functions_of(Equation.yukawa(1).basis(20))
     assert isinstance(basis, FormalBasis)
-    circle, fine, errors = np.exp(2j * np.pi * np.arange(64) / 64), arithmetic(400), []
+    circle = np.exp(2j * np.pi * np.arange(64) / 64)
+    fine = arithmetic(400)
+    errors = []
     for ar in (DOUBLE, arithmetic(160)):
         points = Points.around(ar, sp.S.Zero, circle)
         integrated = replace(basis, integrated=True).tabulate(points).u
@@ -171,7 +176,7 @@ def _integrated_functions() -> Table:
 
 
 def _zeros(order: int) -> Any:
-    """Those of det U(λ) on and near the real axis, from its Chebyshev interpolants."""
+    """Find the zeros of det U(λ) on and near the real axis, from its Chebyshev interpolants."""
 
     def values(places: Any) -> Any:
         return np.array(
@@ -186,17 +191,20 @@ def _zeros(order: int) -> Any:
 
 
 def _eigenvalues() -> Table:
-    modes, rows = ((0, 1), (1, 1), (2, 1), (0, 2), (3, 1), (1, 2)), []
-    zeros, counts = [_zeros(21), _zeros(23)], [0, 0]
+    modes = ((0, 1), (1, 1), (2, 1), (0, 2), (3, 1), (1, 2))
+    rows = []
+    zeros = [_zeros(21), _zeros(23)]
+    counts = [0, 0]
     for position, (n, k) in enumerate(modes):
         with mpmath.workdps(20):
             exact = float(mpmath.besseljzero(n, k))
         cells = [f"j({n},{k})", f"{exact:.6f}"]
         for j, found in enumerate(zeros):
-            nearest = found[np.argsort(np.abs(found - exact))[: 1 + (n > 0)]]
-            counts[j] += counts[j] == position and abs(nearest[0] - exact) < 5e-5
+            nearest = found[np.argsort(np.abs(found - exact))[: 2 if n else 1]]
+            if counts[j] == position and abs(nearest[0] - exact) < 5e-5:
+                counts[j] += 1
             texts = (
-                f"{root.real:.6f}" + f"{root.imag:+.6f}i" * int(abs(root.imag) > 5e-7)
+                f"{root.real:.6f}" + (f"{root.imag:+.6f}i" if abs(root.imag) > 5e-7 else "")
                 for root in np.sort_complex(nearest)
             )
             cells += [", ".join(texts), f"{abs(nearest[0] - exact):.0e}"]

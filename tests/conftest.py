@@ -1,4 +1,5 @@
 import os
+from importlib.util import find_spec
 
 import pytest
 
@@ -12,3 +13,10 @@ def pyplot():
 
     yield pyplot
     pyplot.close("all")
+
+
+def pytest_collection_modifyitems(items):
+    """The examples of proofs in docstrings need python-flint, which is optional."""
+    for item in items:
+        if hasattr(item, "dtest") and "prove(" in item.dtest.docstring and not find_spec("flint"):
+            item.add_marker(pytest.mark.skip(reason="needs python-flint"))

@@ -1,6 +1,7 @@
 """The arrows of docs/architecture.md: what each place in the package may import, and touch."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -152,3 +153,29 @@ def test_the_fit_knows_bases_by_their_protocol_alone():
         assert not any(
             isinstance(node, ast.Name) and node.id == "isinstance" for node in ast.walk(TREES[path])
         ), path
+
+
+def test_every_numerical_constant_stands_beside_a_comment():
+    """The comment is on its line, or heads its paragraph. The limits share the reason at the top of their file."""
+    self_evident = {"DOUBLE_BITS", "WORD_BITS"}
+    for path in set(FILES) - {PACKAGE / "limits.py"}:
+        lines = path.read_text("utf-8").split("\n")
+        for node in TREES[path].body:
+            is_number = isinstance(node, ast.Assign) and re.fullmatch(
+                r"[-+*/<()\d.,e ]+", ast.unparse(node.value)
+            )
+            if is_number and ast.unparse(node.targets[0]) not in self_evident:
+                paragraph = "\n".join(lines[: node.end_lineno]).rpartition("\n\n")[2]
+                assert "#" in lines[node.end_lineno - 1] or re.search("^#", paragraph, re.M), (
+                    path,
+                    node.lineno,
+                )
+
+
+def test_each_public_function_and_class_that_users_call_shows_a_call():
+    import mpfp_symbolic
+
+    for name in mpfp_symbolic.__all__:
+        member = getattr(mpfp_symbolic, name)
+        if inspect.isfunction(member) or (inspect.isclass(member) and not issubclass(member, Exception)):
+            assert ">>> " in member.__doc__, name

@@ -43,7 +43,8 @@ def _functions(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Functi
     shares = -(lam**2), at(-eq.q, location)
     slopes = sp.I * lam, sp.S.Zero
     if eq.q == 0:  # the wave runs along y
-        shares, slopes = shares[::-1], slopes[::-1]
+        shares = shares[::-1]
+        slopes = slopes[::-1]
     separation = Separation(Coordinates.cartesian(), location, shifted.potential, shares, slopes)
     return FormalBasis(separation, Medium(shifted.potential), order)
 
@@ -62,10 +63,8 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
     True
     """
     problem = eigenvalue_problem(eq, domain, Dirichlet(0), DOUBLE_BITS)
-    order, bits = (
-        whole_number(order, "the order", 0, MAX_DETERMINANT_ORDER),
-        checked_digits(digits) * BITS_PER_DIGIT,
-    )
+    order = whole_number(order, "the order", 0, MAX_DETERMINANT_ORDER)
+    bits = checked_digits(digits) * BITS_PER_DIGIT
     lam = number(lam, "lam", real=False)
     number(sp.expand(lam**2), "the square of lam")
     if problem.is_split or problem.axis:

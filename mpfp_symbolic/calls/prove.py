@@ -67,7 +67,8 @@ def prove(result: Solution | Spectrum) -> Proof:
     with _balls():
         from ..proofs import checker, series
 
-        stored, tracker = _stored(result), partial(tracked, "prove")
+        stored = _stored(result)
+        tracker = partial(tracked, "prove")
         try:
             if isinstance(result, Solution):
                 return Proof.of_solution(checker.error_of(stored, tracker))

@@ -14,7 +14,8 @@ def _spelling(character: str) -> str:
     if character in _SIGNS:
         return _SIGNS[character]
     name = unicodedata.name(character, "")
-    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name.replace("LAMDA", "LAMBDA")):
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", name.replace("LAMDA", "LAMBDA"))
+    if greek:
         return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
     plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
     return "^" * name.startswith("SUPERSCRIPT") + plain if plain else ascii(character)[1:-1]

@@ -15,10 +15,15 @@ from .. import __version__
 from ..errors import AccuracyWarning, InputError, MPFPError
 from .console import SPELLED
 
-BAD_INPUT, MISSED_ACCURACY, INTERRUPTED, BROKEN_PIPE = 2, 3, 130, 141
+# The exit codes of docs/cli.md.
+BAD_INPUT = 2
+MISSED_ACCURACY = 3
+INTERRUPTED = 130
+BROKEN_PIPE = 141
 # Their numbers may also be separated by spaces.
 _LISTS = ("--at", "--between", "--center", "--robin", "--fillet", "--along", "--flux")
-_SOLUTION_PLOTS, _SPECTRUM_PLOTS = ("solution", "residual", "convergence", "patches"), ("functions", "curve")
+_SOLUTION_PLOTS = ("solution", "residual", "convergence", "patches")
+_SPECTRUM_PLOTS = ("functions", "curve")
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 _EXIT_CODES = """exit codes:
@@ -52,7 +57,8 @@ class _Section:
     """A group of options, each of which is also entered in `known` under all its names."""
 
     def __init__(self, group: Any, known: dict[str, argparse.Action]) -> None:
-        self.group, self.known = group, known
+        self.group = group
+        self.known = known
 
     def add_argument(self, *names: str, **settings: Any) -> None:
         self.known.update(dict.fromkeys(names, self.group.add_argument(*names, **settings)))
@@ -292,8 +298,9 @@ def _parsers() -> dict[str, _Parser]:
 
 
 def _attached(arguments: Sequence[str], parser: _Parser) -> list[str]:
-    """Each value joined to its option, since argparse takes `-0.5,1` or `-x` for an option."""
-    options, result = parser.known, []
+    """Join each value to its option, since argparse takes `-0.5,1` or `-x` for an option."""
+    options = parser.known
+    result = []
     waiting = False
     for word in arguments:
         word = "--" + word[1:] if word[:1] in ("–", "—") and f"--{word[1:]}" in options else word
@@ -301,7 +308,8 @@ def _attached(arguments: Sequence[str], parser: _Parser) -> list[str]:
             waiting = word in options and options[word].nargs != 0
             result.append(options[word].option_strings[0] if waiting else word)
         elif waiting:
-            result[-1], waiting = f"{result[-1]}={word}", False
+            result[-1] = f"{result[-1]}={word}"
+            waiting = False
         elif result and result[-1].split("=")[0] in _LISTS:
             result[-1] = f"{result[-1].rstrip(',')},{word}"
         else:

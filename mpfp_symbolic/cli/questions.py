@@ -36,14 +36,15 @@ class _Asked(NamedTuple):
 
 
 class Questions:
-    """They are read and checked before any work starts."""
+    """The points and the quantities that the options ask for. They are read and checked before any work starts."""
 
     def __init__(self, options: Namespace, reader: Reader, domain: Domain) -> None:
-        self.options, self.asked = options, list[_Asked]()
+        self.options = options
+        self.asked = list[_Asked]()
         self.typed = [point(reader.numbers(text, "--at"), "--at") for text in options.at]
         listed = [] if options.points is None else read_points(options.points)
         self.points = [*self.typed, *((x, y) for x, y, _ in listed)]
-        sources = ["--at"] * len(self.typed) + [own.source for own in listed]
+        sources = ["--at"] * len(self.typed) + [entry.source for entry in listed]
         domain.require_inside([*map(as_complex, self.points)], sources)
         for kind, text in options.quantities or ():
             sides = (
@@ -59,20 +60,23 @@ class Questions:
                 self.asked[-1] = self.asked[-1]._replace(sides=sides)
             else:
                 raise InputError("--along must follow an --integrate")
-        for own in self.asked:
-            if own.kind == "integrate":
-                integrand(own.f, own.sides is not None)
-        self.points = self.points or [domain.center] * (not (options.csv and self.asked))
+        for asked in self.asked:
+            if asked.kind == "integrate":
+                integrand(asked.f, asked.sides is not None)
+        if not self.points and not (options.csv and self.asked):
+            self.points = [domain.center]
 
     def answer(self, u: Solution, digits: int, preface: str = "") -> None:
-        """A quantity that has no value is an error, but all else is written first."""
-        found, faults = [], []
-        for own in self.asked:
+        """Write all answers. A quantity that has no value is an error, but all else is written first."""
+        found = []
+        faults = []
+        for asked in self.asked:
             try:
-                text, miss = vouched_with_error((quantity := own.of(u)).value, quantity.error)
-                found.append({"quantity": own.name, "value": text, "error": bound(miss)})
+                quantity = asked.of(u)
+                text, miss = vouched_with_error(quantity.value, quantity.error)
+                found.append({"quantity": asked.name, "value": text, "error": bound(miss)})
             except InputError as error:
-                faults.append(f"{own.name}: {error}")
+                faults.append(f"{asked.name}: {error}")
         self._report(u, digits, found, preface)
         for path in self.options.export:
             u.export(path)
@@ -93,7 +97,7 @@ class Questions:
         else:
             lines = [f"u({row['x']}, {row['y']}) = {row['u']}" for row in rows]
             lines.append(f"error {error} in the whole domain ({u.error_kind}; {len(u.basis)} functions)")
-            lines += [f"{own['quantity']} = {own['value']}  error {own['error']}" for own in quantities]
+            lines += [f"{row['quantity']} = {row['value']}  error {row['error']}" for row in quantities]
             text = preface + "\n".join(lines) + "\n"
         data = {
             "points": rows,

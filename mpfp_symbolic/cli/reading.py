@@ -50,8 +50,10 @@ _CONDITIONS = {"dirichlet": Dirichlet, "neumann": Neumann, "steklov": Steklov}
 
 
 def _split(text: str, mark: str = ",") -> list[str]:
-    """At the marks outside brackets; brackets around the whole are dropped."""
-    text, parts, depth = text.strip(), [""], 0
+    """Split a text at the marks outside brackets. Brackets around the whole are dropped."""
+    text = text.strip()
+    parts = [""]
+    depth = 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")
         parts[-1:] = [parts[-1], ""] if character == mark and not depth else [parts[-1] + character]
@@ -67,7 +69,7 @@ def _split(text: str, mark: str = ",") -> list[str]:
 
 
 def _named(text: str) -> tuple[str, str]:
-    """`disk:2`, `disk(2)` and `disk 2` are the same."""
+    """Split a name from its arguments. `disk:2`, `disk(2)` and `disk 2` are the same."""
     name, rest = re.fullmatch(r"\s*([A-Za-z_-]*)(.*)", text, re.DOTALL).groups()  # type: ignore[union-attr]
     rest = rest.strip()
     name = name.lower().replace("_", "-").replace("peakeddisk", "peaked-disk")
@@ -78,7 +80,9 @@ class Reader:
     """Every expression gets the values of `--set`."""
 
     def __init__(self, options: Namespace) -> None:
-        self.options, self.values, self.used = options, dict[str, sp.Expr](), set[str]()
+        self.options = options
+        self.values = dict[str, sp.Expr]()
+        self.used = set[str]()
         for setting in getattr(options, "set", ()):
             name, equals, value = setting.partition("=")
             symbol = parse(name, "the name in --set") if equals else None
@@ -96,7 +100,8 @@ class Reader:
         return [self.expression(part, what) for part in _split(text) or [""]]
 
     def finish(self) -> None:
-        if unused := sorted(set(self.values) - self.used):
+        unused = sorted(set(self.values) - self.used)
+        if unused:
             raise InputError(f"--set gives a value to {unused[0]!r}, but no expression has that name")
 
     def numbers(self, text: str, what: str, counts: tuple[int, ...] = (2,)) -> list[sp.Expr]:
@@ -115,7 +120,8 @@ class Reader:
         return make(*self.numbers(rest, f"the {what} {name}", counts))
 
     def equation(self) -> Equation:
-        equation, regions = self._plain_equation(), list[tuple[Domain, dict[str, sp.Expr]]]()
+        equation = self._plain_equation()
+        regions = list[tuple[Domain, dict[str, sp.Expr]]]()
         for name, text in getattr(self.options, "regions", None) or ():
             if name == "within":
                 regions.append((self._shape(text), {}))
@@ -132,11 +138,14 @@ class Reader:
         return equation
 
     def _plain_equation(self) -> Equation:
-        options, extras = self.options, dict[str, Any]()
+        options = self.options
+        extras = dict[str, Any]()
         for name in ("p", "source", "weight", "u0"):
-            if (text := getattr(options, name, None)) is not None:
+            text = getattr(options, name, None)
+            if text is not None:
                 extras[name] = self.expression(text, name)
-        if (text := options.coordinates) is not None:
+        text = options.coordinates
+        if text is not None:
             named = _named(text)[0] in _COORDINATES or "z" not in text
             extras["coordinates"] = (
                 self._build(_COORDINATES, text, "coordinate system", ", or a function of z")
@@ -148,7 +157,8 @@ class Reader:
             ("helmholtz", Equation.helmholtz),
             ("potential", Equation.schrodinger),
         ):
-            if (text := getattr(options, name)) is not None:
+            text = getattr(options, name)
+            if text is not None:
                 return make(self.expression(text, f"--{name}"), **extras)
         return Equation(q=self.expression("0" if options.q is None else options.q, "q"), **extras)
 

@@ -65,7 +65,7 @@ def destination(options: Namespace) -> Iterator[TextIO]:
 
 
 def write(options: Namespace, text: str, data: Any) -> None:
-    """`data` as JSON if that was asked for, and else `text`."""
+    """Print `data` as JSON if that was asked for, and else `text`."""
     with destination(options) as stream:
         stream.write(json.dumps(data, indent=2) + "\n" if options.json else text)
 

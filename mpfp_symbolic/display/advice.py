@@ -29,7 +29,7 @@ def _say_how_to_get_it() -> None:
 
 
 def advise(seconds: float, bits: int) -> None:
-    """For a solve that has taken so long, and has come to so many bits. The advice is given once in a process."""
+    """Say once in a process how to get the compiled part, if a solve with so many bits has taken so long without it."""
     if (
         seconds > _LONG
         and bits > DOUBLE_BITS

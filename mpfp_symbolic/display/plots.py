@@ -13,9 +13,11 @@ from ..errors import InputError, MissingExtraError
 from ..geometry.drawing import Drawing
 
 Array = NDArray[Any]
-_FIELD_PIXELS, _GALLERY_PIXELS = 220, 110
+# Samples across a picture; the contours between them look smooth at its size.
+_FIELD_PIXELS = 220
+_GALLERY_PIXELS = 110
 _PADDING = 4  # pixels by which values are carried beyond the boundary, so that the clipped edge is full
-_LEVELS = 20
+_LEVELS = 20  # of the contours: as many colours as the eye tells apart
 
 
 def require_matplotlib() -> Any:
@@ -98,7 +100,8 @@ def _shape(drawing: Drawing) -> float:
 
 
 def field(drawing: Drawing, values: Callable[[Array, Array], Array], ax: Any) -> Any:
-    from_scratch, ax = ax is None, _axes(ax, (5.4, 0.7 + 3.7 * _shape(drawing)))
+    from_scratch = ax is None
+    ax = _axes(ax, (5.4, 0.7 + 3.7 * _shape(drawing)))
     X, Y, sampled = _sampled(drawing, values, _FIELD_PIXELS)
     picture = _paint(ax, drawing, X, Y, sampled, False)
     locator = require_matplotlib().MaxNLocator(6)
@@ -114,7 +117,7 @@ def field(drawing: Drawing, values: Callable[[Array, Array], Array], ax: Any) ->
 
 
 def patches(drawing: Drawing, interior_edges: Array, centers: Array, corners: Array, ax: Any) -> Any:
-    """`interior_edges` has the two ends of a border between cells in each row."""
+    """Draw the cells. `interior_edges` has the two ends of a border between cells in each row."""
     ax = _axes(ax, (5.4, 1.0 + 4.4 * _shape(drawing)))
     lines = np.column_stack([interior_edges, np.full(len(interior_edges), complex(np.nan, np.nan))]).ravel()
     ax.plot(lines.real, lines.imag, color="0.55", linewidth=0.6)
@@ -139,12 +142,16 @@ def patches(drawing: Drawing, interior_edges: Array, centers: Array, corners: Ar
 
 
 def gallery(drawing: Drawing, values: Callable[[Array, Array], Array], titles: Sequence[str], ax: Any) -> Any:
-    """`values` has one function along its last axis for each title. `ax` is one Axes to divide, or one for each."""
-    pyplot, count = require_matplotlib(), len(titles)
+    """Draw several functions side by side, one for each title.
+
+    `values` has them along its last axis. `ax` is one Axes to divide, or one for each.
+    """
+    pyplot = require_matplotlib()
+    count = len(titles)
     columns = (
         count if count <= 5 else 3 if count in (6, 9) else 4 if count <= 16 else math.ceil(math.sqrt(count))
     )
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     if ax is None:
         figure = pyplot.figure(
             figsize=(2 * columns, (0.35 + 1.85 * _shape(drawing)) * rows), layout="constrained"
@@ -168,7 +175,7 @@ def gallery(drawing: Drawing, values: Callable[[Array, Array], Array], titles: S
 
 
 def _powers_of_ten(ax: Any, label: str) -> None:
-    """For a vertical axis that holds logarithms, since the numbers may be beyond float64."""
+    """Label a vertical axis that holds logarithms, since the numbers may be beyond float64."""
     ax.yaxis.set_major_locator(require_matplotlib().MaxNLocator(6, integer=True))
     ax.yaxis.set_major_formatter(lambda value, _: f"$10^{{{value:g}}}$")
     ax.set_ylabel(label)
@@ -176,8 +183,9 @@ def _powers_of_ten(ax: Any, label: str) -> None:
 
 
 def residual(positions: Array, logarithms: Array, sides: int, ax: Any) -> Any:
-    """`positions` are the numbers of the sides plus the fractions of them."""
-    ax, order = _axes(ax), np.argsort(positions)
+    """Draw the residual along the boundary. `positions` are the numbers of the sides plus fractions of them."""
+    ax = _axes(ax)
+    order = np.argsort(positions)
     finite = logarithms[np.isfinite(logarithms)]
     floor = finite.max() - 5 if len(finite) else -17
     ax.plot(positions[order], np.maximum(logarithms[order], floor), linewidth=0.8)
@@ -191,7 +199,7 @@ def residual(positions: Array, logarithms: Array, sides: int, ax: Any) -> Any:
 
 
 def convergence(history: Sequence[tuple[int, int, float]], ax: Any) -> Any:
-    """`history` holds the functions, the working digits and the digits reached of each attempt."""
+    """Draw the error against the functions, from the functions, working digits and digits reached of each attempt."""
     ax = _axes(ax)
     functions, precision, digits = np.array(history, dtype=float).T
     ax.plot(functions, -digits, color="0.7", linewidth=0.8)

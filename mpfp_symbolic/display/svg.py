@@ -18,7 +18,10 @@ _MOST_LABELS = 40  # with more sides, only some get their number, since the numb
 def domain_svg(drawing: Drawing) -> str:
     """Draw the loops and lines of a domain, with the numbers of its sides and its extent."""
     rim = drawing.loops[0]
-    left, top, width, height = rim.real.min(), rim.imag.max(), np.ptp(rim.real), np.ptp(rim.imag)
+    left = rim.real.min()
+    top = rim.imag.max()
+    width = np.ptp(rim.real)
+    height = np.ptp(rim.imag)
     zoom = _PIXELS / max(width, height)
 
     def pixels(points: NDArray[Any]) -> NDArray[Any]:

@@ -55,7 +55,8 @@ def combined(overlay: Overlay, name: str) -> Loops:
             f"the {name} has no exact vertex at {overlay.inexact}: only segments and arcs can be cut anywhere"
         )
     loops = sorted(overlay.loops(rim), key=lambda loop: not overlay.is_outer(loop))
-    if (pieces := sum(map(overlay.is_outer, loops))) > 1:
+    pieces = sum(map(overlay.is_outer, loops))
+    if pieces > 1:
         cause = "cuts the domain in two or more" if name == "difference" else "is not connected"
         raise InputError(f"the {name} {cause}: it has {pieces} separate pieces")
     vertex, visits = Counter(map(overlay.tail, rim)).most_common(1)[0]

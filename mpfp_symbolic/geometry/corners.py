@@ -62,14 +62,17 @@ def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
 
 def _same_curve(first: tuple[Side, int], second: tuple[Side, int]) -> bool:
     """Whether two ends of sides, which meet at the angle π, continue each other."""
-    (one, end), (other, other_end), probes = first, second, np.array([0.0, 0.013, 0.29])
+    one, end = first
+    other, other_end = second
+    probes = np.array([0.0, 0.013, 0.29])
     if isinstance(one, Segment) and isinstance(other, Segment):
         return True
     if (one.x, one.y) != (other.x, other.y):
         return False
     with DOUBLE:
         ratio = abs(DOUBLE.constant(one.t1 - one.t0) / DOUBLE.constant(other.t1 - other.t0))
-        here, beyond = one.trace(DOUBLE, end, probes)[0], other.trace(DOUBLE, other_end, -probes * ratio)[0]
+        here = one.trace(DOUBLE, end, probes)[0]
+        beyond = other.trace(DOUBLE, other_end, -probes * ratio)[0]
         return bool(np.abs(here - beyond).max() <= 1e-11 * np.abs(here).max())
 
 

@@ -71,7 +71,8 @@ def meetings(first: Line | Circle, second: Line | Circle) -> list[sp.Expr]:
         first, second = second, first
     if isinstance(first, Line) and isinstance(second, Line):
         normal = sp.I * second.direction
-        rate, scale = inner(first.direction, normal), DOUBLE.constant(first.direction * normal)
+        rate = inner(first.direction, normal)
+        scale = DOUBLE.constant(first.direction * normal)
         if abs(_size(rate)) <= _ZERO * abs(scale):
             return []
         found = [first.point + inner(second.point - first.point, normal) / rate * first.direction]
@@ -113,7 +114,9 @@ def parameter(side: Side, point: sp.Expr, where: Any, ar: Arithmetic) -> sp.Expr
 def _chord_crossings(first: tuple[Outline, int], second: tuple[Outline, int]) -> list[Array]:
     """Guess where two sides cross, as fractions of each, from the crossings of their chords."""
     (a, i), (b, j) = ((outline, np.flatnonzero(outline.side == side)) for outline, side in (first, second))
-    along, other, offsets = (a.head - a.tail)[i, None], (b.head - b.tail)[j], b.tail[j] - a.tail[i, None]
+    along = (a.head - a.tail)[i, None]
+    other = (b.head - b.tail)[j]
+    offsets = b.tail[j] - a.tail[i, None]
     with DOUBLE:
         parts = [cross(offsets, chords) / cross(along, other) for chords in (other, along)]
         hits = np.nonzero((np.abs(parts[0] - 0.5) < 0.5 + _SLACK) & (np.abs(parts[1] - 0.5) < 0.5 + _SLACK))

@@ -56,7 +56,7 @@ class Side:
 
     @cached_property
     def floats(self) -> frozenset[sp.Expr]:
-        """Those of its numbers that were given as Python floats."""
+        """The numbers of the side that were given as Python floats."""
         return frozenset()
 
     @cached_property
@@ -79,7 +79,8 @@ class Side:
 
     def tangent(self, end: int) -> tuple[sp.Expr, sp.Expr]:
         """Return a vector along the side at its first (0) or its last (1) point, even if the curve stops there."""
-        where, (dx, dy) = (self.t0, self.t1)[end], (part.diff(t) * self.way for part in (self.x, self.y))
+        where = (self.t0, self.t1)[end]
+        dx, dy = (part.diff(t) * self.way for part in (self.x, self.y))
         speed = np.abs(self.trace(DOUBLE, 0, _PROBES)[1]).max() / abs(DOUBLE.constant(self.t1 - self.t0))
         for _ in range(_MOST_STOPS):
             if abs(DOUBLE.constant(as_complex((dx, dy)).subs(t, where))) > _STANDSTILL * speed:
@@ -109,7 +110,8 @@ class Side:
         The points are `offsets` from one end. Return the fractions, the offsets from there, and the velocities there.
         """
         with ar:
-            fractions, steps = ar.array(fractions), 1 if isinstance(self, Segment) else ar.bits.bit_length()
+            fractions = ar.array(fractions)
+            steps = 1 if isinstance(self, Segment) else ar.bits.bit_length()
             for step in range(steps + 1):
                 feet, velocities = self.trace(ar, end, fractions, closely=True)
                 if step < steps:
@@ -120,7 +122,8 @@ class Side:
 
     def disks(self, boxes: Boxes) -> dict[sp.Symbol, Ball]:
         """Return complex disks of t around these intervals of the fraction."""
-        start, span = DOUBLE.constant(self.t0), DOUBLE.constant(self.t1 - self.t0)
+        start = DOUBLE.constant(self.t0)
+        span = DOUBLE.constant(self.t1 - self.t0)
         return {t: Ball(start + span * boxes.middles, MARGIN * abs(span) * boxes.halves)}
 
     @cached_property
@@ -138,7 +141,8 @@ class Side:
 
     def _trace(self, ar: Arithmetic, end: int, fractions: Array) -> tuple[Array, Array]:
         with ar:
-            start, span = ar.constant((self.t0, self.t1)[end]), ar.constant(self.t1) - ar.constant(self.t0)
+            start = ar.constant((self.t0, self.t1)[end])
+            span = ar.constant(self.t1) - ar.constant(self.t0)
             where = {t: ar.array(fractions) * (-span if end else span) + start}
             parts = evaluate_all((*self._relative[end], *self.velocity), ar, where)
             if any(map(ar.is_complex, parts)):
@@ -177,7 +181,8 @@ class Segment(Side):
 
     def __init__(self, start: PointLike, end: PointLike) -> None:
         start, end = pair(start, "the start of a segment"), pair(end, "the end of a segment")
-        (x0, y0), (x1, y1) = point(start, "the start of a segment"), point(end, "the end of a segment")
+        x0, y0 = point(start, "the start of a segment")
+        x1, y1 = point(end, "the end of a segment")
         super().__init__(x0 + (x1 - x0) * t, y0 + (y1 - y0) * t, sp.S.Zero, sp.S.One)
         ends = as_complex((x0, y0)), as_complex((x1, y1))
         set_fields(self, ends=ends, velocity=(x1 - x0, y1 - y0), floats=floats_among(*start, *end))
@@ -216,14 +221,16 @@ class Arc(Side):
 
     def __init__(self, center: PointLike, radius: ExprLike, start: ExprLike, end: ExprLike) -> None:
         center = pair(center, "the centre")
-        (x0, y0), r = point(center, "the centre"), positive_number(radius, "the radius")
+        x0, y0 = point(center, "the centre")
+        r = positive_number(radius, "the radius")
         angles = number(start, "the start angle"), number(end, "the end angle")
         super().__init__(x0 + r * sp.cos(t), y0 + r * sp.sin(t), *angles)
         set_fields(self, center=(x0, y0), radius=r, floats=floats_among(*center, radius))
 
     def trace(self, ar: Arithmetic, end: int, fractions: Array, closely: bool = False) -> tuple[Array, Array]:
         with ar:
-            span, angle = ar.constant(self.t1 - self.t0), (self.t0, self.t1)[end]
+            span = ar.constant(self.t1 - self.t0)
+            angle = (self.t0, self.t1)[end]
             spoke = ar.complex(*(ar.constant(self.radius * f(angle)) for f in (sp.cos, sp.sin)))
             angles = ar.array(fractions) * (-span if end else span)
             cos, sin = ar.call("cos", angles), ar.call("sin", angles)

@@ -156,7 +156,7 @@ class Domain:
 
     @cached_property
     def _floats(self) -> frozenset[sp.Expr]:
-        """Those of its coordinates that were given as Python floats."""
+        """The coordinates that were given as Python floats."""
         return frozenset().union(*(side.floats for side in self.sides))
 
     def _with_floats(self, floats: frozenset[sp.Expr]) -> Domain:
@@ -196,7 +196,8 @@ class Domain:
     def _with_hole(self, hole: Domain) -> Domain:
         if len(hole.loops) > 1:
             raise InputError("a hole has no holes of its own")
-        hub, size = hole.outline.hub + DOUBLE.constant(hole.origin - self.origin), hole.outline.size
+        hub = hole.outline.hub + DOUBLE.constant(hole.origin - self.origin)
+        size = hole.outline.size
         # Only the outer loop and the holes nearby can be in its way, however many there are.
         near = [
             loop
@@ -240,7 +241,8 @@ class Domain:
         >>> Rectangle((0, 4), (0, 2)).fillet(1).area
         pi + 4
         """
-        radius, present = positive_number(radius, "the radius of a fillet"), self.corners
+        radius = positive_number(radius, "the radius of a fillet")
+        present = self.corners
         if self.solid is not self:
             raise InputError("round the corners first, and cut the slits last")
         if isinstance(corners, str) or not isinstance(corners, Iterable | None):
@@ -303,7 +305,8 @@ class Domain:
         """Return the same region, with each side cut at these exact, rising fractions of it."""
         if not any(cuts):
             return self
-        borders, loops = iter([sp.S.Zero, *fractions, sp.S.One] for fractions in cuts), []
+        borders = iter([sp.S.Zero, *fractions, sp.S.One] for fractions in cuts)
+        loops = []
         for loop in self.loops:
             pairs = ((side, pair) for side in loop for pair in pairwise(next(borders)))
             loops.append(tuple(side if pair == (0, 1) else side.part(*pair) for side, pair in pairs))
@@ -344,12 +347,17 @@ class Domain:
         """The polygon in float64 that answers questions of position."""
         if self.solid is self:
             return Outline(self.loops, self.origin)
-        hull, slits = self.solid.outline, np.array(list(map(_is_slit, self.loops)))
-        senses, counts = np.ones(len(slits), int), list(map(len, self.loops))
+        hull = self.solid.outline
+        slits = np.array(list(map(_is_slit, self.loops)))
+        senses = np.ones(len(slits), int)
+        counts = list(map(len, self.loops))
         senses[~slits] = hull.senses
-        orientation, twins = np.repeat(senses, counts), np.full(len(self.sides), -1)
+        orientation = np.repeat(senses, counts)
+        twins = np.full(len(self.sides), -1)
         right = np.cumsum(counts)[slits] - 1
-        orientation[right], twins[right], twins[right - 1] = -1, right - 1, right
+        orientation[right] = -1
+        twins[right] = right - 1
+        twins[right - 1] = right
         return Outline(self.loops, self.origin, Faces(senses, orientation, twins, hull))
 
     @cached_property
@@ -368,7 +376,8 @@ class Domain:
     @cached_property
     def joints(self) -> tuple[Corner, ...]:
         """Every point where two sides meet, whether they turn there or not."""
-        firsts, outline = np.cumsum([0, *map(len, self.loops)]).tolist(), self.outline
+        firsts = np.cumsum([0, *map(len, self.loops)]).tolist()
+        outline = self.outline
         return tuple(
             joint
             for loop, first, sense in zip(self.loops, firsts, outline.senses.tolist())
@@ -386,7 +395,8 @@ class Domain:
         """The corners, each with its exact `point` and interior `angle`."""
         if self.solid is self:
             return tuple(joint for joint in self.joints if not is_flat(joint))
-        opened, parents = self._opened[0], self._opened[1].parents.tolist()
+        opened = self._opened[0]
+        parents = self._opened[1].parents.tolist()
         return tuple(replace(c, sides=(parents[c.sides[0]], parents[c.sides[1]])) for c in opened.corners)
 
     @cached_property
@@ -462,10 +472,8 @@ class Domain:
         # The box is turned along the longest extent, so that a thin slanted domain still fills it.
         turn = np.exp(0.5j * np.angle(((rim - rim.mean()) ** 2).sum()))
         turned = rim / turn
-        lower, extent = (
-            complex(turned.real.min(), turned.imag.min()),
-            complex(np.ptp(turned.real), np.ptp(turned.imag)),
-        )
+        lower = complex(turned.real.min(), turned.imag.min())
+        extent = complex(np.ptp(turned.real), np.ptp(turned.imag))
         tries = 2 * count
         while True:
             k = np.arange(1, tries + 1)
@@ -529,9 +537,12 @@ class Domain:
     @cached_property
     def drawing(self) -> Drawing:
         """The plain data from which the domain is drawn."""
-        outline, hull = self.outline, self.solid.outline
+        outline = self.outline
+        hull = self.solid.outline
         loops = [(hull.tail[hull.loop == k] + hull.origin)[::sense] for k, sense in enumerate(hull.senses)]
-        sides, fractions, lines = np.arange(len(self.sides)), np.full(len(self.sides), 0.5), []
+        sides = np.arange(len(self.sides))
+        fractions = np.full(len(self.sides), 0.5)
+        lines = []
         if self.solid is not self:  # a slit may stick out, so its number stands by its longest part
             opened, found = self._opened
             for k in np.argsort(opened.outline.side_lengths):

@@ -40,16 +40,16 @@ def _beside(side: Side, distance: sp.Expr) -> Line | Circle:
 
 def _touch(side: Side, end: int, center: sp.Expr, beside: Line | Circle) -> _Touch:
     """Find where the fillet about `center` meets a side. That centre lies on the curve `beside` it."""
-    base, start, span = carrier(side), (side.t0, side.t1)[end], (side.t1 - side.t0) * (-1) ** end
+    base = carrier(side)
+    start = (side.t0, side.t1)[end]
+    span = (side.t1 - side.t0) * (-1) ** end
     if isinstance(base, Line):
         where = inner(center - base.point, base.direction) / inner(base.direction, base.direction)
         point = base.point + where * base.direction
     else:
         assert base is not None and isinstance(beside, Circle)
-        point, way = (
-            base.center + (center - base.center) * base.radius / beside.radius,
-            side.way * (-1) ** end,
-        )
+        point = base.center + (center - base.center) * base.radius / beside.radius
+        way = side.way * (-1) ** end
         rays = [real_parts(sp.expand(ray - base.center)) for ray in (side.ends[end], point)]
         where = start + way * opening(*rays[::way])
     return _Touch(
@@ -102,7 +102,8 @@ def rounded(loops: Loops, outline: Outline, corners: Sequence[tuple[Corner, str]
         sides = []
         for k, side in enumerate(loop, first):
             start, stop = marks[k]
-            if (rest := 1 - start.fraction - stop.fraction) < -NEAR:
+            rest = 1 - start.fraction - stop.fraction
+            if rest < -NEAR:
                 raise InputError(
                     f"a fillet of radius {radius} does not fit the corner at {after[k][1]}: "
                     f"it overlaps the one at the other end of side {k}"

@@ -37,7 +37,8 @@ def _polygon(shape: Any) -> Any:
         if kind == "Feature":
             shape = shape.get("geometry")
         elif kind in _MEMBERS:
-            if len(members := _listed(shape.get(_MEMBERS[kind]), f"the {_MEMBERS[kind]} of a {kind}")) != 1:
+            members = _listed(shape.get(_MEMBERS[kind]), f"the {_MEMBERS[kind]} of a {kind}")
+            if len(members) != 1:
                 raise InputError(f"a domain is one polygon, but this {kind} has {len(members)} members")
             shape = {"type": "Polygon", "coordinates": members[0]} if kind == "MultiPolygon" else members[0]
         elif kind == "Polygon":

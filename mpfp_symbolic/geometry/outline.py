@@ -47,7 +47,8 @@ def _blocks(count: int, partners: int) -> Iterator[slice]:
 def enclosing_circle(points: Array) -> tuple[complex, float]:
     """Find the centre and the radius of the smallest circle around `points`, to about a thousandth."""
     box = complex(np.ptp(points.real), np.ptp(points.imag))
-    best, steps = complex(points.real.min(), points.imag.min()) + box / 2, np.array([0, -1, 1, -2, 2]) / 8
+    best = complex(points.real.min(), points.imag.min()) + box / 2
+    steps = np.array([0, -1, 1, -2, 2]) / 8
     stencil = (steps[:, None] * box.real + 1j * steps * box.imag).ravel()
     for level in range(8):
         trials = best + stencil / 2**level
@@ -58,7 +59,8 @@ def enclosing_circle(points: Array) -> tuple[complex, float]:
 
 def project(points: Array, tail: Array, head: Array) -> tuple[Array, Array]:
     """Return the fraction of each edge that is nearest to each point, and the distance."""
-    along, offset = head - tail, points - tail
+    along = head - tail
+    offset = points - tail
     fraction = np.clip(dot(offset, along) / dot(along, along), 0, 1)
     return fraction, np.abs(offset - fraction * along)
 
@@ -70,7 +72,9 @@ def polygon_crossing(
 
     Two `excused` edges may cross: at a cusp the chords of two curves can, though the curves do not.
     """
-    along, middle, edges = head - tail, (head + tail) / 2, np.arange(len(tail))
+    along = head - tail
+    middle = (head + tail) / 2
+    edges = np.arange(len(tail))
     lengths = np.abs(along)
     for block in _blocks(len(edges), len(edges)):
         i, j = np.nonzero(np.abs(middle[block, None] - middle) < lengths[block, None] + lengths)
@@ -85,7 +89,8 @@ def polygon_crossing(
         if through.any():
             k = through.argmax()
             return int(j[k]), complex(tail[j[k]] + along[j[k]] * before[k] / (before[k] - after[k]))
-        if (touching := project(tail[j], tail[i], head[i])[1] < 1e-14 * lengths.sum()).any():
+        touching = project(tail[j], tail[i], head[i])[1] < 1e-14 * lengths.sum()
+        if touching.any():
             return int(j[touching.argmax()]), complex(tail[j[touching.argmax()]])
     return None
 
@@ -125,7 +130,7 @@ def first_alike(points: Array, size: float) -> Array:
 
 
 class Faces(NamedTuple):
-    """On which side of each curve the domain lies, for loops that do not show that by themselves.
+    """The side of each curve on which the domain lies, for loops that do not show that by themselves.
 
     `senses` is 1 for a loop that has the domain on its left when its sides are walked in their order, and else -1;
     `orientation` says the same of each side, walked forwards. A slit or an interface is one curve that counts as
@@ -217,10 +222,14 @@ class Outline:
         """Find fractions of a side between which it is nearly straight."""
         if isinstance(self.sides[side], Segment):
             return np.linspace(0, 1, count + 1)
-        curve, fractions = self.sides[side], np.linspace(0, 1, max(count, 32) + 1)
+        curve = self.sides[side]
+        fractions = np.linspace(0, 1, max(count, 32) + 1)
         # A narrow bump of the curve must not fall between two points.
         boxes, _ = subdivide(
-            between(fractions), Tameness((curve.x, curve.y), curve.disks), finest=_NEAR_STOP, most_boxes=_MOST_EDGES
+            between(fractions),
+            Tameness((curve.x, curve.y), curve.disks),
+            finest=_NEAR_STOP,
+            most_boxes=_MOST_EDGES,
         )
         narrow = boxes.chosen(boxes.halves < boxes.halves.max(initial=0) * 0.75)
         fractions = np.union1d(fractions, narrow.middles)
@@ -259,7 +268,8 @@ class Outline:
 
     def _nearest_edges(self, points: Array) -> Array:
         """Find the nearest edge to each point. It is one with a near middle, unless a long one may pass nearer."""
-        edges, unsure = np.zeros(len(points), int), np.arange(len(points))
+        edges = np.zeros(len(points), int)
+        unsure = np.arange(len(points))
         if len(points) * len(self.tail) > _PAIRS and len(self.tail) > _RIVALS:
             reach, rivals = self.nearest_edge(points, _RIVALS)
             distances = project(points[:, None], self.tail[rivals], self.head[rivals])[1]
@@ -274,7 +284,9 @@ class Outline:
     def clearance(self, points: Array) -> Array:
         """Compute the distance from the true boundary, positive inside the domain. That from a twin is rough."""
         if self.hull is not None:
-            result, tail, head = self.hull.clearance(points), self.tail[self.is_twin], self.head[self.is_twin]
+            result = self.hull.clearance(points)
+            tail = self.tail[self.is_twin]
+            head = self.head[self.is_twin]
             for block in _blocks(len(points), len(tail)):
                 distances = project(points[block, None], tail, head)[1].min(axis=1, initial=np.inf)
                 result[block] = np.minimum(result[block], distances)
@@ -320,7 +332,8 @@ class Outline:
 
         def exactly(points: Array) -> Array:
             # Only near the polygon may it disagree with the true boundary.
-            inside, near = self.encloses(points), self._raster.near[self._raster.pixels(points)]
+            inside = self.encloses(points)
+            near = self._raster.near[self._raster.pixels(points)]
             if near.any():
                 inside[near] = self.clearance(points[near]) >= -tolerance
             return inside
@@ -362,7 +375,8 @@ class Outline:
 
     def gaps(self, outward: bool) -> Array:
         """Find at the middle of each edge the diameter of the largest tangent disk that misses the boundary."""
-        normal, radii = self.normal * (1 if outward else -1), np.full(len(self.middle), self.size)
+        normal = self.normal * (1 if outward else -1)
+        radii = np.full(len(self.middle), self.size)
         moving = np.arange(len(radii))
         for _ in range(_SHRINKINGS):
             distances, index = self.nearest_edge(self.middle[moving] + normal[moving] * radii[moving])

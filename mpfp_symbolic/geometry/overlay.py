@@ -71,8 +71,12 @@ class Overlay:
         bits: float = 0,
         cuts: Sequence[Sequence[Fraction]] = (),
     ) -> None:
-        self.shapes, self.origin, self.size, self.inexact = shapes, origin, min(s.size for s in shapes), ""
-        self.gap, self._rounding = gap, rounding
+        self.shapes = shapes
+        self.origin = origin
+        self.size = min(s.size for s in shapes)
+        self.inexact = ""
+        self.gap = gap
+        self._rounding = rounding
         spread = math.log2(max(abs(s.origin) + abs(s.hub) + s.size for s in shapes) / self.size)
         self.ar = arithmetic(bits + _WORKING_BITS + spread)
         self.points: list[sp.Expr] = []
@@ -94,10 +98,8 @@ class Overlay:
         """Return the largest x, y, -x and -y of a side, with room for its bulge."""
         outline = self.shapes[shape]
         on_side = outline.side == side
-        points, room = (
-            np.append(outline.tail[on_side], outline.head[on_side]),
-            BULGE * outline.lengths[on_side].max(),
-        )
+        points = np.append(outline.tail[on_side], outline.head[on_side])
+        room = BULGE * outline.lengths[on_side].max()
         return [(part * sign).max() + room for sign in (1, -1) for part in (points.real, points.imag)]
 
     def place(self, vertex: int) -> str:
@@ -132,8 +134,10 @@ class Overlay:
 
     def _foot(self, shape: int, number: int, value: Any, strict: bool = True) -> tuple[Any, Any] | None:
         """Project a point onto a side. Return the fraction and the offset from there; or None if that is large."""
-        outline, ar = self.shapes[shape], self.ar
-        side, edges = outline.sides[number], np.flatnonzero(outline.side == number)
+        outline = self.shapes[shape]
+        ar = self.ar
+        side = outline.sides[number]
+        edges = np.flatnonzero(outline.side == number)
         parts, distances = project(np.array(complex(value)), outline.tail[edges], outline.head[edges])
         k = distances.argmin()
         bulge = 0 if outline.straight[edges[k]] else BULGE * outline.lengths[edges[k]]
@@ -165,11 +169,14 @@ class Overlay:
     def _add_edges(self, number: int, first: int, last: int, cuts: list[_Mark]) -> None:
         """Cut one side at the vertices that lie on it, and add its parts as edges."""
         shape, k = self._sides[number]
-        side, rough, box = self.shapes[shape].sides[k], self._rough, self._boxes[number]
+        side = self.shapes[shape].sides[k]
+        rough = self._rough
+        box = self._boxes[number]
         marks = [(Fraction(0), first, side.t0), (Fraction(1), last, side.t1), *cuts]
         near = box >= np.array([rough.real, rough.imag, -rough.real, -rough.imag]).T
         for vertex in set(np.flatnonzero(near.all(axis=1)).tolist()) - {mark[1] for mark in marks}:
-            if (foot := self._foot(shape, k, self._values[vertex])) and self._meets(foot[1], rough[vertex]):
+            foot = self._foot(shape, k, self._values[vertex])
+            if foot and self._meets(foot[1], rough[vertex]):
                 marks.append(
                     (fraction(foot[0]), vertex, parameter(side, self.points[vertex], foot[0], self.ar))
                 )
@@ -188,7 +195,8 @@ class Overlay:
         """Add an edge; or only its stretch, if it lies on an edge that is known."""
         known = self._joining[frozenset(new.vertices)]
         for edge in known:
-            (point, velocity), other = self.probe(new.curve), edge.stretches[0]
+            point, velocity = self.probe(new.curve)
+            other = edge.stretches[0]
             foot = self._foot(other.shape, other.side, self.ar.constant(complex(point)), False)
             if foot and other.span[0] < foot[0] < other.span[1]:
                 along = self.shapes[other.shape].trace(other.side, np.array([foot[0]]))[1][0]
@@ -218,7 +226,8 @@ class Overlay:
 
     def inside(self, shape: int) -> set[Half]:
         """Return the halves that have this shape on their left, whatever its slits."""
-        outline, found = self.shapes[shape], set()
+        outline = self.shapes[shape]
+        found = set()
         probes = np.array([self.probe(edge.curve)[0] for edge in self.edges])
         for k, within in enumerate(((outline.hull or outline).clearance(probes) > 0).tolist()):
             walls = [
@@ -244,15 +253,14 @@ class Overlay:
 
     def loops(self, halves: Iterable[Half]) -> list[list[Half]]:
         """Chain these halves into loops, each around one part of the plane. Each begins with its first edge."""
-        waiting, leaving, loops = (
-            dict.fromkeys(sorted(halves, key=lambda h: (h.edge, -h.sense))),
-            defaultdict(list),
-            [],
-        )
+        waiting = dict.fromkeys(sorted(halves, key=lambda h: (h.edge, -h.sense)))
+        leaving = defaultdict(list)
+        loops = []
         for half in waiting:
             leaving[self.tail(half)].append(half)
         while waiting:
-            half, loop = next(iter(waiting)), []
+            half = next(iter(waiting))
+            loop = []
             while half in waiting:
                 del waiting[half]
                 loop.append(half)

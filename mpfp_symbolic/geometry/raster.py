@@ -19,7 +19,10 @@ class Raster:
     """Pixels over edges that lie in the square with this lower left corner and width."""
 
     def __init__(self, tails: Array, heads: Array, lower: complex, width: float) -> None:
-        self.tails, self.heads, self.lower, self.scale = tails, heads, lower, _PIXELS / width
+        self.tails = tails
+        self.heads = heads
+        self.lower = lower
+        self.scale = _PIXELS / width
 
     def pixels(self, points: Array) -> Array:
         """Return the number of the pixel of each point."""
@@ -34,11 +37,13 @@ class Raster:
     @cached_property
     def near(self) -> Array:
         """For each pixel, whether an edge passes through it or through a neighbour."""
-        side, along = _PIXELS + 2 * _BORDER + 1, self.heads - self.tails
+        side = _PIXELS + 2 * _BORDER + 1
+        along = self.heads - self.tails
         counts = 2 + (np.abs(along) * self.scale).astype(int)
         edges = np.repeat(np.arange(len(counts)), counts)
         parts = (np.arange(len(edges)) - np.repeat(np.cumsum(counts) - counts, counts)) / (counts - 1)[edges]
-        marked, near = self.pixels(self.tails[edges] + parts * along[edges]), np.zeros(side * side, bool)
+        marked = self.pixels(self.tails[edges] + parts * along[edges])
+        near = np.zeros(side * side, bool)
         for shift in range(9):
             near[marked + (shift % 3 - 1) * side + shift // 3 - 1] = True
         return near

@@ -55,7 +55,8 @@ class Samples:
 
     @cached_property
     def by_run(self) -> list[Samples]:
-        parts, start = [], 0
+        parts = []
+        start = 0
         for run in self.runs:
             rows = slice(start, start + len(run.fractions))
             start = rows.stop
@@ -75,7 +76,9 @@ def is_smooth_loop(domain: Domain, side: int) -> bool:
 def realise(domain: Domain, ar: Arithmetic, runs: Sequence[Run]) -> Samples:
     """Compute the points, the outward normals and the speeds of these runs."""
     runs = tuple(run for run in runs if len(run.fractions))
-    parts, normals, speeds = [], [], []
+    parts = []
+    normals = []
+    speeds = []
     with ar:
         for number, end, fractions, close in runs:
             side = domain.sides[number]

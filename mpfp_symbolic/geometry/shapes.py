@@ -95,7 +95,8 @@ class PeakedDisk(Domain):
     def __init__(self, height: ExprLike) -> None:
         height = positive_number(height, "the height of the peak")
         top = 1 + height
-        right, half_angle = sp.sqrt(1 - 1 / top**2), sp.acos(1 / top)
+        right = sp.sqrt(1 - 1 / top**2)
+        half_angle = sp.acos(1 / top)
         arc = Arc((0, 0), 1, sp.pi / 2 + half_angle, 5 * sp.pi / 2 - half_angle)
         sides = (arc, Segment((right, 1 / top), (0, top)), Segment((0, top), (-right, 1 / top)))
         self._define((sides,), center=(sp.S.Zero, sp.S.Zero), gap=0.0, _name=f"PeakedDisk({height})")
@@ -123,7 +124,8 @@ class Polygon(Domain):
         rounding = TOLERANCE * max(abs(DOUBLE.constant(as_complex(vertex))) for vertex in points)
         has_floats = bool(floats_among(*given[0], *given[-1]))
         if points[0] == points[-1] or (has_floats and abs(first - last) <= rounding):
-            given, points = given[:-1], points[:-1]
+            given = given[:-1]
+            points = points[:-1]
         whole_number(len(points), "the number of distinct vertices", 3, MAX_SIDES)
         super().__init__(Segment(a, b) for a, b in zip(given, given[1:] + given[:1]))
         self._define(self.loops, vertices=tuple(points), _name=f"Polygon({points})")

@@ -57,14 +57,16 @@ def require_simple(outline: Outline, joints: Sequence[Corner]) -> None:
         raise InputError(
             f"the boundary is degenerate at {outline.place(outline.tail[np.abs(along).argmin()])}"
         )
-    if (crossing := polygon_crossing(outline.tail, outline.head, outline.following, excused)) is not None:
+    crossing = polygon_crossing(outline.tail, outline.head, outline.following, excused)
+    if crossing is not None:
         raise InputError(f"the boundary crosses or touches itself at {outline.place(crossing[1])}")
 
 
 def require_simple_slit(slit: Side) -> None:
     require_length(slit, "the slit")
     outline = Outline([[slit]], slit.ends[0])
-    if (crossing := polygon_crossing(outline.tail, outline.head, outline.following)) is not None:
+    crossing = polygon_crossing(outline.tail, outline.head, outline.following)
+    if crossing is not None:
         raise InputError(
             f"the slit cuts the domain in two: it crosses itself at {outline.place(crossing[1])}"
         )
@@ -78,12 +80,14 @@ def require_hole(outline: Outline, outer: Outline) -> None:
     if swallowed.any():
         raise InputError(f"the hole covers the boundary at {outline.place(outline.tail[swallowed.argmax()])}")
     edge = edges[outer.clearance(outline.middle[edges]).argmin()]
-    middle, reach = (outline.low[edge] + outline.high[edge]) / 2, outline.high[edge] - outline.low[edge]
+    middle = (outline.low[edge] + outline.high[edge]) / 2
+    reach = outline.high[edge] - outline.low[edge]
     for _ in range(8):  # a tangent curve touches between the points of the outline
         fractions = np.clip(middle + reach * np.linspace(-1, 1, 21), 0, 1)
         points = outline.trace(outline.side[edge], fractions)[0]
         clearance = outer.clearance(points)
-        middle, reach = fractions[clearance.argmin()], reach / 10
+        middle = fractions[clearance.argmin()]
+        reach = reach / 10
     if clearance.min() < _LARGEST_GAP * outline.size:
         where = outline.place(points[clearance.argmin()])
         raise InputError(f"a hole must lie strictly inside the domain, but at {where} it does not")

@@ -82,7 +82,9 @@ def obtainable_memory() -> float:
         return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else _UNKNOWN_MEMORY
     import resource
 
-    page, limits, mapped = resource.getpagesize(), [], 0
+    page = resource.getpagesize()
+    limits = []
+    mapped = 0
     with suppress(ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * page)
     with suppress(ValueError, OSError):
@@ -91,6 +93,7 @@ def obtainable_memory() -> float:
         with suppress(ValueError, OSError):
             limits.append(int(Path(path).read_text()))
     for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
             limits.append(max(limit - mapped, limit // 16))
     return min(limits, default=_UNKNOWN_MEMORY)

@@ -35,7 +35,8 @@ class ZeroSearch(NamedTuple):
 
 def find_zero(expr: sp.Expr, domain: Domain) -> ZeroSearch:
     """Look in the closed domain for a zero of a real function of x and y, or of an analytic one of z."""
-    if not len(suspects := possible_zeros(expr, domain)):
+    suspects = possible_zeros(expr, domain)
+    if not len(suspects):
         return ZeroSearch(None, True)
     place = _zero_near(expr, domain, suspects)
     return ZeroSearch(place, place is not None)
@@ -129,7 +130,8 @@ def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
     is_settled = True
     for critical in dict.fromkeys(() if is_entire(expr) else singular_places(expr)):
         if critical.free_symbols:
-            if (search := find_zero(critical, domain)).place is not None:
+            search = find_zero(critical, domain)
+            if search.place is not None:
                 return search
             is_settled &= search.is_settled
     return ZeroSearch(None, is_settled)
@@ -138,9 +140,11 @@ def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
 def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
     """Bring `expr` into a form that is analytic in the domain, or refuse it. Also tell whether that is proved."""
     name = f"{name} = {brief(expr)}"
-    if (search := _singular_point(expr, domain)).place is not None:
+    search = _singular_point(expr, domain)
+    if search.place is not None:
         expr = entire_form(expr)
-        if (search := _singular_point(expr, domain)).place is not None:
+        search = _singular_point(expr, domain)
+        if search.place is not None:
             raise InputError(f"{name} is singular in the domain at {domain.outline.place(search.place)}")
     for angle in expr.atoms(sp.atan2):
         values = rough_values(angle, domain, domain.outline.tail)
@@ -148,7 +152,8 @@ def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
         if jumps.any() and _jumps(expr, angle, domain):
             where = domain.outline.place(domain.outline.tail[jumps.argmax()])
             raise InputError(f"{name} jumps in the domain near {where}, where its angle does")
-    if not (finite := np.isfinite(rough_values(expr, domain))).all():
+    finite = np.isfinite(rough_values(expr, domain))
+    if not finite.all():
         where = domain.outline.place(domain.survey_points[finite.argmin()])
         raise InputError(f"{name} is not finite and real at {where}, or it is larger there than 1e308")
     return expr, search.is_settled
@@ -156,10 +161,8 @@ def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
 
 def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
     """Whether `expr` changes when one of its angles gains a full turn."""
-    values, turned = (
-        rough_values(expr, domain),
-        rough_values(expr.xreplace({angle: angle + 2 * sp.pi}), domain),
-    )
+    values = rough_values(expr, domain)
+    turned = rough_values(expr.xreplace({angle: angle + 2 * sp.pi}), domain)
     return bool(np.abs(values - turned).max() > 1e-12 * np.abs(values).max())
 
 
@@ -191,7 +194,8 @@ def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> 
     The second result is false if a search for a step, a pole or a zero gave up without having found one.
     """
     given = {name: getattr(equation, name) for name in _NAMES}
-    parts, proofs = {}, []
+    parts = {}
+    proofs = []
     for name, part in given.items():
         if part.has(*PIECEWISE):
             part, is_proved = _one_piece(part, name, domain)
@@ -200,7 +204,8 @@ def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> 
             part, is_proved = _analytic(part, _NAMES[name], domain)
             proofs.append(is_proved)
         parts[name] = part
-    p, weight = parts["p"], parts["weight"]
+    p = parts["p"]
+    weight = parts["weight"]
     proofs.append(_require_no_zero(p, f"p = {brief(p)} vanishes or changes sign in the domain", domain, axis))
     proofs.append(
         _require_no_zero(weight, f"the weight must be positive, but {brief(weight)} vanishes", domain, axis)

@@ -45,7 +45,8 @@ class Axis:
     @property
     def height(self) -> sp.Expr:
         """A multiple of the distance from the axis."""
-        (dx, dy), (x0, y0) = real_parts(self.stop - self.start), real_parts(self.start)
+        dx, dy = real_parts(self.stop - self.start)
+        x0, y0 = real_parts(self.start)
         return sp.expand(dx * (y - y0) - dy * (x - x0))
 
     def turned(self, local: Any) -> Any:

@@ -108,7 +108,8 @@ def _require_defined(datum: Datum, fractions: Array, values: Array) -> None:
 
 def _sampled(datum: Datum) -> tuple[Boxes, Boxes]:
     """Sample a datum. Return the boxes that had to be narrowed for a series to converge, and those where none does."""
-    lengths, (nodes, transform) = datum.domain.outline.side_lengths, chebyshev.grid(DOUBLE, _NODES)
+    lengths = datum.domain.outline.side_lengths
+    nodes, transform = chebyshev.grid(DOUBLE, _NODES)
     start = between(np.linspace(0, 1, 5 + int(_SAMPLED_BOXES * lengths[datum.side] / lengths.sum())))
     size = 0.0
     tail = _SAMPLED_TAIL * (2**datum.domain.guard if datum.only_doubles else 1)
@@ -139,7 +140,9 @@ def _sampled_breaks(datum: Datum, ar: Arithmetic) -> Zeros:
     _, rest = _sampled(datum)
     if not 0 < len(rest.halves) <= 2 * _SAMPLED_BOXES:
         return Zeros(is_complete=False)
-    middles, half, found = np.sort(rest.middles), rest.halves[0], []
+    middles = np.sort(rest.middles)
+    half = rest.halves[0]
+    found = []
     for cluster in np.split(middles, np.flatnonzero(np.diff(middles) > 9 * half) + 1):
         low, high = ar.array([cluster[0] - 2 * half, cluster[-1] + 2 * half])
         if not is_smooth_loop(datum.domain, datum.side) and (low <= 0 or high >= 1):
@@ -302,7 +305,9 @@ def survey(datum: Datum) -> Survey:
     """Find the narrow features and the rough ends of a datum that has no break."""
     if datum.is_expression and is_featureless(datum.given):
         return Survey(_NO_BOXES, (False, False), True)
-    narrow, rest, is_sure = _NO_BOXES, _NO_BOXES, False
+    narrow = _NO_BOXES
+    rest = _NO_BOXES
+    is_sure = False
     if datum.is_expression:
         narrow, rest, is_sure = _enclosed(_along(datum.given, datum.domain, datum.side))
     if not is_sure:
@@ -334,7 +339,7 @@ def root_of(given: Any) -> int:
 
 
 def is_nonnegative(a: Datum, b: Datum) -> bool:
-    """True only if it is proved that a b ≥ 0 on the whole side."""
+    """Whether it is proved that a b ≥ 0 on the whole side."""
     if not (a.is_expression and b.is_expression) or a.given.has(sp.I) or b.given.has(sp.I):
         return False
     line = _along(a.given * b.given, a.domain, a.side)

@@ -68,7 +68,10 @@ class Datum:
     """
 
     def __init__(self, given: Data, domain: Domain, side: int, name: str, stated: Data = None) -> None:
-        self.given, self.domain, self.side, self.name = given, domain, side, name
+        self.given = given
+        self.domain = domain
+        self.side = side
+        self.name = name
         self._stated = given if stated is None else stated
         self.is_expression = isinstance(given, sp.Expr)
         self.is_entire = self.is_expression and is_entire(given)
@@ -83,7 +86,8 @@ class Datum:
 
     def _lost_at(self, fractions: Array) -> int | None:
         """Measure the bits that it loses at these fractions; None if it loses all, as zero does."""
-        given, domain = self.given, self.domain
+        given = self.given
+        domain = self.domain
         if self.only_doubles or (self.is_expression and given.is_Number):
             return 0
         depth = literal_bits(given) if self.is_expression else 0
@@ -99,7 +103,8 @@ class Datum:
     def _gives_doubles(self) -> bool:
         """Whether the function has float64 inside it. It then moves in steps, and misses a change of 2^-100."""
         with arithmetic(256 + self.domain.guard) as ar:
-            where, size = _probes(self.domain, ar, self.side).points.relative(), self.domain.size
+            where = _probes(self.domain, ar, self.side).points.relative()
+            size = self.domain.size
 
             def at(step: complex) -> Array:
                 return _call(self.given, ar, ar.real(where + step), ar.imag(where + step))
@@ -128,7 +133,9 @@ class Datum:
 
     def values(self, samples: Samples, checked: bool = True) -> Array:
         """Evaluate it on one run of its side. Unless that is `checked`, the values may be NaN."""
-        ar, guard, (run,) = samples.points.ar, float(self.guard), samples.runs
+        ar = samples.points.ar
+        guard = float(self.guard)
+        (run,) = samples.runs
         if run.close and not self.is_entire:  # it may vary on the scale of the distance to the end
             guard += self.domain.guard - math.log2(DOUBLE.array(run.fractions).min())
         values = self._raw(realise(self.domain, widened(ar, guard), samples.runs) if guard else samples)
@@ -148,7 +155,8 @@ class BoundaryFunction:
     """One datum for each side."""
 
     def __init__(self, data: Sequence[Datum]) -> None:
-        self.data, self.only_doubles = data, any(datum.only_doubles for datum in data)
+        self.data = data
+        self.only_doubles = any(datum.only_doubles for datum in data)
 
     def is_zero(self, side: int | None = None) -> bool:
         return all(datum.given == 0 for datum in (self.data if side is None else [self.data[side]]))

@@ -38,7 +38,8 @@ def _touching(domain: Domain) -> Callable[[Boxes], Array]:
 
 def _range(expr: sp.Expr, domain: Domain, boxes: Boxes) -> Interval:
     """Enclose `expr` on the parts of the boxes within the bounds of the domain, so that -x ≤ 0 shows for x ≥ 0."""
-    outline, values = domain.outline, {}
+    outline = domain.outline
+    values = {}
     room = BULGE * outline.lengths[~outline.straight].max(initial=0)
     for symbol, part in ((x, np.real), (y, np.imag)):
         bounds = part(outline.lower) - room, part(outline.upper) + room

@@ -122,7 +122,9 @@ class Material:
         A series may leave out terms that are a rounding error of this. It is not the largest value of the
         coefficient: a tall peak does not excuse an error far from it, and a source counts for more where p is small.
         """
-        equation, least_p, largest_p = self.equation, np.abs(self.p).min(), np.abs(self.p).max()
+        equation = self.equation
+        least_p = np.abs(self.p).min()
+        largest_p = np.abs(self.p).max()
         source = self._mean_size(partial(self.values, equation.source))
         source_over_p = self._mean_size(partial(self.values, equation.source / equation.p))
         if self.axis:

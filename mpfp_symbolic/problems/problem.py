@@ -72,7 +72,10 @@ class Problem:
             raise InputError(
                 f"the second argument must be a domain, such as Disk(), not {type(domain).__name__}"
             )
-        self.given_equation, self.given_domain, self.spectral, self.bits = equation, domain, spectral, bits
+        self.given_equation = equation
+        self.given_domain = domain
+        self.spectral = spectral
+        self.bits = bits
         self.conditions: tuple[Condition, ...] = per_side(conditions, domain)
         self.is_steklov = any(isinstance(condition, Steklov) for condition in self.conditions)
         if self.is_steklov and not spectral:
@@ -100,7 +103,8 @@ class Problem:
 
     def _side_data(self, side: int) -> list[Datum]:
         """Return a, b and g on a side of `domain`. A datum loses its cases only if all its breaks are known."""
-        domain, parent = self.domain, self.parents[side]
+        domain = self.domain
+        parent = self.parents[side]
         if parent < 0:
             glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
             return [Datum(value, domain, side, name) for name, value in data_of(glue).items()]
@@ -388,7 +392,8 @@ class Problem:
     @property
     def floor_cause(self) -> str:
         """The words for the cause of `floor`, with a remedy."""
-        if gap := self.domain.gap:
+        gap = self.domain.gap
+        if gap:
             return f"the sides of the domain meet only to {gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
         return "a boundary function gives only double precision (float64). Write it with mpmath, or as an expression"
 

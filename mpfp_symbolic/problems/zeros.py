@@ -87,7 +87,9 @@ def _cover(expr: sp.Expr) -> _Cover | None:
     """Halve the boxes from 0 to 1 until a derivative is clear of zero in each. None if `expr` is zero everywhere."""
     boxes = between(np.linspace(0, 1, _FIRST_BOXES + 1))
     derivatives = [expr, *_next_derivative([expr])]
-    kept, most_zeros, is_proved = [], [], True
+    kept = []
+    most_zeros = []
+    is_proved = True
     for halvings in range(_MOST_HALVINGS + 1):
         orders, is_sure = _lowest_clear_order(derivatives, boxes)
         is_proved &= is_sure

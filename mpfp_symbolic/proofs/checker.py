@@ -30,9 +30,11 @@ def _check(result: Any, entry: Any, tracker: Tracker) -> tuple[Check, arb]:
 
     What the result says of its accuracy sets the precision. That decides how tight the bounds are, and nothing else.
     """
-    problem, ctx.prec = Problem(result, entry), entry["bits"] + 256
+    problem = Problem(result, entry)
+    ctx.prec = entry["bits"] + 256
     size, claimed = (exact(number_of(entry[name], 53)) for name in ("size", "error"))
-    cancelled, box = math.ceil(entry["cancellation"]), Box.around(problem.boundary())
+    cancelled = math.ceil(entry["cancellation"])
+    box = Box.around(problem.boundary())
     size = size if size > 0 else arb(1)
     value = abs(exact(number_of(entry.get("eigenvalue", "0"), 53)))
     if value > 0:

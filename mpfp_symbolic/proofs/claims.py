@@ -64,7 +64,8 @@ def _is_divided(side: Any, parts: list[Any]) -> bool:
     ):
         return False
     name, read = ("ends", point_of) if side["kind"] == "segment" else ("t", constant_of)
-    (first, last), spans = map(read, side[name]), [[*map(read, part[name])] for part in parts]
+    first, last = map(read, side[name])
+    spans = [[*map(read, part[name])] for part in parts]
     gaps = [
         a - b for a, b in zip([first, *(end for _, end in spans)], [*(start for start, _ in spans), last])
     ]
@@ -187,7 +188,8 @@ class Problem:
         media = {self._medium(*item) for item in found}
         if len(media) != 1:
             raise NotProvedError("all functions of a result must solve one equation")
-        (medium,), p = media, self.p
+        (medium,) = media
+        p = self.p
         V = sum(p.diff(v, 2) / (2 * p) - p.diff(v) ** 2 / (4 * p**2) for v in (x, y)) - self.q / p
         if any(item.has(sp.I) for item in medium) or not vanishes(medium.factor**2 * p - 1):
             raise NotProvedError("p must be positive, and the factor of the functions must be 1/√p")
@@ -216,9 +218,12 @@ class Problem:
         return pieces
 
     def _interior_edge(self, row: Any, origin: sp.Expr) -> Edge:
-        nodes, ends = [], []
+        nodes = []
+        ends = []
         for end in (0, 1):
-            (a, b), side, fraction = row[2 + 2 * end : 4 + 2 * end], int(row[6 + end]), row[8 + end]
+            a, b = row[2 + 2 * end : 4 + 2 * end]
+            side = int(row[6 + end])
+            fraction = row[8 + end]
             nodes.append(("inside", a, b) if side < 0 else self._node(side, fraction))
             inner = origin + sp.Rational(a) + sp.I * sp.Rational(b)
             ends.append(inner if side < 0 else self.paths[side].xreplace({t: sp.Rational(fraction)}))
@@ -229,7 +234,8 @@ class Problem:
 
         The outlines add up to the boundary. So if each winds once around its inside, the cells tile the domain.
         """
-        if len(patches := self.entry["patches"]) == 1:
+        patches = self.entry["patches"]
+        if len(patches) == 1:
             return [Cell(self.boundary(), patches[0]["groups"])], []
         cells = [Cell([], patch["groups"]) for patch in patches]
         for number, edge in self._pieces():

@@ -74,7 +74,8 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
         _, M, ratio = choices[0]
     count = max(count, 0)
     coefficients = _taylor_coefficients(function, a, h.norm, count)
-    total, h = lifted(0).widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio))), h * (1 / h.norm)
+    total = lifted(0).widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio)))
+    h = h * (1 / h.norm)
     for k in reversed(range(count)):
         total = total * h + coefficients[k]
     return total

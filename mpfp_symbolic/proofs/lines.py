@@ -50,7 +50,8 @@ class Line:
 
         In the integral of Σ a_l Y^l, with a_l = a_-l, Y^l has the coefficient (a_(l-1) - a_(l+1)) / 2l.
         """
-        place, length = (start - self.middle) / self.half, self.half + abs(start - self.middle)
+        place = (start - self.middle) / self.half
+        length = self.half + abs(start - self.middle)
         over_l = Weights(lambda l: self.half / (2 * l) if l else 0, self.half)
         at_start = Weights(lambda l: place.chebyshev_t(abs(l)))
 
@@ -63,24 +64,28 @@ class Line:
 
     def oscillator(self, V: Series, start: arb, first: Series) -> tuple[Series, arb]:
         """Solve y = first + ∫∫ V y from `start`. Also return the most that this equation magnifies a defect."""
-        once, length = self.integral(start), self.half + abs(start - self.middle)
+        once = self.integral(start)
+        length = self.half + abs(start - self.middle)
         gain = (length * V.norm.sqrt()).cosh()
         return solved([first], lambda terms: [once(once(terms[0] * V))], gain)[0], gain
 
 
 def _inverse(coordinates: Any) -> sp.Expr:
     """Return z in s and t, and verify it. Where Φ is analytic, it is therefore one-to-one."""
-    Phi, w = expr_of(coordinates["Phi"]), s + sp.I * t
+    Phi = expr_of(coordinates["Phi"])
+    w = s + sp.I * t
     if not Phi.diff(z).free_symbols:
         return (w - Phi.subs(z, 0)) / Phi.diff(z)
-    a, w = point_of(coordinates.get("point", ["0", "0"])), sp.Dummy()
+    a = point_of(coordinates.get("point", ["0", "0"]))
+    w = sp.Dummy()
     known = {
         "polar": a + sp.exp(w),
         "parabolic": w**2 / 2,
         "elliptic": a * sp.sin(w),
         "bipolar": a * sp.tanh(w / 2),
     }
-    if not vanishes((inverse := known.get(coordinates.get("name"), sp.S.Zero)).subs(w, Phi) - z):
+    inverse = known.get(coordinates.get("name"), sp.S.Zero)
+    if not vanishes(inverse.subs(w, Phi) - z):
         raise NotProvedError(
             f"the coordinates of formal powers must have a known inverse, and {Phi} has none"
         )
@@ -89,7 +94,8 @@ def _inverse(coordinates: Any) -> sp.Expr:
 
 def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
     """Split V / |Φ'|² into V₁(s) + V₂(t), and verify that. The centre's s and t have the names of `_ORIGIN`."""
-    inverse, shares = _inverse(group["coordinates"]), [*map(expr_of, group["shares"])]
+    inverse = _inverse(group["coordinates"])
+    shares = [*map(expr_of, group["shares"])]
     where = {x: (inverse + inverse.conjugate()) / 2, y: (inverse - inverse.conjugate()) / 2 / sp.I}
     stretch = inverse.diff(s) * inverse.diff(s).conjugate()
     V, density = (expr.xreplace(where) * stretch for expr in (medium.V, medium.density))
@@ -110,11 +116,14 @@ class FormalPowers:
     """The group Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), where s + it = Φ(z) - Φ(center)."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
-        self.Phi, center = expr_of(group["coordinates"]["Phi"]), enclosure(point_of(group["center"]))
+        self.Phi = expr_of(group["coordinates"]["Phi"])
+        center = enclosure(point_of(group["center"]))
         if any(expr_of(item).has(sp.I) for item in group["shares"] + group["slopes"]):
             raise NotProvedError("formal powers must be real")
-        parts, slopes = _separated(group, setting.medium), map(expr_of, group["slopes"])
-        self.origin, radius = enclosure(self.Phi, {z: center}), real(constant_of(group["radius"]))
+        parts = _separated(group, setting.medium)
+        slopes = map(expr_of, group["slopes"])
+        self.origin = enclosure(self.Phi, {z: center})
+        radius = real(constant_of(group["radius"]))
         bounds(
             [Box.around(setting.edges)], lambda box: abs(self._offset(box.hull)), lambda _: arb("inf"), "Φ"
         )
@@ -150,10 +159,12 @@ class FormalPowers:
         """
         origin = dict(zip(_ORIGIN.values(), (acb(self.origin.real), acb(self.origin.imag))))
         potential = line.function(V, lambda v: origin | {symbol: v * self.scale + origin[_ORIGIN[symbol]]})
-        potential, once = potential * self.scale**2, line.integral(ZERO)
+        potential = potential * self.scale**2
+        once = line.integral(ZERO)
         even, gain = line.oscillator(potential, ZERO, line.variable * (real(slope) * self.scale) + 1)
         odd, _ = line.oscillator(potential, ZERO, line.variable)
-        members, defects = [even.center, odd.center], [member.radius for member in (even, odd)]
+        members = [even.center, odd.center]
+        defects = [member.radius for member in (even, odd)]
         for k in range(2, top + 1):  # variation of parameters gives a good guess, and the equation its defect
             right = members[k - 2] * (k * (k - 1))
             members.append(
@@ -205,14 +216,16 @@ class Modes:
     """The group Re Σ c_n Z^n g_n, with Z over the largest radius. Row n of `table` is a series in |Z|² or log |Z|."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
-        center, self.inner = point_of(group["center"]), optional(constant_of, group["inner"])
-        self.center, V, edges = enclosure(center), _radial(setting.medium.V, center), setting.edges
-        tolerance, direction = Box.around(edges).half / TIGHT, enclosure(point_of(group["direction"]))
+        center = point_of(group["center"])
+        self.inner = optional(constant_of, group["inner"])
+        self.center = enclosure(center)
+        V = _radial(setting.medium.V, center)
+        edges = setting.edges
+        tolerance = Box.around(edges).half / TIGHT
+        direction = enclosure(point_of(group["direction"]))
         self.reach = farthest(edges, lambda v: abs(v - self.center), tolerance)
-        self.unit, zoom = (
-            direction.sgn() * self.reach,
-            self.reach / real(constant_of(group["radius"])) / abs(direction),
-        )
+        self.unit = direction.sgn() * self.reach
+        zoom = self.reach / real(constant_of(group["radius"])) / abs(direction)
         factors: dict[int, acb] = {}
         for (steps, n, logs, part), c in zip(setting.terms["list"], setting.coefficients, strict=True):
             if steps or logs or (n < 0 and self.inner is None):
@@ -262,5 +275,6 @@ class Modes:
         Z = (trace.z - self.center) * (1 / self.unit)
         v = (Z * Z.conjugate()).real
         if self.inner is not None:
-            Z, v = Z * power(v, acb(-0.5)), log(v) * 0.5
+            Z = Z * power(v, acb(-0.5))
+            v = log(v) * 0.5
         return Values(substituted(self.table, powers(Z), self.line.polynomials(v)).real)

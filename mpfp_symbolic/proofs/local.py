@@ -36,7 +36,8 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
         radius, size = (
             largest(getattr(table, name) for table in group.tables) for name in ("radius", "size")
         )
-        if (excess := bits(radius) - bits(goal) + _FINER) <= _FINER // 2:
+        excess = bits(radius) - bits(goal) + _FINER
+        if excess <= _FINER // 2:
             return group
         # A ball that is all radius says little of how many bits are missing.
         used += excess if radius < size else min(excess, 3 * used)

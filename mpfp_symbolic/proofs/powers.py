@@ -55,8 +55,10 @@ class Powers:
     """A group of powers. Its series run in (z - center) / unit; Z^α and L keep the stored Z, `zoom` times that."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
-        self.center, self.bisector = point_of(group["center"]), optional(constant_of, group["bisector"])
-        center, direction = enclosure(self.center), enclosure(point_of(group["direction"]))
+        self.center = point_of(group["center"])
+        self.bisector = optional(constant_of, group["bisector"])
+        center = enclosure(self.center)
+        direction = enclosure(point_of(group["direction"]))
         reach = farthest(setting.edges, lambda z: abs(z - center), Box.around(setting.edges).half / _ROOM)
         reach = (reach * (1 + 1 / arb(_ROOM))).upper()
         self.unit = direction.sgn() * reach
@@ -83,7 +85,8 @@ class Powers:
         self.tables = [level for _, levels in self.families for level in levels]
 
     def _on_disk(self, expr: sp.Expr) -> Series:
-        center, half = enclosure(self.center), self.unit / 2
+        center = enclosure(self.center)
+        half = self.unit / 2
         values = {
             v: Series.of([[(center * turn).real, (half * turn).conjugate()], [half * turn, 0]])
             for v, turn in ((x, 1), (y, acb(0, -1)))
@@ -95,11 +98,12 @@ class Powers:
             raise NotProvedError(f"{cause}, and no bound shows that") from None
 
     def _add(self, least: _Term, start: list[Series], scale: arb = ZERO) -> None:
-        """A step divides by l and by p. Both rise in each step, so k steps divide by k!² or more.
+        """Enclose one family of solutions from its start. A step divides by l and by p, so k steps by k!² or more.
 
         They also mix the n levels, by a factor n k. Around a hole that is 3^k, and so is the cost of p passing 0.
         """
-        around_hole, root = self.bisector is None and len(start) > 1, self.potential.norm.sqrt()
+        around_hole = self.bisector is None and len(start) > 1
+        root = self.potential.norm.sqrt()
         gain = (6 * root).exp() if around_hole else (1 + len(start) * root) * (2 * root).exp()
         integrated = _integrator(real(least.alpha), around_hole)
         levels = solved(
@@ -109,10 +113,8 @@ class Powers:
 
     def _homogeneous(self, terms: list[_Term], setting: Setting) -> None:
         """Enclose the solutions without a source. Regular or positive exponents a whole number apart share a series."""
-        classes, has_room = (
-            defaultdict(list),
-            cache(lambda: is_outside(setting.edges, enclosure(self.center))),
-        )
+        classes = defaultdict(list)
+        has_room = cache(lambda: is_outside(setting.edges, enclosure(self.center)))
         for term in terms:
             alpha = term.alpha
             is_regular = alpha.is_Integer and alpha >= 0 and not term.logs
@@ -160,11 +162,14 @@ class Powers:
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         inner = (trace.z - enclosure(self.center)) * (1 / self.unit)
-        rising, at_corner = powers(inner), trace.chord is not None and trace.corner == self.center
+        rising = powers(inner)
+        at_corner = trace.chord is not None and trace.corner == self.center
         falling = cache(lambda l: rising(l).conjugate())
         # At the corner of the group, Z = Y · Z', and the powers and logarithms of Y are dealt with below.
         Z = (trace.chord * (1 / self.unit) if trace.chord is not None and at_corner else inner) * self.zoom
-        L, plain, inverse = cache(partial(self._logarithm, Z)), powers(Z), cache(lambda: powers(power(Z, -1)))
+        L = cache(partial(self._logarithm, Z))
+        plain = powers(Z)
+        inverse = cache(lambda: powers(power(Z, -1)))
         stepped = cache(lambda: powers(exp(L() * real(self.step))))
 
         def with_logarithms(levels: list[Series]) -> Series:
@@ -173,7 +178,9 @@ class Powers:
                 total = total * L() * (1 / arb(m)) + levels[m - 1]
             return total
 
-        w, slope, loose = lifted(0), lifted(0), ZERO
+        w = lifted(0)
+        slope = lifted(0)
+        loose = ZERO
         for (alpha, steps, _, _), tables in self.families:
             levels = [substituted(table, rising, falling) for table in tables]
             steps = 0 if alpha.is_Integer else steps

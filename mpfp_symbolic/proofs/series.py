@@ -58,7 +58,10 @@ class Weights:
     """A real number for each index. A radius is multiplied by `most`, the most that they can do to it."""
 
     def __init__(self, function: Callable[[int], Any], most: Any = 1) -> None:
-        self.function, self.most, self.bits, self.of = function, most, ctx.prec + _GUARD, cache(self._rounded)
+        self.function = function
+        self.most = most
+        self.bits = ctx.prec + _GUARD
+        self.of = cache(self._rounded)
 
     def _rounded(self, index: int) -> tuple[int, arb]:
         """Round a weight to an integer over 2^bits. Also return its error."""
@@ -80,16 +83,19 @@ class Series:
             raise Unresolved
         real, imag = np.abs(parts)
         sizes = (real + imag + np.maximum(real, imag) + 1) >> 1  # no less than the moduli
-        by_row, by_column = sizes.sum(axis=1).tolist(), sizes.sum(axis=0).tolist()
+        by_row = sizes.sum(axis=1).tolist()
+        by_column = sizes.sum(axis=0).tolist()
         total = sum(by_row)
         level = max(total.bit_length() - ctx.prec, bits(floor + radius / _SHARE) - exponent)
         allowed = 1 << min(level, total.bit_length()) if level > 0 else 0
         rows, columns = _kept(by_row, allowed), _kept(by_column, allowed)
-        kept, self.exponent = sizes[rows, columns].sum(), exponent + max(level - _GUARD, 0)
+        kept = sizes[rows, columns].sum()
+        self.exponent = exponent + max(level - _GUARD, 0)
         self.parts, error = _shifted(parts[:, rows, columns], exponent, self.exponent)
         self.start = start[0] + rows.start, start[1] + columns.start
         if not self.parts.size:
-            self.parts, self.start = np.zeros((2, 1, 1), object), (0, 0)
+            self.parts = np.zeros((2, 1, 1), object)
+            self.start = (0, 0)
         self.size = (arb((kept, exponent)) + error).upper()
         self.radius = (radius + arb((total - kept, exponent)) + error).upper()
 
@@ -170,7 +176,8 @@ class Series:
     def weighted(self, axis: int, weights: Weights) -> Series:
         """Multiply each coefficient by the weight of its index along one axis."""
         integers, errors = zip(*map(weights.of, self.indices(axis)))
-        row, radius = np.array([integers], object), self.radius * weights.most + self.size * max(errors)
+        row = np.array([integers], object)
+        radius = self.radius * weights.most + self.size * max(errors)
         return Series(self.parts * (row if axis else row.T), self.exponent - weights.bits, self.start, radius)
 
     def summed(self) -> Series:
@@ -179,10 +186,8 @@ class Series:
 
     def placed(self, exponent: int, rows: range, columns: range) -> tuple[Any, arb]:
         """Return the coefficients over 2^exponent in a table with these indices, which hold all; and the radius."""
-        result, (parts, error) = (
-            np.zeros((2, len(rows), len(columns)), object),
-            _shifted(self.parts, self.exponent, exponent),
-        )
+        result = np.zeros((2, len(rows), len(columns)), object)
+        parts, error = _shifted(self.parts, self.exponent, exponent)
         if self.size > 0:
             j, l = self.start[0] - rows.start, self.start[1] - columns.start
             result[:, j : j + parts.shape[1], l : l + parts.shape[2]] = parts
@@ -208,7 +213,8 @@ class Series:
         radius = a.radius * b.norm + a.size * b.radius
         return Series(_convolved(a.parts, b.parts), a.exponent + b.exponent, start, radius)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 def lifted(value: Any) -> Series:
@@ -237,7 +243,8 @@ def _convolved(a: Any, b: Any) -> Any:
     if min(a.size, b.size) == 2:
         return np.array(_complex_product(a, b))
     height, width = np.add(a.shape[1:], b.shape[1:]) - 1
-    factors, result = [], np.zeros((2, height * width), object)
+    factors = []
+    result = np.zeros((2, height * width), object)
     for factor in (a, b):
         padded = np.zeros((2, factor.shape[1], width), object)
         padded[..., : factor.shape[2]] = factor
@@ -269,8 +276,10 @@ def substituted(
 
     Both are series in Y. With `apart`, the left ones are taken in X instead.
     """
-    lefts, rights = [*map(left, table.indices(0))], [*map(right, table.indices(1))]
-    (a, a_exponent, a_start, a_radius), (b, b_exponent, b_start, b_radius) = _stacked(lefts), _stacked(rights)
+    lefts = [*map(left, table.indices(0))]
+    rights = [*map(right, table.indices(1))]
+    a, a_exponent, a_start, a_radius = _stacked(lefts)
+    b, b_exponent, b_start, b_radius = _stacked(rights)
     a_norm, b_norm = (largest(term.norm for term in side) for side in (lefts, rights))
     radius = table.radius * most + table.size * (a_radius * (b_norm + b_radius) + a_norm * b_radius)
     inner = _complex_product(_matrices(table.parts), _matrices(b))
@@ -279,7 +288,8 @@ def substituted(
         product = _complex_product(_matrices(a.transpose(0, 2, 1)), inner)
         parts = np.array([[*map(int, part.entries())] for part in product], object)
         return Series(parts.reshape(2, a.shape[2], -1), exponent, (a_start, b_start), radius)
-    sums, parts = [fmpz_poly(), fmpz_poly()], np.zeros((2, 1, a.shape[2] + b.shape[2] - 1), object)
+    sums = [fmpz_poly(), fmpz_poly()]
+    parts = np.zeros((2, 1, a.shape[2] + b.shape[2] - 1), object)
     for row in zip(a[0].tolist(), a[1].tolist(), inner[0].tolist(), inner[1].tolist()):
         polynomials = [*map(fmpz_poly, row)]
         sums = [total + term for total, term in zip(sums, _complex_product(polynomials[:2], polynomials[2:]))]
@@ -296,14 +306,18 @@ def solved(
     The centre is a finite part of Neumann's series. It solves the equation but for a defect, which is summed.
     It need not be more accurate than numbers of size `scale` are.
     """
-    total, terms, defect = [lifted(0)] * len(start), start, ZERO
+    total = [lifted(0)] * len(start)
+    terms = start
+    defect = ZERO
     most_steps = ctx.prec + 2 * bits(gain)  # it needs more only if the rounding keeps it from converging
     for steps_left in reversed(range(most_steps)):
         floor = largest([scale, *(term.size for term in total)]) / 2**ctx.prec
         terms = [term.shortened(floor / gain) for term in terms]
-        defect, rest = defect + sum(term.radius for term in terms), sum(term.size for term in terms)
+        defect = defect + sum(term.radius for term in terms)
+        rest = sum(term.size for term in terms)
         if not (rest > floor and steps_left):
             break
         centers = [term.center for term in terms]
-        total, terms = [a + b for a, b in zip(total, centers)], step(centers)
+        total = [a + b for a, b in zip(total, centers)]
+        terms = step(centers)
     return [term.widened(gain * (defect + rest)) for term in total]

@@ -92,7 +92,9 @@ def winding(edges: Sequence[Edge], ball: acb) -> int | None:
 
     A piece whose hull misses the ball can be replaced by its chord.
     """
-    total, pending, point = arb(0), list(edges), ball.mid()
+    total = arb(0)
+    pending = list(edges)
+    point = ball.mid()
     while pending:
         edge = pending.pop()
         if not edge.hull.overlaps(ball):
@@ -145,7 +147,9 @@ def runs_anticlockwise(edges: Sequence[Edge]) -> bool:
 
 def is_cell(edges: Sequence[Edge]) -> bool:
     """Whether they form one closed curve that does not meet itself, and has its inside on the left."""
-    following, node, visited = dict(edge.nodes for edge in edges), edges[0].nodes[0], set()
+    following = dict(edge.nodes for edge in edges)
+    node = edges[0].nodes[0]
+    visited = set()
     while node in following and node not in visited:
         visited.add(node)
         node = following[node]
@@ -179,7 +183,8 @@ class Box:
 
     @cached_property
     def parts(self) -> list[Box]:
-        half, corners = self.half / 2, (acb(1, 1), acb(1, -1), acb(-1, 1), acb(-1, -1))
+        half = self.half / 2
+        corners = (acb(1, 1), acb(1, -1), acb(-1, 1), acb(-1, -1))
         quarters = (Box(self.edges, self.center + corner * half, half, self.depth + 1) for corner in corners)
         return [box for box in quarters if box.turns is None or box.turns % 2]
 
@@ -197,7 +202,8 @@ def bounds(
     `enough`, only decide how tight the bounds are.
     """
     heap: list[tuple[arb, int, Part]] = []
-    best, numbers = arb("-inf"), count(0, -1)
+    best = arb("-inf")
+    numbers = count(0, -1)
     for splits in count():
         for part in parts:
             try:

@@ -43,10 +43,15 @@ class Check:
     """The bounds for one stored function. Those below `goal` are not refined. `tracked` walks through long lists."""
 
     def __init__(self, problem: Problem, goal: arb, tracked: Tracker) -> None:
-        self.problem, self.entry, self.goal, self.tracked = problem, problem.entry, goal, tracked
-        self.box = Box.around(boundary := problem.boundary())
+        self.problem = problem
+        self.entry = problem.entry
+        self.goal = goal
+        self.tracked = tracked
+        boundary = problem.boundary()
+        self.box = Box.around(boundary)
         width, height = map(sum, extents(boundary, lambda point: point - self.box.center))
-        self.area, self.diameter = width * height, abs(acb(width, height))
+        self.area = width * height
+        self.diameter = abs(acb(width, height))
         self.p = self.size(problem.p, "p")
         self.size(problem.q, "q")
         self.medium = problem.medium()
@@ -73,7 +78,8 @@ class Check:
 
     def _local(self, number: int, imaginary: bool) -> Local:
         """Enclose the real or the imaginary part of w in one cell."""
-        cells, groups = self.tiling[0], []
+        cells = self.tiling[0]
+        groups = []
         for group in cells[number].groups:
             terms = self.problem.result["terms"][group["terms"]] if "terms" in group else None
             numbers = coefficients_of(group, self.entry["bits"], imaginary)
@@ -95,9 +101,11 @@ class Check:
     def _on_interior_edge(self, left: Local, right: Local, edge: Edge) -> arb:
         """Enclose the potentials of the jumps across a straight piece."""
         with ctx.workprec(max(left.bits, right.bits)):
-            trace, step = Trace.along(edge), edge.at(acb(edge.stop)) - edge.at(acb(edge.start))
+            trace = Trace.along(edge)
+            step = edge.at(acb(edge.stop)) - edge.at(acb(edge.start))
             a, b = (local.on(trace, step.sgn() * acb(0, 1)) for local in (left, right))
-            if not (kink := a.slope - b.slope).norm > 0:
+            kink = a.slope - b.slope
+            if not kink.norm > 0:
                 return _ball(a.w - b.w) / 2
             ratio = Line(arb(-1), arb(1)).integral(ZERO)(kink).norm * abs(step) / 2 / kink.norm
             delta = min(ratio.upper(), self.diameter.lower())
@@ -106,11 +114,9 @@ class Check:
 
     def _distance(self, source: sp.Expr, imaginary: bool = False) -> arb:
         """Compute the bound E, for the real or the imaginary part."""
-        (cells, interior_edges), F, turn = (
-            self.tiling,
-            self.medium.factor,
-            acb(0, -1) if imaginary else acb(1),
-        )
+        cells, interior_edges = self.tiling
+        F = self.medium.factor
+        turn = acb(0, -1) if imaginary else acb(1)
         pieces = [
             (edge, k, k) for k, cell in enumerate(cells) for edge in cell.edges if edge.side is not None
         ]
@@ -132,10 +138,12 @@ class Check:
 
     def solution(self) -> arb:
         """Bound max |u - exact|."""
-        problem, allowed = self.problem, (1 / (_SLACK * self.T)).mid()
+        problem = self.problem
+        allowed = (1 / (_SLACK * self.T)).mid()
         if self.medium.shift != 0:
             raise NotProvedError("the functions must solve this equation, and these belong to an eigenvalue")
-        if not (epsilon := self.highest(problem.q, "q", allowed)) <= allowed:
+        epsilon = self.highest(problem.q, "q", allowed)
+        if not epsilon <= allowed:
             raise NotProvedError("q must be at most 0 in the domain, for the maximum principle")
         groups = (group for patch in self.entry["patches"] for group in patch["groups"])
         is_complex = any(isinstance(text, list) for group in groups for text in group["coefficients"])
@@ -148,9 +156,12 @@ class Check:
 
     def _least_norm(self) -> arb:
         """Bound the norm of w in L² from below, by its values at the centres of disjoint disks."""
-        total, M, cells = ZERO, self.size(self.medium.V, "V"), self.tiling[0]
+        total = ZERO
+        M = self.size(self.medium.V, "V")
+        cells = self.tiling[0]
         for k, cell in enumerate(cells):
-            boxes, inside = [Box.around(cell.edges)], list[Box]()
+            boxes = [Box.around(cell.edges)]
+            inside = list[Box]()
             while 0 < len(boxes) < 16 * _DISKS and len(inside) < _DISKS / len(cells):
                 quarters = [part for box in boxes for part in box.parts]
                 inside += [box for box in quarters if box.turns is not None]
@@ -165,7 +176,8 @@ class Check:
 
     def eigenvalue(self) -> arb:
         """Return a ball that holds an eigenvalue."""
-        problem, shift = self.problem, self.medium.shift
+        problem = self.problem
+        shift = self.medium.shift
         if any(data != 0 for data in problem.data) or not self.highest(-problem.weight, "-weight") <= 0:
             raise NotProvedError("an eigenvalue problem must have zero data and a positive weight")
         miss = self._distance(sp.S.Zero) * (self.size(problem.weight, "weight") * self.area).sqrt()

@@ -22,7 +22,8 @@ class Trace(NamedTuple):
 
     @classmethod
     def along(cls, edge: Edge) -> Trace:
-        middle, quarter = (edge.start + edge.stop) / 2, (edge.stop - edge.start) / 4
+        middle = (edge.start + edge.stop) / 2
+        quarter = (edge.stop - edge.start) / 4
         return cls(lifted(edge.at(Series.of([quarter, middle, quarter], (0, -1)))))
 
     @classmethod

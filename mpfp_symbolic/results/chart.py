@@ -54,7 +54,8 @@ class Chart:
 
     @classmethod
     def of(cls, layout: Layout) -> Chart:
-        problem, found = layout.problem, layout.singularities
+        problem = layout.problem
+        found = layout.singularities
         tiling = layout.tiling if len(layout) > 1 else resolving(problem, found, layout.setting.eigenvalue)
         materials = tuple(
             Coefficients(
@@ -72,7 +73,9 @@ class Chart:
 
     @cached_property
     def tiles(self) -> list[Tile]:
-        tiling, domain, tiles = self.tiling, self.domain, []
+        tiling = self.tiling
+        domain = self.domain
+        tiles = []
         corners = {
             tiling.pieces.cell[piece]: (tiling.pieces.side[piece], end)
             for piece in range(len(tiling.pieces.side))

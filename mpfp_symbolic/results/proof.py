@@ -18,7 +18,12 @@ class Proof:
     """What `prove` has shown. `statement` says it in words.
 
     For a solution, `error` bounds max |u - exact|. For a spectrum, each `(lower, upper)` of `intervals` holds an
-    eigenvalue, and `error` bounds the distance from each value to one. `help(prove)` shows a call.
+    eigenvalue, and `error` bounds the distance from each value to one.
+
+    >>> from mpfp_symbolic import Disk, Equation, eigensolve, prove
+    >>> ((lower, upper),) = prove(eigensolve(Equation(), Disk(), 1, digits=6)).intervals
+    >>> 5.78318 < lower < upper < 5.78319
+    True
     """
 
     error: Any

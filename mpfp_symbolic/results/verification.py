@@ -57,7 +57,7 @@ _CONFIRMING_BITS = 64  # with which the user's expressions are evaluated again, 
 
 
 class Miss(NamedTuple):
-    """By how much more than the fit has counted a residual may change u, before any amplification.
+    """The effect on u of a residual that the fit has not counted, before any amplification.
 
     For an eigenfunction, `load` is the residual of the equation over the weight: over u, that moves the eigenvalue.
     """
@@ -81,7 +81,8 @@ class _Values(NamedTuple):
 
 def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Array]:
     """Choose sides of the opened domain and fractions of them: on the boundary, or on the left faces of interfaces."""
-    problem, pieces = layout.problem, layout.tiling.pieces
+    problem = layout.problem
+    pieces = layout.tiling.pieces
     outline = problem.domain.outline
     if is_glued:
         chosen = problem.glued[pieces.side] & (outline.orientation[pieces.side] > 0)
@@ -114,9 +115,12 @@ class _Check:
         look: int,
     ) -> None:
         self.look = look
-        self.field, self.layout, self.problem = field, layout, layout.problem
+        self.field = field
+        self.layout = layout
+        self.problem = layout.problem
         self.noises = np.maximum(noises, HARMLESS_BITS - field.bits)
-        self.eigenvalue, self.eigenvalue_error = eigenvalue, eigenvalue_error
+        self.eigenvalue = eigenvalue
+        self.eigenvalue_error = eigenvalue_error
         self.ar = arithmetic(field.bits)
         self.lengths = layout.reaches / (1 + layout.waves)  # on which u varies in each cell
         groups = [self._place_on_boundary(), *self._place_on_interfaces(), self._place_inside()]
@@ -130,7 +134,8 @@ class _Check:
 
     def _evaluated(self, points: Points, faces: Array) -> _Values:
         """Evaluate u and its gradient at all points, and estimate their rounding."""
-        field, domain = self.field, self.problem.domain
+        field = self.field
+        domain = self.problem.domain
         u, dx, dy = field.evaluate(points, True, faces)
         with self.ar as ar:
             # A point of the rim may belong to a neighbour; a cross is known to lie in its cell.
@@ -149,7 +154,8 @@ class _Check:
 
     def _flux_lengths(self, sides: Array, fractions: Array, places: Array) -> Array:
         """Return by about how many times itself a residual of the normal derivative changes u, at these points."""
-        layout, domain = self.layout, self.problem.domain
+        layout = self.layout
+        domain = self.problem.domain
         lengths = layout.flux_lengths[layout.tiling.cells_at(sides, fractions)]
         if not layout.singularities:
             return lengths
@@ -194,7 +200,8 @@ class _Check:
         """
         tiling = self.layout.tiling
         rims = [rim for rim, _ in tiling.edges]
-        owners, places = np.repeat(np.arange(len(rims)), list(map(len, rims))), np.concatenate(rims)
+        owners = np.repeat(np.arange(len(rims)), list(map(len, rims)))
+        places = np.concatenate(rims)
         with DOUBLE:
             scores = _SERIES_DEGREE * np.log(np.abs(places - tiling.middles[owners]))
             for k, material in enumerate(self.problem.materials):
@@ -214,7 +221,8 @@ class _Check:
 
     def _place_inside(self) -> tuple[Points | None, Array]:
         """Place a cross of points in each cell, for differences. Its steps are powers of two, so that it is exact."""
-        tiling, domain = self.layout.tiling, self.problem.domain
+        tiling = self.layout.tiling
+        domain = self.problem.domain
         centers = self._inner_points()
         cells = np.arange(len(centers))
         if len(cells) == 1 and not domain.outline.encloses(centers)[0]:  # the domain is not convex
@@ -229,7 +237,8 @@ class _Check:
         cross = centers[:, None] + grid[:, None] * _STEPS
         owners = Locator(tiling, domain.origin)(domain.points(DOUBLE, cross.ravel()))
         in_one_cell = (owners.reshape(cross.shape) == cells[:, None]).all(axis=1)
-        self.cells, self.centers = cells[in_one_cell], centers[in_one_cell]
+        self.cells = cells[in_one_cell]
+        self.centers = centers[in_one_cell]
         if not in_one_cell.any():
             return None, np.zeros(0, int)
         with self.ar as ar:
@@ -253,14 +262,17 @@ class _Check:
     def _largest(self, ar: Arithmetic, excess: Array, places: Array, what: str) -> Miss:
         """Describe the largest excess. What has no value is left out: the data may have a removable singularity."""
         excess = np.where(ar.finite(excess), excess, ar.constant(0))
-        if not excess[worst := excess.argmax()] > 0:
+        worst = excess.argmax()
+        if not excess[worst] > 0:
             return Miss()
-        size, place = as_size(export(excess[worst])), self.problem.domain.outline.place(places[worst])
+        size = as_size(export(excess[worst]))
+        place = self.problem.domain.outline.place(places[worst])
         return Miss(size, f"{what} at {place}, which changes u by about {bound(size)}")
 
     def boundary_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """a u + b ∂u/∂n - g, in units of u."""
-        problem, samples = self.problem, self.boundary
+        """Measure a u + b ∂u/∂n - g on the boundary, in units of u."""
+        problem = self.problem
+        samples = self.boundary
         if ar is not self.ar:
             samples = realise(problem.given_domain, ar, samples.runs)
         u, dx, dy, noise = map(ar.array, self.on_boundary)
@@ -296,9 +308,13 @@ class _Check:
         """Measure the jumps of u and of p ∂u/∂n across the interfaces, in units of u."""
         if self.interface is None:
             return Miss()
-        places, points, normals = self.interface_places, self.interface.points.to(ar), self.interface.normals
+        places = self.interface_places
+        points = self.interface.points.to(ar)
+        normals = self.interface.normals
         left, right = (_Values(*map(ar.array, face)) for face in (self.on_left, self.on_right))
-        fluxes, ps, is_clear = [], [], np.ones(len(places), bool)
+        fluxes = []
+        ps = []
+        is_clear = np.ones(len(places), bool)
         for values, way in ((left, -1), (right, 1)):
             beside = places + way * self._beside * DOUBLE.array(normals)
             (p,) = self._coefficients(("p",), points, beside)
@@ -314,7 +330,8 @@ class _Check:
         """Measure div(p grad u) + q u - source, times what a source of size 1 in that cell does to u."""
         if not len(self.cells):
             return Miss()
-        names, places = ("p", "q", "source", "weight"), np.repeat(self.centers, len(_STEPS))
+        names = ("p", "q", "source", "weight")
+        places = np.repeat(self.centers, len(_STEPS))
         found = (*map(ar.array, self.inside), *self._coefficients(names, self.crosses.to(ar), places))
         u, dx, dy, noise, p, q, source, weight = (part.reshape(len(self.cells), -1) for part in found)
         steps = ar.array(self.steps)
@@ -397,7 +414,9 @@ def verified_fit(fit: Fit) -> tuple[Field, Miss]:
 
 def verified_cluster(settled: Settled) -> Settled:
     """Raise the error of each eigenvalue in the ratio in which the check raises the residual of its functions."""
-    result, cause, spaces = settled.result, settled.cause, []
+    result = settled.result
+    cause = settled.cause
+    spaces = []
     for space in result.spaces:
         with arithmetic(result.bits) as ar:
             mixing = ar.full(space.size, 1 / math.sqrt(space.size))

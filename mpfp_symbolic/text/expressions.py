@@ -76,7 +76,7 @@ def expression(
     variables: Iterable[sp.Symbol] = (x, y),
     aliases: Mapping[str, sp.Expr] | None = None,
 ) -> sp.Expr:
-    """An exact expression in `variables` and free parameters.
+    """Read a user's value as an exact expression in `variables` and free parameters.
 
     Symbols are matched by name. In the plane, `r`, `theta` and `z` stand for their formulas in x and y.
     """
@@ -87,7 +87,8 @@ def expression(
         names |= {**_POLAR, "z": x + sp.I * y}
     names |= aliases or {}
     expr = expr.xreplace({old: names[old.name] for old in expr.free_symbols if old.name in names})
-    if stray := sorted(v.name for v in expr.free_symbols & (set(VARIABLES.values()) - allowed)):
+    stray = sorted(v.name for v in expr.free_symbols & (set(VARIABLES.values()) - allowed))
+    if stray:
         may = ", ".join(sorted(v.name for v in allowed))
         remedy = f"it may depend on {may}" if may else "it must be a constant"
         raise InputError(f"{what} depends on {', '.join(stray)}, but {remedy}")
@@ -95,7 +96,7 @@ def expression(
 
 
 def parameters_of(*exprs: sp.Basic) -> tuple[sp.Symbol, ...]:
-    """The free symbols that are not variables, sorted by name."""
+    """Return the free symbols that are not variables, sorted by name."""
     found = set().union(*(expr.free_symbols for expr in exprs)) - set(VARIABLES.values())
     return tuple(sorted(found, key=lambda symbol: symbol.name))
 
@@ -110,13 +111,14 @@ def unify_parameters(*exprs: sp.Expr) -> tuple[sp.Expr, ...]:
 
 
 def require_values(what: str, *exprs: sp.Basic) -> None:
-    if missing := parameters_of(*exprs):
+    missing = parameters_of(*exprs)
+    if missing:
         names = ", ".join(repr(symbol.name) for symbol in missing)
         raise InputError(f"{what} has an unknown name, or a parameter left without a value: {names}")
 
 
 def number(value: ExprLike, what: str, *, real: bool = True) -> sp.Expr:
-    """An exact finite constant."""
+    """Read a user's value as an exact finite constant."""
     expr = expression(value, what, variables=())
     require_values(what, expr)
     if real and not expr.is_Rational and sp.im(expr.evalf(30)) != 0:
@@ -132,7 +134,7 @@ def positive_number(value: ExprLike, what: str) -> sp.Expr:
 
 
 def floats_among(*values: ExprLike) -> frozenset[sp.Expr]:
-    """The exact values of those that are Python floats, and so may have been rounded."""
+    """Return the exact values of those that are Python floats, and so may have been rounded."""
     return frozenset(_convert(value, "a coordinate") for value in values if isinstance(value, float))
 
 
@@ -162,20 +164,21 @@ def bind(symbols: Iterable[sp.Symbol], values: Mapping[str, ExprLike], *, comple
         if name not in by_name:
             raise InputError(f"unknown parameter {key!r}; the parameters are: {', '.join(by_name) or 'none'}")
         bound[by_name[name]] = number(value, f"the parameter {name}", real=False)
-    if complete and (missing := [name for name, symbol in by_name.items() if symbol not in bound]):
+    missing = [name for name, symbol in by_name.items() if symbol not in bound]
+    if complete and missing:
         raise InputError(f"the parameter {missing[0]!r} has no value; pass {missing[0]}=...")
     return bound
 
 
 def place(location: complex, size: float = 1.0) -> str:
-    """A point, for a message. Rounding noise, relative to `size`, is shown as 0."""
+    """Word a point for a message. Rounding noise, relative to `size`, is shown as 0."""
     parts = (part if abs(part) > 1e-7 * size else 0.0 for part in (location.real, location.imag))
     digits = 4 + max(0, int(math.log10(abs(location) / size + 1)))
     return "({:.{n}g}, {:.{n}g})".format(*parts, n=digits)
 
 
 def symbolic_point(value: PointLike, what: str) -> tuple[sp.Expr, sp.Expr]:
-    """A point whose coordinates may hold parameters."""
+    """Read a point whose coordinates may hold parameters."""
     first, second = (expression(part, what, ()) for part in pair(value, what))
     if first.has(sp.I) or second.has(sp.I):
         raise InputError(f"{what} must have real coordinates")

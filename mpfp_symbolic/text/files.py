@@ -45,7 +45,7 @@ class _Row(NamedTuple):
 
 
 def read_json(path: str) -> Any:
-    """Numbers keep every digit."""
+    """Read a JSON file. Its numbers keep every digit."""
     try:
         return json.loads(_text(path), parse_float=Decimal)
     except InputError:
@@ -77,14 +77,16 @@ def _text(path: str) -> str:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """The one that most lines with numbers use; a space stands for any run of blanks."""
+    """Find the delimiter that most lines with numbers use; a space stands for any run of blanks."""
 
     def of(line: str) -> str:
         line = line.strip()
-        if found := next((mark for mark in ";|" if mark in line), None):
+        found = next((mark for mark in ";|" if mark in line), None)
+        if found:
             return found
         # A comma with a blank on either side separates, and is no decimal mark.
-        if len(words := line.split()) > 1 and all(_DECIMAL.fullmatch(w) and w == w.strip(",") for w in words):
+        words = line.split()
+        if len(words) > 1 and all(_DECIMAL.fullmatch(w) and w == w.strip(",") for w in words):
             return "\t" if "\t" in line and not re.search(r"\S +\S|\t\s*\t", line) else " "
         return (
             "\t" if "\t" in line and not re.search(r",\s*\t|\t\s*,\s", line) else "," if "," in line else " "
@@ -102,7 +104,8 @@ def _rows(text: str, path: str) -> tuple[list[_Row], str]:
     ]
     if not numbered:
         raise InputError(f"{path!r} holds no points")
-    delimiter, rows = _delimiter([line for _, line in numbered]), []
+    delimiter = _delimiter([line for _, line in numbered])
+    rows = []
     for k, line in numbered:
         line = re.sub(r"^\s*[(\[]([^()\[\]]*)[)\]],?\s*$", r"\1", line)
         try:
@@ -149,22 +152,21 @@ def _named_columns(row: _Row) -> list[int] | None:
 
 
 def _layout(rows: list[_Row], path: str) -> tuple[list[_Row], list[int], int]:
-    """The rows of data, the columns of x and y, and the number of columns."""
+    """Find the rows of data, the columns of x and y, and the number of columns."""
     first = next((k for k, row in enumerate(rows) if sum(map(_is_number, row.cells)) > 1), len(rows))
     for k, row in reversed(list(enumerate(rows[:first]))):
-        if (columns := _named_columns(row)) is not None:
+        columns = _named_columns(row)
+        if columns is not None:
             data = [other for other in rows[k + 1 :] if other.cells != row.cells]
             # A row of units may follow the names.
-            units = len(data) > 1 and not any(
+            has_units = len(data) > 1 and not any(
                 re.search(r"\d", c) or _is_number(c) or _MEANT_AS_NUMBER.match(c) for c in data[0].cells
             )
-            return data[units:], columns, len(row.cells)
+            return data[1:] if has_units else data, columns, len(row.cells)
     if first == len(rows):
         raise InputError(f"{path!r} holds no points: each needs a line with two numbers, x and y")
-    columns, width = (
-        [k for k, cell in enumerate(rows[first].cells) if _is_number(cell)],
-        len(rows[first].cells),
-    )
+    columns = [k for k, cell in enumerate(rows[first].cells) if _is_number(cell)]
+    width = len(rows[first].cells)
     if len(columns) > 2:
         raise InputError(
             f"{path}, line {rows[first].line}: there are {len(columns)} numbers, not two. Name the columns x and y "
@@ -194,15 +196,14 @@ def _check_marks(cells: list[tuple[str, str]], delimiter: str) -> None:
 
 
 def read_points(path: str) -> list[FilePoint]:
-    """Two columns, or those named x and y. The path "-" is the standard input."""
+    """Read points from two columns, or from those named x and y. The path "-" is the standard input."""
     rows, delimiter = _rows(_text(path), path)
     data, columns, width = _layout(rows, path)
     cells = []
     for line, found in data:
         if len(found) > width or len(found) <= max(columns) or not all(found[k] for k in columns):
-            remedy = "; with decimal commas, separate the columns by semicolons" * (
-                len(found) > width and delimiter == ","
-            )
+            may_have_commas = len(found) > width and delimiter == ","
+            remedy = "; with decimal commas, separate the columns by semicolons" if may_have_commas else ""
             raise InputError(
                 f"{path}, line {line}: expected x and y in {width} columns, but found {repr(found)[:80]}{remedy}"
             )

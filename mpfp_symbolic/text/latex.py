@@ -15,7 +15,7 @@ _GREEK = (
     "psi omega varepsilon vartheta varphi Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 ).split()
 _SHORT_TERMS = 4  # of a sum in a notebook, before the dots
-_SHORT_LENGTH = 260
+_SHORT_LENGTH = 260  # characters of LaTeX, which about fill a line
 _LINE_DIGITS = 80  # only a number that is longer than a line is broken
 
 
@@ -29,7 +29,8 @@ def escaped(text: str) -> str:
 class Verbatim(sp.AtomicExpr):
     """A piece of the package's own LaTeX, as a factor in a formula."""
 
-    is_commutative, is_number = True, False
+    is_commutative = True
+    is_number = False
     text: str
 
     def __new__(cls, text: str) -> Verbatim:
@@ -50,9 +51,11 @@ class Verbatim(sp.AtomicExpr):
 class _Printer(LatexPrinter):
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         # SymPy's own printer reads endings such as "abs", "cal" and "scr" as decorations.
-        if (match := _PLAIN_NAME.fullmatch(expr.name)) is None:
+        match = _PLAIN_NAME.fullmatch(expr.name)
+        if match is None:
             return rf"\mathrm{{{escaped(expr.name)}}}"
-        word, index = match[1], match[2] or match[3]
+        word = match[1]
+        index = match[2] or match[3]
         text = "\\" + word if word in _GREEK else word if len(word) == 1 else rf"\mathrm{{{word}}}"
         return f"{text}_{{{index}}}" if index else text
 
@@ -81,7 +84,7 @@ def _signed(term: sp.Expr) -> tuple[str, sp.Expr]:
 
 
 def shortened(expr: sp.Expr, depth: int = 0) -> str:
-    """LaTeX in which long sums end in dots."""
+    """Return LaTeX in which long sums end in dots."""
     if not expr.args or (sp.count_ops(expr) < 40 and len(text := latex(expr)) < _SHORT_LENGTH):
         return text if expr.args else latex(expr)
     if depth > 2:
@@ -109,7 +112,7 @@ def aligned(rows: Sequence[tuple[str, sp.Expr | str]]) -> str:
 
 
 def breakable(expr: sp.Expr) -> str:
-    """LaTeX with no long brackets or fractions, so that TeX can break lines wherever it needs to."""
+    """Return LaTeX with no long brackets or fractions, so that TeX can break lines wherever it needs to."""
     if expr.is_Add:
         terms = map(
             _signed, sorted(expr.args, key=_term_order) if len(expr.args) > 12 else expr.as_ordered_terms()
@@ -162,7 +165,7 @@ def _number(number: sp.Expr) -> str:
 
 
 def free_index(parameters: Sequence[sp.Symbol]) -> sp.Symbol:
-    """The index of a general formula: n, unless a parameter has that name."""
+    """Choose the index of a general formula: n, unless a parameter has that name."""
     taken = {symbol.name for symbol in parameters}
     name = next(
         name for name in ("n", "j", "N", *(f"n{k}" for k in range(len(taken) + 1))) if name not in taken

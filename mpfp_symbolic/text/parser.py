@@ -71,7 +71,7 @@ class _Token(NamedTuple):
 
 
 def decimal_number(text: str) -> sp.Rational:
-    """The exact value of a decimal literal such as `1.5e-3`."""
+    """Return the exact value of a decimal literal such as `1.5e-3`."""
     mantissa, _, exponent = text.lower().partition("e")
     if len(exponent) > 8 or len(mantissa) + abs(int(exponent or 0)) > MAX_NUMBER_DIGITS:
         raise InputError(f"the number is too long: the limit is {MAX_NUMBER_DIGITS} digits")
@@ -79,7 +79,7 @@ def decimal_number(text: str) -> sp.Rational:
 
 
 def _digits(expr: sp.Basic) -> float:
-    """The number of decimal digits of the longest integer in `expr`."""
+    """Count the decimal digits of the longest integer in `expr`."""
     return max((math.log10(max(abs(n.p), n.q)) for n in expr.atoms(sp.Rational)), default=0.0)
 
 
@@ -91,7 +91,9 @@ class _Parser:
     """Recursive descent; each method reads one level of precedence."""
 
     def __init__(self, text: str, what: str, values: Mapping[str, sp.Expr]) -> None:
-        self.text, self.what, self.values = text, what, values
+        self.text = text
+        self.what = what
+        self.values = values
         self.tokens: list[_Token] = []
         self.position = self.depth = self.open_bars = 0
         place = 0
@@ -173,7 +175,8 @@ class _Parser:
         return value
 
     def comparison(self) -> sp.Basic:
-        left, links = self.sum(), []
+        left = self.sum()
+        links = []
         while sign := self.take(*_RELATIONS):
             right = self.sum()
             links.append(_RELATIONS[sign](self.number_valued(left), self.number_valued(right)))
@@ -191,9 +194,11 @@ class _Parser:
         return self.next.kind in ("name", "number") or self.next.text in _CLOSING
 
     def product(self) -> sp.Basic:
-        value, sign = self.signed(), ""
+        value = self.signed()
+        sign = ""
         while True:
-            place, previous = self.next.place, sign
+            place = self.next.place
+            previous = sign
             sign = self.take("*", "/")
             if not sign:
                 opens_bar = self.next.text == "|" and not self.open_bars and isinstance(value, sp.Expr)
@@ -317,7 +322,7 @@ class _Parser:
         return self.bounded(function(*arguments), token.place)
 
     def hyper(self, token: _Token) -> sp.Expr:
-        """hyper((a, ...), (b, ...), w), as tables write it."""
+        """Read hyper((a, ...), (b, ...), w), as tables write it."""
         sides: tuple[list[sp.Expr], ...] = [], []
         self.expect("(")
         for side in sides:

@@ -22,7 +22,7 @@ class TextPrinter(StrPrinter):
         return f"hyper((), ({b},), {w})"
 
     def _print_Max(self, expr: sp.Expr) -> str:
-        """Two at a time."""
+        """Print a maximum of many as nested maxima of two."""
         first, *others = expr.args
         return f"{expr.func.__name__}({self._print(first)}, {self._print(expr.func(*others))})"
 
@@ -33,7 +33,7 @@ class TextPrinter(StrPrinter):
 
 
 def brief(value: object) -> str:
-    """An expression, or anything else that a user gave, cut to a length that suits a message."""
+    """Word an expression, or anything else that a user gave, at a length that suits a message."""
     text = str(value)
     return text if len(text) <= _BRIEF else text[: _BRIEF - 3] + "..."
 

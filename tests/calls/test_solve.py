@@ -128,7 +128,7 @@ def test_python_functions_as_data():
 
 def test_outside_the_domain_there_is_no_value():
     u = solve(Equation(), Disk() - Disk(0.5), Dirichlet("x"))
-    assert np.isnan(u([0, 1.001, np.nan], 0)).all() and u(1, 0) == pytest.approx(1)
+    assert np.isnan(u([0, 1.001, np.nan], 0)).all() and u(1, 0) == pytest.approx(1, abs=1e-12)
     with pytest.raises(MPFPError, match="outside"):
         u.evalf(0, 0)
 

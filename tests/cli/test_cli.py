@@ -135,7 +135,7 @@ def test_eigenvalues_in_each_format(mpfp, tmp_path):
     rows = csv.DictReader(
         mpfp("eig --domain rectangle:0,pi,0,pi --neumann --between -1 2 --csv").out.splitlines()
     )
-    assert [float(row["value"]) for row in rows] == pytest.approx([0, 1, 1, 2])
+    assert [float(row["value"]) for row in rows] == pytest.approx([0, 1, 1, 2], abs=1e-10)
     assert (
         mpfp("eig --count 12 --jobs 2").out == mpfp("eig --count 12").out
         and (tmp_path / "modes.svg").exists()

@@ -45,7 +45,9 @@ def test_only_vouched_digits_are_shown(value, error, text):
 @pytest.mark.parametrize("value", [mpmath.mpf("1.2345"), mpmath.mpc("1.2345", "-0.004")])
 def test_a_printed_error_covers_the_rounding_of_its_value(value):
     text, error = vouched_with_error(value, mpmath.mpf("0.001"))
-    assert text.startswith("1.23") and float(error) == pytest.approx(0.001 + 0.0045 + abs(value.imag))
+    assert text.startswith("1.23") and float(error) == pytest.approx(
+        0.001 + 0.0045 + abs(value.imag), rel=1e-9
+    )
 
 
 def test_errors_are_rounded_up():
@@ -113,9 +115,9 @@ def test_galleries_and_curves(pyplot):
     spectrum = eigensolve(Equation(), Disk(), 3)
     assert [ax.get_title()[:9] for ax in spectrum.plot()] == ["Λ = 5.783", "Λ = 14.68", "Λ = 14.68"]
     places, ratios = spectrum.plot("curve").lines[0].get_data()
-    assert np.allclose(places[ratios < 1e-6], [5.78318596, 14.68197064])
+    assert np.allclose(places[ratios < 1e-6], [5.78318596, 14.68197064], rtol=0, atol=1e-8)
     places, sizes = plot_determinant(Equation(), Disk(), (2, 3), order=8, points=6).lines[0].get_data()
-    assert places[sizes.argmin()] == pytest.approx(2.4)
+    assert places[sizes.argmin()] == pytest.approx(2.4, rel=1e-12)
 
 
 def test_without_matplotlib_the_message_says_what_to_install(monkeypatch):

@@ -24,7 +24,9 @@ class Listing:
     """Nothing is opened or written before there is a result."""
 
     def __init__(self, options: Namespace, stack: ExitStack) -> None:
-        self.options, self.stack, self.count = options, stack, 0
+        self.options = options
+        self.stack = stack
+        self.count = 0
         self.stream: TextIO | None = None
 
     def write(self, text: str) -> None:
@@ -63,10 +65,13 @@ class Listing:
 def run(options: Namespace) -> str:
     check_destinations(options)
     reader = Reader(options)
-    equation, domain, boundary = reader.equation(), reader.domain(), reader.conditions() or Dirichlet(0)
+    equation = reader.equation()
+    domain = reader.domain()
+    boundary = reader.conditions() or Dirichlet(0)
     between = None if options.between is None else tuple(reader.numbers(options.between, "--between"))
     reader.finish()
-    count, journal = 6 if options.count is None else options.count, None
+    count = 6 if options.count is None else options.count
+    journal = None
     if options.save is not None:
         stated = stored_problem(equation, domain, per_side(boundary, domain))
         journal = Journal(options.save, [stated, count, between and [*map(text_of, between)], options.digits])

@@ -17,7 +17,7 @@ from .eig import Listing
 
 
 def _printable(text: str) -> str:
-    """A file's own text must not steer the terminal."""
+    """Replace control characters, so that the text of a file cannot steer the terminal."""
     return "".join(character if character.isprintable() or character == "\n" else "?" for character in text)
 
 

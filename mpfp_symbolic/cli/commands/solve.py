@@ -27,7 +27,10 @@ _PATIENCE = 20  # times the first solve, for one that gives small values their d
 
 
 def _missing_digits(u: Solution, locations: list[sp.Expr], digits: int) -> int:
-    """The error is relative to max |u|, so a smaller value shows fewer digits. One that may be 0 needs none."""
+    """Count the digits that the values at these points lack, since the error is relative to max |u|.
+
+    A value that may be 0 needs none.
+    """
     sizes = [as_size(row[0]) for row in content_of(u).field.exactly_at(locations)]
     least = min((size for size in sizes if size > u.error), default=None)
     if least is None or not u.error or content_of(u).field.error * 20 * 10**digits <= least:
@@ -38,7 +41,9 @@ def _missing_digits(u: Solution, locations: list[sp.Expr], digits: int) -> int:
 def run(options: Namespace) -> str:
     check_destinations(options)
     reader = Reader(options)
-    equation, domain, conditions = reader.equation(), reader.domain(), reader.conditions()
+    equation = reader.equation()
+    domain = reader.domain()
+    conditions = reader.conditions()
     if conditions is None:
         raise InputError("a boundary condition is needed: --dirichlet, --neumann or --robin")
     questions = Questions(options, reader, domain)

@@ -56,7 +56,8 @@ def fit(ar: Arithmetic, function: Callable[[Array], Array], grain: float = 1.0) 
 
 def vandermonde(points: Array, length: int) -> Array:
     """Tabulate T_k(points), with k along the first axis."""
-    rows, twice = np.empty((max(length, 2), *points.shape), points.dtype), points * 2
+    rows = np.empty((max(length, 2), *points.shape), points.dtype)
+    twice = points * 2
     rows[0], rows[1] = points * 0 + 1, points
     for k in range(2, length):
         np.multiply(twice, rows[k - 1], out=rows[k])

@@ -77,7 +77,8 @@ class OnRays:
 
     def _take_more_rays(self, degree: int) -> None:
         """Begin again with enough rays for this degree."""
-        ar, cells = self.ar, len(self.squares)
+        ar = self.ar
+        cells = len(self.squares)
         self.rays = _FEWEST_RAYS
         while self.rays <= degree:
             self.rays = 2 * math.ceil(self.rays * _MORE_RAYS / 2)
@@ -92,7 +93,8 @@ class OnRays:
 
     def _hold(self, parts: Sequence[Array], start: int, stop: int, width: int) -> Array:
         """Return the values of these parts on the rays. Those that are known are kept, with room for a few more."""
-        ar, known = self.ar, self.values
+        ar = self.ar
+        known = self.values
         if stop - self.first > known.shape[2] or width > known.shape[3]:
             shape = *known.shape[:2], stop - start + _ROOM, width + min(width - 1, _ROOM // 2)
             budget.reserve(2 * math.prod(shape) * ar.entry_bytes)

@@ -104,7 +104,10 @@ class Cubature:
         smooth: bool,
         sample: Callable[[list[Box], list[list[Array]]], list[Samples]],
     ) -> None:
-        self.ar, self.count, self.smooth, self.sample = ar, count, smooth, sample
+        self.ar = ar
+        self.count = count
+        self.smooth = smooth
+        self.sample = sample
         self.exponent: int | None = None
         self.nodes, self.weights, self.transform = _rule(ar, count, smooth)
 
@@ -117,7 +120,8 @@ class Cubature:
         tails[4:] = np.maximum(
             tails[4:] - np.moveaxis(doubts, axis, 0)[self.count :].reshape(tails[4:].shape), 0
         )
-        before, last = tails[:2].max(axis=0).mean(), tails[2:4].max(axis=0).mean()
+        before = tails[:2].max(axis=0).mean()
+        last = tails[2:4].max(axis=0).mean()
         if not self.smooth or not last:
             return _SAFETY * (max(before, last) + tails[4:].sum(axis=0).mean() / self.count)
         decay = min(last / max(before, last), 1) ** (_LASTING * self.count / 2)
@@ -125,7 +129,8 @@ class Cubature:
 
     def _shares(self, boxes: list[Box]) -> list[Share]:
         """Integrate over each of these boxes."""
-        ar, shares = self.ar, []
+        ar = self.ar
+        shares = []
         budget.check()
         found = self.sample(boxes, [[self.nodes * (b - a) + a for a, b in box.spans] for box in boxes])
         if self.exponent is None:
@@ -136,7 +141,8 @@ class Cubature:
         for box, (values, doubts, place, hidden, hidden_axis) in zip(boxes, found):
             size = math.prod(b - a for a, b in box.spans)
             weights = self.weights if len(box.spans) == 1 else np.outer(self.weights, self.weights)
-            values, rough = ar.ldexp(values, -self.exponent) * size, DOUBLE.array(weights)
+            values = ar.ldexp(values, -self.exponent) * size
+            rough = DOUBLE.array(weights)
             mass = float((np.abs(DOUBLE.array(values)) * rough).sum())
             doubts = DOUBLE.array(ar.ldexp(doubts, -self.exponent)) * size
             errors = [self._error(values, doubts, axis, mass) for axis in range(values.ndim)]
@@ -167,7 +173,8 @@ class Cubature:
                 ]
                 if not split or sum(share.miss for share in shares) <= allowed:
                     return shares
-                boxes_left, gone = boxes_left - 2 * len(split), {share.box for share in split}
+                boxes_left = boxes_left - 2 * len(split)
+                gone = {share.box for share in split}
                 shares = [share for share in shares if share.box not in gone]
                 shares += self._shares([half for share in split for half in share.box.halves(share.axis)])
 

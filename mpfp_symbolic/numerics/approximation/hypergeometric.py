@@ -29,7 +29,10 @@ _FEW = 8  # points, which are quicker one by one
 
 def _series(ar: Arithmetic, b: Any, w: Array, reach: float, depth: int) -> Array:
     """Sum the series by Horner's rule, for |w| <= reach."""
-    lowest, size, top, terms = float(np.min(DOUBLE.array(b))), 0.0, 0.0, 0
+    lowest = float(np.min(DOUBLE.array(b)))
+    size = 0.0
+    top = 0.0
+    terms = 0
     while reach and size > top - ar.bits - 3:
         terms += 1
         size += math.log2(reach / (terms * (lowest + terms - 1)))
@@ -70,7 +73,8 @@ def hyp0f1_jets(ar: Arithmetic, b: Any, w: Array, count: int, depth: int) -> Arr
             else:
                 step = jets.over(jets.over(step, b + (j - 1)), b + (j - 2))
             step += current
-            upper, current = current, step
+            upper = current
+            current = step
     rows[0] = current
     return rows[:count]
 
@@ -104,7 +108,8 @@ def _panel(above: tuple[Any, ...], below: tuple[Any, ...], middle: complex, half
         values = wide.array(_exactly(above, below, nodes * half + middle, DOUBLE_BITS))
         if not wide.finite(values).all():
             return None
-        series, sizes = DOUBLE.array(wide.matmul(transform, values)), np.abs(DOUBLE.array(values))
+        series = DOUBLE.array(wide.matmul(transform, values))
+        sizes = np.abs(DOUBLE.array(values))
     least = min(part.max() for part in np.split(sizes, _STRETCHES))
     level = np.abs(series[-3:]).max() * 2.0**DOUBLE_BITS <= least and sizes.max() <= _RANGE * least
     return frozen(series) if level else None
@@ -121,7 +126,8 @@ def hyper(ar: Arithmetic, above: tuple[Any, ...], below: tuple[Any, ...], w: Arr
     unit = 1j if ar.is_complex(w) else 1
     if ar is not DOUBLE or (w / unit).imag.any():
         return ar.array(_exactly(above, below, w, ar.bits))
-    line, result = (w / unit).real, np.full(len(w), np.nan + 0j)
+    line = (w / unit).real
+    result = np.full(len(w), np.nan + 0j)
     octaves = np.maximum(np.frexp(line)[1], 0)
     starts = np.where(octaves > 0, 0.75 * 2.0**octaves, 0.5) * np.where(line < 0, -1, 1)
     pending = [

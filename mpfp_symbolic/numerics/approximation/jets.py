@@ -54,16 +54,19 @@ def legendre(ar: Arithmetic, degrees: Array, s: Array, depth: int) -> tuple[Arra
     The hypergeometric series does not cancel for ν < 1, and the recurrence from there is stable.
     """
     rungs = np.floor(DOUBLE.array(degrees)).astype(int)
-    nu, terms = degrees - rungs, [unit(ar, depth, len(degrees))]
+    nu = degrees - rungs
+    terms = [unit(ar, depth, len(degrees))]
     for k in range(math.ceil((ar.bits + 8) / -math.log2(max(DOUBLE.array(s).max(), 1 / 16)))):
         terms.append(times(times(terms[-1], k - nu, -1), nu + (k + 1)) / (k + 1) ** 2)
-    (P, slope), t, square = summed(ar, terms, s), 1 - 2 * s, 4 * s * (1 - s)
+    P, slope = summed(ar, terms, s)
+    t = 1 - 2 * s
+    square = 4 * s * (1 - s)
     slope = slope / -2
     for rung in range(1, rungs.max() + 1):
         goes_on = rungs >= rung
-        below, rate, step = P[:, goes_on], slope[:, goes_on], nu[goes_on, None] + rung
-        P[:, goes_on], slope[:, goes_on] = (
-            below * t - over(rate * square, step),
-            rate * t + times(below, step),
-        )
+        below = P[:, goes_on]
+        rate = slope[:, goes_on]
+        step = nu[goes_on, None] + rung
+        P[:, goes_on] = below * t - over(rate * square, step)
+        slope[:, goes_on] = rate * t + times(below, step)
     return P, slope

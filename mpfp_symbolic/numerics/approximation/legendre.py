@@ -17,7 +17,8 @@ def gauss(ar: Arithmetic, count: int) -> tuple[Array, Array]:
     with ar:
         nodes = ar.array(np.polynomial.legendre.leggauss(count)[0])
         for _ in range(2 + max(math.ceil(math.log2(ar.bits / DOUBLE_BITS)), 0)):
-            before, value = nodes * 0 + 1, nodes
+            before = nodes * 0 + 1
+            value = nodes
             for n in range(2, count + 1):
                 before, value = value, (nodes * value * (2 * n - 1) - before * (n - 1)) / n
             slope = (nodes * value - before) * count / (nodes * nodes - 1)

@@ -43,7 +43,8 @@ def has_tail(ar: Arithmetic, peak: float) -> bool:
 
 def _gradient(table: Table) -> list[Table]:
     """Return the tables of ∂/∂Z and ∂/∂Z̄."""
-    along, across = table.chosen(table.j > 0), table.chosen(table.l > 0)
+    along = table.chosen(table.j > 0)
+    across = table.chosen(table.l > 0)
     return [
         Table(along.j - 1, along.l, along.rows * along.j[:, None]),
         Table(across.j, across.l - 1, across.rows * across.l[:, None]),
@@ -96,7 +97,8 @@ class _RealForm:
         return [place[j + l, np.abs(j - l)] + np.where(j < l, 1, 0) for j, l, _ in tables], first[turns > 0]
 
     def _monomials(self, count: int, Z: Array) -> Array:
-        ar, turns = self.ar, self.turns[:count]
+        ar = self.ar
+        turns = self.turns[:count]
         halves = (self.degrees[:count] - turns) // 2
         powers = ar.powers(Z, turns.max() + 1)
         radial = ar.powers(ar.real(Z) ** 2 + ar.imag(Z) ** 2, halves.max() + 1)
@@ -183,7 +185,8 @@ class Evaluator:
         self.forms = [_RealForm(ar, table, gradient) for ar, table in series.tables]
 
     def _sum(self, Z: Array, directions: Sequence[Array], radius: float) -> Array:
-        ar, degree = self.series.ar, self.series.degree_within(radius)
+        ar = self.series.ar
+        degree = self.series.degree_within(radius)
         head, *tails = (form(Z, directions, degree, self.series.size) for form in self.forms)
         head = ar.array(head) if self.forms[0].ar is not ar else head
         for tail in tails:

@@ -34,9 +34,12 @@ class Surrogate:
     def __init__(
         self, function: Callable[[Array], Array], rim: Array, scale: float, tolerance: float
     ) -> None:
-        self.function, self.scale, self.tolerance = function, scale, tolerance
+        self.function = function
+        self.scale = scale
+        self.tolerance = tolerance
         lower, upper = (complex(end(rim.real), end(rim.imag)) for end in (np.min, np.max))
-        self.middle, self.half = (lower + upper) / 2, (upper - lower) * 0.5005
+        self.middle = (lower + upper) / 2
+        self.half = (upper - lower) * 0.5005
         self.length = min(_SPARE_NODES + round(_NODES_PER_DIGIT * max(-math.log10(tolerance), 2)), _LONGEST)
         self.cells: dict[tuple[complex, complex], Array | None] = {}
 
@@ -67,7 +70,8 @@ class Surrogate:
         # The two diagonals reject most unsuitable cells at a twelfth of the cost.
         corners = middle + half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag
         values = self.function(np.concatenate([np.diag(grid), np.diag(grid[::-1]), corners]))
-        lines, at_corners = values[:-4].reshape(2, self.length, -1), values[-4:]
+        lines = values[:-4].reshape(2, self.length, -1)
+        at_corners = values[-4:]
         if not (self._bounded(values) and self._converged(np.abs(transform[-2:] @ lines))):
             return None
         values = self.function(grid.ravel()).reshape(self.length, self.length, -1)

@@ -61,7 +61,8 @@ def real_parts(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     if not expr.has(sp.I):
         return expr, sp.S.Zero
     real, rest = expr.as_independent(sp.I, as_Add=True)
-    if (imag := rest.as_coefficient(sp.I)) is not None and real.is_Rational and imag.is_Rational:
+    imag = rest.as_coefficient(sp.I)
+    if imag is not None and real.is_Rational and imag.is_Rational:
         return real, imag
     parts = (
         None

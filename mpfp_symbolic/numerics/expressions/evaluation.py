@@ -165,7 +165,8 @@ def evaluate(expr: sp.Expr, ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -
 def evaluate_all(exprs: Iterable[sp.Expr], ar: Arithmetic, values: Mapping[sp.Symbol, Array]) -> list[Array]:
     """Evaluate several expressions on arrays of one shape. Their common parts are computed once."""
     with ar:
-        shape, evaluator = next(iter(values.values())).shape, Evaluator(ar, values)
+        shape = next(iter(values.values())).shape
+        evaluator = Evaluator(ar, values)
         results = (np.asarray(evaluator(expr)) for expr in exprs)
         return [part if part.shape == shape else np.broadcast_to(part, shape).copy() for part in results]
 
@@ -197,7 +198,8 @@ def lost_bits(compute: Callable[[Arithmetic], Array], depth: int = 0) -> int | N
     Cancellation up to `depth` bits deep is told from a true zero. Entries that are not finite are ignored.
     """
     low, high = DOUBLE, arithmetic(128 + 2 * depth)
-    rough, previous_size = compute(low), None
+    rough = compute(low)
+    previous_size = None
     while True:
         fine = compute(high)
         with high:
@@ -216,7 +218,10 @@ def lost_bits(compute: Callable[[Arithmetic], Array], depth: int = 0) -> int | N
             return None
         if high.bits > _MOST_BITS:
             raise InputError("an expression cannot be evaluated accurately at any practical precision")
-        low, high, rough, previous_size = high, arithmetic(2 * high.bits), fine, size
+        low = high
+        high = arithmetic(2 * high.bits)
+        rough = fine
+        previous_size = size
 
 
 def to_digits(compute: Callable[[Arithmetic], Array], bits: float, depth: int = 0) -> list[Any]:
@@ -225,7 +230,8 @@ def to_digits(compute: Callable[[Arithmetic], Array], bits: float, depth: int = 
     An entry that is still only rounding noise `depth` bits below the first attempt is zero.
     """
     low = arithmetic(bits + 32)
-    rough, floor = compute(low), low.bits + depth
+    rough = compute(low)
+    floor = low.bits + depth
     while True:
         high = arithmetic(low.bits * 3 // 2 + 32)
         fine = compute(high)
@@ -233,11 +239,13 @@ def to_digits(compute: Callable[[Arithmetic], Array], bits: float, depth: int = 
             if not high.finite(fine).all():
                 raise InputError("the value is not finite there")
             rough = high.array(rough)
-            size, change = high.log2(fine), high.log2(fine - rough)
+            size = high.log2(fine)
+            change = high.log2(fine - rough)
             settled = change < size - bits - 2
             vanishing = (size < high.log2(rough) - (high.bits - low.bits) / 2) | (high.log2(rough) == -np.inf)
             if (settled | (vanishing & (low.bits > floor))).all():
                 return [export(value if good else 0.0) for value, good in zip(fine, settled)]
         if high.bits > _MOST_BITS:
             raise InputError("the value cannot be computed accurately at any practical precision")
-        low, rough = high, fine
+        low = high
+        rough = fine

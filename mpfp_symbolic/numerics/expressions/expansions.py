@@ -83,7 +83,8 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, 
     parts, term_sizes = _rounded_parts(expr, frames, ar, degree)
     sizes = np.maximum(ar.top(parts.reshape(len(frames), -1), 1), np.log2(scale))
     lost = np.nan_to_num(term_sizes - sizes, posinf=0)
-    if len(cancelling := np.flatnonzero(lost > HARMLESS_BITS)):
+    cancelling = np.flatnonzero(lost > HARMLESS_BITS)
+    if len(cancelling):
         with widened(ar, lost.max()) as wide:
             finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling.tolist()], wide, degree)
         parts[cancelling] = ar.array(finer)
@@ -94,7 +95,8 @@ def _rounded_parts(
     expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int
 ) -> tuple[Array, Array]:
     """Compute `_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that were added."""
-    count, index = degree + 1, np.arange(degree + 1)
+    count = degree + 1
+    index = np.arange(degree + 1)
     budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
     steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
@@ -105,7 +107,8 @@ def _rounded_parts(
         degrees = np.array([n for n in range(2 - parity, count, 2) if series[n - 1] is not None], int)
         if not len(degrees):
             continue
-        top, values = degrees[-1], np.stack([series[n - 1] for n in degrees], axis=1)
+        top = degrees[-1]
+        values = np.stack([series[n - 1] for n in degrees], axis=1)
         finite = np.asarray(ar.finite(values).all(axis=2))
         values[~finite] = ar.constant(0)
         transform = (turns / count)[np.outer(index, 2 * index[: top + 1] - top) % (2 * count)]
@@ -190,7 +193,8 @@ def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
 
 def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
     """Return values of Z on the narrow features of `expr`, and where the search for them gave up."""
-    center, unit = DOUBLE.constant(frame.center), DOUBLE.constant(frame.unit)
+    center = DOUBLE.constant(frame.center)
+    unit = DOUBLE.constant(frame.unit)
     tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
     start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
     boxes = joined(subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves))

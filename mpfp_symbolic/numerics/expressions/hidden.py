@@ -92,7 +92,8 @@ class _Search:
         self.grid_shape = next(iter(variables.values())).shape
         self.directions = range(1, len(self.grid_shape))
         ranges = {symbol: self._sampled_range(symbol) for symbol in variables}
-        self.full, self.visible = Intervals(ranges), Intervals(ranges)
+        self.full = Intervals(ranges)
+        self.visible = Intervals(ranges)
         self.may_hide: dict[sp.Basic, Any] = dict.fromkeys(variables, np.False_)
         self.is_sharp = dict(self.may_hide)  # where a part goes beyond its samples, as it does at a kink
         self.variations = np.zeros((len(self.directions), self.grid_shape[0]))  # of what hides something
@@ -150,7 +151,8 @@ class _Search:
             switches = [relation.gts - relation.lts for relation in test.atoms(sp.Lt, sp.Le, sp.Gt, sp.Ge)]
             for switch in switches:
                 self.visit(switch)
-            truth, sampled = self.full(test), self._cells(self.samples(test))
+            truth = self.full(test)
+            sampled = self._cells(self.samples(test))
             hides = (truth.low < truth.high) & (sampled.low == sampled.high)
             self._note(hides, switches)
             found = found | hides
@@ -162,7 +164,8 @@ class _Search:
             return np.False_
         enclosures = [self.full(argument) for argument in arguments]
         if has_exact_range(part) and all(isinstance(enclosure, Interval) for enclosure in enclosures):
-            (low, high), sampled = self.full(part), self._cells(self.samples(part))
+            low, high = self.full(part)
+            sampled = self._cells(self.samples(part))
             allowed = _EXCURSION * sum(sampled.variations) + _ROUNDING * np.maximum(
                 -sampled.low, sampled.high
             )
@@ -211,7 +214,8 @@ class _Search:
         inherited = reduce(np.logical_or, map(self.visit, arguments))
         sampled = self._sampled_range(part)
         self.full.known[part] = full = self._without_poles(part, sampled)
-        case, peak = self._hides_a_case(part), self._hides_a_peak(part, arguments)
+        case = self._hides_a_case(part)
+        peak = self._hides_a_peak(part, arguments)
         self.may_hide[part] = hides = inherited | case | peak
         sharp = reduce(
             np.logical_or, (self.is_sharp.get(argument, np.False_) for argument in arguments), hides

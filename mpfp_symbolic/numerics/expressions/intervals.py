@@ -37,7 +37,8 @@ _RISING = (
     sp.sign,
     sp.floor,
 )
-_FALLING, _EVEN = (sp.acos, sp.erfc), (sp.cosh, sp.sech)
+_FALLING = (sp.acos, sp.erfc)
+_EVEN = (sp.cosh, sp.sech)
 _REAL_VALUED = (sp.Abs, sp.re, sp.im, sp.arg)
 _A, _B = sp.symbols("a b", cls=sp.Dummy)
 _IN_SIMPLER_TERMS = {
@@ -75,7 +76,8 @@ def _ball(middle: Any, radius: Any, least: Any = 0.0) -> Ball:
     """Build a ball that also covers the rounding of its middle and its radius."""
     radius = (radius + abs(middle) * _ROUNDING) * (1 + _ROUNDING)
     known = np.isfinite(radius)
-    middle, radius = np.where(known, middle, 0), np.where(known, radius, np.inf)
+    middle = np.where(known, middle, 0)
+    radius = np.where(known, radius, np.inf)
     return Ball(middle, radius, np.fmax(np.fmax(least * (1 - _ROUNDING), abs(middle) - radius), 0))
 
 
@@ -89,14 +91,16 @@ def _product(a: Ball, b: Ball) -> Ball:
 
 def _reciprocal(a: Ball) -> Ball:
     size = abs(a.middle)
-    clear, share = size > a.radius * (1 + _ROUNDING), a.radius / size
+    clear = size > a.radius * (1 + _ROUNDING)
+    share = a.radius / size
     middle = 1 / (a.middle * (1 - share) * (1 + share))
     radius = abs(middle) * (share + _ROUNDING / (1 - share))
     return _ball(np.where(clear, middle, 0), np.where(clear, radius, 1 / a.least), 1 / a.most)
 
 
 def _exp(a: Ball) -> Ball:
-    top, bottom = np.real(a.middle) + a.radius, np.real(a.middle) - a.radius
+    top = np.real(a.middle) + a.radius
+    bottom = np.real(a.middle) - a.radius
     radius = -np.exp(top) * np.expm1(-a.radius)
     return _ball(np.exp(a.middle), radius, np.exp(np.minimum(bottom, _LARGEST_LOG)))
 

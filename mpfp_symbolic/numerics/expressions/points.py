@@ -31,7 +31,8 @@ def _fractions(location: sp.Expr) -> tuple[Fraction, Fraction] | None:
 
 def exact(value: complex, origin: sp.Expr = sp.S.Zero) -> sp.Expr:
     """Return `origin` plus an offset in float64, as the SymPy number that it is exactly."""
-    if (start := _fractions(origin)) is None:
+    start = _fractions(origin)
+    if start is None:
         return origin + exact(value)
     real, imag = (a + Fraction(float(b)) for a, b in zip(start, (value.real, value.imag)))
     real, imag = (sp.Rational(part.numerator, part.denominator) for part in (real, imag))
@@ -44,14 +45,15 @@ def difference(ar: Arithmetic, location: sp.Expr, origin: sp.Expr) -> Any:
     """Compute location - origin, rounded once."""
     if location == origin:
         return ar.constant(0)
-    if (first := _fractions(location)) is None or (second := _fractions(origin)) is None:
+    first = _fractions(location)
+    if first is None or (second := _fractions(origin)) is None:
         return ar.constant(location - origin)
     real, imag = (ar.constant(a - b) for a, b in zip(first, second))
     return ar.complex(real, imag) if imag else real
 
 
 def float_arrays(x: Any, y: Any) -> tuple[Array, Array]:
-    """Two coordinates as float64 arrays of one shape, with no copy where they already are."""
+    """Convert two coordinates to float64 arrays of one shape, with no copy where they already are."""
     try:
         if np.iscomplexobj(x) or np.iscomplexobj(y):
             raise TypeError("they are complex")
@@ -67,7 +69,7 @@ def two_floats(location: sp.Expr) -> tuple[complex, complex]:
 
 
 def relative_floats(x: Array, y: Array, origin: sp.Expr) -> Array:
-    """x + iy - origin in float64, with no loss from rounding the exact origin."""
+    """Compute x + iy - origin in float64, with no loss from rounding the exact origin."""
     leading, rest = two_floats(origin)
     with DOUBLE:
         return (x - leading.real - rest.real) + 1j * (y - leading.imag - rest.imag)
@@ -130,10 +132,8 @@ class Points:
         """Return a `values_of` for many expressions, whose common parts are computed once."""
         with widened(self.ar, self.guard) as wide:
             absolute = self.to(wide).relative()
-            evaluated, zeros = (
-                Evaluator(wide, {x: wide.real(absolute), y: wide.imag(absolute)}),
-                wide.full(len(self)),
-            )
+            evaluated = Evaluator(wide, {x: wide.real(absolute), y: wide.imag(absolute)})
+            zeros = wide.full(len(self))
 
         def values_of(expr: sp.Expr) -> Array:
             with wide:

@@ -50,7 +50,9 @@ class Hyp0F1(sp.Function):
 
 def as_hyp0f1(function: sp.Expr) -> sp.Expr | None:
     """Write a wave or a Bessel function of w as a power of w times ₀F₁ of w². None for any other function."""
-    head, w, half = function.func, function.args[-1], sp.S.Half
+    head = function.func
+    w = function.args[-1]
+    half = sp.S.Half
     if head is sp.hyper:
         is_plain = not function.ap and len(function.bq) == 1 and function.bq[0].is_positive
         return Hyp0F1(function.bq[0], w) if is_plain else None

@@ -55,7 +55,8 @@ def subdivide(
     most_boxes: int = _MOST_BOXES,
 ) -> tuple[Boxes, Boxes]:
     """Halve the boxes that matter until they are settled. Return those that are, and those that are not."""
-    settled, floor = [], finest * boxes.halves.max()
+    settled = []
+    floor = finest * boxes.halves.max()
     while True:
         done = np.broadcast_to(is_settled(boxes), boxes.halves.shape)
         settled.append(boxes.chosen(done))
@@ -90,7 +91,8 @@ class Tameness:
     def __init__(self, exprs: Iterable[sp.Expr], place: Callable[[Boxes], Mapping[sp.Symbol, Ball]]) -> None:
         parts = {part for expr in exprs for part in expr.atoms(sp.Function, sp.Pow)}
         self.sizes = {part: 0.0 for part in parts if isinstance(part, sp.Expr) and not is_featureless(part)}
-        self.place, self.is_sure = place, True
+        self.place = place
+        self.is_sure = True
 
     def __call__(self, boxes: Boxes) -> Array:
         tame = np.ones(len(boxes.halves), bool)
@@ -123,7 +125,8 @@ def grain(expr: sp.Expr, path: Callable[[Array], Array]) -> float:
 
     def place(boxes: Boxes) -> dict[sp.Symbol, Ball]:
         first, last = (path(np.sin((boxes.middles + sign * boxes.halves) * np.pi / 2)) for sign in (-1, 1))
-        middle, half = (first + last) / 2, (last - first) / 2
+        middle = (first + last) / 2
+        half = (last - first) / 2
         return {
             symbol: Ball(part(middle), MARGIN * abs(part(half)))
             for symbol, part in ((x, np.real), (y, np.imag))

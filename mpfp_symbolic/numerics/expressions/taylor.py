@@ -89,7 +89,8 @@ def _wave(series: _Expansion, expr: sp.Expr) -> Series:
     sine: Series = [series.value(odd(expr.args[0]))]
     cosine: Series = [series.value(even(expr.args[0]))]
     for n in series.orders:
-        of_sine, of_cosine = _part(inner, cosine, n, int), _part(inner, sine, n, int)
+        of_sine = _part(inner, cosine, n, int)
+        of_cosine = _part(inner, sine, n, int)
         sine.append(_divided(of_sine, n))
         cosine.append(_divided(of_cosine, sign * n))
     return sine if expr.func is odd else cosine
@@ -183,7 +184,8 @@ def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tup
 
     The second result is, for each start, log2 of the size of the terms that were added up for them.
     """
-    evaluated, ar = starts.evaluator(), starts.ar
+    evaluated = starts.evaluator()
+    ar = starts.ar
     with ar:
         slopes = {x: ar.real(steps), y: ar.imag(steps)}
         expansion = _Expansion(lambda part: evaluated(part)[:, None], slopes, degree)
@@ -194,7 +196,8 @@ def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degre
     """Return the exact series along one line, which leaves `start` with these `slopes`."""
 
     def value(part: sp.Expr) -> sp.Expr:
-        if (found := part.xreplace(start)).has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        found = part.xreplace(start)
+        if found.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise OutOfReachError(f"{brief(expr)} is not analytic there")
         return sp.expand(found)
 
@@ -205,7 +208,8 @@ def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degre
 
 def taylor(expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int) -> Array:
     """Return the exact series in Z and Z̄, where x + iy = center + unit Z. Entry [j, l] goes with Z^j Z̄^l."""
-    ratio, square = sp.Dummy("ratio"), np.full((degree + 1, degree + 1), sp.S.Zero, dtype=object)  # Z̄ / Z
+    ratio = sp.Dummy("ratio")  # Z̄ / Z
+    square = np.full((degree + 1, degree + 1), sp.S.Zero, dtype=object)
     slopes = {symbol: c + sp.conjugate(c) * ratio for symbol, c in ((x, unit / 2), (y, -sp.I * unit / 2))}
     for n, part in enumerate(_exactly(expr, dict(zip((x, y), center.as_real_imag())), slopes, degree)):
         for l in range(n + 1):
@@ -219,7 +223,7 @@ def taylor_in_x(expr: sp.Expr, degree: int) -> list[sp.Expr]:
 
 
 def taylor_members(potential: list[sp.Expr], slope: sp.Expr, count: int, degree: int) -> list[list[sp.Expr]]:
-    """The Taylor coefficients of φ_0 ... φ_(count-1) up to `degree`, from those of V."""
+    """Compute the Taylor coefficients of φ_0 … φ_(count-1) up to `degree`, from those of V."""
     members: list[list[sp.Expr]] = []
     for k in range(count):
         series = [sp.S.One, slope] if k == 0 else [sp.S.Zero, sp.Integer(int(k == 1))]

@@ -7,9 +7,11 @@ Unlike a signal, that works from any thread and on any system. Unlike a subproce
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -25,6 +27,17 @@ _POLL_SECONDS = 0.02  # between two looks at the clock; a search overruns its li
 
 class _TimeIsUp(SystemExit):
     """Ends a search. No handler inside SymPy takes it for a failed attempt, and a thread ends on it in silence."""
+
+
+@contextmanager
+def _stopping_in_silence() -> Iterator[None]:
+    """Keep Python from printing the exception where it lands in a finaliser, which cannot pass it on."""
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda event: None if event.exc_type is _TimeIsUp else hook(event)
+    try:
+        yield
+    finally:
+        sys.unraisablehook = hook
 
 
 class _Search(threading.Thread):
@@ -47,7 +60,7 @@ class _Search(threading.Thread):
         self.is_working = False
 
     def stop(self) -> None:
-        """Raise the exception until the thread has ended: a generator that is being closed swallows one."""
+        """Raise the exception until the thread has ended: a finaliser swallows one."""
         while self.is_alive():
             if self.is_working:
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(
@@ -75,7 +88,8 @@ def time_limited(function: Callable[..., Any], *arguments: Any, seconds: float =
             ):
                 search.join(_POLL_SECONDS)
         finally:
-            search.stop()  # after Ctrl-C too
+            with _stopping_in_silence():
+                search.stop()  # after Ctrl-C too
     if search.error is not None:
         raise search.error
     return search.result

@@ -25,7 +25,8 @@ def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list
     for i, j in pairs:
         linked[i].add(j)
         linked[j].add(i)
-    queue, rank = sorted((len(others), k) for k, others in enumerate(linked)), dict[int, int]()
+    queue = sorted((len(others), k) for k, others in enumerate(linked))
+    rank = dict[int, int]()
     while queue:
         degree, k = heapq.heappop(queue)
         if k in rank or degree != len(linked[k]):
@@ -38,7 +39,8 @@ def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list
     children: defaultdict[int | None, list[int]] = defaultdict(list)
     for k in rank:
         children[later[k][0] if later[k] else None].append(k)
-    pending, backwards = children[None], []
+    pending = children[None]
+    backwards = []
     while pending:
         k = pending.pop()
         backwards.append(k)
@@ -48,7 +50,9 @@ def _elimination(sizes: Sequence[int], pairs: Iterable[tuple[int, int]]) -> list
 
 def _most_under_way(order: list[tuple[int, list[int]]], row_bytes: Mapping[int, int]) -> int:
     """Find the peak of the bytes of the rows that have been begun and are not finished."""
-    begun, held, peak = set[int](), 0, 0
+    begun = set[int]()
+    held = 0
+    peak = 0
     for k, later in order:
         held += sum(row_bytes[i] for i in {k, *later} - begun)
         begun.update((k, *later))
@@ -70,7 +74,8 @@ class BlockCholesky:
     """
 
     def __init__(self, sizes: Sequence[int], blocks: dict[tuple[int, int], Array], held: float = 0) -> None:
-        order, starts = _elimination(sizes, blocks), np.cumsum([0, *sizes])
+        order = _elimination(sizes, blocks)
+        starts = np.cumsum([0, *sizes])
         # The row of a block holds its own columns first, and then those of the later blocks.
         columns = {}
         for k, later in order:
@@ -79,7 +84,8 @@ class BlockCholesky:
         row_bytes = {k: 8 * sizes[k] * sum(sizes[j] for j in columns[k]) for k in columns}
         total = sum(row_bytes.values())
         budget.reserve(held + max(bytes_in_memory(total), _most_under_way(order, row_bytes)))
-        spill, rows = Spill(total), dict[int, Array]()
+        spill = Spill(total)
+        rows = dict[int, Array]()
 
         def row_of(i: int) -> Array:
             if i not in rows:
@@ -95,7 +101,8 @@ class BlockCholesky:
         self.steps = []
         for k, later in order:
             budget.check()
-            row, places = row_of(k), columns[k]
+            row = row_of(k)
+            places = columns[k]
             del rows[k]
             factor, failed = lapack.dpotrf(row[:, places[k]], lower=True, clean=True)
             if failed:
@@ -104,7 +111,8 @@ class BlockCholesky:
             row = blas.dtrsm(1.0, factor, row, lower=True, overwrite_b=True)
             for count, i in enumerate(later):
                 start = places[i].start
-                update, target = (row[:, start:].T @ row[:, places[i]]).T, row_of(i)
+                update = (row[:, start:].T @ row[:, places[i]]).T
+                target = row_of(i)
                 if update.shape == target.shape:
                     target -= update
                     continue

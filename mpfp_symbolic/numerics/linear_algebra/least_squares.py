@@ -51,7 +51,9 @@ def _as_real(ar: Arithmetic, matrix: Array) -> Array:
 def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
     """Make the columns of one block orthonormal. `noise` is log2 of the rounding error of one entry of each."""
     if is_complex:
-        rows, matrix, noise = doubled(rows), _as_real(ar, matrix), np.repeat(noise, 2)
+        rows = doubled(rows)
+        matrix = _as_real(ar, matrix)
+        noise = np.repeat(noise, 2)
     return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
 
 
@@ -59,11 +61,14 @@ class LeastSquares:
     """The factors of a matrix of blocks. No row belongs to more than two; they are all real, or all complex."""
 
     def __init__(self, ar: Arithmetic, blocks: Sequence[Block], height: int, held: float = 0) -> None:
-        self.ar, self.parts, self.is_complex = ar, [b.columns for b in blocks], blocks[0].is_complex
+        self.ar = ar
+        self.parts = [b.columns for b in blocks]
+        self.is_complex = blocks[0].is_complex
         self.height = 2 * height if self.is_complex else height
         sizes = [part.q.shape[1] for part in self.parts]
         borders = np.cumsum([0, *sizes])
-        self.spans, self.width = list(map(slice, borders, borders[1:])), int(borders[-1])
+        self.spans = list(map(slice, borders, borders[1:]))
+        self.width = int(borders[-1])
         # The rows of the damping come after all others.
         self.rows = [
             np.append(b.rows, self.height + np.arange(s.start, s.stop)) for b, s in zip(blocks, self.spans)
@@ -77,13 +82,16 @@ class LeastSquares:
 
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
         """Compute the blocks Q_iᵀ Q_j of the normal equations, for all i < j that share rows."""
-        owner, place, overlaps = np.full(self.height, -1), np.zeros(self.height, int), {}
+        owner = np.full(self.height, -1)
+        place = np.zeros(self.height, int)
+        overlaps = {}
         for j, (rows, columns, _) in enumerate(blocks):
             earlier = owner[rows]
             for i in set(earlier.tolist()) - {-1}:
                 shared = np.flatnonzero(earlier == i)
                 overlaps[i, j] = self.parts[i].q[place[rows[shared]]].T @ columns.q[shared]
-            owner[rows], place[rows] = j, np.arange(len(rows))
+            owner[rows] = j
+            place[rows] = np.arange(len(rows))
         return overlaps
 
     def _rough_product(self, steps: Array) -> Array:
@@ -136,9 +144,11 @@ class LeastSquares:
 
     def _weights(self, rhs: Array, threads: Executor | None) -> list[Array]:
         """Solve for the weights of each block by iterative refinement, until the steps reach the rounding or stall."""
-        ar, count = self.ar, rhs.shape[1]
+        ar = self.ar
+        count = rhs.shape[1]
         residual = np.concatenate([rhs, ar.full((self.width, count))])
-        weights, previous = [ar.full((span.stop - span.start, count)) for span in self.spans], np.inf
+        weights = [ar.full((span.stop - span.start, count)) for span in self.spans]
+        previous = np.inf
         size = exponents = ar.exponent(residual, axis=0)
 
         def gradient_of(part: Columns, rows: Array) -> Array:
@@ -163,14 +173,17 @@ class LeastSquares:
 
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """Fit each column of `rhs`. Return for each block its coefficients, and the `shares` of its columns."""
-        ar, count, is_complex = self.ar, rhs.shape[1], self.is_complex or self.ar.is_complex(rhs)
+        ar = self.ar
+        count = rhs.shape[1]
+        is_complex = self.is_complex or self.ar.is_complex(rhs)
         if is_complex:
             rhs = np.stack([ar.real(rhs), ar.imag(rhs)], axis=1).reshape(self.height, -1)
         with threads_for(ar, len(self.parts)) as threads:
             all_weights = self._weights(rhs, threads)
         results = []
         for part, weights in zip(self.parts, all_weights):
-            found, shares = part.coefficients(weights), part.shares(weights)
+            found = part.coefficients(weights)
+            shares = part.shares(weights)
             if is_complex:
                 found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))
             results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
@@ -193,7 +206,8 @@ class LeastSquares:
             np.concatenate([rows @ steps[span] for rows, span in zip(coordinates, self.spans)])
         )
         chosen = np.unique(np.argsort(-responses, axis=0)[: math.ceil(_OBSERVERS / steps.shape[1])])
-        borders, probes = np.cumsum([0, *map(len, coordinates)]), np.zeros((self.width, len(chosen)))
+        borders = np.cumsum([0, *map(len, coordinates)])
+        probes = np.zeros((self.width, len(chosen)))
         for column, (k, index) in enumerate(zip(np.searchsorted(borders, chosen, "right") - 1, chosen)):
             probes[self.spans[k], column] = coordinates[k][index - borders[k]]
         responses = np.abs(self._rough_product(self._step(probes)))[: self.height]

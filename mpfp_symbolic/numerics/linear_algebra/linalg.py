@@ -23,8 +23,11 @@ def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rh
     rough = DOUBLE.array(fixed) + factors[:, None, None] * DOUBLE.array(rising)
     if ar is DOUBLE:
         return np.linalg.solve(rough, rhs.T[..., None])[..., 0].T
-    inverses, both = np.linalg.inv(rough), ar.compact(np.concatenate([fixed, rising]))
-    solution, residual, previous = rhs * 0, rhs, np.inf
+    inverses = np.linalg.inv(rough)
+    both = ar.compact(np.concatenate([fixed, rising]))
+    solution = rhs * 0
+    residual = rhs
+    previous = np.inf
     while True:
         exponents = ar.exponent(residual, axis=0)
         step = (inverses @ DOUBLE.array(ar.ldexp(residual, -exponents)).T[..., None])[..., 0].T
@@ -42,11 +45,13 @@ def solve_pencil(ar: Arithmetic, fixed: Array, rising: Array, factors: Array, rh
 
 def determinant(ar: Arithmetic, matrix: Array) -> Any:
     """Compute it by elimination with partial pivoting. No entry is ever taken for zero because it is small."""
-    matrix, product = matrix.copy(), ar.constant(1)
+    matrix = matrix.copy()
+    product = ar.constant(1)
     for k in range(len(matrix)):
         pivot = k + int(np.argmax(ar.log2(matrix[k:, k])))
         if pivot != k:
-            matrix[[k, pivot]], product = matrix[[pivot, k]], -product
+            matrix[[k, pivot]] = matrix[[pivot, k]]
+            product = -product
         product = product * matrix[k, k]
         if product == 0:
             break

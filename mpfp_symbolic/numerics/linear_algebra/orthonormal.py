@@ -98,14 +98,16 @@ class _PreconditionedColumns(Columns):
     """
 
     def _factorise(self, values: Array, damping: Array) -> None:
-        ar, count = self.ar, len(damping)
+        ar = self.ar
+        count = len(damping)
         self.matrix = values = ar.compact(values)
         # The columns are scaled to a norm of at most 1.
         root_of_height = (len(values).bit_length() + 1) // 2
         self.exponents = np.ceil(np.maximum(ar.top(values, 0), damping)).astype(int) + root_of_height
         self.damping = np.maximum(np.ceil(damping).astype(int), self.exponents - ar.bits - root_of_height)
         self.passes: list[Array] = []
-        planned, damped = 0, self._damped()
+        planned = 0
+        damped = self._damped()
         floor = np.eye(count) * 2.0**-_PASS_BITS
         while True:
             budget.check()
@@ -127,14 +129,16 @@ class _PreconditionedColumns(Columns):
                 is_last = size < 2.0 ** (_PASS_BITS - _PASS_SPARE)
                 planned = len(self.passes) if is_last else _MORE_PASSES * len(self.passes)
                 if first and self._precision(first - 1, first) < self._precision(first - 1, math.inf):
-                    first, damped = 0, self._damped()
+                    first = 0
+                    damped = self._damped()
             for k in range(first, len(self.passes)):
                 damped = products.product(damped, self.passes[k], self._precision(k, planned))
         self.q = floats @ self.inverse
 
     def _damped(self) -> Array:
         """Stack A on D, with scaled columns."""
-        ar, count = self.ar, len(self.damping)
+        ar = self.ar
+        count = len(self.damping)
         damped = np.zeros((len(self.matrix) + count, count), self.matrix.dtype)
         damped[:-count] = ar.ldexp(self.matrix, -self.exponents)
         diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
@@ -163,7 +167,8 @@ class _PreconditionedColumns(Columns):
             return np.concatenate([wide.matmul(self.matrix, found), wide.ldexp(found, self.damping[:, None])])
 
     def gradient(self, residual: Array, exponents: Array) -> Array:
-        ar, height = self.ar, len(self.matrix)
+        ar = self.ar
+        height = len(self.matrix)
         # It cancels down to the last step and as far again, and the passes magnify its errors.
         cancelled = min(max((ar.top(residual, 0) - exponents).max(), 0) + DOUBLE_BITS, ar.bits)
         with arithmetic(cancelled + DOUBLE_BITS + self._growth) as wide:

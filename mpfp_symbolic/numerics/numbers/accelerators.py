@@ -41,7 +41,11 @@ HAS_SCALARS = _gmpy2 is not None and hasattr(_gmpy2.mpz, "to_bytes")
 HAS_PRODUCTS = _flint is not None and hasattr(_flint.fmpz_poly, "mul_low")
 _WORD = _gmpy2.mp_limbsize() if HAS_SCALARS else 0  # bits
 # The flags in the second of the bytes that gmpy2 makes of a number.
-_IS_FINITE, _IS_NEGATIVE, _IS_UNDEFINED, _IS_INFINITE, _HAS_NEGATIVE_EXPONENT = 0x01, 0x02, 0x08, 0x10, 0x20
+_IS_FINITE = 0x01
+_IS_NEGATIVE = 0x02
+_IS_UNDEFINED = 0x08
+_IS_INFINITE = 0x10
+_HAS_NEGATIVE_EXPONENT = 0x20
 
 
 class FastScalars:
@@ -49,8 +53,10 @@ class FastScalars:
 
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        self.real_type, self.complex_type = _gmpy2.mpfr, _gmpy2.mpc
-        self.is_finite, self.from_bytes = _gmpy2.is_finite, _gmpy2.mpz.from_bytes
+        self.real_type = _gmpy2.mpfr
+        self.complex_type = _gmpy2.mpc
+        self.is_finite = _gmpy2.is_finite
+        self.from_bytes = _gmpy2.mpz.from_bytes
 
     def activate(self) -> Any:
         previous = _gmpy2.get_context()
@@ -80,7 +86,8 @@ class FastScalars:
 
     @staticmethod
     def exponents(values: list[Any]) -> list[float]:
-        get_exp, lowest = _gmpy2.get_exp, -np.inf
+        get_exp = _gmpy2.get_exp
+        lowest = -np.inf
         return [get_exp(value) if value else lowest for value in values]
 
     def to_records(self, values: Any) -> Any:
@@ -91,7 +98,8 @@ class FastScalars:
             raws = [_gmpy2.to_binary(+value) for value in values.flat]
         used = math.ceil(self.bits / _WORD) * _WORD // 8
         raw = np.array(raws, f"S{12 + used}").view(np.uint8).reshape(-1, 12 + used)
-        flags, exponents = raw[:, 1], raw[:, 8:12].view("<u4")[:, 0].astype(np.int64)
+        flags = raw[:, 1]
+        exponents = raw[:, 8:12].view("<u4")[:, 0].astype(np.int64)
         has_flag = [flags & flag != 0 for flag in (_IS_FINITE, _IS_UNDEFINED, _IS_INFINITE)]
         kinds = np.select(has_flag, [records.FINITE, records.UNDEFINED, records.INFINITE], records.ZERO)
         exponents = np.where(flags & _HAS_NEGATIVE_EXPONENT, -exponents, exponents)

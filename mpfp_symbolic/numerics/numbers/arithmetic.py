@@ -197,7 +197,8 @@ def _rounded(ar: Arithmetic, value: sp.Expr) -> Any:
     with ar:
         if value.is_Rational:
             return ar.constant(Fraction(value.p, value.q))
-        if (parts := rational_parts(value)) is None:
+        parts = rational_parts(value)
+        if parts is None:
             digits = int(ar.bits / BITS_PER_DIGIT) + 5
             with GLOBAL_PRECISION:
                 parts = value.evalf(digits, maxn=4 * digits + 200).as_real_imag()

@@ -58,7 +58,8 @@ def scaled(value: float, exponent: float = 0) -> mpmath.mpf:
 
 def log2_of(size: Any) -> float:
     """Return log2 of a number from `scaled`."""
-    if 1e-300 < (rough := float(size)) < 1e300:
+    rough = float(size)
+    if 1e-300 < rough < 1e300:
         return math.log2(rough)
     return float(_SIZES.log(size, 2)) if size else -math.inf
 

@@ -21,7 +21,7 @@ from .. import budget
 
 Array = NDArray[Any]
 
-WIDTH = 16
+WIDTH = 16  # bits of a limb: the most for which float64 adds millions of products exactly
 _HALF = 1 << (WIDTH - 1)
 _HEADROOM = 2  # leading limbs that take the carries out of a sum of products
 # C. Percival's bound (Math. Comp. 72, 2003) has about 13 for radix 2; the rest is room for other radices.
@@ -36,7 +36,8 @@ def _bias(count: int, from_bytes: Callable[..., Any] = int.from_bytes) -> Any:
 def join(limbs: Array, from_bytes: Callable[..., Any] = int.from_bytes) -> Array:
     """Return the integers that the limbs spell, as an object array."""
     words = (limbs.reshape(len(limbs), -1).view(np.uint16) ^ np.uint16(_HALF)).T.astype(">u2", order="C")
-    raws, bias = words.view(f"V{2 * len(limbs)}").ravel().tolist(), _bias(len(limbs), from_bytes)
+    raws = words.view(f"V{2 * len(limbs)}").ravel().tolist()
+    bias = _bias(len(limbs), from_bytes)
     biased = map(from_bytes, raws, repeat("big"))
     return np.fromiter(map(sub, biased, repeat(bias)), object, len(raws)).reshape(limbs.shape[1:])
 
@@ -83,11 +84,9 @@ def convolve(a: Array, b: Array) -> Array:
         budget.check()
         left, right = (np.moveaxis(c[:, start : start + step], 0, 2).astype(float, order="C") for c in (a, b))
         norms = [math.sqrt(np.einsum("...ij,...ij", c, c).max()) for c in (left, right)]
-        width, right, total = (
-            _exact_width(norms[0], norms[1], count * length, high * wide),
-            spectra(right),
-            None,
-        )
+        width = _exact_width(norms[0], norms[1], count * length, high * wide)
+        right = spectra(right)
+        total = None
         for shift in range(0, WIDTH, width):
             piece = left
             if shift + width < WIDTH:

@@ -32,9 +32,11 @@ class Multiprecision(Arithmetic):
     def __init__(self, bits: int) -> None:
         self.bits = bits
         self.scalars = _scalars(bits)
-        self.entry_bytes, self.exponent_range = _OBJECT_BYTES + bits // 8, math.inf
+        self.entry_bytes = _OBJECT_BYTES + bits // 8
+        self.exponent_range = math.inf
         # Numbers are made by products with these: gmpy2's constructors are twenty times slower.
-        self._one, self._i = self.scalars.real_type(1), self.scalars.complex_type(0, 1)
+        self._one = self.scalars.real_type(1)
+        self._i = self.scalars.complex_type(0, 1)
         if not accelerators.HAS_SCALARS:  # pickle cannot find the classes of a private context
             for kind in (self.scalars.real_type, self.scalars.complex_type):
                 copyreg.pickle(kind, lambda value: (_restored, (bits, export(value))))
@@ -143,7 +145,8 @@ class Multiprecision(Arithmetic):
 
     def _from_records(self, values: Array) -> Array:
         result = self.scalars.from_integers(*records.to_integers(values, self.scalars.from_bytes))
-        if (is_special := records.fields(values)["kind"] > records.FINITE).any():
+        is_special = records.fields(values)["kind"] > records.FINITE
+        if is_special.any():
             result[is_special] = Multiprecision.array(self, records.to_floats(values[is_special]))
         return result
 

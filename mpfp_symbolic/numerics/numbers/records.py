@@ -25,7 +25,7 @@ def words_for(bits: int) -> int:
 
 
 def dtype(words: int) -> np.dtype[Any]:
-    """Without named fields, which NumPy copies slowly."""
+    """Return the dtype of records of so many words. It has no named fields, which NumPy copies slowly."""
     return np.dtype(f"V{8 + 8 * words}")
 
 
@@ -41,14 +41,15 @@ def _layout(itemsize: int) -> np.dtype[Any]:
 
 
 def fields(records: Array) -> Array:
-    """A view with the fields `exponent`, `kind`, `negative` and `mantissa`."""
+    """View records with the fields `exponent`, `kind`, `negative` and `mantissa`."""
     return records.view(_layout(records.itemsize))
 
 
 def composed(kinds: Array, is_negative: Array, exponents: Array, mantissas: Array) -> Array:
-    """The words of the `mantissas` run along their last axis."""
+    """Build records from their fields. The words of the `mantissas` run along their last axis."""
     records = np.zeros(kinds.shape, dtype(mantissas.shape[-1]))
-    parts, is_finite = fields(records), kinds == FINITE
+    parts = fields(records)
+    is_finite = kinds == FINITE
     parts["kind"] = kinds
     parts["negative"] = is_negative
     parts["exponent"] = np.where(is_finite, exponents, 0)
@@ -57,7 +58,7 @@ def composed(kinds: Array, is_negative: Array, exponents: Array, mantissas: Arra
 
 
 def undefined(words: int) -> Array:
-    """One NaN."""
+    """Return one record that holds NaN."""
     record = np.zeros(1, dtype(words))
     fields(record)["kind"] = UNDEFINED
     return record
@@ -80,7 +81,8 @@ def to_floats(records: Array) -> Array:
 def from_integers(integers: Array, shifts: Any, bits: int) -> Array:
     """Return records of Python's integers times 2^shifts, rounded to `bits` bits."""
     words = words_for(bits)
-    raws, lengths = [], []
+    raws = []
+    lengths = []
     for integer in integers.flat:
         size = abs(integer)
         excess = max(size.bit_length() - bits, 0)
@@ -96,7 +98,8 @@ def from_integers(integers: Array, shifts: Any, bits: int) -> Array:
 
 def to_integers(records: Array, from_bytes: Any = int.from_bytes) -> tuple[Array, Array]:
     """Return the integers and shifts that `from_integers` takes. What is not finite becomes 0."""
-    parts, size = fields(records), records.itemsize - 8
+    parts = fields(records)
+    size = records.itemsize - 8
     raws = np.ascontiguousarray(parts["mantissa"]).view(f"V{size}").ravel().tolist()
     integers = np.fromiter((from_bytes(raw, "little") for raw in raws), object, len(raws)).reshape(
         records.shape

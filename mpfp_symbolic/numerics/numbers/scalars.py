@@ -33,8 +33,10 @@ class Scalars:
         self.bits = bits
         self.context = _Context()
         self.context.prec = bits
-        self.real_type, self.complex_type = self.context.mpf, self.context.mpc
-        self.is_finite, self.from_bytes = self.context.isfinite, int.from_bytes
+        self.real_type = self.context.mpf
+        self.complex_type = self.context.mpc
+        self.is_finite = self.context.isfinite
+        self.from_bytes = int.from_bytes
 
     def activate(self) -> None:
         """Do nothing: these numbers carry their precision with them."""

@@ -91,7 +91,8 @@ class Words(Multiprecision):
         return self._twin.array(values)
 
     def _elementary(self, name: str, values: Array) -> Array:
-        result, suits = np.empty_like(values), elementary.suits(name, values)
+        result = np.empty_like(values)
+        suits = elementary.suits(name, values)
         with of_bits(self.bits + elementary.GUARD_BITS) as wide:
             found = elementary.FUNCTIONS[name](wide, wide.array(values[suits]))
         result[suits] = self.array(found)

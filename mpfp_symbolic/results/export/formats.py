@@ -18,7 +18,8 @@ _PROGRAMS = {".py": programs.python, ".c": programs.c}
 
 def checked_suffix(path: str) -> str:
     """Return the suffix of an export in lower case; refuse one that is unknown, or whose library is missing."""
-    if (suffix := os.path.splitext(path)[1].lower()) == ".vtu":
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix == ".vtu":
         require_meshio()
     elif suffix not in _PROGRAMS:
         raise InputError(f"an exported file must end in .py, .c or .vtu, and {path!r} does not")

@@ -122,7 +122,8 @@ class _Cell:
 
     def touches(self, low: complex, high: complex, grid: Array) -> bool:
         """Whether a box, with this grid of points in it, meets the tile."""
-        margin, rim = (high - low) / 16, self.rim
+        margin = (high - low) / 16
+        rim = self.rim
         beside = [
             (part(rim) >= part(low - margin)) & (part(rim) <= part(high + margin))
             for part in (np.real, np.imag)
@@ -139,8 +140,10 @@ class _Builder:
     """Fills the tables of one fitted function."""
 
     def __init__(self, field: Field) -> None:
-        self.field, self.cells = field, [_Cell(field, k) for k in range(len(field.chart.tiling))]
-        self.size, self.slope = float(field.scale), max(cell.slope for cell in self.cells)
+        self.field = field
+        self.cells = [_Cell(field, k) for k in range(len(field.chart.tiling))]
+        self.size = float(field.scale)
+        self.slope = max(cell.slope for cell in self.cells)
         origin = _split(field.chart.domain.origin)
         self.tables = Tables(origin, [], [], [], [], [], [], 2 if field.is_complex else 1)
 
@@ -153,7 +156,9 @@ class _Builder:
             np.flatnonzero((np.abs(whole) > 2).any(axis=axes)).max(initial=0) + 1
             for axes in ((0, 1, 3), (0, 1, 2))
         ]
-        middle, half, start = (low + high) / 2, (high - low) / 2, len(self.tables.series)
+        middle = (low + high) / 2
+        half = (high - low) / 2
+        start = len(self.tables.series)
         self.tables.series.extend(whole[..., : counts[0], : counts[1]].ravel().tolist())
         return [-1, middle.real, middle.imag, half.real, half.imag, start, *counts, *units[:2]]
 
@@ -165,7 +170,8 @@ class _Builder:
         rounding = self.size * 2.0 ** (self.field.cancellation - cell.ar.bits - 2) / cell.reach
         slope = max(self.slope, rounding / _TAIL)
         if cell.is_polar:  # the gradient counts from its own size at each distance, unless that is nearly one
-            depths, profile = np.expm1([low.real, high.real]), np.abs(values[1:]).max(axis=(0, 2))
+            depths = np.expm1([low.real, high.real])
+            profile = np.abs(values[1:]).max(axis=(0, 2))
             local_size = (
                 profile.max() if np.diff(depths)[0] < 1 else min(profile.max(), _GROWTH * profile.min())
             )
@@ -244,15 +250,15 @@ class _Builder:
 
     def _borders(self, seed: int) -> None:
         """Enter the curves that part the cells of one seed."""
-        chart, nodes = self.field.chart, (chebyshev.grid(DOUBLE, _NODES)[0] + 1) / 2
-        tiling, orientation = chart.tiling, chart.domain.outline.orientation
+        chart = self.field.chart
+        nodes = (chebyshev.grid(DOUBLE, _NODES)[0] + 1) / 2
+        tiling = chart.tiling
+        orientation = chart.domain.outline.orientation
         for piece in np.flatnonzero(tiling.cell_seeds[tiling.pieces.cell] == seed).tolist():
             number, low, high, cell, _ = (part[piece].item() for part in tiling.pieces)
-            side, end, across = (
-                chart.domain.sides[number],
-                chart.singular_end(piece) or 0,
-                tiling.across[piece],
-            )
+            side = chart.domain.sides[number]
+            end = chart.singular_end(piece) or 0
+            across = tiling.across[piece]
             with arithmetic(2 * DOUBLE_BITS) as ar:
                 offsets, velocities = side.trace(
                     ar, end, ar.array(np.append(0, nodes)) * (high - low) + low * (1 - end)
@@ -264,10 +270,8 @@ class _Builder:
             cells = [cell, cell if across < 0 else across][:: orientation[number] * (1 - 2 * end)]
             self._curve(side.ends[end] + exact(complex(offsets[0])), trace, *cells)
         for interior_edge in tiling.from_tips.tolist():
-            (left, right), (start, stop) = (
-                tiling.interior_edges.cells[interior_edge],
-                tiling.interior_edges.ends[interior_edge],
-            )
+            left, right = tiling.interior_edges.cells[interior_edge]
+            start, stop = tiling.interior_edges.ends[interior_edge]
             if tiling.cell_seeds[left] == seed:
                 self._curve(chart.tiles[left].apex, (np.full(1, stop - start),) * 2, left, right)
 

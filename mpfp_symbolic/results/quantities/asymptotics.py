@@ -97,12 +97,14 @@ def _merged(monomials: Iterable[_Monomial], common: sp.Expr) -> Iterator[_Monomi
 
 def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None = None) -> _Shares:
     """Collect the share of each local function in each order and wave; or only in those merged at an exponent."""
-    start, logarithm = 0, ar.constant(-sp.log(wedge.reach))
+    start = 0
+    logarithm = ar.constant(-sp.log(wedge.reach))
     found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
     for part in wedge.parts:
         monomials = _monomials(part, ar, top)
         for k, exponent, rate, logs, c in monomials if merged_at is None else _merged(monomials, merged_at):
-            c, sign = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0], -1 if rate < 0 else 1
+            c = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0]
+            sign = -1 if rate < 0 else 1
             for m in range(logs + 1):  # L = log r - log reach + iφ
                 for i in range(logs - m + 1):
                     share = (
@@ -122,15 +124,17 @@ class _Profile:
     """The angular function of one order in one wedge, without the waves that cannot be told from zero."""
 
     def __init__(self, fit: LocalFit, k: int, waves: dict[_Wave, Array]) -> None:
-        self.wedge, self.ar, ar = fit.wedges[k], fit.ar, fit.ar
+        self.wedge = fit.wedges[k]
+        self.ar = fit.ar
+        ar = fit.ar
         self.grid = ar.array(np.linspace(0, 1, _ANGLES)) * ar.constant(self.wedge.corner.angle)
-        self.waves, self.error = {}, scaled(0.0)
+        self.waves = {}
+        self.error = scaled(0.0)
         if waves:
-            shares, table = (
-                np.array([*waves.values()]),
-                np.array([wave.values(ar, self.grid) for wave in waves]).T,
-            )
-            values, limits = shares @ fit.fitted[fit.starts[k] : fit.starts[k + 1]], fit.errors(k, shares)
+            shares = np.array([*waves.values()])
+            table = np.array([wave.values(ar, self.grid) for wave in waves]).T
+            values = shares @ fit.fitted[fit.starts[k] : fit.starts[k + 1]]
+            limits = fit.errors(k, shares)
             self.waves = {
                 w: c for w, c, limit in zip(waves, values, limits) if as_size(export(c)) > fit.miss * limit
             }
@@ -184,17 +188,16 @@ def _short(exponent: sp.Expr, digits: int) -> sp.Expr:
 
 def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits: int) -> CornerTerm | None:
     """Normalise the angular functions of one order to a peak of 1; or return None if they cannot be told from 0."""
-    ar, error = profiles[0].ar, max(profile.error for profile in profiles)
-    if not (
-        clear := [
-            candidate
-            for candidate in profiles
-            if ar.largest(candidate(candidate.grid)) > _SIGNIFICANT * error
-        ]
-    ):
+    ar = profiles[0].ar
+    error = max(profile.error for profile in profiles)
+    clear = [
+        candidate for candidate in profiles if ar.largest(candidate(candidate.grid)) > _SIGNIFICANT * error
+    ]
+    if not (clear):
         return None
     peak = _first_largest([profile.peak() for profile in clear], error)
-    known, cases = int(log2_of(as_size(peak) / error) / BITS_PER_DIGIT) if error else digits, []
+    known = int(log2_of(as_size(peak) / error) / BITS_PER_DIGIT) if error else digits
+    cases = []
     for profile, start in zip(profiles, starts):
         waves = (
             _number(c / ar.constant(peak), known)
@@ -211,7 +214,8 @@ def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits
 def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr]]:
     """Find the wedges at a point, anticlockwise, and the polar angle at which each starts."""
     chart = field.chart
-    domain, twins = chart.domain, chart.domain.outline.twins
+    domain = chart.domain
+    twins = chart.domain.outline.twins
     found = [
         c
         for c in domain.joints
@@ -259,7 +263,8 @@ def corner_terms(
     field: Field, conditions: Sequence[Condition], where: PointLike, count: int
 ) -> tuple[CornerTerm, ...]:
     """Compute the `count` leading terms of a fitted function at the corner `where`."""
-    count, terms = whole_number(count, "count", 1, _MOST_TERMS), list[CornerTerm]()
+    count = whole_number(count, "count", 1, _MOST_TERMS)
+    terms = list[CornerTerm]()
     corners, starts = _wedges(field, as_complex(point(where, "the point")))
     digits = int(-field.relative_error / BITS_PER_DIGIT)
 
@@ -276,7 +281,8 @@ def corner_terms(
         return [term for term in found if term is not None]
 
     with arithmetic(field.bits) as ar:
-        fit, done = LocalFit(field, conditions, corners, ar), -1.0
+        fit = LocalFit(field, conditions, corners, ar)
+        done = -1.0
         for top in (_HIGHEST / 4, _HIGHEST / 2, _HIGHEST):
             shares = [_orders(wedge, ar, top + 2 * _NEAR) for wedge in fit.wedges]
             for cluster in _clusters(exponent for of_wedge in shares for exponent, _ in of_wedge):

@@ -95,15 +95,16 @@ class Integral:
     def __init__(
         self, field: Field, integrand: Callable[[Coefficients], sp.Expr], pieces: Array | None
     ) -> None:
-        self.field, self.chart, self.is_area = field, field.chart, pieces is None
+        self.field = field
+        self.chart = field.chart
+        self.is_area = pieces is None
         self.integrands = {material: integrand(material) for material in self.chart.materials}
         bits = max(-field.relative_error, _GUARD)
         self.ar = arithmetic(min(field.bits, bits + field.cancellation + _GUARD))
-        self.count, self.tolerance = (
-            round(_NODES_PER_DIGIT * bits / BITS_PER_DIGIT + _LEAST_NODES),
-            2.0 ** -min(bits + 2, self.ar.bits - _ROUNDING_BITS, 1000),
-        )
-        self.strips, self._ends = self._strips(pieces), dict[Strip, list[Array]]()
+        self.count = round(_NODES_PER_DIGIT * bits / BITS_PER_DIGIT + _LEAST_NODES)
+        self.tolerance = 2.0 ** -min(bits + 2, self.ar.bits - _ROUNDING_BITS, 1000)
+        self.strips = self._strips(pieces)
+        self._ends = dict[Strip, list[Array]]()
         is_smooth = all(_is_smooth(f, field.domain.solid) for f in self.integrands.values())
         self.cubature = Cubature(self.ar, self.count, is_smooth, self._sample)
 
@@ -125,20 +126,21 @@ class Integral:
 
     def _edge(self, strip: Strip, parts: Array) -> tuple[Array, Array]:
         """Return the offsets from the apex at these parts of an edge, and the outward normals times the speed."""
-        ar, chart, apex = self.ar, self.chart, self.chart.tiles[strip.tile].apex
+        ar = self.ar
+        chart = self.chart
+        apex = self.chart.tiles[strip.tile].apex
         if strip.interior_edge:
-            if (key := Strip(*strip[:3])) not in self._ends:
+            key = Strip(*strip[:3])
+            if key not in self._ends:
                 self._ends[key] = interior_edge_ends(chart.domain, chart.tiling, strip.edge, ar, apex)
             start, stop = self._ends[key]
             return start + (stop - start) * parts, np.repeat(
                 (stop - start) * (-1j * strip.interior_edge), len(parts)
             )
         number, low, high = (part[strip.edge].item() for part in chart.tiling.pieces[:3])
-        side, span, end = (
-            chart.domain.sides[number],
-            ar.constant(high) - low,
-            chart.singular_end(strip.edge) or 0,
-        )
+        side = chart.domain.sides[number]
+        span = ar.constant(high) - low
+        end = chart.singular_end(strip.edge) or 0
         offsets, velocities = side.trace(ar, end, parts * span + (0 if end else low), strip.graded)
         shift = 0 if strip.graded else ar.constant(side.ends[0] - apex)
         return offsets + shift, velocities * span * (-1j * int(chart.domain.outline.orientation[number]))
@@ -153,7 +155,8 @@ class Integral:
 
     def _variables(self, number: int, offsets: Array, normals: Array) -> dict[sp.Symbol, Array]:
         """Evaluate the variables of a tile's integrand at these offsets from its apex. There is at least one."""
-        ar, tile = self.ar, self.chart.tiles[number]
+        ar = self.ar
+        tile = self.chart.tiles[number]
         f = self.integrands[tile.material]
         points = Points.around(ar, tile.apex, offsets, self.field.domain.guard)
         values_of = points.evaluator()
@@ -168,7 +171,9 @@ class Integral:
 
     def _errors(self, number: int, offsets: Array) -> dict[sp.Symbol, Array]:
         """Estimate by how much u, its gradient and the coordinates are off, at these offsets from a tile's apex."""
-        ar, tile, field = self.ar, self.chart.tiles[number], self.field
+        ar = self.ar
+        tile = self.chart.tiles[number]
+        field = self.field
         error = ar.constant(export(field.error + field.scale * scaled(1.0, field.cancellation - ar.bits)))
         nearness = np.minimum(np.abs(DOUBLE.array(offsets)) / tile.reach, 1)
         steep = _STEEP / tile.reach * nearness ** -max(1 - (1 if tile.exponent is None else tile.exponent), 0)
@@ -181,13 +186,17 @@ class Integral:
 
     def _densities(self, number: int, grids: Sequence[tuple[Array, Array, Array]]) -> _Densities:
         """Evaluate the integrand of one tile, and its uncertainty, on all these grids."""
-        ar, f = self.ar, self.integrands[self.chart.tiles[number].material]
+        ar = self.ar
+        f = self.integrands[self.chart.tiles[number].material]
         offsets, normals, measures = map(np.concatenate, zip(*grids))
-        known, errors = self._variables(number, offsets, normals), self._errors(number, offsets)
-        values, doubts = evaluate(f, ar, known), ar.full(len(offsets))
+        known = self._variables(number, offsets, normals)
+        errors = self._errors(number, offsets)
+        values = evaluate(f, ar, known)
+        doubts = ar.full(len(offsets))
         # √u has no value where u is zero but for its error. Within that error, it has one.
         for symbol, way in product([symbol for symbol in errors if f.has(symbol)], (1, -1)):
-            if len(rows := np.flatnonzero(~ar.finite(values))):
+            rows = np.flatnonzero(~ar.finite(values))
+            if len(rows):
                 moved = {name: column[rows] for name, column in known.items()}
                 moved[symbol] = moved[symbol] + errors[symbol][rows] * way
                 values[rows] = evaluate(f, ar, moved)
@@ -259,7 +268,8 @@ class Integral:
 
     def _sample_tile(self, tile: int, boxes: list[Box], nodes: list[list[Array]]) -> list[Samples]:
         """Evaluate the integrand at the nodes of some boxes of one tile."""
-        ar, chart = self.ar, self.chart
+        ar = self.ar
+        chart = self.chart
         strips = [self.strips[box.strip] for box in boxes]
         maps = [list(map(self._mapped, axes, self._depths(strip))) for axes, strip in zip(nodes, strips)]
         grids = [self._grid(strip, *(pair[0] for pair in axes)) for strip, axes in zip(strips, maps)]
@@ -269,7 +279,8 @@ class Integral:
         places = DOUBLE.array(np.array([grid[0] for grid in grids])) + chart.domain.local(
             chart.tiles[tile].apex
         )
-        if not (finite := ar.finite(values)).all():
+        finite = ar.finite(values)
+        if not finite.all():
             raise _not_finite(f"at {chart.domain.outline.place(places.flat[finite.argmin()])}")
         doubts = np.where(ar.finite(doubts), doubts, abs(values))
         f = self.integrands[chart.tiles[tile].material]

@@ -44,18 +44,22 @@ class Wedge:
     """The local functions in one wedge of a corner. All but the first `free` are a particular solution."""
 
     def __init__(self, field: Field, corner: Corner) -> None:
-        chart, self.corner = field.chart, corner
+        chart = field.chart
+        self.corner = corner
         self.ends = chart.domain.ends_at(corner)
         self.tiles = chart.tiling.cells_at(*np.array(self.ends).T).tolist()
         rim = np.concatenate([chart.tiling.edges[k][0] for k in self.tiles])
         self.reach = reach_of(rim, chart.domain.local(corner.location))
-        self.p, (free, source) = chart.tiles[self.tiles[0]].material.p, self._functions(field, self.tiles[0])
-        self.parts, self.free = free + source, sum(map(len, free))
+        self.p = chart.tiles[self.tiles[0]].material.p
+        free, source = self._functions(field, self.tiles[0])
+        self.parts = free + source
+        self.free = sum(map(len, free))
         self.width = self.free + sum(map(len, source))
 
     def _functions(self, field: Field, tile: int) -> tuple[list[PowerBasis], list[PowerBasis]]:
         """Return the regular powers with the singular ones that the solution has there; and a particular solution."""
-        corner, material = self.corner, field.chart.tiles[tile].material
+        corner = self.corner
+        material = field.chart.tiles[tile].material
         whole = field.parts.get(field.cell_of(tile), [field.basis])[0]
         powers = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
         degree = round(-field.relative_error / _BITS_PER_DEGREE) + 6
@@ -106,7 +110,9 @@ class LocalFit:
     def __init__(
         self, field: Field, conditions: Sequence[Condition], corners: Sequence[Corner], ar: Arithmetic
     ) -> None:
-        self.field, self.conditions, self.ar = field, conditions, ar
+        self.field = field
+        self.conditions = conditions
+        self.ar = ar
         self.wedges = [Wedge(field, corner) for corner in corners]
         self.starts = np.cumsum([0, *(wedge.width for wedge in self.wedges)])
         self.free = np.concatenate([np.arange(wedge.width) < wedge.free for wedge in self.wedges])
@@ -133,7 +139,9 @@ class LocalFit:
 
     def _on_solution(self, k: int) -> list[tuple[Array, Array]]:
         """Return the rows that fit u and its gradient all around wedge k, with their right sides."""
-        wedge, chart, found = self.wedges[k], self.field.chart, []
+        wedge = self.wedges[k]
+        chart = self.field.chart
+        found = []
         for half, tile in enumerate(dict.fromkeys(wedge.tiles)):
             points = edge_rule(chart.domain, chart.tiling, tile, self.ar, wedge.free // 4 + 4, wedge.ends)[0]
             lengths = self._lengths(points)
@@ -148,7 +156,8 @@ class LocalFit:
         return found
 
     def _traces(self, k: int, half: int, samples: Samples) -> tuple[Array, Array]:
-        (u, dx, dy), normals = self.wedges[k].table(half, samples.points), samples.normals[:, None]
+        u, dx, dy = self.wedges[k].table(half, samples.points)
+        normals = samples.normals[:, None]
         return self._placed(k, u), self._placed(k, dx * self.ar.real(normals) + dy * self.ar.imag(normals))
 
     def _on_side(self, k: int, half: int) -> list[tuple[Array, Array]]:
@@ -202,13 +211,13 @@ class LocalFit:
 
         It is damped so that a coefficient as large as u costs as much as the error of u.
         """
-        ar, field, is_exact = self.ar, self.field, np.arange(len(matrix)) >= near
+        ar = self.ar
+        field = self.field
+        is_exact = np.arange(len(matrix)) >= near
         noise = np.concatenate([wedge.noise[: wedge.free] for wedge in self.wedges])
         rounding = field.scale * scaled(1.0, _ROUNDING_BITS - ar.bits)
-        error, sizes = (
-            field.error + field.scale * scaled(1.0, field.cancellation - ar.bits),
-            ar.top(matrix, 0),
-        )
+        error = field.error + field.scale * scaled(1.0, field.cancellation - ar.bits)
+        sizes = ar.top(matrix, 0)
         for share in (1, 0.5, 0):
             lift = int(share * max(log2_of(error / rounding), 0))
             lifts = np.where(is_exact, lift, 0)
@@ -217,10 +226,13 @@ class LocalFit:
             damping = np.maximum(noise + lift, sizes + field.relative_error) - 2 - math.log2(len(matrix)) / 2
             factors = block(ar, np.arange(len(matrix)), weighted, damping, ar.is_complex(weighted))
             found = LeastSquares(ar, [factors], len(matrix)).solve(sides[:, None])[0][0][:, 0]
-            if (miss := ar.largest(weighted @ found - sides)) < 2 * error:
+            miss = ar.largest(weighted @ found - sides)
+            if miss < 2 * error:
                 break
         self.fitted = self.fitted + found[:1] * 0
-        self.fitted[self.free], self._block, self.miss = found, factors, error + miss
+        self.fitted[self.free] = found
+        self._block = factors
+        self.miss = error + miss
 
     def errors(self, k: int, shares: Array) -> Any:
         """Estimate the errors of the sums with these rows of shares of the functions of wedge k, in units of `miss`."""

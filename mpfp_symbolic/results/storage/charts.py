@@ -31,8 +31,11 @@ def _rows(*columns: Array) -> list[Any]:
 
 def stored_chart(chart: Chart) -> dict[str, Any]:
     """Return the JSON of a chart."""
-    tiling, outline = chart.tiling, chart.domain.outline
-    rim, interior_edges, seeds = tiling.rim, tiling.interior_edges, tiling.seeds
+    tiling = chart.tiling
+    outline = chart.domain.outline
+    rim = tiling.rim
+    interior_edges = tiling.interior_edges
+    seeds = tiling.seeds
     names = ("loop", "orientation", "twin", "parent", "material")
     numbers = _rows(outline.loop_of_side, outline.orientation, outline.twins, chart.parents, chart.beside)
     return {

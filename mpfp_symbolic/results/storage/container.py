@@ -11,7 +11,8 @@ from ...errors import InputError
 from ...limits import MAX_RESULT_BYTES
 from .files import path_of, write_text
 
-FORMAT, VERSION = "mpfp-symbolic", 1
+FORMAT = "mpfp-symbolic"
+VERSION = 1  # of docs/format.md; a change needs a migration of the older files
 _TOO_LARGE = f"the limit for a stored result is {MAX_RESULT_BYTES >> 20} MB"
 
 
@@ -53,7 +54,8 @@ def read(path: str) -> Any:
         raise InputError(
             f"{path!r} is not a result that mpfp-symbolic has saved, or its beginning is damaged"
         )
-    if type(version := whole.get("version")) is int and version > VERSION:
+    version = whole.get("version")
+    if type(version) is int and version > VERSION:
         raise InputError(
             f"{path!r} has format version {version}, which is newer than the {VERSION} that this release reads. "
             "Upgrade mpfp-symbolic"

@@ -38,10 +38,12 @@ class GroupWriter:
     """Turns groups of functions into JSON. The lists that many groups share are entered once."""
 
     def __init__(self) -> None:
-        self.media, self.terms = Catalogue(), Catalogue()
+        self.media = Catalogue()
+        self.terms = Catalogue()
 
     def _medium(self, basis: Functions) -> dict[str, Any]:
-        medium, expansions = basis.medium, getattr(basis, "expansions", None)
+        medium = basis.medium
+        expansions = getattr(basis, "expansions", None)
         sizes = None if expansions is None else tuple(expansions.scales.items())
 
         def entry() -> dict[str, Any]:
@@ -104,7 +106,8 @@ class GroupWriter:
 
 
 def _positive(text: str) -> sp.Expr:
-    if not (value := constant_of(text)).is_positive:
+    value = constant_of(text)
+    if not value.is_positive:
         raise InputError("a length is not positive")
     return value
 
@@ -118,7 +121,8 @@ class GroupReader:
     """Builds groups of functions from their JSON."""
 
     def __init__(self, result: Any, domain: Domain) -> None:
-        self.domain, self.terms = domain, [*map(self._terms, result["terms"])]
+        self.domain = domain
+        self.terms = [*map(self._terms, result["terms"])]
         self.media = [
             Medium(*(expr_of(medium[k]) for k in ("potential", "factor", "density")))
             for medium in result["media"]
@@ -152,7 +156,9 @@ class GroupReader:
         return {"step": step, "terms": terms}
 
     def _group(self, entry: Any) -> Functions:
-        shift, center, kind = constant_of(entry["shift"]), point_of(entry["center"]), entry["kind"]
+        shift = constant_of(entry["shift"])
+        center = point_of(entry["center"])
+        kind = entry["kind"]
         medium = replace(self.media[entry["medium"]], eigenvalue=Fraction(shift.p, shift.q))
         order = whole_number(entry.get("order", 0), "an order", 0, MAX_FUNCTIONS)
         if kind == "formal powers":
@@ -189,7 +195,8 @@ class GroupReader:
         degree = optional(
             lambda value: whole_number(value, "a degree", 0, MAX_SERIES_DEGREE), entry["source_degree"]
         )
-        bisector, source = optional(constant_of, entry["bisector"]), optional(expr_of, entry["source"])
+        bisector = optional(constant_of, entry["bisector"])
+        source = optional(expr_of, entry["source"])
         return PowerBasis(**common, bisector=bisector, source=source, source_degree=degree)
 
     def __call__(self, entries: Sequence[Any]) -> list[Functions]:

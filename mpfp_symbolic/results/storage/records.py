@@ -50,7 +50,9 @@ def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
 
 def stored_records(records: Sequence[Record]) -> dict[str, Any]:
     """Return the JSON of some functions, with the charts, media and terms that they share."""
-    groups, charts, entries = GroupWriter(), Catalogue(), []
+    groups = GroupWriter()
+    charts = Catalogue()
+    entries = []
     for field, converged, error_kind, history, message, residual, value, value_error in records:
         bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
         patches: list[dict[str, Any]] = [
@@ -121,11 +123,9 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
 
 def loaded_records(result: Any, domain: Domain) -> list[Record]:
     """Build all functions of a stored result."""
-    reader, chart, records = (
-        GroupReader(result, domain),
-        cache(lambda k: loaded_chart(result["charts"][k], domain)),
-        [],
-    )
+    reader = GroupReader(result, domain)
+    chart = cache(lambda k: loaded_chart(result["charts"][k], domain))
+    records = []
     for entry in result["functions"]:
         bits = whole_number(entry["bits"], "the precision", DOUBLE_BITS, MAX_BITS)
         field = _loaded_field(entry, domain, chart(entry["chart"]), reader, bits)
@@ -140,9 +140,7 @@ def loaded_records(result: Any, domain: Domain) -> list[Record]:
             )
         )
         if "eigenvalue" in entry:
-            value, error = (
-                number_of(entry["eigenvalue"], bits),
-                number_of(entry["eigenvalue_error"], DOUBLE_BITS),
-            )
+            value = number_of(entry["eigenvalue"], bits)
+            error = number_of(entry["eigenvalue_error"], DOUBLE_BITS)
             records[-1] = records[-1]._replace(value=value, value_error=error)
     return records

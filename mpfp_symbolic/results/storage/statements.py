@@ -84,7 +84,8 @@ def loaded_domain(entry: Any) -> Domain:
 
 
 def stored_coordinates(coordinates: Coordinates) -> dict[str, Any]:
-    entry, name = {"Phi": text_of(coordinates.Phi)}, coordinates.name.partition("(")[0]
+    entry = {"Phi": text_of(coordinates.Phi)}
+    name = coordinates.name.partition("(")[0]
     return (
         entry | {"name": name, "point": point_texts(_NAMED[name][1](coordinates.inverse))} if name else entry
     )

@@ -53,7 +53,8 @@ def point_of(texts: Any) -> sp.Expr:
 
 
 def constant_of(text: str) -> sp.Expr:
-    if (value := expr_of(text)).free_symbols:
+    value = expr_of(text)
+    if value.free_symbols:
         raise InputError(f"{clipped(text)!r} is no constant")
     return value
 
@@ -69,7 +70,8 @@ def bits_in(value: Any) -> int:
 
 def decimal_of(value: Any, bits: int) -> Any:
     """Write enough digits to give back a number of `bits` bits; two such texts for a complex one."""
-    if (value := export(value)).imag:
+    value = export(value)
+    if value.imag:
         return [decimal_of(part, bits) for part in (value.real, value.imag)]
     return libmp.to_str(value.real._mpf_, math.ceil(bits * math.log10(2)) + 1).lstrip("+")
 

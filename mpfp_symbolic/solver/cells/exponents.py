@@ -60,11 +60,15 @@ def _turns(junction: Junction, ar: Arithmetic, alphas: Array, signs: Array) -> A
     def phase(values: Array) -> Array:
         return ar.call("atan2", ar.imag(values), ar.real(values))
 
-    u, v, turn = ar.full(len(alphas), 1 + 0j), ar.full(len(alphas), 0j), alphas * 0
+    u = ar.full(len(alphas), 1 + 0j)
+    v = ar.full(len(alphas), 0j)
+    turn = alphas * 0
     for k, angle in enumerate(junction.angles):
         angles = alphas * ar.constant(angle)
         rotation = ar.call("exp", angles * 1j)
-        u, v, turn = u * rotation, v * rotation, turn + angles
+        u = u * rotation
+        v = v * rotation
+        turn = turn + angles
         if junction.flux is None or k + 1 < len(junction.ps):
             contrast = junction.ps[k] / junction.ps[(k + 1) % len(junction.ps)]
             (root,) = ar.call("sqrt", ar.constants([contrast]))
@@ -101,7 +105,8 @@ def _by_secants(miss: _Miss, guesses: Array, ar: Arithmetic) -> Array:
             break
         changes = np.where(is_moving, misses - earlier_misses, ar.constant(1))
         steps = np.where(is_moving, misses * (alphas - earlier) / changes, ar.constant(0))
-        earlier, earlier_misses = alphas, misses
+        earlier = alphas
+        earlier_misses = misses
         alphas = alphas - steps
     return alphas
 
@@ -139,7 +144,8 @@ def junction_exponents(junction: Junction, bits: int) -> Exponents:
     """Compute all exponents of a junction that a result with so many bits may need."""
     total = sum(float(DOUBLE.constant(angle)) for angle in junction.angles)
     count = np.arange(math.ceil(_highest(bits) * total / math.pi) + len(junction.angles))
-    signs, quarters = 1 - 2 * (count % 2), 4 * (count // 2 + 1)
+    signs = 1 - 2 * (count % 2)
+    quarters = 4 * (count // 2 + 1)
     if junction.flux is not None:
         quarters = 2 * count + (2 if junction.flux[0] == junction.flux[1] else 1)
 

@@ -42,7 +42,9 @@ class Locator:
     """Finds the cell of each point of a tiling."""
 
     def __init__(self, tiling: Tiling, origin: sp.Expr) -> None:
-        self.tiling, self.origin, outline = tiling, origin, tiling.outline
+        self.tiling = tiling
+        self.origin = origin
+        outline = tiling.outline
         sides = tiling.rim.side
         self.chords = np.flatnonzero((outline.twins[sides] < 0) | (outline.orientation[sides] > 0))
         self.has_twins = bool(outline.is_twin.any())
@@ -53,7 +55,8 @@ class Locator:
 
     def _candidates(self, local: Array) -> tuple[Array, Array, Array]:
         """Find the points that the chords may put on the wrong face, each with near chords and parts of them."""
-        rim, outline = self.tiling.rim, self.tiling.outline
+        rim = self.tiling.rim
+        outline = self.tiling.outline
         head = rim.head
         rows = np.flatnonzero(self._nearest(local)[0] < 2 * np.abs(head - rim.tail).max())
         chords = self.chords[self._nearest(local[rows], min(_RIVALS, len(self.chords)))[1]]
@@ -71,12 +74,17 @@ class Locator:
 
     def _feet(self, points: Points, chords: Array, parts: Array) -> Feet:
         """Project each point onto the sides of its near chords, and keep the nearest."""
-        rim, outline = self.tiling.rim, self.tiling.outline
-        sides, fractions = rim.side[chords], rim.start[chords] + parts * (rim.stop - rim.start)[chords]
-        keys, found = 2 * sides + (fractions > 0.5), np.empty((3, *chords.shape), complex)
+        rim = self.tiling.rim
+        outline = self.tiling.outline
+        sides = rim.side[chords]
+        fractions = rim.start[chords] + parts * (rim.stop - rim.start)[chords]
+        keys = 2 * sides + (fractions > 0.5)
+        found = np.empty((3, *chords.shape), complex)
         for key in np.unique(keys).tolist():
-            (number, end), (rows, columns) = divmod(key, 2), np.nonzero(keys == key)
-            side, guesses = outline.sides[number], np.abs(end - fractions[rows, columns])
+            number, end = divmod(key, 2)
+            rows, columns = np.nonzero(keys == key)
+            side = outline.sides[number]
+            guesses = np.abs(end - fractions[rows, columns])
             from_end = points[rows].relative(side.ends[end])
             where, offsets, velocities = side.foot(points.ar, end, from_end, guesses)
             with points.ar:
@@ -111,7 +119,8 @@ class Locator:
 
     def __call__(self, points: Points, faces: Array | int = 0) -> Array:
         """Return the cell of each point. Where `faces` is 1 or -1, one beside a twin counts as on its left or right."""
-        local, outline = self.local(points), self.tiling.outline
+        local = self.local(points)
+        outline = self.tiling.outline
         cells = self.tiling.locate(local)
         if self.has_twins and len(local):
             faces = np.broadcast_to(faces, len(local))
@@ -126,16 +135,15 @@ class Locator:
         rows, feet = self.feet(points, self.local(points))
         if not len(rows):
             return rows
-        outline, noise = self.tiling.outline, 2.0 ** max(-points.ar.bits - _GUARD // 2, -1000)
+        outline = self.tiling.outline
+        noise = 2.0 ** max(-points.ar.bits - _GUARD // 2, -1000)
 
         def across(vectors: Array) -> Array:
             return np.abs(vectors.real * feet.direction.imag) + np.abs(vectors.imag * feet.direction.real)
 
         # Beside a line that runs along an axis, the least offset is told from none.
-        curved, where = (
-            np.bincount(outline.side, ~outline.straight)[feet.side] > 0,
-            DOUBLE.array(points[rows].relative()),
-        )
+        curved = np.bincount(outline.side, ~outline.straight)[feet.side] > 0
+        where = DOUBLE.array(points[rows].relative())
         blur = rounding * across(where) + noise * np.where(
             curved, np.abs(feet.from_end), across(feet.from_end)
         )

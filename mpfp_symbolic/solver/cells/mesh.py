@@ -38,9 +38,11 @@ class Mesh(NamedTuple):
 def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
     """Replace a fine rim by chords of about the local size; at least two on a curve or a twin, and three on a loop."""
     known: dict[int, Array] = {}
-    weights, parts = np.abs(fine.head - fine.tail) / spacing((fine.head + fine.tail) / 2), []
+    weights = np.abs(fine.head - fine.tail) / spacing((fine.head + fine.tail) / 2)
+    parts = []
     for chords in np.split(np.arange(len(weights)), np.flatnonzero(np.diff(fine.side)) + 1):
-        side, totals = fine.side[chords[0]], np.append(0, np.cumsum(weights[chords]))
+        side = fine.side[chords[0]]
+        totals = np.append(0, np.cumsum(weights[chords]))
         alone = (outline.loop_of_side == outline.loop_of_side[side]).sum() == 1
         plain = outline.straight[outline.side == side].all() and outline.twins[side] < 0
         count = max(int(totals[-1] + 0.8), 3 if alone else 1 if plain else 2)
@@ -69,7 +71,8 @@ def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Ar
         found = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
         return np.where(keys[found] == wanted, found, -1)
 
-    opposite, chords = edges(heads, heads[previous]), edges(tails, tails[rim.following])
+    opposite = edges(heads, heads[previous])
+    chords = edges(tails, tails[rim.following])
     inner = np.setdiff1d(np.flatnonzero(opposite >= 0), chords)
     shared = np.append(inner, chords[glued[rim.side]])
     numbers = components(len(heads), shared, previous[opposite[shared]])
@@ -87,8 +90,10 @@ def triangulate(outline: Outline, spacing: Spacing, glued: Array) -> Mesh:
     Triangles are joined across the sides that are `glued`.
     """
     fine = rim_of(outline, spacing)
-    rim, (inner, sizes, depths) = _coarse(outline, fine, spacing), inner_trials(outline, fine, spacing)
-    inner, sizes = inner[depths > _MARGIN], sizes[depths > _MARGIN]
+    rim = _coarse(outline, fine, spacing)
+    inner, sizes, depths = inner_trials(outline, fine, spacing)
+    inner = inner[depths > _MARGIN]
+    sizes = sizes[depths > _MARGIN]
     inner = inner[thinned(inner, _PACKING * sizes)] if len(inner) else inner
     frame = outline.hub + 4 * outline.size * np.exp(2j * np.pi * (np.arange(3) + 0.1) / 3)
     for _ in range(_MOST_SPLITS):

@@ -24,7 +24,8 @@ def _graded(ar: Arithmetic, count: int) -> tuple[Array, Array]:
     """Return a rule on [0, 1] for any power or logarithm at 0: tanh-sinh, as deep as the nodes can make use of."""
     count = round(_GRADED * count / 2)
     depth = math.asinh(min(ar.bits, 3 * count + 8) * math.log(2) / math.pi)
-    nodes, pi = ar.array(np.arange(-count, count) + 0.5) * (depth / count), ar.constant(sp.pi)
+    nodes = ar.array(np.arange(-count, count) + 0.5) * (depth / count)
+    pi = ar.constant(sp.pi)
     ratios = ar.call("exp", ar.call("sinh", nodes) * pi)
     return 1 / (ratios + 1), ratios / (ratios + 1) ** 2 * ar.call("cosh", nodes) * pi * (depth / count)
 
@@ -38,7 +39,8 @@ def _on_pieces(
     singular: Collection[tuple[int, int]],
 ) -> tuple[Samples, Array]:
     """Return nodes and weights for arc length on these pieces of the boundary."""
-    runs, weights = [], []
+    runs = []
+    weights = []
     for side, low, high in zip(*(part[pieces].tolist() for part in tiling.pieces[:3])):
         ends = [end for end, where in enumerate((low, high)) if where == end and (side, end) in singular]
         nodes, rule_weights = _graded(ar, count) if ends else gauss(ar, count)
@@ -93,9 +95,12 @@ def edge_rule(
     singular: Collection[tuple[int, int]] = (),
 ) -> tuple[Points, Array]:
     """Return points all around a cell, and at each the outward normal times the length that it stands for."""
-    interior_edges, parts, normals = tiling.interior_edges, [], []
+    interior_edges = tiling.interior_edges
+    parts = []
+    normals = []
     with ar:
-        if len(pieces := np.flatnonzero(tiling.pieces.cell == cell)):
+        pieces = np.flatnonzero(tiling.pieces.cell == cell)
+        if len(pieces):
             samples, weights = _on_pieces(domain, tiling, pieces, ar, count, singular)
             parts.append(samples.points)
             normals.append(samples.normals * weights)
@@ -126,5 +131,6 @@ def area_rule(
         # A straight side through the corner has none.
         kept = ar.log2(heights) > ar.top(heights) + _FLAT - ar.bits
         radii, radial = gauss(ar, count) if corner is None else _graded(ar, count)
-        offsets, areas = np.outer(rim[kept], radii), np.outer(heights[kept], radii * radial)
+        offsets = np.outer(rim[kept], radii)
+        areas = np.outer(heights[kept], radii * radial)
         return Points.around(ar, center, offsets.ravel(), domain.guard), areas.ravel()

@@ -131,7 +131,8 @@ class _Rule(NamedTuple):
 
 def _exponents(rule: _Rule, count: int) -> list[tuple[int, int, float]]:
     """List the first exponents as (steps, whole, value). Those a whole number apart share their steps."""
-    step, pairs = rule.step, rule.rising
+    step = rule.step
+    pairs = rule.rising
     if pairs is None:
         assert not isinstance(step, tuple)
         multiples = range(2 if rule.flux[0] == rule.flux[1] else 1, 2 * count + 2, 2)
@@ -207,7 +208,8 @@ def _is_whole(value: float) -> bool:
 
 def _fans(problem: Problem) -> Iterator[list[Corner]]:
     """Group the joints into fans: the wedges that interfaces join at one point, in anticlockwise order."""
-    twins, glued = problem.domain.outline.twins, problem.glued
+    twins = problem.domain.outline.twins
+    glued = problem.glued
     waiting = {corner.sides[0]: corner for corner in problem.domain.joints}
     for side in sorted(waiting, key=lambda side: glued[side]):
         fan = []
@@ -262,7 +264,8 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     outer = replace(fan[0], sides=(fan[0].sides[0], fan[-1].sides[1]))
     walls = () if problem.glued[outer.sides[0]] else outer.sides
     flux = (problem.flux[walls[0]], problem.flux[walls[1]]) if walls else (True, True)
-    lag, root = _lag(problem, fan, walls), problem.root_at(outer)
+    lag = _lag(problem, fan, walls)
+    root = problem.root_at(outer)
     is_cusp = any(DOUBLE.constant(corner.angle) < _SHARPEST for corner in fan)
     is_axial = bool(problem.on_axis[list(walls)].any())
     if is_axial and not root and _is_smooth_pole(problem, fan):
@@ -272,7 +275,8 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     jump = not any(flux) and not problem.continues(outer)
     found = Singularity(fan[0], flux, lag, forced, jump, root, is_cusp)
     if is_axial:
-        wall, angle = min(walls, key=lambda side: problem.on_axis[side]), fan[0].angle
+        wall = min(walls, key=lambda side: problem.on_axis[side])
+        angle = fan[0].angle
         is_plain_cone = len(fan) == 1 and problem.material(wall).ratios is not None
         if is_cusp or not is_plain_cone or not _BLUNT[0] < DOUBLE.constant(angle) < _BLUNT[1]:
             return [replace(found, corner=corner, is_cusp=True, is_axial=True) for corner in fan]
@@ -295,7 +299,8 @@ def singularities(problem: Problem) -> tuple[Singularity, ...]:
 
 def bisector(corner: Corner, domain: Domain) -> sp.Expr | None:
     """Find the direction opposite to a straight branch cut that misses the whole domain, if there is such a cut."""
-    outline, opening = domain.outline, float(DOUBLE.constant(corner.angle))
+    outline = domain.outline
+    opening = float(DOUBLE.constant(corner.angle))
     if outline.loop_of_side[corner.sides[0]] > 0:
         return None
     edges = np.flatnonzero(outline.loop == 0)

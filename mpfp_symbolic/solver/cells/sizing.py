@@ -55,7 +55,8 @@ def series_share(bits: float) -> float:
 
 def _for_series(material: Material, spacing: Spacing, share: float) -> Spacing:
     """Lower the spacing so that the series of a material's coefficients converge well in each cell."""
-    domain, boxes = material.region, material.features
+    domain = material.region
+    boxes = material.features
     narrow = boxes.chosen(boxes.halves < 0.2 * domain.size)
     spacing = spacing.lowered(narrow.middles, _BOX_SIZES * narrow.halves)
     rim = domain.outline.tail[:: max(len(domain.outline.tail) // _RIM_TRIALS, 1)]

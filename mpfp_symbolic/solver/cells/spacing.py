@@ -52,7 +52,8 @@ class Spacing:
     def __call__(self, points: Array) -> Array:
         result = np.full(len(points), self.largest)
         for nearest, sizes in self._octaves:
-            if len(chosen := np.flatnonzero(result > sizes.min())):
+            chosen = np.flatnonzero(result > sizes.min())
+            if len(chosen):
                 distances, index = nearest(points[chosen])
                 result[chosen] = np.minimum(result[chosen], sizes[index] + self.slope * distances)
         return np.maximum(result, SMALLEST * self.largest)
@@ -63,10 +64,12 @@ def for_shape(outline: Outline, spacing: Spacing, convex: float, concave: float)
 
     Two curves of radius a at a gap g are alike over the length √(g a).
     """
-    if not len(bent := np.flatnonzero(outline.curvature)):
+    bent = np.flatnonzero(outline.curvature)
+    if not len(bent):
         return spacing
     curvature = outline.curvature[bent]
-    radii, gaps = 1 / np.abs(curvature), np.minimum(outline.gaps(False), outline.gaps(True))[bent]
+    radii = 1 / np.abs(curvature)
+    gaps = np.minimum(outline.gaps(False), outline.gaps(True))[bent]
     # A solution's continuation is singular at the centre of a circular bay, but at the focus of any other.
     sides = outline.side[bent]
     mean = (np.bincount(sides, radii) / np.maximum(np.bincount(sides), 1))[sides]
@@ -109,10 +112,8 @@ class Rim(NamedTuple):
         fractions = self.start[which] + parts * (self.stop - self.start)[which]
         moved = np.arange(len(self.side)) + np.searchsorted(which, np.arange(len(self.side)))
         following = np.insert(moved[self.following], which, moved[which] + 1)
-        side, start = (
-            np.insert(self.side, which, self.side[which]),
-            np.insert(self.start, which + 1, fractions),
-        )
+        side = np.insert(self.side, which, self.side[which])
+        start = np.insert(self.start, which + 1, fractions)
         return Rim(
             side,
             start,
@@ -127,7 +128,8 @@ class Rim(NamedTuple):
 
 def rim_of(outline: Outline, spacing: Spacing | None = None) -> Rim:
     """Cut the chords of the outline until they are short beside the spacing."""
-    forwards, edges = outline.orientation[outline.side] > 0, np.arange(len(outline.side))
+    forwards = outline.orientation[outline.side] > 0
+    edges = np.arange(len(outline.side))
     order = np.lexsort(
         (np.where(forwards, edges, -edges), outline.side * outline.senses[outline.loop], outline.loop)
     )
@@ -140,7 +142,8 @@ def rim_of(outline: Outline, spacing: Spacing | None = None) -> Rim:
     while spacing is not None:
         budget.check()
         tail, head = rim.tail[fresh], rim.head[fresh]
-        if not len(long := fresh[np.abs(head - tail) * _CHORDS > spacing((head + tail) / 2)]):
+        long = fresh[np.abs(head - tail) * _CHORDS > spacing((head + tail) / 2)]
+        if not len(long):
             break
         _refuse_too_many(len(rim.side))
         rim = rim.cut(long, 0.5, outline.locate(rim.side[long], (rim.start + rim.stop)[long] / 2)[0])
@@ -162,7 +165,8 @@ def require_few_cells(outline: Outline, spacing: Spacing, inside: Array) -> None
     """
     in_area = outline.area / np.median(spacing(inside)) ** 2
     along_rim = outline.lengths.sum() / np.median(spacing(_evenly_along(outline)))
-    if (count := max(in_area, along_rim)) > MAX_CELLS:
+    count = max(in_area, along_rim)
+    if count > MAX_CELLS:
         raise OutOfReachError(
             f"the solution varies too fast for a domain of this size: it would take about {count:.0g} cells, "
             f"and the limit is {MAX_CELLS}"
@@ -178,12 +182,15 @@ def _refuse_too_many(trials: int) -> None:
 
 def inner_trials(outline: Outline, rim: Rim, spacing: Spacing) -> tuple[Array, Array, Array]:
     """Return many points inside, the smallest sizes first; those sizes; and how many sizes the boundary is away."""
-    boxes, near = Boxes(np.array([outline.hub]), np.array([outline.size])).split(), Nearest(rim.tail)
+    boxes = Boxes(np.array([outline.hub]), np.array([outline.size])).split()
+    near = Nearest(rim.tail)
     found = []
     while len(boxes.halves):
         budget.check()
         _refuse_too_many(len(boxes.halves))
-        sizes, inside, distances = spacing(boxes.middles), rim.encloses(boxes.middles), near(boxes.middles)[0]
+        sizes = spacing(boxes.middles)
+        inside = rim.encloses(boxes.middles)
+        distances = near(boxes.middles)[0]
         fine = 2 * _TRIALS * boxes.halves <= 1.5 * sizes
         kept = fine & inside
         found.append((boxes.middles[kept], sizes[kept], (distances / sizes)[kept]))
@@ -195,7 +202,9 @@ def inner_trials(outline: Outline, rim: Rim, spacing: Spacing) -> tuple[Array, A
 
 def thinned(points: Array, radii: Array, free: Array | None = None) -> Array:
     """Return the indices of the points that are left if each one, in turn, removes the later ones within its radius."""
-    alive, near, kept = np.ones(len(points), bool) if free is None else free.copy(), Nearest(points), []
+    alive = np.ones(len(points), bool) if free is None else free.copy()
+    near = Nearest(points)
+    kept = []
     for k in np.flatnonzero(alive).tolist():
         if alive[k]:
             kept.append(k)

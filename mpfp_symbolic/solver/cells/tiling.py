@@ -37,7 +37,8 @@ class Seeds:
     """Weighted points, each of which owns the places that are nearest to it."""
 
     def __init__(self, points: Array, weights: Array) -> None:
-        self.points, self.weights = points, weights
+        self.points = points
+        self.weights = weights
         groups = (np.flatnonzero(weights == 0), np.flatnonzero(weights > 0))
         self._groups = [(group, Nearest(points[group])) for group in groups if len(group)]
 
@@ -94,7 +95,8 @@ class Tiling:
 
     @cached_property
     def pieces(self) -> Pieces:
-        rim, cells = self.rim, self.chord_cells
+        rim = self.rim
+        cells = self.chord_cells
         first = np.flatnonzero(np.diff(rim.side, prepend=-1) | np.diff(cells, prepend=-1))
         low, high = np.sort([rim.start[first], rim.stop[np.append(first[1:], len(cells)) - 1]], axis=0)
         return Pieces(
@@ -134,7 +136,8 @@ class Tiling:
         """For each cell, the tails and the heads of its chords and interior edges, with the cell on their left."""
         ends = self.interior_edges.ends
         cells = np.append(self.chord_cells, self.interior_edges.cells)
-        order, borders = np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1]
+        order = np.argsort(cells, kind="stable")
+        borders = np.cumsum(np.bincount(cells))[:-1]
         tails, heads = np.append(self.rim.tail, ends), np.append(self.rim.head, ends[:, ::-1])
         return list(zip(np.split(tails[order], borders), np.split(heads[order], borders)))
 
@@ -156,7 +159,8 @@ class Tiling:
 
     def _beside_the_rim(self, points: Array) -> Array:
         """Return the cell of the nearest part of the true boundary, which the chords only follow."""
-        rim, chords = self.rim, self._nearest_chord(points, _RIVALS)[1]
+        rim = self.rim
+        chords = self._nearest_chord(points, _RIVALS)[1]
         parts = project(points[:, None], rim.tail[chords], rim.head[chords])[0]
         fractions = rim.start[chords] + parts * (rim.stop - rim.start)[chords]
         feet = self.outline.locate(rim.side[chords].ravel(), fractions.ravel())[0].reshape(chords.shape)
@@ -175,16 +179,16 @@ class Tiling:
 
     def _located(self, points: Array) -> Array:
         """Locate points one by one, without the raster."""
-        owners, counts = (
-            self.seeds.owners(points),
-            np.bincount(self.cell_seeds, minlength=len(self.seeds.points)),
-        )
+        owners = self.seeds.owners(points)
+        counts = np.bincount(self.cell_seeds, minlength=len(self.seeds.points))
         only = np.zeros(len(counts), int)
         only[self.cell_seeds] = np.arange(len(self))
-        cells, inside = only[owners], self.rim.encloses(points) & (counts[owners] > 0)
+        cells = only[owners]
+        inside = self.rim.encloses(points) & (counts[owners] > 0)
         # Of the parts of one region, one holds a point; or within rounding, one has the nearest edge.
         for seed in np.flatnonzero(counts > 1):
-            chosen, parts = np.flatnonzero(inside & (owners == seed)), np.flatnonzero(self.cell_seeds == seed)
+            chosen = np.flatnonzero(inside & (owners == seed))
+            parts = np.flatnonzero(self.cell_seeds == seed)
             held = np.array([polygon_encloses(*self.edges[k], points[chosen]) for k in parts])
             cells[chosen] = parts[held.argmax(axis=0)]
             chosen = chosen[~held.any(axis=0)]
@@ -197,7 +201,8 @@ class Tiling:
 
 def whole(outline: Outline) -> Tiling:
     """Return the tiling whose one cell is the whole domain."""
-    rim, none = rim_of(outline), np.zeros((0, 2), int)
+    rim = rim_of(outline)
+    none = np.zeros((0, 2), int)
     seeds = Seeds(np.array([outline.hub]), np.zeros(1))
     return Tiling(
         outline, rim, 0 * rim.side, InteriorEdges(none, none + 0j, none, none + 0.0), seeds, np.zeros(1, int)
@@ -210,14 +215,18 @@ def _cut_at_borders(outline: Outline, rim: Rim, seeds: Seeds) -> tuple[Rim, Arra
         owners = seeds.owners(rim.tail)
         which = np.flatnonzero(owners != owners[rim.following])
         # Each chord is taken forwards, so that both faces of a curve are cut at the very same point.
-        backwards, ends = rim.start[which] > rim.stop[which], np.array([which, rim.following[which]])
+        backwards = rim.start[which] > rim.stop[which]
+        ends = np.array([which, rim.following[which]])
         ends = np.where(backwards, ends[::-1], ends)
-        (tail, head), (a, b) = rim.tail[ends], owners[ends]
+        tail, head = rim.tail[ends]
+        a, b = owners[ends]
         before, after = (seeds.power(end, a) - seeds.power(end, b) for end in (tail, head))
         parts = np.clip(before / (before - after), 1e-9, 1 - 1e-9)
-        points, parts = tail + parts * (head - tail), np.where(backwards, 1 - parts, parts)
+        points = tail + parts * (head - tail)
+        parts = np.where(backwards, 1 - parts, parts)
         found = seeds.owners(points)
-        if not (third := (found != a) & (found != b)).any():
+        third = (found != a) & (found != b)
+        if not third.any():
             return rim.cut(which, parts, points), np.insert(owners, which + 1, owners[rim.following[which]])
         rim = rim.cut(which[third], parts[third], points[third])
     raise OutOfReachError("the domain could not be cut into cells")
@@ -226,7 +235,10 @@ def _cut_at_borders(outline: Outline, rim: Rim, seeds: Seeds) -> tuple[Rim, Arra
 def _ends_ahead(seeds: Seeds, starts: Array, pairs: Array) -> tuple[Array, Array, Array]:
     """Follow rays between two seeds, the first on the left. Return their directions, lengths, and third seeds."""
     across = seeds.points[pairs[:, 1]] - seeds.points[pairs[:, 0]]
-    directions, everyone, lengths, thirds = 1j * across / np.abs(across), np.arange(len(seeds.points)), [], []
+    directions = 1j * across / np.abs(across)
+    everyone = np.arange(len(seeds.points))
+    lengths = []
+    thirds = []
     step = max(_PAIRS // len(everyone), 1)
     for rays in (slice(k, k + step) for k in range(0, len(starts), step)):
         rates = 2 * dot(directions[rays, None], seeds.points - seeds.points[pairs[rays, :1]])
@@ -244,7 +256,9 @@ def traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
 
     Node k is the tail of chord k, and the later nodes are those inside.
     """
-    nodes, inner, exits = rim.tail.tolist(), dict[frozenset[int], int](), defaultdict(list)
+    nodes = rim.tail.tolist()
+    inner = dict[frozenset[int], int]()
+    exits = defaultdict(list)
     changes = np.flatnonzero(owners != owners[rim.following])
     rays = list(
         zip(
@@ -253,10 +267,12 @@ def traced(rim: Rim, owners: Array, seeds: Seeds) -> tuple[Array, Array, Array]:
     )
     for node, left, right in rays:
         exits[right, left].append(node)
-    found, done = [], set()
+    found = []
+    done = set()
     while rays:
         budget.check()
-        table, later = np.array(rays), []
+        table = np.array(rays)
+        later = []
         ahead = _ends_ahead(seeds, np.array([nodes[node] for node, _, _ in rays]), table[:, 1:])
         for (node, left, right), direction, length, third in zip(rays, *(part.tolist() for part in ahead)):
             if (node, left, right) in done:
@@ -306,16 +322,15 @@ def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
     # A cell is a chain of edges that belong to one seed, and have it on their left.
     links = np.column_stack([np.arange(len(owners)), rim.following])
     links = np.concatenate([links, np.stack([ends, ends[:, ::-1]], axis=1).reshape(-1, 2)])
-    labels, seed_of = np.append(owners, pairs), list(range(len(seeds.points)))
+    labels = np.append(owners, pairs)
+    seed_of = list(range(len(seeds.points)))
     before = np.argsort(rim.following)
     for tip in np.flatnonzero(
         (outline.twins[rim.side] == rim.side[before]) & (rim.start == rim.stop[before])
     ):
         interior_edge = _halved(rim, int(tip), links, labels, nodes, len(seed_of))
-        links, ends = (
-            np.concatenate([links, [interior_edge, interior_edge[::-1]]]),
-            np.concatenate([ends, [interior_edge]]),
-        )
+        links = np.concatenate([links, [interior_edge, interior_edge[::-1]]])
+        ends = np.concatenate([ends, [interior_edge]])
         labels = np.append(labels, [len(seed_of), owners[tip]])
         seed_of.append(owners[tip])
     edge_seeds = np.array(seed_of)[labels]
@@ -324,7 +339,8 @@ def tiled(outline: Outline, rim: Rim, seeds: Seeds) -> Tiling:
     cells = components(len(keys), first, second)[first]
     cell_seeds = np.zeros(cells.max() + 1, int)
     cell_seeds[cells] = edge_seeds
-    on_rim, chords = ends < len(owners), np.minimum(ends, len(owners) - 1)
+    on_rim = ends < len(owners)
+    chords = np.minimum(ends, len(owners) - 1)
     interior_edges = InteriorEdges(
         cells[len(owners) :].reshape(-1, 2),
         nodes[ends],

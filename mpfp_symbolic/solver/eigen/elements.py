@@ -95,13 +95,19 @@ class Elements:
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
-        self.problem, self.mesh, self.degree, self.element = problem, mesh, degree, _element(degree)
+        self.problem = problem
+        self.mesh = mesh
+        self.degree = degree
+        self.element = _element(degree)
         budget.reserve(_BYTES * len(mesh.triangles) * len(self.element.powers) ** 2)
-        self.triangles, self.owner, head = mesh.triangles, mesh.owners, mesh.heads
+        self.triangles = mesh.triangles
+        self.owner = mesh.owners
+        head = mesh.heads
         self.edges = np.column_stack([self.triangles[self.owner, head - 1], self.triangles[self.owner, head]])
         self.spans = np.column_stack([mesh.rim.start, mesh.rim.stop])
         # For each boundary edge, the powers at its first and its last vertex.
-        self.at_tail, self.at_head = self.element.powers.T[head - 1], self.element.powers.T[head]
+        self.at_tail = self.element.powers.T[head - 1]
+        self.at_head = self.element.powers.T[head]
         self.on_edge = self.at_tail + self.at_head == degree
         self.shape = self._control_points(degree)
         self.along, self.across = (
@@ -127,7 +133,7 @@ class Elements:
         return nodes
 
     def _add_boundary(self, blocks: Array, sides: Any, factor: Callable[[Samples], Array]) -> None:
-        """∮ factor u v along these sides."""
+        """Add ∮ factor u v along these sides to the matrices of the triangles."""
         degree = self.degree
         nodes, weights = gauss(DOUBLE, degree + 2)
         binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
@@ -231,7 +237,8 @@ def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, 
     for material in problem.materials:
         spacing = spacing.lowered(material.features.middles, _BOX_SIZES * material.features.halves)
         spacing = sizing.for_waves(problem, material, spacing, value, _RADIANS, _FOLDS)
-    if sharp := [s for s in found if s.exponent < 1]:
+    sharp = [s for s in found if s.exponent < 1]
+    if sharp:
         places = np.array([domain.local(s.corner.location) for s in sharp])
         shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
         spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))

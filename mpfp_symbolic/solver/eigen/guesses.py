@@ -74,7 +74,8 @@ class _Shifted:
     """The factors of stiffness - value · mass. By Sylvester's law, `below` eigenvalues are smaller than the value."""
 
     def __init__(self, elements: Elements, value: float) -> None:
-        self.elements, self.value = elements, value / elements.unit
+        self.elements = elements
+        self.value = value / elements.unit
         self.factors, self.below = _factored(elements.stiffness - self.value * elements.mass)
         self.massive = elements.mass.diagonal() > 0
         if not self.massive.all():  # in Steklov's problem, the inertia of the inside belongs to no eigenvalue
@@ -97,7 +98,8 @@ class _Shifted:
     def _dimensionless_above(self, count: int, seed: int) -> tuple[Array, Array]:
         if not self.massive.all():
             return self._from_the_boundary(count)
-        stiffness, mass = self.elements.stiffness, self.elements.mass
+        stiffness = self.elements.stiffness
+        mass = self.elements.mass
         size = mass.shape[0]
         if size <= max(_DENSE, 3 * count):
             scale = mass.diagonal() ** -0.5
@@ -109,10 +111,8 @@ class _Shifted:
                 return self.value + 1 / inverses[::-1], (vectors * scale[:, None] / np.sqrt(inverses))[
                     :, ::-1
                 ]
-        inverse, start = (
-            LinearOperator(mass.shape, self.factors.solve, dtype=float),
-            np.random.default_rng(seed).normal(size=size),
-        )
+        inverse = LinearOperator(mass.shape, self.factors.solve, dtype=float)
+        start = np.random.default_rng(seed).normal(size=size)
         values, vectors = eigsh(
             stiffness,
             min(count, size - self.below - 1),
@@ -145,10 +145,8 @@ def _counts(elements: Elements, value: float, count: int) -> bool:
 
 def _cut(values: Array, spacing: float) -> list[Array]:
     """Group the indices of rising values into clusters."""
-    groups, done = (
-        np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLOSE * spacing) + 1),
-        [],
-    )
+    groups = np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLOSE * spacing) + 1)
+    done = []
     while groups:
         group = groups.pop(0)
         gaps = np.diff(values[group])
@@ -170,7 +168,9 @@ def _clusters(
 ) -> list[Cluster]:
     """Describe each group as a cluster. values[0] has this `index`, and the eigenvalue `before` it."""
     points, functions = elements.sampled(vectors)
-    bounds, spacing, clusters = np.append(before, values), _spacing(values), []
+    bounds = np.append(before, values)
+    spacing = _spacing(values)
+    clusters = []
     sharper = elements.quotients(vectors)
     for group in groups:
         shapes = functions[:, group]

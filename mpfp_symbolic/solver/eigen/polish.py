@@ -131,8 +131,11 @@ def _shift_error(measure: Measure, value: float) -> float:
     A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
     δΛ = ∫ p u δ(∂u/∂n).
     """
-    problem, system, layout = measure.layout.problem, measure.glued.system, measure.layout
-    (lift, sink, unit, mass), pieces = scales(problem), layout.tiling.pieces
+    problem = measure.layout.problem
+    system = measure.glued.system
+    layout = measure.layout
+    lift, sink, unit, mass = scales(problem)
+    pieces = layout.tiling.pieces
     local = measure.local * (abs(value + lift) + sink + unit / 1000)
     peaks = (2.0**measure.peaks)[measure.line_cells].max(axis=1) + measure.largest * 2.0 ** max(
         measure.exponent, -1000
@@ -154,7 +157,10 @@ class Polisher:
     """
 
     def __init__(self, cluster: Cluster, target: float, system: System | None = None) -> None:
-        self.cluster, self.target, self.best, self.system = cluster, target, math.inf, system
+        self.cluster = cluster
+        self.target = target
+        self.best = math.inf
+        self.system = system
         self.values = [Fraction(value) for value in cluster.values]
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
@@ -170,10 +176,8 @@ class Polisher:
     def remember(self, result: Polished) -> None:
         """Start the next attempt from these values, if they are the best so far."""
         if result.accuracy.error < min(self.best, _TRUSTED):
-            self.best, self.values = (
-                result.accuracy.error,
-                [space.value + space.step for space in result.members],
-            )
+            self.best = result.accuracy.error
+            self.values = [space.value + space.step for space in result.members]
 
 
 class _Attempt:
@@ -185,10 +189,15 @@ class _Attempt:
     def __init__(
         self, cluster: Cluster, system: System, target: float, guesses: list[Fraction], reached: float
     ) -> None:
-        self.guesses, self.reached = guesses, reached
-        self.cluster, self.ar, self.target, self.problem = cluster, system.ar, target, system.problem
+        self.guesses = guesses
+        self.reached = reached
+        self.cluster = cluster
+        self.ar = system.ar
+        self.target = target
+        self.problem = system.problem
         self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
-        self.lift, self.natural = scales(self.problem).lift, scaled(scales(self.problem).unit)
+        self.lift = scales(self.problem).lift
+        self.natural = scaled(scales(self.problem).unit)
         self.damping: dict[int, Array] | None = None
         # float64 can spare those bits only until the members have been told apart.
         is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
@@ -221,10 +230,13 @@ class _Attempt:
         """
         checked = distance < (math.inf if self.ar.bits >= _CHEAP_CHECK_BITS else self._hopeful(value))
         with self.ar as ar:
-            value, rhs, rows = fraction(ar.constant(value)), self.rhs.copy(), self.system.edge_rows
+            value = fraction(ar.constant(value))
+            rhs = self.rhs.copy()
+            rows = self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
         glued = glued or self.system.glued(value, self.damping, checked, margin=self.margin)
-        self.damping, fit = glued.damping, glued.fit(rhs)
+        self.damping = glued.damping
+        fit = glued.fit(rhs)
         with self.ar:
             weighted = (fit.residuals * self.system.row_weights[:, None])[:rows][self.system.fitted[:rows]]
             return _Trial(value, glued, fit, frame, weighted @ frame.T)
@@ -242,7 +254,8 @@ class _Attempt:
             # The columns of other members are far from their eigenvalues, and do not decay.
             shares = {k: of_cell + ar.top(ar.array(mixing), 1) for k, of_cell in trial.fit.shares.items()}
             fit = Combination(coefficients, shares, trial.fit.residuals @ mixing)
-        measure, value = Measure(trial.glued, fit, self.rhs), trial.value
+        measure = Measure(trial.glued, fit, self.rhs)
+        value = trial.value
         blur = scaled(abs(float(value)) + abs(self.lift), 2 - ar.bits)  # the rounding of Λ - V
         error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur
         # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
@@ -252,8 +265,10 @@ class _Attempt:
             else self.natural
         )
         if as_size(value) <= error < self.natural * scaled(1.0, self.target - 1):
-            value, error = Fraction(0), error + as_size(value)
-        peak, residual = 2.0**measure.scale, scaled(measure.local, measure.exponent)
+            error += as_size(value)
+            value = Fraction(0)
+        peak = 2.0**measure.scale
+        residual = scaled(measure.local, measure.exponent)
         parts = {
             k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(of_cell))
             for k, of_cell in coefficients.items()
@@ -378,13 +393,17 @@ def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
 
     The second result names the cause, if one of them matters.
     """
-    problem, spaces, cause, guesses = result.layout.problem, [], "", iter(cluster.values)
+    problem = result.layout.problem
+    spaces = []
+    cause = ""
+    guesses = iter(cluster.values)
     for space in sorted(result.spaces, key=lambda space: space.value):
         error = space.error + problem.floor * abs(float(space.value) + scales(problem).lift)
         cause = problem.floor_cause if error > 2 * space.error else cause
         moved = max(abs(float(space.value) - next(guesses)) for _ in range(space.size))
         if moved > cluster.gap / 2 and moved > space.error:
-            error, cause = error + moved + cluster.gap, "the fit and the finite elements count it differently"
+            error = error + moved + cluster.gap
+            cause = "the fit and the finite elements count it differently"
         spaces.append(
             replace(
                 space,

@@ -26,7 +26,8 @@ class Scales(NamedTuple):
 
 def scales(problem: Problem) -> Scales:
     """Estimate the natural sizes from samples of the coefficients."""
-    size, pull = problem.domain.size, -problem.ratios.min(initial=0)
+    size = problem.domain.size
+    pull = -problem.ratios.min(initial=0)
     if problem.is_steklov:
         _, weights, rates, lengths = problem.rates
         pull += math.sqrt(max((problem.q / problem.p).max(), 0))
@@ -45,7 +46,8 @@ def weyl_count(problem: Problem, value: float) -> float:
 def _weyl_count(problem: Problem, value: float) -> float:
     if problem.is_steklov:
         return max(value, 0) * float(problem.rates.rates @ problem.rates.lengths) / math.pi
-    total, lengths = 0.0, problem.domain.outline.side_lengths * problem.flux
+    total = 0.0
+    lengths = problem.domain.outline.side_lengths * problem.flux
     for k, material in enumerate(problem.materials):
         squares = np.maximum(value * material.w + material.q, 0) / material.p
         total += material.region.outline.area * squares[material.inside].mean()

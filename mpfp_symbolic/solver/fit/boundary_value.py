@@ -82,7 +82,9 @@ def _sensitivity(measure: Measure, rhs: Array) -> Any:
 
     Near a resonance that outweighs every residual; and a mode that is trapped in a well shows in no other way.
     """
-    glued, system, problem = measure.glued, measure.glued.system, measure.layout.problem
+    glued = measure.glued
+    system = measure.glued.system
+    problem = measure.layout.problem
     exact_potential = len(system.layout) == 1 and problem.materials[0].medium.potential.is_number
     if (
         problem.is_dissipative
@@ -158,13 +160,15 @@ class Attempts:
             raise NotRepresentable
         barrier = _barrier(glued)
         if barrier is not None:
-            total, amplification = measure.sampled * barrier, barrier
+            total = measure.sampled * barrier
+            amplification = barrier
             rounding = 0.0
         else:
             distant, rounding, measured = measure.amplified()
             amplification = max(measured, self.amplification or 0)
             total = measure.local + distant * amplification / measured
-        error, scale = scaled(total, measure.exponent), scaled(1.0, measure.scale)
+        error = scaled(total, measure.exponent)
+        scale = scaled(1.0, measure.scale)
         if not self.given:  # a given basis gets so many bits that no rounding matters
             error += _sensitivity(measure, rhs)
         accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf, rounding)

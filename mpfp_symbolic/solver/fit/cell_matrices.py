@@ -47,7 +47,8 @@ class Stencil(NamedTuple):
 
     def with_values(self, points: Points, factors: Array, places: Array) -> Stencil:
         """Return it with rows for `factors` times u at these points, inserted before the rows `places`."""
-        ar, at = points.ar, len(self.points) + np.arange(len(points))
+        ar = points.ar
+        at = len(self.points) + np.arange(len(points))
         added: Any = at, ar.array(factors), ar.constant(0), factors == 1, factors != 1, False, np.nan
         parts = (np.insert(part, places, new, axis=0) for part, new in zip(self[2:], added))
         return Stencil(
@@ -131,7 +132,8 @@ def _pieces(
     for rows, stencil in stencils:
         with ar:
             table = basis.along(stencil.points, [stencil.normals] if stencil.has_flux.any() else [])
-            matrix, values = stencil.applied(table), ar.top(table.u, 0)
+            matrix = stencil.applied(table)
+            values = ar.top(table.u, 0)
             if not ar.finite(matrix).all():
                 raise NotRepresentable
             plain = weighted = values

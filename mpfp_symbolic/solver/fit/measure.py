@@ -184,7 +184,8 @@ class Measure:
     @property
     def local(self) -> float:
         """The error that a residual causes right beside itself."""
-        pieces, factors = self.layout.tiling.pieces, np.ones(len(self.largest))
+        pieces = self.layout.tiling.pieces
+        factors = np.ones(len(self.largest))
         factors[: len(pieces.side)] = np.where(
             np.array(self.layout.problem.flux)[pieces.side], _FLUX_EFFECT, 1
         )
@@ -206,7 +207,8 @@ class Measure:
 
         The third result is the amplification: the most that boundary data of size 1 can change u.
         """
-        on_boundary, fitted = np.zeros(len(self.largest), bool), self.glued.system.fitted
+        on_boundary = np.zeros(len(self.largest), bool)
+        fitted = self.glued.system.fitted
         on_boundary[: len(self.layout.across)] = self.layout.across == self.layout.tiling.pieces.cell
         patterns = np.zeros((len(fitted), 2))
         patterns[: len(self.line)] = np.column_stack([self.lasting + self.rounding, on_boundary])[self.line]
@@ -255,7 +257,9 @@ class Measure:
     @property
     def worst(self) -> complex:
         """About the local position of the largest residual."""
-        tiling, sites, row = self.layout.tiling, self.glued.system.sites, int(self.sizes.argmax())
+        tiling = self.layout.tiling
+        sites = self.glued.system.sites
+        row = int(self.sizes.argmax())
         if row >= sites.boundary:
             return complex(
                 tiling.interior_edges.ends[self.line_edges[self.line[row]] - len(tiling.pieces.cell)].mean()
@@ -265,8 +269,11 @@ class Measure:
 
     def along_boundary(self) -> tuple[Array, Array]:
         """Return places on the boundary, as the number of a given side plus a fraction, and log10 of the residual."""
-        sites, problem, pieces = self.glued.system.sites, self.layout.problem, self.layout.tiling.pieces
-        edge, part = sites.edge[: sites.boundary], sites.part[: sites.boundary]
+        sites = self.glued.system.sites
+        problem = self.layout.problem
+        pieces = self.layout.tiling.pieces
+        edge = sites.edge[: sites.boundary]
+        part = sites.part[: sites.boundary]
         start, stop = np.array(problem.spans, float)[pieces.side[edge]].T
         fractions = start + (stop - start) * (pieces.low[edge] + (pieces.high - pieces.low)[edge] * part)
         with DOUBLE:

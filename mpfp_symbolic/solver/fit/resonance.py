@@ -41,7 +41,8 @@ def _random_waves(places: Array, wavenumbers: Array, count: int) -> tuple[Array,
     """
     centers = thinned(places, _SPACING / wavenumbers)
     amplitudes = np.random.default_rng(0).normal(size=(len(centers), count))
-    nearest, values = Nearest(places), np.zeros((len(places), count))
+    nearest = Nearest(places)
+    values = np.zeros((len(places), count))
     for center, amplitude in zip(centers.tolist(), amplitudes):
         near = nearest.within(places[center], 3 * _WINDOW / wavenumbers[center])
         phases = np.abs(places[near] - places[center]) * wavenumbers[center]
@@ -51,7 +52,9 @@ def _random_waves(places: Array, wavenumbers: Array, count: int) -> tuple[Array,
 
 def _random_data(system: System) -> tuple[Array, int]:
     """Return random right sides for the rows on the boundary, and the number of modes that they hold."""
-    layout, problem, sites = system.layout, system.problem, system.sites
+    layout = system.layout
+    problem = system.problem
+    sites = system.sites
     is_wall = ~problem.glued[layout.tiling.pieces.side[sites.edge[: sites.boundary]]]
     wavenumbers = (layout.waves / layout.reaches)[sites.cell] + _SLOWEST / problem.domain.size
     waves, modes = _random_waves(system.boundary_places[is_wall], wavenumbers[is_wall], 2 * _TRIALS)
@@ -65,7 +68,8 @@ def _random_data(system: System) -> tuple[Array, int]:
 
 def trial(glued: Glued) -> Trial:
     """Fit the random data with these factors."""
-    system, sites = glued.system, glued.system.sites
+    system = glued.system
+    sites = glued.system.sites
     data, modes = _random_data(system)
     with system.ar as ar:
         rhs = np.concatenate([ar.array(data), ar.full((len(system.fitted) - len(data), _TRIALS))])

@@ -37,9 +37,8 @@ _SLOW_RATE = 1.0  # bits for each degree; a cell that gains less is cheaper to s
 _LASTING = 0.93
 _LASTING_AT_CORNER = 0.7
 _RISE = 0.08  # of a rate: more than it varies by chance
-_BLAME = (
-    3  # bits: a cell whose tail is this far below its neighbour's is not the cause of their common residual
-)
+# bits: a cell whose tail is this far below its neighbour's is not the cause of their common residual
+_BLAME = 3
 _GROWTH = 3  # the largest factor on a degree in one step; a forecast does not hold further
 _LEAP = 1.4  # times that, if the step may then be the last
 _CAUTIOUS = 1.15  # the largest factor on a degree while other cells are split
@@ -320,9 +319,7 @@ def next_kind_of_layout(last: Report) -> Plan:
 
 
 def next_plan(last: Report, goal: Goal) -> Plan | None:
-    """Choose the next degrees, splits and precision from the last residuals; or None if `max_functions` allows no
-    step.
-    """
+    """Choose the next degrees, splits and precision from the last residuals. None if `max_functions` allows no step."""
     if last.accuracy.error == math.inf:
         return _plan_for_resonance(last, goal)
     tolerance = _tolerance(last, goal)

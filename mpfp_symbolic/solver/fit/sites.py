@@ -76,7 +76,9 @@ def _extra(edge: int, before: Array, after: Array, fitted: bool) -> _Marks:
 
 def _counts(layout: Layout) -> tuple[Array, Array, Array]:
     """Count the fitted points of each piece and of each interior edge, and tell which pieces are smooth loops."""
-    domain, pieces, interior_edges = layout.problem.domain, layout.tiling.pieces, layout.tiling.interior_edges
+    domain = layout.problem.domain
+    pieces = layout.tiling.pieces
+    interior_edges = layout.tiling.interior_edges
     lengths = np.abs(np.diff(interior_edges.ends))[:, 0]
     # Each loop of a cell has its own share of the functions.
     loops = domain.outline.loop_of_side[pieces.side] if len(layout) == 1 else pieces.cell
@@ -96,7 +98,8 @@ def _counts(layout: Layout) -> tuple[Array, Array, Array]:
     periodic = smooth[pieces.side] & (pieces.high - pieces.low == 1)
     density = np.where(periodic & (len(domain.loops) == 1), _ON_LOOPS, _ON_PIECES)
     on_pieces = density * half_waves(pieces.cell, pieces.length / perimeters[loops]) + 2
-    if (glued := layout.across != pieces.cell).any():
+    glued = layout.across != pieces.cell
+    if glued.any():
         beyond = density * half_waves(layout.across, pieces.length / perimeters[layout.across]) + 2
         on_pieces = np.where(
             glued, np.maximum(on_pieces, beyond) * _ON_INTERIOR_EDGES / _ON_PIECES, on_pieces
@@ -111,7 +114,8 @@ def _counts(layout: Layout) -> tuple[Array, Array, Array]:
 
 def singular_ends(layout: Layout) -> dict[tuple[int, int], tuple[int, int]]:
     """Map each side and end at a singular point to the piece there, and to the number of the singularity."""
-    pieces, domain = layout.tiling.pieces, layout.problem.domain
+    pieces = layout.tiling.pieces
+    domain = layout.problem.domain
     return {
         (side, end): (
             int(np.flatnonzero((pieces.side == side) & ((pieces.low, pieces.high)[end] == end))[0]),
@@ -150,7 +154,8 @@ def _interior_marks(layout: Layout, counts: Array) -> _Marks:
 
 def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
     """Place the points of the boundary, with more towards singular points and on narrow features of the data."""
-    pieces, marks = layout.tiling.pieces, [_spread(counts, periodic)]
+    pieces = layout.tiling.pieces
+    marks = [_spread(counts, periodic)]
     for (_, end), (piece, k) in singular_ends(layout).items():
         for near, fitted in zip(_towards(layout, pieces.cell[piece], layout.singularities[k]), (True, False)):
             near = near if fitted else np.append(near, _DEEPEST)
@@ -160,7 +165,8 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
         on_side = np.flatnonzero(pieces.side == side)
         for middles, halves in (survey.narrow for survey in surveys if len(survey.narrow.halves)):
             for piece in on_side.tolist():
-                low, span = pieces.low[piece], pieces.high[piece] - pieces.low[piece]
+                low = pieces.low[piece]
+                span = pieces.high[piece] - pieces.low[piece]
                 chosen = halves * counts[piece] < span
                 parts = ((middles[chosen, None] + halves[chosen, None] * _IN_BOX).ravel() - low) / span
                 parts = parts[(parts > 0) & (parts < 1)]
@@ -265,33 +271,37 @@ class Sites:
         The normals point outwards. The points on the other face of an interface belong to it too, but keep their
         normals.
         """
-        ar, layout, members = self.ar, self.layout, self._members[k]
-        outer, parts, normals = members[members < self.boundary], [], []
+        ar = self.ar
+        layout = self.layout
+        members = self._members[k]
+        outer = members[members < self.boundary]
+        parts = []
+        normals = []
         is_second, inner = np.divmod(members[len(outer) :] - self.boundary, max(len(self._starts), 1))
-        center, domain = layout.centers[k], layout.problem.domain
+        center = layout.centers[k]
+        domain = layout.problem.domain
         with ar:
             for samples, rows in zip(self.groups, (outer, outer - len(self.groups[0]))):
                 rows = rows[(rows >= 0) & (rows < len(samples))]
                 if not len(rows):
                     continue
-                points, outward = samples.points[rows], samples.normals[rows]
+                points = samples.points[rows]
+                outward = samples.normals[rows]
                 if points.ar is not ar:
-                    points, outward = (
-                        Points.around(ar, center, points.relative(center), domain.guard),
-                        ar.array(outward),
-                    )
+                    points = Points.around(ar, center, points.relative(center), domain.guard)
+                    outward = ar.array(outward)
                 parts.append(points)
                 normals.append(outward)
             if len(inner):
-                hub, steps = layout.hubs[k], self._steps[inner]
+                hub = layout.hubs[k]
+                steps = self._steps[inner]
                 offsets = (
                     ar.array(self._starts[inner])
                     - complex(hub)
                     + ar.array(steps * self.part[self.boundary + inner])
                 )
-                if shift := difference(
-                    ar, center, exact(hub, domain.origin)
-                ):  # a corner, or a point of an axis
+                shift = difference(ar, center, exact(hub, domain.origin))
+                if shift:  # a corner, or a point of an axis
                     offsets = offsets - shift
                 parts.append(Points.around(ar, center, offsets, domain.guard))
                 normals.append(ar.array(steps / np.abs(steps) * 1j * (2 * is_second - 1)))

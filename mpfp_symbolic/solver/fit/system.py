@@ -201,7 +201,9 @@ class System:
 
     def _tapers(self, samples: Samples) -> Array:
         """Return the factors that keep the flux bounded at these samples, near singular points."""
-        layout, ends, factors = self.layout, singular_ends(self.layout), []
+        layout = self.layout
+        ends = singular_ends(self.layout)
+        factors = []
         pieces = layout.tiling.pieces
         for side, end, fractions, _ in samples.runs:
             factors.append(np.ones(len(fractions)))
@@ -247,7 +249,8 @@ class System:
 
     def _weigh_fluxes(self) -> None:
         """Find the contrast of each cell, as a power of 4, and from that the `row_weights`."""
-        layout, sites = self.layout, self.sites
+        layout = self.layout
+        sites = self.sites
         levels = np.log2([np.median(np.abs(material.p)) for material in self.problem.materials])
         self.contrasts = 2.0 ** (2 * np.round((levels - levels.min()) / 2))[layout.kinds]
         stiffer = np.maximum(
@@ -261,7 +264,8 @@ class System:
 
     def _observers(self) -> Points:
         """Scatter observers inside a cell that is the whole domain, the more the more waves it holds."""
-        domain, waves = self.problem.domain, self.layout.waves[0]
+        domain = self.problem.domain
+        waves = self.layout.waves[0]
         count = 32 + int(min(waves**2 * domain.outline.area / domain.size**2 / 3, 20 * waves, 400))
         inside = self.problem.points[len(domain.survey_points) :]  # these lie on the narrow features
         return domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
@@ -323,7 +327,8 @@ class System:
         found = {}
         for k, (local_basis, degree) in enumerate(zip(self.layout.local_bases, self.layout.degrees.tolist())):
             functions, degrees = local_basis.functions(degree)
-            if parts := [part for part in (functions, local_basis.particular) if part is not None]:
+            parts = [part for part in (functions, local_basis.particular) if part is not None]
+            if parts:
                 found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
         return found
 
@@ -429,7 +434,8 @@ class Glued(NamedTuple):
 
     def fit(self, rhs: Array, forced: bool = True) -> Combination:
         """Fit the right sides in the columns of `rhs`. The particular solutions are added if `forced`."""
-        system, count = self.system, rhs.shape[1]
+        system = self.system
+        count = rhs.shape[1]
         with system.ar as ar:
             fixed = {
                 k: ar.array(np.outer([1, 1j][: len(cell.basis) - cell.free], [forced] * count))
@@ -442,7 +448,8 @@ class Glued(NamedTuple):
             }
             misses = self._residuals(particular, rhs)[system.fitted]
             solutions = iter(self.squares.solve(misses * -system.row_weights[system.fitted, None]))
-            coefficients, shares = {}, {}
+            coefficients = {}
+            shares = {}
             for k, cell in self.cells.items():
                 coefficients[k] = fixed[k]
                 if cell.free:

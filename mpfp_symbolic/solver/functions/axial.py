@@ -53,13 +53,18 @@ def _parts(
     With f there is one solution, for that source. p_10 must be of size 1, and f no larger. With no `degree`, the
     recursion runs until its terms are below the rounding.
     """
-    lead, width, higher = p[1, 0], order + 1 if f is None else 1, p.copy()
+    lead = p[1, 0]
+    width = order + 1 if f is None else 1
+    higher = p.copy()
     higher[0, 0] = higher[1, 0] = higher[0, 1] = zero = lead * 0
     top = _HEADROOM + int(3 * math.sqrt(np.exp2(ar.log2(q)).sum()))
-    with_p, with_q = convolution(ar, higher[None]), convolution(ar, q[None])
+    with_p = convolution(ar, higher[None])
+    with_q = convolution(ar, q[None])
     p_length, q_length = (len(square) if (square != 0).any() else 0 for square in (higher, q))
     memory = max(p_length - 2, q_length, 0 if f is None else 1)
-    c, parts, levels = ar.constants([1]), list[Array](), list[float]()
+    c = ar.constants([1])
+    parts = list[Array]()
+    levels = list[float]()
     rates: list[Array] = []  # the parts of Z̄ ∂u/∂Z̄ and of Z ∂u/∂Z, side by side
     for n in range((order + MAX_SERIES_DEGREE if degree is None else degree) + 1):
         budget.check()
@@ -71,13 +76,16 @@ def _parts(
             both = product[1:-1, 0]
             sums = sums - both[:, :width] * (2 * j + 2)[:, None] - both[:, width:] * (2 * l + 2)[:, None]
         steps = sums * (1 / (c[j] * c[l] * ((2 * j + 1) * (2 * l + 1)) * lead))[:, None]
-        part, kernel = np.cumsum(np.concatenate([np.full((1, width), zero), steps]), axis=0), c * c[::-1]
+        part = np.cumsum(np.concatenate([np.full((1, width), zero), steps]), axis=0)
+        kernel = c * c[::-1]
         part = (part - part[-1] / 2) * kernel[:, None] if memory else part
         if f is None and n <= order:
             part[:, n] += kernel
-        parts.append(part := ar.array(part) if ar is EXACT else part)
+        part = ar.array(part) if ar is EXACT else part
+        parts.append(part)
         levels.append(ar.top(part) + math.log2(n + 1))
-        c, powers = np.append(c, c[-1] * (2 * n + 1) / (2 * n + 2)), np.arange(n + 1)[:, None]
+        c = np.append(c, c[-1] * (2 * n + 1) / (2 * n + 2))
+        powers = np.arange(n + 1)[:, None]
         if degree is None:
             if not levels[-1] < top:
                 break
@@ -164,14 +172,16 @@ class AxialBasis(Functions):
 
     def _polynomials(self, ar: Arithmetic) -> Polynomials:
         key = ar, self.frame, self.medium, self.coefficients, self.order
-        if (series := self.cache.get(self.source, key)) is None:
+        series = self.cache.get(self.source, key)
+        if series is None:
             series = Polynomials(ar, [self._table(ar)])
             self.cache.put(self.source, key, series)
         return series
 
     def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
         with points.ar as ar:
-            series, turn = self._polynomials(ar), 1 / ar.constant(self.frame.unit)
+            series = self._polynomials(ar)
+            turn = 1 / ar.constant(self.frame.unit)
             Z = points.relative(self.center) * turn
             values = series(Z, [direction * turn for direction in directions])
             # A complex source has two functions: the real and the imaginary part of its one solution.

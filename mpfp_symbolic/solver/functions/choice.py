@@ -166,7 +166,8 @@ def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool 
 def _at_corner(powers: PowerBasis, corner: CornerInCell) -> PowerBasis:
     """Give powers the exponents, the direction and the branch cut of a corner."""
     singularity, bisector = corner
-    center, direction = singularity.corner.location, singularity.corner.direction
+    center = singularity.corner.location
+    direction = singularity.corner.direction
     return replace(powers, center=center, step=singularity.step, direction=direction, bisector=bisector)
 
 

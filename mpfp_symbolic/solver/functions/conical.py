@@ -56,10 +56,12 @@ class ConicalBasis(Functions):
 
     def _radial(self, ar: Arithmetic, degrees: Array, r: Array, depth: int) -> tuple[Array, Array]:
         """Compute the radial factor and r times its derivative, each as `depth` Taylor coefficients in ν."""
-        quarter, terms = ar.constant(self.quarter), [jets.unit(ar, depth, len(degrees))]
+        quarter = ar.constant(self.quarter)
+        terms = [jets.unit(ar, depth, len(degrees))]
         while ar.top(terms[-1]) > -ar.bits - _LOST_BITS:
             terms.append(jets.over(terms[-1], degrees + (len(terms) + 0.5)) * (quarter / len(terms)))
-        (F, rate), logarithm = jets.summed(ar, terms, r * r), ar.call("log", r)
+        F, rate = jets.summed(ar, terms, r * r)
+        logarithm = ar.call("log", r)
         power = ar.call("exp", np.outer(degrees, logarithm))
         power = np.array([power * (logarithm**m / math.factorial(m)) for m in range(depth)])
         R = jets.product(power, F)
@@ -67,18 +69,22 @@ class ConicalBasis(Functions):
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
         with points.ar as ar:
-            columns, turn = arranged(self.terms), 1 / ar.constant(self.reach * self.direction)
-            Z, leading = points.relative(self.center) * turn, np.flatnonzero(columns.ranks == 0)
-            Z[central := Z == 0] = ar.ldexp(ar.full(1, 1 + 0j), -4 * ar.bits)
+            columns = arranged(self.terms)
+            turn = 1 / ar.constant(self.reach * self.direction)
+            Z = points.relative(self.center) * turn
+            leading = np.flatnonzero(columns.ranks == 0)
+            central = Z == 0
+            Z[central] = ar.ldexp(ar.full(1, 1 + 0j), -4 * ar.bits)
             degrees = ar.constants([offset(self.step, k) for k in columns.steps[leading].tolist()])
-            degrees, r, depth = degrees + columns.wholes[leading], abs(Z), int(columns.ranks.max()) + 1
+            degrees = degrees + columns.wholes[leading]
+            r = abs(Z)
+            depth = int(columns.ranks.max()) + 1
             cosine, sine = ar.real(Z) / r, ar.imag(Z) / r
-            (R, rate), (P, slope) = (
-                self._radial(ar, degrees, r, depth),
-                jets.legendre(ar, degrees, (1 - cosine) / 2, depth),
-            )
+            R, rate = self._radial(ar, degrees, r, depth)
+            P, slope = jets.legendre(ar, degrees, (1 - cosine) / 2, depth)
             chosen = columns.logs[columns.solution], np.searchsorted(leading, columns.first)[columns.solution]
-            u, rough = jets.product(R, P)[chosen].T, DOUBLE.array(degrees)[chosen[1]]
+            u = jets.product(R, P)[chosen].T
+            rough = DOUBLE.array(degrees)[chosen[1]]
             growth = 2 * math.sqrt(max(-DOUBLE.constant(self.quarter), 0)) / math.log(2)
             noise = (
                 np.maximum(ar.top(u, 0), growth / (1 + rough / 4))
@@ -89,7 +95,8 @@ class ConicalBasis(Functions):
             u = np.where(np.outer(central, rough > 0), u * 0, u)
             if not gradient:
                 return Values(u, noise)
-            outward, around = jets.product(rate, P)[chosen], jets.product(R, slope)[chosen] * -sine
+            outward = jets.product(rate, P)[chosen]
+            around = jets.product(R, slope)[chosen] * -sine
             both = (ar.complex(outward, around) * (Z / r / r * ar.conj(turn))).T
             return Values(u, noise, ar.real(both), ar.imag(both))
 
@@ -101,7 +108,8 @@ class ConicalBasis(Functions):
         along, up = real_parts(
             sp.expand((x + sp.I * y - self.center) * sp.conjugate(self.direction) / self.reach)
         )
-        nu, r = offset(self.step, term.steps) + term.whole, sp.sqrt(along**2 + up**2)
+        nu = offset(self.step, term.steps) + term.whole
+        r = sp.sqrt(along**2 + up**2)
         return (
             r**nu
             * sp.hyper([-nu, nu + 1], [1], (1 - along / r) / 2)

@@ -188,7 +188,8 @@ class PowerBasis(Functions):
 
     def columns(self, ar: Arithmetic) -> Columns:
         """Return what defines each factor g: its exponent, its rank, and its value at the centre."""
-        arrangement, single_valued = arranged(self.terms), self.bisector is None
+        arrangement = arranged(self.terms)
+        single_valued = self.bisector is None
         # Around a hole, a negative power leads and its logarithm follows; otherwise the logarithm leads.
         leading = arrangement.ranks == ((arrangement.wholes < 0) & single_valued)
         seeds = np.where(leading & (self.source is None), ar.constant(1), ar.constant(0))
@@ -251,7 +252,8 @@ class PowerBasis(Functions):
     def _polynomials(self, ar: Arithmetic) -> Polynomials:
         """Return the series of the functions, or of their kernel, from the cache if it is there."""
         keys = self._cache_keys(ar)
-        if (series := self.cache.get(*keys)) is not None:
+        series = self.cache.get(*keys)
+        if series is not None:
             return series
         potential = self._potential(self.frame, ar)
         if self._has_kernel:
@@ -298,7 +300,8 @@ class PowerBasis(Functions):
             quarter = self._potential(self.frame, ar)[0, 0]
             values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
             return Factors(values, np.full((len(radii), len(values[0])), -np.inf))
-        series, columns = self._polynomials(ar), self.columns(ar)
+        series = self._polynomials(ar)
+        columns = self.columns(ar)
         if not self._has_kernel:
             return Factors(list(series(Z, directions)), series.bound(radii))
         if self._is_around_hole:
@@ -329,15 +332,18 @@ class PowerBasis(Functions):
         return stepped * powers if arrangement.wholes.any() else stepped, logarithm
 
     def _geometry(self, ar: Arithmetic, offsets: Array) -> _Geometry:
-        arrangement, turn = arranged(self.terms), 1 / (ar.constant(self.radius) * ar.constant(self.direction))
+        arrangement = arranged(self.terms)
+        turn = 1 / (ar.constant(self.radius) * ar.constant(self.direction))
         Z = offsets * turn
-        if (central := offsets == 0).any():  # there, the limit along the bisector
+        central = offsets == 0
+        if central.any():  # there, the limit along the bisector
             Z[central] = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
         few = np.argsort(ar.log2(Z))[np.arange(_NOISE_POINTS) * (len(Z) - 1) // (_NOISE_POINTS - 1)]
         zoom = ar.constant(self.radius) / ar.constant(self.reach)
         radii = np.minimum(np.log2(np.abs(DOUBLE.array(Z[few] * zoom)) + 1e-300), 0)
         powers, logarithm = self._powers(ar, Z)
-        lead, exponents = powers[arrangement.first], self._exponents(ar)[arrangement.first]
+        lead = powers[arrangement.first]
+        exponents = self._exponents(ar)[arrangement.first]
         sizes = ar.log2(lead[:, few])
         if logarithm is not None:
             sizes += np.maximum(ar.log2(logarithm[few]), 0) * arrangement.logs[:, None]
@@ -345,7 +351,8 @@ class PowerBasis(Functions):
 
     def _with_logarithms(self, ar: Arithmetic, g: Array, logarithm: Array | None, fewer: int = 0) -> Array:
         """Sum Σ_i L^(m-i) / (m-i)! · g_i for each solution by Horner's rule; with one `fewer`, its derivative in L."""
-        first, logs = arranged(self.terms).first, arranged(self.terms).logs
+        first = arranged(self.terms).first
+        logs = arranged(self.terms).logs
         if logarithm is None or not logs.any():
             return g
         total = g[first].astype(np.result_type(g, logarithm), copy=False)
@@ -358,7 +365,8 @@ class PowerBasis(Functions):
 
     def _real_functions(self, ar: Arithmetic, solutions: Array) -> Array:
         """Take the real and imaginary parts, and go from the axes [solution, point] to [point, term]."""
-        solution, imaginary = arranged(self.terms).solution, arranged(self.terms).imaginary
+        solution = arranged(self.terms).solution
+        imaginary = arranged(self.terms).imaginary
         return ar.pairs(solutions).reshape(*solutions.shape, 2)[solution, :, imaginary].T
 
     def _tabulate_w(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
@@ -367,7 +375,8 @@ class PowerBasis(Functions):
             return self._reaching(offsets)._tabulate_w(ar, offsets, directions)
         Z, lead, logarithm, exponents, few, radii, sizes = self._geometry(ar, offsets)
         arrangement = arranged(self.terms)
-        first, logs = arrangement.first, arrangement.logs
+        first = arrangement.first
+        logs = arrangement.logs
         zoom = ar.constant(self.radius) / ar.constant(self.reach)
         steps = [direction * (1 / ar.constant(self.frame.unit)) for direction in directions]
         (g, *slopes), bound = self._factors(ar, Z * zoom, steps, radii)
@@ -376,7 +385,8 @@ class PowerBasis(Functions):
         sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
         sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
         noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[arrangement.solution]
-        if (central := offsets == 0).any():  # a small exponent is far from its limit at any distance
+        central = offsets == 0
+        if central.any():  # a small exponent is far from its limit at any distance
             w[np.ix_(DOUBLE.array(exponents) > 0, central)] = ar.constant(0)
         if directions:
             by_power = total * exponents[:, None]

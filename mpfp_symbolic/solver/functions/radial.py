@@ -65,12 +65,15 @@ class RadialBasis(PowerBasis):
             _along_radius(coefficient, self.center, self.inner, self.reach, DOUBLE)
 
     def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
-        series, squares = _modes(self, ar), ar.real(Z) ** 2 + ar.imag(Z) ** 2
+        series = _modes(self, ar)
+        squares = ar.real(Z) ** 2 + ar.imag(Z) ** 2
         if self.inner is None:
-            places, rates = squares * 2 - 1, squares * 0 + 2
+            places = squares * 2 - 1
+            rates = squares * 0 + 2
         else:
             half = ar.constant(sp.log(self.reach / self.inner))
-            places, rates = ar.call("log", squares) / half + 1, 1 / (squares * half)
+            places = ar.call("log", squares) / half + 1
+            rates = 1 / (squares * half)
         outside = np.abs(DOUBLE.array(places)) > 1 + 1e-9
         if self.strict and outside.any():
             raise InputError("these functions are known only on the ring that holds their domain")
@@ -97,7 +100,9 @@ class RadialBasis(PowerBasis):
         """Return a series in Z; or on a ring, in the logarithm of the radius over that at which the mode starts."""
         if self.inner is None:
             return super().series(k, degree)
-        n, (r, angle), (x0, y0) = self.terms[k].whole, polar(self), real_parts(self.center)
+        n = self.terms[k].whole
+        r, angle = polar(self)
+        x0, y0 = real_parts(self.center)
         start = self.reach if n < 0 else self.inner
         radius = start * sp.exp(x)
         along = radius**2 * self.medium.exact_potential.xreplace({x: x0 + radius, y: y0}) + n * n
@@ -115,7 +120,8 @@ def _along_radius(
 
     def values(nodes: Array) -> Array:
         if inner is None:
-            radii, factor = ar.call("sqrt", (nodes + 1) / 2) * ar.constant(reach), ar.constant(reach**2 / 8)
+            radii = ar.call("sqrt", (nodes + 1) / 2) * ar.constant(reach)
+            factor = ar.constant(reach**2 / 8)
         else:
             half = ar.constant(sp.log(reach / inner) / 2)
             radii = ar.call("exp", (nodes - 1) * half) * ar.constant(reach)
@@ -128,7 +134,8 @@ def _along_radius(
         return radii + complex(DOUBLE.constant(center))
 
     with ar:
-        if (series := chebyshev.fit(ar, values, grain(expr, path))) is None:
+        series = chebyshev.fit(ar, values, grain(expr, path))
+        if series is None:
             raise OutOfReachError(
                 f"{brief(expr)} is singular, or varies too fast, along the radius from {real_parts(center)}"
             )
@@ -146,21 +153,23 @@ def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array,
         if not chosen.any():
             continue
         once = chebyshev.integral(ar, identity, ar.array(float(end) ** np.arange(length)))
-        coupling, forcing = ar.matmul(times, once), np.tile(times[:, :1], chosen.sum())
+        coupling = ar.matmul(times, once)
+        forcing = np.tile(times[:, :1], chosen.sum())
         starts = np.tile(identity[:, :1], chosen.sum())
         if basis.inner is None:
             shift = chebyshev.product_matrix(ar, ar.array(np.ones(2)), length)
-            fixed, rising = ar.matmul(shift, chebyshev.derivative(identity)) + identity - coupling, identity
+            fixed = ar.matmul(shift, chebyshev.derivative(identity)) + identity - coupling
+            rising = identity
         else:
             span = ar.constant(sp.log(basis.reach / basis.inner))
-            fixed, rising, forcing = (
-                identity - ar.matmul(once, coupling),
-                once * span,
-                ar.matmul(once, forcing),
-            )
+            fixed = identity - ar.matmul(once, coupling)
+            rising = once * span
+            forcing = ar.matmul(once, forcing)
             if basis.descending and end < 0:
-                forcing, starts = starts * (span / 2), starts * 0
-        if (slopes := solve_pencil(ar, fixed, rising, orders[chosen], forcing)) is None:
+                forcing = starts * (span / 2)
+                starts = starts * 0
+        slopes = solve_pencil(ar, fixed, rising, orders[chosen], forcing)
+        if slopes is None:
             return None
         columns.append(starts + ar.matmul(once, slopes))
     return np.concatenate(columns, axis=1)
@@ -169,7 +178,8 @@ def _solved(ar: Arithmetic, basis: RadialBasis, potential: Array, orders: Array,
 @lru_cache(maxsize=32)
 def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
     """Return the Chebyshev series of all g, as columns that are long enough for the working precision."""
-    medium, orders = basis.medium, np.array(list(dict.fromkeys(term.whole for term in basis.terms)))
+    medium = basis.medium
+    orders = np.array(list(dict.fromkeys(term.whole for term in basis.terms)))
     parts = [
         _along_radius(expr, basis.center, basis.inner, basis.reach, ar) * ar.constant(factor)
         for expr, factor in ((medium.potential, 1), (medium.density, -medium.eigenvalue))
@@ -179,9 +189,11 @@ def _modes(basis: RadialBasis, ar: Arithmetic) -> Array:
     potential = np.sum([chebyshev.padded(ar, part, size) for part in parts], axis=0)
     length = int(1.1 * size + 3 * math.sqrt(np.abs(DOUBLE.array(potential)).sum()) + ar.bits / 4)
     while length <= chebyshev.MAX_LENGTH // 2:
-        if (series := _solved(ar, basis, potential, orders, length)) is None:
+        series = _solved(ar, basis, potential, orders, length)
+        if series is None:
             break
-        if (used := chebyshev.significant_length(ar, series)) < 0.9 * length:
+        used = chebyshev.significant_length(ar, series)
+        if used < 0.9 * length:
             return frozen(series[: used + 2])
         length = length * 3 // 2
     raise OutOfReachError("the solutions vary too fast along the radius")

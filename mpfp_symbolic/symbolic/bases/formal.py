@@ -291,7 +291,8 @@ def _times(term: sp.Expr, weight: sp.Expr) -> sp.Expr:
 
 def _binomial_sums(ar: Arithmetic, phi: Array, psi: Array, top: int) -> Array:
     """Compute Σ Re(a i^k) phi[n - k] psi[k] for n <= top and a = 1, i, as four products by the parities of k and n."""
-    half, count = len(phi) // 2, phi.shape[1]
+    half = len(phi) // 2
+    count = phi.shape[1]
     signed = psi.copy()
     signed[1::4], signed[2::4] = -psi[1::4], -psi[2::4]
     products = ar.convolve(phi.reshape(half, 2, count), signed.reshape(half, 2, count))

@@ -29,8 +29,9 @@ from ...text.printer import brief
 from ..coordinates.systems import Coordinates, w
 
 Interval = tuple[float, float]
+# from the centre to a point, short enough for Newton's method to stay on its branch of Φ
 _CONTINUATION_STEPS = 24
-_TAIL_NOISE = 6  # bits
+_TAIL_NOISE = 6  # bits above the rounding that the tail of a product of series may have
 _TOLERATED_GROWTH = 5  # bits that variation of parameters may lose before it gets a wider arithmetic
 
 
@@ -59,7 +60,7 @@ class Line:
             return evaluate(expr, ar, {x: ar.real(points), y: ar.imag(points)})
 
     def points(self, nodes: Array) -> Array:
-        """x + iy, in float64."""
+        """Return the points x + iy at these nodes, in float64."""
         steps = self.offsets(DOUBLE, nodes) * 1j**self.axis
         with DOUBLE:
             return (
@@ -69,7 +70,7 @@ class Line:
             )
 
     def _inverse(self, ar: Arithmetic, steps: Array) -> Array:
-        """z, where Φ(z) = Φ(centre) + steps."""
+        """Solve Φ(z) = Φ(centre) + steps for z."""
         coordinates = self.coordinates
         start = ar.constant(coordinates.Phi.subs(z, self.center))
         if coordinates.inverse is not None:
@@ -103,10 +104,11 @@ def _guard(line: Line, expr: sp.Expr) -> int | None:
 
 @lru_cache(maxsize=256)
 def _variation(line: Line, expr: sp.Expr, ar: Arithmetic) -> Array | None:
-    """The series of `expr` along the line, less its value at the centre; None if it is constant."""
+    """Compute the series of `expr` along the line, less its value at the centre; None if it is constant."""
     if not expr.has(*((x, y)[line.axis : line.axis + 1] if line.coordinates.is_cartesian else (x, y))):
         return None
-    if (guard := _guard(line, expr)) is None:
+    guard = _guard(line, expr)
+    if guard is None:
         return None
     with widened(ar, guard) as wide:
         series = chebyshev.fit(wide, lambda nodes: line.values(expr, wide, nodes), grain(expr, line.points))
@@ -136,7 +138,7 @@ class Profile:
     exact: bool = False  # whether float64 series must be right to their last bit
 
     def series(self, ar: Arithmetic) -> Array:
-        """The Chebyshev series of V. Half of the eigenvalue's constant goes to each direction."""
+        """Compute the Chebyshev series of V. Half of the eigenvalue's constant goes to each direction."""
         eigenvalue = ar.constant(self.eigenvalue)
         series = ar.array([ar.constant(self.share) - eigenvalue * ar.constant(self.central_density) / 2])
         for expr, factor in ((self.potential, 1), (self.density, -eigenvalue)):
@@ -148,18 +150,19 @@ class Profile:
     def tabulate(
         self, ar: Arithmetic, offsets: Array, count: int, gradient: bool, integrated: bool
     ) -> tuple[Array, Any, Any]:
-        """g_k and, with `gradient`, g_k', for k < count along the first axis; and the bits that each has lost."""
+        """Evaluate g_k for k < count along the first axis, g_k' if `gradient`, and the bits that each has lost."""
         potential = self.series(ar)
         if len(potential) == 1 and not integrated:
             rung = (np.arange(count) + 1) // 2
-            argument, length = offsets * offsets * (potential[0] / 4), rung[-1] + 2
+            argument = offsets * offsets * (potential[0] / 4)
+            length = rung[-1] + 2
             ladder = hyp0f1_ladder(ar, ar.constant(0.5), argument, length)
             if not gradient:
                 return ladder[rung], None, 0
             rates = ladder[1:] * (offsets * potential[0]) / (2 * np.arange(length - 1) + 1)[:, None]
             return ladder[rung], rates[rung], 0
         low, high = self.line.interval
-        series = family_series(self, ar, -(-count // 8) * 8)[:, :count]
+        series = family_series(self, ar, 8 * math.ceil(count / 8))[:, :count]
         polynomials = ar.compact(
             chebyshev.vandermonde((offsets * 2 - (high + low)) / (high - low), len(series)).T
         )
@@ -172,7 +175,7 @@ class Profile:
 
 @lru_cache(maxsize=32)
 def family_series(profile: Profile, ar: Arithmetic, count: int) -> Array:
-    """The Chebyshev series of g_0 ... g_(count-1), in columns."""
+    """Compute the Chebyshev series of g_0 … g_(count-1), in columns."""
     low, high = profile.line.interval
     with DOUBLE:
         rough = profile.series(DOUBLE)
@@ -197,19 +200,17 @@ def family_series(profile: Profile, ar: Arithmetic, count: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _integrals(ar: Arithmetic, line: Line, length: int) -> tuple[Array, Array, Array, Any]:
-    """The matrices of no, one and two integrations from the centre; and the place of the centre."""
+    """Return the matrices of no, one and two integrations from the centre; and the place of the centre."""
     low, high = map(Fraction, line.interval)
-    half, start, identity = (
-        ar.constant((high - low) / 2),
-        _at_center(line, ar, length),
-        ar.array(np.eye(length)),
-    )
+    half = ar.constant((high - low) / 2)
+    start = _at_center(line, ar, length)
+    identity = ar.array(np.eye(length))
     once = chebyshev.integral(ar, identity, start) * half
     return frozen(identity), frozen(once), frozen(chebyshev.integral(ar, once, start) * half), start[1]
 
 
 def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count: int) -> Array | None:
-    """None if `length` coefficients are too few."""
+    """Compute the series of the g_k with `length` coefficients; or return None if those are too few."""
     identity, once, twice, origin = _integrals(ar, line, length)
     # φ = a + b τ + ∬ φ'', where φ'' = V φ is an integral equation of the second kind.
     times = chebyshev.product_matrix(ar, potential, length)
@@ -223,7 +224,8 @@ def _integrate(ar: Arithmetic, line: Line, potential: Array, length: int, count:
     products = ar.compact(np.concatenate([chebyshev.product_matrix(ar, g, length) for g in (even, odd)]))
     # Its two terms cancel, but not in what the products lose to truncation. So the columns are kept short,
     # and a tail that rises above the rounding shows that `length` leaves them too little room.
-    columns, used = [even, odd], chebyshev.significant_length(ar, np.stack([even, odd], axis=1)) + 2
+    columns = [even, odd]
+    used = chebyshev.significant_length(ar, np.stack([even, odd], axis=1)) + 2
     if used > 0.8 * length:
         return None
     noise = 2 * max(ar.exponent(even), ar.exponent(odd)) + _TAIL_NOISE - ar.bits

@@ -132,7 +132,8 @@ class ProductBasis(Functions):
             noise = ar.top(np.where(ar.finite(u), u, ar.constant(0)), 0) + _LOST_BITS - ar.bits
             if not gradient:
                 return self.medium.u_from(Values(u, noise), points)
-            along, across = rates[0] * values[1], values[0] * rates[1]
+            along = rates[0] * values[1]
+            across = values[0] * rates[1]
             dx, dy = (along * first + across * second for first, second in zip(*slopes))
             return self.medium.u_from(Values(u, noise, dx, dy), points)
 
@@ -162,7 +163,8 @@ class SeparatedBasis(ProductBasis):
         found = (pairs for pairs in map(products, count()) if all(_is_defined(f * g) for f, g in pairs))
         factors = tuple(islice((pair for pairs in found for pair in pairs), size))
         basis = cls(medium, center, factors, (), (coordinates.st[0].diff(x), coordinates.st[0].diff(y)))
-        n, (first, second) = free_index(basis.parameters), basis._variables
+        n = free_index(basis.parameters)
+        first, second = basis._variables
         rows = [f.xreplace({tau: first}) * g.xreplace({tau: second}) for f, g in products(n)]
         if products(size // len(rows) - 1)[-1:] != list(factors[size // len(rows) * len(rows) - 1 :][:1]):
             return basis
@@ -178,12 +180,16 @@ class SeparatedBasis(ProductBasis):
 
     @property
     def _variables(self) -> dict[sp.Symbol, sp.Expr]:
-        (a, b), (dx, dy) = self.axes, real_parts(x + sp.I * y - self.center)
+        a, b = self.axes
+        dx, dy = real_parts(x + sp.I * y - self.center)
         return {dx: dx, dy: dy} if b == 0 else {s: a * dx + b * dy, t: a * dy - b * dx}
 
     def _coordinates(self, points: Points) -> tuple[list[Array], list[list[Any]]]:
-        ar, offsets = points.ar, points.relative(self.center)
-        (a, b), dx, dy = map(ar.constant, self.axes), ar.real(offsets), ar.imag(offsets)
+        ar = points.ar
+        offsets = points.relative(self.center)
+        a, b = map(ar.constant, self.axes)
+        dx = ar.real(offsets)
+        dy = ar.imag(offsets)
         return [dx * a + dy * b, dy * a - dx * b], [[a, b], [-b, a]]
 
 
@@ -229,18 +235,23 @@ class ModeBasis(ProductBasis):
         """Return u_k, with r^n cos nθ written as the polynomial that it is, so that the formula holds at the centre
         too.
         """
-        n, (radial, _) = (k + 1) // 2, self.factors[k]
+        n = (k + 1) // 2
+        radial, _ = self.factors[k]
         if stable:
             return super().formula(k, stable)
-        (dx, dy), radius = real_parts(x + sp.I * y - self.center), self._variables[r]
+        dx, dy = real_parts(x + sp.I * y - self.center)
+        radius = self._variables[r]
         powers = range(int(k % 2 == 0 < k), n + 1, 2)
         harmonic = sp.Add(*(math.comb(n, j) * (-1) ** (j // 2) * dx ** (n - j) * dy**j for j in powers))
         return self._written([sp.powsimp(elementary(radial) / tau**n)], [radius]) * harmonic
 
     def _coordinates(self, points: Points) -> tuple[list[Array], list[list[Any]]]:
-        ar, offsets = points.ar, points.relative(self.center)
+        ar = points.ar
+        offsets = points.relative(self.center)
         # At the centre itself, take the limit along x.
         offsets = np.where(offsets == 0, ar.ldexp(ar.full(1, 1 + 0j), -8 * ar.bits), offsets)
-        dx, dy, radius = ar.real(offsets)[:, None], ar.imag(offsets)[:, None], abs(offsets)[:, None]
+        dx = ar.real(offsets)[:, None]
+        dy = ar.imag(offsets)[:, None]
+        radius = abs(offsets)[:, None]
         angle = ar.call("atan2", dy[:, 0], dx[:, 0])
         return [radius[:, 0], angle], [[dx / radius, dy / radius], [-dy / radius**2, dx / radius**2]]

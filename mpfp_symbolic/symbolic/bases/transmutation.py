@@ -20,13 +20,13 @@ from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from .profiles import Profile, family_series
 
-_MOMENTS = 56  # from which the Legendre series of a kernel is first tried
+_MOMENTS = 56  # from which the Legendre series of a kernel is first tried; enough unless V has many waves
 _BITS_PER_MOMENT = 1.3  # the coefficients of P_j add up to (1 + √2)^j
 _ENTRIES = 1 << 14  # points times pairs of nodes at once, so that the powers stay in the cache
 
 
 class Rule(NamedTuple):
-    """`weights[parity, point, node]`, and their derivatives in τ."""
+    """The nodes of a transmutation in one direction, its `weights[parity, point, node]`, and their derivatives in τ."""
 
     nodes: Array
     weights: Array
@@ -34,31 +34,37 @@ class Rule(NamedTuple):
 
 
 def _gauss(degree: float) -> tuple[Array, Array]:
-    """From 0 to 1, for even polynomials up to that degree."""
+    """Return a rule on [0, 1] for even polynomials up to that degree."""
     half = math.ceil((degree + 1) / 4)
     nodes, weights = legendre.gauss(DOUBLE, 2 * half)
     return 2 * nodes[half:] - 1, 2 * weights[half:]
 
 
 def _constant_kernels(V: Any, offsets: Array, top: int) -> tuple[Array, Array, Array]:
-    """For even k, for odd k and for the slope: Bessel functions of √(V τ² (1 - σ²))."""
+    """Return nodes, the kernels for even k, odd k and the slope, and their rates, for a constant V.
+
+    They are Bessel functions of √(V τ² (1 - σ²)).
+    """
     waves = math.sqrt(abs(V)) * np.abs(offsets).max()
     nodes, weights = _gauss(top + waves + 10 * waves ** (1 / 3) + 10)  # the degree that such a wave needs
-    tau, stretch = offsets[:, None], V * (1 - nodes * nodes) / 4
+    tau = offsets[:, None]
+    stretch = V * (1 - nodes * nodes) / 4
     first, second, third = hyp0f1_ladder(DOUBLE, 1.0, stretch * tau * tau, 3) * weights
-    even, even_rate = V * tau * tau / 2 * second, V * tau * (second + stretch * tau * tau * third / 2)
+    even = V * tau * tau / 2 * second
+    even_rate = V * tau * (second + stretch * tau * tau * third / 2)
     kernels = np.array([even, even * nodes, tau * first])
     return nodes, kernels, np.array([even_rate, even_rate * nodes, first + 2 * stretch * tau * tau * second])
 
 
 @lru_cache(maxsize=16)
 def _kernel_series(profile: Profile, top: int) -> tuple[Array, Array]:
-    """The nodes; and the three kernels there, the last over τ, as Chebyshev series. Their moments are the g_k."""
+    """Return nodes, and the three kernels there as Chebyshev series, the last over τ. Their moments are the g_k."""
     count = min(top + 2 - top % 2, _MOMENTS)
     while True:
         with arithmetic(DOUBLE_BITS + _BITS_PER_MOMENT * count + 12) as ar:
             g = family_series(profile, ar, count)
-            moments, to_legendre = g.copy(), legendre.coefficients(ar, count)
+            moments = g.copy()
+            to_legendre = legendre.coefficients(ar, count)
             moments[0] -= 1
             slopes = g[:, 1::2] / np.arange(1, count, 2)
             parts = (ar.matmul(moments, to_legendre), ar.matmul(slopes, to_legendre[::2]))
@@ -78,7 +84,8 @@ def _kernel_series(profile: Profile, top: int) -> tuple[Array, Array]:
 
 
 def _variable_kernels(profile: Profile, offsets: Array, top: int) -> tuple[Array, Array, Array]:
-    (nodes, series), (low, high) = _kernel_series(profile, top), profile.line.interval
+    nodes, series = _kernel_series(profile, top)
+    low, high = profile.line.interval
     polynomials = chebyshev.vandermonde((offsets * 2 - (high + low)) / (high - low), len(series)).T
     kernels, rates = (
         np.tensordot(polynomials, part, 1).swapaxes(0, 1)
@@ -90,8 +97,9 @@ def _variable_kernels(profile: Profile, offsets: Array, top: int) -> tuple[Array
 
 
 def rule(profile: Profile, slope: Any, offsets: Array, top: int) -> Rule:
-    """For φ_0 ... φ_top, where φ_0 has that `slope`."""
-    V, ones = profile.series(DOUBLE), np.ones((2, len(offsets), 1))
+    """Build the rule for φ_0 … φ_top at these offsets, where φ_0 has that `slope`."""
+    V = profile.series(DOUBLE)
+    ones = np.ones((2, len(offsets), 1))
     if len(V) == 1 and V[0] == 0 == slope:
         return Rule(np.ones(1), ones, 0 * ones)
     nodes, *both = (
@@ -102,7 +110,7 @@ def rule(profile: Profile, slope: Any, offsets: Array, top: int) -> Rule:
 
 
 def _sums(Z: Array, first: Array, second: Array, top: int) -> Array:
-    """sums[n, a] = Σ first[., p] second[., q] Re(i^a Z[p, q]^n), where each weight has the parity of its power."""
+    """Compute sums[n, a] = Σ first[., p] second[., q] Re(i^a Z[p, q]^n). Each weight has the parity of its power."""
     weights = [
         np.stack(
             [first[n][:, :, None] * second[0][:, None], -first[1 - n][:, :, None] * second[1][:, None]]
@@ -110,7 +118,8 @@ def _sums(Z: Array, first: Array, second: Array, top: int) -> Array:
         for n in (0, 1)
     ]
     Z = Z.reshape(len(Z), -1)
-    sums, power = np.empty((top + 1, 2, len(Z)), weights[0].dtype), np.ones_like(Z)
+    sums = np.empty((top + 1, 2, len(Z)), weights[0].dtype)
+    power = np.ones_like(Z)
     for n in range(top + 1):
         sums[n] = np.einsum("apq,pqa->ap", weights[n % 2], power.view(float).reshape(*Z.shape, 2))
         power *= Z
@@ -120,24 +129,24 @@ def _sums(Z: Array, first: Array, second: Array, top: int) -> Array:
 def transmuted(
     first: Rule, second: Rule, offsets: Array, unit: float, top: int, gradient: bool
 ) -> list[Array]:
-    """sums[n, a, point] of Re (i^a offsets^n), transmuted in both directions; with `gradient`, ∂/∂s and ∂/∂t too.
+    """Transmute Re (i^a offsets^n) in both directions: [n, a, point]. With `gradient`, ∂/∂s and ∂/∂t follow.
 
     The `offsets` are s + it, over `unit`.
     """
-    step, parts = max(_ENTRIES // (len(first.nodes) * len(second.nodes)), 1), []
+    step = max(_ENTRIES // (len(first.nodes) * len(second.nodes)), 1)
+    parts = []
     for rows in (slice(k, k + step) for k in range(0, len(offsets), step)):
         s, t = offsets[rows, None, None].real, offsets[rows, None, None].imag
-        Z, u, v = (
-            s * first.nodes[:, None] + 1j * t * second.nodes,
-            first.weights[:, rows],
-            second.weights[:, rows],
-        )
+        Z = s * first.nodes[:, None] + 1j * t * second.nodes
+        u = first.weights[:, rows]
+        v = second.weights[:, rows]
         parts.append([_sums(Z, u, v, top)])
         if gradient:
-            along, across = _sums(Z, first.rates[:, rows], v, top), _sums(Z, u, second.rates[:, rows], top)
+            along = _sums(Z, first.rates[:, rows], v, top)
+            across = _sums(Z, u, second.rates[:, rows], top)
             # A derivative lowers its power, whose weight keeps the parity that it had; that in t turns a by i.
             orders = np.arange(1, top + 1)[:, None, None] / unit
             along[1:] += orders * _sums(Z, u[::-1] * first.nodes, v, top - 1)
             across[1:] += orders * _sums(Z, u, v[::-1] * second.nodes, top - 1)[:, ::-1] * [[1], [-1]]
             parts[-1] += [along, across]
-    return [np.concatenate(own, axis=2) for own in zip(*parts)]
+    return [np.concatenate(chunks, axis=2) for chunks in zip(*parts)]

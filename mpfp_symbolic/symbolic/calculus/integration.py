@@ -16,7 +16,8 @@ def _as_exponential_sum(expr: sp.Expr, variable: sp.Symbol) -> ExponentialSum | 
     terms = []
     for term in sp.Add.make_args(sp.expand(expr.rewrite([sp.sinh, sp.cosh, sp.sin, sp.cos], sp.exp))):
         coefficient, rest = term.as_independent(variable, as_Add=False)
-        rate, power = sp.S.Zero, 0
+        rate = sp.S.Zero
+        power = 0
         for factor in sp.Mul.make_args(rest):
             base, exponent = factor.as_base_exp()
             if base == variable and exponent.is_Integer and exponent > 0:
@@ -30,7 +31,8 @@ def _as_exponential_sum(expr: sp.Expr, variable: sp.Symbol) -> ExponentialSum | 
 
 
 def _antiderivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
-    if (ring_element := _as_exponential_sum(expr, variable)) is not None:
+    ring_element = _as_exponential_sum(expr, variable)
+    if ring_element is not None:
         total = sp.Add(*(c * variable**j * sp.exp(rate * variable) for rate, j, c in ring_element.integral()))
         return total if expr.has(sp.I) else real_parts(total)[0]
     for rewrite in (sp.expand, sp.together):
@@ -61,7 +63,8 @@ def path_integral(along_x: sp.Expr, along_y: sp.Expr, start: tuple[sp.Expr, sp.E
     for integrand, variable, lower in ((along_x, x, start[0]), (along_y.subs(x, start[0]), y, start[1])):
         if not is_finite(integrand):
             raise InputError(f"the integrand is singular on the path from {start}; start somewhere else")
-        leg, dummy = closed_integral(integrand, variable, lower), sp.Dummy("tau", real=True)
+        leg = closed_integral(integrand, variable, lower)
+        dummy = sp.Dummy("tau", real=True)
         total += (
             sp.Integral(integrand.subs(variable, dummy), (dummy, lower, variable)) if leg is None else leg
         )

@@ -38,7 +38,8 @@ def sum_of_products(terms: Sequence[tuple[sp.Expr, sp.Expr, sp.Expr]]) -> sp.Exp
         merged = left | {base: power + left.get(base, 0) for base, power in right.items()}
         key = frozenset(item for item in merged.items() if item[1])
         sums[key] = sums[key] + number if key in sums else number
-    constant, products = sums.pop(frozenset(), sp.S.Zero), []
+    constant = sums.pop(frozenset(), sp.S.Zero)
+    products = []
     for key, number in sums.items():
         if number.p:
             factors = sorted((_power(*item) for item in key), key=_CANONICAL)

@@ -66,7 +66,8 @@ class GeneratingPair(_Generators):
     @property
     def _area(self) -> sp.Expr:
         """Im(F̄ G), so that F Ḡ - F̄ G = -2i times it."""
-        (f1, f2), (g1, g2) = real_parts(self.F), real_parts(self.G)
+        f1, f2 = real_parts(self.F)
+        g1, g2 = real_parts(self.G)
         return f1 * g2 - f2 * g1
 
     def _function(self, W: ExprLike) -> sp.Expr:
@@ -94,7 +95,8 @@ class GeneratingPair(_Generators):
         >>> GeneratingPair(1, "i").residual("x - i*y")
         1
         """
-        W, (a, b, _, _) = self._function(W), self.coefficients
+        W = self._function(W)
+        a, b, _, _ = self.coefficients
         return d_zbar(W) - a * W - b * conjugate(W)
 
     def is_pseudoanalytic(self, W: ExprLike) -> bool:
@@ -112,7 +114,8 @@ class GeneratingPair(_Generators):
         >>> pair.is_successor_of(pair)
         True
         """
-        mine, theirs = self._raw_coefficients(), GeneratingPair(*other)._raw_coefficients()
+        mine = self._raw_coefficients()
+        theirs = GeneratingPair(*other)._raw_coefficients()
         return vanishes(mine.a - theirs.a) and vanishes(mine.b + theirs.B)
 
     def is_equivalent_to(self, other: tuple[ExprLike, ExprLike]) -> bool:
@@ -145,7 +148,9 @@ class GeneratingPair(_Generators):
         >>> GeneratingPair(1, "i").integral(1)
         x + I*y
         """
-        W, origin, area = self._function(W), symbolic_point(start, "the start"), tidy(self._area)
+        W = self._function(W)
+        origin = symbolic_point(start, "the start")
+        area = tidy(self._area)
         total = sp.S.Zero
         for outer, inner in ((self.F, self.G), (-self.G, self.F)):
             real, imag = real_parts(sp.I * conjugate(inner) * W / area)

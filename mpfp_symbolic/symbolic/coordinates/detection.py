@@ -66,7 +66,8 @@ def candidates(V: sp.Expr) -> Iterator[Coordinates]:
     yield from (system() for system in (Coordinates.cartesian, Coordinates.polar, Coordinates.parabolic))
     if not V.has(x, y):
         return
-    if (pole := likely_pole(V)) is not None:
+    pole = likely_pole(V)
+    if pole is not None:
         yield Coordinates.polar(pole)
     if vanishes(_bracket(sp.S.One, V)):
         return
@@ -85,7 +86,7 @@ def candidates(V: sp.Expr) -> Iterator[Coordinates]:
 
 
 def may_separate(V: sp.Expr, points: Points) -> bool:
-    """False if numbers show that V separates in none of the named systems, which spares the search for their foci.
+    """Whether V may separate in a named system, as far as numbers show. A no spares the search for foci.
 
     In all of them h is a polynomial of degree 4 at most, and the bracket is linear in its coefficients.
     """
@@ -102,10 +103,8 @@ def may_separate(V: sp.Expr, points: Points) -> bool:
             )
         except OutOfReachError:
             return True
-        slope, bend = (
-            (first[:, :1] - 1j * first[:, 2:3]) / 2,
-            (second @ np.array([[1], [-1j], [-1], [1j]])) / 2,
-        )
+        slope = (first[:, :1] - 1j * first[:, 2:3]) / 2
+        bend = (second @ np.array([[1], [-1j], [-1], [1j]])) / 2
         k = np.arange(5)
         rows = Z**k * (bend + 1.5 * k * slope / Z + 0.5 * k * (k - 1) * value[:, :1] / Z**2)
         rows = np.concatenate([rows.real, rows.imag], axis=1) / np.abs(rows).max(axis=1, keepdims=True)

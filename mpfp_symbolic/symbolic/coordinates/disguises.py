@@ -29,7 +29,8 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
     ways = [(f.coeff_monomial(x), f.coeff_monomial(y)) for f in _polynomials(V, 1)]
     ways += [(g.diff(x), g.diff(y)) for f in V.atoms(sp.Function) if (g := sp.expand(f.args[0])).is_Add]
     for f in _polynomials(sp.expand(V), 2):
-        difference, mixed = f.coeff_monomial(x**2) - f.coeff_monomial(y**2), f.coeff_monomial(x * y)
+        difference = f.coeff_monomial(x**2) - f.coeff_monomial(y**2)
+        mixed = f.coeff_monomial(x * y)
         ways.append(
             (difference + sp.sqrt(sp.factor(difference**2 + mixed**2)), mixed)
             if difference
@@ -46,7 +47,8 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
 def pole(V: sp.Expr, near: sp.Expr) -> sp.Expr | None:
     """Find the point about which V is radial, if there is one."""
     for f in _polynomials(V, 2):
-        if (size := f.coeff_monomial(x**2)) != 0:
+        size = f.coeff_monomial(x**2)
+        if size != 0:
             a, b = (sp.cancel(-f.coeff_monomial(v) / (2 * size)) for v in (x, y))
             if vanishes((x - a) * V.diff(y) - (y - b) * V.diff(x), near):
                 return a + sp.I * b
@@ -55,7 +57,8 @@ def pole(V: sp.Expr, near: sp.Expr) -> sp.Expr | None:
 
 def _analytic_factor(V: sp.Expr) -> tuple[sp.Expr, dict[sp.Expr, sp.Expr]]:
     """For V = F(z) F̄(z̄), find g and the power of each root in F = e^g Π (z - root)^power."""
-    g, powers = sp.S.Zero, dict[sp.Expr, sp.Expr]()
+    g = sp.S.Zero
+    powers = dict[sp.Expr, sp.Expr]()
     complexified = V.replace(sp.Abs, lambda a: a).xreplace({x: (z + _zbar) / 2, y: (z - _zbar) / (2 * sp.I)})
     for part in sp.Mul.make_args(sp.factor_terms(complexified)):
         base, power = part.as_base_exp()

@@ -55,7 +55,9 @@ class Coordinates:
     def polar(cls, center: PointLike = (0, 0)) -> Coordinates:
         """Return the coordinates Φ = log(z - center): s = log r and t = θ."""
         pole = point(center, "the centre")
-        dx, dy, origin = x - pole[0], y - pole[1], as_complex(pole)
+        dx = x - pole[0]
+        dy = y - pole[1]
+        origin = as_complex(pole)
         name = "polar()" if origin == 0 else f"polar({pole})"
         st = sp.log(dx**2 + dy**2) / 2, sp.atan2(dy, dx)
         return known_coordinates(name, sp.log(z - origin), origin + sp.exp(w), st=st, stretch=dx**2 + dy**2)
@@ -134,7 +136,8 @@ class Coordinates:
 
     def origin(self, center: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """Return (s, t) at the centre of the formal powers, which must be a regular point."""
-        value, slope = self.Phi.subs(z, center), self.slope.subs(z, center)
+        value = self.Phi.subs(z, center)
+        slope = self.slope.subs(z, center)
         if not self.is_regular_at(center):
             cause = "has a critical point" if is_finite(value) and is_finite(slope) else "is singular"
             raise InputError(
@@ -145,7 +148,8 @@ class Coordinates:
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Coordinates:
         if not set(values) & set(parameters_of(self.Phi)):
             return self
-        Phi, inverse = self.Phi.xreplace(values), self.inverse and self.inverse.xreplace(values)
+        Phi = self.Phi.xreplace(values)
+        inverse = self.inverse and self.inverse.xreplace(values)
         return known_coordinates("", Phi, inverse, stretch=self.stretch.xreplace(values))
 
     def continuous_along(self, path: Array) -> Coordinates:

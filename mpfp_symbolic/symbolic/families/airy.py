@@ -41,9 +41,11 @@ class AiryFamily(Module):
 
     def solutions(self, order: int) -> tuple[Ring, Series, Series]:
         ring = Ring(self._functions(), [self.constant, self.rate])
-        (t, even, even_rate, odd, odd_rate), (constant, rate) = ring.generators, ring.constants
+        t, even, even_rate, odd, odd_rate = ring.generators
+        constant, rate = ring.constants
         V = t * rate + constant
-        ring.rates, ring.central = (even_rate, V * even, odd_rate, V * odd), (1, 0, 0, 1)
+        ring.rates = (even_rate, V * even, odd_rate, V * odd)
+        ring.central = (1, 0, 0, 1)
         F, G = [even], [odd]
         for j in range(1, order + 1):
             for series in (F, G):

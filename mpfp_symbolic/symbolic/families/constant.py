@@ -17,7 +17,9 @@ class Canonical:
     """The family with slope 0, by variation of parameters in the ring of exponential sums."""
 
     def __init__(self, even: ExponentialSum, odd: ExponentialSum, measure: ExponentialSum) -> None:
-        self.even, self.odd, self.measure = even, odd, measure
+        self.even = even
+        self.odd = odd
+        self.measure = measure
 
     def __getitem__(self, k: int) -> ExponentialSum:
         for n in range(k % 2, k, 2):  # fills the cache upwards, so that nothing recurses deeply
@@ -36,7 +38,8 @@ def _member(family: Canonical, n: int) -> ExponentialSum:
 
 @lru_cache(maxsize=1)
 def _hyperbolic() -> Canonical:
-    one, half = sp.QQ(1), sp.QQ(1, 2)
+    one = sp.QQ(1)
+    half = sp.QQ(1, 2)
     cosh, sinh = (ExponentialSum([(one, 0, half), (-one, 0, sign * half)]) for sign in (1, -1))
     return Canonical(cosh, sinh, ExponentialSum([(0 * one, 0, one)]))
 
@@ -74,14 +77,14 @@ def _constant_terms(family: ConstantFamily, k: int, offset: sp.Expr) -> Terms:
     angle = mu * offset
     # Each row writes e^(μτ) and e^(-μτ) in the two carriers.
     if offset.has(sp.log) and not mu.has(sp.I):
-        carriers, rows = (
-            (sp.exp(sp.expand_mul(angle)), sp.exp(sp.expand_mul(-angle))),
-            {1: (1, 0), -1: (0, 1)},
-        )
+        carriers = (sp.exp(sp.expand_mul(angle)), sp.exp(sp.expand_mul(-angle)))
+        rows = {1: (1, 0), -1: (0, 1)}
     elif family._is_exponential:
-        carriers, rows = (sp.exp(angle), sp.sinh(angle)), {1: (1, 0), -1: (1, -2)}
+        carriers = (sp.exp(angle), sp.sinh(angle))
+        rows = {1: (1, 0), -1: (1, -2)}
     else:
-        carriers, rows = (sp.cosh(angle), sp.sinh(angle)), {1: (1, 1), -1: (1, -1)}
+        carriers = (sp.cosh(angle), sp.sinh(angle))
+        rows = {1: (1, 1), -1: (1, -1)}
     sums: dict[tuple[int, int, sp.Expr], Any] = {}
     for weight, member in with_slope(k, family.slope / mu, _hyperbolic().__getitem__):
         number, symbolic = weight.as_coeff_Mul()

@@ -65,7 +65,9 @@ def _of_exponential(form: Exponential) -> Solvable:
 
 def _of_powers(form: Laurent) -> Solvable | None:
     sign = -1 if form.distance.could_extract_minus_sign() else 1
-    xi, powers, zero = sign * (tau + form.distance), set(form.terms) - {0}, sp.S.Zero
+    xi = sign * (tau + form.distance)
+    powers = set(form.terms) - {0}
+    zero = sp.S.Zero
     nu = either_root(sp.factor(form(-2) + sp.Rational(1, 4)))
 
     def solution(nu: sp.Expr, m: int, B: sp.Expr, C: sp.Expr, xi: sp.Expr = xi) -> sp.Expr:
@@ -83,7 +85,8 @@ def _of_powers(form: Laurent) -> Solvable | None:
         )
     if powers <= {1, 2}:
         middle = form(1) / (2 * form(2)) if powers else zero
-        least, omega = form(0) - form(2) * middle**2, either_root(form(2))
+        least = form(0) - form(2) * middle**2
+        omega = either_root(form(2))
         step = -2 * omega if powers and not omega.has(sp.I) else sp.S.One
         return Solvable(
             lambda shift: [
@@ -107,7 +110,8 @@ def _of_powers(form: Laurent) -> Solvable | None:
 
 def solvable(V: sp.Expr) -> Solvable | None:
     """Recognise a potential of one variable whose solutions are hypergeometric; or return None."""
-    if (powers := laurent(V)) is not None:
+    powers = laurent(V)
+    if powers is not None:
         return _of_powers(powers)
     form = exponential(V)
     return _of_exponential(form) if form and not form.rate.has(sp.I) else None

@@ -18,7 +18,8 @@ from .members import DarbouxFamily, Family, Terms, either_root, remembered, tota
 @lru_cache(maxsize=32)
 def _resonant(m: sp.Rational) -> Canonical:
     """Return the family for V = m (m - 1) / ξ² about ξ = 1, as sums in log ξ. For half an odd m it has logarithms."""
-    one, up = sp.QQ(1), sp.QQ.convert(m)
+    one = sp.QQ(1)
+    up = sp.QQ.convert(m)
     down = one - up
     if up == down:
         even, odd = [(up, 0, one), (up, 1, -up)], [(up, 1, one)]
@@ -69,7 +70,9 @@ class PowerFamily:
 def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
     m = family._pure_power
     m = sp.S.Half + either_root(sp.factor(family.strength + sp.Rational(1, 4))) if m is None else m
-    ratio, slope, terms = 1 + offset / family.distance, family.slope * family.distance, []
+    ratio = 1 + offset / family.distance
+    slope = family.slope * family.distance
+    terms = []
     powers = _frobenius(m, slope, k)
     if m.is_Rational and m.q == 2:
         parts = with_slope(k, slope, _resonant(m).__getitem__)
@@ -80,7 +83,8 @@ def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
         )
     for exponent, logs, c in powers:
         if c != 0:
-            (whole, rest), (number, c) = exponent.as_coeff_Add(), c.as_coeff_Mul()
+            whole, rest = exponent.as_coeff_Add()
+            number, c = c.as_coeff_Mul()
             carrier = ratio ** (rest + whole % 1) * sp.log(ratio) ** logs
             terms.append((carrier, ratio ** (whole // 1) * c * family.distance**k, number))
     if m.has(sp.I) and not family.slope.has(sp.I):  # conjugate powers: cosines and sines of log ξ

@@ -52,7 +52,8 @@ class Ring:
         return sum(parts, self.ring.zero)
 
     def at_center(self, polynomial: Any) -> Any:
-        central, total = (0, *self.central), self.field.zero
+        central = (0, *self.central)
+        total = self.field.zero
         for powers, c in polynomial.items():
             if all(value or not power for value, power in zip(central, powers)):
                 total += c * math.prod(value**power for value, power in zip(central, powers) if power)
@@ -117,7 +118,8 @@ def _normalised(family: Module, order: int) -> tuple[Ring, Mapping[int, Any]]:
     ring, F, G = family.solutions(order + 1)
     f, g = ([ring.at_center(part) for part in series] for series in (F, G))
     df, dg = ([ring.at_center(ring.derivative(part)) for part in series] for series in (F, G))
-    wronskian, inverse = _crossed(f, dg, g, df), list[Any]()
+    wronskian = _crossed(f, dg, g, df)
+    inverse = list[Any]()
     low = 0 if wronskian[0] else 1
     for n in range(order + 1):
         inverse.append(

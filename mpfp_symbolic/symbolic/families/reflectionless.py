@@ -31,25 +31,35 @@ class ReflectionlessFamily(Module):
         power = laurent(V)
         form = exponential(V) if power is None else None
         if power is not None and set(power.terms) == {0, -2}:
-            constant, strength, w, K = power(0), power(-2), 1 / (tau + power.distance), sp.S.Zero
+            constant = power(0)
+            strength = power(-2)
+            w = 1 / (tau + power.distance)
+            K = sp.S.Zero
         elif form is not None and form.pole != 0:
             angle = sp.expand((form.rate * tau + sp.expand_log(sp.log(form.pole), force=True)) / 2)
-            constant, strength = form.constant, -form.linear / form.pole / form.rate**2
-            w, K = form.rate / 2 * sp.tanh(angle), form.rate**2 / 4
+            constant = form.constant
+            strength = -form.linear / form.pole / form.rate**2
+            w = form.rate / 2 * sp.tanh(angle)
+            K = form.rate**2 / 4
         else:
             return None
         level = reflectionless(strength)
         return cls(slope, constant, level, w, K) if level and level <= _HIGHEST else None
 
     def solutions(self, order: int) -> tuple[Ring, Series, Series]:
-        mu, flat = either_root(self.constant), self.constant == 0
+        mu = either_root(self.constant)
+        flat = self.constant == 0
         waves = [] if flat else [sp.cosh(mu * tau), sp.sinh(mu * tau) / mu]
         ring = Ring([self.w, *waves], [self.constant, self.K, self.w.subs(tau, 0)])
-        (t, w, *pair), (constant, K, start) = ring.generators, ring.constants
+        t, w, *pair = ring.generators
+        constant, K, start = ring.constants
         cosh, sinh = pair or (t**0, t)
-        ring.rates, ring.central = (K - w * w, sinh * constant, cosh), (start, 1, 0)
+        ring.rates = (K - w * w, sinh * constant, cosh)
+        ring.central = (start, 1, 0)
         # The series of cosh μτ and sinh μτ / μ, where μ² = constant + λ.
-        F, G, one = [cosh], [sinh], ring.field.one
+        F = [cosh]
+        G = [sinh]
+        one = ring.field.one
         for j in range(1, order + 1):
             F.append(t * G[-1] * (one / (2 * j)))
             G.append(

@@ -85,9 +85,11 @@ def exponential(V: sp.Expr) -> Exponential | None:
     V = sp.cancel(V)
     step = sp.gcd([j for part in sp.fraction(V) for (j,) in sp.Poly(part, _eta).monoms()])
     for sign in (1, -1) if step else ():
-        if (found := _one_pole(V.subs(_eta, _eta ** sp.Rational(sign, step)), _eta)) is None:
+        found = _one_pole(V.subs(_eta, _eta ** sp.Rational(sign, step)), _eta)
+        if found is None:
             return None
-        rate, (distance, terms) = first * unit * step * sign, found
+        rate = first * unit * step * sign
+        distance, terms = found
         c = Laurent(distance, terms)
         if distance == 0 and set(terms) <= {0, 1, 2}:
             return Exponential(rate, distance, c(0), c(1), c(2))

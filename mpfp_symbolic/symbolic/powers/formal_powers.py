@@ -9,7 +9,6 @@ from functools import cached_property
 
 import sympy as sp
 
-from ...display.progress import tracked
 from ...errors import InputError, NoClosedFormError, public
 from ...frozen import set_fields
 from ...limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, checked_degree, whole_number
@@ -129,7 +128,8 @@ class FormalPowers:
     def _S(self) -> sp.Expr:
         """The factor S(s) of f in x and y, equal to 1 at the centre."""
         separation = self._separation
-        if (factor := separation.factor(0)) is not None:
+        factor = separation.factor(0)
+        if factor is not None:
             return factor.xreplace({tau: separation.offsets[0]})
         try:
             return total(separation.families[0].terms(0, separation.offsets[0]))
@@ -208,7 +208,8 @@ class FormalPowers:
     def _derivatives(self, W: ExprLike, order: int, m: int) -> list[sp.Expr]:
         """Return W, W^[1], ..., W^[order], starting from the pair number m."""
         order = whole_number(order, "the order", 0, MAX_SERIES_DEGREE)
-        found, location = [unify_parameters(self.f, expression(W, "W"))[1]], as_complex(self.center)
+        found = [unify_parameters(self.f, expression(W, "W"))[1]]
+        location = as_complex(self.center)
         for k in range(m, m + max(order, 1)):
             turn, real = self._parts(k)
             # With W = Φ'^k V, the derivative is Φ'^k (V_z - (f_z / f) V̄) for the real f of that pair.
@@ -254,6 +255,7 @@ class FormalPowers:
         Z_0_1,1
         Z_0_i,I
         """
+        from ...display.progress import tracked
 
         order = whole_number(order, "the order", 0, MAX_ORDER // 2)
         return table_of_powers(self._separation, order, format, degree, tracked)

@@ -24,15 +24,16 @@ def _is_polar(separation: Separation) -> bool:
 
 
 def short_offsets(separation: Separation) -> Pair:
-    """s - s0 and t - t0, in the letters that `legend` explains."""
+    """Return s - s0 and t - t0, in the letters that `legend` explains."""
     if _is_polar(separation):
         return sp.log(r / sp.exp(separation.origin[0])), theta - separation.origin[1]
     return separation.offsets if separation.coordinates.is_cartesian else (s, t)
 
 
 def legend(separation: Separation, weight: sp.Expr, unit: sp.Expr) -> list[Entry]:
-    """The coordinates; and the formula for any n, if both families are ₀F₁."""
-    rows, (first, second) = [], separation.coordinates.st
+    """List what a table explains first: the coordinates, and the formula for any n if both families are ₀F₁."""
+    rows = []
+    first, second = separation.coordinates.st
     if _is_polar(separation):
         rows = [("r", sp.exp(first)), (r"\theta", second)]
     elif not separation.coordinates.is_cartesian:
@@ -80,7 +81,7 @@ def _chains(separation: Separation, count: int) -> tuple[Chain, ...]:
 
 
 def _sum(first: Callable[[int], sp.Expr], second: Callable[[int], sp.Expr], n: int, a: sp.Expr) -> sp.Expr:
-    """Re Z^(n)(a), from members that are divided by their factorials."""
+    """Return Re Z^(n)(a), from members that are divided by their factorials."""
     sums = (
         sp.Add(*(sp.sign(c) * first(n - k) * second(k) for k, c in binomial_weights(n, imaginary)))
         for imaginary in (False, True)
@@ -103,16 +104,20 @@ def _dual(name: str) -> Callable[[int], sp.Expr]:
 
 
 def program(separation: Separation, weight: sp.Expr, unit: sp.Expr, order: int) -> Program:
-    rows, chains = [], _chains(separation, (order + 1) // 2 + 1)
+    """Describe the computation of the basis u_0 … u_order, for a table in a programming language."""
+    rows = []
+    chains = _chains(separation, (order + 1) // 2 + 1)
     for k in range(order + 1):
-        n, a = (k + 1) // 2, sp.I if k % 2 == 0 < k else sp.S.One
+        n = (k + 1) // 2
+        a = sp.I if k % 2 == 0 < k else sp.S.One
         rows.append((f"u_{k}", weight * _sum(_plain("phi"), _plain("psi"), n, sp.expand(a / unit**n))))
     return Program(rows, chains)
 
 
 def complex_program(separation: Separation, order: int) -> Program:
-    """The real and the imaginary parts of Z^(n)(1) and Z^(n)(i)."""
-    rows, unit = [], separation.coordinates.slope.subs(z, separation.center)
+    """Describe the computation of the real and the imaginary parts of Z^(n)(1) and Z^(n)(i)."""
+    rows = []
+    unit = separation.coordinates.slope.subs(z, separation.center)
     chains = _chains(separation, order + 2)
     for n in range(order + 1):
         for name, a in (("1", sp.S.One), ("i", sp.I)):

@@ -30,7 +30,7 @@ _MODULES = (AiryFamily, ReflectionlessFamily)
 
 @dataclass(frozen=True)
 class Separation:
-    """V / |Φ'|² = V₁(s) + V₂(t), with a solution f = S(s) T(t).
+    """The equation in coordinates where V / |Φ'|² = V₁(s) + V₂(t), with a solution f = S(s) T(t).
 
     `shares` are V₁ and V₂ at the centre, and `slopes` are S'/S and T'/T there. `f` is kept where a formula
     for it is known; it may be written in s and t.
@@ -47,19 +47,25 @@ class Separation:
     def from_solution(
         cls, f: sp.Expr, potential: sp.Expr, coordinates: Coordinates, center: sp.Expr
     ) -> Separation:
-        """If S or T vanishes at the centre, the solution of its equation with slope 0 takes its place."""
-        own = not f.has(x, y)  # then the derivatives are far shorter in s and t
-        origin, plane = dict(zip((s, t), coordinates.origin(center))), f if own else coordinates.to_xy(f)
+        """Separate by a known solution f.
+
+        If S or T vanishes at the centre, the solution of its equation with slope 0 takes its place.
+        """
+        is_in_st = not f.has(x, y)  # then the derivatives are far shorter in s and t
+        origin = dict(zip((s, t), coordinates.origin(center)))
+        plane = f if is_in_st else coordinates.to_xy(f)
 
         def d(expr: sp.Expr, axis: int) -> sp.Expr:
-            return expr.diff((s, t)[axis]) if own else coordinates.derivative(expr, axis)
+            return expr.diff((s, t)[axis]) if is_in_st else coordinates.derivative(expr, axis)
 
         for orders in ((0, 0), (1, 0), (0, 1), (1, 1)):
             g = d(plane, 0) if orders[0] else plane
             g = d(g, 1) if orders[1] else g
-            if not vanishes(value := _finite(at(g.subs(origin), center), center)):
+            value = _finite(at(g.subs(origin), center), center)
+            if not vanishes(value):
                 break
-        slopes, shares = [], []
+        slopes = []
+        shares = []
         for axis in (0, 1):
             slopes.append(sp.S.Zero if orders[axis] else _constant(d(g, axis).subs(origin) / value, center))
             shares.append(_constant(d(d(g, axis), axis).subs(origin) / value, center))
@@ -76,7 +82,7 @@ class Separation:
     def from_potential(
         cls, potential: sp.Expr, coordinates: Coordinates, center: sp.Expr, halved: bool
     ) -> Separation:
-        """The constant that can move between V₁ and V₂ goes where it gives closed forms.
+        """Separate by the potential alone. The constant that V₁ and V₂ can trade goes where it gives closed forms.
 
         Failing that it is `halved`, which converges fastest, or left to the direction in which V varies.
         """
@@ -109,7 +115,8 @@ class Separation:
         center = put(self.center)
         put(self.coordinates.Phi)
         coordinates = self.coordinates.substituted(values).around(center)
-        (a, b), (c, d) = self.shares, self.slopes
+        a, b = self.shares
+        c, d = self.slopes
         return Separation(coordinates, center, put(self.potential), (put(a), put(b)), (put(c), put(d)))
 
     @cached_property
@@ -131,7 +138,7 @@ class Separation:
         return vanishes(self.coordinates.derivative(self.reduced, axis), self.center)
 
     def _inverse_square(self, axis: int) -> Pair | None:
-        """(A, d), if this direction's potential is A / (τ + d)² up to a constant."""
+        """Return (A, d) if this direction's potential is A / (τ + d)² up to a constant; and else None."""
         d = partial(self.coordinates.derivative, axis=axis)
         first = d(self.reduced)
         if vanishes(first, self.center) or vanishes(at(first, self.center)):
@@ -153,7 +160,7 @@ class Separation:
         return None
 
     def _along(self, expr: sp.Expr, axis: int) -> sp.Expr | None:
-        """`expr` as a function of τ on a coordinate line; None if that needs an unknown inverse of Φ."""
+        """Write `expr` as a function of τ on a coordinate line; None if that needs an unknown inverse of Φ."""
         line = self.origin[0] + sp.I * self.origin[1] + tau * sp.I**axis
         values = dict(zip((s, t), real_parts(line)))
         if expr.has(x, y):
@@ -163,36 +170,42 @@ class Separation:
         return expr.xreplace(values)
 
     def factor(self, axis: int) -> sp.Expr | None:
-        """S or T as a function of τ, equal to 1 at the centre, if it can be read off f."""
-        if self.f is None or (along := self._along(self.f, axis)) is None:
+        """Return S or T as a function of τ that is 1 at the centre, if it can be read off f."""
+        along = None if self.f is None else self._along(self.f, axis)
+        if along is None:
             return None
         factor = sp.powsimp(sp.expand_power_exp(along) / along.subs(tau, 0))
         return factor if self.coordinates.is_cartesian else tidy(factor)
 
     def potential_along(self, axis: int) -> sp.Expr | None:
-        """V₁ or V₂ as a function of τ; None if that needs an unknown inverse of Φ."""
+        """Return V₁ or V₂ as a function of τ; None if that needs an unknown inverse of Φ."""
         if self.is_uniform(axis):
             return self.shares[axis]
         along = self._along(self.reduced, axis)
         return along if along is None else along - along.subs(tau, 0) + self.shares[axis]
 
     def _module(self, axis: int) -> Family | None:
-        if (V := self.potential_along(axis)) is None:
+        V = self.potential_along(axis)
+        if V is None:
             return None
         found = (time_limited(kind.recognised, V, self.slopes[axis]) for kind in _MODULES)
         return next(filter(None, found), None)
 
     def _family(self, axis: int) -> Family | None:
-        """A known one, or the Darboux transform of a known one, or else whatever integration finds."""
-        if (family := self._elementary(axis)) is not None:
+        """Find the family of one direction: a known one, the Darboux transform of one, or what integration gives."""
+        family = self._elementary(axis)
+        if family is not None:
             return family
-        if (S := self.factor(axis)) is None:
+        S = self.factor(axis)
+        if S is None:
             return self._module(axis)
         reciprocal = (1 / S).xreplace({tau: x})
         dual = Separation.from_solution(
             reciprocal, reciprocal.diff(x, 2) / reciprocal, Coordinates.cartesian(), sp.S.Zero
         )
-        if (partner := dual._elementary(0)) is None and (family := self._module(axis)) is not None:
+        partner = dual._elementary(0)
+        family = self._module(axis) if partner is None else None
+        if family is not None:
             return family
         partner = partner or dual._module(0)
         return IntegratedFamily(S) if partner is None else DarbouxFamily(partner)
@@ -216,7 +229,7 @@ class Separation:
     def closed_form(
         self, n: int, imaginary: bool, duals: tuple[bool, bool] = (False, False), offsets: Pair | None = None
     ) -> sp.Expr:
-        """Re Z^(n)(1), or Re Z^(n)(i) if `imaginary`; with 1/S or 1/T in place of S or T as `duals` says.
+        """Return Re Z^(n)(1), or Re Z^(n)(i) if `imaginary`; with 1/S or 1/T in place of S or T as `duals` says.
 
         Other `offsets` may stand for s - s0 and t - t0.
         """
@@ -227,10 +240,11 @@ class Separation:
         return product_sum(first, second, n, imaginary)
 
     def stable_form(self, n: int, imaginary: bool) -> sp.Expr:
-        """The closed form, with ₀F₁ in place of elementary functions that would cancel."""
+        """Return the closed form, with ₀F₁ in place of elementary functions that would cancel."""
 
         def member(axis: int, k: int) -> list:
-            family, offset = self.families[axis], self.offsets[axis]
+            family = self.families[axis]
+            offset = self.offsets[axis]
             if isinstance(family, ConstantFamily):
                 return [(sp.S.One, family.stable(k, offset), sp.S.One)]
             return family.terms(k, offset)
@@ -239,8 +253,10 @@ class Separation:
 
     def _potential_series(self, axis: int, degree: int) -> list[sp.Expr]:
         reduced = sp.S.Zero if self.is_uniform(axis) else self.reduced
-        if (along := self._along(reduced, axis)) is None:  # the line as a series, from dz/dτ = i^axis / Φ'
-            line, derivative = sp.S.Zero, z
+        along = self._along(reduced, axis)
+        if along is None:  # the line as a series, from dz/dτ = i^axis / Φ'
+            line = sp.S.Zero
+            derivative = z
             for j in range(degree + 1):
                 line += sp.expand(derivative.subs(z, self.center)) * tau**j / math.factorial(j)
                 derivative = sp.together(derivative.diff(z) * sp.I**axis / self.coordinates.slope)
@@ -250,7 +266,7 @@ class Separation:
     def series(
         self, n: int, imaginary: bool, degree: int, duals: tuple[bool, bool] = (False, False)
     ) -> sp.Expr:
-        """The same function as `closed_form`, as its Taylor polynomial in s - s0 and t - t0."""
+        """Return the function of `closed_form` as its Taylor polynomial in s - s0 and t - t0."""
         members = []
         for axis in (0, 1):
             potential = time_limited(self._potential_series, axis, degree + 2, seconds=_SERIES_SECONDS)
@@ -270,8 +286,9 @@ class Separation:
 
 
 def _dual_series(rows: list[list[sp.Expr]], degree: int) -> list[list[sp.Expr]]:
-    """(k + 1) φ̂_k = φ'_(k+1) - (S'/S) φ_(k+1), on Taylor coefficients."""
-    S, rate = rows[0], []  # type: ignore[var-annotated]
+    """Compute the Taylor coefficients of the dual family, by (k + 1) φ̂_k = φ'_(k+1) - (S'/S) φ_(k+1)."""
+    S = rows[0]
+    rate: list[sp.Expr] = []
     for j in range(degree + 1):
         rate.append(sp.expand((j + 1) * S[j + 1] - sum(rate[i] * S[j - i] for i in range(j))))
     return [
@@ -292,7 +309,7 @@ def _finite(value: sp.Expr, center: sp.Expr) -> sp.Expr:
 
 
 def _constant(expr: sp.Expr, center: sp.Expr) -> sp.Expr:
-    """The value at the centre, in a short form."""
+    """Return the value at the centre, in a short form."""
     value = _finite(at(expr, center), center)
     if value.is_Atom:
         return value

@@ -58,12 +58,13 @@ def _replaced(entries: Sequence[Entry], names: dict[sp.Symbol, sp.Symbol]) -> li
 
 def _distinct_in_print(entries: Sequence[Entry]) -> list[Entry]:
     """Rename a parameter that would look like another, as c1 and c_1 do, or like a constant."""
-    seen, names = {"e", "i", r"\pi"}, {}
+    taken_names = {"e", "i", r"\pi"}
+    names = {}
     for symbol in parameters_of(*(entry.expr for entry in entries)):
         names[symbol] = symbol
-        while latex(names[symbol]) in seen:
+        while latex(names[symbol]) in taken_names:
             names[symbol] = sp.Symbol(names[symbol].name + "0", real=True)
-        seen.add(latex(names[symbol]))
+        taken_names.add(latex(names[symbol]))
     return _replaced(entries, names)
 
 
@@ -180,7 +181,8 @@ def _mathematica(entries: Sequence[Entry], note: str, track: Tracker) -> str:
 
 def _csv(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     output = io.StringIO()
-    writer, printer = csv.writer(output, lineterminator="\n"), TextPrinter({"order": "none"})
+    writer = csv.writer(output, lineterminator="\n")
+    printer = TextPrinter({"order": "none"})
     writer.writerow(["function", "formula" if note == _CANCELLATION else "truncated series"])
     for entry in track("table", _renamed(entries, "A-Za-z0-9_", _means_something_else, "_")):
         text = printer.doprint(entry.expr)
@@ -196,7 +198,8 @@ _WRITERS = {
     "mathematica": _mathematica,
     "csv": _csv,
 }
-FORMATS, PRINTED = (*_WRITERS, *LANGUAGES), ("latex", "markdown")
+FORMATS = (*_WRITERS, *LANGUAGES)
+PRINTED = ("latex", "markdown")
 
 
 def check_format(format: str) -> None:

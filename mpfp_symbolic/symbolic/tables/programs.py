@@ -20,9 +20,8 @@ from ...text.printer import brief
 from ...text.templates import filled
 from .languages import LANGUAGES, Element, Language, Variable
 
-LONGEST_CHAIN = (
-    112  # a binomial sum of degree n loses n/2 of the 60 bits that quadruple precision has to spare
-)
+# a binomial sum of degree n loses n/2 of the 60 bits that quadruple precision has to spare
+LONGEST_CHAIN = 112
 _TERMS = 8  # in one statement, since compilers limit their length
 
 

@@ -117,7 +117,10 @@ def test_programs_keep_a_singularity_and_the_faces_of_a_slit(tmp_path, suffix):
         Equation(), Disk() - Segment((0, 0), (1, 0)), [Dirichlet("sign(y) sqrt(r + x)"), Neumann(0)]
     )
     assert np.allclose(
-        run(crack, tmp_path, suffix, np.full(2, 0.5), np.array([1e-30, -1e-30]))[0], [1, -1], rtol=1e-11
+        run(crack, tmp_path, suffix, np.full(2, 0.5), np.array([1e-30, -1e-30]))[0],
+        [1, -1],
+        rtol=1e-11,
+        atol=0,
     )
 
 
@@ -134,7 +137,11 @@ def test_text_in_the_comment_stays_text(tmp_path, suffix):
         solve(Equation(), Disk(), Dirichlet(Data())), tmp_path, suffix, np.array([0.1, 0.3]), np.zeros(2)
     )
     head = (tmp_path / f"reference.{suffix}").read_text("ascii").split("\n\n")[0]
-    assert np.allclose(found[0], [0.1, 0.3]) and "raise SystemExit(3)" in head and "error: " in head
+    assert (
+        np.allclose(found[0], [0.1, 0.3], rtol=0, atol=1e-12)
+        and "raise SystemExit(3)" in head
+        and "error: " in head
+    )
 
 
 def test_a_grid_for_paraview(tmp_path):

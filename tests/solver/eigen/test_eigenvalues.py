@@ -127,7 +127,9 @@ def test_a_close_pair_in_one_cell_is_split_in_float64():
 def test_nearly_equal_axes_split_the_pairs():
     # To first order in ε, Λ falls by ε Λ; the first pair splits to 1/2 and 3/2 of that.
     values, circle = eigensolve(LAPLACE, Ellipse(1, "1 + 1e-8"), 3).values, disk(3)
-    assert np.allclose([float(1 - v / c) / 1e-8 for v, c in zip(values, circle)], [1, 1.5, 0.5], atol=1e-3)
+    assert np.allclose(
+        [float(1 - v / c) / 1e-8 for v, c in zip(values, circle)], [1, 1.5, 0.5], rtol=0, atol=1e-3
+    )
     fine = eigensolve(LAPLACE, Ellipse(1, "1 + 1e-8"), 5, digits=24)
     assert 100 * max(fine.errors) < distance(fine.values[3], fine.values[4]) < 1e-13
 
@@ -271,7 +273,10 @@ def test_an_eigenfunction_behaves_like_a_solution():
     u = pickle.loads(pickle.dumps(eigensolve(LAPLACE, BOX, 1, digits=20))).functions[0]
     assert distance(u.evalf(1, 2), lambda: 2 * mpmath.sin(1) * mpmath.sin(2) / mpmath.pi) <= u.error < 1e-18
     assert np.allclose(
-        u.gradient(1, 2), np.array([np.cos(1) * np.sin(2), np.sin(1) * np.cos(2)]) * 2 / np.pi, atol=1e-14
+        u.gradient(1, 2),
+        np.array([np.cos(1) * np.sin(2), np.sin(1) * np.cos(2)]) * 2 / np.pi,
+        rtol=0,
+        atol=1e-14,
     )
 
 
@@ -402,7 +407,7 @@ def test_values_are_handed_out_as_they_settle():
 
     with pytest.raises(KeyboardInterrupt):
         eigensolve(LAPLACE, BOX, 500, callback=stop_at_two)
-    assert np.allclose(np.array(seen, dtype=float), [2, 5])
+    assert np.allclose(np.array(seen, dtype=float), [2, 5], rtol=1e-12, atol=0)
 
 
 def test_the_callers_precision_does_not_matter():

@@ -54,7 +54,7 @@ def same_spectra(executor):
     for arguments, digits in (((Equation.schrodinger("e^y/4"), Disk(), 14), 12), ((Equation(), box, 5), 16)):
         serial, parallel = (eigensolve(*arguments, digits=digits, executor=each) for each in (None, executor))
         assert (parallel.values, parallel.errors) == (serial.values, serial.errors)
-    assert parallel.functions[0](1, 1) == pytest.approx(2 * np.sin(1) ** 2 / np.pi)
+    assert parallel.functions[0](1, 1) == pytest.approx(2 * np.sin(1) ** 2 / np.pi, abs=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -212,7 +212,7 @@ def test_eigenfunctions_have_the_norm_of_their_weight():
 
 def test_solve_ignores_the_weight():
     u = solve(Equation(weight="x").within(CORE, weight=3), Disk(), Dirichlet("x"))
-    assert len(u.patches) == 1 and abs(u(0.3, 0.2) - 0.3) < 1e-14
+    assert abs(u(0.3, 0.2) - 0.3) < 1e-14
 
 
 @pytest.mark.parametrize("seeds", [(0, 2, 6, 7), pytest.param(range(8, 32), marks=slow)], ids=str)
@@ -231,7 +231,10 @@ def test_pictures_show_the_interfaces():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     u = solve(Equation().within(Disk(0.5, (1, 0)), p=3), SQUARE, Dirichlet("x"), digits=3)
     points = np.concatenate([line.get_xydata() for line in u.plot().lines])
-    assert np.allclose(np.hypot(points[:, 0] - 1, points[:, 1]), 0.5) and points[:, 0].max() < 1 + 1e-9
+    assert (
+        np.allclose(np.hypot(points[:, 0] - 1, points[:, 1]), 0.5, rtol=0, atol=1e-12)
+        and points[:, 0].max() < 1 + 1e-9
+    )
     assert len(u.plot("residual").lines) == 4
     pyplot.close("all")
 

@@ -152,7 +152,7 @@ def test_the_exponential_potential_gets_the_papers_coordinates():
 def test_modes_hold_at_their_centre():
     basis = S("r^2").closed_basis(2)
     assert [float(u.subs({x: 0, y: 0})) for u in basis] == basis.evalf(0, 0) == [1, 0, 0]
-    assert np.allclose(basis.lambdify().gradient(0, 0), [[0, 1, 0], [0, 0, 1]], atol=1e-15)
+    assert np.allclose(basis.lambdify().gradient(0, 0), [[0, 1, 0], [0, 0, 1]], rtol=0, atol=1e-15)
 
 
 @pytest.mark.parametrize("equation", [S("x^4"), S("sin(x*y)"), Equation("2 + sin(x)")], ids=str)

@@ -29,7 +29,9 @@ def test_python_runs_by_itself_and_does_not_cancel(tmp_path):
     expected = value_of(basis[33].subs(*basis.parameters, sp.Rational(1, 10)), "0.6", "0.8")
     assert abs(u(0.6, 0.8, 0.1) / expected - 1) < 1e-15
     assert distance(u("0.6", "0.8", c="0.1", digits=40), expected) < 1e-40
-    assert np.allclose(u(np.array([0.6, 1]), 0.8, 0), ((np.array([0.6, 1]) + 0.8j) ** 17).real, rtol=1e-14)
+    assert np.allclose(
+        u(np.array([0.6, 1]), 0.8, 0), ((np.array([0.6, 1]) + 0.8j) ** 17).real, rtol=1e-14, atol=0
+    )
 
 
 def test_python_for_the_complex_powers_and_for_series(tmp_path):

@@ -109,7 +109,8 @@ def bessel_degree(ar: Arithmetic, quarter: Any) -> int:
 
     That of degree 2k is at most k² |2 quarter|^k / k!², even for a negative α.
     """
-    rate, size = float(ar.top(ar.array([quarter]))) + 1, 0.0
+    rate = float(ar.top(ar.array([quarter]))) + 1
+    size = 0.0
     for k in range(1, MAX_SERIES_DEGREE + 2 * ar.bits):
         size += rate - 2 * math.log2(k)
         if size + 2 * math.log2(k) < -ar.bits:
@@ -122,7 +123,8 @@ def descending_table(ar: Arithmetic, potential: Any, forcing: Array) -> Table:
 
     It is about forcing / V, while the solution that starts at zero grows like e^(√V |Z|).
     """
-    square, factors = forcing * 0, np.arange(1, len(forcing))
+    square = forcing * 0
+    factors = np.arange(1, len(forcing))
     for j in reversed(range(len(forcing))):
         square[j] = -forcing[j] / potential
         if j + 1 < len(forcing):

@@ -43,7 +43,9 @@ def from_ladders(
     """Evaluate g_0 = ₀F₁(; α + 1; quarter |Z|²), its Taylor coefficients in α, and their slopes, for a constant V."""
     ranks = arranged(terms).ranks
     exponents, starts, ladder, rungs = ladders(terms, step, ar)
-    X, Y, quarter = ar.real(Z), ar.imag(Z), ar.real(quarter)
+    X = ar.real(Z)
+    Y = ar.imag(Z)
+    quarter = ar.real(quarter)
     argument = (X**2 + Y**2)[None] * quarter
     b = starts[:, None] if len(starts) > 1 else starts[0]
     jets = hyp0f1_jets(ar, b, argument, rungs.max() + 2, ranks.max() + 1)

@@ -26,7 +26,8 @@ def power_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
 
     The coefficient is s_ijl / ((j - i) l) for i < j, and for i = j what the value at t = 1 lacks.
     """
-    n, width = len(sums) + 1, sums.shape[2]
+    n = len(sums) + 1
+    width = sums.shape[2]
     l = np.arange(1, n)
     j = n - l
     reciprocals = np.append(ar.full(1), 1 / ar.array(l))
@@ -72,7 +73,8 @@ def _single_valued_rest(
     the log Z̄. The finite part holds the powers Σ d_l Z̄^l, which by definition g_1 does not; Σ d_l conj(w_l) takes
     them away.
     """
-    ar, table = kernel.ar, kernel.table()
+    ar = kernel.ar
+    table = kernel.table()
     orders = -DOUBLE.array(columns.exponents[columns.ranks == 1]).astype(int)
     count = table.l.max(initial=0) + 1
     l = np.arange(count)
@@ -105,7 +107,7 @@ def _single_valued_rest(
 def factors(
     kernel: Polynomials, columns: Columns, Z: Array, directions: Sequence[Array], radii: Array
 ) -> Factors:
-    """For whole exponents α <= 0, each with one logarithm."""
+    """Evaluate the factors g for whole exponents α <= 0, each with one logarithm."""
     K = kernel(Z, directions)
     found = from_kernel(kernel, K, _weights(kernel.ar, columns, kernel.width), columns.seeds, radii)
     for part, rest in zip(found.values, _single_valued_rest(kernel, K, columns, Z, directions)):

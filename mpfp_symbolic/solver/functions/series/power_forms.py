@@ -33,7 +33,9 @@ def closed_form(basis: Any, term: Term) -> sp.Expr:
     fundamental = term == Term(0, 0, 1, False) and basis.bisector is None
     if V.has(x, y) or not V.is_comparable or basis.source is not None or (term.logs and not fundamental):
         raise NoClosedFormError("it is known only as a series")
-    (r, angle), alpha, mu = polar(basis), offset(basis.step, term.steps) + term.whole, sp.sqrt(abs(V))
+    r, angle = polar(basis)
+    alpha = offset(basis.step, term.steps) + term.whole
+    mu = sp.sqrt(abs(V))
     regular = (sp.besseli if V > 0 else sp.besselj)(alpha, mu * r, evaluate=False)
     if fundamental:
         singular = -2 * sp.besselk(0, mu * r) if V > 0 else sp.pi * sp.bessely(0, mu * r)
@@ -47,7 +49,8 @@ def closed_form(basis: Any, term: Term) -> sp.Expr:
 def series(basis: Any, term: Term, degree: int) -> sp.Expr:
     """Return the exact series of one function, up to `degree` beyond its leading power."""
     table = basis.exact_table(term, degree)
-    alpha, (r, angle) = offset(basis.step, term.steps) + term.whole, polar(basis)
+    alpha = offset(basis.step, term.steps) + term.whole
+    r, angle = polar(basis)
     size, turn, log = sp.symbols("size turn log", real=True, cls=sp.Dummy)
     if basis.bisector is None and term.logs == 0:
         Z = (size + sp.I * turn) / basis.radius
@@ -55,7 +58,8 @@ def series(basis: Any, term: Term, degree: int) -> sp.Expr:
         return basis.medium.factor * real_parts(total)[term.imaginary].xreplace(
             dict(zip((size, turn), real_parts(x + sp.I * y - basis.center)))
         )
-    logarithm, terms = 2 * log if basis.bisector is None else log + sp.I * turn, []
+    logarithm = 2 * log if basis.bisector is None else log + sp.I * turn
+    terms = []
     for j, l, row in zip(*table):
         g = sum(c * logarithm ** (term.logs - i) / math.factorial(term.logs - i) for i, c in enumerate(row))
         real, imag = real_parts(sp.expand(g * (-sp.I if term.imaginary else 1)))

@@ -55,7 +55,8 @@ def legendre_step(ar: Arithmetic, sums: Array, potential: Array) -> Array:
     These fall quickly with k, and do not cancel in the integral. Their tails X_k = x_k + x_(k+1) + … start with the
     value at t = 1, and obey the stable recurrence (j + k) X_(k+1) = (j - 1 - k) X_k - s_k.
     """
-    n, width = len(sums) + 1, sums.shape[2]
+    n = len(sums) + 1
+    width = sums.shape[2]
     l = np.arange(1, n)
     products, inverses = (table[n - l, None] for table in _legendre_factors(ar, 1 << n.bit_length()))
     totals = np.cumsum(np.concatenate([potential[..., None], sums * -inverses[..., :width]], axis=2), axis=2)
@@ -116,7 +117,8 @@ def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step
     The rest is compared with the largest part of each cell, or with 2^size if that is larger. The last parts are so
     small that float64 serves for them.
     """
-    bits, cells = ar.bits, len(potentials)
+    bits = ar.bits
+    cells = len(potentials)
     last_degree = 2 * MAX_SERIES_DEGREE + right_sides.shape[1] + 4 * bits
     strengths = _largest_from(ar, potentials, last_degree)
     forcings = _largest_from(ar, right_sides, last_degree)

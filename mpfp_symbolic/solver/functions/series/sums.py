@@ -27,9 +27,11 @@ class PowerSum:
     """
 
     def __init__(self, basis: Any, ar: Arithmetic, coefficients: Array) -> None:
-        self.basis, self.ar = basis, ar
+        self.basis = basis
+        self.ar = ar
         arrangement = arranged(basis.terms)
-        wholes, steps = arrangement.wholes[arrangement.first], arrangement.steps[arrangement.first]
+        wholes = arrangement.wholes[arrangement.first]
+        steps = arrangement.steps[arrangement.first]
         # A regular chain stays apart from the logarithms, whose derivatives divide by Z.
         keys = [(step, bool(logs and not step)) for step, logs in zip(steps.tolist(), arrangement.logs)]
         chains = list(dict.fromkeys(keys))
@@ -59,7 +61,8 @@ class PowerSum:
 
     def _of_solutions(self, coefficients: Array) -> Array:
         """Return the factor of each complex solution, in a column for each real part of the sum."""
-        ar, arrangement = self.ar, arranged(self.basis.terms)
+        ar = self.ar
+        arrangement = arranged(self.basis.terms)
         parts = ar.pairs(coefficients[:, None]) if ar.is_complex(coefficients) else coefficients[:, None]
         weights = ar.full((len(arrangement.first), parts.shape[1]), 0j)
         for solution, is_imaginary, part in zip(arrangement.solution, arrangement.imaginary, parts):
@@ -85,7 +88,9 @@ class PowerSum:
 
         G has the axes: the value or a derivative along a step, the part, the column, the point.
         """
-        ar, logs, central = self.ar, self.logs, Z == 0
+        ar = self.ar
+        logs = self.logs
+        central = Z == 0
         middle = ar.constant(self.basis.bisector) * 1j
         Z = np.where(central, ar.ldexp(ar.call("exp", ar.full(1) + middle), -4 * ar.bits), Z)
         L = ar.call("log", Z * ar.call("exp", -middle)) + middle
