@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -22,6 +23,7 @@ _LAST_PRECISION = 80  # bits that a pass needs to leave a matrix that is right t
 _MORE_PASSES = 3  # times those so far, that are planned while no end is in sight
 _WELL_CONDITIONED = 2.0**10  # a condition number at which Q keeps enough bits for refinement to converge fast
 _PANEL = 32  # columns that LAPACK reflects at once; its usual block size
+_BLOCK_BYTES = 1 << 23  # of the rows that go through a pass at once; their product takes as much again
 
 
 def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
@@ -107,11 +109,11 @@ class _PreconditionedColumns(Columns):
         self.damping = np.maximum(np.ceil(damping).astype(int), self.exponents - ar.bits - root_of_height)
         self.passes: list[Array] = []
         planned = 0
-        damped = self._damped()
+        damped: list[Array] = []  # after the passes so far
         floor = np.eye(count) * 2.0**-_PASS_BITS
         while True:
             budget.check()
-            floats = DOUBLE.array(damped)
+            floats = np.concatenate([DOUBLE.array(rows) for rows in damped or self._damped()])
             # Unlike SciPy's, NumPy's factorisation lets other threads run.
             factor = np.linalg.qr(np.concatenate([floats, floor]), "r")
             self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
@@ -121,7 +123,7 @@ class _PreconditionedColumns(Columns):
                 or len(self.passes) > ar.bits // _PASS_BITS + 2
             ):
                 break
-            budget.reserve(3 * damped.nbytes)
+            budget.reserve(2 * floats.size * self.matrix.itemsize)
             self.passes.append(_rounded_columns(self.inverse, _PASS_PRECISION))
             first = len(self.passes) - 1
             if len(self.passes) > planned:
@@ -130,20 +132,26 @@ class _PreconditionedColumns(Columns):
                 planned = len(self.passes) if is_last else _MORE_PASSES * len(self.passes)
                 if first and self._precision(first - 1, first) < self._precision(first - 1, math.inf):
                     first = 0
-                    damped = self._damped()
+                    damped = []
+            damped = damped or list(self._damped())
             for k in range(first, len(self.passes)):
-                damped = products.product(damped, self.passes[k], self._precision(k, planned))
+                for j, rows in enumerate(damped):
+                    damped[j] = products.product(rows, self.passes[k], self._precision(k, planned))
         self.q = floats @ self.inverse
 
-    def _damped(self) -> Array:
-        """Stack A on D, with scaled columns."""
+    def _damped(self) -> Iterator[Array]:
+        """Stack A on D, with scaled columns. It comes in blocks of rows, so that a pass can replace one at a time."""
         ar = self.ar
-        count = len(self.damping)
-        damped = np.zeros((len(self.matrix) + count, count), self.matrix.dtype)
-        damped[:-count] = ar.ldexp(self.matrix, -self.exponents)
-        diagonal = ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents)
-        np.fill_diagonal(damped[-count:], ar.compact(diagonal))
-        return damped
+        height, count = self.matrix.shape
+        diagonal = ar.compact(ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents))
+        step = max(_BLOCK_BYTES // (count * self.matrix.itemsize), 1)
+        for start in range(0, height + count, step):
+            rows = np.zeros((min(step, height + count - start), count), self.matrix.dtype)
+            of_matrix = self.matrix[start : start + step]
+            rows[: len(of_matrix)] = ar.ldexp(of_matrix, -self.exponents)
+            below = np.arange(len(of_matrix), len(rows))
+            rows[below, below + start - height] = diagonal[below + start - height]
+            yield rows
 
     def _precision(self, k: int, planned: float) -> int:
         """Return the bits that pass k of so many needs. The damping limits what they can magnify together."""
