@@ -120,6 +120,9 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
 def _report(last: Attempt, earlier: Attempt | None) -> Report:
     """Collect what the rule reads."""
     layout = last.layout
+    earlier_rate = math.inf
+    if earlier is not None and len(layout) == 1 and not _is_of_another_kind(layout, earlier.layout):
+        earlier_rate = earlier.accuracy.rates[0]
     return Report(
         last.accuracy,
         last.bits,
@@ -131,8 +134,8 @@ def _report(last: Attempt, earlier: Attempt | None) -> Report:
         sizes=layout.sizes,
         is_singular=bool(layout.singularities),
         is_uniform=layout.problem.is_uniform,
-        earlier=None if earlier is None else earlier.accuracy,
-        has_same_cells=earlier is not None and earlier.layout.local_bases is layout.local_bases,
+        earlier_error=math.inf if earlier is None else earlier.accuracy.error,
+        earlier_rate=earlier_rate,
     )
 
 
@@ -177,6 +180,10 @@ def step_of(result: Attempt) -> Step:
     return Step(result.functions, int(result.bits / BITS_PER_DIGIT), digits)
 
 
+def _is_of_another_kind(layout: Layout, earlier: Layout) -> bool:
+    return len(earlier) == 1 and layout.local_bases is not earlier.local_bases
+
+
 def _has_stalled(errors: Sequence[float]) -> bool:
     return len(errors) > _PATIENCE and not min(errors[-_PATIENCE:]) < min(errors[:-_PATIENCE]) - 1
 
@@ -199,7 +206,7 @@ def refine(
         if last.accuracy.error < best.accuracy.error or not best.accuracy.error < math.inf:
             best = last
         report = _report(last, earlier)
-        if earlier is not None and len(earlier.layout) == 1 and not report.has_same_cells:
+        if earlier is not None and _is_of_another_kind(last.layout, earlier.layout):
             errors.clear()
         errors.append(last.accuracy.error)
         if best.accuracy.error <= goal.error or last.accuracy.residuals.max() < goal.floor + 2:

@@ -26,7 +26,10 @@ _DOUBLE_AIM = -48  # the smallest residual that float64 can be brought to
 # A residual below this shows that the cells suit the problem, and how fast their expansions fall. Until then an attempt
 # in float64 is cheap beside the one in a higher precision that a poor forecast would waste.
 _SETTLED = -39
-_SPARE = 24  # bits of working precision beyond those foreseen
+# Spare precision, for a loss of bits that grows faster than foreseen: this part of the bits asked, but at most so many.
+_SPARE_PART = 0.12
+_SPARE_BITS = 24
+_LUCK = 1.5  # the factor on the expected rate for which the precision allows
 
 _FIRST_AIM = 40  # bits at which the first attempt aims at most, since it is in float64
 _PATCH_RATE = 1.6  # bits for each degree that a patch is sized to gain
@@ -36,12 +39,10 @@ _SLOW_RATE = 1.0  # bits for each degree; a cell that gains less is cheaper to s
 # the first of them gain more than the later ones.
 _LASTING = 0.93
 _LASTING_AT_CORNER = 0.7
-_RISE = 0.08  # of a rate: more than it varies by chance
-# bits: a cell whose tail is this far below its neighbour's is not the cause of their common residual
-_BLAME = 3
+_RISE = 0.08  # of a rate: more than it varies by chance, and as much as it is expected to rise again
+_BLAME = 3  # bits: a cell whose tail is this far below its neighbour's does not cause their common residual
 _GROWTH = 3  # the largest factor on a degree in one step; a forecast does not hold further
 _LEAP = 1.4  # times that, if the step may then be the last
-_CAUTIOUS = 1.15  # the largest factor on a degree while other cells are split
 _SPARE_DEGREES = 8  # beyond those that rise above the noise, which a cell keeps in a higher precision
 
 _UNDERSAMPLED = 3.5  # bits by which the residual between the points of the fit may exceed that at them
@@ -51,7 +52,6 @@ _DENSEST = 8.0  # beyond it the fault is not with the points, and they only cost
 # The functions that one cell may have before patches are quicker: so many, and more for each bit asked.
 _WHOLE_FUNCTIONS = 200
 _WHOLE_FUNCTIONS_PER_BIT = 10
-_WIDE_COST = 3  # of a function beyond float64, over one in float64
 _SERIES_COST = 2.5  # of a function that is a series in a variable potential, over a Bessel function
 
 _WIDER = 1.5  # the factor on the degrees while a resonance may be hidden
@@ -69,7 +69,7 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True)
 class Report:
-    """All that the rule reads: the last fit, its cells, and the accuracy of the fit before it."""
+    """All that the rule reads: the last fit, its cells, and two numbers from the fit before it."""
 
     accuracy: Accuracy
     bits: int
@@ -81,8 +81,8 @@ class Report:
     sizes: Callable[[Any], Array]  # the number of functions of each cell at given degrees
     is_singular: bool  # whether the problem has a singular point
     is_uniform: bool  # whether the potential is constant in each material
-    earlier: Accuracy | None = None
-    has_same_cells: bool = False  # as the earlier fit
+    earlier_error: float = math.inf
+    earlier_rate: float = math.inf  # of the only cell, if the earlier fit had the same one
 
     @property
     def is_one_cell(self) -> bool:
@@ -92,6 +92,11 @@ class Report:
     def lacks_corners(self) -> bool:
         """Whether the problem has singular points, and no cell has functions for them."""
         return self.is_singular and not self.has_corners.any()
+
+    @property
+    def has_corner_series(self) -> bool:
+        """Whether it has the functions of corners, and those are series in a variable potential."""
+        return bool(self.has_corners.any()) and not self.is_uniform
 
     @property
     def levels(self) -> Array:
@@ -104,22 +109,10 @@ class Report:
         return self.accuracy.residuals < self.accuracy.noises + _NOISY
 
     @property
-    def corner_at_noise(self) -> Array:
-        """Whether each cell is a corner that is down to its noise.
-
-        A corner looks alike at every scale, so it needs bits.
-        """
-        return self.at_noise & self.has_corners
-
-    @property
     def innocence(self) -> Array:
         """For each cell, the bits of its residual that are due to a neighbour with a longer tail."""
         tails = self.accuracy.tails
         return np.maximum(largest_around(tails, self.neighbours) - tails - _BLAME, 0)
-
-    def gained(self, bits: float) -> bool:
-        """Whether the error fell by so many bits in the last step, or there was no earlier fit."""
-        return self.earlier is None or self.accuracy.error < self.earlier.error - bits
 
 
 class Plan(NamedTuple):
@@ -178,18 +171,13 @@ def _float64_serves(last: Report, goal: Goal, tolerance: float) -> bool:
     """Whether the next attempt stays in float64: while the layout is being found, or if float64 can reach the goal."""
     if last.bits > DOUBLE_BITS:
         return False
-    levels = last.levels
-    accuracy = last.accuracy
-    curable = levels.max() if last.is_one_cell else levels[~last.corner_at_noise].max(initial=-np.inf)
-    incurable = levels[last.corner_at_noise].max(initial=-np.inf)
-    if last.earlier is not None and incurable > max(curable, tolerance) + _NOISY:
-        return False
-    if curable > _SETTLED:
+    # More functions or smaller cells lower a residual, but not the noise of a corner or of the only cell.
+    is_stuck = last.at_noise & (last.has_corners | last.is_one_cell)
+    if last.levels[~is_stuck].max(initial=-np.inf) > _SETTLED:
         return True
-    # Smaller cells would have less noise.
-    cancels = accuracy.noises.max() > _PLAIN_NOISE - DOUBLE_BITS + _NOISY
-    is_in_reach = tolerance > _DOUBLE_AIM and (accuracy.rounding < goal.error - _MARGIN or cancels)
-    return is_in_reach and last.gained(1)
+    is_in_reach = tolerance > _DOUBLE_AIM and last.accuracy.rounding < goal.error - _MARGIN
+    is_gaining = last.accuracy.error < last.earlier_error - 1
+    return is_in_reach and is_gaining and not (last.levels[is_stuck] > tolerance).any()
 
 
 def _aim(last: Report, tolerance: float, in_double: bool) -> float:
@@ -202,22 +190,21 @@ def _aim(last: Report, tolerance: float, in_double: bool) -> float:
     return tolerance - _OVERSHOOT * max(min(step, DOUBLE_BITS), step / 2)
 
 
-def _expected_rates(last: Report, in_double: bool) -> Array:
+def _expected_rates(last: Report) -> Array:
     """Return the bits that each cell is expected to gain for each further degree."""
+    lasting = np.where(last.at_noise & last.has_corners, _LASTING_AT_CORNER, _LASTING)
     observed = last.accuracy.rates
-    rates = np.maximum(observed * np.where(last.corner_at_noise, _LASTING_AT_CORNER, _LASTING), 1e-9)
-    if not in_double and last.earlier is not None and last.is_one_cell and last.has_same_cells:
-        rise = observed - last.earlier.rates  # the rate of an entire function goes on rising
-        rates = np.where(
-            (rise > _RISE * observed) & ~last.at_noise, observed + np.minimum(rise, observed / 6) / 2, rates
-        )
-    # A cell beside a worse one spends its last functions on that one's error, which hides its own decay.
+    # The terms of an entire function fall ever faster.
+    is_rising = (observed * (1 - _RISE) > last.earlier_rate) & ~last.at_noise & (last.bits > DOUBLE_BITS)
+    rates = np.maximum(observed * np.where(is_rising, 1 + _RISE, lasting), 1e-9)
+    # A cell beside a worse one spends its last functions on that one's error, which hides its decay.
     return np.where(last.innocence > 0, np.maximum(rates, _PATCH_RATE), rates)
 
 
-def _needed_degrees(last: Report, aim: float, rates: Array, in_double: bool) -> Array:
+def _needed_degrees(last: Report, aim: float, in_double: bool) -> Array:
     """Extrapolate the decay of each cell to the aim: from its residual, or if that is noise, from its tail."""
     accuracy = last.accuracy
+    rates = _expected_rates(last)
     residuals = accuracy.residuals - last.innocence
     from_residual = last.degrees + (residuals - aim) / rates
     from_tail = accuracy.degrees + (accuracy.tails - aim) / rates
@@ -228,55 +215,23 @@ def _needed_degrees(last: Report, aim: float, rates: Array, in_double: bool) -> 
     return np.where(last.levels > aim, needed, last.degrees)
 
 
-def _cancels(last: Report, aim: float) -> Array:
-    """Whether each cell is held above the aim by noise that comes from cancellation."""
-    noises = last.accuracy.noises
-    return last.at_noise & (noises > aim) & (noises > _PLAIN_NOISE - last.bits)
-
-
-def _noise_may_fall(last: Report, tolerance: float) -> bool:
-    """Whether one cell may still shed noise in float64: more functions let a damped fit use smaller coefficients."""
-    accuracy = last.accuracy
-    is_gaining = not last.has_same_cells or last.gained(2)
-    is_near = accuracy.noises[0] < accuracy.residuals[0] + _NOISY and accuracy.error < -10
-    return bool(is_gaining and is_near and tolerance > _DOUBLE_AIM)
-
-
-def _one_cell_is_outgrown(last: Report, goal: Goal, needed: float, tolerance: float, in_double: bool) -> bool:
+def _one_cell_is_outgrown(last: Report, goal: Goal, needed: float) -> bool:
     """Whether the next kind of layout is expected to be quicker than the one cell at the `needed` degree."""
     accuracy = last.accuracy
-    has_corners = bool(last.has_corners[0])
-    patches_keep_double = not in_double and tolerance > _DOUBLE_AIM
-    limit = one_cell_limit(goal, (patches_keep_double or has_corners) and not last.is_uniform)
-    cost = last.sizes(min(needed, limit))[0] * (_WIDE_COST if patches_keep_double else 1)
+    limit = one_cell_limit(goal, last.has_corner_series)
+    is_too_large = last.sizes(min(needed, limit))[0] > limit
     # Slow convergence is worth waiting for only if no corner lacks its functions, and nothing cancels.
     is_slow = accuracy.rates[0] < _SLOW_RATE and needed > _GROWTH / 2 * last.degrees[0]
-    is_stuck = is_slow and (last.lacks_corners or accuracy.noises[0] + last.bits > DOUBLE_BITS / 2)
-    # Beyond float64 the long kernels of the corners of one cell cost more than the short ones of many cells.
-    has_long_kernels = not in_double and has_corners and not last.is_uniform
-    return bool(cost > limit or is_stuck or has_long_kernels) and may_split(goal)
+    cancels = accuracy.noises[0] + last.bits > DOUBLE_BITS / 2
+    return bool(is_too_large or (is_slow and (last.lacks_corners or cancels))) and may_split(goal)
 
 
-def _highest_patch_degrees(last: Report, goal: Goal, aim: float, tolerance: float) -> Array:
-    """Return for each patch the degree beyond which it is cheaper to split."""
-    highest = max(-aim / _SLOW_RATE, 2 * first_patch_degree(goal))
-    if aim > tolerance:  # its degree must rise again beyond float64
-        highest *= 0.8
-    return np.maximum(highest + last.waves, _CAUTIOUS * last.degrees)
-
-
-def _patches_to_split(last: Report, needed: Array, highest: Array, aim: float, in_double: bool) -> Array:
-    """Tell which patches converge too slowly, lack functions that they need, or cancel too much for float64."""
-    accuracy = last.accuracy
-    residuals = accuracy.residuals - last.innocence
-    is_worst_around = residuals > largest_around(residuals, last.neighbours) - 2 * _BLAME
-    split = (needed > highest) & (needed > last.degrees) & is_worst_around
-    split |= (accuracy.rates == 0) & (accuracy.residuals > aim)
-    if in_double:
-        split |= _cancels(last, aim)
-    if not in_double or not last.gained(1):
-        split &= ~last.corner_at_noise
-    return split
+def _cells_to_split(last: Report, goal: Goal, needed: Array, aim: float) -> Array:
+    """Tell which cells converge so slowly that smaller ones are cheaper than the `needed` degrees."""
+    if last.is_one_cell:
+        return np.array([_one_cell_is_outgrown(last, goal, needed[0])])
+    highest = max(-aim / _SLOW_RATE, 2 * first_patch_degree(goal)) + last.waves
+    return needed > np.maximum(highest, last.degrees)
 
 
 def _within_one_step(last: Report, needed: Array, in_double: bool) -> Array:
@@ -287,17 +242,15 @@ def _within_one_step(last: Report, needed: Array, in_double: bool) -> Array:
     return np.minimum(needed, highest)
 
 
-def _foreseen_bits(last: Report, degrees: Array, rates: Array, tolerance: float) -> float:
+def _foreseen_bits(last: Report, degrees: Array, tolerance: float) -> float:
     """Return the precision at which the noise stays below the residual that these degrees may reach."""
     accuracy = last.accuracy
-    forecast = np.minimum(accuracy.tails, 0) - 1.5 * rates * (degrees - accuracy.degrees) - _SPARE
-    hoped = np.maximum(tolerance, forecast).min()
+    gains = _LUCK * _expected_rates(last) * (degrees - accuracy.degrees)
+    hoped = max(tolerance, (np.minimum(accuracy.tails, 0) - gains).min() - _SPARE_BITS)
     # The bits that are lost to cancellation grow with the degree.
     growth = np.maximum(degrees / np.maximum(last.degrees, 1), 1)
     lost = (np.maximum(accuracy.noises + last.bits - _PLAIN_NOISE, 0) * growth).max()
-    # Spare bits lengthen every series, and cost other functions hardly anything.
-    has_series = not last.is_one_cell or (last.has_corners[0] and not last.is_uniform)
-    return _PLAIN_NOISE + lost - hoped + _SPARE * (-hoped / 200 if has_series else 1)
+    return _PLAIN_NOISE + lost - hoped + min(-hoped * _SPARE_PART, _SPARE_BITS)
 
 
 def _plan_for_resonance(last: Report, goal: Goal) -> Plan | None:
@@ -307,7 +260,7 @@ def _plan_for_resonance(last: Report, goal: Goal) -> Plan | None:
         return stay._replace(bits=last.bits + DOUBLE_BITS)
     degrees = affordable(last.degrees * _WIDER, last.sizes, goal)
     if last.is_one_cell and may_split(goal):
-        limit = one_cell_limit(goal, last.has_corners[0] and not last.is_uniform)
+        limit = one_cell_limit(goal, last.has_corner_series)
         if last.lacks_corners or last.sizes(degrees)[0] > limit:
             return next_kind_of_layout(last)
     return stay._replace(degrees=degrees) if (degrees > last.degrees).any() else None
@@ -325,36 +278,18 @@ def next_plan(last: Report, goal: Goal) -> Plan | None:
     tolerance = _tolerance(last, goal)
     in_double = _float64_serves(last, goal, tolerance)
     aim = _aim(last, tolerance, in_double)
-    rates = _expected_rates(last, in_double)
-    needed = _needed_degrees(last, aim, rates, in_double)
-
-    if last.is_one_cell:
-        if _cancels(last, aim)[0] and not _noise_may_fall(last, tolerance):
-            in_double = False
-        if in_double or not last.at_noise[0]:
-            needed = np.maximum(needed, _CAUTIOUS * last.degrees)
-        if _one_cell_is_outgrown(last, goal, needed[0], tolerance, in_double):
-            return next_kind_of_layout(last)
-        split = np.zeros(1, bool)
-    else:
-        highest = _highest_patch_degrees(last, goal, aim, tolerance)
-        split = _patches_to_split(last, needed, highest, aim, in_double)
-        if (
-            split.any()
-        ):  # a patch that is too large spoils the fit far around it, so the others wait for their turn
-            highest = _CAUTIOUS * last.degrees
-        needed = np.where(split, last.degrees, np.minimum(needed, highest))
-
+    needed = _needed_degrees(last, aim, in_double)
+    split = _cells_to_split(last, goal, needed, aim)
+    if last.is_one_cell and split[0]:
+        return next_kind_of_layout(last)
+    needed = np.where(split, last.degrees, needed)
     degrees = affordable(_within_one_step(last, needed, in_double), last.sizes, goal)
     densities = np.where(last.levels > aim, denser(last.densities, last.accuracy), last.densities)
+
     is_new = split.any() or (densities > last.densities).any() or (degrees > last.degrees).any()
     if not is_new and (needed > last.degrees).any() and not last.at_noise[last.levels.argmax()]:
         return None
     if is_new and in_double:
         return Plan(degrees, densities, split, DOUBLE_BITS)
-    least_bits = last.bits
-    if not is_new:
-        least_bits += _SPARE
-    if _cancels(last, aim).any():  # a damped fit may spend half of any new bits on larger coefficients
-        least_bits += _SPARE
-    return Plan(degrees, densities, split, max(_foreseen_bits(last, degrees, rates, tolerance), least_bits))
+    least_bits = last.bits if is_new else last.bits + _SPARE_BITS
+    return Plan(degrees, densities, split, max(_foreseen_bits(last, degrees, tolerance), least_bits))
