@@ -20,7 +20,7 @@ import sympy as sp
 
 from ..numbers.scalars import GLOBAL_PRECISION
 
-# Every search of the tests that succeeds needs less than a third of this, so a slower machine finds the same.
+# A user waits for each search that fails, and those that succeed are mostly far quicker.
 _SEARCH_SECONDS = 2.0
 _POLL_SECONDS = 0.02  # between two looks at the clock; a search overruns its limit by no more
 
