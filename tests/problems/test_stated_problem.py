@@ -90,7 +90,8 @@ def test_a_residual_counts_more_where_p_is_small():
     p, exact = sp.exp(-20 * x - 10 * y), sp.cos(sp.pi * (x + y))
     u = solve(Equation(p, source=operator(p, 0, exact)), SQUARE, Dirichlet(exact), digits=9)
     X, Y = np.meshgrid(*[np.linspace(-1, 1, 41)] * 2)
-    assert np.abs(u(X, Y) - np.cos(np.pi * (X + Y))).max() <= u.error < 1e-9
+    assert np.abs(u(X, Y) - np.cos(np.pi * (X + Y))).max() <= u.error + 2e-15  # the rounding of the cosine
+    assert u.error < 1e-9
 
 
 @pytest.mark.parametrize("offset", ["1e-6", "1e-10"])

@@ -74,6 +74,8 @@ class _Cell:
         self.turn = self._direction(rim)
         self.rim = self._inward(rim)
         self.whole = self._first_box()
+        # The last coefficients of a series fall no further than the rounding of its samples.
+        self.tail = max(_TAIL, 2.0 ** (field.cancellation - self.ar.bits - 1))
         self.slope = np.abs(self.values(self.rim[:: len(self.rim) // 12])[1:]).max()
 
     def _direction(self, rim: Array) -> complex:
@@ -187,7 +189,7 @@ class _Builder:
         lines = cell.values(np.append(grid[_NODES // 3 :: _NODES], grid[:_NODES])).reshape(3, 2, _NODES)
         sizes = np.abs(lines).max(axis=(1, 2))[:, None] + self._sizes(cell, low, high, lines)[:, None]
         tails = (np.abs(lines @ transform[-3:].T).max(axis=2) / sizes).max(axis=0)
-        return int(tails.argmax()) if tails.max() > _TAIL else None
+        return int(tails.argmax()) if tails.max() > cell.tail else None
 
     def _leaf_or_axis(self, cell: _Cell, low: complex, high: complex, grid: Array) -> list[float] | int:
         """Return the row of a box whose series converge; or else the axis along which to halve it."""
@@ -204,12 +206,7 @@ class _Builder:
         tails = np.array(
             [(np.abs(last).max(axis=(1, 2)) / sizes).max() for last in (series[:, -3:], series[..., -3:])]
         )
-        rounding = 2.0 ** (self.field.cancellation - cell.ar.bits - 1)
-        return (
-            self._leaf(low, high, series, sizes)
-            if tails.max() <= max(_TAIL, rounding)
-            else int(tails.argmax())
-        )
+        return self._leaf(low, high, series, sizes) if tails.max() <= cell.tail else int(tails.argmax())
 
     def _box(self, cell: _Cell, low: complex, high: complex, limit: int) -> int:
         """Enter a box and its halves into the table. Return its number there, or -1 if it misses the cell."""

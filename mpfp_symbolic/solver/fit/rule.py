@@ -223,13 +223,20 @@ def _one_cell_is_outgrown(last: Report, goal: Goal, needed: float) -> bool:
     # Slow convergence is worth waiting for only if no corner lacks its functions, and nothing cancels.
     is_slow = accuracy.rates[0] < _SLOW_RATE and needed > _GROWTH / 2 * last.degrees[0]
     cancels = accuracy.noises[0] + last.bits > DOUBLE_BITS / 2
-    return bool(is_too_large or (is_slow and (last.lacks_corners or cancels))) and may_split(goal)
+    return bool(is_too_large or (is_slow and (last.lacks_corners or cancels)))
+
+
+def _patches_spare_bits(last: Report, tolerance: float) -> bool:
+    """Whether patches are cheaper than one cell that must leave float64, because its corners or its series cancel.
+
+    They are if they can stay in float64, or if their series are far shorter than those of the corners of one cell.
+    """
+    cancels = last.has_corners[0] or not last.is_uniform
+    return bool(cancels and tolerance > _DOUBLE_AIM) or last.has_corner_series
 
 
 def _cells_to_split(last: Report, goal: Goal, needed: Array, aim: float) -> Array:
-    """Tell which cells converge so slowly that smaller ones are cheaper than the `needed` degrees."""
-    if last.is_one_cell:
-        return np.array([_one_cell_is_outgrown(last, goal, needed[0])])
+    """Tell which patches converge so slowly that smaller ones are cheaper than the `needed` degrees."""
     highest = max(-aim / _SLOW_RATE, 2 * first_patch_degree(goal)) + last.waves
     return needed > np.maximum(highest, last.degrees)
 
@@ -279,9 +286,12 @@ def next_plan(last: Report, goal: Goal) -> Plan | None:
     in_double = _float64_serves(last, goal, tolerance)
     aim = _aim(last, tolerance, in_double)
     needed = _needed_degrees(last, aim, in_double)
-    split = _cells_to_split(last, goal, needed, aim)
-    if last.is_one_cell and split[0]:
-        return next_kind_of_layout(last)
+    if last.is_one_cell and may_split(goal):
+        if _one_cell_is_outgrown(last, goal, needed[0]) or (
+            not in_double and _patches_spare_bits(last, tolerance)
+        ):
+            return next_kind_of_layout(last)
+    split = _cells_to_split(last, goal, needed, aim) & (not last.is_one_cell)
     needed = np.where(split, last.degrees, needed)
     degrees = affordable(_within_one_step(last, needed, in_double), last.sizes, goal)
     densities = np.where(last.levels > aim, denser(last.densities, last.accuracy), last.densities)

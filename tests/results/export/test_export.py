@@ -161,3 +161,12 @@ def test_a_grid_for_paraview(tmp_path):
     )
     with pytest.raises(MPFPError, match=r"\.py, \.c or \.vtu"):
         u.export(tmp_path / "u.txt")
+
+
+@pytest.mark.slow
+def test_a_sum_that_cancels_beyond_float64_is_exported_to_its_rounding(tmp_path):
+    u = solve(Equation(source=-1), L_SHAPE, Dirichlet(0), max_functions=100, digits=11)
+    u.export(tmp_path / "u.py")
+    exported = runpy.run_path(str(tmp_path / "u.py"))["u"]
+    for point in [(-0.3, 0.2), (0.99, 0.99), (0.01, 0.001)]:
+        assert abs(exported(*point) - u.evalf(*point)) < u.error

@@ -159,3 +159,9 @@ def test_a_hidden_resonance_brings_functions_unless_rounding_may_hide_it():
     plan = next_plan(changed(report([-3, -3], noises=-6.0), error=math.inf), TEN_DIGITS)
     assert plan.degrees.tolist() == [20, 20]
     assert plan.bits > DOUBLE
+
+
+def test_one_cell_whose_corners_cancel_gives_way_to_patches_that_can_stay_in_float64():
+    last = report([-31], noises=-32.0, corners=True)
+    assert next_plan(last, Goal(-39.9, 2000)).split[0]
+    assert not next_plan(last, Goal(-66.4, 2000)).split[0]
