@@ -287,9 +287,8 @@ def next_plan(last: Report, goal: Goal) -> Plan | None:
     aim = _aim(last, tolerance, in_double)
     needed = _needed_degrees(last, aim, in_double)
     if last.is_one_cell and may_split(goal):
-        if _one_cell_is_outgrown(last, goal, needed[0]) or (
-            not in_double and _patches_spare_bits(last, tolerance)
-        ):
+        is_outgrown = _one_cell_is_outgrown(last, goal, needed[0])
+        if is_outgrown or (not in_double and _patches_spare_bits(last, tolerance)):
             return next_kind_of_layout(last)
     split = _cells_to_split(last, goal, needed, aim) & (not last.is_one_cell)
     needed = np.where(split, last.degrees, needed)

@@ -1,5 +1,6 @@
 """Exported programs are run, and compared with closed forms and with the solution itself."""
 
+import runpy
 import shutil
 import subprocess
 import sys
