@@ -1,9 +1,9 @@
-"""The function `solve`: check the arguments, fit, check the result, and build the `Solution`."""
+"""The functions `solve` and `with_data`: check the arguments, fit, check the result, and build the `Solution`."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
@@ -14,26 +14,29 @@ from ..display.advice import advise
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, MPFPError, public, warn
 from ..geometry.domain import Domain
-from ..limits import MAX_POINTS, whole_number
+from ..limits import MAX_DIGITS, MAX_POINTS, whole_number
 from ..numerics import budget
-from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
+from ..numerics.keeping import Slot
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic
 from ..numerics.numbers.conversion import scaled
 from ..numerics.numbers.decimals import bound, digits_of
 from ..problems.conditions import Robin
-from ..problems.equation import Equation
+from ..problems.equation import Equation, with_source
 from ..problems.problem import Problem
 from ..results.content import Content
-from ..results.solution import Solution
-from ..results.verification import Miss, verified_fit
+from ..results.origin import Asked, Kept, Start
+from ..results.solution import Eigenfunction, Solution, content_of
+from ..results.verification import Miss, Verified, verified_fit
 from ..solver.cells.cell import Setting
 from ..solver.cells.seeds import resolving
-from ..solver.fit.adaptive import Outcome, Step, first_layout, refine, stall_cause
-from ..solver.fit.boundary_value import Attempts, Fit
+from ..solver.fit.adaptive import A, Outcome, Step, first_layout, refine, restated_layout, stall_cause
+from ..solver.fit.boundary_value import Attempts, Factors, Fit
 from ..solver.fit.compatibility import require_bounded_cusps, require_compatible
 from ..solver.fit.given import fit_given, require_same_equation
+from ..solver.fit.layout import Layout
 from ..solver.fit.rule import Goal
 from ..symbolic.bases.basis import Basis, functions_of
-from ..text.expressions import require_values
+from ..text.expressions import ExprLike, require_values
 from .options import Options, checked_options
 
 _PLOTTED_STEPS = 6  # of a plot of convergence, up to the first attempt
@@ -85,48 +88,111 @@ def solve(
         SingularProblemError: The problem is at a resonance, or its Neumann data is not compatible.
         MPFPError: An argument cannot be used. The message names the cause.
     """
-    options = checked_options(digits, max_functions, max_time, max_memory, executor)
-    if points is not None and basis is None:
+    asked = Asked(digits, basis, points, max_functions, max_time, max_memory)
+    return _solution(eq, domain, conditions, asked, executor)
+
+
+def with_data(u: Solution, conditions: Robin | Sequence[Robin] | None, source: ExprLike | None) -> Solution:
+    """Solve the problem of u for other conditions or another source, starting where its solve ended."""
+    if isinstance(u, Eigenfunction):
+        raise InputError("an eigenfunction has no data to change; with_data is for the results of solve")
+    content = content_of(u)
+    equation = u.equation if source is None else with_source(u.equation, source)
+    asked = content.asked or Asked(min(max(u.digits, 1), MAX_DIGITS))
+    sides = u.conditions if conditions is None else conditions
+    result = _solution(equation, u.domain, sides, asked, start=content.start)
+    if content.start is None:  # a file holds no layout, so the first new solve lends its own
+        content.start = content_of(result).start
+    return result
+
+
+def _solution(
+    eq: Equation,
+    domain: Domain,
+    conditions: Any,
+    asked: Asked,
+    executor: Executor | None = None,
+    start: Start | None = None,
+) -> Solution:
+    """Check the arguments, fit, and check the result."""
+    options = checked_options(asked.digits, asked.max_functions, asked.max_time, asked.max_memory, executor)
+    is_adaptive = asked.basis is None
+    if asked.points is not None and is_adaptive:
         raise InputError("points needs a basis: without one, the solver chooses its own points")
     with budget.within(options.memory):
-        problem = Problem(eq, domain, conditions, False, options.bits)
+        problem = Problem(eq, domain, conditions, False, options.bits, earlier=start and start.layout.problem)
         require_bounded_cusps(problem)
         if problem.is_pure_neumann:
             require_compatible(problem, resolving(problem))
         setting = Setting(problem, paper_basis)
-        outcome = _adapt(setting, options) if basis is None else _fit_basis(setting, basis, points, executor)
-        fit = outcome.best
-        field, miss = verified_fit(fit)
+        if is_adaptive:
+            outcome, verified, start = _adapt(setting, options, start)
+        else:
+            outcome = _fit_basis(setting, asked.basis, asked.points, executor)
+            verified = verified_fit(outcome.best)
+    fit = outcome.best
+    field, miss, _ = verified
     converged = bool(field.error <= field.scale * scaled(1.0, -options.bits))
     message = ""
     if not converged:
         reached = digits_of(field.error, field.scale)
-        cause = _cause(outcome, miss, is_adaptive=basis is None)
+        cause = shortfall_cause(fit, outcome.cause, miss, is_adaptive)
         message = f"{reached} of {options.digits} digits reached (error {bound(field.error)}): {cause}"
-        if basis is None:
+        if is_adaptive:
             warn(message, AccuracyWarning)
     advise(options.elapsed, fit.bits)
-    first_size = (
-        0 if basis else min(outcome.history[0].functions, int(fit.layout.sizes(fit.layout.degrees).max()))
-    )
+    largest_cell = int(fit.layout.sizes(fit.layout.degrees).max())
+    first_size = min(outcome.history[0].functions, largest_cell) if is_adaptive else 0
+    smaller_fits = partial(_smaller_fits, eq, domain, problem.conditions, first_size)
     content = Content(
-        field, fit.boundary_residual, partial(_smaller_fits, eq, domain, problem.conditions, first_size)
+        field, fit.boundary_residual, smaller_fits, asked._replace(digits=options.digits), start
     )
     error_kind = "bound" if fit.is_bound and not miss.size else "estimate"
     return Solution(eq, problem.conditions, content, converged, error_kind, outcome.history, message)
 
 
-def _adapt(setting: Setting, options: Options) -> Outcome[Fit]:
+def goal_of(problem: Problem, options: Options) -> Goal:
+    """Return the goal of the adaptive loop: the digits asked, as far as the input has them."""
+    floor = problem.log2_floor
+    return Goal(max(-options.bits, floor + _ABOVE_FLOOR), options.max_functions, options.deadline, floor)
+
+
+def refine_with_progress(
+    name: str, layout: Layout, attempt: Callable[[Layout, Arithmetic], A], goal: Goal, bits: int = DOUBLE_BITS
+) -> Outcome[A]:
     """Run the adaptive loop under a progress bar."""
-    floor = setting.problem.log2_floor
-    goal = Goal(max(-options.bits, floor + _ABOVE_FLOOR), options.max_functions, options.deadline, floor)
-    with Progress("solve") as progress:
+    with Progress(name) as progress:
 
         def announce(step: Step) -> None:
             note = f"{max(step.digits, 0):.0f} digits with {step.functions} functions"
             progress.update(-step.digits * BITS_PER_DIGIT / goal.error, note)
 
-        return refine(first_layout(setting, goal), Attempts(executor=options.executor), goal, announce)
+        return refine(layout, attempt, goal, announce, bits=bits)
+
+
+def _adapt(setting: Setting, options: Options, start: Start | None) -> tuple[Outcome[Fit], Verified, Start]:
+    """Fit adaptively, from `start` if its layout suits the data. Check the result, and keep its factors."""
+    goal = goal_of(setting.problem, options)
+    layout = start and restated_layout(start.layout, setting, goal)
+    if start is None or layout is None:
+        layout = first_layout(setting, goal)
+        start = Start(layout, DOUBLE_BITS, Slot())
+    attempts = Attempts(executor=options.executor, earlier=_kept_factors(start))
+    outcome = refine_with_progress("solve", layout, attempts, goal, start.bits)
+    fit = outcome.best
+    has_same_cells = fit.layout is layout and fit.bits == start.bits
+    end = Start(fit.layout, fit.bits, start.slot if has_same_cells else Slot())
+    kept = end.slot.get()
+    verified = verified_fit(fit, kept and kept.probes)
+    factors = attempts.factors
+    if kept is None and factors is not None and factors.are_of(fit):
+        end.slot.put(Kept(factors, verified.probes), factors.size)
+    return outcome, verified, end
+
+
+def _kept_factors(start: Start) -> Factors | None:
+    kept = start.slot.get()
+    return kept and kept.factors
 
 
 def _fit_basis(setting: Setting, basis: Basis, points: int | None, executor: Executor | None) -> Outcome[Fit]:
@@ -142,15 +208,14 @@ def _fit_basis(setting: Setting, basis: Basis, points: int | None, executor: Exe
     return fit_given(setting, placed_on(functions_of(basis), setting.problem.given_domain), points, executor)
 
 
-def _cause(outcome: Outcome[Fit], miss: Miss, is_adaptive: bool) -> str:
-    """Say why the digits were not reached."""
-    fit = outcome.best
+def shortfall_cause(fit: Fit, loop_cause: str, miss: Miss, is_adaptive: bool = True) -> str:
+    """Say why the digits were not reached. `loop_cause` is what the adaptive loop said of it, if anything."""
     problem = fit.layout.problem
     if miss.size > fit.residual:
         return miss.cause
     if is_adaptive and fit.accuracy.residuals.max() < problem.log2_floor + 2 * _ABOVE_FLOOR:
         return problem.floor_cause
-    return outcome.cause or stall_cause(fit.layout, fit.worst)
+    return loop_cause or stall_cause(fit.layout, fit.worst)
 
 
 def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> tuple[Step, ...]:

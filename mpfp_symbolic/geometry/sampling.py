@@ -53,17 +53,22 @@ class Samples:
         """The fraction of its side at which each point lies, in float64."""
         return np.concatenate([abs(run.end - DOUBLE.array(run.fractions)) for run in self.runs])
 
+    def of_runs(self, start: int, stop: int) -> Samples:
+        """Return the samples of the runs from `start` to before `stop`."""
+        if stop - start == len(self.runs):
+            return self
+        rows = slice(self._borders[start], self._borders[stop])
+        return Samples(
+            self.domain, self.runs[start:stop], self.points[rows], self.normals[rows], self.speeds[rows]
+        )
+
+    @cached_property
+    def _borders(self) -> Array:
+        return np.cumsum([0, *(len(run.fractions) for run in self.runs)])
+
     @cached_property
     def by_run(self) -> list[Samples]:
-        parts = []
-        start = 0
-        for run in self.runs:
-            rows = slice(start, start + len(run.fractions))
-            start = rows.stop
-            parts.append(
-                Samples(self.domain, (run,), self.points[rows], self.normals[rows], self.speeds[rows])
-            )
-        return parts
+        return [self.of_runs(k, k + 1) for k in range(len(self.runs))]
 
     def place(self, index: int) -> str:
         return self.domain.outline.place(self.points[[index]].to(DOUBLE).relative(self.domain.origin)[0])

@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import MPFPError
+from . import keeping
 
 _until = ContextVar("deadline", default=math.inf)
 _bytes = ContextVar("memory", default=math.inf)
@@ -65,12 +66,13 @@ def check() -> None:
 
 
 def reserve(size: float) -> None:
-    """Refuse a step that is about to take `size` bytes, if that is too much."""
+    """Refuse a step that is about to take `size` bytes, if that is too much. What was only kept makes room for it."""
     if size > _bytes.get():
         raise TooLargeError(
             f"the next step would take about {size / 1e6:.3g} MB, and the budget of memory is "
             f"{_bytes.get() / 1e6:.3g} MB. Raise max_memory, or ask for fewer digits"
         )
+    keeping.shrink(_bytes.get() - size)
 
 
 def obtainable_memory() -> float:

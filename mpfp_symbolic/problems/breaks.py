@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,13 +17,14 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
+from ..geometry.curves import Side
 from ..geometry.domain import Domain
 from ..geometry.sampling import Run, is_smooth_loop, realise
 from ..limits import MAX_BREAKS
 from ..numerics.approximation import chebyshev
 from ..numerics.expressions.algebra import PIECEWISE, real_parts, vanishes
 from ..numerics.expressions.evaluation import evaluate, literal_bits
-from ..numerics.expressions.intervals import Ball, Interval, Intervals
+from ..numerics.expressions.intervals import Ball, Balls, Interval, Intervals
 from ..numerics.expressions.subdivision import (
     MARGIN,
     Boxes,
@@ -78,15 +79,23 @@ class Survey(NamedTuple):
 _NO_BOXES = Boxes(np.zeros(0), np.zeros(0))
 
 
+@lru_cache(maxsize=256)
+def _course(side: Side) -> dict[sp.Symbol, sp.Expr]:
+    """Return x and y of a side as functions of t, which now is the fraction of the side; and its parameter."""
+    where = {t: side.t0 + (side.t1 - side.t0) * t}
+    return where | {x: side.x.xreplace(where), y: side.y.xreplace(where)}
+
+
 def _along(expr: sp.Expr, domain: Domain, number: int) -> sp.Expr:
     """Write an expression on one side as a function of t, which now is the fraction of the side."""
     side = domain.sides[number]
-    values = {x: side.x, y: side.y}
+    values = _course(side)
     if expr.has(nx, ny):
-        dx, dy = (part * int(domain.outline.orientation[number]) for part in side.velocity)
-        values |= {nx: dy / sp.sqrt(dx**2 + dy**2), ny: -dx / sp.sqrt(dx**2 + dy**2)}
-    where = {t: side.t0 + (side.t1 - side.t0) * t}
-    return expr.xreplace(where | {symbol: value.xreplace(where) for symbol, value in values.items()})
+        dx, dy = (
+            part.xreplace({t: values[t]}) * int(domain.outline.orientation[number]) for part in side.velocity
+        )
+        values = values | {nx: dy / sp.sqrt(dx**2 + dy**2), ny: -dx / sp.sqrt(dx**2 + dy**2)}
+    return expr.xreplace(values)
 
 
 def _values(datum: Datum, ar: Arithmetic, fractions: Array) -> Array:
@@ -301,9 +310,26 @@ def _enclosed(line: sp.Basic) -> tuple[Boxes, Boxes, bool]:
     return joined([part[0] for part in found]), joined([part[1] for part in found]), False
 
 
+def _is_plainly_smooth(datum: Datum) -> bool:
+    """Whether a datum is a short polynomial, or is entire and tame on the first boxes of its side.
+
+    That spares most data the substitution of the curve, which takes SymPy longer than the enclosures.
+    """
+    if not datum.is_entire or datum.given.has(nx, ny):
+        return datum.is_expression and is_featureless(datum.given)
+    course = _course(datum.domain.sides[datum.side])
+
+    def place(boxes: Boxes) -> dict[sp.Symbol, Ball]:
+        balls = Balls({t: Ball(boxes.middles, MARGIN * boxes.halves)})
+        return {x: balls(course[x]), y: balls(course[y])}
+
+    tameness = Tameness([datum.given], place)
+    return bool(tameness(between(np.linspace(0, 1, _FIRST_BOXES + 1))).all()) and tameness.is_sure
+
+
 def survey(datum: Datum) -> Survey:
     """Find the narrow features and the rough ends of a datum that has no break."""
-    if datum.is_expression and is_featureless(datum.given):
+    if _is_plainly_smooth(datum):
         return Survey(_NO_BOXES, (False, False), True)
     narrow = _NO_BOXES
     rest = _NO_BOXES

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from numbers import Number
 from typing import Any
 
@@ -84,6 +86,13 @@ class Datum:
         """The words for it in a message."""
         return f"{self.name} {brief(self._stated)}" if self.is_expression else self.name
 
+    def moved(self, domain: Domain, side: int) -> Datum:
+        """Return a copy for the same curve as a side of another domain."""
+        datum = copy.copy(self)
+        datum.domain = domain
+        datum.side = side
+        return datum
+
     def _lost_at(self, fractions: Array) -> int | None:
         """Measure the bits that it loses at these fractions; None if it loses all, as zero does."""
         given = self.given
@@ -131,13 +140,19 @@ class Datum:
             parts = (ar.real(where), ar.imag(where), ar.real(samples.normals), ar.imag(samples.normals))
             return evaluate(self.given, ar, dict(zip((x, y, nx, ny), parts)))
 
-    def values(self, samples: Samples, checked: bool = True) -> Array:
-        """Evaluate it on one run of its side. Unless that is `checked`, the values may be NaN."""
-        ar = samples.points.ar
-        guard = float(self.guard)
-        (run,) = samples.runs
+    def guard_on(self, run: Run) -> float:
+        """Return the bits that it needs beyond the working precision, on one run of its side."""
         if run.close and not self.is_entire:  # it may vary on the scale of the distance to the end
-            guard += self.domain.guard - math.log2(DOUBLE.array(run.fractions).min())
+            return self.guard + self.domain.guard - math.log2(DOUBLE.array(run.fractions).min())
+        return self.guard
+
+    def values(self, samples: Samples, checked: bool = True) -> Array:
+        """Evaluate it on runs of its side, or of others that have the same formula and guard.
+
+        Unless that is `checked`, the values may be NaN.
+        """
+        ar = samples.points.ar
+        guard = self.guard_on(samples.runs[0])
         values = self._raw(realise(self.domain, widened(ar, guard), samples.runs) if guard else samples)
         with ar:
             values = ar.array(values) if guard else values
@@ -161,5 +176,12 @@ class BoundaryFunction:
     def is_zero(self, side: int | None = None) -> bool:
         return all(datum.given == 0 for datum in (self.data if side is None else [self.data[side]]))
 
-    def values(self, samples: Samples) -> Array:
-        return np.concatenate([self.data[part.runs[0].side].values(part) for part in samples.by_run])
+    def values(self, samples: Samples, checked: bool = True) -> Array:
+        """Evaluate each datum on its runs. Those in a row that have one formula and guard take one evaluation."""
+        data = [self.data[run.side] for run in samples.runs]
+        kinds = [(datum.given, datum.guard_on(run)) for datum, run in zip(data, samples.runs)]
+        starts = [k for k in range(len(kinds)) if k == 0 or kinds[k] != kinds[k - 1]]
+        stretches = pairwise([*starts, len(kinds)])
+        return np.concatenate(
+            [data[start].values(samples.of_runs(start, stop), checked) for start, stop in stretches]
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import methodcaller
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -47,6 +47,22 @@ class Region(NamedTuple):
 def left_side(p: sp.Expr, q: sp.Expr, u: sp.Expr) -> sp.Expr:
     """Return div(p grad u) + q u."""
     return (p * u.diff(x)).diff(x) + (p * u.diff(y)).diff(y) + q * u
+
+
+@lru_cache(maxsize=64)
+def _potential(p: sp.Expr, q: sp.Expr) -> sp.Expr:
+    """Compute Δ√p / √p - q / p, as a number if it is constant."""
+    V = -q / p
+    if not p.has(x, y):
+        return V
+    for variable in (x, y):
+        rate = logarithmic_derivative(p, methodcaller("diff", variable)) / 2
+        V += rate.diff(variable) + rate**2
+    if not V.has(x, y) or V.has(*PIECEWISE):
+        return V
+    if vanishes(V.diff(x)) and vanishes(V.diff(y)):
+        return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
+    return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < _MOST_OPERATIONS else V
 
 
 def _real(coefficient: sp.Expr, name: str) -> sp.Expr:
@@ -280,24 +296,14 @@ class Equation:
         """
         return left_side(self.p, self.q, self._function(u, "u"))
 
-    @cached_property
+    @property
     def potential(self) -> sp.Expr:
         """The potential V = Δ√p / √p - q / p, for which w = √p u solves -Δw + V w = 0.
 
         >>> Equation("exp(2x)").potential
         1
         """
-        V = -self.q / self.p
-        if not self.p.has(x, y):
-            return V
-        for variable in (x, y):
-            rate = logarithmic_derivative(self.p, methodcaller("diff", variable)) / 2
-            V += rate.diff(variable) + rate**2
-        if not V.has(x, y) or V.has(*PIECEWISE):
-            return V
-        if vanishes(V.diff(x)) and vanishes(V.diff(y)):
-            return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
-        return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < _MOST_OPERATIONS else V
+        return _potential(self.p, self.q)
 
     # The methods below call into the symbolic toolkit.
 
@@ -407,6 +413,16 @@ class Equation:
         x
         """
         return -self.associated().conjugate(v, start)
+
+
+def with_source(equation: Equation, source: ExprLike) -> Equation:
+    """Return the equation with this source in the whole plane, in its regions too."""
+    (source,) = _in_x_and_y({"the source": source}, equation.given_coordinates)
+    regions = (
+        Region(domain, tuple((name, value) for name, value in values if name != "source"))
+        for domain, values in equation.regions
+    )
+    return equation._changed(source=source, regions=tuple(region for region in regions if region.values))
 
 
 def _listed(values: Iterable[tuple[str, Any]]) -> str:

@@ -17,7 +17,7 @@ from ..symbols import x
 from ..text.printer import brief
 from .admissibility import admissible
 from .axis import Axis
-from .enclosure import features, rough_values
+from .enclosure import features, is_nonpositive, rough_values
 from .equation import Equation
 
 _LARGEST = 1e307  # of p and of 1/p: float64 ends there
@@ -85,6 +85,11 @@ class Material:
     def is_uniform(self) -> bool:
         """Whether the potential is the same everywhere, whatever the eigenvalue."""
         return self.medium.potential.is_number and (self.medium.density.is_number or not self.shifted)
+
+    @cached_property
+    def is_dissipative(self) -> bool:
+        """Whether it is proved that q / p ≤ 0."""
+        return is_nonpositive(self.equation.q * self.sign, self.region)
 
     @cached_property
     def is_mirrored(self) -> bool:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import copy
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache, cached_property, partial
-from itertools import chain, pairwise
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..geometry.corners import Corner
 from ..geometry.domain import Domain
 from ..geometry.outline import Nearest
-from ..geometry.partition import Partition
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_BREAKS, whole_number
 from ..numerics.expressions.algebra import PIECEWISE
@@ -24,16 +23,13 @@ from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny
-from ..text.expressions import require_values
 from ..text.printer import brief
 from . import breaks
-from .axis import find_axis
-from .conditions import Condition, Dirichlet, Neumann, Steklov, data_of, per_side
+from .conditions import Condition, Dirichlet, Neumann, Robin, Steklov, data_of, per_side
 from .data import BoundaryFunction, Datum
-from .enclosure import is_nonpositive
 from .equation import Equation, left_side
+from .interior import Interior, Statement
 from .materials import Material
-from .regions import equation_inside
 from .zeros import Zeros
 
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
@@ -56,15 +52,23 @@ class Rates(NamedTuple):
 class Problem:
     """A problem as the solver needs it. If `spectral`, it has an eigenvalue. `bits` are those asked of the result.
 
-    `domain` is the given one with its sides cut wherever the data breaks, and opened along slits and interfaces.
-    Side k of it is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
-    The faces of an interface are `glued`, and have no parent: the left has the condition on u, and the right that
-    on its flux. On a Steklov side, `g` is the weight. `stated` holds a, b and g on each given side, as the user
-    gave them.
+    Its sides and materials are those of its `interior`. The faces of an interface are `glued`: the left has the
+    condition on u, and the right that on its flux. On a Steklov side, `g` is the weight.
+
+    A problem may have `further` lists of conditions, which differ from the first only in g. `all_g` holds each g, and
+    one layout serves them all. `stated` holds a, b and each g on each given side, as the user gave them.
+    The interior of an `earlier` problem is taken over if it is the same.
     """
 
     def __init__(
-        self, equation: Equation, domain: Domain, conditions: Any, spectral: bool, bits: float
+        self,
+        equation: Equation,
+        domain: Domain,
+        conditions: Any,
+        spectral: bool,
+        bits: float,
+        further: Sequence[Sequence[Robin]] = (),
+        earlier: Problem | None = None,
     ) -> None:
         if not isinstance(equation, Equation):
             raise InputError(f"the first argument must be an Equation, not {type(equation).__name__}")
@@ -83,36 +87,41 @@ class Problem:
                 "a Steklov condition holds an eigenvalue, so it is for eigensolve and not for solve"
             )
         with GLOBAL_PRECISION:
-            self.stated = [
-                [Datum(value, domain, side, name) for name, value in data_of(condition).items()]
-                for side, condition in enumerate(self.conditions)
-            ]
-            self._attach_materials(*self._open(self._cuts()))
+            self.stated = [self._stated_on(side, further) for side in range(len(domain.sides))]
+            shifted = spectral and not self.is_steklov
+            statement = Statement(equation, domain, self._cuts(), spectral, shifted, bits)
+            is_known = earlier is not None and earlier.interior.statement == statement
+            self._attach(earlier.interior if earlier and is_known else Interior(statement))
             self._attach_data()
         self.flux = [not self.b.is_zero(side) for side in range(len(self.parents))]
         self.steklov = (
             np.array([isinstance(given, Steklov) for given in self.conditions])[self.parents] & ~self.glued
         )
         self.sign = self.materials[0].sign
-        if any(material.sign != self.sign for material in self.materials):
-            raise InputError("p must have the same sign in every region")
         self.points, self.p, self.q, self.w, self.potential = (
             np.concatenate([getattr(material, name) for material in self.materials])
             for name in ("points", "p", "q", "w", "potential")
         )
 
+    def _stated_on(self, side: int, further: Sequence[Sequence[Robin]]) -> list[Datum]:
+        """Return a, b and each g on a given side."""
+        named = [*data_of(self.conditions[side]).items()]
+        named += [(named[-1][0], conditions[side].g) for conditions in further]
+        return [Datum(value, self.given_domain, side, name) for name, value in named]
+
     def _side_data(self, side: int) -> list[Datum]:
-        """Return a, b and g on a side of `domain`. A datum loses its cases only if all its breaks are known."""
+        """Return a, b and each g on a side of `domain`. A datum loses its cases only if all its breaks are known."""
         domain = self.domain
         parent = self.parents[side]
         if parent < 0:
             glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
-            return [Datum(value, domain, side, name) for name, value in data_of(glue).items()]
+            a, b, g = (Datum(value, domain, side, name) for name, value in data_of(glue).items())
+            return [a, b] + [g] * (len(self.stated[0]) - 2)
         data = []
         for datum, found in zip(self.stated[parent], self._searches[parent]):
             given = breaks.branch(datum.given, domain, side) if found.is_complete else datum.given
-            if given is datum.given and domain is self.given_domain:
-                data.append(copy.copy(datum))
+            if given is datum.given and self.spans[side] == (0, 1):
+                data.append(datum.moved(domain, side))
             else:
                 data.append(Datum(given, domain, side, datum.name, datum.given))
         return data
@@ -138,32 +147,17 @@ class Problem:
         whole_number(sum(map(len, cuts)), "the number of kinks and jumps of the boundary data", 0, MAX_BREAKS)
         return cuts
 
-    def _open(self, cuts: list[list[Fraction]]) -> tuple[list[Equation], Partition | None]:
-        """Cut the sides, and open the domain along slits and interfaces. Return the equation beside each side."""
-        domain = self.given_domain
-        equation_of = cache(partial(equation_inside, self.given_equation, keeps_weight=self._is_shifted))
-        regions = [region.domain for region in self.given_equation.regions]
-        partition = None
-        if regions or domain.solid is not domain:
-            self.domain, partition = domain.opened(regions, equation_of, cuts, self.bits)
-        if partition is not None and (partition.faces.twins >= 0).any():
-            self.parents = partition.parents
-            self.spans = partition.spans
-            return partition.kinds, partition
-        self.domain = domain.divided([[sp.Rational(cut) for cut in of_side] for of_side in cuts])
-        self.parents = np.repeat(np.arange(len(cuts)), [len(of_side) + 1 for of_side in cuts])
-        self.spans = [span for of_side in cuts for span in pairwise([Fraction(0), *of_side, Fraction(1)])]
-        return [equation_of(()) if partition is None else partition.kinds[0]] * len(self.parents), partition
-
-    @property
-    def _is_shifted(self) -> bool:
-        """Whether the eigenvalue stands in the equation."""
-        return self.spectral and not self.is_steklov
-
-    def _find_axis(self, equations: list[Equation]) -> None:
-        """Find the sides on which p vanishes, and check their condition."""
-        self.axis = find_axis(self.domain, [equation.p for equation in equations])
-        self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(equations), bool)
+    def _attach(self, interior: Interior) -> None:
+        """Take the sides and the materials of the interior, and check the condition on an axis."""
+        self.interior = interior
+        self.domain = interior.domain
+        self.parents = interior.parents
+        self.spans = interior.spans
+        self.beside = interior.beside
+        self.materials = interior.materials
+        self.axis = interior.axis
+        self.on_axis = interior.on_axis
+        self.glued = self.parents < 0
         for parent in self.parents[self.on_axis].tolist():
             a, _, g = data_of(self.conditions[parent]).values()
             if a != 0 or g != 0:
@@ -172,29 +166,20 @@ class Problem:
                     f"not {brief(self.conditions[parent])}"
                 )
 
-    def _attach_materials(self, equations: list[Equation], partition: Partition | None) -> None:
-        """Make a material of each of the different equations beside the sides."""
-        numbers = {equation: k for k, equation in enumerate(dict.fromkeys(equations))}
-        for equation in numbers:
-            require_values("the equation", *equation.parameters)
-        self.beside = np.array([numbers[equation] for equation in equations])
-        self.glued = self.parents < 0
-        self._find_axis(equations)
-        materials = []
-        for equation in numbers:
-            region = self.given_domain.solid
-            if partition is not None and len(numbers) > 1:
-                region = self.given_domain.part(partition.parts[equation])
-            materials.append(Material(equation, region, self.axis, self.spectral, self._is_shifted))
-        self.materials = tuple(materials)
-
     def _attach_data(self) -> None:
         """Give each side of `domain` its a, b and g, and survey them."""
         parts = [self._side_data(side) for side in range(len(self.parents))]
-        self.a, self.b, self.g = map(BoundaryFunction, zip(*parts))
+        self.a, self.b, *self.all_g = map(BoundaryFunction, zip(*parts))
+        self.g = self.all_g[0]
         self.surveys = [[breaks.survey(datum) for datum in of_side] for of_side in parts]
         for datum, survey in zip(chain(*parts), chain(*self.surveys)):
             datum.settle_zero(survey.narrow.middles)
+
+    def has_operator_of(self, other: Problem) -> bool:
+        """Whether another problem on the same domain differs at most in its sources and in g."""
+        return self.interior.has_operator_of(other.interior) and all(
+            self._data(side)[:2] == other._data(side)[:2] for side in range(len(self.parents))
+        )
 
     @property
     def is_split(self) -> bool:
@@ -216,7 +201,7 @@ class Problem:
         return np.concatenate(values)
 
     def _data(self, side: int) -> list[Any]:
-        return [function.data[side].given for function in (self.a, self.b, self.g)]
+        return [function.data[side].given for function in (self.a, self.b, *self.all_g)]
 
     def root_at(self, corner: Corner) -> int:
         """Return 0 if the data is analytic up to a joint, and else the n for which it goes in n-th roots."""
@@ -283,10 +268,7 @@ class Problem:
             return np.zeros(0, complex), np.zeros(0)
         with DOUBLE:
             samples = realise(self.domain, DOUBLE, runs)
-            a, b = (
-                np.concatenate([f.data[s.runs[0].side].values(s, False) for s in samples.by_run])
-                for f in (self.a, self.b)
-            )
+            a, b = (function.values(samples, checked=False) for function in (self.a, self.b))
             return samples.points.relative(self.domain.origin), a / b
 
     @cached_property
@@ -295,10 +277,7 @@ class Problem:
         mixed = (side for side, flux in enumerate(self.flux) if flux and not self.a.is_zero(side))
         return (
             np.isrealobj(self.ratios)
-            and all(
-                is_nonpositive(material.equation.q * self.sign, material.region)
-                for material in self.materials
-            )
+            and all(material.is_dissipative for material in self.materials)
             and all(breaks.is_nonnegative(self.a.data[side], self.b.data[side]) for side in mixed)
         )
 
@@ -313,7 +292,7 @@ class Problem:
             return Rates(*np.zeros((4, 0)))
         with DOUBLE:
             samples = realise(self.domain, DOUBLE, runs)
-            w = np.concatenate([self.g.data[s.runs[0].side].values(s, False) for s in samples.by_run])
+            w = self.g.values(samples, checked=False)
             lengths = np.concatenate([np.gradient(run.fractions) for run in runs]) * samples.speeds
             return Rates(samples.points.relative(self.domain.origin), w, w / self.p_on(samples), lengths)
 
@@ -323,22 +302,21 @@ class Problem:
 
         There the data fixes both second derivatives, so the solution is singular.
         """
-        equation = self.materials[0].equation
         for corner in self.domain.joints:
             right = corner.straight and (corner.angle / sp.pi - sp.S.Half).is_integer
-            a, b, g = self._data(corner.sides[0])
-            if right and b == 0 and self.continues(corner) and not g.has(*PIECEWISE):
-                terms = (
-                    *sp.Add.make_args(left_side(equation.p, equation.q, g / a)),
-                    -equation.source,
-                )
-                values_of = self.domain.points(
-                    DOUBLE, np.array([self.domain.local(corner.location)])
-                ).evaluator()
-                values = np.concatenate([values_of(term) for term in terms])
-                if abs(values.sum()) > _CANCELLED * np.abs(values).sum() + _CANCELLED:
+            a, b, *all_g = self._data(corner.sides[0])
+            if right and b == 0 and self.continues(corner):
+                formulas = (g / a for g in all_g if not g.has(*PIECEWISE))
+                if not all(self._solves_equation_at(corner, formula) for formula in formulas):
                     return False
         return True
+
+    def _solves_equation_at(self, corner: Corner, formula: sp.Expr) -> bool:
+        equation = self.materials[0].equation
+        terms = (*sp.Add.make_args(left_side(equation.p, equation.q, formula)), -equation.source)
+        values_of = self.domain.points(DOUBLE, np.array([self.domain.local(corner.location)])).evaluator()
+        values = np.concatenate([values_of(term) for term in terms])
+        return not abs(values.sum()) > _CANCELLED * np.abs(values).sum() + _CANCELLED
 
     @property
     def is_enclosed(self) -> bool:
@@ -381,7 +359,7 @@ class Problem:
     @property
     def floor(self) -> float:
         """The relative error that data in float64, or sides that do not quite meet, leave in any result."""
-        only_doubles = any(function.only_doubles for function in (self.a, self.b, self.g))
+        only_doubles = any(function.only_doubles for function in (self.a, self.b, *self.all_g))
         of_data = _DOUBLE_DATA * 2**self.domain.guard if only_doubles else 0
         return of_data + _GAP_EFFECT * self.domain.gap / self.domain.size
 

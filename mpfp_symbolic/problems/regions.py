@@ -20,10 +20,12 @@ def coefficients_inside(equation: Equation, is_inside: Sequence[bool]) -> dict[s
     return coefficients
 
 
-def coefficients_at(equation: Equation, X: Array, Y: Array) -> Iterator[tuple[dict[str, sp.Expr], Array]]:
-    """Yield the coefficients of each material that holds some of these points, with the numbers of those points."""
-    everywhere = np.ones(len(X), bool)
-    is_inside = np.array([everywhere, *(region.domain.contains(X, Y) for region in equation.regions)])
+def coefficients_at(equation: Equation, is_inside: Array) -> Iterator[tuple[dict[str, sp.Expr], Array]]:
+    """Yield the coefficients of each material that holds some points, with the numbers of those points.
+
+    `is_inside` tells for each region, and each point, whether it lies there.
+    """
+    is_inside = np.vstack([np.ones(is_inside.shape[1], bool), is_inside])
     patterns, pattern_of_point = np.unique(is_inside.T, axis=0, return_inverse=True)
     for k, pattern in enumerate(patterns):
         yield coefficients_inside(equation, pattern[1:]), np.flatnonzero(pattern_of_point == k)

@@ -15,6 +15,7 @@ from ..solver.fit.adaptive import Step
 from .arrays import ArrayEvaluator
 from .fields import Field
 from .normalisation import orthonormal
+from .origin import Asked, Start
 
 _PICTURE_ERROR = 1e-3  # of max |u|; no eye sees less
 
@@ -24,6 +25,7 @@ class Content:
 
     `residual` holds the numbers of the sides plus fractions of them, and log10 of the size of the residual there.
     `smaller_fits` computes attempts with fewer functions than the first, for a plot of the convergence.
+    A solution knows what was `asked` of it. One that was solved in this process also has a `start` for other data.
     """
 
     def __init__(
@@ -31,7 +33,11 @@ class Content:
         field: Field | None,
         residual: tuple[Array, Array],
         smaller_fits: Callable[[], tuple[Step, ...]] = tuple,
+        asked: Asked | None = None,
+        start: Start | None = None,
     ) -> None:
+        self.asked = asked
+        self.start = start
         self._field = field
         self.residual = residual
         self.smaller_fits = smaller_fits

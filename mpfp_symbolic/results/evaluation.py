@@ -5,8 +5,7 @@ Values, integrals, exported tables and the last check all come from here. Only t
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..numerics.numbers.arithmetic import Arithmetic
 from ..numerics.numbers.limbs import Array
 from ..protocol import Functions, Sum
 from ..solver.cells.location import Locator, grouped
+from ..solver.functions.joined import groups_of
 
 _MANY = 100  # points in one cell, from which it pays to sum its series before it is evaluated
 _CHUNK_BYTES = 1 << 22  # of the table of one cell at one chunk of points, so that the work arrays stay small
@@ -31,7 +31,7 @@ class Evaluator:
     def __init__(
         self,
         parts: Mapping[int, tuple[Functions, slice]],
-        coefficients: Sequence[Any],
+        coefficients: Array,
         locator: Locator | None,
     ) -> None:
         self.parts = parts
@@ -40,16 +40,16 @@ class Evaluator:
         self._converted: dict[Arithmetic, Array] = {}
         self._sums: dict[tuple[Arithmetic, int], Sum] = {}
 
-    def _coefficients_in(self, ar: Arithmetic) -> Array:
+    def coefficients_in(self, ar: Arithmetic) -> Array:
         if ar not in self._converted:
             with ar:
-                self._converted[ar] = ar.array(np.array(self.coefficients, dtype=object))
+                self._converted[ar] = ar.array(self.coefficients)
         return self._converted[ar]
 
     def _sum(self, cell: int, ar: Arithmetic, point_count: int) -> Sum:
         """Return the function of a cell, in the form that is quickest for so many points."""
         functions, columns = self.parts[cell]
-        coefficients = self._coefficients_in(ar)[columns]
+        coefficients = self.coefficients_in(ar)[columns]
         if point_count < _MANY:
             return lambda points, gradient: functions.combination(points, coefficients, gradient)
         if (ar, cell) not in self._sums:
@@ -73,8 +73,46 @@ class Evaluator:
             return self.in_cell(0, points, gradient)
         with points.ar as ar:
             results = np.zeros(
-                (3 if gradient else 1, len(points)), self._coefficients_in(ar).dtype
+                (3 if gradient else 1, len(points)), self.coefficients_in(ar).dtype
             ) + ar.constant(0)
         for cell, rows in grouped(self.locator(points, faces)):
             results[:, rows] = self.in_cell(cell, points[rows], gradient)
+        return list(results)
+
+
+class FixedPoints:
+    """Points at which many combinations of the same functions are evaluated. The tables of those functions are kept.
+
+    `faces` is as for an `Evaluator`.
+    """
+
+    def __init__(self, points: Points, faces: Array, locator: Locator | None) -> None:
+        self.ar = points.ar
+        self.count = len(points)
+        owners = np.zeros(len(points), int) if locator is None else locator(points, faces)
+        self._cells = [(cell, rows, points[rows]) for cell, rows in grouped(owners)]
+        self._tables: dict[tuple[int, int], tuple[Functions, Array]] = {}
+
+    def _table(self, cell: int, number: int, group: Functions, points: Points) -> Array:
+        """Return the values of one group of a cell's functions, and below them their two derivatives."""
+        known = self._tables.get((cell, number))
+        if known is None or known[0] is not group:
+            u, _, dx, dy = group.tabulate(points, True)
+            known = self._tables[cell, number] = group, np.concatenate([u, dx, dy])
+        return known[1]
+
+    def values(self, evaluator: Evaluator) -> list[Array]:
+        """Return the function of an evaluator at the points, and its derivatives in x and y."""
+        coefficients = evaluator.coefficients_in(self.ar)
+        with self.ar as ar:
+            results = np.zeros((3, self.count), coefficients.dtype) + ar.constant(0)
+            for cell, rows, points in self._cells:
+                if cell in evaluator.parts:
+                    functions, columns = evaluator.parts[cell]
+                    tables = [
+                        self._table(cell, k, group, points) for k, group in enumerate(groups_of(functions))
+                    ]
+                    values = ar.matmul(np.hstack(tables), coefficients[columns])
+                    results = results.astype(np.result_type(results, values), copy=False)
+                    results[:, rows] = values.reshape(3, -1)
         return list(results)

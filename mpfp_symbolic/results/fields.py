@@ -34,15 +34,14 @@ _STEEP = 1e4
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """The function Σ coefficients[k] basis[k], to be evaluated with `bits` bits.
+    """The function Σ numbers[k] basis[k], to be evaluated with `bits` bits. The numbers are of float64 or of mpmath.
 
-    It is of size `scale`, and off by `error`.
-
-    Its terms exceed their sum by `cancellation` bits. It may be singular at `corners`.
+    It is of size `scale`, and off by `error`. Its terms exceed their sum by `cancellation` bits. It may be singular at
+    `corners`.
     """
 
     basis: Functions
-    coefficients: tuple[Any, ...]
+    numbers: Array
     domain: Domain
     bits: int
     scale: Any
@@ -65,9 +64,10 @@ class Field:
         """Build it from the functions and coefficients of each cell. `noise` is log2 of their relative rounding."""
         domain = layout.problem.given_domain
         bases = tuple(basis for basis, _ in parts.values())
+        numbers = np.concatenate([coefficients for _, coefficients in parts.values()])
         return cls(
             basis=bases[0] if len(layout) == 1 else PatchedBasis(bases, tuple(parts), layout.tiling, domain),
-            coefficients=tuple(export(c) for _, coefficients in parts.values() for c in coefficients),
+            numbers=numbers if numbers.dtype.kind in "fc" else np.array([*map(export, numbers)], object),
             domain=domain,
             bits=bits,
             scale=scale,
@@ -80,6 +80,11 @@ class Field:
 
     def __getstate__(self) -> dict[str, Any]:
         return without_caches(self)
+
+    @cached_property
+    def coefficients(self) -> tuple[Any, ...]:
+        """The numbers, as those of mpmath."""
+        return tuple(map(export, self.numbers))
 
     @cached_property
     def chart(self) -> Chart:
@@ -109,11 +114,11 @@ class Field:
     @cached_property
     def evaluate(self) -> Evaluator:
         """Call it on points for [u], or with `gradient` for [u, ∂u/∂x, ∂u/∂y]."""
-        return Evaluator(self.parts, self.coefficients, self.locator)
+        return Evaluator(self.parts, self.numbers, self.locator)
 
     @cached_property
     def is_complex(self) -> bool:
-        return any(value.imag for value in self.coefficients) or self.basis.is_complex
+        return any(value.imag for value in self.numbers) or self.basis.is_complex
 
     @property
     def relative_error(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from ..geometry.domain import Domain
 from ..limits import checked_degree
 from ..numerics.numbers.conversion import export
 from ..numerics.numbers.decimals import digits_of, vouched
-from ..problems.conditions import Condition
+from ..problems.conditions import Condition, Robin
 from ..problems.equation import Equation
 from ..solver.fit.adaptive import Step
 from ..symbolic.bases.basis import Basis
@@ -23,6 +23,7 @@ from ..text.expressions import ExprLike, PointLike, as_complex, point
 from .content import Content
 from .export.formats import export_field
 from .fields import Field
+from .origin import Asked
 from .patches import Patch, patches_of
 from .quantities import quantity
 from .quantities.asymptotics import CornerTerm, corner_terms
@@ -160,6 +161,26 @@ class Solution:
         """
         return self._field.formula(checked_degree(degree))
 
+    def with_data(
+        self, conditions: Robin | Sequence[Robin] | None = None, *, source: ExprLike | None = None
+    ) -> Solution:
+        """Return the solution for other conditions, another source, or both, with the same digits and budgets.
+
+        What is not named stays. A new `source` holds in the whole domain, in regions too. The patches and the factors
+        of this solution are used again where they serve, which is many times as quick as `solve`. Data that needs
+        more is refined as by `solve`; to reuse that work too, go on from the result. This solution never changes.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
+        >>> u = solve(Equation(), Disk(), Dirichlet("x*y"))
+        >>> round(float(u.with_data(Dirichlet("x^2"))(0.0, 0.0)), 10)
+        0.5
+        >>> round(float(u.with_data(source=-4)(0.0, 0.0)), 10)
+        1.0
+        """
+        from ..calls.solve import with_data
+
+        return with_data(self, conditions, source)
+
     def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
         """Integrate f over the domain, or along the `sides` listed. It may hold x, y, u, ux, uy, and on sides nx, ny.
 
@@ -265,7 +286,9 @@ def content_of(u: Solution) -> Content:
 
 def record_of(u: Solution) -> Record:
     """Collect all that is stored of a solution besides its problem."""
-    record = Record(u._field, u.converged, u.error_kind, u.history, u.message, u._content.residual)
+    content = u._content
+    digits = None if content.asked is None else content.asked.digits
+    record = Record(u._field, u.converged, u.error_kind, u.history, u.message, content.residual, digits)
     return (
         record._replace(value=u.value, value_error=u.value_error) if isinstance(u, Eigenfunction) else record
     )
@@ -274,7 +297,7 @@ def record_of(u: Solution) -> Record:
 def from_record(equation: Equation, conditions: tuple[Condition, ...], record: Record) -> Solution:
     """Build a solution, or an eigenfunction, from what was stored of it."""
     state = (
-        Content(record.field, record.residual),
+        Content(record.field, record.residual, asked=None if record.digits is None else Asked(record.digits)),
         record.converged,
         record.error_kind,
         record.history,

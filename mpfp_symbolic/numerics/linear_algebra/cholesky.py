@@ -83,7 +83,8 @@ class BlockCholesky:
             columns[k] = dict(zip((k, *later), map(slice, borders, borders[1:])))
         row_bytes = {k: 8 * sizes[k] * sum(sizes[j] for j in columns[k]) for k in columns}
         total = sum(row_bytes.values())
-        budget.reserve(held + max(bytes_in_memory(total), _most_under_way(order, row_bytes)))
+        self.size = bytes_in_memory(total)
+        budget.reserve(held + max(self.size, _most_under_way(order, row_bytes)))
         spill = Spill(total)
         rows = dict[int, Array]()
 

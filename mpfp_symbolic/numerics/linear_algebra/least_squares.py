@@ -80,6 +80,11 @@ class LeastSquares:
         if self.cholesky is not None:
             self._add_weak_directions()
 
+    @property
+    def size(self) -> float:
+        """The bytes that the factor of the normal equations takes in memory."""
+        return 0 if self.cholesky is None else self.cholesky.size
+
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
         """Compute the blocks Q_iᵀ Q_j of the normal equations, for all i < j that share rows."""
         owner = np.full(self.height, -1)

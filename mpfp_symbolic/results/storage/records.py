@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.domain import Domain
-from ...limits import MAX_BITS, whole_number
+from ...limits import MAX_BITS, checked_digits, whole_number
 from ...numerics.numbers.arithmetic import DOUBLE_BITS
 from ...numerics.numbers.conversion import as_size
 from ...numerics.numbers.limbs import Array
@@ -26,7 +26,10 @@ _RESIDUALS = 600  # points of the plot of the residual: about one for each pixel
 
 
 class Record(NamedTuple):
-    """What is stored of one solution or eigenfunction. Only the latter has a value, with its error."""
+    """What is stored of one solution or eigenfunction. The former may have the `digits` that were asked.
+
+    Only the latter has a value, with its error.
+    """
 
     field: Field
     converged: bool
@@ -34,6 +37,7 @@ class Record(NamedTuple):
     history: tuple[Step, ...]
     message: str
     residual: tuple[Array, Array]
+    digits: int | None = None
     value: Any = None
     value_error: Any = None
 
@@ -53,7 +57,7 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
     groups = GroupWriter()
     charts = Catalogue()
     entries = []
-    for field, converged, error_kind, history, message, residual, value, value_error in records:
+    for field, converged, error_kind, history, message, residual, digits, value, value_error in records:
         bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
         patches: list[dict[str, Any]] = [
             {"center": point_texts(center), "groups": []} for center in field.centers
@@ -78,6 +82,8 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
             "history": [[int(a), int(b), float(c) if np.isfinite(c) else None] for a, b, c in history],
             "residual": _peaks(*residual),
         }
+        if digits is not None:
+            entry["digits"] = digits
         if value is not None:
             entry |= {
                 "eigenvalue": decimal_of(value, bits),
@@ -110,7 +116,7 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
         parts[0]
         if len(entry["patches"]) == 1
         else PatchedBasis(tuple(parts.values()), tuple(parts), chart.tiling, domain),
-        tuple(number_of(text, bits) for group in listed for text in group["coefficients"]),
+        np.array([number_of(text, bits) for group in listed for text in group["coefficients"]], object),
         domain,
         whole_number(entry["working_bits"], "the precision", DOUBLE_BITS, MAX_BITS),
         *(as_size(number_of(entry[name], DOUBLE_BITS)) for name in ("size", "error")),
@@ -139,6 +145,8 @@ def loaded_records(result: Any, domain: Domain) -> list[Record]:
                 field, bool(entry["converged"]), kind, history, str(entry["message"]), (positions, logarithms)
             )
         )
+        if "digits" in entry:
+            records[-1] = records[-1]._replace(digits=checked_digits(entry["digits"]))
         if "eigenvalue" in entry:
             value = number_of(entry["eigenvalue"], bits)
             error = number_of(entry["eigenvalue_error"], DOUBLE_BITS)

@@ -233,7 +233,7 @@ def _is_smooth_pole(problem: Problem, fan: list[Corner]) -> bool:
         if not (problem.on_axis[sides].any() and is_right and has_mirror):
             return False
         allowed = (1, -1) if problem.steklov[sides].any() else (1,)
-        given = (part.data[side].given for part in (problem.a, problem.b, problem.g) for side in sides)
+        given = (part.data[side].given for part in (problem.a, problem.b, *problem.all_g) for side in sides)
         if not all(problem.axis.parity(expr) in allowed for expr in given):
             return False
     return True

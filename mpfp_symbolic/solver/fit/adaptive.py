@@ -19,8 +19,9 @@ from ..cells.cell import Setting
 from . import patchwork, rule
 from .layout import Layout
 from .measure import Accuracy
-from .one_cell import one_cell
+from .one_cell import one_cell, one_cell_with_sources
 from .rule import Goal, Plan, Report
+from .sites import sees_all_features
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
@@ -80,15 +81,20 @@ def _may_be_smooth(setting: Setting) -> bool:
     )
 
 
-def _cheap_one_cell(setting: Setting, goal: Goal, with_corners: bool) -> Layout | None:
-    """Build one cell for the whole domain, if that can be done and is expected to be quicker than patches."""
+def _one_cell_limit(setting: Setting, goal: Goal, with_corners: bool) -> float:
+    """Return the number of functions up to which one cell is worth a try; 0 if it cannot follow the solution."""
     problem = setting.problem
     waves = problem.waves(setting.eigenvalue)
     limit = rule.one_cell_limit(goal, (with_corners or waves > _SERIES_WAVES) and not problem.is_uniform)
     cancels = not problem.is_uniform and waves >= 2 * _SERIES_WAVES
-    if problem.is_split or cancels or problem.narrowest * limit <= _PER_FEATURE:
-        return None
-    degree = rule.first_whole_degree(goal, waves)
+    return 0 if problem.is_split or cancels or problem.narrowest * limit <= _PER_FEATURE else limit
+
+
+def _cheap_one_cell(setting: Setting, goal: Goal, with_corners: bool) -> Layout | None:
+    """Build one cell for the whole domain, if that can be done and is expected to be quicker than patches."""
+    problem = setting.problem
+    limit = _one_cell_limit(setting, goal, with_corners)
+    degree = rule.first_whole_degree(goal, problem.waves(setting.eigenvalue))
     least_size = (2 * degree + 1) * len(problem.domain.loops) + (2 * degree if with_corners else 0)
     if least_size >= limit:
         return None
@@ -115,6 +121,36 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
     return _with_degrees(
         layout, rule.first_patch_degree(goal) + np.minimum(layout.waves, _MOST_WAVE_DEGREES), goal
     )
+
+
+def _suits(layout: Layout, setting: Setting, goal: Goal) -> bool:
+    """Whether the cells of a layout are such as `first_layout` could have chosen for a problem with other data."""
+    if not setting.problem.has_operator_of(layout.problem) or setting.singularities != layout.singularities:
+        return False
+    if len(layout) > 1:
+        return True
+    with_corners = bool(layout.local_bases[0].corners)
+    may_lack_corners = not any(s.is_cusp for s in setting.singularities)
+    return _one_cell_limit(setting, goal, with_corners) > 0 and (with_corners or may_lack_corners)
+
+
+def restated_layout(layout: Layout, setting: Setting, goal: Goal) -> Layout | None:
+    """Return the same cells, functions and degrees for a problem with other data; None if that needs others.
+
+    It does if it has other singular points, or features that these cells and their points could miss.
+    """
+    if not _suits(layout, setting, goal):
+        return None
+    restated = replace(layout, setting=setting)
+    if not sees_all_features(restated):
+        return None
+    old_sources, new_sources = ([m.source for m in part.problem.materials] for part in (layout, setting))
+    if new_sources == old_sources:
+        return restated
+    try:
+        return one_cell_with_sources(restated) if len(layout) == 1 else patchwork.with_sources(restated)
+    except OutOfReachError:
+        return None
 
 
 def _report(last: Attempt, earlier: Attempt | None) -> Report:
@@ -194,9 +230,13 @@ def refine(
     goal: Goal,
     announce: Callable[[Step], None] = lambda step: None,
     first: A | None = None,
+    bits: int = DOUBLE_BITS,
 ) -> Outcome[A]:
-    """Attempt and improve until the goal is met. The first attempt is made whatever the time, unless it is given."""
-    best = last = first or _attempted(attempt, layout, DOUBLE_BITS, goal)
+    """Attempt and improve until the goal is met.
+
+    The first attempt is made whatever the time, with so many `bits`; unless it is given.
+    """
+    best = last = first or _attempted(attempt, layout, bits, goal)
     earlier: A | None = None
     history = []
     errors: list[float] = []  # since the kind of layout last changed

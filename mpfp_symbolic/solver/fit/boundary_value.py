@@ -37,14 +37,16 @@ _TRIAL_BITS = 10  # above its rounding: a change of the potential whose effect s
 class Fit:
     """One attempt at a boundary value problem, with its error.
 
-    `parts` holds the basis and the coefficients of each cell that has functions. `scale` is max |u|. `residual` is
-    the largest that the error counts, in units of u. The error is infinite while a resonance may be hidden from the
-    basis.
+    `parts` holds the basis and the coefficients of each cell that has functions, with a column for each g of the
+    problem. Column k is the solution over 2^exponents[k]; the other fields describe all columns together. `scale` is
+    max |u|. `residual` is the largest that the error counts, in units of u. The error is infinite while a resonance may
+    be hidden from the basis.
     """
 
     layout: Layout
     bits: int
     parts: dict[int, tuple[Any, Array]]
+    exponents: Array
     scale: Any
     error: Any
     residual: Any
@@ -57,6 +59,38 @@ class Fit:
     @property
     def functions(self) -> int:
         return sum(len(basis) for basis, _ in self.parts.values())
+
+
+class Factors:
+    """The factored matrix of one layout in one arithmetic, and what it shows of the operator. It serves any data.
+
+    `cache` holds its cells. `amplification` is that of the operator, once it is known that no resonance hides.
+    """
+
+    def __init__(self, glued: Glued, cache: CellCache) -> None:
+        self.glued = glued
+        self.cache = cache
+        self.barrier = _barrier(glued)
+        self.amplification: float | None = None
+        self._perturbed: Glued | None = None
+
+    @property
+    def size(self) -> float:
+        """About the bytes that they hold, with the second matrix that a possible resonance may need."""
+        return self.glued.size * (1 if self.glued.system.problem.is_dissipative else 2)
+
+    def are_of(self, fit: Fit) -> bool:
+        """Whether they were made for the layout and the precision of this fit."""
+        return self.glued.system.layout is fit.layout and self.glued.system.ar.bits == fit.bits
+
+    def perturbed(self, executor: Executor | None) -> Glued:
+        """Return the factored matrix for a potential that is off by a little more than its rounding."""
+        if self._perturbed is None:
+            system = self.glued.system
+            size = np.abs(system.problem.potential * system.problem.p).max()
+            step = Fraction(size) / 2 ** (system.ar.bits - _TRIAL_BITS)
+            self._perturbed = system.glued(step, self.glued.damping, checked=False, executor=executor)
+        return self._perturbed
 
 
 def _barrier(glued: Glued) -> float | None:
@@ -77,23 +111,21 @@ def _barrier(glued: Glued) -> float | None:
     return float(w.max() / least_left_side) if least_left_side > _BARRIER else None
 
 
-def _sensitivity(measure: Measure, rhs: Array) -> Any:
-    """Estimate how far u moves if the potential is off by its rounding, which is the same in all cells.
+def _is_sensitive(measure: Measure) -> bool:
+    """Whether the rounding of the potential, which is the same in all cells, may matter beside the residuals.
 
-    Near a resonance that outweighs every residual; and a mode that is trapped in a well shows in no other way.
+    Near a resonance it outweighs every residual; and a mode that is trapped in a well shows in no other way.
     """
-    glued = measure.glued
-    system = measure.glued.system
     problem = measure.layout.problem
-    exact_potential = len(system.layout) == 1 and problem.materials[0].medium.potential.is_number
-    if (
-        problem.is_dissipative
-        or exact_potential
-        or measure.largest.max() > 2**_FAR_ABOVE_NOISE * measure.noise.max()
-    ):
-        return 0
-    step = Fraction(np.abs(problem.potential * problem.p).max()) / 2 ** (system.ar.bits - _TRIAL_BITS)
-    other = system.glued(step, glued.damping, checked=False)
+    is_exact = len(measure.layout) == 1 and problem.materials[0].medium.potential.is_number
+    is_near_noise = not measure.largest.max() > 2**_FAR_ABOVE_NOISE * measure.noise.max()
+    return not problem.is_dissipative and not is_exact and is_near_noise
+
+
+def _sensitivity(measure: Measure, other: Glued, rhs: Array) -> Any:
+    """Estimate how far u moves if the potential is off by its rounding. `other` is the perturbed matrix."""
+    glued = measure.glued
+    system = glued.system
     moved = other.fit(rhs).coefficients
     with system.ar as ar:
         change = max(
@@ -119,21 +151,29 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
         )
 
 
-def _system_and_data(system: System) -> tuple[System, Array]:
-    """Return the system, with u fixed at the centre if nothing else fixes its level, and its right side."""
-    problem = system.problem
-    domain = problem.domain
-    if problem.is_pure_neumann:
-        system = system.pinned(Points.around(system.ar, domain.center_location, [0.0], domain.guard), 1.0)
+def _system(layout: Layout, ar: Arithmetic, collocation: Sequence[Run]) -> System:
+    """Return the system, with u fixed at the centre if nothing else fixes its level."""
+    system = System(layout, ar, collocation)
+    domain = layout.problem.domain
+    if layout.problem.is_pure_neumann:
+        return system.pinned(Points.around(ar, domain.center_location, [0.0], domain.guard), 1.0)
+    return system
+
+
+def _right_sides(system: System, problem: Problem) -> tuple[Array, Array]:
+    """Return a right side for each g of a problem. Several are brought to one size, by dividing by 2^exponents."""
     with system.ar as ar:
-        data = system.on_boundary(problem.g.values) * system.weights
-        return system, np.concatenate([data, ar.full(len(system.fitted) - len(data))])[:, None]
+        data = np.column_stack([system.on_boundary(g.values) * system.weights for g in problem.all_g])
+        exponents = ar.exponent(data, axis=0) if data.shape[1] > 1 else np.zeros(1, int)
+        others = ar.full((len(system.fitted) - len(data), data.shape[1]))
+        return np.concatenate([ar.ldexp(data, -exponents), others]), exponents
 
 
 class Attempts:
     """Makes one attempt for each call with a layout and an arithmetic.
 
-    It keeps the cells of the last attempt, and the `amplification` of the operator once a basis has shown it.
+    It keeps the `factors` of the last attempt, and the `amplification` of the operator once a basis has shown it.
+    It may start with the factors of an earlier solve, whose layout differs from the first one here only in its data.
     """
 
     def __init__(
@@ -142,23 +182,42 @@ class Attempts:
         given: bool = False,
         executor: Executor | None = None,
         amplification: float | None = None,
+        earlier: Factors | None = None,
     ) -> None:
         self.collocation = collocation
         self.given = given
         self.executor = executor
-        self.amplification = amplification
-        self.cache = CellCache()
+        self.amplification = earlier.amplification if earlier else amplification
+        self.factors: Factors | None = None
+        self._earlier = earlier
+
+    def _factored(self, layout: Layout, ar: Arithmetic) -> Factors:
+        """Factor the matrix. Cells that the last attempt had alike are not built again."""
+        earlier = self._earlier
+        self._earlier = None
+        if earlier is not None:
+            return earlier
+        cache = self.factors.cache.copy() if self.factors else CellCache()
+        self.factors = None  # to free its memory
+        glued = _system(layout, ar, self.collocation).glued(cache=cache, executor=self.executor)
+        return Factors(glued, cache)
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
+        return self.measured(layout, ar)[0]
+
+    def measured(self, layout: Layout, ar: Arithmetic) -> tuple[Fit, Measure]:
+        """Make an attempt, and return it with its residuals."""
         problem = layout.problem
-        system, rhs = _system_and_data(System(layout, ar, self.collocation, self.executor))
-        glued = system.glued(cache=self.cache)
+        self.factors = factors = self._factored(layout, ar)
+        system = factors.glued.system
+        rhs, exponents = _right_sides(system, problem)
+        glued = system.with_particular_solutions(factors.glued, layout.local_bases)
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
-        is_zero = problem.g.is_zero() and not problem.has_source
+        is_zero = all(g.is_zero() for g in problem.all_g) and not problem.has_source
         if not is_zero and not abs(measure.scale) <= ar.exponent_range:
             raise NotRepresentable
-        barrier = _barrier(glued)
+        barrier = factors.barrier
         if barrier is not None:
             total = measure.sampled * barrier
             amplification = barrier
@@ -169,8 +228,11 @@ class Attempts:
             total = measure.local + distant * amplification / measured
         error = scaled(total, measure.exponent)
         scale = scaled(1.0, measure.scale)
-        if not self.given:  # a given basis gets so many bits that no rounding matters
-            error += _sensitivity(measure, rhs)
+        if not self.given and _is_sensitive(
+            measure
+        ):  # a given basis gets so many bits that no rounding matters
+            other = system.with_particular_solutions(factors.perturbed(self.executor), layout.local_bases)
+            error += _sensitivity(measure, other, rhs)
         accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf, rounding)
         if not problem.is_dissipative:
             _refuse_resonance(problem, amplification)
@@ -186,12 +248,14 @@ class Attempts:
             else:
                 error = scaled(math.inf)
                 accuracy = Measure(glued, trial.fit, trial.rhs).accuracy(math.inf)
-        parts = {k: (glued.cells[k].basis, columns[:, 0]) for k, columns in fit.coefficients.items()}
+        factors.amplification = factors.amplification or self.amplification
+        parts = {k: (glued.cells[k].basis, columns) for k, columns in fit.coefficients.items()}
         is_bound = barrier is not None and problem.is_enclosed
-        return Fit(
+        result = Fit(
             layout,
             ar.bits,
             parts,
+            exponents,
             scale,
             error,
             scaled(measure.local, measure.exponent),
@@ -201,3 +265,4 @@ class Attempts:
             measure.worst,
             measure.along_boundary(),
         )
+        return result, measure

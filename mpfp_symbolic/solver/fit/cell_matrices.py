@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -241,6 +242,10 @@ class CellCache:
         """Remember the cells that were built for the layout with these local bases."""
         self._local_bases = local_bases
         self._cells = {k: (task._replace(parts=()), built[k]) for k, task in tasks.items()}
+
+    def copy(self) -> CellCache:
+        """Return a cache with the same cells, which can forget them without emptying this one."""
+        return copy.copy(self)
 
     def taken(self, local_bases: object, tasks: dict[int, Task]) -> dict[int, Built]:
         """Return the cells whose task has not changed, and forget all, to free the memory of the others."""

@@ -10,7 +10,7 @@ from ...errors import OutOfReachError
 from ...protocol import Functions
 from ..cells import tiling
 from ..cells.cell import Cell, Setting, whole_domain
-from ..functions.choice import Choice, choose, given_choice
+from ..functions.choice import Choice, choose, given_choice, with_particular_solutions
 from .layout import Layout
 
 
@@ -27,6 +27,12 @@ def one_cell(setting: Setting, degree: int, with_corners: bool) -> Layout:
     if choice.failure:
         raise OutOfReachError(choice.failure)
     return _layout(cell, choice, degree)
+
+
+def one_cell_with_sources(layout: Layout) -> Layout:
+    """Give the layout the particular solution of its problem. OutOfReachError if that does not reach."""
+    cell = whole_domain(layout.setting, with_corners=False)
+    return replace(layout, local_bases=with_particular_solutions([cell], layout.local_bases))
 
 
 def given_cell(setting: Setting, functions: Functions) -> Layout:

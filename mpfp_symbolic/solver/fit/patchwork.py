@@ -13,13 +13,16 @@ from ..cells import sizing
 from ..cells.cell import Setting, patches
 from ..cells.seeds import CORNER_SIZES, CUSP_SIZES, tiling_for
 from ..cells.spacing import SMALLEST, Spacing
-from ..functions.choice import choose
+from ..functions.choice import choose, with_particular_solutions
 from .layout import Layout
 
 # The new size at a cell that is split, over its old one.
 _SPLIT = 0.55  # about four cells take its place
 _CORNER_SPLIT = 0.3  # at a corner, where a smaller cell costs only one more ring
 _TIP_SPLIT = 0.03  # at a cone with no functions, where the error falls only like a low power of the size
+# The reach of a cell over the size at its hub, at most. A far smaller size anywhere in the cell would bring that at the
+# hub down to the slope times the reach, and this is less than 1 over the slope.
+_UNEVEN = 1.3
 _MOST_ROUNDS = 12  # of splitting the cells whose series do not reach; they are then a thousand times smaller
 
 
@@ -62,6 +65,17 @@ def patchwork(setting: Setting, spacing: Spacing | None = None) -> Layout:
             return layout
         spacing = _finer_spacing(layout, np.array(failed))
     raise OutOfReachError(choices[failed[0]].failure)
+
+
+def with_sources(layout: Layout) -> Layout:
+    """Give the patches the particular solutions of their problem. OutOfReachError if they are too large for that."""
+    cells = patches(layout.setting, layout.tiling)
+    sizes = sizing.first_spacing(layout.problem, 0.0)(layout.hubs)
+    was_negligible = np.array([basis.regular is None for basis in layout.local_bases])
+    is_negligible = np.array([cell.is_negligible for cell in cells])
+    if (layout.reaches > _UNEVEN * sizes).any() or (was_negligible & ~is_negligible).any():
+        raise OutOfReachError("the patches are too large for the source")
+    return replace(layout, local_bases=with_particular_solutions(cells, layout.local_bases))
 
 
 def split(layout: Layout, cells: Array) -> Layout:

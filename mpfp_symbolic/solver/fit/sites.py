@@ -10,6 +10,7 @@ import numpy as np
 
 from ...geometry.sampling import Run, Samples, clustered, is_smooth_loop, realise
 from ...numerics.expressions.points import Points, difference, exact
+from ...numerics.expressions.subdivision import joined
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import widened
@@ -152,6 +153,30 @@ def _interior_marks(layout: Layout, counts: Array) -> _Marks:
     return _Marks(*map(np.concatenate, zip(*marks)))
 
 
+def _on_features(layout: Layout, counts: Array) -> list[_Marks]:
+    """Place checks on those features of the data that are narrower than the gaps between the usual points."""
+    pieces = layout.tiling.pieces
+    marks = []
+    for side, surveys in enumerate(layout.problem.surveys):
+        middles, halves = joined([survey.narrow for survey in surveys])
+        if not len(halves):
+            continue
+        for piece in np.flatnonzero(pieces.side == side).tolist():
+            low = pieces.low[piece]
+            span = pieces.high[piece] - pieces.low[piece]
+            chosen = halves * counts[piece] < span
+            parts = ((middles[chosen, None] + halves[chosen, None] * _IN_BOX).ravel() - low) / span
+            parts = np.unique(parts[(parts > 0) & (parts < 1)])
+            if len(parts):
+                marks.append(_extra(piece, parts, 1 - parts, False))
+    return marks
+
+
+def sees_all_features(layout: Layout) -> bool:
+    """Whether the usual points of a layout lie so close that no feature of its data needs further checks."""
+    return not _on_features(layout, _counts(layout)[0])
+
+
 def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
     """Place the points of the boundary, with more towards singular points and on narrow features of the data."""
     pieces = layout.tiling.pieces
@@ -161,16 +186,7 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
             near = near if fitted else np.append(near, _DEEPEST)
             before, after = (1 - near, near) if end else (near, 1 - near)
             marks.append(_extra(piece, before, after, fitted))
-    for side, surveys in enumerate(layout.problem.surveys):
-        on_side = np.flatnonzero(pieces.side == side)
-        for middles, halves in (survey.narrow for survey in surveys if len(survey.narrow.halves)):
-            for piece in on_side.tolist():
-                low = pieces.low[piece]
-                span = pieces.high[piece] - pieces.low[piece]
-                chosen = halves * counts[piece] < span
-                parts = ((middles[chosen, None] + halves[chosen, None] * _IN_BOX).ravel() - low) / span
-                parts = parts[(parts > 0) & (parts < 1)]
-                marks.append(_extra(piece, parts, 1 - parts, False))
+    marks += _on_features(layout, counts)
     found = _Marks(*map(np.concatenate, zip(*marks)))
     # The functions of an axis meet its condition by themselves.
     return _Marks(*(part[~layout.problem.on_axis[pieces.side[found.edge]]] for part in found))

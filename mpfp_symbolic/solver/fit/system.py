@@ -25,6 +25,7 @@ from ...numerics.workers import chained, threads_for
 from ..cells.location import Locator
 from ..cells.singularities import Singularity
 from ..functions.joined import groups_of, join
+from ..functions.local_basis import LocalBasis
 from .cell_matrices import PIECE_BYTES, Built, CellCache, Stencil, Task, build, build_all
 from .layout import Layout
 from .sites import Sites, singular_ends
@@ -65,6 +66,22 @@ class CellRows(NamedTuple):
         """Multiply these rows of the cell's table by coefficients that are in the order of its basis."""
         ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
         return ar.matmul(self.built.matrix[rows], ordered)
+
+    def without_particular(self) -> CellRows:
+        """Return the fitted functions alone."""
+        if self.free == len(self.basis):
+            return self
+        matrix, noise, slopes, damping, block = self.built
+        free = slice(self.free)
+        built = Built(matrix[:, free], noise[free], slopes[free], damping[free], block)
+        return self._replace(basis=join(groups_of(self.basis)[:-1]), built=built)
+
+    def followed_by(self, particular: CellRows) -> CellRows:
+        """Append a particular solution on the same rows."""
+        pairs: Any = zip(self.built[:-1], particular.built[:-1])
+        matrix, noise, slopes, damping = (np.hstack([mine[:], its[:]]) for mine, its in pairs)
+        built = Built(matrix, noise, slopes, damping, self.built.block)
+        return self._replace(basis=join([self.basis, particular.basis]), built=built)
 
 
 class _Cell(NamedTuple):
@@ -118,9 +135,7 @@ class System:
         layout: Layout,
         ar: Arithmetic,
         collocation: Sequence[Run] = (),
-        executor: Executor | None = None,
     ) -> None:
-        self.executor = executor
         self.layout = layout
         self.problem = layout.problem
         self.ar = ar
@@ -315,11 +330,13 @@ class System:
     def _without_checks(self) -> list[_Cell]:
         """Return the cells without the rows that only check the fit. They are built when first needed."""
         if not self._fitted_cells:
+            cells = []
             for rows, stencil, mass in self._cells:
                 is_fitted = self.fitted[rows]
                 kept = np.append(np.flatnonzero(is_fitted), np.arange(len(rows), len(stencil.at)))
                 kept_mass = None if mass is None else mass[kept]
-                self._fitted_cells.append(_Cell(rows[is_fitted], stencil.chosen(kept), kept_mass))
+                cells.append(_Cell(rows[is_fitted], stencil.chosen(kept), kept_mass))
+            self._fitted_cells = cells
         return self._fitted_cells
 
     def _functions(self) -> dict[int, tuple[Any, Array, Array]]:
@@ -358,16 +375,16 @@ class System:
             margin,
         )
 
-    def _built(self, tasks: list[Task]) -> list[Built]:
+    def _built(self, tasks: list[Task], executor: Executor | None = None) -> list[Built]:
         """Carry out the tasks, in batches that threads or the executor may share."""
         if len(self.layout) == 1:
-            return [build(task, self.executor) for task in tasks]
+            return [build(task, executor) for task in tasks]
         step = _BATCH if self.ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
         batches = [(tasks[start : start + step],) for start in range(0, len(tasks), step)]
         # Beyond float64 the fit works on the tables themselves, and they stay.
         spill = Spill(self._table_bytes if self.ar is DOUBLE else 0)
         with threads_for(self.ar, len(batches)) as threads:
-            cells = chained(self.executor or threads, build_all, batches)
+            cells = chained(executor or threads, build_all, batches)
             return [built._replace(matrix=spill.keep(built.matrix[:])) for built in cells]
 
     def glued(
@@ -377,6 +394,7 @@ class System:
         checked: bool = True,
         cache: CellCache | None = None,
         margin: float = 0,
+        executor: Executor | None = None,
     ) -> Glued:
         """Build and factor the matrix for one value of the spectral parameter.
 
@@ -398,15 +416,39 @@ class System:
             }
         found = {} if cache is None else cache.taken(self.layout.local_bases, tasks)
         missing = [k for k in tasks if k not in found]
-        found |= zip(missing, self._built([tasks[k] for k in missing]), strict=True)
+        found |= zip(missing, self._built([tasks[k] for k in missing], executor), strict=True)
         if cache is not None:
             cache.keep(self.layout.local_bases, tasks, found)
         cells = {k: CellRows(bases[k], *self._bases[k][1:], stated[k].rows, found[k]) for k in tasks}
         blocks = [block for k in tasks if (block := found[k].block) is not None]
         with self.ar:
             return Glued(
-                self, cells, LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held), checked
+                self,
+                cells,
+                LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held),
+                checked,
+                eigenvalue,
             )
+
+    def with_particular_solutions(self, glued: Glued, local_bases: Sequence[LocalBasis]) -> Glued:
+        """Put the particular solutions of these local bases into a matrix of this system. Its factors stay."""
+        if local_bases is self.layout.local_bases:
+            return glued
+        stated = self._cells if glued.is_checked else self._without_checks()
+        budget.reserve(self.held + self._table_bytes)
+        nothing = np.zeros(0, int)
+        tasks = {}
+        for k, local_basis in enumerate(local_bases):
+            particular = local_basis.particular
+            if particular is not None:
+                parts = (particular.shifted(glued.eigenvalue) if glued.eigenvalue else particular,)
+                reach = self.layout.reaches[k]
+                tasks[k] = Task(parts, nothing, stated[k].stencil, nothing, self._is_complex, reach, None, 0)
+        cells = {k: cell.without_particular() for k, cell in glued.cells.items() if cell.free}
+        for (k, task), built in zip(tasks.items(), self._built(list(tasks.values()))):
+            forced = CellRows(task.parts[0], nothing, nothing, stated[k].rows, built)
+            cells[k] = cells[k].followed_by(forced) if k in cells else forced
+        return glued._replace(cells=dict(sorted(cells.items())))
 
 
 class Combination(NamedTuple):
@@ -427,6 +469,12 @@ class Glued(NamedTuple):
     cells: dict[int, CellRows]
     squares: LeastSquares
     is_checked: bool
+    eigenvalue: Fraction
+
+    @property
+    def size(self) -> float:
+        """About the bytes that it holds."""
+        return self.system.held + self.squares.size
 
     @property
     def damping(self) -> dict[int, Array]:

@@ -34,6 +34,7 @@ from .conical import ConicalBasis
 from .local_basis import CornerFunctions, GivenBasis, LocalBasis
 from .powers import PowerBasis
 from .radial import RadialBasis
+from .series.cache import SeriesCache
 
 # across the domain; with more, the binomial sums of the formal powers cancel too much for float64
 _FORMAL_WAVES = 12
@@ -233,7 +234,7 @@ def _particular_solution(cell: Cell, regular: Functions, share: float = _FROM_MI
     if material.source == 0:
         return None
     if isinstance(regular, AxialBasis):
-        solution = replace(regular, source=material.equation.source)
+        solution = replace(regular, source=material.equation.source, cache=SeriesCache())
         solution.require_convergence(0.0)
         return solution
     powers = (
@@ -312,6 +313,20 @@ def choose(cells: Sequence[Cell]) -> list[Choice]:
         except OutOfReachError as error:
             choices.append(Choice(functions.center, LocalBasis(None), str(error)))
     return choices
+
+
+def with_particular_solutions(cells: Sequence[Cell], bases: Sequence[LocalBasis]) -> tuple[LocalBasis, ...]:
+    """Give functions that were chosen for other sources the particular solutions of these cells.
+
+    OutOfReachError if a series does not reach across its cell.
+    """
+    models = [
+        basis.regular if cell.is_whole else _regular_functions(cell) for cell, basis in zip(cells, bases)
+    ]
+    return tuple(
+        replace(basis, particular=_particular_solution(cell, model))
+        for cell, basis, model in zip(cells, bases, _sharing_expansions(cells, models))
+    )
 
 
 def given_choice(cell: Cell, functions: Functions) -> Choice:

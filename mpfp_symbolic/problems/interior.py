@@ -1,0 +1,101 @@
+"""The part of a problem that does not depend on its conditions: the opened domain, its axis, and its materials."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import cache, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..geometry.domain import Domain
+from ..geometry.partition import Partition
+from ..numerics.numbers.limbs import Array
+from ..text.expressions import require_values
+from .axis import Axis, find_axis
+from .equation import Equation
+from .materials import Material
+from .regions import equation_inside
+
+
+class Statement(NamedTuple):
+    """All that decides an interior. `cuts` holds for each side the fractions at which it is cut.
+
+    The problem is `spectral` if it has an eigenvalue, and `shifted` if that stands in the equation.
+    """
+
+    equation: Equation
+    domain: Domain
+    cuts: list[list[Fraction]]
+    spectral: bool
+    shifted: bool
+    bits: float
+
+
+class _Opened(NamedTuple):
+    """The domain after it was cut and opened, and the equation beside each of its sides."""
+
+    domain: Domain
+    parents: Array
+    spans: list[tuple[Fraction, Fraction]]
+    equations: list[Equation]
+    partition: Partition | None
+
+
+def _opened(statement: Statement) -> _Opened:
+    """Cut the sides, and open the domain along slits and interfaces."""
+    equation, domain, cuts, _, shifted, bits = statement
+    equation_of = cache(partial(equation_inside, equation, keeps_weight=shifted))
+    regions = [region.domain for region in equation.regions]
+    partition = None
+    if regions or domain.solid is not domain:
+        opened, partition = domain.opened(regions, equation_of, cuts, bits)
+        if (partition.faces.twins >= 0).any():
+            return _Opened(opened, partition.parents, partition.spans, partition.kinds, partition)
+    divided = domain.divided([[sp.Rational(cut) for cut in of_side] for of_side in cuts])
+    parents = np.repeat(np.arange(len(cuts)), [len(of_side) + 1 for of_side in cuts])
+    spans = [span for of_side in cuts for span in pairwise([Fraction(0), *of_side, Fraction(1)])]
+    only_equation = equation_of(()) if partition is None else partition.kinds[0]
+    return _Opened(divided, parents, spans, [only_equation] * len(parents), partition)
+
+
+class Interior:
+    """The stated domain with its sides cut, and opened along slits and interfaces.
+
+    Side k of that `domain` is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
+    The faces of an interface have the parent -1.
+    """
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement = statement
+        self.domain, self.parents, self.spans, equations, partition = _opened(statement)
+        numbers = {equation: k for k, equation in enumerate(dict.fromkeys(equations))}
+        for equation in numbers:
+            require_values("the equation", *equation.parameters)
+        self.beside = np.array([numbers[equation] for equation in equations])
+        self.axis: Axis | None = find_axis(self.domain, [equation.p for equation in equations])
+        self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(equations), bool)
+        materials = []
+        for equation in numbers:
+            region = statement.domain.solid
+            if partition is not None and len(numbers) > 1:
+                region = statement.domain.part(partition.parts[equation])
+            materials.append(Material(equation, region, self.axis, statement.spectral, statement.shifted))
+        self.materials = tuple(materials)
+        if len({material.sign for material in materials}) > 1:
+            raise InputError("p must have the same sign in every region")
+
+    def has_operator_of(self, other: Interior) -> bool:
+        """Whether another interior of the same domain has the same sides, and the same p and q beside each."""
+        mine, theirs = (
+            (part.parents.tolist(), list(part.spans), part.beside.tolist(), part._operators)
+            for part in (self, other)
+        )
+        return mine == theirs
+
+    @property
+    def _operators(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(material.equation.p, material.equation.q) for material in self.materials]
