@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         determinant as determinant,
         plot_determinant as plot_determinant,
     )
+    from .calls.dirichlet_to_neumann import dirichlet_to_neumann as dirichlet_to_neumann
     from .calls.eigensolve import eigensolve as eigensolve
     from .calls.load import load as load
     from .calls.prove import prove as prove
@@ -65,6 +66,7 @@ _MODULES = {
     "problems.equation": "Equation",
     "problems.conditions": "Dirichlet Neumann Robin Steklov",
     "calls.solve": "solve",
+    "calls.dirichlet_to_neumann": "dirichlet_to_neumann",
     "calls.load": "load",
     "calls.prove": "prove",
     "results.proof": "Proof",

@@ -12,6 +12,7 @@ MAX_BITS = 1 << 19  # of the working precision of a stored result
 MAX_FUNCTIONS = 10_000
 MAX_ORDER = MAX_FUNCTIONS - 1
 MAX_POINTS = 100_000  # collocation points
+MAX_DATA = 1_000  # of one Dirichlet-to-Neumann map
 MAX_EIGENVALUES = 5_000
 MAX_DETERMINANT_ORDER = 1_000
 MAX_SIDES = 1_000

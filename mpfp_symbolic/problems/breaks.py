@@ -95,7 +95,17 @@ def _along(expr: sp.Expr, domain: Domain, number: int) -> sp.Expr:
             part.xreplace({t: values[t]}) * int(domain.outline.orientation[number]) for part in side.velocity
         )
         values = values | {nx: dy / sp.sqrt(dx**2 + dy**2), ny: -dx / sp.sqrt(dx**2 + dy**2)}
-    return expr.xreplace(values)
+    return expr.xreplace(values).replace(lambda part: part.is_Add and part.has(sp.sin), _constant_or_same)
+
+
+def _constant_or_same(total: sp.Expr) -> sp.Expr:
+    """Return the value of a sum if cos² + sin² = 1 makes it constant, as it does r² on a circle; else the sum itself.
+
+    An enclosure cannot see that, and would find features of every width in log r.
+    """
+    squares = (power for power in total.atoms(sp.Pow) if power.exp == 2 and isinstance(power.base, sp.sin))
+    reduced = total.xreplace({square: 1 - sp.cos(*square.base.args) ** 2 for square in squares})
+    return reduced if reduced.is_number else total
 
 
 def _values(datum: Datum, ar: Arithmetic, fractions: Array) -> Array:
@@ -317,11 +327,11 @@ def _is_plainly_smooth(datum: Datum) -> bool:
     """
     if not datum.is_entire or datum.given.has(nx, ny):
         return datum.is_expression and is_featureless(datum.given)
-    course = _course(datum.domain.sides[datum.side])
+    side = datum.domain.sides[datum.side]
 
     def place(boxes: Boxes) -> dict[sp.Symbol, Ball]:
-        balls = Balls({t: Ball(boxes.middles, MARGIN * boxes.halves)})
-        return {x: balls(course[x]), y: balls(course[y])}
+        balls = Balls(side.disks(boxes))
+        return {x: balls(side.x), y: balls(side.y)}
 
     tameness = Tameness([datum.given], place)
     return bool(tameness(between(np.linspace(0, 1, _FIRST_BOXES + 1))).all()) and tameness.is_sure

@@ -49,6 +49,14 @@ class Rates(NamedTuple):
     lengths: Array
 
 
+def require_equation_and_domain(equation: object, domain: object) -> None:
+    """Refuse first arguments of the wrong kind."""
+    if not isinstance(equation, Equation):
+        raise InputError(f"the first argument must be an Equation, not {type(equation).__name__}")
+    if not isinstance(domain, Domain):
+        raise InputError(f"the second argument must be a domain, such as Disk(), not {type(domain).__name__}")
+
+
 class Problem:
     """A problem as the solver needs it. If `spectral`, it has an eigenvalue. `bits` are those asked of the result.
 
@@ -70,12 +78,7 @@ class Problem:
         further: Sequence[Sequence[Robin]] = (),
         earlier: Problem | None = None,
     ) -> None:
-        if not isinstance(equation, Equation):
-            raise InputError(f"the first argument must be an Equation, not {type(equation).__name__}")
-        if not isinstance(domain, Domain):
-            raise InputError(
-                f"the second argument must be a domain, such as Disk(), not {type(domain).__name__}"
-            )
+        require_equation_and_domain(equation, domain)
         self.given_equation = equation
         self.given_domain = domain
         self.spectral = spectral

@@ -7,7 +7,7 @@ and bounds how fast it can vary. What cannot be enclosed is infinite or NaN, and
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,12 +150,17 @@ def _at_middles(balls: Balls, expr: sp.Expr) -> Array:
     return evaluate(expr.func(*parameters, *places, evaluate=False), DOUBLE, dict(zip(places, middles)))
 
 
+@lru_cache(maxsize=64)
+def _derivatives(function: type[sp.Function], symbols: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+    return [function(*symbols).diff(symbol) for symbol in symbols]
+
+
 def _ball_by_derivative(balls: Balls, expr: sp.Expr) -> Ball:
     """Enclose a function by the mean value theorem."""
     arguments = dict(zip((_A, _B), map(balls, expr.args)))
-    function = expr.func(*arguments)
+    derivatives = _derivatives(expr.func, tuple(arguments))
     changes = (
-        Balls(arguments)(function.diff(symbol)).most * ball.radius for symbol, ball in arguments.items()
+        Balls(arguments)(rate).most * ball.radius for rate, ball in zip(derivatives, arguments.values())
     )
     return _ball(_at_middles(balls, expr), sum(changes))
 

@@ -20,14 +20,23 @@ _FLAT = 2  # bits above the rounding: a triangle of a fan with less height is a 
 _GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
 
 
-def _graded(ar: Arithmetic, count: int) -> tuple[Array, Array]:
-    """Return a rule on [0, 1] for any power or logarithm at 0: tanh-sinh, as deep as the nodes can make use of."""
-    count = round(_GRADED * count / 2)
-    depth = math.asinh(min(ar.bits, 3 * count + 8) * math.log(2) / math.pi)
+def graded_depth(ar: Arithmetic, count: int, exponent: float) -> float:
+    """Return the bits by which a graded rule approaches its end: as many as the nodes can make use of.
+
+    The integral up to a distance r from that end goes like r^exponent.
+    """
+    return min(min(ar.bits, 3 * round(_GRADED * count / 2) + 8) / exponent, ar.exponent_range)
+
+
+def _graded(ar: Arithmetic, count: int, exponent: float = 1.0) -> tuple[Array, Array]:
+    """Return a rule on [0, 1] for any power or logarithm at 0, by the tanh-sinh substitution."""
+    depth = math.asinh(graded_depth(ar, count, exponent) * math.log(2) / math.pi)
+    count = round(_GRADED * count / 2 * (1 - math.log(exponent) / 3))  # the range grows by log(1 / exponent)
     nodes = ar.array(np.arange(-count, count) + 0.5) * (depth / count)
     pi = ar.constant(sp.pi)
     ratios = ar.call("exp", ar.call("sinh", nodes) * pi)
-    return 1 / (ratios + 1), ratios / (ratios + 1) ** 2 * ar.call("cosh", nodes) * pi * (depth / count)
+    places = 1 / (ratios + 1)
+    return places, places * (ratios * places) * ar.call("cosh", nodes) * pi * (depth / count)
 
 
 def _on_pieces(
@@ -37,13 +46,14 @@ def _on_pieces(
     ar: Arithmetic,
     count: int,
     singular: Collection[tuple[int, int]],
+    exponent: float = 1.0,
 ) -> tuple[Samples, Array]:
     """Return nodes and weights for arc length on these pieces of the boundary."""
     runs = []
     weights = []
     for side, low, high in zip(*(part[pieces].tolist() for part in tiling.pieces[:3])):
         ends = [end for end, where in enumerate((low, high)) if where == end and (side, end) in singular]
-        nodes, rule_weights = _graded(ar, count) if ends else gauss(ar, count)
+        nodes, rule_weights = _graded(ar, count, exponent) if ends else gauss(ar, count)
         span = (ar.constant(high) - low) / max(len(ends), 1)
         runs += [Run(side, end, nodes * span, True) for end in ends] or [Run(side, 0, nodes * span + low)]
         weights += [rule_weights * span] * max(len(ends), 1)
@@ -58,8 +68,12 @@ def boundary_rule(
     count: int,
     singular: Collection[tuple[int, int]] = (),
     pieces: Array | None = None,
+    exponent: float = 1.0,
 ) -> tuple[Samples, Array]:
-    """Return a rule for arc length, with `count` nodes on each of these or all pieces, and more at `singular` ends."""
+    """Return a rule for arc length, with `count` nodes on each of these or all pieces, and more at `singular` ends.
+
+    The integrand may grow there like the power `exponent` - 1 of the distance.
+    """
     with ar:
         return _on_pieces(
             domain,
@@ -68,6 +82,7 @@ def boundary_rule(
             ar,
             count,
             singular,
+            exponent,
         )
 
 

@@ -220,6 +220,18 @@ def _fans(problem: Problem) -> Iterator[list[Corner]]:
             yield fan
 
 
+def _outer(fan: list[Corner]) -> Corner:
+    """Return the corner between the first and the last side of a fan."""
+    return replace(fan[0], sides=(fan[0].sides[0], fan[-1].sides[1]))
+
+
+def possible_jumps(problem: Problem) -> list[Corner]:
+    """Find the points at which two Dirichlet sides meet, and no one analytic formula gives the data of both."""
+    is_dirichlet = ~(problem.flux | problem.glued)
+    corners = map(_outer, _fans(problem))
+    return [c for c in corners if is_dirichlet[list(c.sides)].all() and not problem.continues(c)]
+
+
 def _is_smooth_pole(problem: Problem, fan: list[Corner]) -> bool:
     """Whether sides meet the axis at a right angle, and all around them goes on analytically to its mirror image."""
     assert problem.axis is not None
@@ -261,7 +273,7 @@ def _lag(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> int:
 
 def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     """Describe the wedges of a fan as singularities; none if the solution is analytic there."""
-    outer = replace(fan[0], sides=(fan[0].sides[0], fan[-1].sides[1]))
+    outer = _outer(fan)
     walls = () if problem.glued[outer.sides[0]] else outer.sides
     flux = (problem.flux[walls[0]], problem.flux[walls[1]]) if walls else (True, True)
     lag = _lag(problem, fan, walls)

@@ -131,23 +131,12 @@ def _shift_error(measure: Measure, value: float) -> float:
     A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
     δΛ = ∫ p u δ(∂u/∂n).
     """
-    problem = measure.layout.problem
-    system = measure.glued.system
-    layout = measure.layout
-    lift, sink, unit, mass = scales(problem)
-    pieces = layout.tiling.pieces
+    lift, sink, unit, mass = scales(measure.layout.problem)
     local = measure.local * (abs(value + lift) + sink + unit / 1000)
-    peaks = (2.0**measure.peaks)[measure.line_cells].max(axis=1) + measure.largest * 2.0 ** max(
-        measure.exponent, -1000
-    )
-    # A jump of u meets the flux of the eigenfunction, which is no larger in a stiff material than beside it.
-    p = np.array([material.p.max() for material in problem.materials])[layout.kinds]
-    p = np.where(
-        measure.is_flux, *(values[measure.line_cells].max(axis=1) for values in (p, p / system.contrasts))
-    )
-    weights = 2 * p * measure.line_lengths * peaks / system.lengths[measure.line_edges]
-    weights[np.flatnonzero(~(problem.flux | problem.glued)[pieces.side])] = 0
-    return local * math.sqrt(mass) + float(measure.carried(weights[:, None])[0])
+    peaks = 2.0**measure.peaks + measure.by_cell(measure.largest) * 2.0 ** max(measure.exponent, -1000)
+    weights = measure.green_weights(peaks[:, None])
+    weights[measure.is_on_dirichlet_side] = 0
+    return local * math.sqrt(mass) + float(measure.carried(weights)[0])
 
 
 class Polisher:

@@ -1,6 +1,8 @@
-"""Whether Neumann data has a bounded solution."""
+"""Whether data has a finite answer: a bounded solution for Neumann data, and a finite energy for Dirichlet data."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
@@ -8,12 +10,15 @@ from ...errors import SingularProblemError
 from ...geometry.sampling import Run, realise
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import arithmetic
 from ...problems.problem import Problem
 from ..cells.quadrature import area_rule, boundary_rule
+from ..cells.singularities import possible_jumps
 from ..cells.tiling import Tiling
 
 _NODES = (24, 40)  # on each edge; the two results show the error of the rule
 _AT_TIP = 1e-12  # of a side: near enough to the tip of a cusp to read the limit of the data there
+_JUMP_BITS = 16  # beyond those asked: a smaller jump of the data counts as a residual
 _ROUNDING = 1e-11  # of the sum of the sizes of the terms: what float64 leaves of a sum that is zero
 
 
@@ -67,3 +72,25 @@ def require_bounded_cusps(problem: Problem) -> None:
                 f"the solution is unbounded at the cusp {domain.place(corner.location)}: the Neumann data of its "
                 "two sides must add up to 0 at the tip"
             )
+
+
+def require_continuous(problem: Problem) -> None:
+    """Refuse Dirichlet data that jumps, since its flux then has no integral."""
+    domain = problem.domain
+    bits = math.ceil(problem.bits) + _JUMP_BITS
+    least_jump = max(-bits, problem.log2_floor + _JUMP_BITS / 2)
+    with arithmetic(bits + DOUBLE.bits) as ar:
+        for corner in possible_jumps(problem):
+            # The first point is so near that a root of the distance vanishes there; the others show the size.
+            depth = bits * max(problem.root_at(corner), 2)
+            fractions = ar.ldexp(ar.array([1.0, 0.29, 0.61]), np.array([-depth, 0, 0]))
+            samples = realise(
+                domain, ar, [Run(side, end, fractions, True) for side, end in domain.ends_at(corner)]
+            )
+            for number, g in enumerate(problem.all_g):
+                values = g.values(samples)
+                if ar.top(values[:1] - values[3:4]) > ar.top(values) + least_jump:
+                    raise SingularProblemError(
+                        f"data[{number}] jumps at {domain.place(corner.location)}, so its entry is infinite. "
+                        "Let it rise over a short stretch instead"
+                    )

@@ -143,7 +143,7 @@ class Measure:
         np.maximum.at(result, self.line, sizes)
         return result
 
-    def _by_cell(self, by_line: Array) -> Array:
+    def by_cell(self, by_line: Array) -> Array:
         """Take the largest of these sizes of lines around each cell."""
         result = np.zeros(len(self.layout))
         np.maximum.at(result, self.line_cells, by_line[:, None])
@@ -197,10 +197,35 @@ class Measure:
         Residuals count with the worst signs. Rounding has its own signs on each line, so it adds up in squares.
         """
         systematic = np.maximum(self.lasting - self.rounding, 0)
-        return SAFETY * systematic @ influence + self._carried_rounding(influence)
+        return SAFETY * systematic @ influence + self.carried_rounding(influence)
 
-    def _carried_rounding(self, influence: Array) -> Array:
+    def carried_rounding(self, influence: Array) -> Array:
+        """Add up the error that the rounding alone can cause."""
         return _DEVIATIONS * np.linalg.norm(self.rounding[:, None] * influence, axis=0)
+
+    @property
+    def is_on_dirichlet_side(self) -> Array:
+        """Whether each line is a piece of the boundary on which u is given."""
+        problem = self.layout.problem
+        on_pieces = ~(problem.flux | problem.glued)[self.layout.tiling.pieces.side]
+        return np.append(on_pieces, np.zeros(len(self.line_cells) - len(on_pieces), bool))
+
+    def green_weights(self, sizes: Array) -> Array:
+        """Estimate what a residual of size 1 on each line adds to Green's formula with other solutions.
+
+        Those have these `sizes` in each cell, one in each column. A residual of the flux meets their values, and one
+        of the value meets their fluxes, which are no larger in a stiff material than beside it.
+        """
+        system = self.glued.system
+        p = np.array([np.abs(material.p).max() for material in system.problem.materials])[self.layout.kinds]
+        for_flux, for_value = (values[self.line_cells].max(axis=1) for values in (p, p / system.contrasts))
+        factors = (
+            2
+            * np.where(self.is_flux, for_flux, for_value)
+            * self.line_lengths
+            / system.lengths[self.line_edges]
+        )
+        return factors[:, None] * sizes[self.line_cells].max(axis=1)
 
     def amplified(self) -> tuple[float, float, float]:
         """Estimate the error that the residuals cause far from themselves, and the part of it due to rounding.
@@ -217,7 +242,7 @@ class Measure:
         by_line = np.column_stack([np.bincount(lines, column, len(self.largest)) for column in by_row.T])
         return (
             self.carried(by_line).max(),
-            self._carried_rounding(by_line).max(),
+            self.carried_rounding(by_line).max(),
             (on_boundary @ by_line).max(),
         )
 
@@ -245,8 +270,8 @@ class Measure:
         tails, degrees, rates = self._decays()
         at_fitted_rows = self._by_line(np.where(self.glued.system.fitted[: len(self.line)], self.sizes, 0))
         with np.errstate(divide="ignore"):
-            residuals = np.log2(self._by_cell(self.largest)) + self.exponent
-            fit_residuals = np.log2(self._by_cell(at_fitted_rows)) + self.exponent
+            residuals = np.log2(self.by_cell(self.largest)) + self.exponent
+            fit_residuals = np.log2(self.by_cell(at_fitted_rows)) + self.exponent
         tails = np.where(rates > 0, tails, residuals)
         residuals, fit_residuals, noises, tails = (
             np.maximum(part - scale, _NOTHING) for part in (residuals, fit_residuals, self.noises, tails)
