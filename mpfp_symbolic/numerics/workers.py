@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -55,15 +56,20 @@ def chained(
             yield from work(*piece)
         return
     seconds, memory = budget.left()
-    futures: list[Future[list[T]]] = [
-        executor.submit(_listed, seconds, memory, work, *piece) for piece in pieces
-    ]
-    futures.reverse()
+    futures: deque[Future[list[T]]] = deque()
+
+    def oldest_result() -> Iterator[T]:
+        yield from futures[0].result()
+        futures.popleft()
+        budget.check()
+
     try:
+        for piece in pieces:  # they may take long to come
+            futures.append(executor.submit(_listed, seconds, memory, work, *piece))
+            while futures and futures[0].done():
+                yield from oldest_result()
         while futures:
-            yield from futures[-1].result()
-            futures.pop()
-            budget.check()
+            yield from oldest_result()
     finally:
         for future in futures:
             if not future.done():

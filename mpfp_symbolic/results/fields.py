@@ -17,7 +17,7 @@ from ..geometry.domain import Domain
 from ..geometry.drawing import Drawing
 from ..numerics.expressions.points import Points
 from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
-from ..numerics.numbers.conversion import export, log2_of
+from ..numerics.numbers.conversion import export, log2_of, portable
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from ..protocol import Functions
@@ -67,7 +67,7 @@ class Field:
         numbers = np.concatenate([coefficients for _, coefficients in parts.values()])
         return cls(
             basis=bases[0] if len(layout) == 1 else PatchedBasis(bases, tuple(parts), layout.tiling, domain),
-            numbers=numbers if numbers.dtype.kind in "fc" else np.array([*map(export, numbers)], object),
+            numbers=portable(numbers),
             domain=domain,
             bits=bits,
             scale=scale,

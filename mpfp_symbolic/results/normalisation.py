@@ -19,7 +19,7 @@ from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule
 from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.eigen.batches import Settled
-from ..solver.eigen.polish import Eigenspace, Polished
+from ..solver.eigen.spaces import Eigenspace, Polished
 from ..solver.functions.joined import join
 from .fields import Field
 

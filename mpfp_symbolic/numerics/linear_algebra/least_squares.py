@@ -176,6 +176,12 @@ class LeastSquares:
             for rows, image in zip(self.rows, images):
                 residual[rows] = residual[rows] - image  # which has more bits
 
+    def rough_weights(self, rhs: Array) -> Array:
+        """Fit each column of a real `rhs` in float64, with one step of refinement. A block has the rows of its span."""
+        residual = np.concatenate([rhs, np.zeros((self.width, rhs.shape[1]))])
+        first = self._step(self._rough_gradient(residual))
+        return first + self._step(self._rough_gradient(residual - self._rough_product(first)))
+
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """Fit each column of `rhs`. Return for each block its coefficients, and the `shares` of its columns."""
         ar = self.ar

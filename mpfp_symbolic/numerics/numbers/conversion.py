@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import mpmath
+import numpy as np
 from mpmath import libmp
 
 from . import accelerators
@@ -46,6 +47,11 @@ def export(value: Any) -> Any:
     if isinstance(value, int) or not value or not accelerators.FastScalars(0).is_finite(value):
         return mpmath.mp.make_mpf(libmp.from_float(float(value)))
     return mpmath.mp.make_mpf(libmp.from_man_exp(*accelerators.FastScalars.decompose(value)))
+
+
+def portable(values: Any) -> Any:
+    """Return an array that any process can read: of float64 as it is, and else of mpmath's numbers."""
+    return values if values.dtype.kind in "fc" else np.frompyfunc(export, 1, 1)(values)
 
 
 def scaled(value: float, exponent: float = 0) -> mpmath.mpf:

@@ -25,6 +25,10 @@ from .tiling import Seeds, Tiling, tiled
 # series then converge about as fast as those of a plain cell.
 _TO_CORNER = 0.36
 _TO_SIDE = 0.6
+# Nearly flat corners, as those of a map or an airfoil table, are singular so weakly that their cells may be larger and
+# touch each other. For these bits asked they are so many times larger; the last bits of float64 need the usual cells.
+_WEAK_BITS = (33, 40, 47)
+_WEAK_LEEWAY = (2.1, 1.6, 1.0)
 # the same radius in the local size, so that the cell's reach is no more than a plain one's
 CORNER_SIZES = 0.6
 CUSP_SIZES = 0.15  # a cusp has no singular functions, so only a small cell keeps its error down
@@ -45,15 +49,21 @@ def _corner_radii(problem: Problem, found: tuple[Singularity, ...], places: Arra
     first = first_alike(places, domain.size)
     distinct = np.unique(first)
     radii = spacing(places) * np.array([CUSP_SIZES if s.is_cusp else CORNER_SIZES for s in found])
+    is_weak = np.array([s.is_weak for s in found])
+    leeway = np.where(is_weak, np.interp(problem.bits, _WEAK_BITS, _WEAK_LEEWAY), 1)
     if len(distinct) > 1:
-        radii = np.minimum(radii, _TO_CORNER * Nearest(places[distinct])(places, 2)[0][:, 1])
+        radii = np.minimum(radii, _TO_CORNER * leeway * Nearest(places[distinct])(places, 2)[0][:, 1])
+    if is_weak.any() and not is_weak.all():
+        to_strong = Nearest(places[~is_weak])(places[is_weak])[0]
+        radii[is_weak] = np.minimum(radii[is_weak], _TO_CORNER * to_strong)
     joint_places = [domain.local(joint.location) for joint in domain.joints]
     corner_of_joint = first_alike(np.append(places, joint_places), domain.size)[len(places) :]
     sides = np.array([joint.sides for joint in domain.joints])
     for k in distinct.tolist():
         other_sides = outline.middle[~np.isin(outline.side, sides[corner_of_joint == k])]
         radii[k] = min(
-            radii[first == k].min(), _TO_SIDE * np.abs(other_sides - places[k]).min(initial=np.inf)
+            radii[first == k].min(),
+            _TO_SIDE * leeway[k] * np.abs(other_sides - places[k]).min(initial=np.inf),
         )
     if problem.axis is not None:  # the pole of V limits the series of a corner
         heights = np.abs(problem.axis.turned(places).imag) * sizing.series_share(problem.bits)

@@ -27,6 +27,9 @@ _SHARPEST = 1e-3  # radians; the first exponent of a sharper corner is beyond an
 _CUT_CLEARANCE = 0.05
 _EVEN_LAG = 2  # the lag that constant potentials cause; their corrections come at every second order
 _BLUNT = 0.01, 2.9  # radians: the half angles of a cone between which Legendre's functions are quick to sum
+_NEARLY_FLAT = (
+    0.6  # radians by which the boundary turns; the singular part of u is then about a tenth of it at most
+)
 _BOTH_PARTS = (False, True)  # the real and the imaginary part of a complex solution
 
 
@@ -77,6 +80,14 @@ class Singularity:
     def roughness(self) -> float:
         """The smallest exponent, with those of the data."""
         return 0.0 if self.jump else min(self.exponent, 1 / self.root if self.root else math.inf)
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the boundary merely turns a little here, with one condition and one formula for the data."""
+        is_plain = (
+            not (self.known or self.is_axial or self.root or self.jump) and self.flux[0] == self.flux[1]
+        )
+        return is_plain and 0 < abs(self.opening - math.pi) < _NEARLY_FLAT
 
     @property
     def _rule(self) -> _Rule:

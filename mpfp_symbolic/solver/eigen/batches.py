@@ -1,4 +1,8 @@
-"""Clusters of eigenvalues through the adaptive loop, in pieces of work that an executor can run."""
+"""Clusters of eigenvalues through the adaptive loop, in pieces of work that an executor can run.
+
+Where enough of them lie close together, a window finds them all at once. A cluster that no window has brought to its
+digits is polished alone.
+"""
 
 from __future__ import annotations
 
@@ -7,18 +11,27 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
+from ...errors import OutOfReachError
 from ...numerics import budget
 from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS
 from ...numerics.workers import chained
 from ..cells.cell import Setting
-from ..fit.adaptive import Step, first_layout, refine, stall_cause
+from ..fit.adaptive import Outcome, Step, first_layout, refine, stall_cause, step_of
+from ..fit.layout import Layout
 from ..fit.rule import Goal
+from ..fit.system import System
 from .guesses import Cluster
-from .polish import Polished, Polisher, checked
+from .polish import Polisher
+from .spaces import Polished, checked
+from .window import WindowAttempts, may_fill_window, window_length
 
-_QUICK_BATCH = 6  # clusters in one piece of work, which share the cost of finding a layout
+# Clusters in one piece of work, which share a layout: so many, or this part of the number of the first, since the
+# higher a window lies the more it can hold.
+_QUICK_BATCH = 12
+_BATCH_SHARE = 0.4
 _SLOW_BATCH = 2  # beyond float64, where each takes long and workers need enough pieces
 _QUICK_DIGITS = 13  # the most that float64 gives an eigenvalue
 
@@ -51,38 +64,105 @@ def release_series(settled: Settled) -> None:
             space.parts[k] = basis.shifted(basis.medium.eigenvalue), columns
 
 
-def settle(
-    request: Request, clusters: Sequence[Cluster], earlier: Sequence[Settled] = ()
-) -> Iterator[Settled]:
-    """Refine each cluster in turn. It starts from its own `earlier` result, or from the layout of the one before it."""
-    goal = request.goal._replace(deadline=time.monotonic() + request.seconds)
-    highest = float(max(cluster.values[-1] + cluster.gap / 2 for cluster in clusters))
-    setting = replace(request.setting, eigenvalue=highest)
-    layout = None
-    system = None
-    for k, cluster in enumerate(clusters):
-        polisher = Polisher(cluster, goal.error, system)
-        first = earlier[k].result if earlier else None
-        with budget.within(request.memory):
-            if first is not None:
-                polisher.remember(first)
-            start = first.layout if first else layout or first_layout(setting, goal)
-            outcome = refine(start, polisher, goal, first=first)
-        system = polisher.system
+class _Batch:
+    """Settles the clusters of one piece of work. Each starts from the last `layout` that served in float64."""
+
+    def __init__(self, request: Request, clusters: Sequence[Cluster]) -> None:
+        self.memory = request.memory
+        self.goal = request.goal._replace(deadline=time.monotonic() + request.seconds)
+        highest = float(max(cluster.values[-1] + cluster.gap / 2 for cluster in clusters))
+        self.setting = replace(request.setting, eigenvalue=highest)
+        self._layout: Layout | None = None
+        self._patches: Layout | None = None
+        self._system: System | None = None
+
+    @property
+    def layout(self) -> Layout:
+        if self._layout is None:
+            self._layout = first_layout(self.setting, self.goal)
+        return self._layout
+
+    def _window_layout(self) -> Layout | None:
+        """Return patches for a window; or None if one cell without corners serves, whose tables cost little."""
+        if len(self.layout) > 1:
+            return self.layout
+        if self.layout.local_bases[0].corners and self._patches is None:
+            self._patches = first_layout(self.setting, self.goal, after=self.layout)
+        return self._patches
+
+    def _window(self, clusters: Sequence[Cluster]) -> tuple[Sequence[Polished | None], tuple[Step, ...]]:
+        """Try a window from the first of these clusters on. Return what it found of each, and its earlier attempts."""
+        if not (_is_quick(self.goal) and may_fill_window(clusters)):
+            return (), ()
+        length = len(clusters)
+        try:
+            layout = self._window_layout()
+            length = 0 if layout is None else window_length(layout, clusters)
+            if layout is None or not length:
+                return (), ()
+            outcome = refine(layout, WindowAttempts(clusters[:length], self.goal.error), self.goal)
+        except (OutOfReachError, budget.TooLargeError):  # one cluster at a time takes less
+            return [None] * length, ()
+        self._layout = outcome.best.layout
+        return outcome.best.clusters, outcome.history[:-1]
+
+    def _settled(self, cluster: Cluster, outcome: Outcome[Polished]) -> Settled:
         result, cause = checked(outcome.best, cluster)
-        if result.accuracy.error > goal.error:
+        if result.accuracy.error > self.goal.error:
             cause = cause or outcome.cause or stall_cause(result.layout, result.spaces[0].worst)
-            yield Settled(cluster, result, outcome.history, cause)
-            continue
-        # The next cluster should get its first digits in float64, where they are cheap.
-        if result.bits == DOUBLE_BITS:
-            layout = result.layout
-        yield Settled(cluster, result, outcome.history, "")
+            return Settled(cluster, result, outcome.history, cause)
+        if result.bits == DOUBLE_BITS:  # the next cluster should get its first digits where they are cheap
+            self._layout = result.layout
+        return Settled(cluster, result, outcome.history, "")
+
+    def polished(self, cluster: Cluster, known: Polished | None = None, goes_on: bool = False) -> Settled:
+        """Refine one cluster, from any values that are `known`. If it `goes_on`, that result is its first attempt."""
+        polisher = Polisher(cluster, self.goal.error, self._system)
+        if known is not None:
+            polisher.remember(known)
+        first = known if goes_on else None
+        with budget.within(self.memory):
+            outcome = refine(first.layout if first else self.layout, polisher, self.goal, first=first)
+        self._system = polisher.system
+        return self._settled(cluster, outcome)
+
+    def next_ones(self, clusters: Sequence[Cluster]) -> Iterator[Settled]:
+        """Settle a window from the first of these clusters on, or else the first alone."""
+        with budget.within(self.memory):
+            found, history = self._window(clusters)
+        for cluster, result in zip(clusters, found or [None]):
+            if result is not None and result.accuracy.error <= self.goal.error:
+                yield self._settled(cluster, Outcome(result, (*history, step_of(result))))
+            else:
+                yield self.polished(cluster, result)
 
 
-def _batches(request: Request, clusters: Sequence[Cluster]) -> list[tuple[Request, Sequence[Cluster]]]:
-    size = _QUICK_BATCH if -request.goal.error <= _QUICK_DIGITS * BITS_PER_DIGIT else _SLOW_BATCH
-    return [(request, clusters[k : k + size]) for k in range(0, len(clusters), size)]
+def _is_quick(goal: Goal) -> bool:
+    return -goal.error <= _QUICK_DIGITS * BITS_PER_DIGIT
+
+
+def settle(request: Request, clusters: Sequence[Cluster]) -> Iterator[Settled]:
+    """Settle these clusters in rising order."""
+    batch = _Batch(request, clusters)
+    done = 0
+    while done < len(clusters):
+        for settled in batch.next_ones(clusters[done:]):
+            done += 1
+            yield settled
+
+
+def resume(request: Request, earlier: Settled) -> Iterator[Settled]:
+    """Go on with a cluster for which the time had run out."""
+    yield _Batch(request, [earlier.cluster]).polished(earlier.cluster, earlier.result, goes_on=True)
+
+
+def _batches(goal: Goal, stretches: Iterable[Sequence[Cluster]]) -> Iterator[Sequence[Cluster]]:
+    """Cut each stretch into pieces of work of about equal length."""
+    for clusters in filter(None, stretches):
+        size = max(_QUICK_BATCH, _BATCH_SHARE * clusters[0].number) if _is_quick(goal) else _SLOW_BATCH
+        count = max(round(len(clusters) / size), 1)
+        for start, stop in pairwise(len(clusters) * k // count for k in range(count + 1)):
+            yield clusters[start:stop]
 
 
 def settle_all(
@@ -95,17 +175,15 @@ def settle_all(
     has_deadline = deadline < math.inf
     first_round = request._replace(seconds=-math.inf if has_deadline else math.inf)
     waiting: list[Settled] = []
-    for clusters in found:
-        for settled in chained(executor, settle, _batches(first_round, clusters)):
-            if waiting or (settled.cause and has_deadline):
-                release_series(settled)
-                waiting.append(settled)
-            else:
-                yield settled
+    pieces = ((first_round, clusters) for clusters in _batches(request.goal, found))
+    for settled in chained(executor, settle, pieces):
+        if waiting or (settled.cause and has_deadline):
+            release_series(settled)
+            waiting.append(settled)
+        else:
+            yield settled
     for settled in waiting:
         seconds = deadline - time.monotonic()
         if settled.cause and seconds > 0:
-            (settled,) = chained(
-                executor, settle, [(request._replace(seconds=seconds), [settled.cluster], [settled])]
-            )
+            (settled,) = chained(executor, resume, [(request._replace(seconds=seconds), settled)])
         yield settled

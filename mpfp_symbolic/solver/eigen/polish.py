@@ -8,7 +8,7 @@ multiplicity; the secant method finds where.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -17,13 +17,14 @@ import numpy as np
 from ...numerics.linear_algebra.least_squares import least_squares
 from ...numerics.linear_algebra.linalg import eigenspaces
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
-from ...numerics.numbers.conversion import as_size, export, fraction, log2_of, scaled
+from ...numerics.numbers.conversion import as_size, fraction, scaled
 from ...numerics.numbers.limbs import Array
 from ..fit.layout import Layout
-from ..fit.measure import Accuracy, Measure
+from ..fit.measure import Measure
 from ..fit.system import Combination, Glued, System
 from .guesses import Cluster
 from .scales import scales
+from .spaces import Eigenspace, Polished, eigenspace
 
 _MOST_STEPS = 16  # of the secant method, which gains 1.6 times the digits in each: enough for thousands
 _PIN_WEIGHT = 40.0  # so that a pin outweighs the residuals that it causes
@@ -39,60 +40,6 @@ _CHEAP_CHECK_BITS = 256  # from which the factors cost so much that a check is c
 _APART = 1e-3  # of the gap: members that are spread so far have no digits to lose at their mean
 _IDLE = 1 / 8  # of its own uncertainty: a first step that does not show in the residuals
 _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a cluster is split there
-
-
-@dataclass(frozen=True)
-class Eigenspace:
-    """One eigenvalue, and for each cell a basis with a column of coefficients for each time that it counts.
-
-    The functions are about orthonormal. `residual` is the largest on the edges, relative to `peak`.
-    `step` would lead to a better value, though not to a better fit.
-    """
-
-    value: Fraction
-    error: Any
-    parts: dict[int, tuple[Any, Array]]
-    size: int
-    peak: float
-    residual: Any
-    accuracy: Accuracy
-    worst: complex
-    boundary_residual: tuple[Array, Array]
-    step: Fraction = Fraction(0)
-
-
-@dataclass(frozen=True)
-class Polished:
-    """The eigenspaces of one cluster, in rising order. They share a layout."""
-
-    layout: Layout
-    bits: int
-    spaces: tuple[Eigenspace, ...]
-
-    @property
-    def functions(self) -> int:
-        return sum(len(basis) for basis, _ in self.spaces[0].parts.values())
-
-    @property
-    def accuracy(self) -> Accuracy:
-        """The accuracy of the worst eigenvalue, with the largest residual of any of them in each cell."""
-        each = [space.accuracy for space in self.spaces]
-        worst = np.argmax([accuracy.residuals for accuracy in each], axis=0), np.arange(len(self.layout))
-        fields = {
-            name: np.array([getattr(accuracy, name) for accuracy in each])[worst]
-            for name in vars(each[0])
-            if name not in ("error", "rounding")
-        }
-        return Accuracy(max(accuracy.error for accuracy in each), **fields)
-
-    @property
-    def members(self) -> list[Eigenspace]:
-        """The eigenspaces, each repeated by its multiplicity."""
-        return [space for space in self.spaces for _ in range(space.size)]
-
-    @property
-    def values(self) -> list[Fraction]:
-        return [space.value for space in self.members]
 
 
 class _Trial(NamedTuple):
@@ -123,20 +70,6 @@ def pinned(system: System, pins: Array, shapes: Array) -> tuple[System, Array]:
         return system, np.concatenate(
             [ar.full((system.edge_rows, len(pins))), ar.array(shapes * _PIN_WEIGHT)]
         )
-
-
-def _shift_error(measure: Measure, value: float) -> float:
-    """Estimate how far the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
-
-    A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
-    δΛ = ∫ p u δ(∂u/∂n).
-    """
-    lift, sink, unit, mass = scales(measure.layout.problem)
-    local = measure.local * (abs(value + lift) + sink + unit / 1000)
-    peaks = 2.0**measure.peaks + measure.by_cell(measure.largest) * 2.0 ** max(measure.exponent, -1000)
-    weights = measure.green_weights(peaks[:, None])
-    weights[measure.is_on_dirichlet_side] = 0
-    return local * math.sqrt(mass) + float(measure.carried(weights)[0])
 
 
 class Polisher:
@@ -185,7 +118,6 @@ class _Attempt:
         self.target = target
         self.problem = system.problem
         self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
-        self.lift = scales(self.problem).lift
         self.natural = scaled(scales(self.problem).unit)
         self.damping: dict[int, Array] | None = None
         # float64 can spare those bits only until the members have been told apart.
@@ -242,38 +174,10 @@ class _Attempt:
             coefficients = {k: of_cell @ mixing for k, of_cell in trial.fit.coefficients.items()}
             # The columns of other members are far from their eigenvalues, and do not decay.
             shares = {k: of_cell + ar.top(ar.array(mixing), 1) for k, of_cell in trial.fit.shares.items()}
-            fit = Combination(coefficients, shares, trial.fit.residuals @ mixing)
-        measure = Measure(trial.glued, fit, self.rhs)
-        value = trial.value
-        blur = scaled(abs(float(value)) + abs(self.lift), 2 - ar.bits)  # the rounding of Λ - V
-        error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur
-        # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
-        scale = (
-            as_size(value)
-            if as_size(value) > max(self.natural * scaled(1.0, self.target), error)
-            else self.natural
-        )
-        if as_size(value) <= error < self.natural * scaled(1.0, self.target - 1):
-            error += as_size(value)
-            value = Fraction(0)
-        peak = 2.0**measure.scale
-        residual = scaled(measure.local, measure.exponent)
-        parts = {
-            k: (trial.glued.cells[k].basis, np.frompyfunc(export, 1, 1)(of_cell))
-            for k, of_cell in coefficients.items()
-        }
-        accuracy = measure.accuracy(log2_of(error / scale))
-        return Eigenspace(
-            value,
-            error,
-            parts,
-            mixing.shape[1],
-            peak,
-            residual / peak,
-            accuracy,
-            measure.worst,
-            measure.along_boundary(),
-        )
+            observed = {k: of_cell @ mixing for k, of_cell in trial.fit.observed.items()}
+            fit = Combination(coefficients, shares, trial.fit.residuals @ mixing, observed)
+        bases = {k: cell.basis for k, cell in trial.glued.cells.items()}
+        return eigenspace(Measure(trial.glued, fit, self.rhs), bases, trial.value, self.target)
 
     def _roots(
         self, members: range, now: _Trial, slope: Array, span: Fraction
@@ -375,29 +279,3 @@ class _Attempt:
         size = max(min(fraction(shift), gap / 3), -gap / 3)
         room = as_size(size * max((abs(span) + abs(size)) / gap, _ROUGHNESS))
         return _Step(size, room, room if as_size(size) > _HOPEFUL * blur else 0)
-
-
-def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
-    """Add to the errors what the iteration cannot see: inexact input, and a jump to another eigenvalue.
-
-    The second result names the cause, if one of them matters.
-    """
-    problem = result.layout.problem
-    spaces = []
-    cause = ""
-    guesses = iter(cluster.values)
-    for space in sorted(result.spaces, key=lambda space: space.value):
-        error = space.error + problem.floor * abs(float(space.value) + scales(problem).lift)
-        cause = problem.floor_cause if error > 2 * space.error else cause
-        moved = max(abs(float(space.value) - next(guesses)) for _ in range(space.size))
-        if moved > cluster.gap / 2 and moved > space.error:
-            error = error + moved + cluster.gap
-            cause = "the fit and the finite elements count it differently"
-        spaces.append(
-            replace(
-                space,
-                error=error,
-                accuracy=replace(space.accuracy, error=space.accuracy.error + log2_of(error / space.error)),
-            )
-        )
-    return replace(result, spaces=tuple(spaces)), cause

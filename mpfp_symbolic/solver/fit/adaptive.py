@@ -24,6 +24,9 @@ from .rule import Goal, Plan, Report
 from .sites import sees_all_features
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
+_CORNERS_PER_BIT = (
+    0.6  # asked, that one cell may have; its work grows with their square, and that of patches does not
+)
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
 # that a patch gets for its waves; one with more is a boundary layer, which needs no more
 _MOST_WAVE_DEGREES = 10
@@ -87,7 +90,9 @@ def _one_cell_limit(setting: Setting, goal: Goal, with_corners: bool) -> float:
     waves = problem.waves(setting.eigenvalue)
     limit = rule.one_cell_limit(goal, (with_corners or waves > _SERIES_WAVES) and not problem.is_uniform)
     cancels = not problem.is_uniform and waves >= 2 * _SERIES_WAVES
-    return 0 if problem.is_split or cancels or problem.narrowest * limit <= _PER_FEATURE else limit
+    is_crowded = with_corners and len(setting.singularities) > -goal.error * _CORNERS_PER_BIT
+    is_narrow = problem.narrowest * limit <= _PER_FEATURE
+    return 0 if problem.is_split or cancels or is_crowded or is_narrow else limit
 
 
 def _cheap_one_cell(setting: Setting, goal: Goal, with_corners: bool) -> Layout | None:

@@ -157,7 +157,7 @@ def _sizes_in_cells(measure: Measure) -> Array:
     for k, coefficients in measure.fit.coefficients.items():
         cell = measure.glued.cells[k]
         with system.ar as ar:
-            traces = np.abs(DOUBLE.array(cell.times(ar, coefficients, slice(None))))
+            traces = np.abs(DOUBLE.array(cell.times(ar, coefficients)))
         traces[: len(cell.rows)] /= system.row_weights[cell.rows, None]
         sizes[k] = traces.max(axis=0)
     return sizes

@@ -107,7 +107,7 @@ def _barrier(glued: Glued) -> float | None:
         return 1.0
     fit = glued.fit(system.ar.full((len(system.fitted), 1), 1.0), forced=False)
     least_left_side = 1 + DOUBLE.array(fit.residuals).real.min()
-    w = DOUBLE.array(glued.watched(0, fit.coefficients[0])).real
+    w = DOUBLE.array(fit.observed[0]).real
     return float(w.max() / least_left_side) if least_left_side > _BARRIER else None
 
 
@@ -124,14 +124,10 @@ def _is_sensitive(measure: Measure) -> bool:
 
 def _sensitivity(measure: Measure, other: Glued, rhs: Array) -> Any:
     """Estimate how far u moves if the potential is off by its rounding. `other` is the perturbed matrix."""
-    glued = measure.glued
-    system = glued.system
-    moved = other.fit(rhs).coefficients
+    system = measure.glued.system
+    moved = other.fit(rhs).observed
     with system.ar as ar:
-        change = max(
-            ar.largest(other.watched(k, moved[k]) - glued.watched(k, coefficients))
-            for k, coefficients in measure.fit.coefficients.items()
-        )
+        change = max(ar.largest(moved[k] - values) for k, values in measure.fit.observed.items())
     return change * 2.0 ** ((_POTENTIAL_BITS if len(system.layout) == 1 else 1) - _TRIAL_BITS)
 
 

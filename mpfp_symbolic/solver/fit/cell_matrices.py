@@ -86,8 +86,8 @@ class Task(NamedTuple):
     """The work of one cell: tabulate the functions of its `parts` on its stencil, and factor the table.
 
     The first `len(order)` functions are fitted, in that order, and the others are a particular solution. The first
-    rows of the stencil are the rows `fitted` of the whole fit. The rounding counts as `margin` bits larger than it
-    is.
+    rows of the stencil are the rows `fitted` of the whole fit; with none, nothing is factored. The rounding counts as
+    `margin` bits larger than it is.
     """
 
     parts: tuple[Functions, ...]
@@ -219,7 +219,9 @@ def build(task: Task, executor: Executor | None = None) -> Built:
         noise = _noise_on(sizes.rows, sizes, task.margin)
         damping = _noise_on(sizes.weighted, sizes, task.margin) if task.damping is None else task.damping
         fitted = matrix[: len(task.fitted), :free]
-        factors = block(ar, task.fitted, fitted, damping[task.order], task.is_complex) if free else None
+        factors = (
+            block(ar, task.fitted, fitted, damping[task.order], task.is_complex) if fitted.size else None
+        )
         return Built(matrix, noise, _noise_shares_of_slopes(task, sizes), damping, factors)
 
 

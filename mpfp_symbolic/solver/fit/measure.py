@@ -91,7 +91,7 @@ class Measure:
         peaks, noises, flux_noises = np.full((3, len(self.layout)), -np.inf)
         for k, coefficients in self.fit.coefficients.items():
             built = self.glued.cells[k].built
-            floats, exponent = ar.normalised(self.glued.watched(k, coefficients))
+            floats, exponent = ar.normalised(self.fit.observed[k])
             peaks[k] = np.log2(np.abs(floats).max()) + exponent
             # The noise is twice the root of the sum of the squares of that of each term.
             squares = 2 * (ar.log2(coefficients).max(axis=1) + built.noise)

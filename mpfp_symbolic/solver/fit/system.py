@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from fractions import Fraction
 from functools import partial
@@ -62,10 +62,10 @@ class CellRows(NamedTuple):
         """The number of fitted functions."""
         return len(self.degrees)
 
-    def times(self, ar: Arithmetic, coefficients: Array, rows: slice) -> Array:
-        """Multiply these rows of the cell's table by coefficients that are in the order of its basis."""
+    def times(self, ar: Arithmetic, coefficients: Array) -> Array:
+        """Multiply the cell's table by coefficients that are in the order of its basis."""
         ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
-        return ar.matmul(self.built.matrix[rows], ordered)
+        return ar.matmul(self.built.matrix[:], ordered)
 
     def without_particular(self) -> CellRows:
         """Return the fitted functions alone."""
@@ -150,6 +150,7 @@ class System:
         with ar:
             self._cells = [self._cell(k) for k in range(len(layout))]
         self._fitted_cells: list[_Cell] = []
+        self.pin_cells = np.zeros(0, int)
         self._bases = self._functions()
 
     def _tapered_interior_lengths(self) -> Array:
@@ -167,13 +168,16 @@ class System:
         return lengths
 
     def pinned(self, points: Points, weight: float) -> System:
-        """Return the system with further rows of this weight, which prescribe u at these points."""
+        """Return the system with further rows of this weight, which prescribe u at these points.
+
+        The pins are also the last observers of their `pin_cells`.
+        """
         system = copy.copy(self)
         system.fitted = np.append(self.fitted, np.ones(len(points), bool))
         system.row_weights = np.append(self.row_weights, np.ones(len(points)))
         system._cells = list(self._cells)
         system._fitted_cells = []
-        owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
+        system.pin_cells = owners = Locator(self.layout.tiling, self.problem.domain.origin)(points)
         for k in np.unique(owners).tolist():
             rows, stencil, mass = self._cells[k]
             pins = np.flatnonzero(owners == k)
@@ -430,6 +434,18 @@ class System:
                 eigenvalue,
             )
 
+    def tables(self, eigenvalues: Mapping[int, Sequence[Fraction]]) -> Iterator[list[Built]]:
+        """Tabulate each of these cells at its values of the spectral parameter, without any factors."""
+        numbers = np.cumsum(self.fitted) - 1
+        for k, values in eigenvalues.items():
+            basis = self._bases[k][0]
+            with self.ar:
+                tasks = [
+                    self._task(k, basis.shifted(value), self._cells[k], numbers, value, None, 0)
+                    for value in values
+                ]
+            yield list(build_all([task._replace(fitted=numbers[:0]) for task in tasks]))
+
     def with_particular_solutions(self, glued: Glued, local_bases: Sequence[LocalBasis]) -> Glued:
         """Put the particular solutions of these local bases into a matrix of this system. Its factors stay."""
         if local_bases is self.layout.local_bases:
@@ -454,12 +470,14 @@ class System:
 class Combination(NamedTuple):
     """Fitted functions, one in each column: their coefficients in each cell, and their residuals on all rows.
 
-    `shares` is log2 of what each function of a cell adds to the fit of those before it.
+    `shares` is log2 of what each function of a cell adds to the fit of those before it. `observed` holds their values
+    at the observers of each cell.
     """
 
     coefficients: dict[int, Array]
     shares: dict[int, Array]
     residuals: Array
+    observed: dict[int, Array]
 
 
 class Glued(NamedTuple):
@@ -494,7 +512,7 @@ class Glued(NamedTuple):
                 for k, c in fixed.items()
                 if len(c) and forced
             }
-            misses = self._residuals(particular, rhs)[system.fitted]
+            misses = self.residuals(self._values(particular), rhs)[system.fitted]
             solutions = iter(self.squares.solve(misses * -system.row_weights[system.fitted, None]))
             coefficients = {}
             shares = {}
@@ -504,25 +522,21 @@ class Glued(NamedTuple):
                     back = np.argsort(cell.order)
                     found, shares[k] = (part[back] for part in next(solutions))
                     coefficients[k] = np.concatenate([found, fixed[k]])
-            return Combination(coefficients, shares, self._residuals(coefficients, rhs))
+            values = self._values(coefficients)
+            observed = {k: of_cell[len(self.cells[k].rows) :] for k, of_cell in values.items()}
+            return Combination(coefficients, shares, self.residuals(values, rhs), observed)
 
-    def _residuals(self, coefficients: dict[int, Array], rhs: Array) -> Array:
-        """Compute the residuals of all rows, without their weights."""
+    def _values(self, coefficients: dict[int, Array]) -> dict[int, Array]:
+        return {k: self.cells[k].times(self.system.ar, of_cell) for k, of_cell in coefficients.items()}
+
+    def residuals(self, values: dict[int, Array], rhs: Array) -> Array:
+        """Add up the `values` of each cell on its rows to the residuals of all rows, without their weights."""
         total = -rhs
-        for k, of_cell in coefficients.items():
+        for k, of_cell in values.items():
             rows = self.cells[k].rows
-            product = (
-                self.cells[k].times(self.system.ar, of_cell, slice(len(rows)))
-                / self.system.row_weights[rows, None]
-            )
-            total = total.astype(np.result_type(total, product), copy=False)
-            total[rows] += product
+            total = total.astype(np.result_type(total, of_cell), copy=False)
+            total[rows] += of_cell[: len(rows)] / self.system.row_weights[rows, None]
         return total
-
-    def watched(self, k: int, coefficients: Array) -> Array:
-        """Evaluate a combination at the observers of cell k."""
-        with self.system.ar as ar:
-            return self.cells[k].times(ar, coefficients, slice(len(self.cells[k].rows), None))
 
     def influence(self, sizes: Array) -> Array:
         """Compute by how much each fitted row moves u, at the observers that residuals like `sizes` move most."""
