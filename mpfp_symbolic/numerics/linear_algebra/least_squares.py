@@ -6,6 +6,7 @@ float64, and refinement at the working precision brings the other digits.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -19,12 +20,15 @@ from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
 from ..workers import mapped, threads_for
 from .cholesky import SHIFT, BlockCholesky
-from .orthonormal import Columns, orthonormalised
+from .orthonormal import Columns, StaleFactors, orthonormalised
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
 _WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
 _SINGULAR = 2.0**-46  # a singular value that float64 cannot tell from zero
 _OBSERVERS = 12  # whose amplification is computed in full; each costs a solve, and the trials rank them well
+_STALE_GAIN = (
+    12  # bits in a step of refinement; with fewer, new factors are quicker than those of another matrix
+)
 _LAST_BITS = 16  # of the working precision: a step this small leaves only rounding to the next
 
 
@@ -76,9 +80,17 @@ class LeastSquares:
         overlaps = self._overlaps(blocks)
         self.cholesky = BlockCholesky(sizes, overlaps, held) if overlaps else None
         self.weak = np.zeros((self.width, 0))
+        self._is_borrowed = False
         self.is_singular = False  # to float64: the factors then show less amplification than there is
         if self.cholesky is not None:
             self._add_weak_directions()
+
+    def for_nearby(self, matrices: Sequence[Array]) -> LeastSquares:
+        """Return the problem for nearby real blocks with these factors. This or `solve` may raise StaleFactors."""
+        squares = copy.copy(self)
+        squares.parts = [part.for_nearby(matrix) for part, matrix in zip(self.parts, matrices, strict=True)]
+        squares._is_borrowed = True
+        return squares
 
     @property
     def size(self) -> float:
@@ -169,6 +181,9 @@ class LeastSquares:
             change = np.sqrt(np.abs((step * gradient).sum(axis=0)))
             exponents = exponents + DOUBLE.exponent(change[None], axis=0)
             progress = np.where(change > 0, exponents - size, -np.inf).max()
+            is_slow = not progress < previous - _STALE_GAIN
+            if self._is_borrowed and is_slow and not progress < 2 * _LAST_BITS - ar.bits:
+                raise StaleFactors
             if progress < _LAST_BITS - ar.bits or not progress < previous - 1:
                 return weights
             previous = progress

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 
@@ -24,6 +25,10 @@ _MORE_PASSES = 3  # times those so far, that are planned while no end is in sigh
 _WELL_CONDITIONED = 2.0**10  # a condition number at which Q keeps enough bits for refinement to converge fast
 _PANEL = 32  # columns that LAPACK reflects at once; its usual block size
 _BLOCK_BYTES = 1 << 23  # of the rows that go through a pass at once; their product takes as much again
+
+
+class StaleFactors(Exception):
+    """The factors of one matrix do not serve another. Whoever has tried them factors that one anew."""
 
 
 def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
@@ -59,6 +64,13 @@ class Columns:
         damped[-count:] = np.diag(2.0 ** np.maximum(damping - self.exponents, -DOUBLE_BITS))
         self.r, reflections, blocks = _triangular_factor(damped)
         self.q = lapack.dgemqrt(reflections, blocks, np.eye(*damped.shape, order="F"), overwrite_c=True)[0]
+
+    def for_nearby(self, matrix: Array) -> Columns:
+        """Return the columns of a nearby matrix, with these factors as a preconditioner.
+
+        In float64 that is refused, since new factors cost no more than the further refinement would.
+        """
+        raise StaleFactors
 
     def times(self, weights: Array, progress: float) -> Array:
         """Compute A c, and below it D c, for weights that are 2^progress of the whole."""
@@ -168,6 +180,11 @@ class _PreconditionedColumns(Columns):
         for step in reversed(self.passes):
             weights = wide.matmul(step, weights)
         return wide.ldexp(weights, -self.exponents[:, None])
+
+    def for_nearby(self, matrix: Array) -> Columns:
+        columns = copy.copy(self)
+        columns.matrix = self.ar.compact(matrix)
+        return columns
 
     def times(self, weights: Array, progress: float) -> Array:
         with widened(self.ar, self._growth + min(progress + DOUBLE_BITS, 0)) as wide:

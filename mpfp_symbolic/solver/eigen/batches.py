@@ -97,7 +97,7 @@ class _Batch:
         length = len(clusters)
         try:
             layout = self._window_layout()
-            length = 0 if layout is None else window_length(layout, clusters)
+            length = 0 if layout is None else window_length(layout, clusters, self.goal.error)
             if layout is None or not length:
                 return (), ()
             outcome = refine(layout, WindowAttempts(clusters[:length], self.goal.error), self.goal)

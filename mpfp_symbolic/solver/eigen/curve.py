@@ -14,6 +14,7 @@ from ...numerics.numbers.limbs import Array
 from ...numerics.tracking import Tracker
 from ..cells.cell import Setting
 from ..fit.adaptive import first_layout, refine
+from ..fit.glued import glue
 from ..fit.rule import Goal
 from ..fit.system import System
 from .guesses import stretches
@@ -39,7 +40,7 @@ def residual_curve(setting: Setting, eigenvalues: Array, track: Tracker) -> tupl
     system, rhs = pinned(System(layout, DOUBLE), pins, np.eye(len(pins)))
 
     def least_residual(value: float) -> float:
-        residuals = system.glued(Fraction(value)).fit(rhs).residuals[: system.edge_rows]
+        residuals = glue(system, Fraction(value)).fit(rhs).residuals[: system.edge_rows]
         return float(np.linalg.norm(residuals, -2) * np.sqrt(len(pins) / len(residuals)))
 
     margin = clusters[0].spacing / 3

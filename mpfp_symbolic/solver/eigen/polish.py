@@ -2,7 +2,8 @@
 
 The glued matrix is singular at an eigenvalue. With u pinned at one point for each member of the cluster it is
 not, and the residuals R(Λ) of the pinned fits are smooth in Λ. They lose rank at each eigenvalue, by its
-multiplicity; the secant method finds where.
+multiplicity; the secant method finds where. A step needs the tables at its value of Λ, and beyond float64 as a rule
+no new factors.
 """
 
 from __future__ import annotations
@@ -19,9 +20,10 @@ from ...numerics.linear_algebra.linalg import eigenspaces
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ...numerics.numbers.conversion import as_size, fraction, scaled
 from ...numerics.numbers.limbs import Array
+from ..fit.glued import Combination, Glued, fit_nearby, glue
 from ..fit.layout import Layout
 from ..fit.measure import Measure
-from ..fit.system import Combination, Glued, System
+from ..fit.system import System
 from .guesses import Cluster
 from .scales import scales
 from .spaces import Eigenspace, Polished, eigenspace
@@ -119,7 +121,7 @@ class _Attempt:
         self.problem = system.problem
         self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
         self.natural = scaled(scales(self.problem).unit)
-        self.damping: dict[int, Array] | None = None
+        self.last: Glued | None = None
         # float64 can spare those bits only until the members have been told apart.
         is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
         can_spare = self.ar.bits > DOUBLE_BITS or is_spread
@@ -143,8 +145,8 @@ class _Attempt:
         """Return the distance from an eigenvalue within which a trial may turn out to be the last."""
         return _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
 
-    def _trial(self, value: Fraction, frame: Array, distance: Any, glued: Glued | None = None) -> _Trial:
-        """Fit the pinned members at one value of Λ. The matrix is built unless it is given.
+    def _trial(self, value: Fraction, frame: Array, distance: Any) -> _Trial:
+        """Fit the pinned members at one value of Λ. The factors of the last trial are used while they serve.
 
         Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others. A
         trial at a `distance` that is sure to be too large needs no check between the points of the fit.
@@ -155,9 +157,15 @@ class _Attempt:
             rhs = self.rhs.copy()
             rows = self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
-        glued = glued or self.system.glued(value, self.damping, checked, margin=self.margin)
-        self.damping = glued.damping
-        fit = glued.fit(rhs)
+        if self.last is None:
+            glued = glue(self.system, value, checked=checked, margin=self.margin)
+            fit = glued.fit(rhs)
+        elif self.last.eigenvalue == value and self.last.is_checked:
+            glued = self.last
+            fit = glued.fit(rhs)
+        else:
+            glued, fit = fit_nearby(self.last, value, checked, self.margin, rhs)
+        self.last = glued
         with self.ar:
             weighted = (fit.residuals * self.system.row_weights[:, None])[:rows][self.system.fitted[:rows]]
             return _Trial(value, glued, fit, frame, weighted @ frame.T)
@@ -229,7 +237,7 @@ class _Attempt:
             slope = self._slope(self._trial(start + span, frame, math.inf), now.value, now.residuals)
             if self.margin and self.ar.bits == DOUBLE_BITS:
                 self.margin = 0
-                self.damping = None
+                self.last = None
         best = None
         last_step: Fraction | float = math.inf
         for count in range(_MOST_STEPS):
@@ -261,9 +269,7 @@ class _Attempt:
                     step_size = Fraction(0)
             value, residuals = now.value, now.residuals
             last_step = abs(step_size)
-            same_matrix = now.glued if now.glued.is_checked and not step_size else None
-            del now  # its tables are large
-            now = self._trial(value + step_size, frame, miss if is_gaining else 0, same_matrix)
+            now = self._trial(value + step_size, frame, miss if is_gaining else 0)
             if abs(now.value - value) > shortest / 2 ** (self.ar.bits // 4):
                 span = now.value - value
                 with self.ar:

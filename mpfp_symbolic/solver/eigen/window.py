@@ -22,22 +22,22 @@ from ...numerics import budget
 from ...numerics.linear_algebra.arnoldi import outer_eigenpairs
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ...numerics.numbers.limbs import Array
+from ..fit.glued import Combination, Glued, glue, tables
 from ..fit.layout import Layout
 from ..fit.measure import Accuracy, Measure
-from ..fit.system import Combination, Glued, System
+from ..fit.system import System
 from .guesses import Cluster
 from .scales import scales
 from .spaces import Eigenspace, Polished, eigenspace
 
 _SPARE_BITS = 8  # of the tables and of Arnoldi's method beyond those asked, since residuals are amplified
 # The terms A_m are rounded apart from each other. In a direction that the damping barely holds, that makes false roots.
-# So the rounding counts as larger: by the bits that lie between those asked and the first number, but the second at
-# least.
-_MARGIN_FROM = 44
-_LEAST_MARGIN = 5
-# Radians by which the waves of a cell may change between the middle and an end of a window. With more, its tables there
-# are no longer like those that were factored, and false roots come near.
-_MOST_PHASE = 0.6
+# So the damping is raised by a margin of bits, as far as the bits asked leave room for it.
+_BITS_ASKED = (30, 33, 40)
+_MARGINS = (14, 11, 5)
+# The radians by which the waves of a cell may then change from the middle of a window to its ends. With more, its
+# tables there are no longer like those that were factored, and false roots come near.
+_PHASES = (0.6, 0.6, 0.48)
 _FEWEST_CLUSTERS = 8  # in a window, which takes about as many tables; fewer are quicker one by one
 _JUDGED = (
     0.8  # of the clusters, by which a window is refined; those at its ends may lack digits on any layout
@@ -84,10 +84,11 @@ def may_fill_window(clusters: Sequence[Cluster]) -> bool:
     return len(clusters) >= _FEWEST_CLUSTERS
 
 
-def window_length(layout: Layout, clusters: Sequence[Cluster]) -> int:
+def window_length(layout: Layout, clusters: Sequence[Cluster], target: float) -> int:
     """Count the clusters, from the first on, that one window on these patches can hold; 0 if they are too few."""
+    most = np.interp(-target, _BITS_ASKED, _PHASES)
     lengths = range(len(clusters), _FEWEST_CLUSTERS - 1, -1)
-    return next((n for n in lengths if _phase(layout, Span.of(clusters[:n])) <= _MOST_PHASE), 0)
+    return next((n for n in lengths if _phase(layout, Span.of(clusters[:n])) <= most), 0)
 
 
 def _node_counts(layout: Layout, span: Span, target: float) -> Array:
@@ -121,23 +122,20 @@ class _Polynomial:
     """
 
     def __init__(self, system: System, span: Span, target: float) -> None:
-        glued = system.glued(Fraction(span.middle), margin=max(_MARGIN_FROM + target, _LEAST_MARGIN))
+        glued = glue(system, Fraction(span.middle), margin=float(np.interp(-target, _BITS_ASKED, _MARGINS)))
         counts = _node_counts(system.layout, span, target)
         budget.reserve(
             glued.size
             + 2 * sum(8 * counts[k] * math.prod(c.built.matrix.shape) for k, c in glued.cells.items())
         )
-        values = {
-            k: [Fraction(span.middle) + Fraction(span.radius * s) for s in _interpolation(counts[k])[0] if s]
-            for k in glued.cells
-        }
         self.terms = {}
         cells = {}
-        for (k, cell), tables in zip(glued.cells.items(), system.tables(values)):
-            noises = [built.noise for built in tables]  # without the margin, which is only for the damping
-            tables.insert(len(tables) // 2, cell.built)
-            _, to_series, to_powers = _interpolation(len(tables))
-            series = np.tensordot(to_series, [built.matrix[:] for built in tables], 1)
+        for k, cell in glued.cells.items():
+            nodes, to_series, to_powers = _interpolation(counts[k])
+            found = tables(system, k, [Fraction(span.middle) + Fraction(span.radius * s) for s in nodes if s])
+            noises = [built.noise for built in found]  # without the margin, which is only for the damping
+            found.insert(len(found) // 2, cell.built)
+            series = np.tensordot(to_series, [built.matrix[:] for built in found], 1)
             self.terms[k] = np.tensordot(to_powers, series, 1).transpose(1, 0, 2).reshape(series.shape[1], -1)
             with DOUBLE:  # the last coefficient stands for all that follow
                 left_out = DOUBLE.top(series[-1], 0)[np.argsort(cell.order)]

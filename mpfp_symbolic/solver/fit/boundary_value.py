@@ -22,9 +22,10 @@ from ...problems.data import NotRepresentable
 from ...problems.problem import Problem
 from . import resonance
 from .cell_matrices import CellCache
+from .glued import Glued, glue, with_particular_solutions
 from .layout import Layout
 from .measure import Accuracy, Measure
-from .system import Glued, System
+from .system import System
 
 _FAR_ABOVE_NOISE = 20  # bits: beside such a residual, the rounding of the potential does not matter
 _BARRIER = 0.3  # the least left side of a barrier, where 1 was aimed at; with less its bound is poor
@@ -89,7 +90,7 @@ class Factors:
             system = self.glued.system
             size = np.abs(system.problem.potential * system.problem.p).max()
             step = Fraction(size) / 2 ** (system.ar.bits - _TRIAL_BITS)
-            self._perturbed = system.glued(step, self.glued.damping, checked=False, executor=executor)
+            self._perturbed = glue(system, step, self.glued.damping, checked=False, executor=executor)
         return self._perturbed
 
 
@@ -195,7 +196,7 @@ class Attempts:
             return earlier
         cache = self.factors.cache.copy() if self.factors else CellCache()
         self.factors = None  # to free its memory
-        glued = _system(layout, ar, self.collocation).glued(cache=cache, executor=self.executor)
+        glued = glue(_system(layout, ar, self.collocation), cache=cache, executor=self.executor)
         return Factors(glued, cache)
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Fit:
@@ -207,7 +208,7 @@ class Attempts:
         self.factors = factors = self._factored(layout, ar)
         system = factors.glued.system
         rhs, exponents = _right_sides(system, problem)
-        glued = system.with_particular_solutions(factors.glued, layout.local_bases)
+        glued = with_particular_solutions(factors.glued, layout.local_bases)
         fit = glued.fit(rhs)
         measure = Measure(glued, fit, rhs)
         is_zero = all(g.is_zero() for g in problem.all_g) and not problem.has_source
@@ -227,7 +228,7 @@ class Attempts:
         if not self.given and _is_sensitive(
             measure
         ):  # a given basis gets so many bits that no rounding matters
-            other = system.with_particular_solutions(factors.perturbed(self.executor), layout.local_bases)
+            other = with_particular_solutions(factors.perturbed(self.executor), layout.local_bases)
             error += _sensitivity(measure, other, rhs)
         accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf, rounding)
         if not problem.is_dissipative:

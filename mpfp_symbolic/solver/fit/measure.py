@@ -10,7 +10,7 @@ import numpy as np
 
 from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE
 from ...numerics.numbers.limbs import Array
-from .system import Combination, Glued
+from .glued import Combination, Glued
 
 SAFETY = 1.5  # on a maximum over samples: with four for each wave, the true one is at most √2 times as large
 _MEAN_NOISE = 1 / 8  # of the largest noise in a cell: what is left of it in the mean over an edge

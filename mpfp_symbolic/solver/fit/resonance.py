@@ -17,7 +17,8 @@ from ...geometry.outline import Nearest
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
 from ..cells.spacing import thinned
-from .system import Combination, Glued, System
+from .glued import Combination, Glued
+from .system import System
 
 _TRIALS = 6  # random data; all of them nearly lack a given mode about once in 5,000 times
 _SLOWEST = 2.0  # radians across the radius of the domain: the lowest modes can resonate without any wave

@@ -1,12 +1,10 @@
-"""The glued fit: the condition on the boundary, and no jump of u or of its flux across an interior edge."""
+"""The rows of the glued fit: the condition on the boundary, and no jump of u or of its flux across an interior edge."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor
-from fractions import Fraction
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,17 +14,14 @@ from ...errors import InputError
 from ...geometry.sampling import Run, Samples
 from ...numerics import budget
 from ...numerics.expressions.points import Points
-from ...numerics.linear_algebra.least_squares import LeastSquares
 from ...numerics.numbers import records
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
-from ...numerics.spill import Spill, bytes_in_memory
-from ...numerics.workers import chained, threads_for
+from ...numerics.spill import bytes_in_memory
 from ..cells.location import Locator
 from ..cells.singularities import Singularity
-from ..functions.joined import groups_of, join
-from ..functions.local_basis import LocalBasis
-from .cell_matrices import PIECE_BYTES, Built, CellCache, Stencil, Task, build, build_all
+from ..functions.joined import join
+from .cell_matrices import PIECE_BYTES, Stencil
 from .layout import Layout
 from .sites import Sites, singular_ends
 
@@ -36,55 +31,13 @@ _SMOOTH_EXPONENT = 1.01  # below it, the flux of a singular solution is unbounde
 # Observers are points at which the size of u and the effect of a residual are read. A patch holds a few waves of u.
 _PATCH_OBSERVERS = 8
 _WHOLE_OBSERVERS = 96  # the only cell may hold dozens
-_BATCH = 32  # cells in one piece of work in float64, where a single one is quicker done than sent
-_WIDE_BATCH = 4  # beyond float64, where a few cells still share the overhead of their series
-_FEWEST_BATCHES = 5  # so that workers have enough pieces of work
 _WORK_TABLES = 7  # measured: the memory that building one piece of a table takes, over the size of that piece
 _KERNEL_BYTES = 0.75  # measured: those of the kernel of one cell, over the cube of the bits
 _FACTOR_BYTES = 10  # for each entry of a table: Q in float64, and a share of R
 _PASS_BYTES = 1 / 40  # for each entry and each bit: a square preconditioner for each 42 bits
 
 
-class CellRows(NamedTuple):
-    """One cell's functions on its `rows` of the system, and below those at its observers.
-
-    Those that have `degrees` are fitted, in this `order`; the others are a particular solution.
-    """
-
-    basis: Any
-    degrees: Array
-    order: Array
-    rows: Array
-    built: Built
-
-    @property
-    def free(self) -> int:
-        """The number of fitted functions."""
-        return len(self.degrees)
-
-    def times(self, ar: Arithmetic, coefficients: Array) -> Array:
-        """Multiply the cell's table by coefficients that are in the order of its basis."""
-        ordered = np.concatenate([coefficients[self.order], coefficients[self.free :]])
-        return ar.matmul(self.built.matrix[:], ordered)
-
-    def without_particular(self) -> CellRows:
-        """Return the fitted functions alone."""
-        if self.free == len(self.basis):
-            return self
-        matrix, noise, slopes, damping, block = self.built
-        free = slice(self.free)
-        built = Built(matrix[:, free], noise[free], slopes[free], damping[free], block)
-        return self._replace(basis=join(groups_of(self.basis)[:-1]), built=built)
-
-    def followed_by(self, particular: CellRows) -> CellRows:
-        """Append a particular solution on the same rows."""
-        pairs: Any = zip(self.built[:-1], particular.built[:-1])
-        matrix, noise, slopes, damping = (np.hstack([mine[:], its[:]]) for mine, its in pairs)
-        built = Built(matrix, noise, slopes, damping, self.built.block)
-        return self._replace(basis=join([self.basis, particular.basis]), built=built)
-
-
-class _Cell(NamedTuple):
+class StatedCell(NamedTuple):
     """The `rows` of the system that a cell has, the fitted ones first. `mass` is their part that goes with Λ."""
 
     rows: Array
@@ -149,9 +102,9 @@ class System:
         self._weigh_fluxes()
         with ar:
             self._cells = [self._cell(k) for k in range(len(layout))]
-        self._fitted_cells: list[_Cell] = []
+        self._fitted_cells: list[StatedCell] = []
         self.pin_cells = np.zeros(0, int)
-        self._bases = self._functions()
+        self.bases = self._functions()
 
     def _tapered_interior_lengths(self) -> Array:
         """Return the factor on the flux at each point of the interior edges. It vanishes at the tip of a slit."""
@@ -188,7 +141,7 @@ class System:
                     points[np.tile(pins, 2)], np.repeat([weight, 1.0], len(pins)), places
                 )
                 mass = None if mass is None else np.insert(mass, places, ar.constant(0))
-            system._cells[k] = _Cell(np.insert(rows, places[0], len(self.fitted) + pins), stencil, mass)
+            system._cells[k] = StatedCell(np.insert(rows, places[0], len(self.fitted) + pins), stencil, mass)
         return system
 
     def _reserve(self, sizes: Array) -> None:
@@ -196,8 +149,8 @@ class System:
         ar = self.ar
         entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
         entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
-        self._table_bytes = entries.sum() * entry_bytes
-        tables = bytes_in_memory(self._table_bytes) if ar is DOUBLE and len(sizes) > 1 else self._table_bytes
+        self.table_bytes = entries.sum() * entry_bytes
+        tables = bytes_in_memory(self.table_bytes) if ar is DOUBLE and len(sizes) > 1 else self.table_bytes
         kernels = 0 if self.problem.is_uniform else _KERNEL_BYTES * ar.bits**3 * len(sizes)
         self.held = tables + entries.sum() * (_FACTOR_BYTES + ar.bits * _PASS_BYTES) + kernels
         budget.reserve(self.held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
@@ -251,7 +204,7 @@ class System:
             self.weights = signs / sizes
             self._is_plain = (a == 1) & (rough_b == 0)
             self._has_flux = rough_b != 0
-            self._is_complex = ar.is_complex(a) or ar.is_complex(b)
+            self.is_complex = ar.is_complex(a) or ar.is_complex(b)
             self._a, self._b = a * self.weights, b * self.weights
             self._b_across = self._b
             if problem.glued.any():  # across an interface, p ∂u/∂n is continuous
@@ -289,7 +242,7 @@ class System:
         inside = self.problem.points[len(domain.survey_points) :]  # these lie on the narrow features
         return domain.points(self.ar, np.append(domain.scattered(count), inside[:: len(inside) // 24 + 1]))
 
-    def _cell(self, k: int) -> _Cell:
+    def _cell(self, k: int) -> StatedCell:
         """State the rows of one cell: those of the fit, those of the checks, and last the values at its observers."""
         ar = self.ar
         sites = self.sites
@@ -329,17 +282,19 @@ class System:
         mass = None
         if self._mass is not None:
             mass = (np.append(self._mass[outer], ar.full(len(factors))) * row_weights)[order]
-        return _Cell(rows[order[: len(rows)]], stencil, mass)
+        return StatedCell(rows[order[: len(rows)]], stencil, mass)
 
-    def _without_checks(self) -> list[_Cell]:
-        """Return the cells without the rows that only check the fit. They are built when first needed."""
+    def cells(self, checked: bool) -> list[StatedCell]:
+        """Return the rows of each cell. Unless they are `checked`, they lack those that only check the fit."""
+        if checked:
+            return self._cells
         if not self._fitted_cells:
             cells = []
             for rows, stencil, mass in self._cells:
                 is_fitted = self.fitted[rows]
                 kept = np.append(np.flatnonzero(is_fitted), np.arange(len(rows), len(stencil.at)))
                 kept_mass = None if mass is None else mass[kept]
-                cells.append(_Cell(rows[is_fitted], stencil.chosen(kept), kept_mass))
+                cells.append(StatedCell(rows[is_fitted], stencil.chosen(kept), kept_mass))
             self._fitted_cells = cells
         return self._fitted_cells
 
@@ -352,197 +307,3 @@ class System:
             if parts:
                 found[k] = join(parts), degrees, np.argsort(degrees, kind="stable")
         return found
-
-    def _task(
-        self,
-        k: int,
-        basis: Any,
-        cell: _Cell,
-        numbers: Array,
-        eigenvalue: Fraction,
-        damping: Array | None,
-        margin: float,
-    ) -> Task:
-        """Describe the work of one cell. `numbers` gives each row its number among the fitted ones."""
-        rows, stencil, mass = cell
-        order = self._bases[k][2]
-        if mass is not None:
-            stencil = stencil._replace(a=stencil.a - mass * self.ar.constant(eigenvalue))
-        return Task(
-            groups_of(basis) if len(self.layout) == 1 else (basis,),
-            order,
-            stencil,
-            numbers[rows[self.fitted[rows]]],
-            self._is_complex or basis.is_complex,
-            self.layout.reaches[k],
-            damping,
-            margin,
-        )
-
-    def _built(self, tasks: list[Task], executor: Executor | None = None) -> list[Built]:
-        """Carry out the tasks, in batches that threads or the executor may share."""
-        if len(self.layout) == 1:
-            return [build(task, executor) for task in tasks]
-        step = _BATCH if self.ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
-        batches = [(tasks[start : start + step],) for start in range(0, len(tasks), step)]
-        # Beyond float64 the fit works on the tables themselves, and they stay.
-        spill = Spill(self._table_bytes if self.ar is DOUBLE else 0)
-        with threads_for(self.ar, len(batches)) as threads:
-            cells = chained(executor or threads, build_all, batches)
-            return [built._replace(matrix=spill.keep(built.matrix[:])) for built in cells]
-
-    def glued(
-        self,
-        eigenvalue: Fraction = Fraction(0),
-        damping: dict[int, Array] | None = None,
-        checked: bool = True,
-        cache: CellCache | None = None,
-        margin: float = 0,
-        executor: Executor | None = None,
-    ) -> Glued:
-        """Build and factor the matrix for one value of the spectral parameter.
-
-        With the `damping` of another matrix it depends smoothly on that value. Unless it is `checked`, it lacks the
-        rows between those of the fit. The rounding counts as `margin` bits larger than it is.
-        """
-        stated = self._cells if checked else self._without_checks()
-        numbers = np.cumsum(self.fitted) - 1
-        # A trial value has series of its own, which are large, and go with its copy of the basis.
-        bases = {
-            k: basis.shifted(eigenvalue) if eigenvalue else basis for k, (basis, _, _) in self._bases.items()
-        }
-        with self.ar:
-            tasks = {
-                k: self._task(
-                    k, bases[k], stated[k], numbers, eigenvalue, damping[k] if damping else None, margin
-                )
-                for k in self._bases
-            }
-        found = {} if cache is None else cache.taken(self.layout.local_bases, tasks)
-        missing = [k for k in tasks if k not in found]
-        found |= zip(missing, self._built([tasks[k] for k in missing], executor), strict=True)
-        if cache is not None:
-            cache.keep(self.layout.local_bases, tasks, found)
-        cells = {k: CellRows(bases[k], *self._bases[k][1:], stated[k].rows, found[k]) for k in tasks}
-        blocks = [block for k in tasks if (block := found[k].block) is not None]
-        with self.ar:
-            return Glued(
-                self,
-                cells,
-                LeastSquares(self.ar, blocks, int(self.fitted.sum()), self.held),
-                checked,
-                eigenvalue,
-            )
-
-    def tables(self, eigenvalues: Mapping[int, Sequence[Fraction]]) -> Iterator[list[Built]]:
-        """Tabulate each of these cells at its values of the spectral parameter, without any factors."""
-        numbers = np.cumsum(self.fitted) - 1
-        for k, values in eigenvalues.items():
-            basis = self._bases[k][0]
-            with self.ar:
-                tasks = [
-                    self._task(k, basis.shifted(value), self._cells[k], numbers, value, None, 0)
-                    for value in values
-                ]
-            yield list(build_all([task._replace(fitted=numbers[:0]) for task in tasks]))
-
-    def with_particular_solutions(self, glued: Glued, local_bases: Sequence[LocalBasis]) -> Glued:
-        """Put the particular solutions of these local bases into a matrix of this system. Its factors stay."""
-        if local_bases is self.layout.local_bases:
-            return glued
-        stated = self._cells if glued.is_checked else self._without_checks()
-        budget.reserve(self.held + self._table_bytes)
-        nothing = np.zeros(0, int)
-        tasks = {}
-        for k, local_basis in enumerate(local_bases):
-            particular = local_basis.particular
-            if particular is not None:
-                parts = (particular.shifted(glued.eigenvalue) if glued.eigenvalue else particular,)
-                reach = self.layout.reaches[k]
-                tasks[k] = Task(parts, nothing, stated[k].stencil, nothing, self._is_complex, reach, None, 0)
-        cells = {k: cell.without_particular() for k, cell in glued.cells.items() if cell.free}
-        for (k, task), built in zip(tasks.items(), self._built(list(tasks.values()))):
-            forced = CellRows(task.parts[0], nothing, nothing, stated[k].rows, built)
-            cells[k] = cells[k].followed_by(forced) if k in cells else forced
-        return glued._replace(cells=dict(sorted(cells.items())))
-
-
-class Combination(NamedTuple):
-    """Fitted functions, one in each column: their coefficients in each cell, and their residuals on all rows.
-
-    `shares` is log2 of what each function of a cell adds to the fit of those before it. `observed` holds their values
-    at the observers of each cell.
-    """
-
-    coefficients: dict[int, Array]
-    shares: dict[int, Array]
-    residuals: Array
-    observed: dict[int, Array]
-
-
-class Glued(NamedTuple):
-    """A factored matrix. Cells with no functions are left out of `cells`."""
-
-    system: System
-    cells: dict[int, CellRows]
-    squares: LeastSquares
-    is_checked: bool
-    eigenvalue: Fraction
-
-    @property
-    def size(self) -> float:
-        """About the bytes that it holds."""
-        return self.system.held + self.squares.size
-
-    @property
-    def damping(self) -> dict[int, Array]:
-        return {k: cell.built.damping for k, cell in self.cells.items()}
-
-    def fit(self, rhs: Array, forced: bool = True) -> Combination:
-        """Fit the right sides in the columns of `rhs`. The particular solutions are added if `forced`."""
-        system = self.system
-        count = rhs.shape[1]
-        with system.ar as ar:
-            fixed = {
-                k: ar.array(np.outer([1, 1j][: len(cell.basis) - cell.free], [forced] * count))
-                for k, cell in self.cells.items()
-            }
-            particular = {
-                k: np.concatenate([ar.full((self.cells[k].free, count)), c])
-                for k, c in fixed.items()
-                if len(c) and forced
-            }
-            misses = self.residuals(self._values(particular), rhs)[system.fitted]
-            solutions = iter(self.squares.solve(misses * -system.row_weights[system.fitted, None]))
-            coefficients = {}
-            shares = {}
-            for k, cell in self.cells.items():
-                coefficients[k] = fixed[k]
-                if cell.free:
-                    back = np.argsort(cell.order)
-                    found, shares[k] = (part[back] for part in next(solutions))
-                    coefficients[k] = np.concatenate([found, fixed[k]])
-            values = self._values(coefficients)
-            observed = {k: of_cell[len(self.cells[k].rows) :] for k, of_cell in values.items()}
-            return Combination(coefficients, shares, self.residuals(values, rhs), observed)
-
-    def _values(self, coefficients: dict[int, Array]) -> dict[int, Array]:
-        return {k: self.cells[k].times(self.system.ar, of_cell) for k, of_cell in coefficients.items()}
-
-    def residuals(self, values: dict[int, Array], rhs: Array) -> Array:
-        """Add up the `values` of each cell on its rows to the residuals of all rows, without their weights."""
-        total = -rhs
-        for k, of_cell in values.items():
-            rows = self.cells[k].rows
-            total = total.astype(np.result_type(total, of_cell), copy=False)
-            total[rows] += of_cell[: len(rows)] / self.system.row_weights[rows, None]
-        return total
-
-    def influence(self, sizes: Array) -> Array:
-        """Compute by how much each fitted row moves u, at the observers that residuals like `sizes` move most."""
-        observers = [
-            cell.built.matrix[len(cell.rows) :, : cell.free] for cell in self.cells.values() if cell.free
-        ]
-        row_weights = self.system.row_weights[self.system.fitted, None]
-        with self.system.ar:
-            return self.squares.influence(observers, sizes[self.system.fitted] * row_weights) * row_weights
