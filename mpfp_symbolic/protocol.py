@@ -9,14 +9,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
-from operator import methodcaller
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
 from .errors import NoClosedFormError
-from .numerics.expressions.algebra import logarithmic_derivative, positive_root
+from .numerics.expressions.algebra import derivative, logarithmic_derivative, positive_root
 from .numerics.expressions.points import Points
 from .numerics.numbers.arithmetic import Arithmetic
 from .numerics.numbers.limbs import Array
@@ -120,9 +119,10 @@ class Medium:
 
 @lru_cache(maxsize=64)
 def _logarithmic_gradient(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    return logarithmic_derivative(factor, methodcaller("diff", x)), logarithmic_derivative(
-        factor, methodcaller("diff", y)
+    along_x, along_y = (
+        logarithmic_derivative(factor, partial(derivative, symbol=symbol)) for symbol in (x, y)
     )
+    return along_x, along_y
 
 
 class Functions(ABC):

@@ -11,7 +11,7 @@ import sympy as sp
 
 from ..errors import InputError, public
 from ..frozen import set_fields
-from ..numerics.expressions.algebra import real_parts
+from ..numerics.expressions.algebra import derivative, real_parts
 from ..numerics.expressions.evaluation import evaluate_all, literal_bits, lost_bits
 from ..numerics.expressions.intervals import Ball
 from ..numerics.expressions.subdivision import MARGIN, Boxes
@@ -70,7 +70,7 @@ class Side:
     @cached_property
     def velocity(self) -> tuple[sp.Expr, sp.Expr]:
         """The derivative with respect to the fraction of the side."""
-        return self.x.diff(t) * (self.t1 - self.t0), self.y.diff(t) * (self.t1 - self.t0)
+        return derivative(self.x, t) * (self.t1 - self.t0), derivative(self.y, t) * (self.t1 - self.t0)
 
     @property
     def way(self) -> int:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
-from operator import methodcaller
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
@@ -18,6 +17,7 @@ from ..numerics.expressions.algebra import (
     GENERIC_POINT,
     PIECEWISE,
     at,
+    derivative,
     logarithmic_derivative,
     real_parts,
     tidy,
@@ -46,7 +46,7 @@ class Region(NamedTuple):
 
 def left_side(p: sp.Expr, q: sp.Expr, u: sp.Expr) -> sp.Expr:
     """Return div(p grad u) + q u."""
-    return (p * u.diff(x)).diff(x) + (p * u.diff(y)).diff(y) + q * u
+    return sp.Add(*(derivative(p * derivative(u, variable), variable) for variable in (x, y)), q * u)
 
 
 @lru_cache(maxsize=64)
@@ -56,11 +56,11 @@ def _potential(p: sp.Expr, q: sp.Expr) -> sp.Expr:
     if not p.has(x, y):
         return V
     for variable in (x, y):
-        rate = logarithmic_derivative(p, methodcaller("diff", variable)) / 2
-        V += rate.diff(variable) + rate**2
+        rate = logarithmic_derivative(p, partial(derivative, symbol=variable)) / 2
+        V += derivative(rate, variable) + rate**2
     if not V.has(x, y) or V.has(*PIECEWISE):
         return V
-    if vanishes(V.diff(x)) and vanishes(V.diff(y)):
+    if all(vanishes(derivative(V, variable)) for variable in (x, y)):
         return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
     return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < _MOST_OPERATIONS else V
 

@@ -140,6 +140,25 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
     return near != GENERIC_POINT and vanishes(expr, GENERIC_POINT, depth)
 
 
+def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """Differentiate as `diff` does. That asks of every part whether it is zero, which takes most of its time."""
+    if not expr.has(symbol):
+        return sp.S.Zero
+    if expr.is_Add:
+        return sp.Add(*(derivative(term, symbol) for term in expr.args))
+    if expr.is_Mul:
+        factors = expr.args
+        varying = (k for k, factor in enumerate(factors) if factor.has(symbol))
+        return sp.Add(
+            *(sp.Mul(*factors[:k], derivative(factors[k], symbol), *factors[k + 1 :]) for k in varying)
+        )
+    if expr.is_Pow and expr.exp.is_Rational:
+        return sp.Mul(expr.exp, expr.base ** (expr.exp - 1), derivative(expr.base, symbol))
+    if expr.func in (sp.exp, sp.sin, sp.cos, sp.log):
+        return expr.fdiff() * derivative(expr.args[0], symbol)
+    return sp.S.One if expr == symbol else expr.diff(symbol)
+
+
 def d_z(expr: sp.Expr) -> sp.Expr:
     return (expr.diff(x) - sp.I * expr.diff(y)) / 2
 
@@ -152,12 +171,14 @@ def laplacian(expr: sp.Expr) -> sp.Expr:
     return expr.diff(x).diff(x) + expr.diff(y).diff(y)
 
 
-def logarithmic_derivative(expr: sp.Expr, derivative: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """Return derivative(expr) / expr, computed factor by factor so that nothing is left to cancel."""
-    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
-    return sp.Add(
-        *(derivative(power) * sp.log(base) + power * derivative(base) / base for base, power in factors)
-    )
+def logarithmic_derivative(expr: sp.Expr, differentiate: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """Return differentiate(expr) / expr, computed factor by factor so that nothing is left to cancel."""
+    terms = []
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(expr)):
+        terms.append(power * differentiate(base) / base)
+        if not power.is_Number:
+            terms.append(differentiate(power) * sp.log(base))
+    return sp.Add(*terms)
 
 
 def positive_root(p: sp.Expr, location: sp.Expr) -> sp.Expr:

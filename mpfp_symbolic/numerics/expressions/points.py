@@ -41,6 +41,7 @@ def exact(value: complex, origin: sp.Expr = sp.S.Zero) -> sp.Expr:
     return sp.Add(real, sp.Mul(imag, sp.I, evaluate=False), evaluate=False)  # as SymPy would arrange it
 
 
+@lru_cache(maxsize=8192)
 def difference(ar: Arithmetic, location: sp.Expr, origin: sp.Expr) -> Any:
     """Compute location - origin, rounded once."""
     if location == origin:

@@ -11,7 +11,7 @@ from ...symbols import x, y
 from ...text.expressions import as_complex, parameters_of
 from ..numbers.conversion import fraction
 from ..numbers.precision import arithmetic
-from .algebra import GENERIC_POINT, at, is_finite, tidy, vanishes
+from .algebra import GENERIC_POINT, at, derivative, is_finite, tidy, vanishes
 from .points import Points
 
 # As generic as GENERIC_POINT, and apart from it.
@@ -45,7 +45,7 @@ def generic_value(expr: sp.Expr, point: sp.Expr = GENERIC_POINT) -> sp.Expr:
 
 def likely_pole(V: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """Return the point where the gradients of V at two points meet, as those of a radial V do at its pole."""
-    slopes = V.diff(x), V.diff(y)
+    slopes = derivative(V, x), derivative(V, y)
     (ax, ay), (bx, by) = (
         [generic_value(slope, point) for slope in slopes] for point in (GENERIC_POINT, _SECOND_POINT)
     )
@@ -68,7 +68,8 @@ def radial_center(parts: Sequence[sp.Expr], near: sp.Expr) -> sp.Expr | None:
 
     def is_radial(pole: tuple[sp.Expr, sp.Expr] | None) -> bool:
         return pole is not None and all(
-            vanishes((x - pole[0]) * c.diff(y) - (y - pole[1]) * c.diff(x), near) for c in varying
+            vanishes((x - pole[0]) * derivative(c, y) - (y - pole[1]) * derivative(c, x), near)
+            for c in varying
         )
 
     if is_radial((sp.S.Zero, sp.S.Zero)):

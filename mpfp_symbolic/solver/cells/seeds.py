@@ -25,9 +25,11 @@ from .tiling import Seeds, Tiling, tiled
 # series then converge about as fast as those of a plain cell.
 _TO_CORNER = 0.36
 _TO_SIDE = 0.6
-# Nearly flat corners, as those of a map or an airfoil table, are singular so weakly that their cells may be larger and
-# touch each other. For these bits asked they are so many times larger; the last bits of float64 need the usual cells.
-_WEAK_BITS = (33, 40, 47)
+# Up to a dozen digits a cell costs more in overhead than in arithmetic. So for these bits asked, the cells of corners
+# are so many times larger. Nearly flat corners, as those of a map or an airfoil table, are singular so weakly that
+# their cells may even touch each other.
+_LEEWAY_BITS = (34, 40, 47)
+_LEEWAY = (1.5, 1.0, 1.0)
 _WEAK_LEEWAY = (2.1, 1.6, 1.0)
 # the same radius in the local size, so that the cell's reach is no more than a plain one's
 CORNER_SIZES = 0.6
@@ -50,12 +52,13 @@ def _corner_radii(problem: Problem, found: tuple[Singularity, ...], places: Arra
     distinct = np.unique(first)
     radii = spacing(places) * np.array([CUSP_SIZES if s.is_cusp else CORNER_SIZES for s in found])
     is_weak = np.array([s.is_weak for s in found])
-    leeway = np.where(is_weak, np.interp(problem.bits, _WEAK_BITS, _WEAK_LEEWAY), 1)
+    usual, weak = (np.interp(problem.bits, _LEEWAY_BITS, factors) for factors in (_LEEWAY, _WEAK_LEEWAY))
+    leeway = np.where(is_weak, weak, usual)
     if len(distinct) > 1:
         radii = np.minimum(radii, _TO_CORNER * leeway * Nearest(places[distinct])(places, 2)[0][:, 1])
     if is_weak.any() and not is_weak.all():
         to_strong = Nearest(places[~is_weak])(places[is_weak])[0]
-        radii[is_weak] = np.minimum(radii[is_weak], _TO_CORNER * to_strong)
+        radii[is_weak] = np.minimum(radii[is_weak], _TO_CORNER * usual * to_strong)
     joint_places = [domain.local(joint.location) for joint in domain.joints]
     corner_of_joint = first_alike(np.append(places, joint_places), domain.size)[len(places) :]
     sides = np.array([joint.sides for joint in domain.joints])

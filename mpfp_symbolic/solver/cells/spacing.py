@@ -59,6 +59,25 @@ class Spacing:
         return np.maximum(result, SMALLEST * self.largest)
 
 
+def _depths(outline: Outline, bent: Array) -> Array:
+    """Return how far behind these edges the continuation of a solution is singular, if they are those of a bay.
+
+    It is at the centre of a circular bay, but at the focus of any other.
+    """
+    radii = 1 / np.abs(outline.curvature[bent])
+    sides = outline.side[bent]
+    mean = (np.bincount(sides, radii) / np.maximum(np.bincount(sides), 1))[sides]
+    is_circular = np.bincount(sides, np.abs(radii / mean - 1) > 0.01)[sides] == 0
+    return np.where(is_circular, radii, radii / 2)
+
+
+def foci(outline: Outline) -> Array:
+    """Return the local positions behind the bays of the boundary where the continuation of a solution is singular."""
+    bent = np.flatnonzero(outline.curvature)
+    points = outline.middle[bent] + outline.normal[bent] * _depths(outline, bent)
+    return points[outline.curvature[bent] < 0]
+
+
 def for_shape(outline: Outline, spacing: Spacing, convex: float, concave: float) -> Spacing:
     """Lower the spacing until the boundary turns by at most these angles in one size, and near curves stand apart.
 
@@ -70,12 +89,8 @@ def for_shape(outline: Outline, spacing: Spacing, convex: float, concave: float)
     curvature = outline.curvature[bent]
     radii = 1 / np.abs(curvature)
     gaps = np.minimum(outline.gaps(False), outline.gaps(True))[bent]
-    # A solution's continuation is singular at the centre of a circular bay, but at the focus of any other.
-    sides = outline.side[bent]
-    mean = (np.bincount(sides, radii) / np.maximum(np.bincount(sides), 1))[sides]
-    circular = np.bincount(sides, np.abs(radii / mean - 1) > 0.01)[sides] == 0
     sizes = np.minimum(
-        radii * np.where(curvature > 0, convex, np.where(circular, concave, concave / 2)),
+        np.where(curvature > 0, convex * radii, concave * _depths(outline, bent)),
         concave * 1.5 * np.sqrt(gaps * radii),
     )
     # Beside a corner every gap is small, which says nothing; but no size is below that of the edges that show it.

@@ -124,7 +124,10 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
         return layout
     layout = patchwork.patchwork(setting)
     return _with_degrees(
-        layout, rule.first_patch_degree(goal) + np.minimum(layout.waves, _MOST_WAVE_DEGREES), goal
+        layout,
+        rule.first_patch_degree(goal, patchwork.clearances(layout))
+        + np.minimum(layout.waves, _MOST_WAVE_DEGREES),
+        goal,
     )
 
 

@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import OutOfReachError
+from ...geometry.outline import Nearest
 from ...numerics.numbers.limbs import Array
 from ..cells import sizing
 from ..cells.cell import Setting, patches
 from ..cells.seeds import CORNER_SIZES, CUSP_SIZES, tiling_for
-from ..cells.spacing import SMALLEST, Spacing
+from ..cells.spacing import SMALLEST, Spacing, foci
 from ..functions.choice import choose, with_particular_solutions
 from .layout import Layout
 
@@ -65,6 +66,20 @@ def patchwork(setting: Setting, spacing: Spacing | None = None) -> Layout:
             return layout
         spacing = _finer_spacing(layout, np.array(failed))
     raise OutOfReachError(choices[failed[0]].failure)
+
+
+def clearances(layout: Layout) -> Array:
+    """Return for each patch the distance from its hub to the nearest other singular point, over its reach.
+
+    Those are the corners that are not weak, and the foci of bays.
+    """
+    domain = layout.problem.domain
+    corners = [domain.local(s.corner.location) for s in layout.singularities if not s.is_weak]
+    places = np.unique(np.append(corners, foci(domain.outline)))
+    if len(places) < 2:
+        places = np.append(places, [4 * domain.size + domain.outline.hub] * 2)
+    nearest, second = Nearest(places)(layout.hubs, 2)[0].T
+    return np.where(nearest > 0, nearest, second) / layout.reaches
 
 
 def with_sources(layout: Layout) -> Layout:

@@ -33,6 +33,10 @@ _LUCK = 1.5  # the factor on the expected rate for which the precision allows
 
 _FIRST_AIM = 40  # bits at which the first attempt aims at most, since it is in float64
 _PATCH_RATE = 1.6  # bits for each degree that a patch is sized to gain
+# A fit gains so many bits more for each degree than Taylor's series would, since a cell does not fill its disk; and
+# hardly ever fewer than the second number.
+_RATE_BONUS = 0.55
+_LEAST_FIRST_RATE = 1.25
 _WHOLE_RATE = 2.6  # bits for each degree that one cell gains on a problem that suits it
 _SLOW_RATE = 1.0  # bits for each degree; a cell that gains less is cheaper to split than to raise
 # The parts of an observed rate that are expected to last. The functions of a corner come in by their importance, so
@@ -124,9 +128,13 @@ class Plan(NamedTuple):
     bits: float
 
 
-def first_patch_degree(goal: Goal) -> float:
-    """Return the degree with which a patch should meet the goal, as far as float64 can."""
-    return min(-goal.error, _FIRST_AIM) / _PATCH_RATE + 2
+def first_patch_degree(goal: Goal, clearance: Any = math.inf) -> Any:
+    """Return the degree with which a patch should meet the goal, as far as float64 can.
+
+    Its `clearance` is the distance from its hub to the nearest other singular point, over its reach.
+    """
+    rate = np.clip(np.log2(clearance) + _RATE_BONUS, _LEAST_FIRST_RATE, _PATCH_RATE)
+    return min(-goal.error, _FIRST_AIM) / rate + 2
 
 
 def first_whole_degree(goal: Goal, waves: float) -> int:

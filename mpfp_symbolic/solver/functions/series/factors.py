@@ -42,6 +42,9 @@ def from_ladders(
 ) -> list[Array]:
     """Evaluate g_0 = ₀F₁(; α + 1; quarter |Z|²), its Taylor coefficients in α, and their slopes, for a constant V."""
     ranks = arranged(terms).ranks
+    if quarter == 0:  # the powers are harmonic
+        g = ar.array(np.outer(ranks == 0, np.ones(len(Z))))
+        return [g, *(g * 0 for _ in directions)]
     exponents, starts, ladder, rungs = ladders(terms, step, ar)
     X = ar.real(Z)
     Y = ar.imag(Z)
