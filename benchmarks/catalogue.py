@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpfp_symbolic import Disk, Domain, Ellipse, Equation, Polygon, Rectangle
+from mpfp_symbolic import Arc, Disk, Domain, Ellipse, Equation, Polygon, Rectangle, Segment
 
 L_SHAPE = [(0, 0), (1, 0), (1, 1), (-1, 1), (-1, -1), (0, -1)]
 FIRST_OF_THE_L = (  # to 100 digits, by R. S. Jones, arXiv:1602.08636
@@ -161,6 +161,41 @@ def _bend_to_star(mesh: Any, order: int) -> None:
     mesh.SetDeformation(deformation)
 
 
+def _stadium_mesh(size: float, order: int, layers: int) -> Any:
+    """That of a quarter of Bunimovich's stadium, graded towards the point where its curvature jumps."""
+    import ngsolve as ng
+    from netgen import occ
+
+    face = occ.WorkPlane().MoveTo(0, 0).LineTo(2, 0).ArcTo(1, 1, (0, 1)).LineTo(0, 1).Close().Face()
+    for vertex in face.vertices:
+        vertex.hpref = int(abs(vertex.p[0] - 1) < 1e-9)
+    result = ng.Mesh(occ.OCCGeometry(face, dim=2).GenerateMesh(maxh=size))
+    if layers:
+        result.RefineHP(layers, 0.2)
+    result.Curve(order)
+    return result
+
+
+def _stadium() -> Domain:
+    return Domain(
+        [Segment((0, 0), (2, 0)), Arc((1, 0), 1, 0, "pi/2"), Segment((1, 1), (0, 1)), Segment((0, 1), (0, 0))]
+    )
+
+
+def _phantom_mesh(size: float, order: int, layers: int) -> Any:
+    """That of the unit disk, which follows a circle of radius 0.3 about (0.4, 0)."""
+    import ngsolve as ng
+    from netgen import occ
+
+    outer = occ.Circle((0, 0), 1).Face()
+    outer.edges.name = "wall"
+    inner = occ.Circle((0.4, 0), 0.3).Face()
+    result = ng.Mesh(occ.OCCGeometry(occ.Glue([outer - inner, inner]), dim=2).GenerateMesh(maxh=size))
+    result.Curve(order)
+    return result
+
+
+STADIUM = Shape(_stadium, _stadium_mesh, True, search=Search(range(10, 19), (0.35, 0.25, 0.18), (0, 1), 20))
 DISK = _oval(1, 1)
 SQUARE = polygon(box(1))
 ELL = polygon(L_SHAPE)
@@ -298,6 +333,36 @@ MATERIALS = {
 }
 
 
+class MapCase(NamedTuple):
+    """An equation with many data: as texts, and from `peer(m, x, y)`."""
+
+    case: Case
+    data: list[str]
+    peer: Callable[..., list[Any]]
+
+
+MAPS = {
+    "off-centre inclusion": MapCase(
+        Case(
+            Shape(Disk, _phantom_mesh),
+            "1",
+            "0",
+            "0",
+            "0",
+            lambda m, x, y: (_choice(m, 0.09 - (x - 0.4) ** 2 - y * y, 5, 1), 0, 0, 0),
+            regions=((Disk(0.3, (0.4, 0)), "5"),),
+        ),
+        [f"{wave}({n} theta)" for n in range(1, 33) for wave in ("cos", "sin")],
+        lambda m, x, y: [wave(n * m.atan2(y, x)) for n in range(1, 33) for wave in (m.cos, m.sin)],
+    ),
+    "ell": MapCase(
+        PATCHED["ell"]._replace(source="0"),
+        [f"cos({a}x + {b}y + 1)" for a in range(8) for b in range(8)],
+        lambda m, x, y: [m.cos(a * x + b * y + 1) for a in range(8) for b in range(8)],
+    ),
+}
+
+
 def _spectral(shape: Shape, q: str, peer: Callable[..., Any], reference: Any) -> Case:
     return Case(shape, "1", q, "0", "0", lambda m, x, y: (1, peer(m, x, y), 0, 0), reference=reference)
 
@@ -328,3 +393,4 @@ SPECTRA = {
         [3.1959180852002, 5.526743874395, 5.526743874395, 7.5578033267864],
     ),
 }
+MANY_EIGENVALUES = {"quarter stadium": _spectral(STADIUM, "0", lambda m, x, y: 0, 200)}

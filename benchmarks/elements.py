@@ -11,11 +11,11 @@ import ngsolve as ng
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from catalogue import MATERIALS, PATCHED, SMOOTH, SPECTRA, Case
+from catalogue import MANY_EIGENVALUES, MAPS, MATERIALS, PATCHED, SMOOTH, SPECTRA, Case, MapCase
 from netgen.meshing import NgException
-from timing import Row, Run, race, timed
+from timing import Row, Run, in_turns, race, timed
 
-from mpfp_symbolic import Dirichlet, eigensolve, solve
+from mpfp_symbolic import Dirichlet, dirichlet_to_neumann, eigensolve, solve
 
 _POINTS = 500
 # The orders, sizes and layers that came first in full searches. Without an entry, a problem gets such a search.
@@ -90,6 +90,18 @@ class Elements:
         if self.load is not None:
             vector += form.inner_solve * self.load
         return self.result(self.points).ravel() / factor
+
+    def boundary_map(self, data: list[Any]) -> np.ndarray:
+        """The energies of all pairs of solutions, from the condensed matrix. Their errors are those of u squared."""
+        vector = self.result.vec
+        solutions = []
+        images = []
+        for datum in data:
+            self.result.Set(datum, ng.BND, definedon=self.walls, bonus_intorder=2)
+            vector -= self.inverse * (self.form.mat * vector).Evaluate()
+            solutions.append(vector.FV().NumPy().copy())
+            images.append((self.form.mat * vector).Evaluate().FV().NumPy().copy())
+        return np.array(solutions) @ np.array(images).T
 
     def located(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
         return self.result(self.mesh(X, Y)).ravel()
@@ -166,13 +178,13 @@ def boundary_values() -> Iterator[Row]:
         yield Row(f"Disk, 12 digits, {name}: new problem", "NGSolve", *race(ours, trials, 1e-12), 1e-12)
         # Both sides keep what they can, and each run has data that no run has seen.
         points, error = _compared(case)
-        known = (case.equation(), case.shape.domain())
+        known = solve(case.equation(), case.shape.domain(), Dirichlet(case.data))
         factors = itertools.count(2)
 
         def again(
             known: Any = known, case: Case = case, points: Any = points, factors: Any = factors
         ) -> np.ndarray:
-            return solve(*known, Dirichlet(f"{(factor := next(factors))}*{case.data}"))(*points) / factor
+            return known.with_data(Dirichlet(f"{(factor := next(factors))}*{case.data}"))(*points) / factor
 
         kept = [(run, Elements(case, points, *run.work.args)) for run in trials if run.error <= 1e-12]
         reused = [run._replace(seconds=timed(e.values, 3)[0], work=partial(e.values, 2)) for run, e in kept]
@@ -191,6 +203,61 @@ def patches(cases: dict[str, Case] = PATCHED) -> Iterator[Row]:
 
 def materials() -> Iterator[Row]:
     return patches(MATERIALS)
+
+
+def new_data() -> Iterator[Row]:
+    """Each run has a formula that no run has seen, and neither side evaluates u."""
+    numbers = itertools.count(2)
+    for name in ("square", "ell", "inclusion"):
+        case = (PATCHED | MATERIALS)[name]
+
+        def first(case: Case = case) -> Any:
+            return solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=10)
+
+        u = first()
+        changes = {
+            "data": lambda: {"conditions": Dirichlet(f"exp(x)*cos(y + 1/{next(numbers)})")},
+            "source": lambda: {"source": f"x + 1/{next(numbers)}"},
+        }
+        for what, change in changes.items():
+
+            def again(u: Any = u, change: Any = change) -> Any:
+                return u.with_data(**change())
+
+            sides = []
+            for work in (again, first):
+                v = work()
+                points = _points(case)
+                exact = solve(v.equation, v.domain, v.conditions, digits=12)(*points)
+                sides.append(
+                    Run(0, np.abs(v(*points) - exact).max() / np.abs(exact).max(), "", work, work is first)
+                )
+            yield Row(f"{name}, 10 digits: new {what}", "our first solve", *in_turns(sides), 1e-10)
+
+
+def _peer_map(problem: MapCase, *setting: Any) -> np.ndarray:
+    one_point = np.array([-0.3]), np.array([0.2])
+    return Elements(problem.case, one_point, *setting).boundary_map(problem.peer(ng, ng.x, ng.y))
+
+
+def maps() -> Iterator[Row]:
+    """The error is that of the worst entry, over the largest entry. The reference is our map at 12 digits."""
+    for name, problem in MAPS.items():
+
+        def ours(problem: MapCase = problem, digits: int = 10) -> np.ndarray:
+            case = problem.case
+            return dirichlet_to_neumann(
+                case.equation(), case.shape.domain(), problem.data, digits=digits
+            ).astype(float)
+
+        expected = ours(digits=12)
+
+        def error(entries: np.ndarray, expected: np.ndarray = expected) -> float:
+            return float(np.abs(entries - expected).max() / np.abs(expected).max())
+
+        trials = _trials(partial(_peer_map, problem), error, f"map: {name}", problem.case, 1e-10)
+        sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 1e-10)
+        yield Row(f"{name}: a map of {len(problem.data)} data, 10 digits", "NGSolve", *sides, 1e-10)
 
 
 def many_points() -> Iterator[Row]:
@@ -238,8 +305,8 @@ def _eigenvalues(case: Case, count: int, shift: float, order: int, size: float, 
     )
 
 
-def spectra() -> Iterator[Row]:
-    for name, case in SPECTRA.items():
+def spectra(cases: dict[str, Case] = SPECTRA) -> Iterator[Row]:
+    for name, case in cases.items():
         count = case.reference if isinstance(case.reference, int) else len(case.reference)
         digits = 12 if count == 20 else 10
 
@@ -260,3 +327,7 @@ def spectra() -> Iterator[Row]:
         yield Row(
             f"{name}: {count} eigenvalues, {digits} digits", "NGSolve and `eigsh`", *sides, 10.0**-digits
         )
+
+
+def many_eigenvalues() -> Iterator[Row]:
+    return spectra(MANY_EIGENVALUES)

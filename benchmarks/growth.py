@@ -15,7 +15,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from catalogue import ELL, FIRST_OF_THE_L, PATCHED, SPECTRA, SQUARE, plate
+from catalogue import ELL, FIRST_OF_THE_L, PATCHED, SPECTRA, SQUARE, STADIUM, plate
 from timing import Run, duration, magnitude, timed
 
 import mpfp_symbolic
@@ -48,6 +48,13 @@ def _eigenvalues(count: int) -> float:
     return float(
         np.abs(np.array(eigensolve(Equation(), Disk(), count).values, dtype=float) / zeros**2 - 1).max()
     )
+
+
+def _stadium(count: int) -> float:
+    """The error is the largest reported one."""
+    spectrum = eigensolve(Equation(), STADIUM.domain(), count, digits=10)
+    assert spectrum.converged
+    return float(max(error / value for error, value in zip(spectrum.errors, spectrum.values)))
 
 
 def _points(count: int) -> float:
@@ -102,9 +109,10 @@ WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "digits, disk, c = 1": (_digits, (50, 150, 500)),
     "digits, square, V = e^y/4": (_square, (30,)),
     "digits, square": (partial(_patched, "square"), (30,)),
-    "digits, ell": (partial(_patched, "ell"), (20, 30, 45, 60)),
+    "digits, ell": (partial(_patched, "ell"), (20, 30, 45)),
     "digits, first eigenvalue of the L-shape": (_ell, (15, 30, 45, 70, 100)),
     "eigenvalues of the disk": (_eigenvalues, (20, 200)),
+    "eigenvalues of the quarter stadium, 10 digits": (_stadium, (20, 200)),
     "holes in a plate, 12 digits": (_holes, (25, 256)),
     "eigenvalues of Ixaru's potential, 12 digits": (_ixaru, (3,)),
     "evaluation points, c = 5": (_points, (10**6, 10**7)),

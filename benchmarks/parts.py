@@ -75,7 +75,7 @@ def _in_threads(count: int) -> float:
 def _collocation(count: int) -> None:
     basis = Equation.yukawa(1).basis(count - 1)
     u = solve(Equation.yukawa(1), DISK.domain(), Dirichlet("exp(x)"), basis=basis, points=count)
-    assert abs(u.evalf(0, 1, digits=count // 3) - 1) < mpmath.mpf(10) ** (-count // 4)
+    assert abs(u.evalf(0, 1) - 1) < mpmath.mpf(10) ** (-count // 4)
 
 
 def products() -> Iterator[list[str]]:

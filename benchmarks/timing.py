@@ -12,7 +12,8 @@ import mpmath
 from sympy.core.cache import clear_cache
 
 _FINALISTS = 3
-_ROUNDS = 5
+_ROUNDS = 10
+_SECONDS = 15  # after which two rounds are enough
 
 
 class Run(NamedTuple):
@@ -84,7 +85,10 @@ def timed(work: Callable[[], Any], repeats: int = 1, cold: bool = False) -> tupl
 
 def in_turns(runs: list[Run]) -> list[Run]:
     """Time the runs in turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [[timed(run.work, 2, run.cold)[0] for run in runs] for _ in range(_ROUNDS)]
+    rounds = []
+    start = time.perf_counter()
+    while len(rounds) < _ROUNDS and (len(rounds) < 2 or time.perf_counter() - start < _SECONDS):
+        rounds.append([timed(run.work, 1, run.cold)[0] for run in runs])
     return [run._replace(seconds=min(times)) for run, times in zip(runs, zip(*rounds))]
 
 

@@ -30,9 +30,8 @@ _STEP_ORDER = 7.5  # a step of this root of the rounding balances that error aga
 ARM = 4  # steps each way from the middle of a cross, for differences of order 8
 CROSS = np.concatenate([[0], *(way * np.arange(1, ARM + 1) for way in (1, -1, 1j, -1j))])
 BESIDE = 1e-12  # of the size of the domain: this far from an interface, float64 tells its two faces apart
-_SHORTEST_INTERFACE = (
-    1e-4  # of the size of the domain; shorter pieces may lie in a cusp that is narrower than that
-)
+# of the size of the domain; shorter pieces may lie in a cusp that is narrower than that
+_SHORTEST_INTERFACE = 1e-4
 
 
 def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Array]:

@@ -182,7 +182,7 @@ def test_a_message_shortens_a_long_formula():
 
 
 def test_a_breakdown_leaves_a_public_call_as_an_error_of_ours(monkeypatch):
-    def broken(*arguments):
+    def broken(*arguments, **options):
         raise np.linalg.LinAlgError("planted")
 
     monkeypatch.setattr(solve_call, "refine", broken)

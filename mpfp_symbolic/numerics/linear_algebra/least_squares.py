@@ -26,9 +26,8 @@ _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that
 _WEAK_DIRECTIONS = 4  # that are looked for at first; a resonance is seldom more multiple
 _SINGULAR = 2.0**-46  # a singular value that float64 cannot tell from zero
 _OBSERVERS = 12  # whose amplification is computed in full; each costs a solve, and the trials rank them well
-_STALE_GAIN = (
-    12  # bits in a step of refinement; with fewer, new factors are quicker than those of another matrix
-)
+# bits in a step of refinement; with fewer, new factors are quicker than those of another matrix
+_STALE_GAIN = 12
 _LAST_BITS = 16  # of the working precision: a step this small leaves only rounding to the next
 
 

@@ -27,9 +27,8 @@ _SHARPEST = 1e-3  # radians; the first exponent of a sharper corner is beyond an
 _CUT_CLEARANCE = 0.05
 _EVEN_LAG = 2  # the lag that constant potentials cause; their corrections come at every second order
 _BLUNT = 0.01, 2.9  # radians: the half angles of a cone between which Legendre's functions are quick to sum
-_NEARLY_FLAT = (
-    0.6  # radians by which the boundary turns; the singular part of u is then about a tenth of it at most
-)
+# radians by which the boundary turns; the singular part of u is then about a tenth of it at most
+_NEARLY_FLAT = 0.6
 _BOTH_PARTS = (False, True)  # the real and the imaginary part of a complex solution
 
 

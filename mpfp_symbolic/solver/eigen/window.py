@@ -39,13 +39,11 @@ _MARGINS = (14, 11, 5)
 # tables there are no longer like those that were factored, and false roots come near.
 _PHASES = (0.6, 0.6, 0.48)
 _FEWEST_CLUSTERS = 8  # in a window, which takes about as many tables; fewer are quicker one by one
-_JUDGED = (
-    0.8  # of the clusters, by which a window is refined; those at its ends may lack digits on any layout
-)
+# of the clusters, by which a window is refined; those at its ends may lack digits on any layout
+_JUDGED = 0.8
 _MOST_BITS = 42  # that float64 gives an eigenvalue: values that agree to these count as one
-_INDEPENDENT = (
-    0.5  # the least singular value of the functions of a cluster, which would be 1 if they were orthonormal
-)
+# the least singular value of the functions of a cluster, which would be 1 if they were orthonormal
+_INDEPENDENT = 0.5
 
 
 class Span(NamedTuple):

@@ -24,9 +24,8 @@ from .rule import Goal, Plan, Report
 from .sites import sees_all_features
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
-_CORNERS_PER_BIT = (
-    0.6  # asked, that one cell may have; its work grows with their square, and that of patches does not
-)
+# asked, that one cell may have; its work grows with their square, and that of patches does not
+_CORNERS_PER_BIT = 0.6
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
 # that a patch gets for its waves; one with more is a boundary layer, which needs no more
 _MOST_WAVE_DEGREES = 10

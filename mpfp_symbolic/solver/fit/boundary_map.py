@@ -24,9 +24,8 @@ from .cell_matrices import PIECE_BYTES
 from .layout import Layout
 from .measure import SAFETY, Accuracy, Measure
 
-_FIRST_NODES = (
-    0.75  # on each piece, over the fitted points of the piece that has most; Gauss's rule needs fewer
-)
+# on each piece, over the fitted points of the piece that has most; Gauss's rule needs fewer
+_FIRST_NODES = 0.75
 _MORE_NODES = 1.4  # the factor from one rule to the next; their difference is the error of the coarser one
 _MOST_RULES = 5  # the last has four times the nodes of the first; if it fails, the error says so
 

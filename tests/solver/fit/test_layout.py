@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import L_SHAPE, SQUARE
 
-from mpfp_symbolic import Dirichlet, Disk, Equation, Rectangle, Segment
+from mpfp_symbolic import Dirichlet, Disk, Equation, Polygon, Rectangle, Segment, solve
 from mpfp_symbolic.bridge import paper_basis
 from mpfp_symbolic.problems.problem import Problem
 from mpfp_symbolic.solver.cells.cell import Setting
@@ -109,3 +109,19 @@ def test_a_split_makes_smaller_cells_there_and_keeps_the_degrees():
 def test_no_cell_has_more_functions_than_the_budget_allows():
     layout = first_layout(setting(Equation("2 + sin(x)", source=1), L_SHAPE), GOAL._replace(max_functions=30))
     assert 25 < layout.sizes(layout.degrees).max() <= 30
+
+
+def test_data_in_r_is_constant_on_a_circle_so_a_ring_is_one_cell():
+    u = solve(Equation(), Disk(2) - Disk(1), Dirichlet("log(r)"))
+    assert len(u.patches) == 1
+    assert abs(u(1.5, 0) - np.log(1.5)) <= u.error < 1e-12
+
+
+def test_nearly_flat_corners_take_few_patches_each():
+    """The polygon lies between two ellipses, and so does its torsion function at the middle."""
+    angles = np.arange(32) * np.pi / 16
+    u = solve(
+        Equation(source=-2), Polygon(list(zip(np.cos(angles), 0.15 * np.sin(angles)))), Dirichlet(0), digits=8
+    )
+    assert u.converged and len(u.patches) < 3 * 32
+    assert np.cos(np.pi / 32) ** 2 < u(0, 0) * (1 + 0.15**-2) < 1
