@@ -37,6 +37,7 @@ _GAP_EFFECT = 16  # of a gap between two sides on the solution, relative to the 
 _BREAK_BITS = 200  # beyond those asked: residuals are checked very close to a break
 # on a side, at which a / b and a Steklov weight are sampled, besides their narrow features
 _RATIO_POINTS = 64
+_RIGHT_ANGLE = 1e-14  # the cosine of one, after rounding
 _CANCELLED = 1e-9  # of its terms: a sum that may be zero
 
 
@@ -306,7 +307,7 @@ class Problem:
         There the data fixes both second derivatives, so the solution is singular.
         """
         for corner in self.domain.joints:
-            right = corner.straight and (corner.angle / sp.pi - sp.S.Half).is_integer
+            right = corner.straight and abs(math.cos(DOUBLE.constant(corner.angle))) < _RIGHT_ANGLE
             a, b, *all_g = self._data(corner.sides[0])
             if right and b == 0 and self.continues(corner):
                 formulas = (g / a for g in all_g if not g.has(*PIECEWISE))

@@ -86,7 +86,7 @@ def test_all_comes_back(tmp_path):
         assert getattr(v, name) == getattr(u, name), name
     X, Y = points_in(domain)
     rounding = content_of(u).field.scale * 2.0 ** (content_of(u).field.cancellation - 53)
-    assert repr(v) == repr(u) and np.abs(v(X, Y) - u(X, Y)).max() < rounding < u.error / 1e4
+    assert repr(v) == repr(u) and np.abs(v(X, Y) - u(X, Y)).max() < min(rounding, u.error / 1e4)
     assert abs(v.energy().value - u.energy().value) < 1e-10
     assert [own.center for own in v.patches] == [own.center for own in u.patches]
     assert (

@@ -17,7 +17,7 @@ from ...numerics.numbers.arithmetic import DOUBLE
 from ...problems.problem import Problem
 from ...symbols import x, y
 from .exponents import Exponents, Junction, cone_exponents, junction_exponents
-from .terms import ExponentStep, Term, offset
+from .terms import ExponentStep, Term, offsets
 
 _NEAR = 0.02  # exponents this close get a logarithm as well, which their difference quotient tends to
 # powers of the logarithm; the regular functions stand in for terms with more, which are smooth
@@ -147,7 +147,8 @@ def _exponents(rule: _Rule, count: int) -> list[tuple[int, int, float]]:
         assert not isinstance(step, tuple)
         multiples = range(2 if rule.flux[0] == rule.flux[1] else 1, 2 * count + 2, 2)
         pairs = tuple((k % step.q, k // step.q * step.p) if step.is_Rational else (k, 0) for k in multiples)
-    return [(steps, whole, float(DOUBLE.constant(offset(step, steps))) + whole) for steps, whole in pairs]
+    values = offsets(DOUBLE, step, [steps for steps, _ in pairs]).tolist()
+    return [(steps, whole, value + whole) for (steps, whole), value in zip(pairs, values)]
 
 
 class _Ranking:

@@ -2,10 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import sympy as sp
+
+from ...numerics.numbers.arithmetic import Arithmetic
+from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.precision import widened
+
+_GUARD = 16  # bits beyond the working precision, so that a multiple of a step is rounded only once
 
 # The unit of an exponent's offset, or a list of the offsets.
 ExponentStep: TypeAlias = sp.Expr | tuple[sp.Expr, ...]
@@ -41,3 +50,14 @@ LOGARITHM_TERM = (Term(0, 0, 1, False),)  # the first of the powers about a hole
 def offset(step: ExponentStep, steps: int) -> sp.Expr:
     """Return the part of an exponent that is not its `whole`."""
     return step[steps] if isinstance(step, tuple) else steps * step
+
+
+def offsets(ar: Arithmetic, step: ExponentStep, steps: Sequence[int]) -> Array:
+    """Compute `offset` for many `steps`. A step that is no fraction is evaluated only once, since SymPy is slow."""
+    if isinstance(step, tuple):
+        return ar.constants([step[k] for k in steps])
+    if step.is_Rational:
+        return ar.constants([Fraction(k * step.p, step.q) for k in steps])
+    with widened(ar, _GUARD) as wide:
+        multiples = wide.array(np.array(steps, float)) * wide.constant(step)
+    return ar.array(multiples)

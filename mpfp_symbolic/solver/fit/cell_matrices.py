@@ -225,9 +225,9 @@ def build(task: Task, executor: Executor | None = None) -> Built:
         return Built(matrix, noise, _noise_shares_of_slopes(task, sizes), damping, factors)
 
 
-def build_all(tasks: Sequence[Task]) -> Iterator[Built]:
-    """Build several cells, whose series are computed together."""
-    prepare_all(tasks[0].stencil.points.ar, [part for task in tasks for part in task.parts])
+def build_all(tasks: Sequence[Task], companions: Sequence[Functions] = ()) -> Iterator[Built]:
+    """Build several cells. Their series are computed together, in the order of any `companions` that include them."""
+    prepare_all(tasks[0].stencil.points.ar, companions or [part for task in tasks for part in task.parts])
     for task in tasks:
         budget.check()
         yield build(task)

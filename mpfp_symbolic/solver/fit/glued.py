@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from fractions import Fraction
@@ -177,18 +177,30 @@ def _fitted_rows(system: System) -> dict[int, Array]:
     }
 
 
-def _built(system: System, tasks: list[Task], executor: Executor | None = None) -> list[Built]:
-    """Carry out the tasks, in batches that threads or the executor may share."""
+def _built(
+    system: System, tasks: dict[int, Task], executor: Executor | None = None, known: Collection[int] = ()
+) -> dict[int, Built]:
+    """Carry out the tasks of all cells but the `known` ones, in batches that threads or the executor may share.
+
+    The last bits of a series depend on its batch. So a known cell keeps its place in one, and a worker that has no
+    cache gets the same bits.
+    """
     ar = system.ar
+    missing = [k for k in tasks if k not in known]
     if len(system.layout) == 1:
-        return [build(task, executor) for task in tasks]
+        return {k: build(tasks[k], executor) for k in missing}
     step = _BATCH if ar is DOUBLE else min(max(len(tasks) // _FEWEST_BATCHES, 1), _WIDE_BATCH)
-    batches = [(tasks[start : start + step],) for start in range(0, len(tasks), step)]
+    cells = list(tasks)
+    batches = []
+    for batch in (cells[start : start + step] for start in range(0, len(cells), step)):
+        wanted = [tasks[k] for k in batch if k not in known]
+        if wanted:
+            batches.append((wanted, [part for k in batch for part in tasks[k].parts]))
     # Beyond float64 the fit works on the tables themselves, and they stay.
     spill = Spill(system.table_bytes if ar is DOUBLE else 0)
     with threads_for(ar, len(batches)) as threads:
-        cells = chained(executor or threads, build_all, batches)
-        return [built._replace(matrix=spill.keep(built.matrix[:])) for built in cells]
+        results = zip(missing, chained(executor or threads, build_all, batches), strict=True)
+        return {k: built._replace(matrix=spill.keep(built.matrix[:])) for k, built in results}
 
 
 def _cell_rows(
@@ -224,8 +236,7 @@ def glue(
         bases[k], task = _task(system, k, eigenvalue, checked, damping[k] if damping else None, margin)
         tasks[k] = task._replace(fitted=fitted[k])
     found = {} if cache is None else cache.taken(system.layout.local_bases, tasks)
-    missing = [k for k in tasks if k not in found]
-    found |= zip(missing, _built(system, [tasks[k] for k in missing], executor), strict=True)
+    found |= _built(system, tasks, executor, known=found)
     if cache is not None:
         cache.keep(system.layout.local_bases, tasks, found)
     squares = _squares(system, [factors for k in tasks if (factors := found[k].block) is not None])
@@ -239,7 +250,7 @@ def fit_nearby(
     system = earlier.system
     damping = earlier.damping
     pairs = {k: _task(system, k, eigenvalue, checked, damping[k], margin) for k in system.bases}
-    found = dict(zip(pairs, _built(system, [task for _, task in pairs.values()])))
+    found = _built(system, {k: task for k, (_, task) in pairs.items()})
     cells = _cell_rows(system, {k: basis for k, (basis, _) in pairs.items()}, found, checked)
     fitted = _fitted_rows(system)
     matrices = {k: cell.built.matrix[: len(fitted[k])] for k, cell in cells.items()}
@@ -272,7 +283,7 @@ def with_particular_solutions(glued: Glued, local_bases: Sequence[LocalBasis]) -
             reach = system.layout.reaches[k]
             tasks[k] = Task(parts, _NONE, stated[k].stencil, _NONE, system.is_complex, reach, None, 0)
     cells = {k: cell.without_particular() for k, cell in glued.cells.items() if cell.free}
-    for (k, task), built in zip(tasks.items(), _built(system, list(tasks.values()))):
-        forced = CellRows(task.parts[0], _NONE, _NONE, stated[k].rows, built)
+    for k, built in _built(system, tasks).items():
+        forced = CellRows(tasks[k].parts[0], _NONE, _NONE, stated[k].rows, built)
         cells[k] = cells[k].followed_by(forced) if k in cells else forced
     return glued._replace(cells=dict(sorted(cells.items())))

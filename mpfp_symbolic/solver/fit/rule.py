@@ -179,12 +179,15 @@ def _float64_serves(last: Report, goal: Goal, tolerance: float) -> bool:
     """Whether the next attempt stays in float64: while the layout is being found, or if float64 can reach the goal."""
     if last.bits > DOUBLE_BITS:
         return False
-    # More functions or smaller cells lower a residual, but not the noise of a corner or of the only cell.
-    is_stuck = last.at_noise & (last.has_corners | last.is_one_cell)
+    accuracy = last.accuracy
+    is_gaining = accuracy.error < last.earlier_error - 1
+    if is_gaining:  # smaller cells may yet lower the noise, but not that of a corner or of the only cell
+        is_stuck = last.at_noise & (last.has_corners | last.is_one_cell)
+    else:
+        is_stuck = accuracy.residuals < largest_around(accuracy.noises, last.neighbours) + _NOISY
     if last.levels[~is_stuck].max(initial=-np.inf) > _SETTLED:
         return True
-    is_in_reach = tolerance > _DOUBLE_AIM and last.accuracy.rounding < goal.error - _MARGIN
-    is_gaining = last.accuracy.error < last.earlier_error - 1
+    is_in_reach = tolerance > _DOUBLE_AIM and accuracy.rounding < goal.error - _MARGIN
     return is_in_reach and is_gaining and not (last.levels[is_stuck] > tolerance).any()
 
 

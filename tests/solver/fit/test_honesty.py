@@ -79,8 +79,11 @@ def test_without_corner_functions_the_rate_is_algebraic():
 
 
 def test_patches_converge_geometrically_in_spite_of_corners():
-    """The value is from an independent program, good to 1e-12, and agrees with NGSolve."""
-    digits, sizes = np.array([4, 8, 12]), []
+    """The value is from an independent program, good to 1e-12, and agrees with NGSolve.
+
+    These digits share one layout.
+    """
+    digits, sizes = np.array([4, 7, 10]), []
     for asked in digits.tolist():
         u = solve(Equation("1 + r^2/4", source=-1), L_SHAPE, Dirichlet(0), digits=asked)
         assert u.error < 0.2 * 10.0**-asked

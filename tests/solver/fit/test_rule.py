@@ -106,6 +106,11 @@ def test_once_the_cells_are_found_the_next_attempt_has_the_bits_and_degrees_of_t
     assert (forecast(last, plan) < goal.error).all()
 
 
+def test_float64_is_left_once_an_attempt_on_noisy_cells_has_gained_nothing():
+    noisy = report([-31, -32], noises=[-30.0, -41.0], neighbours=np.array([[0, 1], [1, 0]]))
+    assert next_plan(replace(noisy, earlier_error=-30), TEN_DIGITS).bits > DOUBLE
+
+
 def test_float64_is_left_at_once_if_its_rounding_is_above_the_goal():
     last = changed(report([-41, -41]), error=-38, rounding=-39)
     assert next_plan(last, Goal(-39.9, 2000)).bits > DOUBLE

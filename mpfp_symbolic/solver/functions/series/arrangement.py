@@ -13,7 +13,7 @@ import numpy as np
 
 from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ....numerics.numbers.limbs import Array
-from ...cells.terms import ExponentStep, Term, offset
+from ...cells.terms import ExponentStep, Term, offsets
 
 _NEARLY_WHOLE = 1e-9  # an exponent this far below a whole number may be that number, rounded
 _LOST_BITS = 9  # that an exponent of some hundreds loses when its whole part is taken off
@@ -52,9 +52,7 @@ def exponents_of(terms: tuple[Term, ...], step: ExponentStep, ar: Arithmetic) ->
     """Return the α of each column."""
     distinct, index = np.unique(arranged(terms).steps, return_inverse=True)
     with ar:
-        return frozen(
-            ar.constants([offset(step, steps) for steps in distinct.tolist()])[index] + arranged(terms).wholes
-        )
+        return frozen(offsets(ar, step, distinct.tolist())[index] + arranged(terms).wholes)
 
 
 @lru_cache(maxsize=256)
