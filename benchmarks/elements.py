@@ -39,6 +39,9 @@ BEST: dict[str, list[tuple[int, float, int]]] = {
     "well": [(16, 0.7, 0)],
     "deep": [(9, 0.35, 0)],
     "Ixaru": [(10, 0.35, 0)],
+    "quarter stadium": [(12, 0.18, 0)],
+    "map: off-centre inclusion": [(15, 0.18, 0)],
+    "map: ell": [(10, 0.25, 6)],
 }
 
 

@@ -96,15 +96,15 @@ EXHIBITS = [
         "Kellogg's checkerboard",
         "Four squares of two materials meet in a point. For the contrast cot²(π/40), about 161.45, Kellogg's solution "
         "grows like r^0.1 there. The solver gets it on the boundary alone. This is u very near that point.",
-        """
+        '''
         board = Equation().within(Rectangle((0, 1), (0, 1)), p="cot(pi/40)^2")
         board = board.within(Rectangle((-1, 0), (-1, 0)), p="cot(pi/40)^2")
-        exact = '''r^0.1 * Piecewise(
+        exact = """r^0.1 * Piecewise(
             (-sin(pi/40)*cos(theta/10 - pi/40), x >= 0 and y >= 0), (cos(pi/40)*sin(theta/10 - 3*pi/40), y >= 0),
-            (sin(pi/40)*cos(theta/10 + 3*pi/40), x <= 0), (-cos(pi/40)*sin(theta/10 + pi/40), True))'''
+            (sin(pi/40)*cos(theta/10 + 3*pi/40), x <= 0), (-cos(pi/40)*sin(theta/10 + pi/40), True))"""
         u = solve(board, Rectangle((-1, 1), (-1, 1)), Dirichlet(exact))
         value = u.text("-3e-6", "1e-6")
-        """,
+        ''',
         kellogg(mpmath.mpc("-3e-6", "1e-6")),
         "The exact solution, which is the formula of the data",
     ),

@@ -202,7 +202,7 @@ def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
     return boxes.middles[np.argsort(boxes.halves, kind="stable")[:_WITNESSES]]
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=32)  # a few for each basis in use; at many digits each takes megabytes
 def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
     """Return the series of `expr` to the working precision for |Z| <= 1, checked on its narrow features."""
     with ar:

@@ -262,7 +262,8 @@ class PowerBasis(Functions):
         elif self.source is not None and self.source_degree is None:
             (series,) = riemann.particular_solutions(ar, [potential], [self._forcing(self.frame, ar)])
         else:
-            series = Polynomials(ar, [self._table(ar, bessel_degree(ar, potential[0, 0]))])
+            degree = bessel_degree(ar, potential[0, 0]) if self.source_degree is None else self.source_degree
+            series = Polynomials(ar, [self._table(ar, degree)])
         self.cache.put(*keys, series)
         return series
 
