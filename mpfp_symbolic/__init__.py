@@ -34,6 +34,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from .problems.conditions import (
         Dirichlet as Dirichlet,
+        Flux as Flux,
         Neumann as Neumann,
         Robin as Robin,
         Steklov as Steklov,
@@ -44,6 +45,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     from .results.solution import Solution as Solution
     from .results.spectrum import Spectrum as Spectrum
     from .symbolic.bases.basis import Basis as Basis
+    from .symbolic.calculus.bicomplex import Bicomplex as Bicomplex
     from .symbolic.calculus.integration import antigradient as antigradient
     from .symbolic.calculus.pairs import GeneratingPair as GeneratingPair
     from .symbolic.coordinates.systems import Coordinates as Coordinates
@@ -57,6 +59,7 @@ _MODULES = {
     "symbols": "x y s t nx ny z",
     "symbolic.coordinates.systems": "Coordinates",
     "symbolic.powers.formal_powers": "FormalPowers",
+    "symbolic.calculus.bicomplex": "Bicomplex",
     "symbolic.calculus.integration": "antigradient",
     "symbolic.calculus.pairs": "GeneratingPair",
     "geometry.curves": "Arc Curve Segment",
@@ -64,7 +67,7 @@ _MODULES = {
     "geometry.shapes": "Disk Ellipse PeakedDisk Polygon Rectangle",
     "symbolic.bases.basis": "Basis",
     "problems.equation": "Equation",
-    "problems.conditions": "Dirichlet Neumann Robin Steklov",
+    "problems.conditions": "Dirichlet Flux Neumann Robin Steklov",
     "calls.solve": "solve",
     "calls.dirichlet_to_neumann": "dirichlet_to_neumann",
     "calls.load": "load",

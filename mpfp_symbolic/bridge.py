@@ -15,10 +15,12 @@ from .errors import InputError, OutOfReachError
 from .geometry.domain import Domain
 from .geometry.outline import BULGE, polygon_crossing
 from .limits import MAX_ORDER, whole_number
+from .numerics.expressions.algebra import at, is_finite, real_parts
 from .numerics.expressions.points import few_bits
 from .numerics.numbers.arithmetic import DOUBLE
 from .problems.admissibility import find_zero
 from .problems.branches import singular_places, vanishing_factors
+from .problems.coefficients import Coefficients
 from .problems.enclosure import rough_values
 from .problems.problem import Problem
 from .protocol import Functions
@@ -31,21 +33,32 @@ from .symbolic.coordinates.systems import Coordinates
 from .symbolic.equations import SymbolicEquation
 from .symbolic.powers.separation import Separation
 from .symbols import z
-from .text.expressions import PointLike
+from .text.expressions import PointLike, as_complex, symbolic_point
 from .text.printer import brief
 
 _TRIAL_POINTS = 40  # for the numerical test of separation, which needs twice as many as its ten unknowns
 
 
-def regular_basis(equation: SymbolicEquation, order: int, center: PointLike) -> Basis:
-    """Return `Equation.basis`: the formal powers if the equation separates, and else the regular powers."""
+def regular_basis(
+    equation: Coefficients, symbolic: SymbolicEquation | None, order: int, center: PointLike
+) -> Basis:
+    """Return `Equation.basis`: the formal powers if the equation has a `symbolic` form that separates.
+
+    Any other equation gets the regular powers.
+    """
     order = whole_number(order, "the order", 0, MAX_ORDER)
-    location = equation.location_of(center)
-    formal = equation.formal_basis(order, location)
-    if formal is not None:
-        return Basis(formal)
+    if symbolic is None:
+        location = as_complex(symbolic_point(center, "the centre"))
+        parts = (1 / equation.p, equation.p, equation.q, *equation.velocity)
+        if not all(is_finite(at(part, location)) for part in parts):
+            raise InputError(f"the equation is singular at the centre {brief(real_parts(location))}")
+    else:
+        location = symbolic.location_of(center)
+        formal = symbolic.formal_basis(order, location)
+        if formal is not None:
+            return Basis(formal)
     terms = integer_terms(range(order // 2 + 2))[: order + 1]
-    return Basis(PowerBasis(equation.medium_at(location), location, terms))
+    return Basis(PowerBasis(equation.medium(location), location, terms))
 
 
 def _regular_on(coordinates: Coordinates, domain: Domain) -> Coordinates:
@@ -119,7 +132,7 @@ def paper_basis(problem: Problem) -> Functions | None:
     """Return the formal powers, if the equation separates in coordinates that are regular on the whole domain."""
     domain = problem.given_domain
     (material,) = problem.materials
-    given = material.equation.given_coordinates
+    given = problem.given_equation.given_coordinates
     parts = material.medium.coefficients(problem.spectral)
     trial_points = domain.points(DOUBLE, domain.survey_points[-_TRIAL_POINTS:])
     if not given and not all(part.is_number or may_separate(part, trial_points) for part in parts):

@@ -7,18 +7,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
 from .errors import NoClosedFormError
-from .numerics.expressions.algebra import derivative, logarithmic_derivative, positive_root
+from .numerics.expressions.algebra import conjugate, derivative, logarithmic_derivative, positive_root
+from .numerics.expressions.anisotropy import ISOTROPIC, Anisotropy
 from .numerics.expressions.points import Points
 from .numerics.numbers.arithmetic import Arithmetic
 from .numerics.numbers.limbs import Array
+from .numerics.numbers.rationals import ComplexFraction, Rational, as_expr
 from .symbols import x, y
 from .text.expressions import parameters_of
 
@@ -56,42 +58,80 @@ def axes(points: Points, gradient: bool) -> list[Array]:
 
 @dataclass(frozen=True)
 class Medium:
-    """The equation in Schrödinger's form: u = factor · w, where -Δw + (potential - eigenvalue · density) w = 0.
+    """The equation in its normal form: u = factor · w, and div A grad w = V w + drift · grad w.
 
-    For div(p grad u) + (q + Λ weight) u = 0, the factor is 1/√p and the density is weight / p.
+    A is the `anisotropy`, and V = potential - eigenvalue · density. Schrödinger's form has no drift: for
+    div(p grad u) + (q + Λ weight) u = 0, its factor is 1/√p and its density is weight / p.
     """
 
     potential: sp.Expr
     factor: sp.Expr = sp.S.One
     density: sp.Expr = sp.S.One
-    eigenvalue: Fraction = Fraction(0)
+    eigenvalue: Rational = Fraction(0)
+    drift: tuple[sp.Expr, ...] = ()  # its two components, or none
+    anisotropy: Anisotropy = ISOTROPIC
 
     @classmethod
     def of(cls, p: sp.Expr, potential: sp.Expr, weight: sp.Expr, center: sp.Expr) -> Medium:
-        """Build it from the coefficients of an equation, for the region around `center` in which p keeps its sign."""
+        """Build Schrödinger's form, for the region around `center` in which p keeps its sign."""
         return cls(potential, 1 / positive_root(p, center), weight / p)
 
     @property
     def exact_potential(self) -> sp.Expr:
         """The potential with the term of the eigenvalue in it."""
-        return self.potential - sp.Rational(self.eigenvalue) * self.density
+        return self.potential - as_expr(self.eigenvalue) * self.density
+
+    @cached_property
+    def is_constant(self) -> bool:
+        """Whether `exact_potential` and the drift are numbers."""
+        return all(part.is_number for part in self.coefficients(bool(self.eigenvalue)))
+
+    @cached_property
+    def is_complex(self) -> bool:
+        """Whether the equation of w has a complex coefficient."""
+        parts = self.coefficients(bool(self.eigenvalue))
+        return isinstance(self.eigenvalue, ComplexFraction) or any(part.has(sp.I) for part in parts)
+
+    @cached_property
+    def has_constant_drift(self) -> bool:
+        return not any(part.has(x, y) for part in self.drift)
+
+    @cached_property
+    def isotropic_drift(self) -> tuple[sp.Expr, ...]:
+        """The drift in the isotropic coordinates."""
+        if not self.drift or self.anisotropy.is_identity:
+            return self.drift
+        return self.anisotropy.exactly_to_isotropic((self.drift[0], self.drift[1]))
 
     @property
-    def is_constant(self) -> bool:
-        """Whether `exact_potential` is a number."""
-        return self.potential.is_number and (not self.eigenvalue or self.density.is_number)
+    def is_schrodinger(self) -> bool:
+        """Whether the equation is Δw = V w."""
+        return not self.drift and self.anisotropy.is_identity
+
+    @cached_property
+    def conjugate(self) -> Medium:
+        """The medium with the complex conjugate of each coefficient of the equation of w."""
+        return replace(
+            self,
+            potential=conjugate(self.potential),
+            density=conjugate(self.density),
+            eigenvalue=self.eigenvalue.conjugate(),
+            drift=tuple(map(conjugate, self.drift)),
+        )
 
     def coefficients(self, with_density: bool) -> tuple[sp.Expr, ...]:
-        """Return the potential, and in an eigenvalue problem the density too."""
-        return (self.potential, self.density) if with_density else (self.potential,)
+        """Return the potential and the drift, and in an eigenvalue problem the density too."""
+        return (self.potential, *self.isotropic_drift, *([self.density] if with_density else []))
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Medium:
         """Return the medium with these values for its parameters."""
-        return Medium(
-            self.potential.xreplace(values),
-            self.factor.xreplace(values),
-            self.density.xreplace(values),
-            self.eigenvalue,
+        return replace(
+            self,
+            potential=self.potential.xreplace(values),
+            factor=self.factor.xreplace(values),
+            density=self.density.xreplace(values),
+            drift=tuple(part.xreplace(values) for part in self.drift),
+            anisotropy=Anisotropy(*(entry.xreplace(values) for entry in self.anisotropy.entries)),
         )
 
     def u_from(self, w: Values, points: Points) -> Values:
@@ -182,7 +222,7 @@ class Functions(ABC):
     # Related bases
 
     @abstractmethod
-    def shifted(self: _F, eigenvalue: Fraction) -> _F:
+    def shifted(self: _F, eigenvalue: Rational) -> _F:
         """Return the same functions for another value of Λ. They must depend on it analytically."""
 
     def of_degree(self: _F, degree: int) -> _F:
@@ -203,7 +243,9 @@ class Functions(ABC):
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The symbols that need values before the functions have any."""
-        return parameters_of(self.medium.potential, self.medium.factor)
+        return parameters_of(
+            self.medium.factor, self.medium.potential, *self.medium.drift, *self.medium.anisotropy.entries
+        )
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:
         """Return the functions with these values for their parameters, and prepared for no particular region."""

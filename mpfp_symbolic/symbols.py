@@ -4,7 +4,7 @@ import sympy as sp
 
 x, y, s, t, nx, ny = sp.symbols("x y s t nx ny", real=True)
 tau = sp.Symbol("tau_", real=True)  # s - s0 or t - t0, in a function of one variable
-# These two serve only for short forms in tables.
+# Polar coordinates about some point: in short forms in tables, and about a singular point of a coefficient.
 r = sp.Symbol("r", positive=True)
 theta = sp.Symbol("theta", real=True)
 z = sp.Symbol("z", complex=True)

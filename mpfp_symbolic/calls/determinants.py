@@ -21,6 +21,7 @@ from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmeti
 from ..numerics.numbers.conversion import as_size, log2_of, scaled
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import widened
+from ..problems.coefficients import Coefficients
 from ..problems.conditions import Dirichlet
 from ..problems.equation import Equation
 from ..protocol import Functions, Medium
@@ -33,11 +34,13 @@ from ..text.expressions import ExprLike, as_complex, number, pair
 from .eigensolve import eigenvalue_problem
 
 
-def _functions(eq: Equation, domain: Domain, lam: sp.Expr, order: int) -> Functions:
+def _functions(
+    eq: Coefficients, coordinates: Coordinates | None, domain: Domain, lam: sp.Expr, order: int
+) -> Functions:
     """Return the paper's functions for Λ = λ², with the particular solution that the paper takes."""
     center = (0, 0) if domain.contains(0, 0) else domain.center
-    shifted = Equation(eq.p, eq.q + sp.expand(lam**2) * eq.weight, coordinates=eq.given_coordinates)
-    if eq.p != 1 or eq.weight != 1 or eq.q.has(x) or eq.given_coordinates is not None:
+    shifted = Equation(eq.p, eq.q + sp.expand(lam**2) * eq.weight, coordinates=coordinates)
+    if eq.p != 1 or eq.weight != 1 or eq.q.has(x) or coordinates is not None:
         return functions_of(shifted.basis(order, center))
     location = sp.S.Zero + as_complex(center)
     shares = -(lam**2), at(-eq.q, location)
@@ -67,11 +70,17 @@ def determinant(eq: Equation, domain: Domain, lam: ExprLike, *, order: int, digi
     bits = checked_digits(digits) * BITS_PER_DIGIT
     lam = number(lam, "lam", real=False)
     number(sp.expand(lam**2), "the square of lam")
+    if not problem.is_classical or problem.has_special_points:
+        raise InputError(
+            "the paper's determinant needs real and analytic coefficients, with no velocity or tensor"
+        )
     if problem.is_split or problem.axis:
         raise InputError(
             "the paper's determinant needs one basis for the whole domain, with no regions or slits"
         )
-    basis = placed_on(_functions(problem.materials[0].equation, domain, lam, order), domain)
+    basis = placed_on(
+        _functions(problem.materials[0].equation, eq.given_coordinates, domain, lam, order), domain
+    )
 
     def compute(ar: Arithmetic) -> Array:
         with widened(ar, order) as wide:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,6 +22,7 @@ from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
 from ..numerics.numbers.conversion import fraction
 from ..numerics.numbers.decimals import bound, digits_of
 from ..numerics.numbers.precision import arithmetic
+from ..numerics.numbers.rationals import Rational, as_float, rational
 from ..problems.conditions import Condition, Dirichlet, Robin
 from ..problems.equation import Equation
 from ..problems.problem import Problem
@@ -30,7 +31,8 @@ from ..results.spectrum import Spectrum, eigenfunctions
 from ..results.verification import verified_cluster
 from ..solver.cells.cell import Setting
 from ..solver.eigen.batches import Request, Settled, settle_all
-from ..solver.eigen.guesses import Cluster, stretches
+from ..solver.eigen.guesses import Cluster, nearest, stretches
+from ..solver.eigen.nonnormal import survey
 from ..solver.eigen.scales import weyl_count
 from ..solver.fit.rule import Goal
 from ..text.expressions import ExprLike, number, pair
@@ -43,16 +45,18 @@ _ABOVE_FLOOR = 2
 
 
 def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:
-    """State an eigenvalue problem, and refuse one that is not homogeneous and self-adjoint."""
+    """State an eigenvalue problem, and refuse one that is not homogeneous or has no lowest eigenvalue."""
     problem = Problem(eq, domain, boundary, True, bits)
     if problem.has_source:
         raise InputError("an eigenvalue problem has no source")
     if any(isinstance(side, Robin) and side.g != 0 for side in problem.conditions):
         raise InputError("the conditions of an eigenvalue problem must be homogeneous, such as Dirichlet(0)")
-    if problem.sign < 0:
-        raise InputError("p must be positive in an eigenvalue problem; change the signs of p and q")
-    if np.iscomplexobj(problem.ratios):
-        raise InputError("a and b must be real in an eigenvalue problem")
+    if problem.sign < 0 or (problem.p.real < 0).any():
+        raise InputError(
+            "p must be positive in an eigenvalue problem, or have no negative real part; change the signs of p and q"
+        )
+    if not problem.is_steklov and not problem.w.any():
+        raise InputError("the weight must be positive somewhere, but it is zero in the whole domain")
     rates = problem.rates
     if np.iscomplexobj(rates.weights) or not (rates.weights > 0).all():
         where = domain.outline.place(rates.points[np.nan_to_num(rates.weights.real, nan=-np.inf).argmin()])
@@ -62,6 +66,8 @@ def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: flo
 
 def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fraction]:
     """Read the argument `between` as two fractions."""
+    if not problem.is_self_adjoint:
+        raise InputError("between needs real eigenvalues, and this problem is not self-adjoint; use near")
     with arithmetic(64 + 2 * digits * BITS_PER_DIGIT) as ar:
         low, high = (
             fraction(ar.constant(number(end, "an end of between"))) for end in pair(between, "between")
@@ -73,24 +79,62 @@ def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fr
     return max(low, Fraction(-1e300)), high
 
 
+def _target(problem: Problem, near: Any, digits: int) -> Rational:
+    """Read the argument `near`."""
+    with arithmetic(64 + 2 * digits * BITS_PER_DIGIT) as ar:
+        target = rational(ar.constant(number(near, "near", real=False)))
+    size = target.real if problem.is_self_adjoint else abs(target)
+    if abs(target) > 1e300 or weyl_count(problem, float(size)) > MAX_EIGENVALUES:
+        raise InputError(f"near is too far out: the limit is about eigenvalue number {MAX_EIGENVALUES}")
+    return target
+
+
+def _in_order(functions: Sequence[Eigenfunction]) -> list[Eigenfunction]:
+    """Sort by the real parts of the eigenvalues; and where those agree within their errors, by the imaginary parts."""
+    columns: list[list[Eigenfunction]] = []
+    for u in sorted(functions, key=lambda u: u.value.real):
+        last = columns[-1][-1] if columns else None
+        if last is None or fraction(u.value.real) - fraction(last.value.real) > fraction(
+            u.value_error + last.value_error
+        ):
+            columns.append([])
+        columns[-1].append(u)
+    return [u for column in columns for u in sorted(column, key=lambda u: u.value.imag)]
+
+
 @public
 @dataclass(frozen=True)
 class Search:
-    """The eigenvalues that are wanted: the first `count`, or if that is infinite, all from `low` to `high`."""
+    """The eigenvalues that are wanted: the first `count`, or so many that are nearest to `near`.
+
+    If the count is infinite, they are all from `low` to `high`.
+    """
 
     problem: Problem
     options: Options
     count: float
     low: Fraction | float = -math.inf
     high: Fraction | float = math.inf
+    near: Rational | None = None
 
     @classmethod
     def of(
-        cls, eq: Equation, domain: Domain, count: Any, between: Any, boundary: Any, options: Options
+        cls,
+        eq: Equation,
+        domain: Domain,
+        count: Any,
+        between: Any,
+        near: Any,
+        boundary: Any,
+        options: Options,
     ) -> Search:
         """Check the arguments of `eigensolve`."""
         count = whole_number(count, "count", 1, MAX_EIGENVALUES)
         problem = eigenvalue_problem(eq, domain, boundary, options.bits)
+        if near is not None:
+            if between is not None:
+                raise InputError("give between or near, not both")
+            return cls(problem, options, count, near=_target(problem, near, options.digits))
         if between is None:
             return cls(problem, options, count)
         return cls(problem, options, math.inf, *_interval(problem, between, options.digits))
@@ -111,20 +155,40 @@ class Search:
     def is_in_interval(self, u: Eigenfunction) -> bool:
         """Whether the eigenvalue may lie in the interval, for all that its error tells."""
         error = fraction(u.value_error)
-        return self.low - error <= fraction(u.value) <= self.high + error
+        return self.low - error <= fraction(u.value.real) <= self.high + error
 
-    def clusters(self, first_number: int) -> Iterator[Settled]:
-        """Settle the clusters from that of the eigenvalue with this number on, and yield them in rising order."""
+    @property
+    def is_in_rising_order(self) -> bool:
+        """Whether each eigenvalue is known to be wanted, and to be the next, as soon as it is settled."""
+        return self.near is None and self.problem.is_self_adjoint
+
+    def chosen(self, functions: Sequence[Eigenfunction]) -> list[Eigenfunction]:
+        """Take those that are wanted from the functions of all clusters, and put them in order."""
+        ordered = _in_order(functions)
+        near = self.near
+        if near is not None:
+            ordered.sort(key=lambda u: abs(rational(u.value) - near))
+        return _in_order(ordered[: int(self.count)])
+
+    def guesses(self, setting: Setting, first_number: int) -> tuple[Iterable[Sequence[Cluster]], str]:
+        """Return stretches of clusters, from that with this number on; and any note on what their count checks."""
         problem = self.problem
-        setting = Setting(problem, paper_basis)
+        found = setting.singularities
+        if not problem.is_self_adjoint:
+            near = None if self.near is None else complex(self.near)
+            clusters, note = survey(problem, found, int(self.count), near)
+            return [clusters], note
+        if self.near is not None:
+            return [nearest(problem, found, int(self.count), float(self.near.real))], ""
+        guessed = stretches(problem, found, self.count, float(self.low), float(self.high))
+        return ([c for c in stretch if self._may_hold_wanted(c, first_number)] for stretch in guessed), ""
+
+    def settled(self, setting: Setting, guesses: Iterable[Sequence[Cluster]]) -> Iterator[Settled]:
+        """Settle these clusters, and yield them in turn."""
+        problem = self.problem
         goal = Goal(max(-problem.bits, problem.log2_floor + _ABOVE_FLOOR), self.options.max_functions)
-        guessed = stretches(problem, setting.singularities, self.count, float(self.low), float(self.high))
-        wanted = (
-            [cluster for cluster in stretch if self._may_hold_wanted(cluster, first_number)]
-            for stretch in guessed
-        )
         request = Request(setting, goal, math.inf, self.options.memory)
-        return settle_all(request, self.options.deadline, wanted, self.options.executor)
+        return settle_all(request, self.options.deadline, guesses, self.options.executor)
 
     def spectrum(self, functions: Sequence[Eigenfunction], message: str = "") -> Spectrum:
         problem = self.problem
@@ -141,7 +205,7 @@ def _shortfall(functions: Sequence[Eigenfunction], digits: int) -> str:
     worst = min(missed, key=lambda u: digits_of(u.value_error, u.value))
     return (
         f"{digits_of(worst.value_error, worst.value)} of {digits} digits reached for the eigenvalue near "
-        f"{float(worst.value):.6g} (error {bound(worst.value_error)}): {worst.message}"
+        f"{as_float(rational(worst.value)):.6g} (error {bound(worst.value_error)}): {worst.message}"
     )
 
 
@@ -149,7 +213,11 @@ def _shortfall(functions: Sequence[Eigenfunction], digits: int) -> str:
 def run_search(
     search: Search, callback: Callable[[Any, Any], object] | None, journal: Journal | None = None
 ) -> Spectrum:
-    """Find the eigenvalues. A `journal` supplies those of an interrupted run, and is told of each new one."""
+    """Find the eigenvalues. A `journal` supplies those of an interrupted run, and is told of each new one.
+
+    Those that do not come in rising order are chosen, sorted and announced when all are settled.
+    """
+    journal = journal if search.is_in_rising_order else None
     known = list(journal.earlier) if journal else []
     with budget.within(search.options.memory), Progress("eigensolve") as progress:
 
@@ -160,21 +228,27 @@ def run_search(
                         callback(u.value, u.value_error)
 
         announce(known)
-        for settled in search.clusters(journal.number if journal else 0):
+        setting = Setting(search.problem, paper_basis)
+        guesses, note = search.guesses(setting, journal.number if journal else 0)
+        for settled in search.settled(setting, guesses):
             new = list(filter(search.is_in_interval, eigenfunctions(verified_cluster(settled))))
-            if search.count < math.inf:
+            if search.count < math.inf and search.is_in_rising_order:
                 new = new[: int(search.count) - len(known)]
             known += new
             with progress.paused():
                 advise(search.options.elapsed, settled.result.bits)
             if journal is not None:
                 journal.record(search.spectrum(known), settled.cluster.number + len(settled.cluster.values))
-            announce(new)
+            if search.is_in_rising_order:
+                announce(new)
             progress.update(len(known) / search.expected_count, f"{len(known)} eigenvalues")
+        if not search.is_in_rising_order:
+            known = search.chosen(known)
+            announce(known)
     message = _shortfall(known, search.options.digits)
     if message:
         warn(message, AccuracyWarning)
-    return search.spectrum(known, message)
+    return search.spectrum(known, ". ".join(filter(None, (message, note))))
 
 
 @public
@@ -184,6 +258,7 @@ def eigensolve(
     count: int = 6,
     *,
     between: tuple[ExprLike, ExprLike] | None = None,
+    near: ExprLike | None = None,
     boundary: Condition | Sequence[Condition] = Dirichlet(0),
     digits: int = 12,
     max_functions: int | None = None,
@@ -192,7 +267,7 @@ def eigensolve(
     executor: Executor | None = None,
     callback: Callable[[Any, Any], object] | None = None,
 ) -> Spectrum:
-    """Find eigenvalues Λ of -(div p grad + q) u = Λ weight u, to any number of digits.
+    """Find eigenvalues Λ of -(div p grad - velocity · grad + q) u = Λ weight u, to any number of digits.
 
     >>> from mpfp_symbolic import Equation, Rectangle, eigensolve
     >>> spectrum = eigensolve(Equation.laplace(), Rectangle((0, "pi"), (0, "pi")), 4)
@@ -200,10 +275,11 @@ def eigensolve(
     [2.0, 5.0, 5.0, 8.0]
 
     Args:
-        eq: An `Equation` with a positive p and no source.
+        eq: An `Equation` with no source. Its p must be positive, or have no negative real part.
         domain: A `Domain`, as for `solve`.
-        count: How many eigenvalues to find, from the lowest on.
-        between: (low, high), to find all in that closed interval instead.
+        count: How many eigenvalues to find, from the lowest real part on.
+        between: (low, high), to find all in that closed interval instead. The problem must be self-adjoint.
+        near: A real or complex number, to find the `count` eigenvalues that are nearest to it instead.
         boundary: A homogeneous condition, or a list with one for each side. If some are `Steklov`, Λ stands there
             and not in the equation.
         digits: The significant digits of each eigenvalue.
@@ -215,7 +291,7 @@ def eigensolve(
 
     Returns:
         A `Spectrum`, with `values`, `errors` and `functions`. If digits were missed, its `converged` is false and
-        an `AccuracyWarning` says why.
+        an `AccuracyWarning` says why. If the problem is not self-adjoint, its `message` says what the count checked.
     """
     options = checked_options(digits, max_functions, max_time, max_memory, executor, LEAST_FUNCTIONS)
-    return run_search(Search.of(eq, domain, count, between, boundary, options), callback)
+    return run_search(Search.of(eq, domain, count, between, near, boundary, options), callback)

@@ -10,13 +10,12 @@ from typing import Any
 from ..display.progress import tracked
 from ..errors import InputError
 from ..results.solution import Eigenfunction
-from ..results.spectrum import Spectrum, stored_spectrum
+from ..results.spectrum import UNFINISHED, Spectrum, stored_spectrum
 from ..results.storage import container
 from .load import restored
 
 # times as long as the last write took must pass before the next, so writing takes a fifth of the run at most
 _PATIENCE = 4
-_UNFINISHED = "the run was interrupted, and may lack eigenvalues. The same command goes on from this file"
 
 
 class Journal:
@@ -66,6 +65,6 @@ class Journal:
         started = time.monotonic()
         spectrum, number = self._waiting
         state = {"unfinished": {"request": self.request, "next": number}}
-        container.write(self.path, stored_spectrum(replace(spectrum, message=_UNFINISHED), tracked) | state)
+        container.write(self.path, stored_spectrum(replace(spectrum, message=UNFINISHED), tracked) | state)
         self._waiting = None
         self._due = time.monotonic() + _PATIENCE * (time.monotonic() - started)

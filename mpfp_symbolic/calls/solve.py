@@ -28,7 +28,6 @@ from ..results.origin import Asked, Kept, Start
 from ..results.solution import Eigenfunction, Solution, content_of
 from ..results.verification import Miss, Verified, verified_fit
 from ..solver.cells.cell import Setting
-from ..solver.cells.seeds import resolving
 from ..solver.fit.adaptive import A, Outcome, Step, first_layout, refine, restated_layout, stall_cause
 from ..solver.fit.boundary_value import Attempts, Factors, Fit
 from ..solver.fit.compatibility import require_bounded_cusps, require_compatible
@@ -57,7 +56,7 @@ def solve(
     max_memory: float | None = None,
     executor: Executor | None = None,
 ) -> Solution:
-    """Solve the boundary value problem for div(p grad u) + q u = source, to any number of digits.
+    """Solve the boundary value problem for an `Equation`, to any number of digits.
 
     >>> from mpfp_symbolic import Dirichlet, Equation, Neumann, Rectangle, solve
     >>> eq = Equation(p="1 + x", source=-1)
@@ -69,8 +68,8 @@ def solve(
     Args:
         eq: An `Equation`. Coefficients are numbers, SymPy expressions, or text such as "1 + x^2".
         domain: A `Domain`, such as `Disk()`, `Polygon(vertices)` or `Rectangle((0, 2), (0, 1)) - Disk(0.2, (1, 0.5))`.
-        conditions: `Dirichlet(g)`, `Neumann(g)` or `Robin(a, b, g)` for the whole boundary; or a list with one for
-            each side, or one for each loop. If q = 0 and all are Neumann's, u is 0 at `domain.center`.
+        conditions: `Dirichlet(g)`, `Neumann(g)`, `Robin(a, b, g)` or `Flux(g, h)` for the whole boundary; or a list
+            with one for each side or each loop. If q = 0 and all are Neumann's, u is 0 at `domain.center`.
         digits: The solver adapts until the error is below 10^-digits of max |u|.
         basis: Fit just these functions, from `eq.basis` or `eq.closed_basis`, and do not adapt.
         points: With a basis, fit at so many points, uniform in the parameter. `points=len(basis)` is the paper's
@@ -123,7 +122,7 @@ def _solution(
         problem = Problem(eq, domain, conditions, False, options.bits, earlier=start and start.layout.problem)
         require_bounded_cusps(problem)
         if problem.is_pure_neumann:
-            require_compatible(problem, resolving(problem))
+            require_compatible(problem)
         setting = Setting(problem, paper_basis)
         if is_adaptive:
             outcome, verified, start = _adapt(setting, options, start)

@@ -21,7 +21,19 @@ MISSED_ACCURACY = 3
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 # Their numbers may also be separated by spaces.
-_LISTS = ("--at", "--between", "--center", "--robin", "--fillet", "--along", "--flux")
+_LISTS = (
+    "--at",
+    "--between",
+    "--center",
+    "--robin",
+    "--fillet",
+    "--along",
+    "--flux",
+    "--natural",
+    "--velocity",
+    "--within-velocity",
+    "--point-source",
+)
 _SOLUTION_PLOTS = ("solution", "residual", "convergence", "patches")
 _SPECTRUM_PLOTS = ("functions", "curve")
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
@@ -98,16 +110,26 @@ class _Version(argparse.Action):
 
 
 def _equation_options(parser: _Parser, source: bool = False, weight: bool = False) -> None:
-    group = parser.section("equation: div(p grad u) + q u = source; Laplace's unless given")
+    group = parser.section(
+        "equation: div(p grad u) - velocity . grad u + q u = source; Laplace's unless given"
+    )
     kinds = group.alternatives()
     kinds.add_argument("--laplace", action="store_true", help="q = 0")
     kinds.add_argument("--yukawa", metavar="C", help="q = -C^2")
     kinds.add_argument("--helmholtz", metavar="K", help="q = K^2")
     kinds.add_argument("--potential", "--schrodinger", metavar="V", help="q = -V")
     kinds.add_argument("--q", "-q", help="an expression in x and y, or r and theta")
-    group.add_argument("--p", "-p", default="1", help="an expression; default 1")
+    group.add_argument("--p", "-p", default="1", help='an expression, or a tensor "[[a,b],[b,c]]"; default 1')
+    group.add_argument("--velocity", metavar="BX,BY", help="of the convection; default 0,0")
     if source:
         group.add_argument("--source", metavar="F", default="0", help="the right side; default 0")
+        group.add_argument(
+            "--point-source",
+            action="append",
+            default=[],
+            metavar="X,Y,S",
+            help="add S times a delta at this point",
+        )
     if weight:
         group.add_argument(
             "--weight", metavar="W", help="of the eigenvalue: -(div p grad + q) u = eigenvalue W u"
@@ -125,7 +147,7 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
     spectral = "curve" in plots
     group = parser.section("materials: each --within, followed by what differs inside it; a later one wins")
     group.add_argument("--within", action=_InOrder, dest="regions", metavar="DOMAIN", help="a region")
-    for name in ("p", "q", "weight" if spectral else "source"):
+    for name in ("p", "q", "velocity", "weight" if spectral else "source"):
         group.add_argument(f"--within-{name}", action=_InOrder, dest="regions", metavar=name.upper())
     group = parser.section("domain and conditions: one condition, or one for each side or loop, in order")
     group.add_argument("--domain", default="disk", help="see below; default disk")
@@ -141,8 +163,9 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
         ("dirichlet", "G", "u = G"),
         ("neumann", "G", "du/dn = G; G may name the outward normal nx, ny"),
         ("robin", "A,B,G", "A u + B du/dn = G"),
+        ("natural", "G[,H]", "n . p grad u + H u = G, with the p of each material"),
         ("steklov", "W", "p du/dn = eigenvalue W u; W is 1 unless given"),
-    )[: 3 + spectral]:
+    )[: 4 + spectral]:
         default = {"nargs": "?", "const": "1" if name == "steklov" else "0"}
         options: dict[str, Any] = default if name != "robin" and spectral else {}
         group.add_argument(
@@ -196,7 +219,7 @@ def _point_options(parser: _Parser, group: _Section) -> None:
         ),
         (
             "flux",
-            {"metavar": "SIDES", "nargs": "?", "help": "of p du/dn through these sides, or through all"},
+            {"metavar": "SIDES", "nargs": "?", "help": "of n . p grad u through these sides, or through all"},
         ),
         ("energy", {"nargs": 0, "help": "the integral of p |grad u|^2 - q u^2"}),
     ):
@@ -261,6 +284,7 @@ def _parsers() -> dict[str, _Parser]:
     which = group.alternatives()
     which.add_argument("--count", type=int, metavar="N", help="the first N eigenvalues; default 6")
     which.add_argument("--between", metavar="LOW,HIGH", help="all eigenvalues in this interval")
+    group.add_argument("--near", metavar="Z", help="the N eigenvalues nearest to this real or complex number")
 
     parsers["show"].add_argument("file", metavar="FILE", help="written by --save")
     parsers["show"].general.add_argument(

@@ -7,6 +7,7 @@ import io
 from argparse import Namespace
 from typing import Any, NamedTuple
 
+from ..display.summaries import error_scope, is_finite_at_center
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..numerics.numbers.decimals import bound, coordinate, vouched_with_error
@@ -63,8 +64,6 @@ class Questions:
         for asked in self.asked:
             if asked.kind == "integrate":
                 integrand(asked.f, asked.sides is not None)
-        if not self.points and not (options.csv and self.asked):
-            self.points = [domain.center]
 
     def answer(self, u: Solution, digits: int, preface: str = "") -> None:
         """Write all answers. A quantity that has no value is an error, but all else is written first."""
@@ -85,18 +84,23 @@ class Questions:
             raise InputError("; ".join(faults))
 
     def _report(self, u: Solution, digits: int, quantities: list[dict[str, str]], preface: str) -> None:
-        values = content_of(u).field.exactly_at([*map(as_complex, self.points)])
+        points = self.points
+        if not points and not (self.options.csv and self.asked) and is_finite_at_center(u):
+            points = [u.domain.center]
+        values = content_of(u).field.exactly_at([*map(as_complex, points)])
         shown = [vouched_with_error(value, u.error) for (value,) in values]
         error = bound(max((miss for _, miss in shown), default=u.error))
         rows = [
             {"x": coordinate(x, digits), "y": coordinate(y, digits), "u": text, "error": bound(miss)}
-            for (x, y), (text, miss) in zip(self.points, shown)
+            for (x, y), (text, miss) in zip(points, shown)
         ]
         if self.options.csv:
             text = "\n".join(_csv(table) for table in (rows, quantities) if table)
         else:
             lines = [f"u({row['x']}, {row['y']}) = {row['u']}" for row in rows]
-            lines.append(f"error {error} in the whole domain ({u.error_kind}; {len(u.basis)} functions)")
+            lines.append(
+                f"error {error} in the whole domain ({u.error_kind}; {len(u.basis)} functions){error_scope(u)}"
+            )
             lines += [f"{row['quantity']} = {row['value']}  error {row['error']}" for row in quantities]
             text = preface + "\n".join(lines) + "\n"
         data = {

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..geometry.curves import Arc, Curve, Segment, Side
 from ..geometry.domain import Domain
 from ..geometry.shapes import Disk, Ellipse, PeakedDisk, Polygon, Rectangle
-from ..problems.conditions import Dirichlet, Neumann, Robin, Steklov
+from ..problems.conditions import Dirichlet, Flux, Neumann, Robin, Steklov
 from ..problems.equation import Equation
 from ..symbolic.coordinates.systems import Coordinates
 from ..symbols import VARIABLES
@@ -119,16 +119,28 @@ class Reader:
         counts, make = kinds[name]
         return make(*self.numbers(rest, f"the {what} {name}", counts))
 
+    def _coefficient(self, name: str, text: str, what: str) -> Any:
+        """Read an expression; for the velocity two, and for a tensor p its rows or its entries a, b, c."""
+        if name == "velocity":
+            return self.numbers(text, what)
+        flat = re.sub(r"[][]", "", text) if re.match(r"\s*\[\s*\[", text) else text
+        if name != "p" or len(_split(flat)) < 3:
+            return self.expression(text, what)
+        a, b, *rest = self.numbers(flat, what, (3, 4))
+        return [[a, b], [b, *rest][-2:]]
+
     def equation(self) -> Equation:
         equation = self._plain_equation()
-        regions = list[tuple[Domain, dict[str, sp.Expr]]]()
+        regions = list[tuple[Domain, dict[str, Any]]]()
         for name, text in getattr(self.options, "regions", None) or ():
             if name == "within":
                 regions.append((self._shape(text), {}))
             elif not regions:
                 raise InputError(f"--{name} must follow the --within that names its region")
             else:
-                regions[-1][1][name.removeprefix("within-")] = self.expression(text, f"--{name}")
+                regions[-1][1][name.removeprefix("within-")] = self._coefficient(
+                    name.removeprefix("within-"), text, f"--{name}"
+                )
         for region, values in regions:
             if not values:
                 raise InputError(
@@ -140,10 +152,14 @@ class Reader:
     def _plain_equation(self) -> Equation:
         options = self.options
         extras = dict[str, Any]()
-        for name in ("p", "source", "weight", "u0"):
+        for name in ("p", "source", "weight", "velocity", "u0"):
             text = getattr(options, name, None)
             if text is not None:
-                extras[name] = self.expression(text, name)
+                extras[name] = self._coefficient(name, text, name)
+        sources = extras["point_sources"] = {}
+        for text in getattr(options, "point_source", ()):
+            x0, y0, strength = self.numbers(text, "--point-source", (3,))
+            sources[x0, y0] = sources.get((x0, y0), 0) + strength
         text = options.coordinates
         if text is not None:
             named = _named(text)[0] in _COORDINATES or "z" not in text
@@ -188,11 +204,13 @@ class Reader:
                 domain = _OPERATIONS[name](domain, self._shape(text))
         return domain
 
+    def _condition(self, kind: str, text: str) -> Any:
+        if kind == "robin":
+            return Robin(*self.numbers(text, "--robin", (2, 3)))
+        if kind == "natural":
+            return Flux(*self.numbers(text, "--natural", (1, 2)))
+        return _CONDITIONS[kind](self.expression(text, "the boundary data"))
+
     def conditions(self) -> Any:
-        found = [
-            Robin(*self.numbers(text, "--robin", (2, 3)))
-            if kind == "robin"
-            else _CONDITIONS[kind](self.expression(text, "the boundary data"))
-            for kind, text in self.options.conditions or ()
-        ]
+        found = [self._condition(kind, text) for kind, text in self.options.conditions or ()]
         return found[0] if len(found) == 1 else found or None

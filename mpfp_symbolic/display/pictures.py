@@ -76,7 +76,7 @@ def plot_spectrum(spectrum: Spectrum, kind: str, count: int, ax: Any) -> Any:
         raise InputError("there is no eigenvalue to plot")
     plots.require_matplotlib()
     if kind == "curve":
-        values = [float(value) for value in spectrum.values]
+        values = [float(value.real) for value in spectrum.values]
         problem = Problem(spectrum.equation, spectrum.domain, spectrum.conditions, True, DOUBLE_BITS)
         return plots.tension(
             *residual_curve(Setting(problem, paper_basis), np.unique(values), tracked), values, ax

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from ..numerics.numbers.decimals import bound, vouched, vouched_with_error
 from ..results.solution import Eigenfunction, Solution, content_of
 from ..results.spectrum import Spectrum
+from ..text.expressions import as_complex
 from ..text.printer import clipped
 
 _LINE = 160  # characters of each part of the problem, in a summary
@@ -47,14 +48,24 @@ def problem_rows(u: Solution, length: int = _LINE) -> list[tuple[str, str]]:
     return [(name, clipped(repr(part), length)) for name, part in parts.items()]
 
 
+def error_scope(u: Solution) -> str:
+    """Return the words that follow the error of a solution with point sources."""
+    return ", of u less the logarithms of its point sources" if u.equation.point_sources else ""
+
+
+def is_finite_at_center(u: Solution) -> bool:
+    return all(as_complex(where) != u.domain.center_location for where in u.equation.point_sources)
+
+
 def _solution_rows(u: Solution, length: int = _LINE) -> list[tuple[str, str]]:
     functions = content_of(u).field.basis
     rows = [
         *problem_rows(u, length),
         ("basis", clipped(f"{len(functions)} functions: {functions.description()}", length)),
-        ("error", f"{bound(u.error)} ({u.error_kind})"),
-        (f"u{u.domain.center}", u.text(*u.domain.center)),
+        ("error", f"{bound(u.error)} ({u.error_kind}){error_scope(u)}"),
     ]
+    if is_finite_at_center(u):
+        rows.append((f"u{u.domain.center}", u.text(*u.domain.center)))
     if u.message:
         rows.append(("note", u.message))
     return rows

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
 from ..numerics.expressions.algebra import real_parts
+from ..numerics.expressions.anisotropy import Anisotropy
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.precision import arithmetic
 from .curves import Segment, Side
@@ -26,7 +28,7 @@ class Corner:
 
     point: tuple[sp.Expr, sp.Expr]
     angle: sp.Expr
-    sides: tuple[int, int]
+    sides: tuple[int, ...]
     direction: sp.Expr  # of sides[0], as a complex number of size 1
     straight: bool
     smooth: bool = False  # one side continues the other analytically
@@ -109,6 +111,27 @@ def joints(loop: Sequence[Side], first_number: int, orientations: Sequence[int],
         ends = (loop[first], int(orientations[first] < 0)), (loop[second], int(orientations[second] > 0))
         found.append(corner_between(*ends, (first_number + first, first_number + second)))
     return found
+
+
+def rays_of(corner: Corner) -> tuple[tuple[sp.Expr, sp.Expr], tuple[sp.Expr, sp.Expr]]:
+    """Return the directions in which the two sides leave a corner, as vectors of size 1."""
+    dx, dy = real_parts(corner.direction)
+    cosine, sine = sp.cos(corner.angle), sp.sin(corner.angle)
+    return (dx, dy), (dx * cosine - dy * sine, dx * sine + dy * cosine)
+
+
+@lru_cache(maxsize=1024)
+def in_isotropic_coordinates(corner: Corner, anisotropy: Anisotropy) -> Corner:
+    """Return a corner with the angle and the direction that it has in the isotropic coordinates of a tensor."""
+    if anisotropy.is_identity or not corner.sides:
+        return corner
+    first, second = rays_of(corner)
+    dx, dy = anisotropy.exactly_to_isotropic(first)
+    direction = (dx + sp.I * dy) / sp.sqrt(anisotropy.inner_product(first, first))
+    if corner.angle in (0, sp.pi, 2 * sp.pi):
+        return replace(corner, direction=direction)
+    angle = opening((sp.S.One, sp.S.Zero), (anisotropy.inner_product(first, second), sp.sin(corner.angle)))
+    return replace(corner, angle=angle, direction=direction)
 
 
 def is_flat(corner: Corner) -> bool:

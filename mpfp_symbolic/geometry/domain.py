@@ -274,15 +274,17 @@ class Domain:
         kind: Callable[[tuple[bool, ...]], Hashable] = len,
         cuts: Sequence[Sequence[Fraction]] = (),
         bits: float = 0,
+        points: Sequence[sp.Expr] = (),
     ) -> tuple[Domain, Partition]:
         """Cut the domain open along its slits and along the interfaces of the regions, whose faces become sides.
 
-        `kind` names the material within some of the regions. The given sides are also cut at the fractions `cuts`.
+        `kind` names the material within some of the regions. The given sides are also cut at the fractions `cuts`,
+        and any side at those of the `points` that lie on it.
         """
         regions = self._aligned(regions) if regions else ()
         shapes = [self.outline, *(Outline(region.loops, self.origin) for region in regions)]
         gap = max(shape.gap for shape in (self, *regions))
-        overlay = Overlay(shapes, self.origin, gap, self._rounding(regions), bits, cuts)
+        overlay = Overlay(shapes, self.origin, gap, self._rounding(regions), bits, cuts, points)
         found = partition(overlay, kind)
         return self.traced(
             found.loops, found.faces, gap=overlay.gap, center=self.center, middle=self.middle

@@ -58,8 +58,8 @@ class Overlay:
 
     Ends of sides may miss each other by `gap`. Points within `rounding` of each other, or of a side, are taken to
     meet; `gap` then grows to the largest such miss. The sides of the first shape are also cut at the fractions
-    `cuts`. `inexact` is a place where a general curve is cut at a point that is not known exactly, but only to well
-    beyond `bits` bits.
+    `cuts`, and every side at those of the exact `points` that lie on it. `inexact` is a place where a general curve is
+    cut at a point that is not known exactly, but only to well beyond `bits` bits.
     """
 
     def __init__(
@@ -70,6 +70,7 @@ class Overlay:
         rounding: float,
         bits: float = 0,
         cuts: Sequence[Sequence[Fraction]] = (),
+        points: Sequence[sp.Expr] = (),
     ) -> None:
         self.shapes = shapes
         self.origin = origin
@@ -87,6 +88,8 @@ class Overlay:
         with self.ar as ar:
             self._same = ar.ldexp(ar.array([self.size]), -int(bits + _SAME_BITS))[0] + 4 * gap
             ends = [[self._vertex(end) for end in shapes[k].sides[j].ends] for k, j in self._sides]
+            for point in points:
+                self._vertex(point)
             marks = [[self._mark(side, where) for where in cut] for side, cut in zip(shapes[0].sides, cuts)]
             self._add_crossings()
             self.edges: list[Edge] = []

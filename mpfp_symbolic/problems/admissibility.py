@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from ..errors import InputError
 from ..geometry.domain import Domain
-from ..numerics.expressions.algebra import PIECEWISE
+from ..numerics.expressions.algebra import PIECEWISE, real_parts
 from ..numerics.expressions.evaluation import is_entire
+from ..numerics.expressions.polar import center_of
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
 from ..symbols import x, y, z
 from ..text.printer import brief
 from .axis import Axis
 from .branches import one_branch, singular_places, vanishing_factors
+from .coefficients import Coefficients
 from .enclosure import is_nonpositive, possible_zeros, rough_values
 from .entire import entire_form
-from .equation import Equation
 from .hints import within_call
+from .singular_points import SAME_POINT, centers_in
 
 _NEWTON_STEPS = 90  # at a fourfold zero each gains a factor 3/4, and so many reach 10^-11
-_NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight"}
+_NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight", "velocity": "the velocity"}
+MAY_BE_SINGULAR = (
+    "q",
+    "source",
+    "weight",
+)  # at single points; those of p or the velocity would change the exponents
 
 
 class ZeroSearch(NamedTuple):
@@ -34,7 +43,7 @@ class ZeroSearch(NamedTuple):
 
 
 def find_zero(expr: sp.Expr, domain: Domain) -> ZeroSearch:
-    """Look in the closed domain for a zero of a real function of x and y, or of an analytic one of z."""
+    """Look in the closed domain for a zero of a function of x and y, or of an analytic one of z."""
     suspects = possible_zeros(expr, domain)
     if not len(suspects):
         return ZeroSearch(None, True)
@@ -84,6 +93,8 @@ def _touching_zero(expr: sp.Expr, slope: sp.Expr, domain: Domain) -> complex | N
 def _zero_near(expr: sp.Expr, domain: Domain, suspects: Array) -> complex | None:
     """Locate a zero, starting from the survey points and from places that an enclosure could not clear."""
     points = np.append(domain.survey_points, suspects[domain.holds(suspects)])
+    if expr.has(sp.I) and not expr.has(z):
+        expr = sp.Add(*(part**2 for part in real_parts(expr)))
     slope = expr.diff(z) if expr.has(z) else expr.diff(x) - sp.I * expr.diff(y)
     with DOUBLE:
         values = rough_values(expr, domain, points)
@@ -125,11 +136,11 @@ def _one_piece(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]
     return one_branch(expr, sign, lambda part: part.subs(center)), not unproved
 
 
-def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
-    """Search the domain for a point at which the form of `expr` is singular."""
+def _singular_point(expr: sp.Expr, domain: Domain, allows_centers: bool = False) -> ZeroSearch:
+    """Search the domain for a point at which the form of `expr` is singular; perhaps but for the zeros of distances."""
     is_settled = True
     for critical in dict.fromkeys(() if is_entire(expr) else singular_places(expr)):
-        if critical.free_symbols:
+        if critical.free_symbols and not (allows_centers and center_of(critical) is not None):
             search = find_zero(critical, domain)
             if search.place is not None:
                 return search
@@ -137,15 +148,29 @@ def _singular_point(expr: sp.Expr, domain: Domain) -> ZeroSearch:
     return ZeroSearch(None, is_settled)
 
 
-def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
-    """Bring `expr` into a form that is analytic in the domain, or refuse it. Also tell whether that is proved."""
-    name = f"{name} = {brief(expr)}"
+def _analytic(expr: sp.Expr, key: str, domain: Domain) -> tuple[sp.Expr, bool]:
+    """Bring a coefficient into a form that is analytic in the domain, or refuse it. Also tell whether that is proved.
+
+    The centres of its roots and angles are left to `singular_points.py`, if it may have any.
+    """
+    name = f"{_NAMES[key]} = {brief(expr)}"
+    centers = centers_in(expr, domain)
     search = _singular_point(expr, domain)
-    if search.place is not None:
-        expr = entire_form(expr)
-        search = _singular_point(expr, domain)
+    if centers or search.place is not None:
+        entire = entire_form(expr)
+        search = _singular_point(entire, domain)
+        if search.place is None and not centers_in(entire, domain):
+            expr = entire
+            centers = []
+        elif key in MAY_BE_SINGULAR:
+            search = _singular_point(expr, domain, allows_centers=True)
+        elif centers:
+            search = ZeroSearch(domain.local(centers[0]), True)
         if search.place is not None:
-            raise InputError(f"{name} is singular in the domain at {domain.outline.place(search.place)}")
+            raise InputError(
+                f"{name} is singular in the domain at {domain.outline.place(search.place)}. Only q, the weight and the "
+                "source may be, at single points and as r^β times an analytic function; not along a line"
+            )
     for angle in expr.atoms(sp.atan2):
         values = rough_values(angle, domain, domain.outline.tail)
         jumps = np.abs(values - values[domain.outline.following]) > 4
@@ -153,6 +178,8 @@ def _analytic(expr: sp.Expr, name: str, domain: Domain) -> tuple[sp.Expr, bool]:
             where = domain.outline.place(domain.outline.tail[jumps.argmax()])
             raise InputError(f"{name} jumps in the domain near {where}, where its angle does")
     finite = np.isfinite(rough_values(expr, domain))
+    for center in centers:
+        finite |= np.abs(domain.survey_points - domain.local(center)) < SAME_POINT * domain.size
     if not finite.all():
         where = domain.outline.place(domain.survey_points[finite.argmin()])
         raise InputError(f"{name} is not finite and real at {where}, or it is larger there than 1e308")
@@ -163,7 +190,8 @@ def _jumps(expr: sp.Expr, angle: sp.Expr, domain: Domain) -> bool:
     """Whether `expr` changes when one of its angles gains a full turn."""
     values = rough_values(expr, domain)
     turned = rough_values(expr.xreplace({angle: angle + 2 * sp.pi}), domain)
-    return bool(np.abs(values - turned).max() > 1e-12 * np.abs(values).max())
+    is_finite = np.isfinite(values)
+    return bool(np.abs(values - turned)[is_finite].max() > 1e-12 * np.abs(values[is_finite]).max())
 
 
 def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | None) -> bool:
@@ -188,30 +216,46 @@ def _require_no_zero(expr: sp.Expr, fault: str, domain: Domain, axis: Axis | Non
     return is_proved
 
 
-def admissible(equation: Equation, domain: Domain, axis: Axis | None = None) -> tuple[Equation, bool]:
-    """Return the equation as it reads in the domain: analytic, with a p of one sign and a positive weight.
-
-    The second result is false if a search for a step, a pole or a zero gave up without having found one.
-    """
-    given = {name: getattr(equation, name) for name in _NAMES}
-    parts = {}
+def _checked_parts(
+    equation: Coefficients, check: Callable[[sp.Expr, str], tuple[sp.Expr, bool]]
+) -> tuple[Coefficients, bool]:
+    """Apply a check to each coefficient that varies. Return what it made of them, and whether it proved all."""
     proofs = []
-    for name, part in given.items():
-        if part.has(*PIECEWISE):
-            part, is_proved = _one_piece(part, name, domain)
-            proofs.append(is_proved)
-        if part.free_symbols:
-            part, is_proved = _analytic(part, _NAMES[name], domain)
-            proofs.append(is_proved)
-        parts[name] = part
-    p = parts["p"]
-    weight = parts["weight"]
-    proofs.append(_require_no_zero(p, f"p = {brief(p)} vanishes or changes sign in the domain", domain, axis))
-    proofs.append(
-        _require_no_zero(weight, f"the weight must be positive, but {brief(weight)} vanishes", domain, axis)
+
+    def checked(part: Any, name: str) -> Any:
+        if isinstance(part, sp.Tuple):
+            return sp.Tuple(*(checked(component, name) for component in part))
+        if not part.free_symbols:
+            return part
+        part, is_proved = check(part, name)
+        proofs.append(is_proved)
+        return part
+
+    return replace(equation, **{name: checked(getattr(equation, name), name) for name in _NAMES}), all(proofs)
+
+
+def without_cases(equation: Coefficients, domain: Domain) -> tuple[Coefficients, bool]:
+    """Return the coefficients as they read in the domain, in which none of their cases may change.
+
+    The second result is false if a search for a step gave up without having found one.
+    """
+    return _checked_parts(
+        equation, lambda part, name: _one_piece(part, name, domain) if part.has(*PIECEWISE) else (part, True)
     )
-    if not rough_values(weight, domain, domain.survey_points[-1:])[0] > 0:
-        raise InputError(f"the weight must be positive, but {brief(weight)} is not")
-    if parts != given:
-        equation = Equation(**parts, coordinates=equation.given_coordinates)
-    return equation, all(proofs)
+
+
+def admissible(equation: Coefficients, domain: Domain, axis: Axis | None = None) -> tuple[Coefficients, bool]:
+    """Return the coefficients in an analytic form, with a p that does not vanish and a weight that is not negative.
+
+    The second result is false if a search for a pole or a zero gave up without having found one.
+    """
+    equation, is_proved = _checked_parts(equation, lambda part, name: _analytic(part, name, domain))
+    p = equation.p
+    weight = equation.weight
+    is_proved &= _require_no_zero(p, f"p = {brief(p)} vanishes or changes sign in the domain", domain, axis)
+    if weight != 0:
+        fault = f"the weight must be positive, or zero in a whole material, but {brief(weight)}"
+        is_proved &= _require_no_zero(weight, f"{fault} vanishes", domain, axis)
+        if not weight.has(sp.I) and (rough_values(weight, domain, domain.survey_points[-2:]) < 0).any():
+            raise InputError(f"{fault} is not")
+    return equation, is_proved

@@ -1,4 +1,4 @@
-"""Boundary conditions: a u + b ∂u/∂n = g with its two special cases, and Steklov's."""
+"""Boundary conditions: a u + b ∂u/∂n = g with its special cases, the natural condition, and Steklov's."""
 
 from __future__ import annotations
 
@@ -82,10 +82,31 @@ class Neumann(Robin):
         return f"Neumann({self.g})"
 
 
+class Flux(Robin):
+    """The natural condition n · p grad u + h u = g, with the p of the material at each point.
+
+    The data is as for `Robin`, whose a it calls h.
+
+    >>> Flux("750*20", 750)
+    Flux(15000, h=750)
+    """
+
+    def __init__(self, g: Data = 0, h: Data = 0) -> None:
+        super().__init__(h, 1, g)
+
+    @property
+    def h(self) -> Data:
+        """The coefficient of u."""
+        return self.a
+
+    def __repr__(self) -> str:
+        return f"Flux({self.g})" if self.h == 0 else f"Flux({self.g}, h={self.h})"
+
+
 @public
 @dataclass(frozen=True)
 class Steklov:
-    """The condition p ∂u/∂n = Λ w u, for `eigensolve`. The eigenvalue then stands here, and not in the equation.
+    """The condition n · p grad u = Λ w u, for `eigensolve`. The eigenvalue then stands here, and not in the equation.
 
     >>> from mpfp_symbolic import Disk, Equation, eigensolve
     >>> [round(float(value), 10) for value in eigensolve(Equation(), Disk(), 4, boundary=Steklov()).values]
@@ -114,7 +135,7 @@ def data_of(condition: Condition) -> dict[str, Data]:
     if isinstance(condition, Steklov):
         return {"a": sp.S.Zero, "b": sp.S.One, "the Steklov weight": condition.w}
     return {
-        "the coefficient a": condition.a,
+        f"the coefficient {'h' if isinstance(condition, Flux) else 'a'}": condition.a,
         "the coefficient b": condition.b,
         "the boundary data": condition.g,
     }
@@ -126,7 +147,7 @@ def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tup
     for condition in given:
         if not isinstance(condition, Condition):
             raise InputError(
-                "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g) or Steklov(w), "
+                "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g), Flux(g, h) or Steklov(w), "
                 f"not {brief(repr(condition))}"
             )
         missing = parameters_of(*(part for part in data_of(condition).values() if isinstance(part, sp.Expr)))

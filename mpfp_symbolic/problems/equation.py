@@ -1,31 +1,33 @@
-"""The equation div(p grad u) + q u = source, as a user states it."""
+"""The equation div(p grad u) - velocity · grad u + q u = source, as a user states it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from ..errors import InputError, NoClosedFormError, public
 from ..frozen import set_fields
 from ..geometry.domain import Domain
 from ..limits import MAX_SIDES, whole_number
-from ..numerics.expressions.algebra import (
-    GENERIC_POINT,
-    PIECEWISE,
-    at,
-    derivative,
-    logarithmic_derivative,
-    real_parts,
-    tidy,
-    vanishes,
-)
+from ..numerics.expressions.algebra import PIECEWISE, real_parts, tidy, vanishes
 from ..symbols import s, t, x, y
-from ..text.expressions import ExprLike, PointLike, bind, expression, parameters_of, unify_parameters
+from ..text.expressions import (
+    ExprLike,
+    PointLike,
+    bind,
+    expression,
+    pair,
+    parameters_of,
+    symbolic_point,
+    unify_parameters,
+)
 from ..text.printer import brief, clipped
+from .coefficients import NO_VELOCITY, Coefficients, split_tensor
 
 if TYPE_CHECKING:
     from ..symbolic.bases.basis import Basis
@@ -33,71 +35,90 @@ if TYPE_CHECKING:
     from ..symbolic.equations import SymbolicEquation
     from ..symbolic.powers.formal_powers import FormalPowers
 
-COEFFICIENTS = ("p", "q", "source", "weight")
-_MOST_OPERATIONS = 200  # of a rational potential that is factored; a longer one would take seconds
+COEFFICIENTS = ("p", "q", "source", "weight", "velocity")
 
 
 class Region(NamedTuple):
     """A domain, and the names and values of the coefficients that differ inside it."""
 
     domain: Domain
-    values: tuple[tuple[str, sp.Expr], ...]
+    values: tuple[tuple[str, Any], ...]
 
 
-def left_side(p: sp.Expr, q: sp.Expr, u: sp.Expr) -> sp.Expr:
-    """Return div(p grad u) + q u."""
-    return sp.Add(*(derivative(p * derivative(u, variable), variable) for variable in (x, y)), q * u)
+class _Reader:
+    """Reads the parts of an equation, which may be written in the s and t of `coordinates`."""
 
+    def __init__(self, coordinates: Coordinates | None) -> None:
+        self.coordinates = coordinates
 
-@lru_cache(maxsize=64)
-def _potential(p: sp.Expr, q: sp.Expr) -> sp.Expr:
-    """Compute Δ√p / √p - q / p, as a number if it is constant."""
-    V = -q / p
-    if not p.has(x, y):
-        return V
-    for variable in (x, y):
-        rate = logarithmic_derivative(p, partial(derivative, symbol=variable)) / 2
-        V += derivative(rate, variable) + rate**2
-    if not V.has(x, y) or V.has(*PIECEWISE):
-        return V
-    if all(vanishes(derivative(V, variable)) for variable in (x, y)):
-        return sp.S.Zero if vanishes(V) else tidy(at(V, GENERIC_POINT))
-    return sp.factor(V) if V.is_rational_function(x, y) and sp.count_ops(V) < _MOST_OPERATIONS else V
+    def function(self, value: ExprLike, what: str) -> sp.Expr:
+        if self.coordinates is None:
+            return expression(value, what)
+        return self.coordinates.to_xy(expression(value, what, (x, y, s, t)))
 
+    def coefficient(self, value: ExprLike, what: str) -> sp.Expr:
+        """Read a function. One that is real is written without any i."""
+        expr = self.function(value, what)
+        real, imag = real_parts(expr)
+        return real if vanishes(imag) else expr
 
-def _real(coefficient: sp.Expr, name: str) -> sp.Expr:
-    """Return a coefficient without any i in it, or refuse it if it is not real."""
-    real, imag = real_parts(coefficient)
-    if not vanishes(imag):
-        raise InputError(f"{name} must be real, and {brief(coefficient)} is not")
-    return real
+    def p(self, value: Any) -> sp.Expr | sp.ImmutableMatrix:
+        """Read a function or a symmetric tensor. A multiple of the identity counts as a function."""
+        if not isinstance(value, (list, tuple, np.ndarray, sp.MatrixBase)):
+            return self.coefficient(value, "p")
+        rows = value.tolist() if isinstance(value, (np.ndarray, sp.MatrixBase)) else value
+        try:
+            entries = [entry for row in pair(rows, "p") for entry in pair(row, "p")]
+        except InputError:
+            raise InputError(f"a tensor p must be [[a, b], [b, c]], not {brief(repr(value))}") from None
+        a, b, other_b, c = unify_parameters(*(self.coefficient(entry, "p") for entry in entries))
+        if not vanishes(b - other_b):
+            raise InputError(f"the tensor p must be symmetric, but {brief(b)} is not {brief(other_b)}")
+        tensor = sp.ImmutableMatrix([[a, b], [b, c]])
+        function, anisotropy = split_tensor(tensor)
+        return function if anisotropy.is_identity else tensor
 
+    def velocity(self, value: Any) -> sp.Tuple:
+        return sp.Tuple(*(self.coefficient(part, "the velocity") for part in pair(value, "the velocity")))
 
-def _in_x_and_y(given: Mapping[str, ExprLike], coordinates: Coordinates | None) -> list[sp.Expr]:
-    """Read expressions, which may be written in the s and t of `coordinates`. Equal names become one symbol."""
-    if coordinates is None:
-        return list(unify_parameters(*(expression(value, name) for name, value in given.items())))
-    parts = (coordinates.to_xy(expression(value, name, (x, y, s, t))) for name, value in given.items())
-    return list(unify_parameters(coordinates.Phi, *parts)[1:])
+    def point_sources(self, sources: Any) -> sp.Dict:
+        """Read points with their strengths. Those at one point add up."""
+        if not isinstance(sources, (Mapping, sp.Dict)):
+            raise InputError(f"point_sources must be like {{(x0, y0): s}}, not {brief(repr(sources))}")
+        whole_number(len(sources), "the number of point sources", 0, MAX_SIDES)
+        found: dict[Any, sp.Expr] = {}
+        for where, strength in sources.items():
+            location = symbolic_point(where, "the place of a point source")
+            found[location] = found.get(location, 0) + expression(
+                strength, "the strength of a point source", ()
+            )
+        return sp.Dict({location: strength for location, strength in found.items() if strength != 0})
 
 
 @public
 @dataclass(frozen=True)
 class Equation:
-    """The equation div(p grad u) + q u = source, with real p and q in x and y. Other names in them are parameters.
+    """The equation div(p grad u) - velocity · grad u + q u = source, in x and y. Other names in it are parameters.
+
+    The coefficients may be complex. `p` may be a tensor [[a, b], [b, c]] that is a function times a constant
+    positive definite matrix. `point_sources={(x0, y0): s}` adds s δ at each of these points to the source.
+    `eigensolve` finds the Λ for which the left side equals -Λ weight u; `solve` ignores the weight.
 
     `u0` is a particular solution of the equation without its source, such that √p u0 = S(s) T(t) in
-    `coordinates`. Both are found when they are not given. `eigensolve` finds the Λ for which
-    -(div p grad + q) u = Λ weight u; `solve` ignores the weight.
+    `coordinates`. Both are found when they are not given.
 
     >>> Equation("1 + x^2", "-k", source="sin(y)")
     Equation(p=x**2 + 1, q=-k, source=sin(y))
+    >>> Equation([[2, 1], [1, 3]], velocity=("y", 0), point_sources={(0, 0): 1})
+    Equation(p=[[2, 1], [1, 3]], q=0, velocity=(y, 0), point_sources={(0, 0): 1})
     """
 
-    p: sp.Expr
+    p: Any
     q: sp.Expr
     source: sp.Expr
     weight: sp.Expr
+    velocity: sp.Tuple
+    point_sources: sp.Dict
     given_u0: sp.Expr | None
     given_coordinates: Coordinates | None
     regions: tuple[Region, ...]
@@ -109,36 +130,36 @@ class Equation:
         *,
         source: ExprLike = 0,
         weight: ExprLike = 1,
+        velocity: Sequence[ExprLike] = (0, 0),
+        point_sources: Mapping[PointLike, ExprLike] | None = None,
         u0: ExprLike | None = None,
         coordinates: Coordinates | None = None,
     ) -> None:
         if coordinates is not None:
             self._require_coordinates(coordinates)
-        given = {"p": p, "q": q, "the source": source, "the weight": weight, "u0": 1 if u0 is None else u0}
-        p, q, source, weight, particular = _in_x_and_y(given, coordinates)
-        p = _real(p, "p")
-        q = _real(q, "q")
-        weight = _real(weight, "the weight")
-        if p == 0:
+        read = _Reader(coordinates)
+        given = {
+            "p": read.p(p),
+            "q": read.coefficient(q, "q"),
+            "source": read.function(source, "the source"),
+            "weight": read.coefficient(weight, "the weight"),
+            "velocity": read.velocity(velocity),
+            "point_sources": read.point_sources({} if point_sources is None else point_sources),
+            "given_u0": read.function(1 if u0 is None else u0, "u0"),
+        }
+        _, *parts = unify_parameters(coordinates.Phi if coordinates else x, *given.values())
+        set_fields(self, **dict(zip(given, parts)), given_coordinates=coordinates, regions=())
+        if self.p == 0:
             raise InputError("p must not be zero")
-        if weight.is_number and not weight.is_positive:
-            raise InputError(f"the weight must be positive, not {brief(weight)}")
-        if u0 is not None and (vanishes(particular) or not vanishes(left_side(p, q, particular))):
+        if self.weight.is_negative:
+            raise InputError(f"the weight must be positive, not {brief(self.weight)}")
+        if u0 is None:
+            set_fields(self, given_u0=None)
+        elif vanishes(self.given_u0) or not vanishes(coefficients_of(self).left_side(self.given_u0)):
             raise InputError(
-                f"u0 = {brief(particular)} is not a solution of div(p grad u) + q u = 0, other than zero"
+                f"u0 = {brief(self.given_u0)} is not a solution of div(p grad u) + q u = 0, other than zero"
             )
-        given_u0 = None if u0 is None else particular
-        set_fields(
-            self,
-            p=p,
-            q=q,
-            source=source,
-            weight=weight,
-            given_u0=given_u0,
-            given_coordinates=coordinates,
-            regions=(),
-        )
-        if coordinates is not None and not p.has(*PIECEWISE):
+        if coordinates is not None and not self.p.has(*PIECEWISE):
             self._require_separation(coordinates)
 
     @staticmethod
@@ -178,7 +199,8 @@ class Equation:
         c = expression(c, "c")
         equation = cls(q=-(c**2), **options)
         is_cartesian = equation.given_coordinates is None or equation.given_coordinates.is_cartesian
-        if not c.has(x, y) and equation.p == 1 and equation.given_u0 is None and is_cartesian:
+        is_plain = equation.p == 1 and equation.velocity == NO_VELOCITY
+        if not c.has(x, y) and is_plain and equation.given_u0 is None and is_cartesian:
             return equation._changed(given_u0=sp.exp(c * y))
         return equation
 
@@ -209,10 +231,11 @@ class Equation:
         q: ExprLike | None = None,
         source: ExprLike | None = None,
         weight: ExprLike | None = None,
+        velocity: Sequence[ExprLike] | None = None,
     ) -> Equation:
         """Return the equation with other coefficients inside `region`. Those not named stay, and a later call wins.
 
-        Across the region's boundary, u and p ∂u/∂n are continuous.
+        Across the region's boundary, u and the flux n · p grad u are continuous.
 
         >>> from mpfp_symbolic import Disk
         >>> Equation().within(Disk(), p=10)
@@ -223,10 +246,12 @@ class Equation:
                 f"a region must be a domain with no slit, such as Disk(), not {clipped(repr(region))}"
             )
         given: dict[str, Any] = {
-            name: value for name, value in zip(COEFFICIENTS, (p, q, source, weight)) if value is not None
+            name: value
+            for name, value in zip(COEFFICIENTS, (p, q, source, weight, velocity))
+            if value is not None
         }
         if not given:
-            raise InputError("within needs at least one of p, q, source and weight")
+            raise InputError("within needs at least one of p, q, source, weight and velocity")
         whole_number(len(self.regions) + 1, "the number of regions", 1, MAX_SIDES)
         checked = Equation(**given)
         known = self.parameters
@@ -237,6 +262,8 @@ class Equation:
         optional = {
             "source": self.source or None,
             "weight": None if self.weight == 1 else self.weight,
+            "velocity": None if self.velocity == NO_VELOCITY else self.velocity,
+            "point_sources": self.point_sources or None,
             "u0": self.given_u0,
             "coordinates": self.given_coordinates,
         }
@@ -255,7 +282,7 @@ class Equation:
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         """The symbols that have no value yet."""
-        parts = [self.p, self.q, self.source, self.weight]
+        parts = [*(getattr(self, name) for name in COEFFICIENTS), self.point_sources]
         parts += [value for region in self.regions for _, value in region.values]
         if self.given_u0 is not None:
             parts.append(self.given_u0)
@@ -272,6 +299,7 @@ class Equation:
         values = bind(self.parameters, parameters, complete=False)
         result = Equation(
             **{name: getattr(self, name).xreplace(values) for name in COEFFICIENTS},
+            point_sources=self.point_sources.xreplace(values),
             u0=None if self.given_u0 is None else self.given_u0.xreplace(values),
             coordinates=self.given_coordinates and self.given_coordinates.substituted(values),
         )
@@ -286,15 +314,15 @@ class Equation:
     def _function(self, u: ExprLike, what: str) -> sp.Expr:
         """Read a function of x and y, in the equation's own symbols for any parameters."""
         self._require_no_regions()
-        return unify_parameters(self.p, self.q, expression(u, what))[2]
+        return unify_parameters(self.p, self.q, self.velocity, expression(u, what))[-1]
 
     def apply(self, u: ExprLike) -> sp.Expr:
-        """Return div(p grad u) + q u.
+        """Return div(p grad u) - velocity · grad u + q u.
 
         >>> Equation.helmholtz(1).apply("x^2")
         x**2 + 2
         """
-        return left_side(self.p, self.q, self._function(u, "u"))
+        return coefficients_of(self).left_side(self._function(u, "u"))
 
     @property
     def potential(self) -> sp.Expr:
@@ -303,7 +331,12 @@ class Equation:
         >>> Equation("exp(2x)").potential
         1
         """
-        return _potential(self.p, self.q)
+        if not has_schrodinger_form(self):
+            raise InputError(
+                "this needs the form -Δw + V w = 0, which an equation with a velocity or a tensor p does not have. "
+                "Its basis(order) gives regular powers"
+            )
+        return coefficients_of(self).potential
 
     # The methods below call into the symbolic toolkit.
 
@@ -322,14 +355,18 @@ class Equation:
         >>> Equation.schrodinger("exp(r)").coordinates
         Coordinates.polar()
         """
-        return self.given_coordinates or self._symbolic.coordinates()
+        return (
+            (self.given_coordinates or self._symbolic.coordinates()) if has_schrodinger_form(self) else None
+        )
 
     @cached_property
     def u0(self) -> sp.Expr | None:
         """The particular solution, or None if it has no closed form."""
         if self.given_u0 is not None:
             return self.given_u0
-        return sp.S.One if self.q == 0 else self._symbolic.particular_solution()
+        if self.q == 0:
+            return sp.S.One
+        return self._symbolic.particular_solution() if has_schrodinger_form(self) else None
 
     def basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
         """Return the paper's functions u_0 ... u_order about `center`, where √p u_0 is 1.
@@ -342,7 +379,9 @@ class Equation:
         from ..bridge import regular_basis
 
         self._require_no_regions()
-        return regular_basis(self._symbolic, order, center)
+        return regular_basis(
+            coefficients_of(self), self._symbolic if has_schrodinger_form(self) else None, order, center
+        )
 
     def closed_basis(self, order: int, center: PointLike = (0, 0)) -> Basis:
         """Return order + 1 functions of a complete system in closed form, in whichever coordinates give one.
@@ -368,8 +407,8 @@ class Equation:
         self._require_no_regions()
         if self.u0 is None:
             raise NoClosedFormError("this needs a particular solution in closed form; pass one as u0")
-        if self.u0.has(sp.I):
-            raise InputError("this needs a real particular solution u0")
+        if self.u0.has(sp.I) or self.potential.has(sp.I) or self.p.has(sp.I):
+            raise InputError("this needs a real particular solution u0 of a real equation")
         return self.u0
 
     def factorized(self, phi: ExprLike) -> sp.Expr:
@@ -415,9 +454,19 @@ class Equation:
         return -self.associated().conjugate(v, start)
 
 
+def coefficients_of(equation: Equation) -> Coefficients:
+    """Return the coefficients that hold outside all regions."""
+    return Coefficients.of({name: getattr(equation, name) for name in COEFFICIENTS})
+
+
+def has_schrodinger_form(equation: Equation) -> bool:
+    """Whether p is a function and there is no velocity, as the paper's theory needs."""
+    return not equation.p.is_Matrix and equation.velocity == NO_VELOCITY
+
+
 def with_source(equation: Equation, source: ExprLike) -> Equation:
     """Return the equation with this source in the whole plane, in its regions too."""
-    (source,) = _in_x_and_y({"the source": source}, equation.given_coordinates)
+    source = _Reader(equation.given_coordinates).function(source, "the source")
     regions = (
         Region(domain, tuple((name, value) for name, value in values if name != "source"))
         for domain, values in equation.regions
@@ -426,4 +475,6 @@ def with_source(equation: Equation, source: ExprLike) -> Equation:
 
 
 def _listed(values: Iterable[tuple[str, Any]]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in values)
+    return ", ".join(
+        f"{name}={value.tolist() if isinstance(value, sp.MatrixBase) else value}" for name, value in values
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import pairwise
@@ -14,11 +15,14 @@ from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.partition import Partition
 from ..numerics.numbers.limbs import Array
-from ..text.expressions import require_values
+from ..text.expressions import as_complex, require_values
+from .admissibility import MAY_BE_SINGULAR
 from .axis import Axis, find_axis
+from .coefficients import Coefficients
 from .equation import Equation
 from .materials import Material
-from .regions import equation_inside
+from .regions import coefficients_inside
+from .singular_points import SAME_POINT, lasting_centers
 
 
 class Statement(NamedTuple):
@@ -41,19 +45,39 @@ class _Opened(NamedTuple):
     domain: Domain
     parents: Array
     spans: list[tuple[Fraction, Fraction]]
-    equations: list[Equation]
+    equations: list[Coefficients]
     partition: Partition | None
+
+
+def _special_points(equation: Equation, domain: Domain) -> list[sp.Expr]:
+    """List the point sources, and the singular points of the coefficients. A side through one is cut there."""
+    sources = [as_complex(where) for where in equation.point_sources]
+    require_values("the equation", *sources)
+    domain.require_inside(sources, ["a point source"] * len(sources))
+    formulas = [equation.q, equation.source, equation.weight]
+    formulas += [
+        value for region in equation.regions for name, value in region.values if name in MAY_BE_SINGULAR
+    ]
+    return [*sources, *lasting_centers(formulas, domain)]
+
+
+def _lies_within_a_side(point: sp.Expr, domain: Domain) -> bool:
+    local = domain.local(point)
+    nearest_end = min((abs(domain.local(joint.location) - local) for joint in domain.joints), default=np.inf)
+    return bool(abs(domain.outline.clearance(np.array([local]))[0]) < SAME_POINT * domain.size < nearest_end)
 
 
 def _opened(statement: Statement) -> _Opened:
     """Cut the sides, and open the domain along slits and interfaces."""
     equation, domain, cuts, _, shifted, bits = statement
-    equation_of = cache(partial(equation_inside, equation, keeps_weight=shifted))
+    equation_of = cache(partial(coefficients_inside, equation, keeps_weight=shifted))
     regions = [region.domain for region in equation.regions]
     partition = None
-    if regions or domain.solid is not domain:
-        opened, partition = domain.opened(regions, equation_of, cuts, bits)
-        if (partition.faces.twins >= 0).any():
+    points = _special_points(equation, domain)
+    on_a_side = any(_lies_within_a_side(point, domain) for point in points)
+    if regions or domain.solid is not domain or on_a_side:
+        opened, partition = domain.opened(regions, equation_of, cuts, bits, points)
+        if on_a_side or (partition.faces.twins >= 0).any():
             return _Opened(opened, partition.parents, partition.spans, partition.kinds, partition)
     divided = domain.divided([[sp.Rational(cut) for cut in of_side] for of_side in cuts])
     parents = np.repeat(np.arange(len(cuts)), [len(of_side) + 1 for of_side in cuts])
@@ -74,9 +98,10 @@ class Interior:
         self.domain, self.parents, self.spans, equations, partition = _opened(statement)
         numbers = {equation: k for k, equation in enumerate(dict.fromkeys(equations))}
         for equation in numbers:
-            require_values("the equation", *equation.parameters)
+            require_values("the equation", *equation.parts)
+        require_values("the equation", statement.equation.point_sources)
         self.beside = np.array([numbers[equation] for equation in equations])
-        self.axis: Axis | None = find_axis(self.domain, [equation.p for equation in equations])
+        self.axis: Axis | None = find_axis(self.domain, equations)
         self.on_axis = self.axis.holds(self.domain) if self.axis else np.zeros(len(equations), bool)
         materials = []
         for equation in numbers:
@@ -85,11 +110,11 @@ class Interior:
                 region = statement.domain.part(partition.parts[equation])
             materials.append(Material(equation, region, self.axis, statement.spectral, statement.shifted))
         self.materials = tuple(materials)
-        if len({material.sign for material in materials}) > 1:
+        if len({material.sign for material in materials if not material.equation.p.has(sp.I)}) > 1:
             raise InputError("p must have the same sign in every region")
 
     def has_operator_of(self, other: Interior) -> bool:
-        """Whether another interior of the same domain has the same sides, and the same p and q beside each."""
+        """Whether another interior of the same domain has the same sides, and the same operator beside each."""
         mine, theirs = (
             (part.parents.tolist(), list(part.spans), part.beside.tolist(), part._operators)
             for part in (self, other)
@@ -97,5 +122,5 @@ class Interior:
         return mine == theirs
 
     @property
-    def _operators(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(material.equation.p, material.equation.q) for material in self.materials]
+    def _operators(self) -> list[Coefficients]:
+        return [replace(material.equation, source=sp.S.Zero) for material in self.materials]

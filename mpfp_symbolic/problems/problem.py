@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
@@ -23,13 +23,15 @@ from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.scalars import GLOBAL_PRECISION
 from ..symbols import nx, ny
+from ..text.expressions import as_complex
 from ..text.printer import brief
 from . import breaks
-from .conditions import Condition, Dirichlet, Neumann, Robin, Steklov, data_of, per_side
+from .conditions import Condition, Dirichlet, Flux, Neumann, Robin, Steklov, data_of, per_side
 from .data import BoundaryFunction, Datum
-from .equation import Equation, left_side
+from .equation import Equation
 from .interior import Interior, Statement
 from .materials import Material
+from .singular_points import SAME_POINT
 from .zeros import Zeros
 
 _DOUBLE_DATA = 2.0**-49  # the relative error of data in float64, with a few roundings in it
@@ -101,11 +103,17 @@ class Problem:
         self.steklov = (
             np.array([isinstance(given, Steklov) for given in self.conditions])[self.parents] & ~self.glued
         )
+        # The sides whose derivative is n · A grad u, and not that along the normal.
+        is_natural = np.array([isinstance(given, Flux | Steklov) for given in self.conditions])
+        self.natural = is_natural[self.parents] | self.glued
         self.sign = self.materials[0].sign
         self.points, self.p, self.q, self.w, self.potential = (
             np.concatenate([getattr(material, name) for material in self.materials])
             for name in ("points", "p", "q", "w", "potential")
         )
+        self.point_sources = {
+            as_complex(where): strength for where, strength in equation.point_sources.items()
+        }
 
     def _stated_on(self, side: int, further: Sequence[Sequence[Robin]]) -> list[Datum]:
         """Return a, b and each g on a given side."""
@@ -117,9 +125,11 @@ class Problem:
         """Return a, b and each g on a side of `domain`. A datum loses its cases only if all its breaks are known."""
         domain = self.domain
         parent = self.parents[side]
-        if parent < 0:
-            glue = Dirichlet() if domain.outline.orientation[side] > 0 else Neumann()
-            a, b, g = (Datum(value, domain, side, name) for name, value in data_of(glue).items())
+        axial = self.material(side).axial
+        if parent < 0 or self.on_axis[side]:
+            vanishes = axial.power > 0 if axial and parent >= 0 else domain.outline.orientation[side] > 0
+            condition = Dirichlet() if vanishes else Neumann()
+            a, b, g = (Datum(value, domain, side, name) for name, value in data_of(condition).items())
             return [a, b] + [g] * (len(self.stated[0]) - 2)
         data = []
         for datum, found in zip(self.stated[parent], self._searches[parent]):
@@ -128,6 +138,8 @@ class Problem:
                 data.append(datum.moved(domain, side))
             else:
                 data.append(Datum(given, domain, side, datum.name, datum.given))
+        if isinstance(self.conditions[parent], Flux):
+            data[1] = Datum(self.material(side).equation.p, domain, side, "p")
         return data
 
     def _cuts(self) -> list[list[Fraction]]:
@@ -162,13 +174,23 @@ class Problem:
         self.axis = interior.axis
         self.on_axis = interior.on_axis
         self.glued = self.parents < 0
-        for parent in self.parents[self.on_axis].tolist():
-            a, _, g = data_of(self.conditions[parent]).values()
-            if a != 0 or g != 0:
-                raise InputError(
-                    f"p vanishes on side {parent}, which makes it an axis: its condition must be Neumann(0), "
-                    f"not {brief(self.conditions[parent])}"
-                )
+        for side in np.flatnonzero(self.on_axis).tolist():
+            self._require_regularity(side)
+
+    def _require_regularity(self, side: int) -> None:
+        """Refuse a condition on the axis that does not say that u is regular."""
+        parent = self.parents[side]
+        axial = self.material(side).axial
+        assert axial is not None
+        a, b, g = data_of(self.conditions[parent]).values()
+        accepted = {"Dirichlet(0)": b == 0} if axial.power > 0 else {}
+        if not axial.has_bounded_rival:
+            accepted["Neumann(0)"] = a == 0
+        if g != 0 or not any(accepted.values()):
+            raise InputError(
+                f"side {parent} is an axis, since p vanishes there or a coefficient has a pole: its condition must "
+                f"be {' or '.join(accepted)}, not {brief(self.conditions[parent])}"
+            )
 
     def _attach_data(self) -> None:
         """Give each side of `domain` its a, b and g, and survey them."""
@@ -182,7 +204,8 @@ class Problem:
     def has_operator_of(self, other: Problem) -> bool:
         """Whether another problem on the same domain differs at most in its sources and in g."""
         return self.interior.has_operator_of(other.interior) and all(
-            self._data(side)[:2] == other._data(side)[:2] for side in range(len(self.parents))
+            self._data(side)[:2] == other._data(side)[:2] and self.natural[side] == other.natural[side]
+            for side in range(len(self.parents))
         )
 
     @property
@@ -203,6 +226,73 @@ class Problem:
                 side = self.domain.outline.twins[side]
             values.append(part.points.values_of(self.material(side).equation.p))
         return np.concatenate(values)
+
+    def conormals(self, samples: Samples) -> Array:
+        """Return A n at points of the boundary, where p A is the tensor beside them."""
+        if self.is_isotropic:
+            return samples.normals
+        with samples.points.ar as ar:
+            tensors = (
+                (self.material(part.runs[0].side).equation.anisotropy, part) for part in samples.by_run
+            )
+            return np.concatenate([anisotropy.times(ar, part.normals) for anisotropy, part in tensors])
+
+    def skews(self, samples: Samples) -> Array:
+        """Return the c for which the flux over p is Re c times the derivative in the condition, plus Im c ∂u/∂t.
+
+        The tangent t is the normal turned anticlockwise.
+        """
+        return np.where(self.natural[samples.side], 1, self.conormals(samples) / samples.normals)
+
+    @cached_property
+    def is_isotropic(self) -> bool:
+        return all(material.equation.anisotropy.is_identity for material in self.materials)
+
+    @cached_property
+    def oblique(self) -> Array:
+        """For each side, whether its derivative along the normal is no multiple of the flux, because of a tensor."""
+        found = np.array(self.flux) & ~self.natural & (not self.is_isotropic)
+        for side in np.flatnonzero(found).tolist():
+            normals = self.domain.outline.normal[self.domain.outline.side == side]
+            directions = self.material(side).equation.anisotropy.times(DOUBLE, normals)
+            found[side] = np.abs((directions / normals).imag).max() > _RIGHT_ANGLE
+        return found
+
+    @cached_property
+    def is_complex(self) -> bool:
+        """Whether a coefficient of the operator is complex."""
+        return any(material.equation.is_complex for material in self.materials)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether Green's formula holds with the operator itself, without any conjugate."""
+        return not (self.oblique.any() or any(material.equation.has_velocity for material in self.materials))
+
+    @cached_property
+    def is_self_adjoint(self) -> bool:
+        has_complex_condition = np.iscomplexobj(self.ratios) and self.ratios.imag.any()
+        return self.is_symmetric and not self.is_complex and not has_complex_condition
+
+    @property
+    def has_drift(self) -> bool:
+        return any(material.medium.drift for material in self.materials)
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether each equation is -Δw + V w = 0 with a real V, for every eigenvalue too."""
+        is_real = not self.is_complex and (self.is_self_adjoint or not self.spectral)
+        return is_real and self.is_isotropic and not self.has_drift
+
+    @property
+    def has_special_points(self) -> bool:
+        """Whether there is a point source, or a singular point of a coefficient or the source."""
+        return bool(self.point_sources) or any(material.singular_points for material in self.materials)
+
+    def at_same_point(self, location: sp.Expr, others: Iterable[sp.Expr]) -> sp.Expr | None:
+        """Return the first of the `others` that is this point, up to rounding."""
+        local = self.domain.local(location)
+        nearness = SAME_POINT * self.domain.size + 4 * self.domain.gap
+        return next((other for other in others if abs(self.domain.local(other) - local) < nearness), None)
 
     def _data(self, side: int) -> list[Any]:
         return [function.data[side].given for function in (self.a, self.b, *self.all_g)]
@@ -241,16 +331,16 @@ class Problem:
         """The values of a / b, at points all along the sides where both occur."""
         return self._robin[1]
 
-    def surface_waves(self, eigenvalue: float) -> tuple[Array, Array]:
+    def surface_waves(self, eigenvalue: complex) -> tuple[Array, Array]:
         """Return places on the boundary, and the wavenumber of the waves that a condition lets run there.
 
         It is -a / b where that is positive, and Λ w / p on a Steklov side.
         """
         places, ratios = self._robin
         pulls = np.where(np.isfinite(ratios), np.maximum(-ratios.real, 0), 0)
-        return np.append(places, self.rates.points), np.append(pulls, abs(eigenvalue) * self.rates.rates)
+        return np.append(places, self.rates.points), np.append(pulls, np.abs(eigenvalue * self.rates.rates))
 
-    def surface_waves_at(self, places: Array, eigenvalue: float) -> Array:
+    def surface_waves_at(self, places: Array, eigenvalue: complex) -> Array:
         """Return that wavenumber at other local positions of the boundary, from the nearest known one."""
         known, wavenumbers = self.surface_waves(eigenvalue)
         if not wavenumbers.any():
@@ -317,7 +407,7 @@ class Problem:
 
     def _solves_equation_at(self, corner: Corner, formula: sp.Expr) -> bool:
         equation = self.materials[0].equation
-        terms = (*sp.Add.make_args(left_side(equation.p, equation.q, formula)), -equation.source)
+        terms = (*sp.Add.make_args(equation.left_side(formula)), -equation.source)
         values_of = self.domain.points(DOUBLE, np.array([self.domain.local(corner.location)])).evaluator()
         values = np.concatenate([values_of(term) for term in terms])
         return not abs(values.sum()) > _CANCELLED * np.abs(values).sum() + _CANCELLED
@@ -352,7 +442,7 @@ class Problem:
 
     @property
     def has_source(self) -> bool:
-        return any(material.source != 0 for material in self.materials)
+        return bool(self.point_sources) or any(material.source != 0 for material in self.materials)
 
     @property
     def is_pure_neumann(self) -> bool:
@@ -379,8 +469,8 @@ class Problem:
             return f"the sides of the domain meet only to {gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
         return "a boundary function gives only double precision (float64). Write it with mpmath, or as an expression"
 
-    def waves(self, eigenvalue: float = 0.0) -> float:
+    def waves(self, eigenvalue: complex = 0.0) -> float:
         """Estimate the radians of oscillation, or the e-folds of growth, from the middle of the domain to its rim."""
-        along = abs(eigenvalue) * (np.median(self.rates.rates) if self.is_steklov else 0)
+        along = abs(eigenvalue) * (np.median(np.abs(self.rates.rates)) if self.is_steklov else 0)
         inside = max(material.waves(eigenvalue) for material in self.materials)
         return max(along, math.hypot(inside, self.surface_waves(0)[1].max(initial=0))) * self.domain.size

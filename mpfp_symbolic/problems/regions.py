@@ -8,19 +8,25 @@ import numpy as np
 import sympy as sp
 
 from ..numerics.numbers.limbs import Array
+from .coefficients import Coefficients
 from .equation import COEFFICIENTS, Equation
 
 
-def coefficients_inside(equation: Equation, is_inside: Sequence[bool]) -> dict[str, sp.Expr]:
-    """Return the coefficients, by name, of a point that lies in just those regions for which `is_inside` is true."""
-    coefficients = {name: getattr(equation, name) for name in COEFFICIENTS}
+def coefficients_inside(
+    equation: Equation, is_inside: Sequence[bool], keeps_weight: bool = True
+) -> Coefficients:
+    """Return the coefficients of a point that lies in just those regions for which `is_inside` is true.
+
+    Unless it `keeps_weight`, their weight is 1.
+    """
+    values = {name: getattr(equation, name) for name in COEFFICIENTS}
     for region, holds in zip(equation.regions, is_inside):
         if holds:
-            coefficients.update(region.values)
-    return coefficients
+            values.update(region.values)
+    return Coefficients.of(values if keeps_weight else values | {"weight": sp.S.One})
 
 
-def coefficients_at(equation: Equation, is_inside: Array) -> Iterator[tuple[dict[str, sp.Expr], Array]]:
+def coefficients_at(equation: Equation, is_inside: Array) -> Iterator[tuple[Coefficients, Array]]:
     """Yield the coefficients of each material that holds some points, with the numbers of those points.
 
     `is_inside` tells for each region, and each point, whether it lies there.
@@ -29,15 +35,3 @@ def coefficients_at(equation: Equation, is_inside: Array) -> Iterator[tuple[dict
     patterns, pattern_of_point = np.unique(is_inside.T, axis=0, return_inverse=True)
     for k, pattern in enumerate(patterns):
         yield coefficients_inside(equation, pattern[1:]), np.flatnonzero(pattern_of_point == k)
-
-
-def equation_inside(equation: Equation, is_inside: Sequence[bool], keeps_weight: bool) -> Equation:
-    """Return the equation without regions that holds at such a point. Unless it `keeps_weight`, its weight is 1."""
-    coefficients = coefficients_inside(equation, is_inside)
-    if not keeps_weight:
-        coefficients["weight"] = sp.S.One
-    if equation.regions:
-        return Equation(**coefficients)
-    if coefficients["weight"] == equation.weight:
-        return equation
-    return Equation(**coefficients, coordinates=equation.given_coordinates)

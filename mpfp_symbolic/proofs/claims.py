@@ -102,6 +102,21 @@ def _data(condition: Any, side: int) -> sp.Expr:
     )
 
 
+def _require_plain_operator(result: Any, entry: Any) -> None:
+    """Refuse an equation, or functions, with a part that the theorem does not know."""
+    equation = result["equation"]
+    kinds = {group["kind"] for patch in entry["patches"] for group in patch["groups"]}
+    faults = {
+        "a tensor p": isinstance(equation["p"], list),
+        "a velocity": equation.get("velocity", ["0", "0"]) != ["0", "0"],
+        "a point source": bool(equation.get("point_sources")),
+        "a singular point": bool(kinds & {"singular powers", "forced"}),
+    }
+    for fault, holds in faults.items():
+        if holds:
+            raise NotProvedError(f"the equation must be div(p grad u) + q u = source, and this one has {fault}")
+
+
 class Medium(NamedTuple):
     """The equation in Schrödinger's form: for u = factor w, Δw = (potential - shift density) w + factor source."""
 
@@ -129,6 +144,7 @@ class Problem:
         equation = result["equation"]
         if equation["regions"]:
             raise NotProvedError("the equation must be the same everywhere, and this one has materials")
+        _require_plain_operator(result, entry)
         data = [_data(condition, k) for k, condition in enumerate(result["conditions"])]
         self.p, self.q, self.source, self.weight = (
             expr_of(equation[k]) for k in ("p", "q", "source", "weight")
@@ -172,8 +188,11 @@ class Problem:
         return edges
 
     def _medium(self, index: int, shift: str) -> Medium:
+        stored = self.result["media"][index]
+        if stored.get("drift") or stored.get("anisotropy", ["1", "0", "1"]) != ["1", "0", "1"]:
+            raise NotProvedError("the functions must solve this equation, and they have a drift or a tensor")
         factor, potential, density = (
-            expr_of(self.result["media"][index][name]) for name in Medium._fields[:3]
+            expr_of(stored[name]) for name in Medium._fields[:3]
         )
         return Medium(factor, potential, density, constant_of(shift))
 

@@ -55,9 +55,8 @@ class ArrayEvaluator:
         if field.cancellation >= DOUBLE_BITS:
             return wide
         with DOUBLE:
-            loss = np.abs(
-                field.evaluate(self._probes)[0] - DOUBLE.array(field.evaluate(self._probes.to(wide))[0])
-            ).max()
+            rough, fine = (DOUBLE.array(field.evaluate(self._probes.to(ar))[0]) for ar in (DOUBLE, wide))
+            loss = np.abs(rough - fine)[np.isfinite(fine)].max()
         return DOUBLE if loss <= max(field.error / 16, 6 * _ROUNDING * field.scale) else wide
 
     def _rounded(self, points: Points, gradient: bool, cell: int | None = None) -> Array:
@@ -70,7 +69,7 @@ class ArrayEvaluator:
 
     @cached_property
     def _steepest(self) -> float:
-        return np.abs(self._rounded(self._probes, gradient=True)).max()
+        return np.nanmax(np.abs(self._rounded(self._probes, gradient=True)))
 
     def _interpolant(self, cell: int | None, rim: Array, gradient: bool) -> Surrogate:
         """Return that of one cell, or of the whole domain, which has this rim."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,18 +13,11 @@ import sympy as sp
 from ..geometry.domain import Domain
 from ..numerics.expressions.points import exact
 from ..numerics.numbers.limbs import Array
+from ..problems.axis import find_axis
+from ..problems.coefficients import Coefficients
 from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.fit.layout import Layout
-
-
-class Coefficients(NamedTuple):
-    """The equation in one material. The weight is 0 unless the eigenvalue stands in it."""
-
-    p: sp.Expr
-    q: sp.Expr
-    source: sp.Expr
-    weight: sp.Expr
 
 
 class Tile(NamedTuple):
@@ -42,7 +35,8 @@ class Chart:
 
     Side k is a part of the given side parents[k], and has materials[beside[k]] beside it. The cells of `tiling` are
     the patches; or if there is one patch, parts of it that are small beside the features of the solution. `singular`
-    gives the least exponent at each side and end where u may not be analytic.
+    gives the least exponent at each side and end where u may not be analytic, and `inner` that at each such point
+    inside a material. The weight of a material is 0 unless the eigenvalue stands in it.
     """
 
     domain: Domain
@@ -51,6 +45,7 @@ class Chart:
     beside: Array
     materials: tuple[Coefficients, ...]
     singular: Mapping[tuple[int, int], float]
+    inner: Mapping[sp.Expr, float]
 
     @classmethod
     def of(cls, layout: Layout) -> Chart:
@@ -58,13 +53,11 @@ class Chart:
         found = layout.singularities
         tiling = layout.tiling if len(layout) > 1 else resolving(problem, found, layout.setting.eigenvalue)
         materials = tuple(
-            Coefficients(
-                m.equation.p, m.equation.q, m.equation.source, m.equation.weight if m.shifted else sp.S.Zero
-            )
-            for m in problem.materials
+            m.equation if m.shifted else replace(m.equation, weight=sp.S.Zero) for m in problem.materials
         )
+        inner = {s.corner.location: s.roughness for s in found if s.is_inner}
         singular = {end: s.roughness for s in found for end in problem.domain.ends_at(s.corner)}
-        return cls(problem.domain, tiling, problem.parents, problem.beside, materials, singular)
+        return cls(problem.domain, tiling, problem.parents, problem.beside, materials, singular, inner)
 
     def singular_end(self, piece: int) -> int | None:
         """Return the end of its side, 0 or 1, at which a piece meets a singular point; or None."""
@@ -75,16 +68,22 @@ class Chart:
     def tiles(self) -> list[Tile]:
         tiling = self.tiling
         domain = self.domain
+        places = np.array([domain.local(location) for location in self.inner], complex)
+        apexes = dict(zip(tiling.locate(places).tolist(), self.inner.items()))
+        for piece, (side, cell) in enumerate(zip(tiling.pieces.side, tiling.pieces.cell)):
+            if (end := self.singular_end(piece)) is not None:
+                apexes[cell] = domain.sides[side].ends[end], self.singular[side, end]
         tiles = []
-        corners = {
-            tiling.pieces.cell[piece]: (tiling.pieces.side[piece], end)
-            for piece in range(len(tiling.pieces.side))
-            if (end := self.singular_end(piece)) is not None
-        }
         for cell, (rim, _) in enumerate(tiling.edges):
-            side, end = corners.get(cell, (0, -1))
-            apex = domain.origin + exact(tiling.middles[cell]) if end < 0 else domain.sides[side].ends[end]
-            reach = float(np.abs(rim - (tiling.middles[cell] if end < 0 else domain.local(apex))).max())
-            material = self.materials[self.beside[tiling.beside[cell]]]
-            tiles.append(Tile(apex, reach, self.singular.get((side, end)), material))
+            apex, exponent = apexes.get(cell, (domain.origin + exact(tiling.middles[cell]), None))
+            reach = float(
+                np.abs(rim - (tiling.middles[cell] if exponent is None else domain.local(apex))).max()
+            )
+            tiles.append(Tile(apex, reach, exponent, self.materials[self.beside[tiling.beside[cell]]]))
         return tiles
+
+    @cached_property
+    def on_axis(self) -> Array:
+        """For each side, whether it is an axis. There p is zero, or p or q is infinite."""
+        axis = find_axis(self.domain, [self.materials[k] for k in self.beside])
+        return axis.holds(self.domain) if axis else np.zeros(len(self.beside), bool)

@@ -169,6 +169,9 @@ class Field:
             if len(ambiguous):
                 raise InputError(self.ambiguity(self.domain.local(anchors[ambiguous[0]]), gradient))
             values = self.evaluate(points, gradient)
+            if not ar.finite(values[0]).all():
+                where = self.domain.place(anchors[int(ar.finite(values[0]).argmin())])
+                raise InputError(f"u is infinite at the point source {where}")
             rows += [list(map(export, row)) for row in zip(*(values[1:] if gradient else values))]
         return rows
 

@@ -58,6 +58,10 @@ def _tiles(result: Polished, bits: float) -> Iterator[_Tile]:
         if is_whole
         else layout.tiling
     )
+    points = [s.corner for s in layout.singularities if s.is_inner]
+    inner = dict(
+        zip(tiling.locate(np.array([domain.local(c.location) for c in points], complex)).tolist(), points)
+    )
     for number in range(len(tiling)):
         cell = 0 if is_whole else number
         if cell not in result.spaces[0].parts:
@@ -65,6 +69,7 @@ def _tiles(result: Polished, bits: float) -> Iterator[_Tile]:
         pieces = [part[tiling.pieces.cell == number] for part in tiling.pieces[:3]]
         ends = {(side, end) for side, *span in zip(*pieces) for end in (0, 1) if span[end] == end}
         corner = next((s.corner for s in layout.singularities if ends & set(domain.ends_at(s.corner))), None)
+        corner = corner or inner.get(number)
         reach = np.abs(tiling.edges[number][0] - tiling.middles[number]).max()
         waves = min(layout.waves[cell] * reach / layout.reaches[cell], _NODES_PER_DIGIT * bits)
         nodes = round(_NODES_PER_DIGIT * (bits / BITS_PER_DIGIT + waves) + _LEAST_NODES)
@@ -83,6 +88,15 @@ def _traces(result: Polished, cell: int, points: Points, shift: Fraction | None 
     return [np.concatenate(columns, axis=1) for columns in zip(*parts)]
 
 
+def _conjugate(ar: Arithmetic, values: Array) -> Array:
+    return ar.conj(values) if ar.is_complex(values) else values
+
+
+def _products(ar: Arithmetic, values: Array, masses: Array) -> Array:
+    """Sum the inner products of the functions in the columns, over points with these masses."""
+    return (_conjugate(ar, values) * masses[:, None]).T @ values
+
+
 def _over_areas(result: Polished, bits: float, spare: float) -> Array:
     """Integrate the products of the functions and the weight over the domain."""
     domain = result.layout.problem.domain
@@ -90,13 +104,15 @@ def _over_areas(result: Polished, bits: float, spare: float) -> Array:
         gram = ar.full((len(result.values),) * 2)
         for tile in _tiles(result, bits):
             weight = result.layout.material(tile.cell).equation.weight
+            if weight == 0:
+                continue
             points, areas = area_rule(
                 domain, tile.tiling, tile.number, ar, tile.nodes, tile.corner, tile.singular_ends
             )
             for rows in (slice(k, k + _CHUNK) for k in range(0, len(points), _CHUNK)):
                 (values,) = _traces(result, tile.cell, points[rows])
-                masses = areas[rows] * points[rows].values_of(weight)
-                gram = gram + (values * masses[:, None]).T @ values
+                masses = areas[rows] * abs(points[rows].values_of(weight))
+                gram = gram + _products(ar, values, masses)
     return gram
 
 
@@ -110,7 +126,7 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
     problem = layout.problem
     values = [next(iter(space.parts.values()))[0].medium.eigenvalue for space in result.members]
     extra = math.ceil((result.bits - spare) / 2)
-    step = Fraction((problem.p / problem.w).min() / layout.reaches.max() ** 2) / 2**extra
+    step = Fraction(1 / (problem.w / problem.p).max() / layout.reaches.max() ** 2) / 2**extra
     forms = np.zeros((2, 1, 1), int)
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
         for tile in _tiles(result, bits):
@@ -123,7 +139,10 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
             if not kept:
                 continue
             points = points[:kept]
-            normals = (normals[:kept] * points.values_of(layout.material(tile.cell).equation.p))[:, None]
+            equation = layout.material(tile.cell).equation
+            ps = points.values_of(equation.p)
+            ps = np.where(ar.finite(ps), ps, ar.constant(0))  # on an axis, where u vanishes
+            normals = (equation.anisotropy.times(ar, normals[:kept]) * ps)[:, None]
             traces = (_traces(result, tile.cell, points, shift) for shift in (Fraction(0), step, -step))
             (v, v_flux), *moved = ((u, dx * ar.real(normals) + dy * ar.imag(normals)) for u, dx, dy in traces)
             forms = forms + np.array([u.T @ v_flux - u_flux.T @ v for u, u_flux in moved])
@@ -144,7 +163,7 @@ def _on_steklov_sides(result: Polished, bits: float, spare: float) -> Array:
                     problem.domain, tiling, ar, tile.nodes, tile.singular_ends, pieces
                 )
                 (values,) = _traces(result, tile.cell, samples.points)
-                gram = gram + (values * (lengths * problem.g.values(samples))[:, None]).T @ values
+                gram = gram + _products(ar, values, lengths * problem.g.values(samples))
     return gram
 
 
@@ -153,7 +172,8 @@ def _gram(result: Polished, bits: float, spare: float) -> tuple[Array, Any]:
 
     `spare` bits of the working precision are not needed. Beyond float64, a point costs too much to fill areas.
     """
-    rule = _over_areas if result.bits - spare <= DOUBLE_BITS else _along_edges
+    has_green_formula = result.layout.problem.is_self_adjoint
+    rule = _along_edges if result.bits - spare > DOUBLE_BITS and has_green_formula else _over_areas
     rule = _on_steklov_sides if result.layout.problem.is_steklov else rule
     coarse = rule(result, bits / _MORE, spare + bits - bits / _MORE if rule is _along_edges else spare)
     for step in range(_MOST_RULES):
@@ -171,8 +191,8 @@ def _gram_schmidt(ar: Arithmetic, gram: Array) -> list[Array]:
     combinations: list[Array] = []
     for vector in ar.array(np.eye(len(gram))):
         for earlier in combinations:
-            vector = vector - earlier * (earlier @ gram @ vector)
-        combinations.append(vector / ar.call("sqrt", vector @ gram @ vector))
+            vector = vector - earlier * (_conjugate(ar, earlier) @ gram @ vector)
+        combinations.append(vector / ar.call("sqrt", abs(_conjugate(ar, vector) @ gram @ vector)))
     return combinations
 
 
@@ -198,9 +218,12 @@ def orthonormal(settled: Settled, rough: bool) -> list[Field]:
     gram, norm_error = _gram(result, bits - spare, spare)
     fields = []
     with arithmetic(result.bits) as ar:
+        if not result.layout.problem.is_self_adjoint:  # only the functions of one eigenvalue may be mixed
+            owners = np.repeat(np.arange(len(result.spaces)), [space.size for space in result.spaces])
+            gram = ar.array(gram) * (1.0 * (owners[:, None] == owners))
         for space, vector in zip(result.members, _gram_schmidt(ar, ar.array(gram))):
             gaps = [
-                abs(float(other.value - space.value)) for other in result.spaces if other.value != space.value
+                float(abs(other.value - space.value)) for other in result.spaces if other.value != space.value
             ]
             gap = min([settled.cluster.gap, *gaps])
             peak = scaled(space.peak)

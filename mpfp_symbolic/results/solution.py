@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..errors import FormulaWarning, NoClosedFormError, public, warn
+from ..errors import FormulaWarning, InputError, NoClosedFormError, public, warn
 from ..geometry.domain import Domain
 from ..limits import checked_degree
 from ..numerics.numbers.conversion import export
@@ -41,7 +41,7 @@ class Solution:
 
     `error` is absolute, and holds over the whole domain. `error_kind` is "bound" where the maximum principle
     gives it, and "estimate" elsewhere. If `converged` is false, `message` says why. `history` has a step
-    for each attempt.
+    for each attempt. With point sources, `error` and `digits` refer to u less their logarithms.
 
     >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
     >>> u = solve(Equation.laplace(source=-4), Disk(), Dirichlet(0))  # u = 1 - x² - y²
@@ -192,7 +192,7 @@ class Solution:
         return quantity.integral(self._field, f, sides)
 
     def flux(self, sides: Iterable[int] | None = None) -> Quantity:
-        """Return the flux ∫ p ∂u/∂n ds through these sides, or through all.
+        """Return the flux ∫ n · p grad u ds through these sides, or through all.
 
         >>> from mpfp_symbolic import Dirichlet, Equation, Rectangle, solve
         >>> u = solve(Equation(p=3), Rectangle((0, 1), (0, 2)), Dirichlet("x"))
@@ -202,13 +202,15 @@ class Solution:
         return quantity.flux(self._field, sides)
 
     def energy(self) -> Quantity:
-        """Return the energy ∫ (p |grad u|² - q |u|²) over the domain.
+        """Return the energy ∫ (grad ū · p grad u - q |u|²) over the domain.
 
         >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
         >>> round(float(solve(Equation(), Disk(), Dirichlet("x")).energy()), 10)
         3.1415926536
         """
-        return quantity.energy(self._field, sp.Rational(self._field.basis.medium.eigenvalue))
+        if self.equation.point_sources:
+            raise InputError("the energy diverges at a point source")
+        return quantity.energy(self._field)
 
     def corner_terms(self, point: PointLike, count: int = 3) -> tuple[CornerTerm, ...]:
         """Return the first `count` terms of u at a corner, a change of condition, a tip or a junction.

@@ -13,7 +13,8 @@ from mpmath import libmp
 
 from ..errors import public
 from ..geometry.domain import Domain
-from ..numerics.numbers.conversion import export
+from ..numerics.numbers.conversion import as_size, export, log2_of
+from ..numerics.numbers.rationals import Rational
 from ..numerics.tracking import Tracker
 from ..problems.conditions import Condition
 from ..problems.equation import Equation
@@ -24,10 +25,20 @@ from .storage import container
 from .storage.records import stored_records
 from .storage.statements import stored_problem
 
+UNFINISHED = "the run was interrupted, and may lack eigenvalues. The same command goes on from this file"
+
 
 def _as_mpf(value: Fraction) -> Any:
     """Convert a fraction over a power of two, exactly."""
     return mpmath.mp.make_mpf(libmp.from_man_exp(value.numerator, 1 - value.denominator.bit_length()))
+
+
+def _exported(value: Rational, error: Any) -> tuple[Any, Any]:
+    """Return an eigenvalue and its error in mpmath. One that cannot be told from a real number is real."""
+    real, imag = _as_mpf(value.real), _as_mpf(Fraction(value.imag))
+    if as_size(imag) <= error:
+        return real, export(error + as_size(imag))
+    return mpmath.mp.make_mpc((real._mpf_, imag._mpf_)), export(error)
 
 
 def eigenfunctions(settled: Settled) -> list[Eigenfunction]:
@@ -36,7 +47,8 @@ def eigenfunctions(settled: Settled) -> list[Eigenfunction]:
     cluster = NormalisedCluster(settled)
     functions = []
     for k, space in enumerate(settled.result.members):
-        converged = bool(space.accuracy.error <= -problem.bits)
+        value, error = _exported(space.value, space.error)
+        converged = bool(space.accuracy.error + log2_of(as_size(error) / space.error) <= -problem.bits)
         functions.append(
             Eigenfunction(
                 problem.given_equation,
@@ -46,8 +58,8 @@ def eigenfunctions(settled: Settled) -> list[Eigenfunction]:
                 error_kind="estimate",
                 history=settled.history,
                 message="" if converged else settled.cause or problem.floor_cause,
-                value=_as_mpf(space.value),
-                value_error=export(space.error),
+                value=value,
+                value_error=error,
             )
         )
     return functions
@@ -60,6 +72,9 @@ class Spectrum:
 
     `values` ascend, repeated by multiplicity, and `errors` are absolute. The `functions` are solutions, orthonormal
     in L² with the weight: over the domain, or along the Steklov sides. If `converged` is false, `message` says why.
+
+    If the problem is not self-adjoint, the values are sorted by their real and then their imaginary parts. The
+    functions have the norm 1 but need not be orthogonal, and `message` says what the count of the values has checked.
 
     >>> from mpfp_symbolic import Disk, Equation, eigensolve
     >>> spectrum = eigensolve(Equation(), Disk(), 3)
@@ -88,7 +103,7 @@ class Spectrum:
     @property
     def converged(self) -> bool:
         """Whether every eigenvalue has the digits that were asked for."""
-        return not self.message
+        return self.message != UNFINISHED and all(u.converged for u in self.functions)
 
     def __len__(self) -> int:
         return len(self.functions)

@@ -28,7 +28,8 @@ from ..numerics.numbers.conversion import as_size, export, log2_of, scaled
 from ..numerics.numbers.decimals import bound
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic, widened
-from ..problems.conditions import Steklov
+from ..numerics.numbers.rationals import Rational
+from ..problems.conditions import Flux, Steklov
 from ..problems.data import BoundaryFunction
 from ..problems.regions import coefficients_at
 from ..solver.eigen.batches import Settled, release_series
@@ -69,7 +70,7 @@ class Claim(NamedTuple):
     noises: Array
     counted: Any
     mixing: Sequence[Any] = (1,)
-    eigenvalue: Fraction = Fraction(0)
+    eigenvalue: Rational = Fraction(0)
     eigenvalue_error: Any = 0
 
 
@@ -120,13 +121,21 @@ class _Check:
         equation = self.problem.given_equation
         is_inside = np.array([self.probes.lie_in(region.domain, places) for region in equation.regions], bool)
         found = [points.ar.full(len(points)) for _ in names]
-        for formulas, rows in coefficients_at(equation, is_inside.reshape(-1, len(places))):
+        for material, rows in coefficients_at(equation, is_inside.reshape(-1, len(places))):
             values_of = points[rows].evaluator()
+            formulas = vars(material) | vars(material.anisotropy) | dict(zip(("bx", "by"), material.velocity))
             for k, name in enumerate(names):
                 values = values_of(formulas[name])
                 found[k] = found[k].astype(np.result_type(found[k], values))
                 found[k][rows] = values
         return found
+
+    def _turned(self, values: _Values, points: Points, places: Array) -> tuple[Array, Array]:
+        """Return A grad u, where the user's tensor is p A."""
+        if self.problem.is_isotropic:
+            return values.dx, values.dy
+        xx, xy, yy = self._coefficients(("xx", "xy", "yy"), points, places)
+        return xx * values.dx + xy * values.dy, xy * values.dx + yy * values.dy
 
     def _largest(self, ar: Arithmetic, excess: Array, places: Array, what: str) -> Miss:
         """Describe the largest excess. What has no value is left out: the data may have a removable singularity."""
@@ -144,17 +153,21 @@ class _Check:
         samples = self.probes.boundary
         if ar is not self.ar:
             samples = realise(problem.given_domain, ar, samples.runs)
-        u, dx, dy, noise = map(ar.array, self.on_boundary)
+        u, dx, dy, noise = values = _Values(*map(ar.array, self.on_boundary))
         a, b, *all_g = (
             BoundaryFunction(data).values(samples, checked=False) for data in zip(*problem.stated)
         )
-        g = reduce(add, (values * ar.constant(weight) for values, weight in zip(all_g, self.mixing)))
-        is_steklov = np.array([isinstance(condition, Steklov) for condition in problem.conditions])[
-            samples.side
-        ]
-        if is_steklov.any():
+        g = reduce(add, (data * ar.constant(weight) for data, weight in zip(all_g, self.mixing)))
+        is_steklov, is_flux = (
+            np.array([isinstance(condition, kind) for condition in problem.conditions])[samples.side]
+            for kind in (Steklov, Flux)
+        )
+        if (is_steklov | is_flux).any():
             inward = self.probes.boundary_places - self.probes.beside * DOUBLE.array(samples.normals)
             (p,) = self._coefficients(("p",), samples.points, inward)
+            turned = self._turned(values, samples.points, inward)
+            dx, dy = (np.where(is_steklov | is_flux, *pair) for pair in zip(turned, (dx, dy)))
+            b = np.where(is_flux, p, b)
             rates = np.where(is_steklov, g / p, ar.constant(0))
             a = a - rates * ar.constant(self.eigenvalue)
             g = np.where(is_steklov, ar.constant(0), g)
@@ -168,7 +181,7 @@ class _Check:
         )
 
     def interface_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """Measure the jumps of u and of p ∂u/∂n across the interfaces, in units of u."""
+        """Measure the jumps of u and of the flux across the interfaces, in units of u."""
         if self.probes.interface is None:
             return Miss()
         places = self.probes.interface_places
@@ -183,7 +196,8 @@ class _Check:
             (p,) = self._coefficients(("p",), points, beside)
             (nearby,) = self._coefficients(("p",), self.problem.domain.points(ar, beside), beside)
             is_clear &= abs(p - nearby) < abs(p) * math.sqrt(BESIDE)  # a formula with cases may jump here
-            fluxes.append(p * (values.dx * ar.real(normals) + values.dy * ar.imag(normals)))
+            dx, dy = self._turned(values, points, beside)
+            fluxes.append(p * (dx * ar.real(normals) + dy * ar.imag(normals)))
             ps.append(abs(p))
         of_flux = (
             abs(fluxes[0] - fluxes[1])
@@ -194,12 +208,18 @@ class _Check:
         return self._largest(ar, excess, places, "the conditions of an interface")
 
     def equation_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """Measure div(p grad u) + q u - source, times what a source of size 1 in that cell does to u."""
+        """Measure the residual of the equation, times what a source of size 1 in that cell does to u."""
         if not len(self.probes.cells):
             return Miss()
         names = ("p", "q", "source", "weight")
         places = np.repeat(self.probes.centers, len(CROSS))
-        found = (*map(ar.array, self.inside), *self._coefficients(names, self.probes.crosses.to(ar), places))
+        points = self.probes.crosses.to(ar)
+        values = _Values(*map(ar.array, self.inside))
+        p, q, source, weight = self._coefficients(names, points, places)
+        if not self.problem.is_symmetric:
+            bx, by = self._coefficients(("bx", "by"), points, places)
+            source = source + bx * values.dx + by * values.dy
+        found = values.u, *self._turned(values, points, places), values.noise, p, q, source, weight
         u, dx, dy, noise, p, q, source, weight = (part.reshape(len(self.probes.cells), -1) for part in found)
         steps = ar.array(self.probes.steps)
         forth, back, up, down = (slice(k, k + ARM) for k in range(1, len(CROSS), 4))
@@ -220,7 +240,7 @@ class _Check:
         if not worst.size:
             return worst
         missing = (excess > 0) & (weight != 0)
-        load = max((excess / effects)[missing] / weight[missing], default=0)
+        load = max((excess / effects)[missing] / abs(weight[missing]), default=0)
         total = excess[excess > 0].sum()  # the cells add up
         return Miss(as_size(export(total)), worst.cause, as_size(export(load)))
 

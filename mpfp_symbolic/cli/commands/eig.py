@@ -55,11 +55,12 @@ class Listing:
                 else f"{self.count:4}  {shown}  error {limit}\n"
             )
 
-    def close(self, message: str) -> None:
+    def close(self, message: str, converged: bool = False) -> None:
         if self.options.json:
-            self.write(f'], "converged": {json.dumps(not message)}, "message": {json.dumps(message)}}}\n')
+            self.write(f'], "converged": {json.dumps(converged)}, "message": {json.dumps(message)}}}\n')
         else:
             self.write("" if self.count or self.options.csv else "no eigenvalue in this interval\n")
+            self.write(f"note: {message}\n" if converged and message and not self.options.csv else "")
 
 
 def run(options: Namespace) -> str:
@@ -69,12 +70,14 @@ def run(options: Namespace) -> str:
     domain = reader.domain()
     boundary = reader.conditions() or Dirichlet(0)
     between = None if options.between is None else tuple(reader.numbers(options.between, "--between"))
+    near = None if options.near is None else reader.expression(options.near, "--near")
     reader.finish()
     count = 6 if options.count is None else options.count
     journal = None
     if options.save is not None:
         stated = stored_problem(equation, domain, per_side(boundary, domain))
-        journal = Journal(options.save, [stated, count, between and [*map(text_of, between)], options.digits])
+        request = [stated, count, between and [*map(text_of, between)], options.digits]
+        journal = Journal(options.save, request if near is None else [*request, text_of(near)])
     with ExitStack() as stack:
         listing = Listing(options, stack)
         try:
@@ -82,7 +85,7 @@ def run(options: Namespace) -> str:
                 budgets = options.max_functions, options.max_time, options.max_memory
                 checked = checked_options(options.digits, *budgets, executor, LEAST_FUNCTIONS)
                 spectrum = run_search(
-                    Search.of(equation, domain, count, between, boundary, checked), listing.add, journal
+                    Search.of(equation, domain, count, between, near, boundary, checked), listing.add, journal
                 )
         except (KeyboardInterrupt, MPFPError) as error:
             if journal is not None:
@@ -90,9 +93,9 @@ def run(options: Namespace) -> str:
             if listing.count:
                 listing.close(str(error) or "interrupted")
             raise
-        listing.close(spectrum.message)
+        listing.close(spectrum.message, spectrum.converged)
     if options.save is not None:
         spectrum.save(options.save)
     if spectrum.values:
         save_plot(options, spectrum)
-    return spectrum.message
+    return "" if spectrum.converged else spectrum.message

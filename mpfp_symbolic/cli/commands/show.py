@@ -30,7 +30,7 @@ def _list(options: Namespace, spectrum: Spectrum) -> None:
             listing.write(_printable(spectrum_title(spectrum)) + "\n")
         for value, error in zip(spectrum.values, spectrum.errors):
             listing.add(value, error)
-        listing.close(spectrum.message)
+        listing.close(_printable(spectrum.message), spectrum.converged)
     if spectrum.values:
         save_plot(options, spectrum)
 

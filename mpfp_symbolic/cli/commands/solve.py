@@ -45,7 +45,7 @@ def run(options: Namespace) -> str:
     domain = reader.domain()
     conditions = reader.conditions()
     if conditions is None:
-        raise InputError("a boundary condition is needed: --dirichlet, --neumann or --robin")
+        raise InputError("a boundary condition is needed: --dirichlet, --neumann, --robin or --natural")
     questions = Questions(options, reader, domain)
     typed = questions.typed
     if options.order is None and options.collocation is not None:

@@ -1,6 +1,6 @@
 """Products of series in Z and Z̄, one degree at a time, for a recursion in which each degree needs all before it.
 
-One factor is known from the start: a real function for each of several cells. Entry [cell, a, b] of its `squares` is
+One factor is known from the start: a function for each of several cells. Entry [cell, a, b] of its `squares` is
 the coefficient of Z^a Z̄^b. The other factor arrives in parts: entry [l, cell, k] of part n is the coefficient of
 Z^(n-l) Z̄^l in function k of that cell. A part may leave out its last functions if they vanish there.
 """
@@ -57,14 +57,17 @@ class OnRays:
     """The product by values on rays. On a ray a series has one variable, and n + 1 rays fix the part of degree n.
 
     So a product to degree m costs m³ operations for each function, and not m⁴. Each coefficient is accurate relative
-    to the largest of its function and degree.
+    to the largest of its function and degree. A known factor that `is_real` takes half of the work.
     """
 
-    def __init__(self, ar: Arithmetic, squares: Array) -> None:
+    def __init__(self, ar: Arithmetic, squares: Array, is_real: bool) -> None:
+        self.is_real = is_real
         self.ar = ar
         self.squares = squares
         self.rays = 0
-        self.known = ar.full((0, 0, 1, 0))  # [ray, cell, 1, degree], with the highest degree first
+        self.known = ar.full(
+            (0, 0, 1, 0)
+        )  # [ray, cell, real or imaginary part, degree], with the highest degree first
         # The values of the parts from `first` to `stop`: [ray, cell, degree, function].
         self.values = ar.full((0, 0, 0, 0), 0j)
         self.first = self.stop = 0
@@ -87,7 +90,8 @@ class OnRays:
         by_frequency = ar.full((2 * self.rays, cells, length), 0j)
         by_frequency[self.rays - j + l, :, length - 1 - j - l] = self.squares[:, j, l].T
         on_rays = ar.matmul(_waves(ar, self.rays)[0].T, by_frequency.reshape(2 * self.rays, -1))
-        self.known = ar.real(on_rays).reshape(self.rays, cells, 1, length).copy()
+        parts = [ar.real(on_rays)] if self.is_real else [ar.real(on_rays), ar.imag(on_rays)]
+        self.known = np.stack([part.reshape(self.rays, cells, length) for part in parts], axis=2)
         self.values = ar.full((self.rays, cells, 0, 0), 0j)
         self.first = self.stop = 0
 
@@ -120,9 +124,12 @@ class OnRays:
             return ar.full((degree + 1, len(self.squares), 0), 0j)
         known = self.known[..., length - 1 - degree + start : length - 1 - degree + stop]
         values = ar.from_pairs(known @ ar.pairs(self._hold(parts, start, stop, width)))
+        if not self.is_real:
+            values = values[:, :, 0] + ar.times_i(values[:, :, 1])
         back = _waves(ar, self.rays)[1][self.rays - degree : self.rays + degree + 1 : 2]
         return ar.matmul(back, values.reshape(self.rays, -1)).reshape(degree + 1, -1, width)
 
 
-def convolution(ar: Arithmetic, squares: Array) -> ByTerms | OnRays:
-    return (ByTerms if ar.is_exact or squares.shape[1] == 1 else OnRays)(ar, squares)
+def convolution(ar: Arithmetic, squares: Array, is_real: bool) -> ByTerms | OnRays:
+    """Prepare products with these series, of which it is known whether they are those of real functions."""
+    return ByTerms(ar, squares) if ar.is_exact or squares.shape[1] == 1 else OnRays(ar, squares, is_real)

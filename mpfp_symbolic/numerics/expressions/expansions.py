@@ -17,13 +17,14 @@ import sympy as sp
 
 from ...errors import OutOfReachError
 from ...limits import MAX_SERIES_DEGREE
-from ...symbols import x, y
+from ...symbols import r, x, y
 from ...text.expressions import place
 from ...text.printer import brief
 from .. import budget
 from ..numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ..numbers.limbs import Array
 from ..numbers.precision import widened
+from .anisotropy import ISOTROPIC, Anisotropy
 from .evaluation import HARMLESS_BITS, is_entire
 from .points import Points
 from .subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
@@ -46,10 +47,19 @@ _RADIUS_RAYS = 6
 
 @dataclass(frozen=True)
 class Frame:
-    """The variable Z = (z - center) / unit."""
+    """The variable Z = (z - center) / unit, where z - center counts in the isotropic coordinates of `anisotropy`."""
 
     center: sp.Expr
     unit: sp.Expr
+    anisotropy: Anisotropy = ISOTROPIC
+
+    def offsets(self, ar: Arithmetic, Z: Array) -> Array:
+        """Return z - center at these values of Z."""
+        return self.anisotropy.from_isotropic(ar, Z * ar.constant(self.unit))
+
+    def coordinates(self, ar: Arithmetic, offsets: Array) -> Array:
+        """Return Z at these values of z - center."""
+        return self.anisotropy.to_isotropic(ar, offsets) * (1 / ar.constant(self.unit))
 
 
 def truncated(square: Array, degree: int) -> Array:
@@ -99,7 +109,7 @@ def _rounded_parts(
     index = np.arange(degree + 1)
     budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
-    steps = np.outer(ar.constants([frame.unit for frame in frames]), turns[:count])
+    steps = np.array([frame.offsets(ar, turns[:count]) for frame in frames])
     parts = np.full((len(frames), count, count), turns[0] * 0)
     (start, *series), term_sizes = along_lines(expr, _centers(frames, ar), steps, degree)
     parts[:, 0, 0] += start[:, 0]
@@ -154,7 +164,7 @@ def _expansions(
     """
     if expr.is_number:
         return [frozen(ar.constants([expr]).reshape(1, 1))] * len(frames)
-    is_polynomial = expr.is_polynomial(x, y) is True
+    is_polynomial = expr.is_polynomial(x, y, r) is True
     length = degree_bound(expr) + (0 if is_polynomial else round(min(_FIRST_DEGREE * ar.bits, likely)))
     is_complete = is_polynomial and length <= MAX_SERIES_DEGREE
     length = min(length, MAX_SERIES_DEGREE)
@@ -194,8 +204,10 @@ def _unreachable(expr: sp.Expr, frame: Frame) -> OutOfReachError:
 def _witnesses(expr: sp.Expr, frame: Frame) -> Array:
     """Return values of Z on the narrow features of `expr`, and where the search for them gave up."""
     center = DOUBLE.constant(frame.center)
-    unit = DOUBLE.constant(frame.unit)
-    tameness = Tameness([expr], lambda boxes: disks(center + unit * boxes.middles, abs(unit) * boxes.halves))
+    length = abs(DOUBLE.constant(frame.unit)) * math.sqrt(frame.anisotropy.aspect)
+    tameness = Tameness(
+        [expr], lambda boxes: disks(center + frame.offsets(DOUBLE, boxes.middles), length * boxes.halves)
+    )
     start = Boxes(np.zeros(1, complex), np.ones(1)).split().split()
     boxes = joined(subdivide(start, tameness, lambda boxes: abs(boxes.middles) < 1 + 2 * boxes.halves))
     boxes = boxes.chosen((boxes.halves < _NARROW / 2) & (abs(boxes.middles) < 1))
@@ -214,7 +226,7 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
             Z = ar.array(witnesses)
             powers = ar.powers(Z, len(square))
             total = (ar.matmul(square.T, powers) * ar.conj(powers)).sum(axis=0)
-            true = Points.around(ar, frame.center, Z * ar.constant(frame.unit), _centers([frame], ar).guard)
+            true = Points.around(ar, frame.center, frame.offsets(ar, Z), _centers([frame], ar).guard)
             if (
                 not ar.log2(total - true.values_of(expr)).max()
                 <= ar.log2(square).max() + _WITNESS_BITS - ar.bits

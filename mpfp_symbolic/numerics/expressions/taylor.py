@@ -14,11 +14,12 @@ import numpy as np
 import sympy as sp
 
 from ...errors import OutOfReachError
-from ...symbols import x, y
+from ...symbols import r, x, y
 from ...text.printer import brief
 from .. import budget
 from ..numbers.arithmetic import Arithmetic
 from ..numbers.limbs import Array
+from .anisotropy import ISOTROPIC, Anisotropy
 from .points import Points
 from .special import Hyp0F1, as_hyp0f1
 from .walker import QUOTIENTS, WITH_SIMPLER_DERIVATIVE, Walker, folded
@@ -66,7 +67,7 @@ def _exponential(series: _Expansion, expr: sp.Expr) -> Series:
 def _power(series: _Expansion, expr: sp.Pow) -> Series:
     """Expand E = base^a: by squaring if a is a positive whole number, and else from base · E' = a · base' · E."""
     exponent = expr.exp
-    if exponent.has(x, y):
+    if exponent.has(x, y, r):
         return _exponential(series, expr)
     base = series(expr.base)
     if exponent.is_Integer and exponent > 0:
@@ -149,7 +150,7 @@ class _Expansion(Walker):
         self.orders = range(1, degree + 1)
 
     def is_constant(self, expr: sp.Basic) -> bool:
-        return not expr.has(x, y)
+        return not expr.has(x, y, r)
 
     def constant(self, expr: sp.Expr) -> Series:
         return [self.value(expr), *[None] * self.degree]
@@ -168,7 +169,7 @@ def _size(ar: Arithmetic, series: Series) -> Array:
 
 def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
     """Return log2 of the size of the terms from which a series was summed. Its rounding is in proportion to that."""
-    parts = [part for part in expr.args if part in known] if expr.has(x, y) else []
+    parts = [part for part in expr.args if part in known] if expr.has(x, y, r) else []
     terms = [_term_sizes(ar, known, part) for part in parts]
     if expr.is_Add and terms:
         return reduce(np.maximum, terms)
@@ -182,13 +183,18 @@ def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> 
 def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tuple[Series, Array]:
     """Return the series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite.
 
-    The second result is, for each start, log2 of the size of the terms that were added up for them.
+    The symbol r stands for the distance from the start. The second result is, for each start, log2 of the size of the
+    terms that were added up for them.
     """
     evaluated = starts.evaluator()
     ar = starts.ar
     with ar:
         slopes = {x: ar.real(steps), y: ar.imag(steps)}
-        expansion = _Expansion(lambda part: evaluated(part)[:, None], slopes, degree)
+        at_start = {}
+        if expr.has(r):
+            slopes[r] = abs(steps)
+            at_start[r] = sp.S.Zero
+        expansion = _Expansion(lambda part: evaluated(part.xreplace(at_start))[:, None], slopes, degree)
         return expansion(expr), _term_sizes(ar, expansion.known, expr)
 
 
@@ -206,11 +212,17 @@ def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degre
     ]
 
 
-def taylor(expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int) -> Array:
-    """Return the exact series in Z and Z̄, where x + iy = center + unit Z. Entry [j, l] goes with Z^j Z̄^l."""
+def taylor(
+    expr: sp.Expr, center: sp.Expr, unit: sp.Expr, degree: int, anisotropy: Anisotropy = ISOTROPIC
+) -> Array:
+    """Return the exact series in Z and Z̄, where x + iy = center + unit Z. Entry [j, l] goes with Z^j Z̄^l.
+
+    With an `anisotropy`, unit Z is the offset in its isotropic coordinates.
+    """
     ratio = sp.Dummy("ratio")  # Z̄ / Z
     square = np.full((degree + 1, degree + 1), sp.S.Zero, dtype=object)
-    slopes = {symbol: c + sp.conjugate(c) * ratio for symbol, c in ((x, unit / 2), (y, -sp.I * unit / 2))}
+    along_x, along_y = (c + sp.conjugate(c) * ratio for c in (unit / 2, -sp.I * unit / 2))
+    slopes = dict(zip((x, y), anisotropy.exactly_times(anisotropy.exactly_to_isotropic((along_x, along_y)))))
     for n, part in enumerate(_exactly(expr, dict(zip((x, y), center.as_real_imag())), slopes, degree)):
         for l in range(n + 1):
             square[n - l, l] = part.coeff(ratio, l)

@@ -85,7 +85,10 @@ class LeastSquares:
             self._add_weak_directions()
 
     def for_nearby(self, matrices: Sequence[Array]) -> LeastSquares:
-        """Return the problem for nearby real blocks with these factors. This or `solve` may raise StaleFactors."""
+        """Return the problem for nearby blocks with these factors. This or `solve` may raise StaleFactors."""
+        if self.is_complex:
+            with self.ar as ar:
+                matrices = [ar.compact(_as_real(ar, matrix)) for matrix in matrices]
         squares = copy.copy(self)
         squares.parts = [part.for_nearby(matrix) for part, matrix in zip(self.parts, matrices, strict=True)]
         squares._is_borrowed = True

@@ -59,30 +59,37 @@ def determinant(ar: Arithmetic, matrix: Array) -> Any:
     return product
 
 
+def rank_of(value: Any) -> Any:
+    """Return the key by which close eigenvalues are ordered. It is slanted, so that a conjugate pair has no tie."""
+    return value.real + value.imag * 5 / 8
+
+
 def eigenspaces(
     ar: Arithmetic, matrix: Array, members: range, blur: Callable[[Any], Any]
 ) -> list[tuple[range, Any, Array]]:
-    """Group the eigenvalues with these ranks of a small, nearly symmetric matrix, as far as they can be told apart.
+    """Group the eigenvalues with these ranks of a small matrix, as far as they can be told apart.
 
-    Each group comes with its mean, and an orthogonal matrix whose last columns span it.
-    `blur(size)` is the uncertainty of one of that size.
+    Each group comes with its mean, and a unitary matrix whose last columns span it. `blur(size)` is the uncertainty of
+    one of that size. The eigenvalues of a real matrix must be real but for its errors.
     """
     if len(matrix) == 1:
         return [(members, matrix[0, 0], ar.full((1, 1), 1.0))]
     context = Scalars(ar.bits + _SPARE_BITS).context
     square = context.matrix([[export(entry) for entry in row] for row in matrix])
     unit = context.mnorm(square, 1) or 1  # mpmath's routines take small numbers for zero
-    values = sorted(value.real * unit for value in context.eig(square / unit, right=False))
-    starts = [
-        k for k in members[1:] if values[k] - values[k - 1] > blur(as_size(max(values[k], -values[k - 1])))
+    is_complex = ar.is_complex(matrix)
+    values = [
+        (value if is_complex else value.real) * unit for value in context.eig(square / unit, right=False)
     ]
+    values.sort(key=rank_of)
+    sizes = list(map(as_size, values))
+    starts = [k for k in members[1:] if abs(values[k] - values[k - 1]) > blur(max(sizes[k], sizes[k - 1]))]
     groups = []
     for group in map(range, [members.start, *starts], [*starts, members.stop]):
         mean = context.fsum(values[k] for k in group) / len(group)
-        vectors = (
-            context.svd_r((square - mean * context.eye(len(matrix))) / unit)[2]
-            if len(group) < len(matrix)
-            else context.eye(len(matrix))
-        )
-        groups.append((group, export(mean), ar.array(np.array(vectors.tolist(), dtype=object).T)))
+        vectors = context.eye(len(matrix))
+        if len(group) < len(matrix):
+            svd = context.svd_c if is_complex else context.svd_r
+            vectors = svd((square - mean * vectors) / unit)[2].H
+        groups.append((group, export(mean), ar.array(np.array(vectors.tolist(), dtype=object))))
     return groups

@@ -24,6 +24,7 @@ from .. import budget
 from . import records
 from .conversion import is_complex, is_complex_type, scaled
 from .limbs import Array
+from .rationals import ComplexFraction
 from .scalars import GLOBAL_PRECISION
 
 DOUBLE_BITS = 53
@@ -58,6 +59,8 @@ class Arithmetic:
         """Round an exact SymPy number, a Fraction, an int or an mpmath number to this arithmetic."""
         if isinstance(value, sp.Basic):
             return _rounded(self, value)
+        if isinstance(value, ComplexFraction):
+            return self.complex(self.constant(value.real), self.constant(value.imag))
         if isinstance(value, Fraction):
             if self.bits == DOUBLE_BITS and abs(value.numerator).bit_length() < _SAFE_EXPONENT:
                 return np.float64(value.numerator / value.denominator)

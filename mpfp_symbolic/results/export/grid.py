@@ -65,6 +65,8 @@ def _point_data(field: Field, mesh: Mesh, singular_places: Array) -> dict[str, A
     for_gradient = np.where(alike < len(singular_places), points + _OFF_CORNER * inward, for_values)
     on_arrays = ArrayEvaluator(field)
     (u,) = on_arrays(for_values.real, for_values.imag, strict=False)
+    at_poles = for_gradient[np.isnan(u)]  # u is infinite at a point source
+    u[np.isnan(u)] = on_arrays(at_poles.real, at_poles.imag, strict=False)[0]
     gradient = np.column_stack(
         [*on_arrays(for_gradient.real, for_gradient.imag, gradient=True, strict=False), 0 * u]
     )

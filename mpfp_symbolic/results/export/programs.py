@@ -52,7 +52,9 @@ def _comment(lines: Sequence[str], mark: str) -> str:
 def _lines(numbers: Iterable[float], separator: str) -> str:
     """Write numbers with every digit, twelve to a line."""
     words = [
-        repr(number) if isinstance(number, int) else repr(float(number)).removesuffix(".0")
+        repr(number)
+        if isinstance(number, int)
+        else repr(float(number)).removesuffix(".0").replace("nan", "NAN")
         for number in numbers
     ] or ["0"]
     return (separator + "\n").join(separator.join(words[k : k + 12]) for k in range(0, len(words), 12))

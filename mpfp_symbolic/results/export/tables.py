@@ -71,6 +71,8 @@ class _Cell:
         self.reach = self.tile.reach * (1 + _MARGIN)
         self.power = 0 if self.tile.exponent is None else max(1 - self.tile.exponent, 0)
         rim = (tails + np.linspace(0.01, 0.99, 12)[:, None] * (heads - tails)).ravel()
+        self.is_full_turn = self.is_polar and self.tile.apex in chart.inner
+        self.at_apex = complex(self.evaluate([0.0], gradient=False)[0][0]) if self.is_polar else 0j
         self.turn = self._direction(rim)
         self.rim = self._inward(rim)
         self.whole = self._first_box()
@@ -92,6 +94,8 @@ class _Cell:
         low, high = (complex(pick(self.rim.real), pick(self.rim.imag)) for pick in (np.min, np.max))
         if not self.is_polar:
             return low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        if self.is_full_turn:
+            return complex(0, -math.pi), complex(math.log1p(DEEPEST), math.pi)
         chart = self.field.chart
         sides = chart.tiling.rim.side[chart.tiling.chord_cells == self.number]
         is_straight = all(isinstance(chart.domain.sides[k], Segment) for k in sides)
@@ -171,8 +175,11 @@ class _Builder:
         # The rounding of u shows in its gradient, the more so in a small cell.
         rounding = self.size * 2.0 ** (self.field.cancellation - cell.ar.bits - 2) / cell.reach
         slope = max(self.slope, rounding / _TAIL)
+        size = self.size
         if cell.is_polar:  # the gradient counts from its own size at each distance, unless that is nearly one
             depths = np.expm1([low.real, high.real])
+            if not np.isfinite(cell.at_apex):  # the logarithm of a point source has a rounding of its own
+                size = max(size, np.abs(values[0]).max())
             profile = np.abs(values[1:]).max(axis=(0, 2))
             local_size = (
                 profile.max() if np.diff(depths)[0] < 1 else min(profile.max(), _GROWTH * profile.min())
@@ -181,7 +188,7 @@ class _Builder:
             slope = max(slope * math.exp(-cell.power * depths[1]), local_size, rounding) * (
                 1 + depths[0] / _FOLDS
             )
-        return np.array([self.size, slope, slope]) + 1e-300
+        return np.array([size, slope, slope]) + 1e-300
 
     def _axis_from_lines(self, cell: _Cell, low: complex, high: complex, grid: Array) -> int | None:
         """Return an axis along which a box is too long, if two lines of its grid show that. They cost a tenth of it."""
@@ -296,8 +303,7 @@ class _Builder:
             root = self._box(cell, low, high, len(tables.boxes) + _MOST_BOXES)
             polar = [0.0] * 4
             if cell.is_polar:
-                at_apex = complex(cell.evaluate([0.0], gradient=False)[0][0])
-                polar = [cell.reach, cell.power, at_apex.real, at_apex.imag]
+                polar = [cell.reach, cell.power, cell.at_apex.real, cell.at_apex.imag]
             tables.cells.append([*_split(cell.tile.apex), cell.turn.real, cell.turn.imag, *polar, root])
         return tables
 

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import sympy as sp
 from ...errors import InputError
 from ...geometry.corners import Corner
 from ...limits import whole_number
+from ...numerics.expressions.algebra import conjugate, real_parts
 from ...numerics.expressions.expansions import expansion
 from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE, Arithmetic
 from ...numerics.numbers.conversion import as_size, export, log2_of, scaled
@@ -22,7 +24,8 @@ from ...numerics.numbers.precision import arithmetic
 from ...problems.conditions import Condition
 from ...solver.cells.terms import offset
 from ...solver.functions.powers import PowerBasis
-from ...symbols import theta, x, y
+from ...solver.functions.series.power_forms import full_factor
+from ...symbols import theta
 from ...text.expressions import PointLike, as_complex, point
 from ..fields import Field
 from .quantity import Quantity
@@ -52,70 +55,106 @@ class CornerTerm:
 
 
 class _Wave(NamedTuple):
-    """φ^power times the cosine or the sine of rate φ, where φ counts from the first side of a wedge."""
+    """φ^power S^stretches times the cosine or the sine of rate φ. φ and S are the `polar_parts` of a wedge."""
 
     rate: sp.Expr
     power: int
+    stretches: int
     sine: bool
 
-    def __call__(self, phi: sp.Expr) -> sp.Expr:
-        return phi**self.power * (sp.sin if self.sine else sp.cos)(self.rate * phi)
+    def __call__(self, phi: sp.Expr, S: sp.Expr) -> sp.Expr:
+        return phi**self.power * S**self.stretches * (sp.sin if self.sine else sp.cos)(self.rate * phi)
 
-    def values(self, ar: Arithmetic, phi: Array) -> Array:
-        return ar.call("sin" if self.sine else "cos", phi * ar.constant(self.rate)) * phi**self.power
+    def values(self, ar: Arithmetic, phi: Array, S: Array) -> Array:
+        wave = ar.call("sin" if self.sine else "cos", phi * ar.constant(self.rate))
+        return wave * phi**self.power * S**self.stretches
+
+
+class _Monomial(NamedTuple):
+    """It adds c |Z|^exponent e^(i rate φ) L^logs / logs! to function k, where L = log |Z| + i sense φ."""
+
+    k: int
+    exponent: sp.Expr
+    rate: sp.Expr
+    logs: int
+    sense: int
+    c: Any
 
 
 _Order = tuple[sp.Expr, int]  # an exponent, and a power of the logarithm
-_Monomial = tuple[int, sp.Expr, sp.Expr, int, Any]
 _Shares = dict[_Order, dict[_Wave, Array]]
 
 
-def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
-    """Expand the functions of a basis up to the exponent `top`, as tuples (k, exponent, rate, m, c).
+def _real(number: sp.Expr) -> float:
+    return DOUBLE.constant(number).real
 
-    Each adds the real part of c |Z|^exponent e^(i rate φ) L^m / m! to function k.
+
+def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monomial]:
+    """Expand the functions of a basis up to the exponent `top`.
+
+    Each is the mean of a solution and of a conjugate one. In a real equation the first stands for both, and the real
+    part of it is meant.
     """
-    factor = expansion(basis.medium.factor, basis.frame, ar)
-    for k, term in enumerate(basis.terms):
+    factor = expansion(full_factor(basis), basis.frame, ar)
+    halves = (
+        [(basis, 1)]
+        if _is_real(basis)
+        else [(basis, 1), (basis.conjugate if basis.is_complex else basis, -1)]
+    )
+    for (k, term), (member, sense) in product(enumerate(basis.terms), halves):
         alpha = offset(basis.step, term.steps) + term.whole
-        room = math.floor(top - float(alpha) + 1e-9)
-        for j, l, row in zip(*basis.leading_table(ar, term, room)) if room >= 0 else ():
+        alpha = alpha if sense > 0 else conjugate(alpha)
+        weight = (-1j * sense if term.imaginary else 1) / len(halves)
+        room = math.floor(top - _real(alpha) + 1e-9)
+        for j, l, row in zip(*member.leading_table(ar, term, room)) if room >= 0 else ():
             for a, b in np.argwhere(factor[: room + 1, : room + 1] != 0).tolist():
-                for i, c in enumerate(row) if j + l + a + b <= room else ():
-                    powers = alpha + int(j + l + a + b), alpha + int(j - l + a - b)
-                    yield k, *powers, term.logs - i, c * factor[a, b] * (-1j if term.imaginary else 1)
+                for i, c in enumerate(row if sense > 0 else ar.conj(row)) if j + l + a + b <= room else ():
+                    powers = alpha + int(j + l + a + b), sense * (alpha + int(j - l)) + a - b
+                    yield _Monomial(k, *powers, term.logs - i, sense, c * factor[a, b] * weight)
+
+
+def _is_real(basis: PowerBasis) -> bool:
+    return not (basis.medium.is_complex or basis.has_complex_exponents)
 
 
 def _merged(monomials: Iterable[_Monomial], common: sp.Expr) -> Iterator[_Monomial]:
     """Write the monomials with an exponent near `common` with that one, by Z^(α + δ) = Z^α Σ δ^j L^j / j!."""
-    for k, exponent, rate, logs, c in monomials:
+    for k, exponent, rate, logs, sense, c in monomials:
         gap = exponent - common
-        if abs(gap) < _NEAR:
+        size = DOUBLE.constant(gap).item()
+        if abs(size) < _NEAR:
             for j in range(_MERGING_TERMS if gap != 0 else 1):
-                yield k, common, rate - gap, logs + j, c * math.comb(logs + j, j) * float(gap.evalf(20)) ** j
+                yield _Monomial(
+                    k, common, rate - sense * gap, logs + j, sense, c * math.comb(logs + j, j) * size**j
+                )
 
 
 def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None = None) -> _Shares:
     """Collect the share of each local function in each order and wave; or only in those merged at an exponent."""
     start = 0
     logarithm = ar.constant(-sp.log(wedge.reach))
-    found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width)))
+    zero = 0.0 if all(map(_is_real, wedge.parts)) else 0j
+    found: _Shares = defaultdict(lambda: defaultdict(lambda: ar.full(wedge.width, zero)))
     for part in wedge.parts:
         monomials = _monomials(part, ar, top)
-        for k, exponent, rate, logs, c in monomials if merged_at is None else _merged(monomials, merged_at):
+        for k, exponent, rate, logs, sense, c in (
+            monomials if merged_at is None else _merged(monomials, merged_at)
+        ):
             c = c * ar.call("exp", ar.constants([exponent]) * logarithm)[0]
-            sign = -1 if rate < 0 else 1
-            for m in range(logs + 1):  # L = log r - log reach + iφ
-                for i in range(logs - m + 1):
-                    share = (
-                        c
-                        * 1j**i
-                        * logarithm ** (logs - m - i)
-                        / math.prod(map(math.factorial, (m, i, logs - m - i)))
-                    )
-                    found[exponent, m][_Wave(rate * sign, i, False)][start + k] += share.real
-                    if rate != 0:
-                        found[exponent, m][_Wave(rate * sign, i, True)][start + k] -= share.imag * sign
+            sign = -1 if _real(rate) < 0 else 1
+            # L = log r + i sense φ + S - log reach
+            for m, i, n in product(
+                range(logs + 1), range(logs + 1), range(1 if wedge.anisotropy.is_identity else logs + 1)
+            ):
+                rest = logs - m - i - n
+                if rest < 0:
+                    continue
+                share = (
+                    c * (1j * sense) ** i * logarithm**rest / math.prod(map(math.factorial, (m, i, n, rest)))
+                )
+                for is_sine, value in enumerate([share, share * (1j * sign)][: 1 if rate == 0 else 2]):
+                    wave = _Wave(rate * sign, i, n, bool(is_sine))
+                    found[exponent, m][wave][start + k] += value.real if _is_real(part) else value
         start += len(part)
     return found
 
@@ -123,8 +162,9 @@ def _orders(wedge: Wedge, ar: Arithmetic, top: float, merged_at: sp.Expr | None 
 class _Profile:
     """The angular function of one order in one wedge, without the waves that cannot be told from zero."""
 
-    def __init__(self, fit: LocalFit, k: int, waves: dict[_Wave, Array]) -> None:
+    def __init__(self, fit: LocalFit, k: int, exponent: sp.Expr, waves: dict[_Wave, Array]) -> None:
         self.wedge = fit.wedges[k]
+        self.exponent = exponent
         self.ar = fit.ar
         ar = fit.ar
         self.grid = ar.array(np.linspace(0, 1, _ANGLES)) * ar.constant(self.wedge.corner.angle)
@@ -132,7 +172,7 @@ class _Profile:
         self.error = scaled(0.0)
         if waves:
             shares = np.array([*waves.values()])
-            table = np.array([wave.values(ar, self.grid) for wave in waves]).T
+            table = np.array(self._values(waves, self.grid)).T
             values = shares @ fit.fitted[fit.starts[k] : fit.starts[k + 1]]
             limits = fit.errors(k, shares)
             self.waves = {
@@ -142,8 +182,17 @@ class _Profile:
                 table @ values - self(self.grid)
             )
 
-    def __call__(self, phi: Array) -> Array:
-        return sum((wave.values(self.ar, phi) * c for wave, c in self.waves.items()), phi * 0)
+    def _values(self, waves: Iterable[_Wave], angles: Array) -> list[Array]:
+        ar = self.ar
+        phi, S = self.wedge.polar_parts(ar, angles)
+        stretch = ar.call("exp", S * ar.constant(self.exponent))
+        return [wave.values(ar, phi, S) * stretch for wave in waves]
+
+    def __call__(self, angles: Array) -> Array:
+        return sum(
+            (values * c for values, c in zip(self._values(self.waves, angles), self.waves.values())),
+            angles * 0,
+        )
 
     def peak(self) -> Any:
         """Find the value of the largest size; of equal ones, the first."""
@@ -183,7 +232,8 @@ def _number(value: Any, digits: int) -> sp.Expr:
 
 def _short(exponent: sp.Expr, digits: int) -> sp.Expr:
     """Show an exponent that was computed as the decimal that it is."""
-    return exponent.evalf(digits + 8) if exponent.is_Rational and exponent.q > 10**6 else exponent
+    is_computed = any(part.is_Rational and part.q > 10**6 for part in real_parts(exponent))
+    return exponent.evalf(digits + 8) if is_computed else exponent
 
 
 def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits: int) -> CornerTerm | None:
@@ -199,12 +249,13 @@ def _term(order: _Order, profiles: list[_Profile], starts: list[sp.Expr], digits
     known = int(log2_of(as_size(peak) / error) / BITS_PER_DIGIT) if error else digits
     cases = []
     for profile, start in zip(profiles, starts):
+        phi, S = profile.wedge.polar_formulas(start)
         waves = (
-            _number(c / ar.constant(peak), known)
-            * wave._replace(rate=_short(wave.rate, digits))(theta - start)
+            _number(c / ar.constant(peak), known) * wave._replace(rate=_short(wave.rate, digits))(phi, S)
             for wave, c in profile.waves.items()
         )
-        cases.append((sp.Add(*waves), theta <= start + profile.wedge.corner.angle))
+        stretch = sp.exp(S) ** _short(order[0], digits)
+        cases.append((stretch * sp.Add(*waves), theta <= start + profile.wedge.corner.angle))
     angular = sp.Piecewise(*cases[:-1], (cases[-1][0], True))
     return CornerTerm(
         _short(order[0], digits), order[1], angular, Quantity(peak if peak.imag else peak.real, export(error))
@@ -227,7 +278,7 @@ def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr
         )
     if any(chart.singular.get(end) == math.inf for c in found for end in domain.ends_at(c)):
         raise InputError(f"{domain.place(location)} is a cusp, where u is no sum of powers of the distance")
-    if any(material.p.subs(dict(zip((x, y), found[0].point))) == 0 for material in chart.materials):
+    if any(chart.on_axis[list(c.sides)].any() for c in found):
         raise InputError(
             f"{domain.place(location)} lies on the axis, where the terms are not those of a corner"
         )
@@ -247,8 +298,8 @@ def _wedges(field: Field, location: sp.Expr) -> tuple[list[Corner], list[sp.Expr
 def _clusters(exponents: Iterable[sp.Expr]) -> list[list[sp.Expr]]:
     """Sort exponents, and group those that nearly coincide."""
     clusters: list[list[sp.Expr]] = []
-    for exponent in sorted(set(exponents), key=lambda value: value.evalf(_ORDER_DIGITS)):
-        if not clusters or exponent - clusters[-1][0] >= _NEAR:
+    for exponent in sorted(set(exponents), key=lambda value: value.evalf(_ORDER_DIGITS).as_real_imag()):
+        if not clusters or abs(DOUBLE.constant(exponent - clusters[-1][0])) >= _NEAR:
             clusters.append([])
         clusters[-1].append(exponent)
     return clusters
@@ -275,7 +326,8 @@ def corner_terms(
                 {m for of_wedge in shares for e, m in of_wedge if e == exponent}, reverse=True
             ):
                 profiles = [
-                    _Profile(fit, k, of_wedge.get((exponent, logs), {})) for k, of_wedge in enumerate(shares)
+                    _Profile(fit, k, exponent, of_wedge.get((exponent, logs), {}))
+                    for k, of_wedge in enumerate(shares)
                 ]
                 found.append(_term((exponent, logs), profiles, starts, digits))
         return [term for term in found if term is not None]
@@ -286,12 +338,12 @@ def corner_terms(
         for top in (_HIGHEST / 4, _HIGHEST / 2, _HIGHEST):
             shares = [_orders(wedge, ar, top + 2 * _NEAR) for wedge in fit.wedges]
             for cluster in _clusters(exponent for of_wedge in shares for exponent, _ in of_wedge):
-                if not done < cluster[0] < top + _NEAR or len(terms) >= count:
+                if not done < _real(cluster[0]) < top + _NEAR or len(terms) >= count:
                     continue
                 found = terms_of(shares, cluster)
                 if len(cluster) > 1 and _leading_error(found) > _CLEAR:
                     # Only their sum is known. It gets the exponent that belongs to the corner, if one does.
-                    common = min(cluster, key=lambda exponent: (exponent.is_Integer, exponent))
+                    common = min(cluster, key=lambda exponent: (exponent.is_Integer, _real(exponent)))
                     merged = terms_of(
                         [_orders(wedge, ar, top + 2 * _NEAR, common) for wedge in fit.wedges], [common]
                     )

@@ -28,10 +28,10 @@ from ...numerics.numbers.conversion import export, scaled
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...problems.branches import singular_places
+from ...problems.coefficients import Coefficients
 from ...problems.enclosure import possible_zeros
 from ...solver.cells.quadrature import interior_edge_ends
 from ...symbols import nx, ny, x, y
-from ..chart import Coefficients
 from ..fields import Field
 
 u, ux, uy = UNKNOWNS = sp.symbols("u ux uy", complex=True)

@@ -17,10 +17,11 @@ from ...numerics.expressions.algebra import real_parts
 from ...numerics.numbers.arithmetic import DOUBLE_BITS
 from ...numerics.numbers.conversion import export
 from ...numerics.numbers.decimals import vouched
+from ...numerics.numbers.rationals import as_expr
+from ...problems.coefficients import Coefficients
 from ...symbols import nx, ny, x, y
 from ...text.expressions import ExprLike, expression, require_values
 from ...text.parser import parse
-from ..chart import Coefficients
 from ..fields import Field
 from .integrals import UNKNOWNS, Integral, u, ux, uy
 
@@ -97,9 +98,10 @@ def _on_boundary(field: Field, f: sp.Expr) -> sp.Expr | None:
 
     This is Green's formula with a polynomial w that solves the equation for the right side b.
     """
-    p, q, source, weight = field.chart.materials[0]
-    q += sp.Rational(field.basis.medium.eigenvalue) * weight
-    if not _suits_boundary(field, f, p, q, source):
+    material = field.chart.materials[0]
+    p, source = material.p, material.source
+    q = material.q + as_expr(field.basis.medium.eigenvalue) * material.weight
+    if not (field.basis.medium.is_schrodinger and _suits_boundary(field, f, p, q, source)):
         return None
     middle = dict(zip((x, y), real_parts(field.domain.middle)))
     there, back = ({symbol: symbol + sign * value for symbol, value in middle.items()} for sign in (1, -1))
@@ -146,23 +148,34 @@ def integral(field: Field, f: ExprLike, sides: Iterable[int] | None) -> Quantity
     return _total(field, (lambda material: f, None if sides is None else _pieces(field, sides)))
 
 
+def _normal_flux(material: Coefficients) -> sp.Expr:
+    along_x, along_y = material.anisotropy.exactly_times((ux, uy))
+    return material.p * (along_x * nx + along_y * ny)
+
+
 def flux(field: Field, sides: Iterable[int] | None) -> Quantity:
-    """Integrate p ∂u/∂n along these sides, or along all."""
-    return _total(field, (lambda material: material.p * (ux * nx + uy * ny), _pieces(field, sides)))
+    """Integrate n · p grad u along these sides, or along all."""
+    return _total(field, (_normal_flux, _pieces(field, sides)))
 
 
-def energy(field: Field, eigenvalue: sp.Expr) -> Quantity:
-    """Compute ∫ p |grad u|² - q |u|² by Green's formula.
+def energy(field: Field) -> Quantity:
+    """Compute ∫ grad ū · p grad u - q |u|² by Green's formula.
 
-    That needs no gradient inside, whose square is barely integrable at a junction.
+    That needs no square of the gradient, which is barely integrable at a junction. An axis adds nothing.
     """
+    chart = field.chart
+    eigenvalue = as_expr(field.basis.medium.eigenvalue)
     other = sp.conjugate(u) if field.is_complex else u
+    is_real = not any(material.p.has(sp.I) or material.q.has(sp.I) for material in chart.materials)
 
     def part(expr: sp.Expr) -> sp.Expr:
-        return sp.re(expr, evaluate=False) if field.is_complex and expr != 0 else expr
+        return sp.re(expr, evaluate=False) if field.is_complex and is_real and expr != 0 else expr
 
-    return _total(
-        field,
-        (lambda material: part(material.p * other * (ux * nx + uy * ny)), _pieces(field, None)),
-        (lambda material: part(other * (eigenvalue * material.weight * u - material.source)), None),
-    )
+    def inside(material: Coefficients) -> sp.Expr:
+        return part(
+            other * (eigenvalue * material.weight * u - material.source - material.convection((ux, uy)))
+        )
+
+    pieces = _pieces(field, None)
+    pieces = pieces[~chart.on_axis[chart.tiling.pieces.side[pieces]]]
+    return _total(field, (lambda material: part(other * _normal_flux(material)), pieces), (inside, None))

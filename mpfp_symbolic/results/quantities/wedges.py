@@ -15,21 +15,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ...errors import MPFPError
-from ...geometry.corners import Corner
+from ...errors import InputError, MPFPError
+from ...geometry.corners import Corner, in_isotropic_coordinates
 from ...geometry.sampling import Samples
 from ...numerics.expressions.points import Points
 from ...numerics.linear_algebra.least_squares import LeastSquares, block
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.conversion import log2_of, scaled
 from ...numerics.numbers.limbs import Array
-from ...problems.conditions import Condition, Steklov, data_of
+from ...problems.conditions import Condition, Flux, Steklov, data_of
 from ...problems.data import Datum
 from ...solver.cells.cell import reach_of
 from ...solver.cells.quadrature import boundary_rule, edge_rule
 from ...solver.cells.terms import integer_terms, source_terms
 from ...solver.functions.joined import groups_of, join
 from ...solver.functions.powers import PowerBasis
+from ...solver.functions.singular import SingularBasis
+from ...symbols import theta
 from ..fields import Field
 
 AT_CORNER = 1e-12  # of the size of the domain: a point this near to a corner is that corner, rounded
@@ -49,8 +51,13 @@ class Wedge:
         self.ends = chart.domain.ends_at(corner)
         self.tiles = chart.tiling.cells_at(*np.array(self.ends).T).tolist()
         rim = np.concatenate([chart.tiling.edges[k][0] for k in self.tiles])
-        self.reach = reach_of(rim, chart.domain.local(corner.location))
-        self.p = chart.tiles[self.tiles[0]].material.p
+        material = chart.tiles[self.tiles[0]].material
+        self.p = material.p
+        self.anisotropy = material.anisotropy
+        self.isotropic = in_isotropic_coordinates(corner, self.anisotropy)
+        self.reach = reach_of(
+            self.anisotropy.to_isotropic(DOUBLE, rim - chart.domain.local(corner.location)), 0
+        )
         free, source = self._functions(field, self.tiles[0])
         self.parts = free + source
         self.free = sum(map(len, free))
@@ -58,10 +65,15 @@ class Wedge:
 
     def _functions(self, field: Field, tile: int) -> tuple[list[PowerBasis], list[PowerBasis]]:
         """Return the regular powers with the singular ones that the solution has there; and a particular solution."""
-        corner = self.corner
+        corner = self.isotropic
         material = field.chart.tiles[tile].material
         whole = field.parts.get(field.cell_of(tile), [field.basis])[0]
         powers = [part for part in groups_of(whole) if isinstance(part, PowerBasis)]
+        if any(isinstance(part, SingularBasis) for part in powers):
+            raise InputError(
+                f"{field.domain.place(corner.location)} has a point source or a singular coefficient, so the terms "
+                "there are not those of a corner"
+            )
         degree = round(-field.relative_error / _BITS_PER_DEGREE) + 6
         model = PowerBasis(
             whole.medium,
@@ -88,14 +100,43 @@ class Wedge:
         if material.source == 0:
             return parts, []
         source = material.source / (material.p * whole.medium.factor)
-        return parts, [replace(model, terms=source_terms(source), source=source)]
+        return parts, [replace(model, terms=source_terms(source, whole.medium.is_complex), source=source)]
+
+    def polar_parts(self, ar: Arithmetic, angles: Array) -> tuple[Array, Array]:
+        """Return arg Z and log(|Z| reach / r), at these angles from the first side. They differ only for a tensor."""
+        if self.anisotropy.is_identity:
+            return angles, angles * 0
+        middle = self.isotropic.angle / 2
+        rays = self.anisotropy.to_isotropic(
+            ar, ar.call("exp", angles * 1j) * ar.constant(self.corner.direction)
+        )
+        turned = rays * ar.constant(sp.exp(-sp.I * middle) / self.isotropic.direction)
+        logarithm = ar.call("log", turned)
+        # A slit has the same ray at both ends.
+        turns = np.round(
+            (DOUBLE.array(angles) - float(middle) - DOUBLE.array(ar.imag(logarithm))) / (2 * math.pi)
+        )
+        return ar.imag(logarithm) + ar.constant(middle) + ar.array(turns) * ar.constant(2 * sp.pi), ar.real(
+            logarithm
+        )
+
+    def polar_formulas(self, start: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """Return `polar_parts` as expressions in the polar angle, which is `start` on the first side."""
+        if self.anisotropy.is_identity:
+            return theta - start, sp.S.Zero
+        ray = sp.cos(theta), sp.sin(theta)
+        dx, dy = self.anisotropy.exactly_to_isotropic(ray)
+        # The map turns no ray by a quarter, so this angle is continuous.
+        slip = sp.atan((ray[0] * dy - ray[1] * dx) / (ray[0] * dx + ray[1] * dy))
+        stretch = sp.log(self.anisotropy.inner_product(ray, ray)) / 2
+        return theta - start + slip - slip.xreplace({theta: start}), stretch
 
     def table(self, half: int, points: Points) -> list[Any]:
         """Evaluate the functions and their gradient beside the first side (0) or the second (1).
 
         At the tip of a slit, each side has a branch cut of its own.
         """
-        middle = self.corner.angle * (
+        middle = self.isotropic.angle * (
             sp.S.Half if self.tiles[0] == self.tiles[1] else sp.Rational(2 * half + 1, 4)
         )
         u, self.noise, dx, dy = join([replace(part, bisector=middle) for part in self.parts]).tabulate(
@@ -155,9 +196,13 @@ class LocalFit:
             ]
         return found
 
-    def _traces(self, k: int, half: int, samples: Samples) -> tuple[Array, Array]:
-        u, dx, dy = self.wedges[k].table(half, samples.points)
-        normals = samples.normals[:, None]
+    def _traces(self, k: int, half: int, samples: Samples, is_natural: bool = True) -> tuple[Array, Array]:
+        """Return the functions of wedge k on a side, and their fluxes over p or else their normal derivatives."""
+        wedge = self.wedges[k]
+        u, dx, dy = wedge.table(half, samples.points)
+        normals = (wedge.anisotropy.times(self.ar, samples.normals) if is_natural else samples.normals)[
+            :, None
+        ]
         return self._placed(k, u), self._placed(k, dx * self.ar.real(normals) + dy * self.ar.imag(normals))
 
     def _on_side(self, k: int, half: int) -> list[tuple[Array, Array]]:
@@ -202,7 +247,9 @@ class LocalFit:
         if isinstance(condition, Steklov):
             a = -g / samples.points.values_of(wedge.p) * self.ar.constant(wedge.parts[0].medium.eigenvalue)
             g = self.ar.full(len(g))
-        u, slope = self._traces(k, half, samples)
+        if isinstance(condition, Flux):
+            b = samples.points.values_of(wedge.p)
+        u, slope = self._traces(k, half, samples, isinstance(condition, Flux | Steklov))
         weights = 1 / (abs(a) + abs(b) / self._lengths(samples.points))
         return [(u * (a * weights)[:, None] + slope * (b * weights)[:, None], g * weights)]
 

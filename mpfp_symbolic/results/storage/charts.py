@@ -6,17 +6,21 @@ import math
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...geometry.outline import Faces
 from ...limits import MAX_CELLS, whole_number
 from ...numerics.numbers.limbs import Array
+from ...problems.coefficients import Coefficients
 from ...solver.cells.spacing import Rim
 from ...solver.cells.tiling import InteriorEdges, Seeds, Tiling
-from ..chart import Chart, Coefficients
+from ..chart import Chart
 from .statements import loaded_side, stored_side
-from .values import expr_of, point_texts, text_of
+from .values import expr_of, loaded_anisotropy, point_of, point_texts, stored_value, text_of
+
+_SCALARS = ("p", "q", "source", "weight")
 
 
 def _rows(*columns: Array) -> list[Any]:
@@ -27,6 +31,17 @@ def _rows(*columns: Array) -> list[Any]:
         for part in ([column.real, column.imag] if np.iscomplexobj(column) else [column])
     ]
     return [list(row) for row in zip(*(part.tolist() for part in parts))]
+
+
+def _stored_material(material: Coefficients) -> dict[str, Any]:
+    entry = {name: stored_value(getattr(material, name)) for name in (*_SCALARS, "velocity")}
+    return entry | {"anisotropy": [*map(text_of, material.anisotropy.entries)]}
+
+
+def _loaded_material(entry: Any) -> Coefficients:
+    along_x, along_y = map(expr_of, entry.get("velocity", ("0", "0")))
+    p, q, source, weight = (expr_of(entry[name]) for name in _SCALARS)
+    return Coefficients(p, q, source, weight, sp.Tuple(along_x, along_y), loaded_anisotropy(entry))
 
 
 def stored_chart(chart: Chart) -> dict[str, Any]:
@@ -44,7 +59,8 @@ def stored_chart(chart: Chart) -> dict[str, Any]:
             stored_side(side) | dict(zip(names, entry)) for side, entry in zip(chart.domain.sides, numbers)
         ],
         "senses": outline.senses.tolist(),
-        "materials": [dict(zip(entry._fields, map(text_of, entry))) for entry in chart.materials],
+        "materials": [*map(_stored_material, chart.materials)],
+        "inner": [[*point_texts(location), exponent] for location, exponent in chart.inner.items()],
         "singular": [
             [int(side), int(end), None if math.isinf(entry) else entry]
             for (side, end), entry in chart.singular.items()
@@ -111,14 +127,12 @@ def _loaded_tiling(entry: Any, domain: Domain) -> Tiling:
 def loaded_chart(entry: Any, given: Domain) -> Chart:
     """Build a chart of the `given` domain from its JSON."""
     domain = _loaded_domain(entry, given)
-    materials = tuple(
-        Coefficients(*(expr_of(material[name]) for name in Coefficients._fields))
-        for material in entry["materials"]
-    )
+    materials = tuple(map(_loaded_material, entry["materials"]))
+    inner = {point_of((x0, y0)): float(exponent) for x0, y0, exponent in entry.get("inner", ())}
     singular = {
         (int(side), int(end)): math.inf if exponent is None else float(exponent)
         for side, end, exponent in entry["singular"]
     }
     parents = _side_column(entry, "parent", len(given.sides), -1)
     beside = _side_column(entry, "material", len(materials))
-    return Chart(domain, _loaded_tiling(entry, domain), parents, beside, materials, singular)
+    return Chart(domain, _loaded_tiling(entry, domain), parents, beside, materials, singular, inner)

@@ -12,7 +12,9 @@ from ...limits import MAX_RESULT_BYTES
 from .files import path_of, write_text
 
 FORMAT = "mpfp-symbolic"
-VERSION = 1  # of docs/format.md; a change needs a migration of the older files
+VERSION = (
+    2  # of docs/format.md. Version 1 lacks some members, which the readers fill in with their plain values
+)
 _TOO_LARGE = f"the limit for a stored result is {MAX_RESULT_BYTES >> 20} MB"
 
 
@@ -61,7 +63,7 @@ def read(path: str) -> Any:
             "Upgrade mpfp-symbolic"
         )
     try:
-        if version == VERSION and checksum(whole["result"]) == whole["sha256"]:
+        if type(version) is int and version >= 1 and checksum(whole["result"]) == whole["sha256"]:
             return whole["result"]
     except (KeyError, ValueError, RecursionError):
         pass

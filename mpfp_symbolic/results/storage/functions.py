@@ -14,18 +14,30 @@ from ...bridge import placed_on
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...limits import MAX_FUNCTIONS, MAX_SERIES_DEGREE, whole_number
+from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.expansions import ExpansionCache
+from ...numerics.numbers.rationals import ComplexFraction, Rational, as_expr
 from ...protocol import Functions, Medium
 from ...solver.cells.terms import ExponentStep, Term
 from ...solver.functions.axial import AxialBasis
 from ...solver.functions.conical import ConicalBasis
 from ...solver.functions.powers import PowerBasis
 from ...solver.functions.radial import RadialBasis
+from ...solver.functions.singular import ForcedBasis, SingularBasis
 from ...symbolic.bases.formal import FormalBasis
 from ...symbolic.bases.special import ModeBasis, SeparatedBasis
 from ...symbolic.powers.separation import Separation
 from .statements import loaded_coordinates, stored_coordinates
-from .values import Catalogue, constant_of, expr_of, optional, point_of, point_texts, text_of
+from .values import (
+    Catalogue,
+    constant_of,
+    expr_of,
+    loaded_anisotropy,
+    optional,
+    point_of,
+    point_texts,
+    text_of,
+)
 
 _MOST_LOGS = 16  # in a stored term: four times what a solve uses, and few enough to evaluate quickly
 
@@ -49,12 +61,13 @@ class GroupWriter:
         def entry() -> dict[str, Any]:
             listed = None if sizes is None else [[text_of(expr), size] for expr, size in sizes]
             parts = _texts((medium.potential, medium.density, medium.factor))
-            return dict(zip(("potential", "density", "factor"), parts), sizes=listed)
+            general = {"drift": _texts(medium.drift), "anisotropy": _texts(medium.anisotropy.entries)}
+            return dict(zip(("potential", "density", "factor"), parts), sizes=listed, **general)
 
         index = self.media.index((replace(medium, eigenvalue=Fraction(0)), sizes), entry)
         return {
             "medium": index,
-            "shift": text_of(sp.Rational(medium.eigenvalue)),
+            "shift": text_of(as_expr(medium.eigenvalue)),
             "center": point_texts(basis.center),
         }
 
@@ -90,6 +103,7 @@ class GroupWriter:
         }
         if isinstance(basis, AxialBasis):
             entry |= {"order": basis.order, "source": optional(text_of, basis.source)}
+            entry |= {"velocity": _texts(basis.velocity), "form": _texts((basis.K, basis.power, basis.slope))}
             return entry | {"kind": "axial", "equation": _texts(basis.coefficients)}
         entry["terms"] = self._terms(basis.terms, basis.step)
         if isinstance(basis, ConicalBasis):
@@ -102,6 +116,10 @@ class GroupWriter:
                 "descending": basis.descending,
             }
         entry |= {"bisector": optional(text_of, basis.bisector), "source": optional(text_of, basis.source)}
+        if isinstance(basis, ForcedBasis):
+            return entry | {"kind": "forced", "logarithm": text_of(basis.logarithm)}
+        if isinstance(basis, SingularBasis):
+            return entry | {"kind": "singular powers"}
         return entry | {"kind": "powers", "source_degree": basis.source_degree}
 
 
@@ -117,16 +135,24 @@ def _pair(texts: Any) -> tuple[sp.Expr, sp.Expr]:
     return first, second
 
 
+def _loaded_medium(entry: Any) -> Medium:
+    potential, factor, density = (expr_of(entry[name]) for name in ("potential", "factor", "density"))
+    drift = _pair(entry["drift"]) if entry.get("drift") else ()
+    return Medium(potential, factor, density, drift=drift, anisotropy=loaded_anisotropy(entry))
+
+
+def _shift(text: str) -> Rational:
+    real, imag = (Fraction(part.p, part.q) for part in real_parts(constant_of(text)))
+    return ComplexFraction(real, imag) if imag else real
+
+
 class GroupReader:
     """Builds groups of functions from their JSON."""
 
     def __init__(self, result: Any, domain: Domain) -> None:
         self.domain = domain
         self.terms = [*map(self._terms, result["terms"])]
-        self.media = [
-            Medium(*(expr_of(medium[k]) for k in ("potential", "factor", "density")))
-            for medium in result["media"]
-        ]
+        self.media = [*map(_loaded_medium, result["media"])]
         self.sizes = [
             medium["sizes"] and {expr_of(text): float(size) for text, size in medium["sizes"]}
             for medium in result["media"]
@@ -156,10 +182,9 @@ class GroupReader:
         return {"step": step, "terms": terms}
 
     def _group(self, entry: Any) -> Functions:
-        shift = constant_of(entry["shift"])
         center = point_of(entry["center"])
         kind = entry["kind"]
-        medium = replace(self.media[entry["medium"]], eigenvalue=Fraction(shift.p, shift.q))
+        medium = replace(self.media[entry["medium"]], eigenvalue=_shift(entry["shift"]))
         order = whole_number(entry.get("order", 0), "an order", 0, MAX_FUNCTIONS)
         if kind == "formal powers":
             coordinates = loaded_coordinates(entry["coordinates"])
@@ -179,6 +204,9 @@ class GroupReader:
         common |= {"direction": point_of(entry["direction"])}
         if kind == "axial":
             p, q, weight = map(expr_of, entry["equation"])
+            common |= dict(zip(("K", "power", "slope"), map(constant_of, entry.get("form", ()))))
+            common |= {"velocity": _pair(entry["velocity"]) if entry.get("velocity") else ()}
+            whole_number(int(common.get("power", 0)), "the power of the height", 0, MAX_FUNCTIONS)
             return AxialBasis(
                 **common, coefficients=(p, q, weight), order=order, source=optional(expr_of, entry["source"])
             )
@@ -190,14 +218,20 @@ class GroupReader:
             return RadialBasis(
                 **common, inner=optional(_positive, entry["inner"]), descending=bool(entry["descending"])
             )
-        if kind != "powers":
+        if kind not in ("powers", "singular powers", "forced"):
             raise InputError("a kind of function is unknown")
+        common |= {
+            "bisector": optional(constant_of, entry["bisector"]),
+            "source": optional(expr_of, entry["source"]),
+        }
+        if kind == "forced":
+            return ForcedBasis(**common, logarithm=constant_of(entry["logarithm"]))
+        if kind == "singular powers":
+            return SingularBasis(**common)
         degree = optional(
             lambda value: whole_number(value, "a degree", 0, MAX_SERIES_DEGREE), entry["source_degree"]
         )
-        bisector = optional(constant_of, entry["bisector"])
-        source = optional(expr_of, entry["source"])
-        return PowerBasis(**common, bisector=bisector, source=source, source_degree=degree)
+        return PowerBasis(**common, source_degree=degree)
 
     def __call__(self, entries: Sequence[Any]) -> list[Functions]:
         """Build all groups of one function, whose series are computed together."""

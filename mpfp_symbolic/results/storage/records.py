@@ -121,7 +121,10 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
         whole_number(entry["working_bits"], "the precision", DOUBLE_BITS, MAX_BITS),
         *(as_size(number_of(entry[name], DOUBLE_BITS)) for name in ("size", "error")),
         cancellation=min(max(float(entry["cancellation"]), 0), MAX_BITS),
-        corners=tuple(dict.fromkeys(chart.domain.sides[side].ends[end] for side, end in chart.singular)),
+        corners=(
+            *dict.fromkeys(chart.domain.sides[side].ends[end] for side, end in chart.singular),
+            *chart.inner,
+        ),
         centers=tuple(point_of(patch["center"]) for patch in entry["patches"]),
         plan=chart,
     )  # type: ignore[misc]

@@ -13,15 +13,15 @@ from ...geometry.curves import Arc, Curve, Segment, Side
 from ...geometry.domain import Domain, name_of, restored_domain
 from ...limits import MAX_SIDES, whole_number
 from ...numerics.expressions.algebra import real_parts
-from ...problems.conditions import Condition, Dirichlet, Neumann, Robin, Steklov
-from ...problems.equation import Equation
+from ...problems.conditions import Condition, Dirichlet, Flux, Neumann, Robin, Steklov
+from ...problems.equation import COEFFICIENTS, Equation
 from ...symbolic.coordinates.systems import Coordinates, known_coordinates, w
-from .values import constant_of, expr_of, optional, point_of, point_texts, text_of
+from .values import constant_of, expr_of, loaded_value, optional, point_of, point_texts, stored_value, text_of
 
-_COEFFICIENTS = ("p", "q", "source", "weight")
 _CONDITIONS: dict[str, tuple[Any, str]] = {
     "dirichlet": (Dirichlet, "g"),
     "neumann": (Neumann, "g"),
+    "flux": (Flux, "gh"),
     "robin": (Robin, "abg"),
     "steklov": (Steklov, "w"),
 }
@@ -112,7 +112,7 @@ def _stored_datum(given: Any) -> str | None:
 def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Condition]) -> dict[str, Any]:
     """Return the JSON of an equation, a domain and conditions."""
     regions = [
-        {"domain": stored_domain(region), **{name: text_of(value) for name, value in values}}
+        {"domain": stored_domain(region), **{name: stored_value(value) for name, value in values}}
         for region, values in equation.regions
     ]
     kinds = [
@@ -121,7 +121,10 @@ def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Cond
     ]
     return {
         "equation": {
-            **{name: text_of(getattr(equation, name)) for name in _COEFFICIENTS},
+            **{name: stored_value(getattr(equation, name)) for name in COEFFICIENTS},
+            "point_sources": [
+                [*map(text_of, (*where, strength))] for where, strength in equation.point_sources.items()
+            ],
             "u0": optional(text_of, equation.given_u0),
             "coordinates": optional(stored_coordinates, equation.given_coordinates),
             "regions": regions,
@@ -139,14 +142,20 @@ def _loaded_condition(entry: Any) -> Condition:
     return kind(*(NotStored() if entry[name] is None else expr_of(entry[name]) for name in names))
 
 
+def _loaded_coefficients(entry: Any) -> dict[str, Any]:
+    return {name: loaded_value(entry[name]) for name in COEFFICIENTS if name in entry}
+
+
 def loaded_problem(result: Any) -> tuple[Equation, Domain, tuple[Condition, ...]]:
     entry = result["equation"]
     equation = Equation(
-        **{name: expr_of(entry[name]) for name in _COEFFICIENTS},
+        **_loaded_coefficients(entry),
+        point_sources={
+            (constant_of(x0), constant_of(y0)): constant_of(s) for x0, y0, s in entry.get("point_sources", ())
+        },
         u0=optional(expr_of, entry["u0"]),
         coordinates=optional(loaded_coordinates, entry["coordinates"]),
     )
     for region in entry["regions"]:
-        values = {name: expr_of(region[name]) for name in _COEFFICIENTS if name in region}
-        equation = equation.within(loaded_domain(region["domain"]), **values)
+        equation = equation.within(loaded_domain(region["domain"]), **_loaded_coefficients(region))
     return equation, loaded_domain(result["domain"]), tuple(map(_loaded_condition, result["conditions"]))

@@ -15,6 +15,7 @@ from mpmath import libmp
 from ...errors import InputError
 from ...limits import MAX_TEXT
 from ...numerics.expressions.algebra import real_parts
+from ...numerics.expressions.anisotropy import Anisotropy
 from ...numerics.numbers.conversion import export
 from ...symbols import VARIABLES, tau
 from ...text.expressions import as_complex
@@ -41,6 +42,26 @@ def text_of(expr: Any) -> str:
     except ValueError as error:
         raise InputError(f"an expression of the problem cannot be stored: {error}") from None
     return text
+
+
+def stored_value(value: sp.Basic) -> Any:
+    """Write an expression as text, a pair as a list of texts, and a tensor as a list of such lists."""
+    if value.is_Matrix:
+        return [[*map(text_of, row)] for row in value.tolist()]
+    return [*map(text_of, value)] if isinstance(value, sp.Tuple) else text_of(value)
+
+
+def loaded_value(entry: Any) -> Any:
+    """Read what `stored_value` has written."""
+    return [*map(loaded_value, entry)] if isinstance(entry, list) else expr_of(entry)
+
+
+def loaded_anisotropy(entry: Any) -> Anisotropy:
+    """Read the member "anisotropy" of a material or a medium."""
+    xx, xy, yy = map(constant_of, entry.get("anisotropy", ("1", "0", "1")))
+    if not (xx.is_positive and abs(complex(xx * yy - xy**2) - 1) < 1e-6):
+        raise InputError("an anisotropy is not positive definite with the determinant 1")
+    return Anisotropy(xx, xy, yy)
 
 
 def point_texts(location: sp.Expr) -> list[str]:

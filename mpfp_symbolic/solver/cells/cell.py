@@ -37,7 +37,7 @@ class Setting:
 
     problem: Problem
     paper_basis: PaperBasis
-    eigenvalue: float = 0.0
+    eigenvalue: complex = 0.0
 
     @cached_property
     def singularities(self) -> tuple[Singularity, ...]:
@@ -45,10 +45,13 @@ class Setting:
 
 
 class CornerInCell(NamedTuple):
-    """A singular point of a cell. Its branch cut leaves opposite to `bisector`, an angle from its first side."""
+    """A singular point of a cell. Its branch cut leaves opposite to `bisector`, an angle from its first side.
+
+    An inner point has no cut.
+    """
 
     singularity: Singularity
-    bisector: sp.Expr
+    bisector: sp.Expr | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +113,11 @@ def _corners_by_cell(setting: Setting, tiling: Tiling) -> dict[int, CornerInCell
     for singularity in setting.singularities:
         if singularity.is_cusp:
             continue
-        angle = singularity.corner.angle
+        if singularity.is_inner:
+            (cell,) = tiling.locate(np.array([domain.local(singularity.corner.location)])).tolist()
+            corners[cell] = CornerInCell(singularity, None)
+            continue
+        angle = singularity.wedge.angle
         sides, ends = np.array(domain.ends_at(singularity.corner)).T
         first, second = tiling.cells_at(sides, ends).tolist()
         if first != second and domain.outline.twins[sides[0]] == sides[1]:
@@ -132,9 +139,7 @@ def _potential_ranges(setting: Setting, tiling: Tiling) -> tuple[Array, Array]:
         holders = tiling.locate(material.points)
         is_held = material_of_cell[holders] == k
         owners = np.append(np.repeat(cells, list(map(len, rims))), holders[is_held])
-        values = material.local_potential(
-            setting.eigenvalue, np.concatenate([*rims, material.points[is_held]])
-        )
+        values = material.squared_rates(setting.eigenvalue, np.concatenate([*rims, material.points[is_held]]))
         np.minimum.at(low, owners, values)
         np.maximum.at(high, owners, values)
     return low, high
@@ -180,7 +185,10 @@ def patches(setting: Setting, tiling: Tiling) -> list[Cell]:
     low, high = _potential_ranges(setting, tiling)
     waves = np.maximum(np.sqrt(np.maximum(high, -low)), _surface_wavenumbers(setting, tiling)) * reaches
     folds = np.sqrt(np.maximum(high, 0)) * reaches
-    is_negligible = _negligible(problem, tiling, np.sqrt(np.maximum(low, 0)), reaches)
+    shares = np.array([material.decay_share for material in problem.materials])[problem.beside[tiling.beside]]
+    decay_rates = np.sqrt(np.maximum(low, 0)) * shares
+    decay_rates[[k for k, (singularity, _) in corners.items() if singularity.is_special]] = 0
+    is_negligible = _negligible(problem, tiling, decay_rates, reaches)
     return [
         Cell(
             setting,

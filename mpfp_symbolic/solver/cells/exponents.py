@@ -3,13 +3,16 @@
 In each wedge f = ρ sin φ and f' = α ρ cos φ, so that z = ρ e^(iφ) turns by α times its angle. At an interface f and
 p f' are continuous, which stretches z. All together take z to u z + v z̄. By Sturm's theory the turn of z rises with
 α, and so do its largest and least values over all z. Each exponent is where one of these reaches a multiple of π / 2.
+
+A tensor changes the angle of its wedge. It may also scale r on the way round, or slant a condition. Then, and for a
+complex p, Sturm's theory fails and the exponents may be complex. They are searched for as the zeros of a determinant.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +20,10 @@ import sympy as sp
 
 from ...numerics.approximation import jets
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
-from ...numerics.numbers.conversion import fraction
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
+from ...numerics.numbers.rationals import rational
+from .spacing import thinned
 
 # beyond those asked, to which an exponent is kept; as many again cover what a contrast cancels
 _SPARE_BITS = 48
@@ -28,6 +32,11 @@ _MOST_SECANTS = 24  # each gains 1.6 times the digits, so these go from float64 
 _HIGHEST = 10
 _HIGHEST_PER_BIT = 0.6
 _SCAN = 0.2137  # of the gap between the exponents of a cone: fine enough to miss none, and no simple fraction
+_STARTS = (
+    0.3  # of the mean gap between exponents: the distance between the starts of a search for complex ones
+)
+_SEARCH_STEPS = 40  # in float64; a start that has not settled by then lies between two zeros
+_SAME_ZERO = 1e-5  # in float64 a double zero is known only this well, with room to spare
 
 _Miss = Callable[[Arithmetic, Array], Array]  # a function of α that vanishes at the exponents
 
@@ -36,16 +45,24 @@ class Junction(NamedTuple):
     """Wedges that meet at a point: the angle and the p of each, anticlockwise.
 
     `flux` says which of the two outer sides has a derivative in its condition. It is None if the wedges go all the
-    way round.
+    way round. With tensors, each wedge is in its isotropic coordinates. A distance then grows by the factor `stretch`
+    on the way round, and the derivative in a condition has a radial part that is `slants` times its angular one.
     """
 
     angles: tuple[sp.Expr, ...]
     ps: tuple[sp.Expr, ...]
     flux: tuple[bool, bool] | None
+    stretch: sp.Expr = sp.S.One
+    slants: tuple[sp.Expr, ...] = (sp.S.Zero, sp.S.Zero)
+
+    @property
+    def is_sturmian(self) -> bool:
+        """Whether the angular problem is real and self-adjoint."""
+        return self.stretch == 1 and not any(self.slants) and not any(p.has(sp.I) for p in self.ps)
 
 
 class Exponents(NamedTuple):
-    """Rising exponents. Each is shifts[k] + n for its pair (k, n); the shifts begin with 0, and are below 1."""
+    """Rising exponents. Each is shifts[k] + n for its pair (k, n). The shifts begin with 0, and have Re < 1."""
 
     shifts: tuple[sp.Expr, ...]
     rising: tuple[tuple[int, int], ...]
@@ -115,16 +132,85 @@ def _as_exponents(alphas: Array, bits: int) -> Exponents:
     """Round to so many bits, and give one shift to all exponents that are a whole number apart within rounding."""
     unit = 2**bits
     slack = 2  # units in the last place
-    shifts = [0]
+    shifts = [(0, 0)]
     pairs = []
-    for value in sorted(map(fraction, alphas)):
-        whole, part = divmod(round(value * unit) + slack, unit)
-        part -= slack
-        k = next((k for k, shift in enumerate(shifts) if abs(part - shift) <= slack), len(shifts))
-        if k == len(shifts):
-            shifts.append(part)
-        pairs.append((k, whole))
-    return Exponents(tuple(sp.Rational(shift, unit) for shift in shifts), tuple(dict.fromkeys(pairs)))
+    for value in sorted(map(rational, alphas), key=lambda value: value.real):
+        whole, part = divmod(round(value.real * unit) + slack, unit)
+        real, imag = part - slack, round(value.imag * unit)
+        is_known = [max(abs(real - a), abs(imag - b)) <= slack for a, b in shifts]
+        if not any(is_known):
+            shifts.append((real, imag if abs(imag) > slack else 0))
+        pairs.append(([*is_known, True].index(True), whole))
+    exact = tuple(sp.Rational(real, unit) + sp.I * sp.Rational(imag, unit) for real, imag in shifts)
+    return Exponents(exact, tuple(dict.fromkeys(pairs)))
+
+
+def _determinant(junction: Junction, ar: Arithmetic, alphas: Array) -> Array:
+    """Compute a function of α that vanishes at the exponents. It carries f and p f' / α through the wedges."""
+    ps = [ar.constant(p / junction.ps[0]) for p in junction.ps]
+    first_slant, last_slant = map(ar.constant, junction.slants)
+    one = alphas * 0 + 1
+    if junction.flux is None:
+        f, flux = np.array([one, one * 0]), np.array([one * 0, one])
+    else:
+        f, flux = (one, one * -first_slant) if junction.flux[0] else (one * 0, one)
+    for angle, p in zip(junction.angles, ps):
+        rotation = ar.call("exp", alphas * ar.constant(sp.I * angle))
+        cosine, sine = (rotation + 1 / rotation) / 2, (rotation - 1 / rotation) * -0.5j
+        f, flux = f * cosine + flux * sine / p, flux * cosine - f * sine * p
+    if junction.flux is None:
+        growth = ar.call("exp", alphas * ar.constant(sp.log(junction.stretch)))
+        return (f[0] + flux[1] - growth - 1 / growth) / (alphas * alphas)
+    return f * last_slant + flux / ps[-1] if junction.flux[1] else f
+
+
+def _parabola_steps(miss: _Miss, ar: Arithmetic, alphas: Array) -> tuple[Array, Array]:
+    """Return the steps to the nearer and to the further zero of the parabola that touches `miss` at each α."""
+    h = ar.ldexp(ar.full(1, 1.0), -ar.bits // 3)
+    before, value, after = (miss(ar, alphas + h * k) for k in (-1, 0, 1))
+    slope, bend = (after - before) / (2 * h), (after + before - 2 * value) / (2 * h * h)
+    root = ar.call("sqrt", slope * slope - 4 * value * bend)
+    larger = np.where(abs(slope + root) > abs(slope - root), slope + root, slope - root)
+    return np.where(value == 0, value, -2 * value / larger), -larger / (2 * bend)
+
+
+def _rough_complex_zeros(miss: _Miss, gap: float, steepest: float, highest: float) -> Array:
+    """Search for the zeros with a real part up to `highest`. They lie about `gap` apart, within a sector."""
+    along = np.append(np.geomspace(1e-3, gap, 8), np.arange(gap, highest + gap, _STARTS * gap))
+    across = np.append(
+        steepest * np.linspace(-1, 1, 5)[:, None] * along, np.outer([-gap, gap], along**0), axis=0
+    )
+    alphas = (along + 1j * (across + gap / 16)).ravel()
+    with DOUBLE:
+        for _ in range(_SEARCH_STEPS):
+            steps, _ = _parabola_steps(miss, DOUBLE, alphas)
+            alphas = alphas + steps / np.maximum(np.abs(steps) / gap, 1)
+        alphas = alphas[
+            (np.abs(steps) < _SAME_ZERO) & (alphas.real > 10 * _SAME_ZERO) & (alphas.real < highest)
+        ]
+    return alphas[thinned(alphas, np.full(len(alphas), 10 * _SAME_ZERO))]
+
+
+def _complex_exponents(junction: Junction, total: float, bits: int) -> Exponents:
+    """Find the exponents of a junction with this `total` angle that is not Sturmian, and their conjugates.
+
+    The search may miss one. The fit would then converge more slowly, and its residual would show that.
+    """
+    miss = partial(_determinant, junction)
+    steepest = abs(math.log(DOUBLE.constant(junction.stretch))) / total
+    guesses = _rough_complex_zeros(miss, math.pi / total, steepest, _highest(bits))
+    # A double zero takes twice the bits, and the parabola loses a third of them.
+    with arithmetic(4 * (bits + 2 * _SPARE_BITS)) as ar:
+        alphas = ar.array(guesses)
+        nearer, further = _parabola_steps(miss, ar, alphas)
+        has_twin = ar.log2(further) < math.log2(100 * _SAME_ZERO)
+        alphas = np.append(alphas + nearer, (alphas + further)[has_twin])
+        for _ in range(_MOST_SECANTS):
+            steps, _ = _parabola_steps(miss, ar, alphas)
+            alphas = alphas + steps
+            if ar.top(steps) < -bits - 2 * _SPARE_BITS:
+                break
+        return _as_exponents(np.append(alphas, ar.conj(alphas)), bits + _SPARE_BITS)
 
 
 def _zeros(miss: _Miss, low: Array, high: Array, bits: int) -> Exponents:
@@ -143,6 +229,8 @@ def _highest(bits: int) -> int:
 def junction_exponents(junction: Junction, bits: int) -> Exponents:
     """Compute all exponents of a junction that a result with so many bits may need."""
     total = sum(float(DOUBLE.constant(angle)) for angle in junction.angles)
+    if not junction.is_sturmian:
+        return _complex_exponents(junction, total, bits)
     count = np.arange(math.ceil(_highest(bits) * total / math.pi) + len(junction.angles))
     signs = 1 - 2 * (count % 2)
     quarters = 4 * (count // 2 + 1)

@@ -38,7 +38,7 @@ _RING = 1.48  # radii from a corner to the seeds around it; their cells then kee
 # Around the tip of a cone, a cell must keep clear of the tip or of the axis. So its size grows more slowly with the
 # distance than elsewhere, and that is imposed at distances which grow by the second factor.
 _CONE_SLOPE = 0.36
-_CONE_STEP = 1.3
+_GRADING_STEP = 1.3
 _INSET = 0.35  # sizes from the boundary to a seed beside it, so that its cell is round
 _LLOYD_STEPS = 3  # further ones hardly make the cells rounder
 _JITTER = 1e-3  # of the size: it keeps four seeds off one circle, where an edge would have no length
@@ -64,10 +64,10 @@ def _corner_radii(problem: Problem, found: tuple[Singularity, ...], places: Arra
     sides = np.array([joint.sides for joint in domain.joints])
     for k in distinct.tolist():
         other_sides = outline.middle[~np.isin(outline.side, sides[corner_of_joint == k])]
-        radii[k] = min(
-            radii[first == k].min(),
-            _TO_SIDE * leeway[k] * np.abs(other_sides - places[k]).min(initial=np.inf),
-        )
+        room = leeway[k] * np.abs(other_sides - places[k]).min(initial=np.inf)
+        if found[k].is_inner:
+            room = abs(outline.clearance(places[k : k + 1])[0])
+        radii[k] = min(radii[first == k].min(), _TO_SIDE * room)
     if problem.axis is not None:  # the pole of V limits the series of a corner
         heights = np.abs(problem.axis.turned(places).imag) * sizing.series_share(problem.bits)
         radii = np.minimum(radii, np.where(heights > SMALLEST * domain.size, heights, np.inf))
@@ -95,6 +95,8 @@ def _ring_directions(corner: Corner, twins: Array, step: float) -> Array:
     A slit or an interface gets a seed on it; from any other side the seeds keep half a step.
     """
     angle = DOUBLE.constant(corner.angle)
+    if not corner.sides:
+        return np.exp(1j * np.linspace(0, angle, math.ceil(angle / step), endpoint=False))
     first, last = np.where(twins[list(corner.sides)] < 0, 0.5, 0.0)
     count = max(math.ceil(angle / step - 0.5 - first - last), 0 if first + last else 1)
     return DOUBLE.constant(corner.direction) * np.exp(
@@ -102,11 +104,18 @@ def _ring_directions(corner: Corner, twins: Array, step: float) -> Array:
     )
 
 
-def _around_cone(spacing: Spacing, place: complex, radius: float, directions: Array) -> Spacing:
-    """Lower the sizes along rays from the tip of a cone."""
-    count = math.log(spacing.largest / radius / _CONE_SLOPE, _CONE_STEP)
-    places = (place + np.outer(_RING * radius * _CONE_STEP ** np.arange(count), directions)).ravel()
-    return spacing.lowered(places, _CONE_SLOPE * np.abs(places - place))
+def _graded_from(spacing: Spacing, place: complex, radius: float, directions: Array, slope: float) -> Spacing:
+    """Lower the sizes along rays from a point, to `slope` times the distance."""
+    count = math.log(spacing.largest / radius / slope, _GRADING_STEP)
+    places = (place + np.outer(_RING * radius * _GRADING_STEP ** np.arange(count), directions)).ravel()
+    return spacing.lowered(places, slope * np.abs(places - place))
+
+
+def _slope_around(singularity: Singularity, bits: float) -> float | None:
+    """Return the size of the cells around a point over their distance from it, if that is less than usual."""
+    if singularity.is_axial:
+        return _CONE_SLOPE
+    return sizing.series_share(bits) / sizing.REACH if singularity.point else None
 
 
 def _around_corners(
@@ -123,11 +132,11 @@ def _around_corners(
     )
     rings = [np.zeros(0, complex)]
     for singularity, place, radius in zip(found, places, radii):
-        step = _CONE_SLOPE if singularity.is_axial else ring_size / _RING
-        directions = _ring_directions(singularity.corner, domain.outline.twins, step)
+        slope = _slope_around(singularity, problem.bits)
+        directions = _ring_directions(singularity.corner, domain.outline.twins, slope or ring_size / _RING)
         rings.append(place + _RING * radius * directions)
-        if singularity.is_axial:
-            spacing = _around_cone(spacing, place, radius, directions)
+        if slope:
+            spacing = _graded_from(spacing, place, radius, directions, slope)
     return places[distinct], radii[distinct], np.concatenate(rings), spacing
 
 
@@ -172,6 +181,6 @@ def tiling_for(problem: Problem, found: tuple[Singularity, ...], spacing: Spacin
     return tiled(outline, rim, Seeds(seeds, weights))
 
 
-def resolving(problem: Problem, found: tuple[Singularity, ...] = (), eigenvalue: float = 0.0) -> Tiling:
+def resolving(problem: Problem, found: tuple[Singularity, ...] = (), eigenvalue: complex = 0.0) -> Tiling:
     """Return cells for a quadrature: on each, the data and the solution are smooth but for these singular points."""
     return tiling_for(problem, found, sizing.first_spacing(problem, eigenvalue))

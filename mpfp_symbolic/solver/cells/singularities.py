@@ -1,4 +1,4 @@
-"""The singular functions of a corner, from its angle and its two conditions."""
+"""The singular functions of a corner, from its angle and its two conditions; and the singular points inside."""
 
 from __future__ import annotations
 
@@ -11,11 +11,15 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from ...geometry.corners import Corner
+from ...errors import InputError
+from ...geometry.corners import Corner, in_isotropic_coordinates, rays_of
 from ...geometry.domain import Domain
+from ...numerics.expressions.algebra import at, real_parts
+from ...numerics.expressions.anisotropy import ISOTROPIC, Anisotropy
 from ...numerics.numbers.arithmetic import DOUBLE
+from ...problems.materials import Material
 from ...problems.problem import Problem
-from ...symbols import x, y
+from ...problems.singular_points import SingularPoint
 from .exponents import Exponents, Junction, cone_exponents, junction_exponents
 from .terms import ExponentStep, Term, offsets
 
@@ -29,6 +33,7 @@ _EVEN_LAG = 2  # the lag that constant potentials cause; their corrections come 
 _BLUNT = 0.01, 2.9  # radians: the half angles of a cone between which Legendre's functions are quick to sum
 # radians by which the boundary turns; the singular part of u is then about a tenth of it at most
 _NEARLY_FLAT = 0.6
+_UNSTRETCHED = 1e-14  # a stretch this near to 1, or a slant this small, is that of rounding
 _BOTH_PARTS = (False, True)  # the real and the imaginary part of a complex solution
 
 
@@ -42,6 +47,9 @@ class Singularity:
     is not analytic there, it goes in powers of the distance that are multiples of 1 / `root`.
     No exponents are known at a cusp, where a wedge has no opening. The tip of a cone `is_axial`,
     and counts as a cusp unless it is of one material with constant coefficients.
+
+    A coefficient or the source may have a singular `point` there, and a point source adds `logarithm` times log r to u.
+    Inside a material, such a place is a corner without sides.
     """
 
     corner: Corner
@@ -54,6 +62,23 @@ class Singularity:
     is_axial: bool = False
     junction: Junction | None = None
     known: Exponents | None = None
+    anisotropy: Anisotropy = ISOTROPIC
+    point: SingularPoint | None = None
+    logarithm: sp.Expr = sp.S.Zero
+
+    @property
+    def is_inner(self) -> bool:
+        return not self.corner.sides
+
+    @property
+    def is_special(self) -> bool:
+        """Whether the equation itself is singular here."""
+        return self.point is not None or self.logarithm != 0
+
+    @property
+    def wedge(self) -> Corner:
+        """The corner as the functions see it."""
+        return in_isotropic_coordinates(self.corner, self.anisotropy)
 
     @property
     def step(self) -> ExponentStep:
@@ -61,24 +86,25 @@ class Singularity:
 
         Where the exponents are `known`, it is the list of their fractional parts.
         """
-        return self.known.shifts if self.known else sp.pi / (2 * self.corner.angle)
+        return self.known.shifts if self.known else sp.pi / (2 * self.wedge.angle)
 
     @property
     def opening(self) -> float:
         """The angle of all wedges together, in radians."""
-        return float(
-            sum(map(DOUBLE.constant, self.junction.angles if self.junction else [self.corner.angle]))
-        )
+        return float(sum(map(DOUBLE.constant, self.junction.angles if self.junction else [self.wedge.angle])))
 
     @property
     def exponent(self) -> float:
         """The smallest exponent of the corner."""
-        return math.inf if self.is_cusp else _exponents(self._rule, 1)[0][2]
+        return math.inf if self.is_cusp or self.is_inner else _exponents(self._rule, 1)[0][2]
 
     @property
     def roughness(self) -> float:
-        """The smallest exponent, with those of the data."""
-        return 0.0 if self.jump else min(self.exponent, 1 / self.root if self.root else math.inf)
+        """The smallest exponent, with those of the data and of the equation."""
+        if self.jump or self.logarithm != 0:
+            return 0.0
+        of_data = 1 / self.root if self.root else math.inf
+        return min(self.exponent, of_data, self.point.power if self.point else math.inf)
 
     @property
     def is_weak(self) -> bool:
@@ -95,7 +121,7 @@ class Singularity:
 
     def terms(self, count: int) -> tuple[Term, ...]:
         """Return the `count` most important singular functions; none if the solution is analytic at the corner."""
-        if self.is_cusp:
+        if self.is_cusp or self.is_inner:
             return ()
         enough = 16 << (count // 16).bit_length()  # a power of two, so that few lists are ranked
         return self._admissible(_ranked(self._rule, enough))[:count]
@@ -103,7 +129,7 @@ class Singularity:
     @property
     def is_exact(self) -> bool:
         """Whether r^α sin or cos αθ, times a Bessel function, meet both conditions; and no data asks for more."""
-        is_plain = not (self.is_cusp or self.known or self.root or self.jump)
+        is_plain = not (self.is_cusp or self.known or self.root or self.jump or self.is_special)
         return is_plain and not self.lag and not self.forced
 
     def exact_terms(self, degree: int) -> tuple[Term, ...]:
@@ -147,7 +173,7 @@ def _exponents(rule: _Rule, count: int) -> list[tuple[int, int, float]]:
         assert not isinstance(step, tuple)
         multiples = range(2 if rule.flux[0] == rule.flux[1] else 1, 2 * count + 2, 2)
         pairs = tuple((k % step.q, k // step.q * step.p) if step.is_Rational else (k, 0) for k in multiples)
-    values = offsets(DOUBLE, step, [steps for steps, _ in pairs]).tolist()
+    values = offsets(DOUBLE, step, [steps for steps, _ in pairs]).real.tolist()
     return [(steps, whole, value + whole) for (steps, whole), value in zip(pairs, values)]
 
 
@@ -256,9 +282,18 @@ def _is_smooth_pole(problem: Problem, fan: list[Corner]) -> bool:
         if not (problem.on_axis[sides].any() and is_right and has_mirror):
             return False
         allowed = (1, -1) if problem.steklov[sides].any() else (1,)
-        given = (part.data[side].given for part in (problem.a, problem.b, *problem.all_g) for side in sides)
-        if not all(problem.axis.parity(expr) in allowed for expr in given):
-            return False
+        axial = problem.material(sides[0]).axial
+        for side in (side for side in sides if not problem.on_axis[side]):
+            a, b, *all_g = (part.data[side].given for part in (problem.a, problem.b, *problem.all_g))
+            # The data must go like u, which has a power of the height as a factor.
+            data = [
+                g / problem.axis.height**axial.power if axial and isinstance(g, sp.Expr) else g for g in all_g
+            ]
+            ratio = (
+                [a, b] if not problem.natural[side] or b == 0 else [a / b] if isinstance(a, sp.Expr) else [a]
+            )
+            if not all(problem.axis.parity(expr) in allowed for expr in (*ratio, *data)):
+                return False
     return True
 
 
@@ -268,7 +303,10 @@ def _lag(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> int:
     if problem.on_axis[list(walls)].any():  # the functions of a cone are exact where they are known
         walls = [k for k in walls if not problem.on_axis[k]]
         materials = []
-    has_variable_p = not all(material.equation.p.is_number for material in materials)
+    if not all(material.medium.has_constant_drift for material in materials):
+        return 1
+    # The factor of u varies with p, and its envelope with a drift.
+    has_variable_p = any(material.medium.drift or not material.equation.p.is_number for material in materials)
     is_uniform = all(material.is_uniform for material in materials)
     is_robin = any(
         problem.flux[k] and (has_variable_p or problem.steklov[k] or not problem.a.is_zero(k)) for k in walls
@@ -277,9 +315,72 @@ def _lag(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> int:
     is_variable_junction = len(fan) > 1 and (has_variable_p or not is_uniform)
     if is_robin or is_curved or is_variable_junction:
         return 1
-    if len({(m.medium.potential, m.shifted and m.medium.density) for m in materials}) > 1:
+    potentials = {(m.medium.potential, m.medium.density if m.shifted else 0) for m in materials}
+    is_skewed = problem.oblique[list(walls)].any() or len({m.equation.anisotropy for m in materials}) > 1
+    if len(potentials) > 1 or (is_skewed and is_uniform and potentials != {(0, 0)}):
         return _EVEN_LAG
+    if is_skewed and not is_uniform:
+        return 1
     return 0 if is_uniform else 3  # the gradient of V enters at the third order
+
+
+def _unless_rounded(value: sp.Expr, plain: sp.Expr) -> sp.Expr:
+    return plain if abs(DOUBLE.constant(value - plain)) < _UNSTRETCHED else value
+
+
+def _junction(problem: Problem, fan: list[Corner], flux: tuple[bool, bool] | None) -> Junction:
+    """Describe the wedges of a fan, each in its isotropic coordinates."""
+    equations = [problem.material(corner.sides[0]).equation for corner in fan]
+    ps = tuple(at(equation.p, fan[0].location) for equation in equations)
+    tensors = [equation.anisotropy for equation in equations]
+    angles = tuple(in_isotropic_coordinates(*pair).angle for pair in zip(fan, tensors))
+    if all(tensor.is_identity for tensor in tensors):
+        return Junction(angles, ps, flux)
+    if flux is None:
+        squares = ([A.inner_product(ray, ray) for ray in rays_of(corner)] for corner, A in zip(fan, tensors))
+        stretch = sp.sqrt(sp.Mul(*(last / first for first, last in squares)))
+        return Junction(angles, ps, flux, stretch=_unless_rounded(stretch, sp.S.One))
+    slants = []
+    for k in (0, -1):
+        dx, dy = rays_of(fan[k])[k]
+        slant = (
+            tensors[k].inner_product((-dy, dx), (dx, dy)) if problem.oblique[fan[k].sides[k]] else sp.S.Zero
+        )
+        slants.append(_unless_rounded(slant, sp.S.Zero))
+    return Junction(angles, ps, flux, slants=tuple(slants))
+
+
+def _point_in(problem: Problem, material: Material, location: sp.Expr) -> SingularPoint | None:
+    center = problem.at_same_point(location, material.singular_points) if material.singular_points else None
+    return None if center is None else material.singular_points[center]
+
+
+def _source_at(problem: Problem, location: sp.Expr) -> sp.Expr:
+    """Return the strength of the point source at a point, or 0."""
+    where = problem.at_same_point(location, problem.point_sources) if problem.point_sources else None
+    return problem.point_sources.get(where, sp.S.Zero)
+
+
+def _logarithm(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> sp.Expr:
+    """Return the multiple of log r that carries the flux of a point source at a fan; or refuse that source."""
+    strength = _source_at(problem, fan[0].location)
+    if strength == 0:
+        return strength
+    sides = list(walls)
+    faults = {
+        "on an axis": problem.on_axis[sides].any(),
+        "on a Dirichlet side, where it has no effect": not all(problem.flux[side] for side in sides),
+        "on a slit, whose face it does not name": (problem.domain.outline.twins[sides] >= 0).any(),
+        "on a side where the normal derivative is not the flux of the tensor; use Flux": problem.oblique[
+            sides
+        ].any(),
+        "in a cusp": any(DOUBLE.constant(corner.angle) < _SHARPEST for corner in fan),
+    }
+    for fault, holds in faults.items():
+        if holds:
+            raise InputError(f"the point source at {problem.domain.place(fan[0].location)} lies {fault}")
+    junction = _junction(problem, fan, None)
+    return strength / sp.Add(*(angle * p for angle, p in zip(junction.angles, junction.ps)))
 
 
 def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
@@ -287,37 +388,65 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     outer = _outer(fan)
     walls = () if problem.glued[outer.sides[0]] else outer.sides
     flux = (problem.flux[walls[0]], problem.flux[walls[1]]) if walls else (True, True)
+    materials = [problem.material(corner.sides[0]) for corner in fan]
+    points = [_point_in(problem, material, outer.location) for material in materials]
+    logarithm = _logarithm(problem, fan, walls)
+    if logarithm == 0 and not any(points) and all(map(problem.is_seam, fan)):
+        return []
     lag = _lag(problem, fan, walls)
     root = problem.root_at(outer)
+    if any(points):  # its powers of r act on the sides as those of data do
+        root = math.lcm(root or 1, *(point.root for point in points if point))
     is_cusp = any(DOUBLE.constant(corner.angle) < _SHARPEST for corner in fan)
     is_axial = bool(problem.on_axis[list(walls)].any())
     if is_axial and not root and _is_smooth_pole(problem, fan):
         return []
     # Between two flux conditions, the value at the corner acts as data does.
     forced = (not problem.spectral and (bool(walls) or problem.has_source)) or (all(flux) and lag > 0)
-    jump = not any(flux) and not problem.continues(outer)
-    found = Singularity(fan[0], flux, lag, forced, jump, root, is_cusp)
+    jump = (not any(flux) and not problem.continues(outer)) or logarithm != 0
+    anisotropy = materials[0].equation.anisotropy
+    found = Singularity(
+        fan[0], flux, lag, forced, jump, root, is_cusp, anisotropy=anisotropy, logarithm=logarithm
+    )
     if is_axial:
         wall = min(walls, key=lambda side: problem.on_axis[side])
         angle = fan[0].angle
-        is_plain_cone = len(fan) == 1 and problem.material(wall).ratios is not None
+        is_plain_cone = len(fan) == 1 and problem.is_classical and problem.material(wall).ratios is not None
         if is_cusp or not is_plain_cone or not _BLUNT[0] < DOUBLE.constant(angle) < _BLUNT[1]:
             return [replace(found, corner=corner, is_cusp=True, is_axial=True) for corner in fan]
         found = replace(
             found, is_axial=True, known=cone_exponents(angle, problem.flux[wall], math.ceil(problem.bits))
         )
-    elif len(fan) > 1 and not is_cusp:
-        place = dict(zip((x, y), outer.point))
-        ps = tuple(problem.material(corner.sides[0]).equation.p.xreplace(place) for corner in fan)
-        junction = Junction(tuple(corner.angle for corner in fan), ps, flux if walls else None)
+    elif (len(fan) > 1 or problem.oblique[list(walls)].any()) and not is_cusp:
+        junction = _junction(problem, fan, flux if walls else None)
         found = replace(found, junction=junction, known=junction_exponents(junction, math.ceil(problem.bits)))
-    return [replace(found, corner=corner) for corner in fan] if is_cusp or root or found.terms(1) else []
+    if not (is_cusp or root or found.terms(1)):
+        return []
+    return [
+        replace(found, corner=corner, anisotropy=material.equation.anisotropy, point=point)
+        for corner, material, point in zip(fan, materials, points)
+    ]
+
+
+def _inner_points(problem: Problem) -> Iterator[Singularity]:
+    """Describe the point sources, and the singular points of the coefficients, that lie on no side."""
+    passed = [joint.location for joint in problem.domain.joints]
+    for material in problem.materials:
+        region = material.region
+        for location in (*material.singular_points, *problem.point_sources):
+            is_held = region.holds(np.array([region.local(location)]))[0]
+            if is_held and problem.at_same_point(location, passed) is None:
+                passed.append(location)
+                corner = Corner(real_parts(location), 2 * sp.pi, (), sp.S.One, straight=True)
+                logarithm = _source_at(problem, location) / (2 * sp.pi * at(material.equation.p, location))
+                point = _point_in(problem, material, location)
+                yield Singularity(corner, (True, True), 0, False, False, point=point, logarithm=logarithm)
 
 
 def singularities(problem: Problem) -> tuple[Singularity, ...]:
-    """Find the joints at which the solution may fail to be analytic."""
-    fans = (fan for fan in _fans(problem) if not all(map(problem.is_seam, fan)))
-    return tuple(singularity for fan in fans for singularity in _singular(problem, fan))
+    """Find the points at which the solution may fail to be analytic."""
+    at_joints = [singularity for fan in _fans(problem) for singularity in _singular(problem, fan)]
+    return (*at_joints, *(_inner_points(problem) if problem.has_special_points else ()))
 
 
 def bisector(corner: Corner, domain: Domain) -> sp.Expr | None:

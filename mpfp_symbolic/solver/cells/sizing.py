@@ -35,6 +35,10 @@ _DATA_SIZES = 2.5  # for data, which the functions of the cell must fit themselv
 _SERIES_WAVES = 3.8
 _BESSEL_WAVES = 8.0
 _LAYER_WAVES = 8.0
+_DRIFT_SHARE = 0.33  # of those; the terms and the envelope of a drift each lose its e-folds
+_BY_THE_POINT = (
+    0.5  # of the distance from a singular point: a radius of convergence that this point alone explains
+)
 _MOST_TRIALS = 40_000  # points at which a wavelength is sampled; a layout has far fewer cells
 _RIM_TRIALS = 64  # points of the boundary at which a radius of convergence is estimated, which is costly
 
@@ -65,7 +69,11 @@ def _for_series(material: Material, spacing: Spacing, share: float) -> Spacing:
         if not is_featureless(expr):
             found = radii(expr, domain.points(DOUBLE, places), spacing(places), scale)
             found = np.nan_to_num(found, nan=np.inf, posinf=np.inf) * (_ENTIRE if is_entire(expr) else 1)
-            spacing = spacing.lowered(places, found * share / REACH)
+            # Around a singular point the seeds are graded, and its own cell takes the series that belong there.
+            found[found > _BY_THE_POINT * material.distances_to_singular_points(places)] = np.inf
+            spacing = spacing.lowered(
+                places, found * share / REACH / np.sqrt(material.equation.anisotropy.aspect)
+            )
     return spacing
 
 
@@ -80,14 +88,14 @@ def _along_rim(outline: Outline, step: float) -> Array:
 
 
 def for_waves(
-    problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: complex, radians: float, folds: float
 ) -> Spacing:
     """Lower the spacing to so many radians where u oscillates, and to so many e-folds where it starts to decay.
 
     OutOfReachError if the cells would be hopelessly small.
     """
     spacing = _for_surface_waves(problem, spacing, eigenvalue, radians)
-    potentials = material.potential - eigenvalue * material.density
+    potentials = material.squared_rates(eigenvalue)
     if np.ptp(potentials) == 0 and potentials[0] < 0 and len(problem.materials) == 1:
         spacing = replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-potentials[0])))
     else:
@@ -96,7 +104,7 @@ def for_waves(
     return spacing
 
 
-def _for_surface_waves(problem: Problem, spacing: Spacing, eigenvalue: float, radians: float) -> Spacing:
+def _for_surface_waves(problem: Problem, spacing: Spacing, eigenvalue: complex, radians: float) -> Spacing:
     """Lower the spacing along sides on which Steklov's or Robin's condition lets u oscillate."""
     places, wavenumbers = problem.surface_waves(eigenvalue)
     if not wavenumbers.any():
@@ -108,13 +116,16 @@ def _for_surface_waves(problem: Problem, spacing: Spacing, eigenvalue: float, ra
 
 
 def _for_potential(
-    problem: Problem, material: Material, spacing: Spacing, eigenvalue: float, radians: float, folds: float
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: complex, radians: float, folds: float
 ) -> Spacing:
     """Lower the spacing by samples of the potential: inside the material, and in a layer along its boundary."""
     domain = material.region
-    potentials = material.potential - eigenvalue * material.density
+    potentials = material.squared_rates(eigenvalue)
     # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
     is_driven = material.source != 0 and (np.ptp(potentials) > 0 or material.axis is not None)
+    if material.speeds.any():  # it carries u everywhere, and u does not decay
+        is_driven = True
+        folds *= _DRIFT_SHARE
     steepest = potentials.max() if is_driven else 0
     step = min(radians / np.sqrt(max(-potentials.min(), 1e-300)), folds / np.sqrt(max(steepest, 1e-300)))
     count = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS))
@@ -122,7 +133,7 @@ def _for_potential(
     if count > len(points) / 4:
         points = np.append(points, domain.scattered(count))
     with DOUBLE:
-        inside = material.local_potential(eigenvalue, points)
+        inside = material.squared_rates(eigenvalue, points)
         sizes = np.where(inside < 0, radians, folds if is_driven else np.inf) / np.sqrt(np.abs(inside))
         if problem.spectral:  # an eigenfunction varies as fast at the rim of its well as at the bottom
             depth = max(-potentials.min(), 0)
@@ -130,24 +141,43 @@ def _for_potential(
         spacing = spacing.lowered(points, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
         if potentials.max() * spacing.largest**2 > folds**2 and has_layers(problem):
             rim = _along_rim(domain.outline, folds / np.sqrt(potentials.max()) / 2)
-            spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(material.local_potential(eigenvalue, rim))))
+            spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(material.squared_rates(eigenvalue, rim))))
     return spacing
 
 
 def has_layers(problem: Problem) -> bool:
     """Whether u may have a layer at the boundary: from data, an interface, or a condition that pulls a mode there."""
     return bool(
-        not problem.spectral or problem.is_steklov or problem.glued.any() or (problem.ratios < 0).any()
+        not problem.spectral or problem.is_steklov or problem.glued.any() or (problem.ratios.real < 0).any()
     )
 
 
-def first_spacing(problem: Problem, eigenvalue: float) -> Spacing:
+def _for_special_points(
+    problem: Problem, material: Material, spacing: Spacing, eigenvalue: complex
+) -> Spacing:
+    """Lower the spacing at point sources and singular points, whose functions are series however fast u decays."""
+    sources = np.array([problem.domain.local(location) for location in problem.point_sources], complex)
+    places = np.append(sources[material.region.holds(sources)], material.singular_places)
+    if not len(places):
+        return spacing
+    with DOUBLE:
+        rates = np.sqrt(np.abs(material.squared_rates(eigenvalue, places)))
+        return spacing.lowered(places, _SERIES_WAVES / REACH / rates)
+
+
+def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
     """Size the cells for the shape, the data, the series of the coefficients, and the waves; not for the corners."""
     domain = problem.domain
     spacing = for_shape(domain.outline, Spacing.even(_LARGEST * domain.size, SLOPE), _CONVEX, _CONCAVE)
     spacing = for_data(problem, spacing)
     for material in problem.materials:
         spacing = _for_series(material, spacing, series_share(problem.bits))
-        radians = _BESSEL_WAVES if material.is_uniform and material.source.is_polynomial() else _SERIES_WAVES
+        radians = (
+            _BESSEL_WAVES
+            if material.is_uniform and material.source.is_polynomial() and not material.medium.drift
+            else _SERIES_WAVES
+        )
         spacing = for_waves(problem, material, spacing, eigenvalue, radians / REACH, _LAYER_WAVES / REACH)
+        if problem.has_special_points:
+            spacing = _for_special_points(problem, material, spacing, eigenvalue)
     return spacing

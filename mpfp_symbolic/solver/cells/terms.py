@@ -37,9 +37,9 @@ def integer_terms(exponents: range, logs: int = 0) -> tuple[Term, ...]:
     )
 
 
-def source_terms(source: sp.Expr) -> tuple[Term, ...]:
-    """Return the real part of a particular solution, and the imaginary part if the source has one."""
-    parts = (False, True) if source.has(sp.I) else (False,)
+def source_terms(source: sp.Expr, is_complex: bool = False) -> tuple[Term, ...]:
+    """Return the real part of a particular solution, and the imaginary part if the source or the rest has one."""
+    parts = (False, True) if is_complex or source.has(sp.I) else (False,)
     return tuple(Term(0, 0, 0, imaginary) for imaginary in parts)
 
 

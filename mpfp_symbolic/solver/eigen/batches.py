@@ -25,6 +25,7 @@ from ..fit.rule import Goal
 from ..fit.system import System
 from .guesses import Cluster
 from .polish import Polisher
+from .scales import scales
 from .spaces import Polished, checked
 from .window import WindowAttempts, may_fill_window, window_length
 
@@ -70,7 +71,10 @@ class _Batch:
     def __init__(self, request: Request, clusters: Sequence[Cluster]) -> None:
         self.memory = request.memory
         self.goal = request.goal._replace(deadline=time.monotonic() + request.seconds)
-        highest = float(max(cluster.values[-1] + cluster.gap / 2 for cluster in clusters))
+        lift = scales(request.setting.problem).lift
+        highest = max(
+            (c.values[-1] + c.gap / 2 for c in clusters), key=lambda v: (v + lift).real + abs(v.imag)
+        ).item()
         self.setting = replace(request.setting, eigenvalue=highest)
         self._layout: Layout | None = None
         self._patches: Layout | None = None
@@ -92,7 +96,7 @@ class _Batch:
 
     def _window(self, clusters: Sequence[Cluster]) -> tuple[Sequence[Polished | None], tuple[Step, ...]]:
         """Try a window from the first of these clusters on. Return what it found of each, and its earlier attempts."""
-        if not (_is_quick(self.goal) and may_fill_window(clusters)):
+        if not (_is_quick(self.goal) and may_fill_window(clusters) and self.setting.problem.is_self_adjoint):
             return (), ()
         length = len(clusters)
         try:

@@ -9,6 +9,7 @@ from itertools import chain
 
 import numpy as np
 
+from ...errors import InputError
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
 from ...numerics.tracking import Tracker
@@ -27,6 +28,8 @@ _CURVE_POINTS = 160  # besides the eigenvalues; the curve then looks smooth
 
 def residual_curve(setting: Setting, eigenvalues: Array, track: Tracker) -> tuple[Array, Array]:
     """Return values of Λ over the range of these rising eigenvalues, and the least residual at each."""
+    if not setting.problem.is_self_adjoint:
+        raise InputError("the curve runs along real eigenvalues, and this problem is not self-adjoint")
     low, high = eigenvalues[0], eigenvalues[-1]
     found = chain.from_iterable(stretches(setting.problem, setting.singularities, math.inf, low, high))
     clusters = [

@@ -18,6 +18,7 @@ from ...numerics.approximation.legendre import gauss
 from ...numerics.numbers.arithmetic import DOUBLE, frozen
 from ...numerics.numbers.limbs import Array
 from ...problems.enclosure import rough_values
+from ...problems.materials import Material
 from ...problems.problem import Problem
 from ..cells import sizing
 from ..cells.mesh import Mesh, triangulate
@@ -91,7 +92,8 @@ def _numbering(triangles: Array, powers: Array) -> Array:
 class Elements:
     """The matrices `stiffness` and `mass`, for the unknowns that no Dirichlet condition fixes.
 
-    They are dimensionless, since the tolerances of ARPACK are absolute: their eigenvalues are Λ / `unit`.
+    They are dimensionless, since the tolerances of ARPACK are absolute: their eigenvalues are Λ / `unit`. The matrix
+    `norm` is the mass for the modulus of the weight.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, degree: int) -> None:
@@ -132,8 +134,10 @@ class Elements:
         np.add.at(nodes, self.owner, bulge * blend @ self.element.interpolation.T)
         return nodes
 
-    def _add_boundary(self, blocks: Array, sides: Any, factor: Callable[[Samples], Array]) -> None:
-        """Add ∮ factor u v along these sides to the matrices of the triangles."""
+    def _add_boundary(
+        self, blocks: Array, sides: Any, factor: Callable[[Samples], Array], on_slope: bool = False
+    ) -> None:
+        """Add ∮ factor u v along these sides to the matrices of the triangles; or `on_slope`, ∮ factor v ∂u/∂t."""
         degree = self.degree
         nodes, weights = gauss(DOUBLE, degree + 2)
         binomials = np.array([math.comb(degree, k) for k in range(degree + 1)])
@@ -148,30 +152,63 @@ class Elements:
             values = binomials[k] * nodes[:, None] ** k * (1 - nodes[:, None]) ** (degree - k)
             values = values * self.on_edge[edges, None]
             weighted = values * (density * weights * np.abs(spans))[..., None]
-            np.add.at(blocks, self.owner[edges], weighted.transpose(0, 2, 1) @ values)
+            if on_slope:
+                lengths = samples.speeds.reshape(len(edges), -1) * np.abs(spans)
+                values = (
+                    values * (k / nodes[:, None] - (degree - k) / (1 - nodes[:, None])) / lengths[..., None]
+                )
+            added = weighted.transpose(0, 2, 1) @ values
+            np.add.at(blocks, self.owner[edges], added if np.iscomplexobj(blocks) else added.real)
 
     def _robin(self, samples: Samples) -> Array:
         """Return the factor p a / b of a Robin condition in the weak form."""
-        ratios = self.problem.a.values(samples) / self.problem.b.values(samples)
-        return np.nan_to_num(ratios, posinf=1e12, neginf=1e12) * self.problem.p_on(samples)
+        problem = self.problem
+        ratios = problem.a.values(samples) / problem.b.values(samples)
+        return (
+            np.nan_to_num(ratios, posinf=1e12, neginf=1e12)
+            * problem.p_on(samples)
+            * problem.skews(samples).real
+        )
+
+    def _oblique(self, samples: Samples) -> Array:
+        """Return the factor of the derivative along a side, which a condition on the normal one leaves in the flux."""
+        return -self.problem.p_on(samples) * self.problem.skews(samples).imag
 
     def _rooted(self, along: Array, across: Array) -> Array:
         """Combine slopes along two edges into two fields whose squares add up to p |grad|² times the area."""
         first, mixed, second = (factor[..., None] for factor in self._factors)
         return np.concatenate([first * along + mixed * across, second * across], axis=1)
 
-    def _coefficient_values(self) -> Array:
-        """Evaluate p, q and the weight at the quadrature points: [coefficient, triangle, point]."""
+    def _values_of(self, coefficient: Callable[[Material], sp.Expr]) -> Array:
+        """Evaluate a coefficient of each material at the quadrature points: [triangle, point]."""
         problem = self.problem
-        values = np.empty((3, *self.jacobians.shape))
+        is_complex = problem.is_complex or np.iscomplexobj(problem.ratios) and not problem.is_self_adjoint
+        values = np.empty(self.jacobians.shape, complex if is_complex else float)
         for k, material in enumerate(problem.materials):
             is_inside = problem.beside[self.mesh.beside] == k
-            equation = material.equation
-            weight = equation.weight if material.shifted else sp.S.Zero
             points = self.points[is_inside]
-            for table, expr in zip(values, (equation.p, equation.q, weight)):
-                table[is_inside] = rough_values(expr, problem.domain, points.ravel()).reshape(points.shape)
+            found = rough_values(coefficient(material), problem.domain, points.ravel())
+            values[is_inside] = found.reshape(points.shape)
         return values
+
+    def _isotropic_edges(self) -> Array:
+        """Return `along` and `across` in the isotropic coordinates of each triangle."""
+        edges = np.array([self.along, self.across])
+        for k, material in enumerate(self.problem.materials):
+            is_inside = self.problem.beside[self.mesh.beside] == k
+            edges[:, is_inside] = material.equation.anisotropy.to_isotropic(DOUBLE, edges[:, is_inside])
+        return edges
+
+    def _convection(self) -> Array:
+        """Compute the matrix of ∫ v velocity · grad u on each triangle."""
+        element = self.element
+        bx, by = (self._values_of(lambda material, k=k: material.equation.velocity[k]) for k in (0, 1))  # type: ignore[misc]
+        shares = bx * self.across.imag - by * self.across.real, by * self.along.real - bx * self.along.imag
+        first, second = (
+            (element.values.T * (share * element.weights)[:, None]) @ slopes
+            for share, slopes in zip(shares, element.slopes)
+        )
+        return first + second
 
     def _global_matrix(self, blocks: Array) -> Any:
         """Add the matrices of the triangles into a sparse one for the unknowns."""
@@ -185,16 +222,22 @@ class Elements:
         problem = self.problem
         element = self.element
         areas = element.weights * self.jacobians
-        p, q, w = self._coefficient_values()
-        length = np.abs(self.across)
+        p = self._values_of(lambda material: material.equation.p)
+        q = self._values_of(lambda material: material.equation.q)
+        w = self._values_of(lambda material: material.equation.weight if material.shifted else sp.S.Zero)
+        along, across = self._isotropic_edges()
+        length = np.abs(across)
         root = np.sqrt(p * element.weights / self.jacobians)
-        skew = (self.along.conj() * self.across).real
+        skew = (along.conj() * across).real
         self._factors = root * length, -root * skew / length, root * self.jacobians / length
         rooted = self._rooted(*element.slopes)
         masses, self._rest = ((element.values.T * (f * areas)[:, None]) @ element.values for f in (w, -q))
         is_robin = [has_flux and not problem.a.is_zero(k) for k, has_flux in enumerate(problem.flux)]
         self._add_boundary(self._rest, is_robin, self._robin)
+        self._add_boundary(self._rest, problem.oblique, self._oblique, on_slope=True)
         self._add_boundary(masses, problem.steklov, problem.g.values)
+        if any(material.equation.has_velocity for material in problem.materials):
+            self._rest += self._convection()
 
         numbers = _numbering(self.triangles, element.powers)
         is_dirichlet = ~(problem.flux | problem.glued)[self.mesh.rim.side]
@@ -206,7 +249,10 @@ class Elements:
         self._mass_unit = scales(problem).mass
         energies = rooted.transpose(0, 2, 1) @ rooted + self._rest
         self.stiffness = self._global_matrix(energies / (self.unit * self._mass_unit))
-        self.mass = self._global_matrix(masses / self._mass_unit)
+        self.mass = self.norm = self._global_matrix(masses / self._mass_unit)
+        if w.imag.any():
+            norms = (element.values.T * (np.abs(w) * areas)[:, None]) @ element.values
+            self.norm = self._global_matrix(norms / self._mass_unit)
         return self
 
     def _coefficients(self, vectors: Array) -> Array:
@@ -230,17 +276,19 @@ class Elements:
         return self.points[:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
 
 
-def discretised(problem: Problem, found: tuple[Singularity, ...], value: float, degree: int) -> Elements:
+def discretised(problem: Problem, found: tuple[Singularity, ...], value: complex, degree: int) -> Elements:
     """Assemble elements of at least this degree, on a mesh that resolves the eigenfunctions up to `value`."""
     domain = problem.domain
     spacing = sizing.for_data(problem, Spacing.even(_LARGEST * domain.size, _SLOPE))
     for material in problem.materials:
         spacing = spacing.lowered(material.features.middles, _BOX_SIZES * material.features.halves)
         spacing = sizing.for_waves(problem, material, spacing, value, _RADIANS, _FOLDS)
-    sharp = [s for s in found if s.exponent < 1]
+    # A singular potential of the power β moves an eigenvalue as the exponent 1 + β/2 does.
+    exponents = [min(s.exponent, s.point.power / 2 if s.point else math.inf) for s in found]
+    sharp = {s.corner.location: exponent for s, exponent in zip(found, exponents) if exponent < 1}
     if sharp:
-        places = np.array([domain.local(s.corner.location) for s in sharp])
-        shares = _CORNER_ERROR ** (0.5 / np.array([s.exponent for s in sharp]))
+        places = np.array(list(map(domain.local, sharp)))
+        shares = _CORNER_ERROR ** (0.5 / np.array(list(sharp.values())))
         spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
     entries = _CHEAP_ENTRIES if problem.is_uniform else _SERIES_ENTRIES
     for bend in (_BEND, _BEND / 2, _BEND / 5):

@@ -25,7 +25,7 @@ from .scales import scales, weyl_count, weyl_value
 _STRETCH = 40  # eigenvalues on one mesh, so that a long run has results early
 _BEYOND = 5  # more that are computed, to find a gap for the end of a stretch
 _DENSE = 350  # unknowns, up to which all eigenvalues are quicker than a few
-_CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
+CLOSE = 0.06  # of the mean spacing: nearer eigenvalues are polished together
 _LARGEST_CLUSTER = 12  # beyond which a chain of close eigenvalues is cut at its widest gaps
 _INDISTINCT = 1e-4  # of the mean spacing: a gap at which none is cut
 _MOST_MESHES = 8  # for one stretch; each doubles the range or raises the degree, so more would not help
@@ -39,7 +39,9 @@ class Cluster(NamedTuple):
     """Close eigenvalues, of which values[0] has this `number` in the spectrum, counted from 0.
 
     `shapes` holds their orthonormal functions at the local positions `pins`, which tell them apart. No other
-    eigenvalue is nearer than `gap`. The mesh was made for eigenvalues up to `top`.
+    eigenvalue is nearer than `gap`. The mesh was made for eigenvalues up to `top`. If the problem is not self-adjoint,
+    the values are in the order of `rank_of`, the shapes are an orthonormal basis of their functions, and `condition` is
+    the norm of the projector onto those.
     """
 
     number: int
@@ -49,6 +51,7 @@ class Cluster(NamedTuple):
     gap: float
     spacing: float
     top: float
+    condition: float = 1.0
 
 
 class _PivotError(ArithmeticError):
@@ -78,7 +81,7 @@ class _Shifted:
         self.value = value / elements.unit
         self.factors, self.below = _factored(elements.stiffness - self.value * elements.mass)
         self.massive = elements.mass.diagonal() > 0
-        if not self.massive.all():  # in Steklov's problem, the inertia of the inside belongs to no eigenvalue
+        if not self.massive.all():  # where there is no mass, the inertia belongs to no eigenvalue
             self.below -= _factored(elements.stiffness[~self.massive][:, ~self.massive])[1]
 
     def _from_the_boundary(self, count: int) -> tuple[Array, Array]:
@@ -96,13 +99,14 @@ class _Shifted:
         return values * self.elements.unit, vectors
 
     def _dimensionless_above(self, count: int, seed: int) -> tuple[Array, Array]:
-        if not self.massive.all():
+        if self.elements.problem.is_steklov:
             return self._from_the_boundary(count)
+        count = min(count, int(self.massive.sum()) - self.below - 1)
         stiffness = self.elements.stiffness
         mass = self.elements.mass
         size = mass.shape[0]
         if size <= max(_DENSE, 3 * count):
-            scale = mass.diagonal() ** -0.5
+            scale = np.abs((stiffness - self.value * mass).diagonal()) ** -0.5
             dense = (
                 matrix.toarray() * np.outer(scale, scale) for matrix in (mass, stiffness - self.value * mass)
             )
@@ -115,7 +119,7 @@ class _Shifted:
         start = np.random.default_rng(seed).normal(size=size)
         values, vectors = eigsh(
             stiffness,
-            min(count, size - self.below - 1),
+            count,
             mass,
             self.value,
             "LA",
@@ -145,7 +149,7 @@ def _counts(elements: Elements, value: float, count: int) -> bool:
 
 def _cut(values: Array, spacing: float) -> list[Array]:
     """Group the indices of rising values into clusters."""
-    groups = np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > _CLOSE * spacing) + 1)
+    groups = np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > CLOSE * spacing) + 1)
     done = []
     while groups:
         group = groups.pop(0)
@@ -155,6 +159,11 @@ def _cut(values: Array, spacing: float) -> list[Array]:
         else:
             done.append(group)
     return done
+
+
+def telling_rows(shapes: Array) -> Array:
+    """Choose as many points as there are functions, at which those differ most. Each function is a column."""
+    return qr(shapes.T, mode="r", pivoting=True)[1][: shapes.shape[1]]
 
 
 def _clusters(
@@ -174,7 +183,7 @@ def _clusters(
     sharper = elements.quotients(vectors)
     for group in groups:
         shapes = functions[:, group]
-        pins = qr(shapes.T, mode="r", pivoting=True)[1][: len(group)]
+        pins = telling_rows(shapes)
         gap = min(values[group[0]] - bounds[group[0]], values[group[-1] + 1] - values[group[-1]])
         clusters.append(
             Cluster(
@@ -209,6 +218,12 @@ def _end_of_stretch(values: Array, groups: list[Array], wanted: int, goes_on: bo
     return max(ends[:3], key=lambda k: values[k + 1] - values[k]) if goes_on else ends[0]
 
 
+def least_degree(last_index: float, found: tuple[Singularity, ...]) -> int:
+    """Return the degree of the elements that tells the eigenvalues apart, up to this index."""
+    degree = next(degree for last, degree in _DEGREES if last_index <= last)
+    return max(degree, _CORNER_DEGREE) if found else degree
+
+
 def _stretch(
     problem: Problem, found: tuple[Singularity, ...], position: _Position, count: float, high: float
 ) -> tuple[list[Cluster], _Position]:
@@ -221,9 +236,7 @@ def _stretch(
     last_index = passed + wanted
     # Dirichlet's condition raises the eigenvalues, by the second term of Weyl's law.
     top = weyl_value(problem, last_index + (0 if all(problem.flux) else 2 * math.sqrt(last_index)) + 2)
-    degree = next(degree for last, degree in _DEGREES if last_index <= last)
-    if found:
-        degree = max(degree, _CORNER_DEGREE)
+    degree = least_degree(last_index, found)
     lift = scales(problem).lift
     beyond = _BEYOND
     for attempt in range(_MOST_MESHES):
@@ -273,3 +286,23 @@ def stretches(
     while count > (position.number or 0) and (position.start is None or position.before < high):
         clusters, position = _stretch(problem, found, position, count, high)
         yield clusters
+
+
+def nearest(problem: Problem, found: tuple[Singularity, ...], count: int, target: float) -> list[Cluster]:
+    """Return the clusters that may hold the `count` eigenvalues nearest to `target`, in rising order."""
+    middle = weyl_count(problem, target)
+    reach = count + _BEYOND  # in eigenvalues, to either side
+    while True:
+        high = weyl_value(problem, middle + reach)
+        low = target - (high - target)
+        is_low = weyl_count(problem, low) < _STRETCH
+        clusters = [cluster for part in stretches(problem, found, math.inf, low, high) for cluster in part]
+        distances = np.sort([abs(value - target) for cluster in clusters for value in cluster.values])
+        top = clusters[-1].values[-1]
+        if len(distances) >= count and distances[count - 1] <= min(
+            top - target, math.inf if is_low else target - low
+        ):
+            return [
+                c for c in clusters if np.abs(c.values - target).min() <= distances[count - 1] + c.gap / 8
+            ]
+        reach *= 2

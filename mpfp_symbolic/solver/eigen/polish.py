@@ -20,6 +20,7 @@ from ...numerics.linear_algebra.linalg import eigenspaces
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ...numerics.numbers.conversion import as_size, fraction, scaled
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.rationals import Rational, rational
 from ..fit.glued import Combination, Glued, fit_nearby, glue
 from ..fit.layout import Layout
 from ..fit.measure import Measure
@@ -47,7 +48,7 @@ _RESOLVED = 4  # a gap must exceed its uncertainty by this factor before a clust
 class _Trial(NamedTuple):
     """The pinned fits at one trial value of Λ."""
 
-    value: Fraction
+    value: Rational
     glued: Glued
     fit: Combination
     frame: Array  # the combinations of the members that the columns of the fit stand for
@@ -60,7 +61,7 @@ class _Step(NamedTuple):
     The miss counts as 0 if the layout or the rounding is about to end the iteration.
     """
 
-    size: Fraction
+    size: Rational
     room: Any
     miss: Any
 
@@ -85,7 +86,7 @@ class Polisher:
         self.target = target
         self.best = math.inf
         self.system = system
-        self.values = [Fraction(value) for value in cluster.values]
+        self.values = list(map(rational, cluster.values))
 
     def __call__(self, layout: Layout, ar: Arithmetic) -> Polished:
         if self.system is None or self.system.layout is not layout or self.system.ar is not ar:
@@ -111,7 +112,7 @@ class _Attempt:
     """
 
     def __init__(
-        self, cluster: Cluster, system: System, target: float, guesses: list[Fraction], reached: float
+        self, cluster: Cluster, system: System, target: float, guesses: list[Rational], reached: float
     ) -> None:
         self.guesses = guesses
         self.reached = reached
@@ -122,12 +123,13 @@ class _Attempt:
         self.system, self.rhs = pinned(system, cluster.pins, cluster.shapes)
         self.natural = scaled(scales(self.problem).unit)
         self.last: Glued | None = None
+        self.condition = cluster.condition
         # float64 can spare those bits only until the members have been told apart.
-        is_spread = guesses[-1] - guesses[0] > _APART * cluster.gap
+        is_spread = abs(guesses[-1] - guesses[0]) > _APART * cluster.gap
         can_spare = self.ar.bits > DOUBLE_BITS or is_spread
         self.margin = _SMOOTH_BITS if len(system.layout) == 1 and can_spare else 0
 
-    def guess(self, members: range) -> tuple[Fraction, Any]:
+    def guess(self, members: range) -> tuple[Rational, Any]:
         """Return the mean of the guesses for these members, and its likely error.
 
         In float64 that error is taken as 0, since finite elements are often far better than they can show.
@@ -136,16 +138,20 @@ class _Attempt:
         size = max(as_size(value), self.natural)
         return value, size * scaled(1.0, self.reached) if self.ar.bits > DOUBLE_BITS else 0
 
-    def _start(self, members: range, value: Fraction, room: Any, miss: Any) -> tuple[Fraction, Any]:
+    def _start(self, members: range, value: Rational, room: Any, miss: Any) -> tuple[Rational, Any]:
         """Return `value` and its likely `miss`; or the guess, if that lies within `room` of it and may be better."""
         guess, error = self.guess(members)
         return (guess, error) if max(as_size(guess - value), error) < room else (value, miss)
 
-    def _hopeful(self, value: Fraction) -> Any:
+    def _hopeful(self, value: Rational) -> Any:
         """Return the distance from an eigenvalue within which a trial may turn out to be the last."""
         return _HOPEFUL * max(as_size(value), self.natural) * scaled(1.0, self.target)
 
-    def _trial(self, value: Fraction, frame: Array, distance: Any) -> _Trial:
+    def _adjoint(self, matrix: Array) -> Array:
+        with self.ar as ar:
+            return ar.conj(matrix).T if ar.is_complex(matrix) else matrix.T
+
+    def _trial(self, value: Rational, frame: Array, distance: Any) -> _Trial:
         """Fit the pinned members at one value of Λ. The factors of the last trial are used while they serve.
 
         Away from its eigenvalue a member is fitted with huge coefficients; `frame` keeps those from the others. A
@@ -153,7 +159,7 @@ class _Attempt:
         """
         checked = distance < (math.inf if self.ar.bits >= _CHEAP_CHECK_BITS else self._hopeful(value))
         with self.ar as ar:
-            value = fraction(ar.constant(value))
+            value = rational(ar.constant(value))
             rhs = self.rhs.copy()
             rows = self.system.edge_rows
             rhs[rows:] = rhs[rows:] @ frame
@@ -168,27 +174,26 @@ class _Attempt:
         self.last = glued
         with self.ar:
             weighted = (fit.residuals * self.system.row_weights[:, None])[:rows][self.system.fitted[:rows]]
-            return _Trial(value, glued, fit, frame, weighted @ frame.T)
+            return _Trial(value, glued, fit, frame, weighted @ self._adjoint(frame))
 
     def _measured(self, trial: _Trial, mixing: Array) -> Eigenspace:
         """Take the combinations `mixing` of the members as eigenfunctions, and estimate the error of the value."""
         with self.ar as ar:
             at_pins = self.cluster.shapes @ DOUBLE.array(mixing)  # they lie where the functions are largest
-            mixing = (
-                trial.frame.T
-                @ mixing
-                * np.sign(at_pins[np.abs(at_pins).argmax(axis=0), np.arange(mixing.shape[1])])
-            )
+            peaks = at_pins[np.abs(at_pins).argmax(axis=0), np.arange(mixing.shape[1])]
+            mixing = self._adjoint(trial.frame) @ mixing * (np.abs(peaks) / peaks)
             coefficients = {k: of_cell @ mixing for k, of_cell in trial.fit.coefficients.items()}
             # The columns of other members are far from their eigenvalues, and do not decay.
             shares = {k: of_cell + ar.top(ar.array(mixing), 1) for k, of_cell in trial.fit.shares.items()}
             observed = {k: of_cell @ mixing for k, of_cell in trial.fit.observed.items()}
             fit = Combination(coefficients, shares, trial.fit.residuals @ mixing, observed)
         bases = {k: cell.basis for k, cell in trial.glued.cells.items()}
-        return eigenspace(Measure(trial.glued, fit, self.rhs), bases, trial.value, self.target)
+        return eigenspace(
+            Measure(trial.glued, fit, self.rhs), bases, trial.value, self.target, self.condition
+        )
 
     def _roots(
-        self, members: range, now: _Trial, slope: Array, span: Fraction
+        self, members: range, now: _Trial, slope: Array, span: Rational
     ) -> tuple[list[tuple[range, Any, Array]], Any]:
         """Find where the linear model of the residuals loses rank, and by how much the rest of them blurs that.
 
@@ -206,18 +211,18 @@ class _Attempt:
                 ar, shifts, members, lambda size: _RESOLVED * (rest + size * (as_size(span) + size) / gap)
             ), rest
 
-    def _shortest_secant(self, value: Fraction) -> Fraction:
+    def _shortest_secant(self, value: Rational) -> Fraction:
         """Return the span below which a difference of residuals is mostly rounding."""
         bits = self.ar.bits
         return Fraction(self.cluster.gap) / 2 ** round(0.45 * bits) + abs(value) / 2 ** (bits - 12)
 
-    def _slope(self, now: _Trial, value: Fraction, residuals: Array) -> Array:
+    def _slope(self, now: _Trial, value: Rational, residuals: Array) -> Array:
         """Return the difference quotient of the residuals between a trial and those at another value."""
         with self.ar as ar:
             return (now.residuals - residuals) / ar.constant(now.value - value)
 
     def spaces(
-        self, members: range, start: Fraction, distance: Any, frame: Array, slope: Array | None = None
+        self, members: range, start: Rational, distance: Any, frame: Array, slope: Array | None = None
     ) -> list[Eigenspace]:
         """Run the secant method for these members of the cluster, until their residuals stop shrinking.
 
@@ -226,7 +231,8 @@ class _Attempt:
         """
         gap = Fraction(self.cluster.gap)
         now = self._trial(start, frame, distance)
-        shortest = span = self._shortest_secant(start)
+        shortest = self._shortest_secant(start)
+        span: Rational = shortest
         is_whole_cluster = slope is None
         if slope is None:
             space = self._measured(now, frame)
@@ -244,6 +250,11 @@ class _Attempt:
             groups, blur = self._roots(members, now, slope, span)
             steps = [self._step(shift, span, blur) for _, shift, _ in groups]
             if len(groups) > 1:
+                if not self.problem.is_self_adjoint:  # eigenfunctions that are nearly parallel are sensitive
+                    together = np.hstack(
+                        [DOUBLE.array(columns[:, -len(part) :]) for part, _, columns in groups]
+                    )
+                    self.condition /= np.linalg.norm(together, -2)
                 spaces = []
                 for (part, _, part_frame), step in zip(groups, steps):
                     value, miss = self._start(part, now.value + step.size, step.room, step.miss)
@@ -273,15 +284,17 @@ class _Attempt:
             if abs(now.value - value) > shortest / 2 ** (self.ar.bits // 4):
                 span = now.value - value
                 with self.ar:
-                    slope = (
-                        slope + (self._slope(now, value, residuals) - slope) @ combinations @ combinations.T
-                    )
+                    slope = slope + (
+                        self._slope(now, value, residuals) - slope
+                    ) @ combinations @ self._adjoint(combinations)
         assert best is not None
         return [best]
 
-    def _step(self, shift: Any, span: Fraction, blur: Any) -> _Step:
+    def _step(self, shift: Any, span: Rational, blur: Any) -> _Step:
         """Turn a root of the linear model into a step that stays clear of other eigenvalues."""
         gap = Fraction(self.cluster.gap)
-        size = max(min(fraction(shift), gap / 3), -gap / 3)
+        size = rational(shift)
+        if abs(size) > gap / 3:
+            size = size * (gap / 3 / abs(size))
         room = as_size(size * max((abs(span) + abs(size)) / gap, _ROUGHNESS))
         return _Step(size, room, room if as_size(size) > _HOPEFUL * blur else 0)

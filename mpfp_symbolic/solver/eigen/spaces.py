@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ...numerics.linear_algebra.linalg import rank_of
 from ...numerics.numbers.conversion import as_size, log2_of, portable, scaled
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.rationals import Rational, as_float
 from ..fit.layout import Layout
 from ..fit.measure import Accuracy, Measure
 from .guesses import Cluster
@@ -25,7 +27,7 @@ class Eigenspace:
     `step` would lead to a better value, though not to a better fit.
     """
 
-    value: Fraction
+    value: Rational
     error: Any
     parts: dict[int, tuple[Any, Array]]
     size: int
@@ -34,7 +36,7 @@ class Eigenspace:
     accuracy: Accuracy
     worst: complex
     boundary_residual: tuple[Array, Array]
-    step: Fraction = Fraction(0)
+    step: Rational = Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -67,34 +69,40 @@ class Polished:
         return [space for space in self.spaces for _ in range(space.size)]
 
     @property
-    def values(self) -> list[Fraction]:
+    def values(self) -> list[Rational]:
         return [space.value for space in self.members]
 
 
-def _shift_error(measure: Measure, value: float) -> float:
+def _shift_error(measure: Measure, value: complex) -> float:
     """Estimate how far the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
 
     A jump or a boundary value acts by Moler and Payne's inequality. A flux acts by Green's formula:
-    δΛ = ∫ p u δ(∂u/∂n).
+    δΛ = ∫ p u δ(∂u/∂n). Unless the problem is self-adjoint, the adjoint's function takes the place of that u, and may
+    be large anywhere.
     """
     lift, sink, unit, mass = scales(measure.layout.problem)
     local = measure.local * (abs(value + lift) + sink + unit / 1000)
     peaks = 2.0**measure.peaks + measure.by_cell(measure.largest) * 2.0 ** max(measure.exponent, -1000)
+    if not measure.layout.problem.is_self_adjoint:
+        peaks[:] = peaks.max()
     weights = measure.green_weights(peaks[:, None])
     weights[measure.is_on_dirichlet_side] = 0
     return local * math.sqrt(mass) + float(measure.carried(weights)[0])
 
 
-def eigenspace(measure: Measure, bases: dict[int, Any], value: Fraction, target: float) -> Eigenspace:
+def eigenspace(
+    measure: Measure, bases: dict[int, Any], value: Rational, target: float, condition: float = 1.0
+) -> Eigenspace:
     """Take the columns of a fit as eigenfunctions of about the norm 1, and estimate the error of their value.
 
     `bases` are the functions of each cell at that value, and `target` is log2 of the relative error that is asked.
+    The eigenvalue moves `condition` times as far as that of a normal operator would.
     """
     lift, _, unit, _ = scales(measure.layout.problem)
     natural = scaled(unit)
     ar = measure.glued.system.ar
-    blur = scaled(abs(float(value)) + abs(lift), 2 - ar.bits)  # the rounding of Λ - V
-    error = scaled(_shift_error(measure, float(value)), measure.exponent) + blur
+    blur = scaled(float(abs(value)) + abs(lift), 2 - ar.bits)  # the rounding of Λ - V
+    error = (scaled(_shift_error(measure, as_float(value)), measure.exponent) + blur) * condition
     # An eigenvalue that cannot be told from zero is measured against the natural unit of the spectrum.
     is_clear = as_size(value) > max(natural * scaled(1.0, target), error)
     scale = as_size(value) if is_clear else natural
@@ -125,10 +133,12 @@ def checked(result: Polished, cluster: Cluster) -> tuple[Polished, str]:
     spaces = []
     cause = ""
     guesses = iter(cluster.values)
-    for space in sorted(result.spaces, key=lambda space: space.value):
-        error = space.error + problem.floor * abs(float(space.value) + scales(problem).lift)
+    for space in sorted(result.spaces, key=lambda space: rank_of(space.value)):
+        error = space.error + problem.floor * cluster.condition * abs(
+            as_float(space.value) + scales(problem).lift
+        )
         cause = problem.floor_cause if error > 2 * space.error else cause
-        moved = max(abs(float(space.value) - next(guesses)) for _ in range(space.size))
+        moved = max(abs(as_float(space.value) - next(guesses)) for _ in range(space.size))
         if moved > cluster.gap / 2 and moved > space.error:
             error = error + moved + cluster.gap
             cause = "the fit and the finite elements count it differently"

@@ -24,6 +24,7 @@ from .rule import Goal, Plan, Report
 from .sites import sees_all_features
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
+_DRIFT_WAVES = 5  # likewise with a drift, which loses them twice
 # asked, that one cell may have; its work grows with their square, and that of patches does not
 _CORNERS_PER_BIT = 0.6
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
@@ -88,10 +89,15 @@ def _one_cell_limit(setting: Setting, goal: Goal, with_corners: bool) -> float:
     problem = setting.problem
     waves = problem.waves(setting.eigenvalue)
     limit = rule.one_cell_limit(goal, (with_corners or waves > _SERIES_WAVES) and not problem.is_uniform)
-    cancels = not problem.is_uniform and waves >= 2 * _SERIES_WAVES
+    cancels = waves >= (
+        _DRIFT_WAVES if problem.has_drift else math.inf if problem.is_uniform else 2 * _SERIES_WAVES
+    )
     is_crowded = with_corners and len(setting.singularities) > -goal.error * _CORNERS_PER_BIT
     is_narrow = problem.narrowest * limit <= _PER_FEATURE
-    return 0 if problem.is_split or cancels or is_crowded or is_narrow else limit
+    has_holes = len(problem.domain.loops) > 1
+    lacks_functions = (has_holes and not problem.is_classical) or (with_corners and not problem.is_isotropic)
+    needs_patches = problem.is_split or problem.has_special_points or lacks_functions
+    return 0 if needs_patches or cancels or is_crowded or is_narrow else limit
 
 
 def _cheap_one_cell(setting: Setting, goal: Goal, with_corners: bool) -> Layout | None:
@@ -176,7 +182,7 @@ def _report(last: Attempt, earlier: Attempt | None) -> Report:
         neighbours=layout.neighbours,
         sizes=layout.sizes,
         is_singular=bool(layout.singularities),
-        is_uniform=layout.problem.is_uniform,
+        is_uniform=layout.problem.is_uniform and not layout.problem.has_drift,
         earlier_error=math.inf if earlier is None else earlier.accuracy.error,
         earlier_rate=earlier_rate,
     )

@@ -1,7 +1,8 @@
 """One attempt at a Dirichlet-to-Neumann map: the fit to all its data, their fluxes, and an error for each entry.
 
-Entry (j, k) is ∮ g_j F_k, where F_k = p ∂u_k/∂n. By Green's formula, the residuals of u_k change it by their integrals
-against u_j: on the boundary and across the edges, a residual of the value meets F_j, and one of the flux meets u_j.
+Entry (j, k) is ∮ g_j F_k, where F_k = n · p grad u_k. By Green's formula, the residuals of u_k change it by their
+integrals against u_j: on the boundary and across the edges, a residual of the value meets F_j, and one of the flux
+meets u_j.
 """
 
 from __future__ import annotations
@@ -77,12 +78,12 @@ def relative_error(ar: Arithmetic, errors: Array, sizes: Array) -> float:
 
 
 def _normal_derivatives(fit: Fit, samples: Samples, cells: Array, factors: Array) -> Array:
-    """Evaluate `factors` times ∂u/∂n of all columns, at samples of the boundary that lie in these cells.
+    """Evaluate `factors` times n · A grad u of all columns, at samples of the boundary that lie in these cells.
 
     The factors enter before the sum, since a product beyond float64 needs rows of like size.
     """
     ar = samples.points.ar
-    directions = samples.normals * factors
+    directions = fit.layout.problem.conormals(samples) * abs(factors)
     found = ar.full((len(samples), len(fit.exponents)))
     for cell, rows in grouped(cells):
         if cell not in fit.parts:
@@ -94,7 +95,7 @@ def _normal_derivatives(fit: Fit, samples: Samples, cells: Array, factors: Array
             slopes = ar.matmul(basis.along(samples.points[chosen], [directions[chosen]]).slopes[0], columns)
             found = found.astype(np.result_type(found, slopes), copy=False)
             found[chosen] = slopes
-    return found
+    return found * (factors / abs(factors))[:, None]
 
 
 def _least_exponent(layout: Layout) -> float:
@@ -109,7 +110,7 @@ def _integrals(fit: Fit, ar: Arithmetic, unit: int, nodes: int) -> _Integrals:
     problem = layout.problem
     tiling = layout.tiling
     singular = {end for s in layout.singularities for end in problem.domain.ends_at(s.corner)}
-    pieces = np.flatnonzero(~np.array(problem.flux | problem.glued)[tiling.pieces.side])
+    pieces = np.flatnonzero(~np.array(problem.flux | problem.glued | problem.on_axis)[tiling.pieces.side])
     samples, lengths = boundary_rule(
         problem.domain, tiling, ar, nodes, singular, pieces, _least_exponent(layout)
     )
@@ -193,13 +194,17 @@ class MapAttempts:
         integrals, errors = _settled_integrals(fit, measure, unit, self.target)
         # The formula needs the true u_j, which may exceed the fitted one by its error.
         excess = min(float(fit.error), 1.0)
-        weights = measure.green_weights(_sizes_in_cells(measure) + excess) * 2.0**-unit
+        sizes = _sizes_in_cells(measure) + excess
+        fluxes = integrals.fluxes
+        if not layout.problem.is_symmetric:  # it needs that of the adjoint, which may be large in other cells
+            sizes, fluxes = (np.broadcast_to(part.max(axis=0), part.shape) for part in (sizes, fluxes))
+        weights = measure.green_weights(sizes) * 2.0**-unit
         with ar:
-            effects = _effects(measure, weights, integrals.fluxes)
+            effects = _effects(measure, weights, fluxes)
             errors = errors + ar.ldexp(ar.array(effects), math.ceil(measure.exponent))
-            # The map is symmetric, and the two sides of it were computed apart.
-            asymmetry = abs(integrals.entries - integrals.entries.T)
-            errors = np.where(asymmetry > errors + errors.T, asymmetry, errors)
+            if layout.problem.is_symmetric:  # so is the map, whose two sides were computed apart
+                asymmetry = abs(integrals.entries - integrals.entries.T)
+                errors = np.where(asymmetry > errors + errors.T, asymmetry, errors)
         accuracy = fit.accuracy
         if accuracy.error < 0:
             accuracy = replace(

@@ -149,11 +149,14 @@ def _refuse_resonance(problem: Problem, amplification: float) -> None:
 
 
 def _system(layout: Layout, ar: Arithmetic, collocation: Sequence[Run]) -> System:
-    """Return the system, with u fixed at the centre if nothing else fixes its level."""
+    """Return the system, with u fixed at the centre if nothing else fixes its level; or beside a point source there."""
     system = System(layout, ar, collocation)
     domain = layout.problem.domain
     if layout.problem.is_pure_neumann:
-        return system.pinned(Points.around(ar, domain.center_location, [0.0], domain.guard), 1.0)
+        center = domain.center_location
+        is_pole = layout.problem.at_same_point(center, layout.problem.point_sources) is not None
+        beside = domain.outline.clearance(np.array([domain.local(center)])) / 2 if is_pole else [0.0]
+        return system.pinned(Points.around(ar, center, beside, domain.guard), 1.0)
     return system
 
 

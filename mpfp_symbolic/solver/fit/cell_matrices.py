@@ -25,7 +25,7 @@ _FEWEST_POINTS = 24  # of a piece; with fewer, the overhead of a call outweighs 
 
 
 class Stencil(NamedTuple):
-    """The rows of one cell: row k is a[k] u + b[k] ∂u/∂n at points[at[k]], with that point's normal.
+    """The rows of one cell: row k is a[k] u + b[k] ∂u/∂n at points[at[k]], with that point's normal, or conormal.
 
     The three masks say where a is 1, where it is another number than 0, and where b is not 0. Rows on the edges have
     log2 of their `row_weights`, which a and b include; the others have NaN.

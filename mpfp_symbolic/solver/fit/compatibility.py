@@ -13,6 +13,7 @@ from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...problems.problem import Problem
 from ..cells.quadrature import area_rule, boundary_rule
+from ..cells.seeds import resolving
 from ..cells.singularities import possible_jumps
 from ..cells.tiling import Tiling
 
@@ -28,20 +29,25 @@ def _flux_and_source(problem: Problem, tiling: Tiling, nodes: int) -> tuple[Arra
     singular = {end for joint in domain.joints if problem.root_at(joint) for end in domain.ends_at(joint)}
     samples, weights = boundary_rule(domain, tiling, DOUBLE, nodes, singular)
     fluxes = problem.g.values(samples) / problem.b.values(samples) * problem.p_on(samples) * weights
-    sources = np.zeros(1)
+    fluxes = fluxes * problem.skews(samples).real
+    sources = DOUBLE.constants([0, *problem.point_sources.values()])
     for cell, side in enumerate(tiling.beside.tolist()):
         source = problem.material(side).equation.source
         if source != 0:
             points, areas = area_rule(domain, tiling, cell, DOUBLE, nodes)
             sources = np.append(sources, points.values_of(source) * areas)
-    return fluxes[~problem.glued[samples.side]], sources
+    return fluxes[~(problem.glued | problem.on_axis)[samples.side]], sources
 
 
-def require_compatible(problem: Problem, tiling: Tiling) -> None:
+def require_compatible(problem: Problem) -> None:
     """Refuse a problem with Neumann conditions alone, unless ∮ p ∂u/∂n equals the integral of the source.
 
-    The cells of `tiling` must resolve the data and the source.
+    That is the condition only if the operator is symmetric, and the rule knows no singular source. In the other cases
+    data that is not compatible leaves a residual.
     """
+    if not problem.is_symmetric or any(material.singular_points for material in problem.materials):
+        return
+    tiling = resolving(problem)
     with DOUBLE:
         coarse, fine = (_flux_and_source(problem, tiling, nodes) for nodes in _NODES)
         coarse_excess, excess = (fluxes.sum() - sources.sum() for fluxes, sources in (coarse, fine))

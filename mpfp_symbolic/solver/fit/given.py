@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 
 from ...errors import InputError, OutOfReachError
 from ...geometry.sampling import Run, uniform
@@ -14,7 +15,7 @@ from ...numerics.expressions.algebra import vanishes
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.precision import arithmetic
 from ...problems.problem import Problem
-from ...protocol import Functions
+from ...protocol import Functions, Medium
 from ...symbols import x, y
 from ..cells.cell import Setting
 from .adaptive import Outcome, first_layout, refine, step_of
@@ -33,13 +34,25 @@ _ROUGH_GOAL = Goal(error=-4, max_functions=2000)  # of a solve that is run only 
 _CHECKED = 250
 
 
+def _monic_form(medium: Medium) -> list[sp.Expr]:
+    """Return A, b and c, for which the u of a medium solves div A grad u = b · grad u + c u."""
+    rates = medium.factor.diff(x) / medium.factor, medium.factor.diff(y) / medium.factor
+    fluxes = medium.anisotropy.exactly_times(rates)
+    drift = medium.drift or (0, 0)
+    c = medium.exact_potential
+    for symbol, rate, flux, speed in zip((x, y), rates, fluxes, drift):
+        c += flux.diff(symbol) - rate * (flux + speed)
+    return [*medium.anisotropy.entries, *(speed + 2 * flux for speed, flux in zip(drift, fluxes)), c]
+
+
 def require_same_equation(problem: Problem, functions: Functions) -> None:
     """Refuse functions that do not solve the equation of the problem."""
-    if problem.is_split or problem.axis:
-        raise InputError("one basis cannot serve a problem with regions, slits or an axis; leave basis out")
+    if problem.is_split or problem.axis or problem.has_special_points:
+        raise InputError(
+            "one basis cannot serve a problem with regions, slits, an axis or a singular point; leave basis out"
+        )
     medium = problem.materials[0].medium
-    ratio = functions.medium.factor / medium.factor
-    mismatches = (functions.medium.exact_potential - medium.potential, ratio.diff(x), ratio.diff(y))
+    mismatches = [mine - its for mine, its in zip(_monic_form(functions.medium), _monic_form(medium))]
     if not all(vanishes(mismatch, problem.domain.center_location) for mismatch in mismatches):
         raise InputError("the basis belongs to another equation")
 

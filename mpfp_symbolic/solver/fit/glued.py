@@ -15,6 +15,7 @@ from ...numerics.linear_algebra.least_squares import Block, LeastSquares, block
 from ...numerics.linear_algebra.orthonormal import StaleFactors
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.rationals import Rational
 from ...numerics.spill import Spill
 from ...numerics.workers import chained, threads_for
 from ..functions.joined import groups_of, join
@@ -87,7 +88,7 @@ class Glued(NamedTuple):
     cells: dict[int, CellRows]
     squares: LeastSquares
     is_checked: bool
-    eigenvalue: Fraction
+    eigenvalue: Rational
 
     @property
     def size(self) -> float:
@@ -151,7 +152,7 @@ class Glued(NamedTuple):
 def _task(
     system: System,
     k: int,
-    eigenvalue: Fraction,
+    eigenvalue: Rational,
     checked: bool,
     damping: Array | None = None,
     margin: float = 0,
@@ -217,7 +218,7 @@ def _squares(system: System, blocks: Sequence[Block]) -> LeastSquares:
 
 def glue(
     system: System,
-    eigenvalue: Fraction = Fraction(0),
+    eigenvalue: Rational = Fraction(0),
     damping: dict[int, Array] | None = None,
     checked: bool = True,
     cache: CellCache | None = None,
@@ -244,7 +245,7 @@ def glue(
 
 
 def fit_nearby(
-    earlier: Glued, eigenvalue: Fraction, checked: bool, margin: float, rhs: Array
+    earlier: Glued, eigenvalue: Rational, checked: bool, margin: float, rhs: Array
 ) -> tuple[Glued, Combination]:
     """Fit at another value of the spectral parameter: with the `earlier` factors, or new ones if those fail."""
     system = earlier.system
@@ -258,12 +259,15 @@ def fit_nearby(
         glued = Glued(system, cells, earlier.squares.for_nearby(list(matrices.values())), checked, eigenvalue)
         return glued, glued.fit(rhs)
     with system.ar as ar:
-        blocks = [block(ar, fitted[k], matrices[k], damping[k][cell.order]) for k, cell in cells.items()]
+        is_complex = earlier.squares.is_complex
+        blocks = [
+            block(ar, fitted[k], matrices[k], damping[k][cell.order], is_complex) for k, cell in cells.items()
+        ]
     glued = Glued(system, cells, _squares(system, blocks), checked, eigenvalue)
     return glued, glued.fit(rhs)
 
 
-def tables(system: System, k: int, eigenvalues: Sequence[Fraction]) -> list[Built]:
+def tables(system: System, k: int, eigenvalues: Sequence[Rational]) -> list[Built]:
     """Tabulate one cell at these values of the spectral parameter, without any factors."""
     return list(build_all([_task(system, k, value, checked=True)[1] for value in eigenvalues]))
 

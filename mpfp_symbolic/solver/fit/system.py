@@ -34,6 +34,7 @@ _WHOLE_OBSERVERS = 96  # the only cell may hold dozens
 _WORK_TABLES = 7  # measured: the memory that building one piece of a table takes, over the size of that piece
 _KERNEL_BYTES = 0.75  # measured: those of the kernel of one cell, over the cube of the bits
 _FACTOR_BYTES = 10  # for each entry of a table: Q in float64, and a share of R
+_COMPLEX_SIZE = 3  # a complex table takes twice the memory, and its factors four times
 _PASS_BYTES = 1 / 40  # for each entry and each bit: a square preconditioner for each 42 bits
 
 
@@ -148,6 +149,7 @@ class System:
         """Check that the tables and factors of cells with so many functions fit in the budget of memory."""
         ar = self.ar
         entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
+        entries *= _COMPLEX_SIZE if self.problem.is_complex else 1
         entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
         self.table_bytes = entries.sum() * entry_bytes
         tables = bytes_in_memory(self.table_bytes) if ar is DOUBLE and len(sizes) > 1 else self.table_bytes
@@ -204,13 +206,13 @@ class System:
             self.weights = signs / sizes
             self._is_plain = (a == 1) & (rough_b == 0)
             self._has_flux = rough_b != 0
-            self.is_complex = ar.is_complex(a) or ar.is_complex(b)
+            self.is_complex = ar.is_complex(a) or ar.is_complex(b) or problem.is_complex
             self._a, self._b = a * self.weights, b * self.weights
             self._b_across = self._b
-            if problem.glued.any():  # across an interface, p ∂u/∂n is continuous
-                near = abs(self.on_boundary(problem.p_on))
-                far = abs(self.on_boundary(partial(problem.p_on, across=True)))
-                larger = np.where(near > far, near, far)
+            if problem.glued.any():  # across an interface, the flux is continuous
+                near = self.on_boundary(problem.p_on)
+                far = self.on_boundary(partial(problem.p_on, across=True))
+                larger = np.where(abs(near) > abs(far), near, far)
                 self._b_across = self._b * far / larger
                 self._b = self._b * near / larger
             self._mass = None
@@ -252,7 +254,11 @@ class System:
         if is_whole:
             points = Points.joined([points, self._observers()])
         stride = math.ceil(on_edges / (_WHOLE_OBSERVERS if is_whole else _PATCH_OBSERVERS)) | 1
-        observers = np.append(np.arange(0, on_edges, stride), np.arange(on_edges, len(points)))
+        # The size of u leaves out the logarithm of a point source on a side.
+        has_pole = any(s.logarithm != 0 for s, _ in self.layout.local_bases[k].corners)
+        observers = np.append(
+            np.arange(len(outer) if has_pole else 0, on_edges, stride), np.arange(on_edges, len(points))
+        )
 
         # Four groups of rows: conditions, jumps of u, jumps of the flux, and observers.
         rows = np.concatenate([outer, sites.boundary + inner, len(sites.edge) + inner])
@@ -277,6 +283,11 @@ class System:
 
         order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
         by_row = at, a * row_weights, b * row_weights, is_plain, is_scaled, has_flux, log_weights
+        anisotropy = self.layout.material(k).equation.anisotropy
+        if not anisotropy.is_identity:  # only a condition that is not natural keeps the normal itself
+            sides = self.layout.tiling.pieces.side[sites.edge[outer]]
+            is_natural = np.append(self.problem.natural[sides], np.ones(len(inner), bool))
+            normals = np.where(is_natural, anisotropy.times(ar, normals), normals)
         normals = np.append(normals, ar.full(len(points) - on_edges, 0j))
         stencil = Stencil(points, normals, *(part[order] for part in by_row))
         mass = None

@@ -19,22 +19,25 @@ from ...errors import OutOfReachError
 from ...geometry.domain import Domain
 from ...geometry.outline import enclosing_circle
 from ...numerics import budget
+from ...numerics.expressions.algebra import at
 from ...numerics.expressions.expansions import ExpansionCache, radii
 from ...numerics.expressions.points import Points, exact, few_bits
 from ...numerics.expressions.subdivision import is_featureless
 from ...numerics.expressions.symmetry import radial_center
 from ...numerics.numbers.arithmetic import DOUBLE
+from ...numerics.numbers.limbs import Array
 from ...protocol import Functions
 from ...text.printer import brief
 from ..cells import sizing
 from ..cells.cell import Cell, CornerInCell, reach_of
-from ..cells.terms import CONSTANT_TERM, LOGARITHM_TERM
+from ..cells.terms import CONSTANT_TERM, LOGARITHM_TERM, source_terms
 from .axial import AxialBasis
 from .conical import ConicalBasis
 from .local_basis import CornerFunctions, GivenBasis, LocalBasis
 from .powers import PowerBasis
 from .radial import RadialBasis
 from .series.cache import SeriesCache
+from .singular import ForcedBasis, with_singular_potential
 
 # across the domain; with more, the binomial sums of the formal powers cancel too much for float64
 _FORMAL_WAVES = 12
@@ -56,13 +59,21 @@ def _axial_about(cell: Cell, center: sp.Expr | None = None) -> AxialBasis:
     """Return the functions about a point of the axis: this one, or else the one below the middle of the cell."""
     material = cell.material
     axis = material.axis
-    assert axis is not None
+    assert axis is not None and material.axial is not None
     if center is None:
         along = axis.turned(cell.rim).real
         center = axis.below((cell.rim[along.argmin()] + cell.rim[along.argmax()]) / 2, np.ptp(along) / 32)
-    coefficients = material.equation.p, material.equation.q, material.equation.weight
+    reduced, power, K = material.axial
     return AxialBasis(
-        material.medium, coefficients, center, axis.direction, reach_of(cell.rim, axis.domain.local(center))
+        material.medium,
+        (reduced.p, reduced.q, reduced.weight),
+        center,
+        axis.direction,
+        reach_of(cell.rim, axis.domain.local(center)),
+        velocity=tuple(reduced.velocity) if reduced.has_velocity else (),
+        K=K,
+        power=power,
+        slope=abs(axis.stop - axis.start) if power != 0 else sp.S.One,
     )
 
 
@@ -105,7 +116,9 @@ def _axial_powers(cell: Cell) -> Functions | None:
 
 def _angular_modes(cell: Cell) -> Functions | None:
     """Return the angular modes for the whole domain, if V is radial about a point inside it or inside a hole."""
-    if not cell.is_whole or cell.material.is_uniform or cell.material.equation.given_coordinates:
+    if not (cell.is_whole and cell.problem.is_classical):
+        return None
+    if cell.material.is_uniform or cell.problem.given_equation.given_coordinates:
         return None
     domain = cell.problem.domain
     pole = radial_center(cell.material.medium.coefficients(cell.problem.spectral), domain.center_location)
@@ -138,9 +151,16 @@ def _formal_powers(cell: Cell) -> Functions | None:
     # For Laplace's equation the regular powers are the same polynomials; for a constant V they are Bessel functions.
     suits_bessel = problem.spectral or cell.material.medium.potential == 0 or cell.waves > _FORMAL_WAVES
     has_better = bool(cell.corners) or (problem.is_uniform and suits_bessel)
-    if not cell.is_whole or (has_better and not cell.material.equation.given_coordinates):
+    if not (cell.is_whole and problem.is_classical) or (
+        has_better and not problem.given_equation.given_coordinates
+    ):
         return None
     return cell.setting.paper_basis(problem)
+
+
+def _isotropic_rim(cell: Cell, center: complex) -> Array:
+    """Return the offsets of the rim of a cell from a local position, in the isotropic coordinates."""
+    return cell.material.equation.anisotropy.to_isotropic(DOUBLE, cell.rim - center)
 
 
 def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool = False) -> PowerBasis:
@@ -148,6 +168,7 @@ def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool 
     material = cell.material
     domain = cell.problem.domain
     distance = np.abs(cell.rim - domain.local(center)).max()
+    reach = few_bits(np.abs(_isotropic_rim(cell, domain.local(center))).max())
     point = Points.around(DOUBLE, center, [0.0], domain.guard)
     for expr, scale in material.scales.items():
         is_needed = with_source or expr is not material.source
@@ -159,7 +180,7 @@ def _powers_across(cell: Cell, center: sp.Expr, share: float, with_source: bool 
             raise OutOfReachError(
                 f"the series of {brief(expr)} about {domain.place(center)} does not reach across the domain"
             )
-    powers = PowerBasis(material.medium, center, CONSTANT_TERM, few_bits(distance), few_bits(distance))
+    powers = PowerBasis(material.medium, center, CONSTANT_TERM, reach, reach)
     powers.require_convergence(cell.problem.spectral)
     return powers
 
@@ -168,7 +189,9 @@ def _at_corner(powers: PowerBasis, corner: CornerInCell) -> PowerBasis:
     """Give powers the exponents, the direction and the branch cut of a corner."""
     singularity, bisector = corner
     center = singularity.corner.location
-    direction = singularity.corner.direction
+    if singularity.is_inner:
+        return replace(powers, center=center)
+    direction = singularity.wedge.direction
     return replace(powers, center=center, step=singularity.step, direction=direction, bisector=bisector)
 
 
@@ -177,9 +200,18 @@ def _regular_powers(cell: Cell) -> Functions:
     domain = cell.problem.domain
     if cell.is_whole:
         return _powers_across(cell, domain.middle, _FROM_MIDDLE, with_source=True)
-    reach = sp.Rational(cell.reach)
+    is_isotropic = cell.material.equation.anisotropy.is_identity
+    reach = sp.Rational(cell.reach) if is_isotropic else reach_of(_isotropic_rim(cell, cell.hub), 0)
     powers = PowerBasis(cell.material.medium, exact(cell.hub, domain.origin), CONSTANT_TERM, reach, reach)
-    return _at_corner(powers, cell.corners[0]) if cell.corners else powers
+    if not cell.corners:
+        return powers
+    powers = _at_corner(powers, cell.corners[0])
+    point = cell.corners[0].singularity.point
+    return (
+        with_singular_potential(replace(powers, center=point.center))
+        if point and point.of_operator
+        else powers
+    )
 
 
 # A cell gets the first of these that serves it. Each returns None for a cell that it does not serve.
@@ -228,13 +260,43 @@ def _hole_functions(cell: Cell, loop: int, regular: Functions) -> Functions:
     )
 
 
+def _forced_at_point(cell: Cell, powers: PowerBasis) -> ForcedBasis | None:
+    """Return one solution with the source and the logarithm of a cell whose equation is singular at its hub."""
+    material = cell.material
+    singularity = cell.corners[0].singularity
+    if material.source == 0 and singularity.logarithm == 0:
+        return None
+    center = singularity.point.center if singularity.point else powers.center
+    logarithm = singularity.logarithm / (2 * at(material.medium.factor, center))
+    middle = None
+    if powers.bisector is not None:
+        angle = np.angle(DOUBLE.constant(powers.direction)) + DOUBLE.constant(powers.bisector)
+        middle = sp.Rational(round(1000 * angle), 1000)
+    terms = source_terms(material.source, material.medium.is_complex or logarithm.has(sp.I))
+    solution = ForcedBasis(
+        material.medium,
+        center,
+        terms,
+        powers.radius,
+        powers.reach,
+        bisector=middle,
+        source=material.source,
+        logarithm=logarithm,
+    )
+    solution.require_convergence(with_density=False)
+    return solution
+
+
 def _particular_solution(cell: Cell, regular: Functions, share: float = _FROM_MIDDLE) -> Functions | None:
     """Return one solution with the source: about the centre of the regular functions, or the middle of the domain."""
     material = cell.material
+    if isinstance(regular, PowerBasis) and cell.corners and cell.corners[0].singularity.is_special:
+        return _forced_at_point(cell, regular)
     if material.source == 0:
         return None
     if isinstance(regular, AxialBasis):
-        solution = replace(regular, source=material.equation.source, cache=SeriesCache())
+        assert material.axial is not None
+        solution = replace(regular, source=material.axial.equation.source, cache=SeriesCache())
         solution.require_convergence(0.0)
         return solution
     powers = (
@@ -269,6 +331,7 @@ def _completed(cell: Cell, regular: Functions) -> LocalBasis:
         tuple(
             CornerFunctions(corner.singularity, _corner_functions(cell, corner, regular))
             for corner in cell.corners
+            if not corner.singularity.is_inner
         ),
         tuple(_hole_functions(cell, loop, regular) for loop in hole_loops),
         _particular_solution(cell, regular),
@@ -279,7 +342,7 @@ def _sharing_expansions(cells: Sequence[Cell], regular: list[Any]) -> list[Any]:
     """Give the patches of each material one cache for the series of its coefficients, which are computed together."""
     groups = defaultdict(list)
     for k, (cell, functions) in enumerate(zip(cells, regular)):
-        if not cell.is_whole and isinstance(functions, PowerBasis | AxialBasis):
+        if not cell.is_whole and type(functions) in (PowerBasis, AxialBasis):
             groups[cell.material, type(functions)].append(k)
     shared = list(regular)
     for (material, _), members in groups.items():

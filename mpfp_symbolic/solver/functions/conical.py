@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 import sympy as sp
@@ -16,6 +15,7 @@ from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.rationals import Rational, as_expr
 from ...protocol import Functions, Medium, Values
 from ...symbols import x, y
 from ..cells.terms import ExponentStep, Term, offset
@@ -46,13 +46,13 @@ class ConicalBasis(Functions):
     def description(self) -> str:
         return f"cone functions at {real_parts(self.center)}"
 
-    def shifted(self, eigenvalue: Fraction) -> ConicalBasis:
+    def shifted(self, eigenvalue: Rational) -> ConicalBasis:
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 
     @property
     def quarter(self) -> sp.Expr:
         """κ / 4."""
-        return -(self.ratios[0] + sp.Rational(self.medium.eigenvalue) * self.ratios[1]) * self.reach**2 / 4
+        return -(self.ratios[0] + as_expr(self.medium.eigenvalue) * self.ratios[1]) * self.reach**2 / 4
 
     def _radial(self, ar: Arithmetic, degrees: Array, r: Array, depth: int) -> tuple[Array, Array]:
         """Compute the radial factor and r times its derivative, each as `depth` Taylor coefficients in ν."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
@@ -14,6 +13,7 @@ import sympy as sp
 from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import Arithmetic
 from ...numerics.numbers.limbs import Array
+from ...numerics.numbers.rationals import Rational
 from ...protocol import Functions, Medium, Slopes, Sum, Values
 
 
@@ -73,7 +73,7 @@ class JoinedBasis(Functions):
         number, index = self._locate(k)
         return self.parts[number].series(index, degree)
 
-    def shifted(self, eigenvalue: Fraction) -> JoinedBasis:
+    def shifted(self, eigenvalue: Rational) -> JoinedBasis:
         return replace(self, parts=tuple(part.shifted(eigenvalue) for part in self.parts))
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:

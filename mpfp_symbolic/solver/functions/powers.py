@@ -23,13 +23,16 @@ from ...numerics.expressions.taylor import taylor
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
+from ...numerics.numbers.rationals import Rational
 from ...protocol import Functions, Medium, Slopes, Sum, Values, axes
 from ..cells.terms import ExponentStep, Term, integer_terms, offset, source_terms
 from .series import factors, holes, power_forms, riemann
 from .series.arrangement import arranged, exponents_of, ladders
 from .series.cache import SeriesCache
+from .series.chains import Chains, chain_tables
 from .series.coefficients import EXACT, Columns, bessel_degree, descending_table, series_table
 from .series.factors import Factors
+from .series.operator import Operator, complex_drift
 from .series.sums import PowerSum
 
 _SHOWN_DEGREE = 6  # beyond the leading power, of the series that stands for a missing closed form
@@ -62,6 +65,10 @@ class PowerBasis(Functions):
     L = log |Z|². With a `source`, the one function solves the equation with that right side instead;
     with a `source_degree` too, it is the polynomial solution for that much of the series of the source.
     The series are built to converge out to the distance `reach`, or else as far as the points at hand.
+
+    With a tensor, z - center counts in the isotropic coordinates. With a drift, each solution without a source has the
+    envelope exp(drift(center) · (z - center) / 2) as a factor. If the equation is complex, let A be such a solution
+    and B the conjugate of that of the conjugate equation: (A + B) / 2 and (A - B) / 2i take the places of Re and Im.
     """
 
     medium: Medium
@@ -96,7 +103,7 @@ class PowerBasis(Functions):
             return replace(self, terms=integer_terms(range(0, -degree - 1, -1), logs=1))
         return replace(self, terms=integer_terms(range(degree + 1)))
 
-    def shifted(self, eigenvalue: Fraction) -> PowerBasis:
+    def shifted(self, eigenvalue: Rational) -> PowerBasis:
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue), cache=SeriesCache())
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Functions:
@@ -115,7 +122,8 @@ class PowerBasis(Functions):
         """Return the functions with a reach that covers these values of z - center, rounded up to seven bits."""
         if self.expansions is not None:  # they belong to a patch, and hold there alone
             return self
-        mantissa, exponent = math.frexp(float(np.abs(DOUBLE.array(offsets)).max()) or 2.0**-40)
+        distances = np.abs(self.medium.anisotropy.to_isotropic(DOUBLE, DOUBLE.array(offsets)))
+        mantissa, exponent = math.frexp(float(distances.max()) or 2.0**-40)
         reach = sp.Rational(Fraction(math.ldexp(math.ceil(mantissa * 128), exponent - 7)))
         return replace(self, reach=max(reach, self.reach or 0))
 
@@ -125,12 +133,22 @@ class PowerBasis(Functions):
     @cached_property
     def frame(self) -> Frame:
         """The variable of the series, in which the reach is 1."""
-        return Frame(self.center, self.reach if self.direction == 1 else self.reach * self.direction)
+        unit = self.reach if self.direction == 1 else self.reach * self.direction
+        return Frame(self.center, unit, self.medium.anisotropy)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.source is None and self.medium.is_complex
+
+    @cached_property
+    def conjugate(self) -> PowerBasis:
+        """The same functions for the conjugate equation."""
+        return replace(self, medium=self.medium.conjugate)
 
     def _expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
         """Return the series of a coefficient: exactly up to a `degree`, or else to the working precision."""
         if degree is not None:
-            return taylor(expr, frame.center, frame.unit, degree)
+            return taylor(expr, frame.center, frame.unit, degree, frame.anisotropy)
         return (
             expansion(expr, frame, ar)
             if self.expansions is None
@@ -148,10 +166,11 @@ class PowerBasis(Functions):
         The one that starts at zero grows like the homogeneous solutions. So where a constant V is large, the
         polynomial solution for the first `bits` bits of the source is taken, if that stays small.
         """
-        solution = replace(self, terms=source_terms(source), source=source, step=sp.S.Zero, bisector=None)
+        terms = source_terms(source, self.medium.is_complex)
+        solution = replace(self, terms=terms, source=source, step=sp.S.Zero, bisector=None)
         self._expansion(source, self.frame, DOUBLE)
         self.require_convergence(with_density=False)
-        if not self.medium.is_constant:
+        if not self.medium.is_constant or self.medium.drift:
             return solution
         with DOUBLE:
             quarter = self._potential(self.frame, DOUBLE)[0, 0]
@@ -179,6 +198,21 @@ class PowerBasis(Functions):
             )
         return square * self._quarter_square(ar, degree)
 
+    def _drift(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> tuple[Array, ...]:
+        """Return the series of the factors of w_Z and w_Z̄; none if there is no drift."""
+        if not self.medium.drift:
+            return ()
+        along_x, along_y = (self._expansion(part, frame, ar, degree) for part in self.medium.isotropic_drift)
+        return complex_drift(ar, along_x, along_y, ar.constant(frame.unit))
+
+    def _operator(self, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Operator:
+        """Return the equation that the series solve: that of w for a source, and else that of w over its envelope."""
+        medium = self.medium
+        operator = Operator(
+            self._potential(frame, ar, degree), self._drift(frame, ar, degree), not medium.is_complex
+        )
+        return operator.without_envelope(medium.has_constant_drift) if self.source is None else operator
+
     def _quarter_square(self, ar: Arithmetic, degree: int | None) -> Any:
         """Return |unit|² / 4. The unit is the reach, but in an exact series it is the radius."""
         return ar.constant(self.reach if degree is None else self.radius) ** 2 / 4
@@ -203,13 +237,25 @@ class PowerBasis(Functions):
     def _table(self, ar: Arithmetic, degree: int) -> Table:
         """Compute the coefficients up to `degree`, by the recursion that defines the functions."""
         is_exact = ar is EXACT
-        frame = Frame(self.center, self.radius * self.direction) if is_exact else self.frame
+        frame = (
+            Frame(self.center, self.radius * self.direction, self.medium.anisotropy)
+            if is_exact
+            else self.frame
+        )
         exact_degree = degree if is_exact else None
-        potential = self._potential(frame, ar, exact_degree)
+        operator = self._operator(frame, ar, exact_degree)
         forcing = None if self.source is None else self._forcing(frame, ar, exact_degree)
         if forcing is not None and self.source_degree is not None:
-            return descending_table(ar, potential[0, 0], truncated(forcing, self.source_degree))
-        return series_table(ar, potential, self.columns(ar), degree, forcing)
+            return descending_table(ar, operator.v[0, 0], truncated(forcing, self.source_degree))
+        columns = self.columns(ar)
+        if not operator.drift:
+            return series_table(ar, operator.v, columns, degree, forcing)
+        # A chain takes its right side times Z Z̄.
+        length = 0 if forcing is None else len(forcing)
+        shifted = ar.full((1, length + 2, length + 2), 0j)
+        shifted[0, 1:-1, 1:-1] = 0 if forcing is None else forcing
+        chains = Chains(columns, ar.full(len(columns.ranks)), shifted)
+        return chain_tables(ar, operator, {}, chains, degree)[0]
 
     # The series: a kernel for all exponents if V varies, and else a polynomial for each column
 
@@ -229,25 +275,33 @@ class PowerBasis(Functions):
             if self._has_kernel
             else (self.terms, self.step, self.bisector, self.source_degree)
         )
-        return (self.center, self.source), (ar, self.frame, self.medium, terms)
+        return (self.center, self.source, self.medium), (ar, self.frame, terms)
 
     @classmethod
     def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
         """Build the kernels and the particular solutions of many cells, in one run of the recursion for each."""
-        missing = [b for b in bases if b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None]
-        plain = [b for b in missing if b._has_kernel and not b._is_around_hole]
-        forced = [b for b in missing if b.source is not None and b.source_degree is None]
+        wanted = [*bases, *(b.conjugate for b in bases if b.is_complex)]
+        groups = defaultdict(list)
+        for b in wanted:
+            is_plain = b._has_kernel and not b._is_around_hole
+            is_forced = b.source is not None and b.source_degree is None
+            if (is_plain or is_forced) and b.reach is not None and b.cache.get(*b._cache_keys(ar)) is None:
+                groups[
+                    is_forced, b.medium.is_complex, bool(b.medium.drift), b.medium.has_constant_drift
+                ].append(b)
         if ar is not DOUBLE:  # in float64 the cache expands all its frames at once anyway
-            _expand_together(ar, plain + forced)
-        with ar:
-            potentials = [[b._potential(b.frame, ar) for b in group] for group in (plain, forced)]
-            sources = [b._forcing(b.frame, ar) for b in forced]
-            found = [
-                *riemann.kernels(ar, potentials[0], riemann.legendre_step),
-                *riemann.particular_solutions(ar, potentials[1], sources),
-            ]
-        for basis, series in zip(plain + forced, found):
-            basis.cache.put(*basis._cache_keys(ar), series)
+            _expand_together(ar, [b for group in groups.values() for b in group])
+        for (is_forced, *_), group in groups.items():
+            with ar:
+                operators = [b._operator(b.frame, ar) for b in group]
+                if is_forced:
+                    found = riemann.particular_solutions(
+                        ar, operators, [b._forcing(b.frame, ar) for b in group]
+                    )
+                else:
+                    found = riemann.kernels(ar, operators, riemann.legendre_step)
+                for basis, series in zip(group, found):
+                    basis.cache.put(*basis._cache_keys(ar), series)
 
     def _polynomials(self, ar: Arithmetic) -> Polynomials:
         """Return the series of the functions, or of their kernel, from the cache if it is there."""
@@ -255,28 +309,36 @@ class PowerBasis(Functions):
         series = self.cache.get(*keys)
         if series is not None:
             return series
-        potential = self._potential(self.frame, ar)
+        operator = self._operator(self.frame, ar)
         if self._has_kernel:
             step = holes.power_step if self._is_around_hole else riemann.legendre_step
-            (series,) = riemann.kernels(ar, [potential], step)
+            (series,) = riemann.kernels(ar, [operator], step)
         elif self.source is not None and self.source_degree is None:
-            (series,) = riemann.particular_solutions(ar, [potential], [self._forcing(self.frame, ar)])
+            (series,) = riemann.particular_solutions(ar, [operator], [self._forcing(self.frame, ar)])
         else:
-            degree = bessel_degree(ar, potential[0, 0]) if self.source_degree is None else self.source_degree
+            degree = bessel_degree(ar, operator.v[0, 0]) if self.source_degree is None else self.source_degree
             series = Polynomials(ar, [self._table(ar, degree)])
         self.cache.put(*keys, series)
         return series
+
+    def _kernel_weights(self, kernel: Polynomials, seeds: Array) -> Array:
+        """Return the multiples of the kernel's columns that each g has beside its seed."""
+        moments = factors.moments(kernel, self.terms, self.step)
+        return moments if self.medium.has_constant_drift else np.column_stack([seeds, moments[:, :-1]])
 
     def coefficient_table(self, ar: Arithmetic) -> Table:
         """Return the coefficients of every g to the working precision, at a centre that is not in a hole."""
         series = self._polynomials(ar)
         if not self._has_kernel:
             return series.table()
-        return factors.table_from_kernel(
-            series, factors.moments(series, self.terms, self.step), self.columns(ar).seeds
-        )
+        seeds = self.columns(ar).seeds
+        return factors.table_from_kernel(series, self._kernel_weights(series, seeds), seeds)
 
     # Numbers
+
+    @cached_property
+    def has_complex_exponents(self) -> bool:
+        return isinstance(self.step, tuple) and any(shift.has(sp.I) for shift in self.step)
 
     def _has_ladders(self, ar: Arithmetic) -> bool:
         """Whether the functions are Bessel functions, to be found from a few by the recurrence in their order.
@@ -288,17 +350,20 @@ class PowerBasis(Functions):
         is_bessel = (
             self.source is None and self.medium.is_constant and (self.bisector is not None or not ranks.any())
         )
-        return is_bessel and (
-            ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(ranks)
+        return (
+            is_bessel
+            and not self.has_complex_exponents
+            and (ar is DOUBLE or _FEWEST_RUNGS * len(ladders(self.terms, self.step, ar)[1]) <= len(ranks))
         )
 
     def has_exact_slopes(self, ar: Arithmetic) -> bool:
-        return self._has_ladders(ar) and self.medium.factor.is_number
+        return self._has_ladders(ar) and self.medium.factor.is_number and not self.medium.drift
 
     def _factors(self, ar: Arithmetic, Z: Array, directions: Sequence[Array], radii: Array) -> Factors:
         """Evaluate every g within the reach |Z| <= 1. A direction is a rate of change of Z; `radii` are log2 |Z|."""
         if self._has_ladders(ar):
-            quarter = self._potential(self.frame, ar)[0, 0]
+            quarter = self._operator(self.frame, ar).v[0, 0]
+            quarter = quarter if self.medium.is_complex else ar.real(quarter)
             values = factors.from_ladders(ar, self.terms, self.step, quarter, Z, directions)
             return Factors(values, np.full((len(radii), len(values[0])), -np.inf))
         series = self._polynomials(ar)
@@ -307,8 +372,8 @@ class PowerBasis(Functions):
             return Factors(list(series(Z, directions)), series.bound(radii))
         if self._is_around_hole:
             return holes.factors(series, columns, Z, directions, radii)
-        moments = factors.moments(series, self.terms, self.step)
-        return factors.from_kernel(series, series(Z, directions), moments, columns.seeds, radii)
+        weights = self._kernel_weights(series, columns.seeds)
+        return factors.from_kernel(series, series(Z, directions), weights, columns.seeds, radii)
 
     def _powers(self, ar: Arithmetic, Z: Array) -> tuple[Array, Array | None]:
         """Compute Z^α for each column, and the logarithm L if any column needs it."""
@@ -335,7 +400,7 @@ class PowerBasis(Functions):
     def _geometry(self, ar: Arithmetic, offsets: Array) -> _Geometry:
         arrangement = arranged(self.terms)
         turn = 1 / (ar.constant(self.radius) * ar.constant(self.direction))
-        Z = offsets * turn
+        Z = self.medium.anisotropy.to_isotropic(ar, offsets) * turn
         central = offsets == 0
         if central.any():  # there, the limit along the bisector
             Z[central] = ar.ldexp(ar.constants([sp.exp(sp.I * (self.bisector or 0))]) + 0j, -4 * ar.bits)
@@ -370,35 +435,71 @@ class PowerBasis(Functions):
         imaginary = arranged(self.terms).imaginary
         return ar.pairs(solutions).reshape(*solutions.shape, 2)[solution, :, imaginary].T
 
-    def _tabulate_w(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
-        """Evaluate the functions w, and their derivatives along the directions, at these values of z - center."""
-        if self.reach is None:
-            return self._reaching(offsets)._tabulate_w(ar, offsets, directions)
+    def _bicomplex_functions(self, ar: Arithmetic, solutions: Array, of_conjugate: Array) -> Array:
+        """Form what stands for those parts if the equation is complex, from its solutions and the conjugate's."""
+        mean = ar.ldexp(solutions + of_conjugate, -1)
+        turned = ar.times_i(mean - solutions)
+        return ar.complex(self._real_functions(ar, mean), self._real_functions(ar, turned))
+
+    def _complex_solutions(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
+        """Evaluate the solutions that start as Z^α L^m / m!, without their envelope: [solution, point]."""
         Z, lead, logarithm, exponents, few, radii, sizes = self._geometry(ar, offsets)
         arrangement = arranged(self.terms)
         first = arrangement.first
         logs = arrangement.logs
-        zoom = ar.constant(self.radius) / ar.constant(self.reach)
-        steps = [direction * (1 / ar.constant(self.frame.unit)) for direction in directions]
-        (g, *slopes), bound = self._factors(ar, Z * zoom, steps, radii)
+        Z = Z * (ar.constant(self.radius) / ar.constant(self.reach))
+        central = offsets == 0
+        steps = [self.frame.coordinates(ar, direction) for direction in directions]
+        (g, *slopes), bound = self._factors(ar, np.where(central, offsets, Z), steps, radii)
         total = self._with_logarithms(ar, g, logarithm)
         w = lead * total
         sizes = sizes + np.max([bound.T[first + np.minimum(i, logs)] for i in range(logs.max() + 1)], axis=0)
         sizes = np.maximum(sizes, ar.log2(w[:, few]) + 1).max(axis=1)
-        noise = (sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits)[arrangement.solution]
-        central = offsets == 0
+        noise = sizes + np.log2(np.abs(DOUBLE.array(exponents)) + 4) / 2 - ar.bits
         if central.any():  # a small exponent is far from its limit at any distance
-            w[np.ix_(DOUBLE.array(exponents) > 0, central)] = ar.constant(0)
+            w[np.ix_(DOUBLE.array(exponents).real > 0, central)] = ar.constant(0)
         if directions:
             by_power = total * exponents[:, None]
             by_logarithm = self._with_logarithms(ar, g, logarithm, 1) if logs.any() else None
         for k, step in enumerate(steps):
-            rate = step / (Z * zoom)  # of log Z
+            rate = step / Z  # of log Z
             slope = by_power * rate + self._with_logarithms(ar, slopes[k], logarithm)
             if by_logarithm is not None:
                 slope += by_logarithm * (rate if self.bisector is not None else 2 * ar.real(rate))
-            slopes[k] = self._real_functions(ar, lead * slope)
-        return Slopes(self._real_functions(ar, w), noise, slopes)
+            slopes[k] = lead * slope
+        return Slopes(w, noise, slopes)
+
+    def _with_envelope(
+        self, ar: Arithmetic, table: Slopes, offsets: Array, directions: Sequence[Array]
+    ) -> Slopes:
+        """Multiply a table by the envelope exp(b(0) Z + a(0) Z̄)."""
+        a, b = (square[0, 0] for square in self._drift(self.frame, ar))
+
+        def exponent(vectors: Array) -> Array:
+            Z = self.frame.coordinates(ar, vectors)[:, None]
+            return Z * b + ar.conj(Z) * a if self.medium.is_complex else 2 * ar.real(Z * b)
+
+        envelope = ar.call("exp", exponent(offsets))
+        slopes = [
+            (slope + table.u * exponent(way)) * envelope for slope, way in zip(table.slopes, directions)
+        ]
+        return Slopes(table.u * envelope, table.noise + ar.top(envelope), slopes)
+
+    def _tabulate_w(self, ar: Arithmetic, offsets: Array, directions: Sequence[Array]) -> Slopes:
+        """Evaluate the functions w, and their derivatives along the directions, at these values of z - center."""
+        if self.reach is None:
+            return self._reaching(offsets)._tabulate_w(ar, offsets, directions)
+        w, noise, slopes = self._complex_solutions(ar, offsets, directions)
+        if self.is_complex:
+            twin = self.conjugate._complex_solutions(ar, offsets, directions)
+            noise = np.maximum(noise, twin.noise)
+            pairs = zip((w, *slopes), (twin.u, *twin.slopes))
+            w, *slopes = (self._bicomplex_functions(ar, mine, its) for mine, its in pairs)
+        else:
+            w, *slopes = (self._real_functions(ar, part) for part in (w, *slopes))
+        table = Slopes(w, noise[arranged(self.terms).solution], slopes)
+        has_envelope = self.medium.drift and self.source is None
+        return self._with_envelope(ar, table, offsets, directions) if has_envelope else table
 
     def along(self, points: Points, directions: Sequence[Array]) -> Slopes:
         with points.ar as ar:
@@ -413,7 +514,9 @@ class PowerBasis(Functions):
     def summed(self, ar: Arithmetic, coefficients: Array) -> Sum:
         # A summed series would cancel.
         oscillates = self._has_ladders(ar) and self.medium.exact_potential != 0
-        if self.source is not None or self._is_around_hole or oscillates or self.radius != self.reach:
+        is_plain = self.medium.is_schrodinger and not (self.medium.is_complex or self.has_complex_exponents)
+        is_regular = self.source is None and not self._is_around_hole and self.radius == self.reach
+        if oscillates or not (is_plain and is_regular):
             return super().summed(ar, coefficients)
         with ar:
             return PowerSum(self, ar, coefficients)
@@ -428,7 +531,7 @@ class PowerBasis(Functions):
             return self.formula(k)
         except NoClosedFormError:
             term = self.terms[k]
-            leading = float(offset(self.step, term.steps) + term.whole)
+            leading = float(sp.re(offset(self.step, term.steps)) + term.whole)
             warn(
                 f"this function has no closed form; this is its series to degree {leading + _SHOWN_DEGREE:.4g}. "
                 "See .series, and the equation's closed_basis",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
 
@@ -19,6 +18,7 @@ from ...numerics.expressions.points import Points
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import widened
+from ...numerics.numbers.rationals import Rational
 from ...protocol import Functions, Medium, Values
 from ...symbols import z
 from ...text.expressions import parameters_of
@@ -72,12 +72,12 @@ class FormalBasis(Functions):
 
     @property
     def is_complex(self) -> bool:
-        return any(part.has(sp.I) for part in (*self.separation.slopes, *self.separation.shares))
+        return self.separation.is_complex or self.medium.factor.has(sp.I)
 
     def description(self) -> str:
         return f"formal powers about {real_parts(self.center)} in {self.separation.coordinates}"
 
-    def shifted(self, eigenvalue: Fraction) -> FormalBasis:
+    def shifted(self, eigenvalue: Rational) -> FormalBasis:
         """Return the functions for another Λ. The density must separate in the same coordinates as the potential."""
         return replace(self, medium=replace(self.medium, eigenvalue=eigenvalue))
 

@@ -24,6 +24,7 @@ from ...numerics.linear_algebra.least_squares import least_squares
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import widened
+from ...numerics.numbers.rationals import Rational
 from ...symbols import x, y, z
 from ...text.printer import brief
 from ..coordinates.systems import Coordinates, w
@@ -134,7 +135,7 @@ class Profile:
     potential: sp.Expr
     density: sp.Expr
     central_density: sp.Expr
-    eigenvalue: Fraction
+    eigenvalue: Rational
     exact: bool = False  # whether float64 series must be right to their last bit
 
     def series(self, ar: Arithmetic) -> Array:

@@ -6,7 +6,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from itertools import count, islice
 from typing import Any
@@ -20,6 +19,7 @@ from ...numerics.expressions.evaluation import evaluate_all
 from ...numerics.expressions.points import Points
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
+from ...numerics.numbers.rationals import Rational
 from ...protocol import Functions, Medium, Values
 from ...symbols import r, s, t, tau, theta, x, y
 from ...text.expressions import parameters_of
@@ -64,7 +64,7 @@ class ProductBasis(Functions):
     def parameters(self) -> tuple[sp.Symbol, ...]:
         return parameters_of(self.medium.potential, self.medium.factor, self.center)
 
-    def shifted(self, eigenvalue: Fraction) -> Any:
+    def shifted(self, eigenvalue: Rational) -> Any:
         raise InputError("these functions belong to one value of the spectral parameter")
 
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Any:

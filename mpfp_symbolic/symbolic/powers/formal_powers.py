@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import sympy as sp
 
@@ -14,9 +15,6 @@ from ...frozen import set_fields
 from ...limits import MAX_EXPONENT, MAX_ORDER, MAX_SERIES_DEGREE, checked_degree, whole_number
 from ...numerics.expressions.algebra import (
     at,
-    conjugate,
-    d_z,
-    d_zbar,
     laplacian,
     logarithmic_derivative,
     real_parts,
@@ -28,7 +26,8 @@ from ...symbols import s, t, tau, x, y, z
 from ...text.expressions import ExprLike, PointLike, as_complex, expression, symbolic_point, unify_parameters
 from ...text.latex import aligned, shortened
 from ...text.printer import brief
-from ..calculus.pairs import GeneratingPair
+from ..calculus.bicomplex import BICOMPLEX, COMPLEX, Algebra, Bicomplex
+from ..calculus.pairs import GeneratingPair, rows_of
 from ..coordinates.detection import find_coordinates, is_product
 from ..coordinates.systems import Coordinates, in_plane, require_coordinates
 from ..families.members import total
@@ -70,13 +69,15 @@ def _potential_of_product(f: sp.Expr, coordinates: Coordinates, center: sp.Expr)
 @public
 @dataclass(frozen=True)
 class FormalPowers:
-    """Bers' formal powers for the pair (f, i/f), where f = S(s) T(t) is real and not zero at the centre.
+    """Bers' formal powers for the pair (f, i/f), where f = S(s) T(t) is not zero at the centre.
 
     Write `f` in x and y, or in s and t. Without `coordinates`, s and t mean x and y, and an f in x and y is
-    tried in each named system.
+    tried in each named system. For a complex f the pair is (f, j/f), and all functions are `Bicomplex`.
 
     >>> FormalPowers("exp(y)").pair(0)
     GeneratingPair(F=exp(y), G=I*exp(-y))
+    >>> FormalPowers("exp(i*y)").power(0, "i")
+    Bicomplex(0, exp(-I*y))
     """
 
     f: sp.Expr
@@ -96,10 +97,6 @@ class FormalPowers:
         coordinates = coordinates.around(location)
         given = unify_parameters(coordinates.Phi, location, given)[2]
         in_x_and_y = coordinates.to_xy(given)
-        if given.has(sp.I) and not vanishes(real_parts(in_x_and_y)[1], location):
-            raise InputError(
-                "f must be real; for a complex particular solution use Equation(..., u0=...).basis"
-            )
         potential = _potential_of_product(given, coordinates, location)
         separation = Separation.from_solution(given, potential, coordinates, location)
         if separation.f is None:
@@ -112,17 +109,31 @@ class FormalPowers:
     def _repr_latex_(self) -> str:
         rows = [("f", self.f), (r"\Phi", self.coordinates.Phi), ("z_0", as_complex(self.center))]
         try:
-            rows += [(f"Z^{{(1)}}({name})", self.power(1, a)) for name, a in (("1", 1), ("i", sp.I))]
+            for name, a in (("1", 1), (_unit_name(self), sp.I)):
+                rows += rows_of(f"Z^{{(1)}}({name})", self.power(1, a))
         except NoClosedFormError:
-            rows.append(("Z^{(1)}(1)", rf"= {shortened(self.series(1, degree=3))} + \cdots"))
+            series = rows_of("Z^{(1)}(1)", self.series(1, degree=3))
+            rows += [(label, rf"= {shortened(part)} + \cdots") for label, part in series]
         return aligned(rows)
 
     @property
     def vekua_equation(self) -> sp.Eq:
-        """The main Vekua equation, in an unknown function W."""
+        """The main Vekua equation, in an unknown function W. For a complex f, the symbol j is the second unit."""
         zbar = sp.Symbol("zbar")
         W = sp.Function("W")(z, zbar)
-        return sp.Eq(W.diff(zbar), logarithmic_derivative(self.f, d_zbar) * sp.conjugate(W))
+        rate = self._rate(self.f, self._algebra.d_zbar)
+        if isinstance(rate, Bicomplex):
+            rate = rate.scalar + sp.Symbol("j") * rate.vector
+        return sp.Eq(W.diff(zbar), rate * sp.conjugate(W))
+
+    @cached_property
+    def _algebra(self) -> Algebra:
+        f_is_complex = self.f.has(sp.I) and not vanishes(real_parts(self.f)[1], as_complex(self.center))
+        return BICOMPLEX if f_is_complex or self._separation.is_complex else COMPLEX
+
+    def _rate(self, f: sp.Expr, d: Callable[[Any], Any]) -> Any:
+        """Return d(f) / f."""
+        return logarithmic_derivative(f, d) if self._algebra is COMPLEX else d(f) / f
 
     @cached_property
     def _S(self) -> sp.Expr:
@@ -136,10 +147,12 @@ class FormalPowers:
         except NoClosedFormError:
             raise NoClosedFormError("the factor S(s) cannot be read off f; write f in s and t") from None
 
-    def _parts(self, m: int) -> tuple[sp.Expr, sp.Expr]:
-        """Return Φ'^m and the real f_m, for which F_m = Φ'^m f_m and G_m = Φ'^m i / f_m."""
+    def _parts(self, m: int) -> tuple[Any, sp.Expr]:
+        """Return Φ'^m and the scalar f_m, for which F_m = Φ'^m f_m and G_m = Φ'^m i / f_m."""
         m = whole_number(m, "m", -MAX_EXPONENT, MAX_EXPONENT)
-        return in_plane(self.coordinates.slope) ** m, sp.powsimp(self.f / self._S**2) if m % 2 else self.f
+        return self._algebra.lift(in_plane(self.coordinates.slope) ** m), sp.powsimp(
+            self.f / self._S**2
+        ) if m % 2 else self.f
 
     def pair(self, m: int = 0) -> GeneratingPair:
         """Return (F_m, G_m): Φ'^m (f, i/f) for even m, and Φ'^m (f/S², i S²/f) for odd m, where S is 1 at the centre.
@@ -148,7 +161,7 @@ class FormalPowers:
         GeneratingPair(F=exp(-x), G=I*exp(x))
         """
         turn, real = self._parts(m)
-        return GeneratingPair._make((turn * real, turn * sp.I / real))
+        return GeneratingPair._make((turn * real, turn * self._algebra.unit / real))
 
     @cached_property
     def period(self) -> int | None:
@@ -160,24 +173,32 @@ class FormalPowers:
                 return period
         return None
 
-    def _assemble(self, n: int, a: ExprLike, m: int, real_part: Callable[..., sp.Expr]) -> sp.Expr:
+    def _assemble(self, n: int, a: ExprLike, m: int, real_part: Callable[..., sp.Expr]) -> Any:
         """Build Z_m^(n)(a) from `real_part`, which gives the binomial sums as `Separation.closed_form` does."""
         n = whole_number(n, "n", 0, MAX_ORDER // 2)
         m = whole_number(m, "m", -MAX_EXPONENT, MAX_EXPONENT)
-        coefficient = unify_parameters(self.f, expression(a, "the coefficient a", ()))[1]
-        # A symbol that only `a` has may be complex; the parameters of f are real.
-        complex_symbols = coefficient.free_symbols - self.f.free_symbols
-        coefficient = coefficient.xreplace({v: sp.re(v) + sp.I * sp.im(v) for v in complex_symbols})
-        real, imag = real_parts(coefficient / self._slope_at_center ** (n + m))
+        algebra = self._algebra
+        real, imag = algebra.parts(self._coefficient(a) / algebra.lift(self._slope_at_center ** (n + m)))
         is_odd = bool(m % 2)
         terms = []
         # Im(a i^k) = Re(-i a i^k), so the imaginary part is the same sum for 1/f.
         for unit, duals, weights in (
             (1, (is_odd, False), (real, imag)),
-            (sp.I, (not is_odd, True), (imag, -real)),
+            (algebra.unit, (not is_odd, True), (imag, -real)),
         ):
             terms += [unit * c * real_part(n, bool(k), duals=duals) for k, c in enumerate(weights) if c != 0]
-        return in_plane(self.coordinates.slope) ** m * sp.Add(*terms)
+        return algebra.lift(in_plane(self.coordinates.slope) ** m) * sum(terms, sp.S.Zero)
+
+    def _coefficient(self, a: Any) -> Any:
+        """Read the coefficient of a power. The i of a plain number is the unit of the plane."""
+        if isinstance(a, Bicomplex):
+            return self._algebra.function(a, (self.f,))
+        coefficient = unify_parameters(self.f, expression(a, "the coefficient a", ()))[1]
+        # A symbol that only `a` has may be complex; the parameters of f are real.
+        complex_symbols = coefficient.free_symbols - self.f.free_symbols
+        return self._algebra.lift(
+            coefficient.xreplace({v: sp.re(v) + sp.I * sp.im(v) for v in complex_symbols})
+        )
 
     @cached_property
     def _slope_at_center(self) -> sp.Expr:
@@ -185,6 +206,8 @@ class FormalPowers:
 
     def power(self, n: int, a: ExprLike = 1, m: int = 0) -> sp.Expr:
         """Return Z_m^(n)(a, z0; z) in x and y: the pseudoanalytic function that is a (z - z0)^n near the centre.
+
+        For a complex f, `a` may be a `Bicomplex`; a plain α + iβ stands for α + jβ.
 
         >>> FormalPowers(1).power(2).expand()
         x**2 + 2*I*x*y - y**2
@@ -208,18 +231,20 @@ class FormalPowers:
     def _derivatives(self, W: ExprLike, order: int, m: int) -> list[sp.Expr]:
         """Return W, W^[1], ..., W^[order], starting from the pair number m."""
         order = whole_number(order, "the order", 0, MAX_SERIES_DEGREE)
-        found = [unify_parameters(self.f, expression(W, "W"))[1]]
+        algebra = self._algebra
+        found = [algebra.function(W, (self.f,))]
         location = as_complex(self.center)
         for k in range(m, m + max(order, 1)):
             turn, real = self._parts(k)
             # With W = Φ'^k V, the derivative is Φ'^k (V_z - (f_z / f) V̄) for the real f of that pair.
             V = found[-1] / turn
-            if k == m and not vanishes(
-                d_zbar(V) - logarithmic_derivative(real, d_zbar) * conjugate(V), location
+            conjugate = algebra.conjugate(V)
+            if k == m and not algebra.vanishes(
+                algebra.d_zbar(V) - self._rate(real, algebra.d_zbar) * conjugate, location
             ):
                 raise InputError(f"W is not pseudoanalytic for the pair number {m}")
-            derivative = turn * (d_z(V) - logarithmic_derivative(real, d_z) * conjugate(V))
-            found.append(sp.expand(derivative) if self.coordinates.is_cartesian else derivative)
+            derivative = turn * (algebra.d_z(V) - self._rate(real, algebra.d_z) * conjugate)
+            found.append(algebra.each(derivative, sp.expand) if self.coordinates.is_cartesian else derivative)
         return found[: order + 1]
 
     def derivative(self, W: ExprLike, order: int = 1, m: int = 0) -> sp.Expr:
@@ -236,8 +261,11 @@ class FormalPowers:
         >>> FormalPowers(1).taylor_coefficients("exp(x + I*y)", 3)
         [1, 1, 1/2, 1/6]
         """
-        values = (at(derivative, as_complex(self.center)) for derivative in self._derivatives(W, order, 0))
-        return [tidy(sp.expand(value)) / math.factorial(n) for n, value in enumerate(values)]
+        each = self._algebra.each
+        values = (
+            each(W_n, partial(at, location=as_complex(self.center))) for W_n in self._derivatives(W, order, 0)
+        )
+        return [each(each(value, sp.expand), tidy) / math.factorial(n) for n, value in enumerate(values)]
 
     def taylor_series(self, W: ExprLike, order: int) -> sp.Expr:
         """Return the Taylor series of W in formal powers: the sum of Z^(n)(a_n, z0; z) for n from 0 to `order`.
@@ -245,7 +273,7 @@ class FormalPowers:
         >>> FormalPowers(1).taylor_series("exp(x + I*y)", 1)
         x + I*y + 1
         """
-        return sp.Add(*(self.power(n, a) for n, a in enumerate(self.taylor_coefficients(W, order))))
+        return sum((self.power(n, a) for n, a in enumerate(self.taylor_coefficients(W, order))), sp.S.Zero)
 
     def table(self, order: int, format: str = "latex", *, degree: int | None = None) -> str:
         """Write Z^(n)(1) and Z^(n)(i) for n up to `order`, in a format of `Basis.table`; with a `degree`, as series.
@@ -261,10 +289,12 @@ class FormalPowers:
         return table_of_powers(self._separation, order, format, degree, tracked)
 
 
+def _unit_name(powers: FormalPowers) -> str:
+    return "i" if powers._algebra is COMPLEX else "j"
+
+
 def formal_powers_of(separation: Separation) -> FormalPowers:
     """Return the formal powers of a separation, whose f may be known only through its differential equations."""
-    if any(slope.has(sp.I) for slope in separation.slopes):
-        raise InputError("Z^(n) needs a real particular solution; this basis has a complex one")
     coordinates = separation.coordinates
     try:
         f = separation.closed_form(0, False) if separation.f is None else coordinates.to_xy(separation.f)
@@ -286,7 +316,9 @@ def table_of_powers(
     powers = formal_powers_of(separation)
     entries = []
     for n in track("formulas", range(order + 1)):
-        for name, a in (("1", 1), ("i", sp.I)):
+        for name, a in (("1", 1), (_unit_name(powers), sp.I)):
             formula = powers.power(n, a) if degree is None else powers.series(n, a, degree=degree)
-            entries.append(Entry(f"Z_{n}_{name}", f"Z^{{({n})}}({name})", formula))
+            prefixes = ("Sc_", "Vec_") if isinstance(formula, Bicomplex) else ("",)
+            rows = zip(prefixes, rows_of(f"Z^{{({n})}}({name})", formula))
+            entries += [Entry(f"{prefix}Z_{n}_{name}", label, part) for prefix, (label, part) in rows]
     return write_table(entries, format, track, degree)

@@ -119,9 +119,10 @@ def complex_program(separation: Separation, order: int) -> Program:
     rows = []
     unit = separation.coordinates.slope.subs(z, separation.center)
     chains = _chains(separation, order + 2)
+    first, second, unit_name = ("Sc", "Vec", "j") if separation.is_complex else ("Re", "Im", "i")
     for n in range(order + 1):
-        for name, a in (("1", sp.S.One), ("i", sp.I)):
+        for name, a in (("1", sp.S.One), (unit_name, sp.I)):
             a = sp.expand(a / unit**n)
-            rows.append((f"Re Z_{n}_{name}", _sum(_plain("phi"), _plain("psi"), n, a)))
-            rows.append((f"Im Z_{n}_{name}", _sum(_dual("phi"), _dual("psi"), n, -sp.I * a)))
+            rows.append((f"{first} Z_{n}_{name}", _sum(_plain("phi"), _plain("psi"), n, a)))
+            rows.append((f"{second} Z_{n}_{name}", _sum(_dual("phi"), _dual("psi"), n, -sp.I * a)))
     return Program(rows, chains)

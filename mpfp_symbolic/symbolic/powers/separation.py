@@ -108,6 +108,14 @@ class Separation:
     def parameters(self) -> tuple[sp.Symbol, ...]:
         return parameters_of(self.coordinates.Phi, self.center, self.potential, *self.shares, *self.slopes)
 
+    @property
+    def is_complex(self) -> bool:
+        """Whether f is no multiple of a real function."""
+        has_complex_potential = self.potential.has(sp.I) and not vanishes(
+            real_parts(self.potential)[1], self.center
+        )
+        return has_complex_potential or any(part.has(sp.I) for part in (*self.slopes, *self.shares))
+
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Separation:
         def put(expr: sp.Expr) -> sp.Expr:
             return _finite(expr.xreplace(values), self.center.xreplace(values))

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from ....numerics.approximation.polynomials import Polynomials
-
 
 class SeriesCache:
     """Copies of a basis share one. Each `slot` holds only its latest series, since they are large.
@@ -15,14 +13,14 @@ class SeriesCache:
     """
 
     def __init__(self) -> None:
-        self._slots: dict[Hashable, tuple[Any, Polynomials]] = {}
+        self._slots: dict[Hashable, tuple[Any, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SeriesCache, ()
 
-    def get(self, slot: Hashable, key: Any) -> Polynomials | None:
+    def get(self, slot: Hashable, key: Any) -> Any:
         known, series = self._slots.get(slot, (None, None))
         return series if known == key else None
 
-    def put(self, slot: Hashable, key: Any, series: Polynomials) -> None:
+    def put(self, slot: Hashable, key: Any, series: Any) -> None:
         self._slots[slot] = key, series

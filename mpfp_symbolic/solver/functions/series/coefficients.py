@@ -9,7 +9,8 @@ L is log Z (κ = 0) at a corner, where g_i is the i-th Taylor coefficient of g_0
 log Z Z̄ (κ = 1) around a hole, where p = 0 occurs and starts the logarithmic part.
 
 This recursion defines the functions. It is run as it stands only where it has few rows: for formulas, for the first
-terms at a corner, and for a constant V. All other numbers come from the kernel of `riemann.py`.
+terms at a corner, and for a constant V. All other numbers come from the kernel of `riemann.py`. `chains.py` extends it
+to a drift and to singular coefficients.
 """
 
 from __future__ import annotations
@@ -35,7 +36,12 @@ class _Exact(Arithmetic):
     is_exact = True
 
     def constant(self, value: Any) -> Any:
-        return sp.Rational(value) if not isinstance(value, sp.Basic) else value
+        return (
+            value if isinstance(value, sp.Basic) else sp.Rational(value.real) + sp.I * sp.Rational(value.imag)
+        )
+
+    def conj(self, values: Any) -> Any:
+        return sp.conjugate(values)
 
     def array(self, values: Any) -> Array:
         return np.frompyfunc(sp.expand, 1, 1)(np.asarray(values, dtype=object))

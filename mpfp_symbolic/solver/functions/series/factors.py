@@ -48,7 +48,6 @@ def from_ladders(
     exponents, starts, ladder, rungs = ladders(terms, step, ar)
     X = ar.real(Z)
     Y = ar.imag(Z)
-    quarter = ar.real(quarter)
     argument = (X**2 + Y**2)[None] * quarter
     b = starts[:, None] if len(starts) > 1 else starts[0]
     jets = hyp0f1_jets(ar, b, argument, rungs.max() + 2, ranks.max() + 1)

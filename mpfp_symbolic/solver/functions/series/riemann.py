@@ -11,6 +11,10 @@ With s_jl(t) the coefficient of Z^(j-1) Z̄^(l-1) in v K, each K_jl is the polyn
 
 It is kept as its coefficients in the Legendre polynomials on [0, 1], or, for a negative α, in the powers of t.
 A solution with a source comes from the same recursion, with a number in place of each polynomial.
+
+With a drift, write w_α = Z^α G for the equation (w_Z̄ - a w)_Z = b w_Z̄ + c w. Then b G_Z̄ + c G takes the place of v G,
+and each G_jl gains (a G)_(j,l-1) / l. That has no pole in α, so the 1 above becomes a series E(Z, Z̄) of its own. The
+first column of such a kernel is E - 1.
 """
 
 from __future__ import annotations
@@ -29,6 +33,7 @@ from ....numerics.approximation.convolution import convolution
 from ....numerics.approximation.polynomials import TAIL_BITS, Polynomials, Table, has_tail
 from ....numerics.numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ....numerics.numbers.limbs import Array
+from .operator import Operator, homogeneous_part, largest_from, side_by_side
 
 _SPARE_BITS = 4  # below the working precision: the last columns of a part are left out from there, unnoticed
 _CELLS = 8  # in one run of the recursion: enough to share its overhead, and few enough for the cache
@@ -85,71 +90,95 @@ def _source_step(ar: Arithmetic, sums: Array, source: Array) -> Array:
     return total / ((n - l) * l)[:, None, None]
 
 
-def _side_by_side(ar: Arithmetic, squares: Sequence[Array]) -> Array:
-    """Stack the series of several cells, padded with zeros to one size."""
-    length = max(map(len, squares))
-    result = ar.full((len(squares), length, length), 0j)
-    for cell, square in enumerate(squares):
-        result[cell, : len(square), : len(square)] = square
-    return result
+def _drift_step(ar: Arithmetic, sums: Array, _: Array) -> Array:
+    """Solve one degree of the recursion for a kernel whose first column is E."""
+    rows = ar.full((len(sums), sums.shape[1], len(sums) + 1), 0j)
+    if sums.shape[2]:
+        rows[..., 1:] = legendre_step(ar, sums[..., 1 : len(sums)], sums[..., 0])
+    return rows
 
 
-def _part(ar: Arithmetic, squares: Array, degree: int) -> Array:
-    """Take the coefficients of one total degree from stacked series: [l, cell]."""
-    if degree >= squares.shape[1]:
-        return ar.full((degree + 1, len(squares)), 0j)
-    l = np.arange(degree + 1)
-    return squares[:, degree - l, l].T
+def _sum(first: Array, second: Array) -> Array:
+    """Add two parts, either of which may leave out its last columns."""
+    wider, narrower = (first, second) if first.shape[2] >= second.shape[2] else (second, first)
+    wider[..., : narrower.shape[2]] += narrower
+    return wider
 
 
-def _largest_from(ar: Arithmetic, squares: Array, length: int) -> Array:
-    """Estimate log2 of the size of the largest part from each degree on, for each cell: [degree, cell]."""
-    sizes = np.full((max(length, 2 * squares.shape[1]), len(squares)), -np.inf)
-    degrees = np.add.outer(np.arange(squares.shape[1]), np.arange(squares.shape[1]))
-    np.maximum.at(sizes, degrees, ar.log2(squares).transpose(1, 2, 0))
-    sizes += np.log2(np.arange(len(sizes)) + 1)[:, None]
-    return np.maximum.accumulate(sizes[::-1])[::-1]
+class _Products:
+    """Multiplies a series by the coefficients of the equations of several cells, as its parts arrive."""
+
+    def __init__(self, ar: Arithmetic, c: Array, drift: Sequence[Array], is_real: bool) -> None:
+        self.ar = ar
+        self.with_c = convolution(ar, ar.array(c), is_real)
+        self.with_drift = [convolution(ar, ar.array(squares), False) for squares in drift]
+        self.slopes: list[Array] = []  # the parts of G_Z̄
+
+    def next_rows(self, parts: list[Array], step: Step, right_side: Array) -> Array:
+        """Compute the next part from its row l = 1 on. Without a drift its last row is zero, and is left out."""
+        n = len(parts)
+        sums = self.with_c.part(parts, n - 2)
+        if not self.with_drift:
+            return step(self.ar, sums, right_side)
+        with_a, with_b = self.with_drift
+        for m in range(len(self.slopes) + 1, n):
+            self.slopes.append(self.ar.array(parts[m][1:]) * np.arange(1, m + 1)[:, None, None])
+        rows = step(self.ar, _sum(sums, with_b.part(self.slopes, n - 2)), right_side)
+        rows = np.concatenate([rows, self.ar.full((1, *rows.shape[1:]), 0j)])
+        return _sum(rows, with_a.part(parts, n - 1) / np.arange(1, n + 1)[:, None, None])
 
 
-def _recursion(ar: Arithmetic, potentials: Array, right_sides: Array, step: Step, size: float) -> list[Array]:
+def _recursion(
+    ar: Arithmetic, operators: Sequence[Operator], sources: Sequence[Array] | None, step: Step
+) -> list[Array]:
     """Compute the series degree by degree, as `convolution.py` lays it out, until the rest is negligible.
 
-    The rest is compared with the largest part of each cell, or with 2^size if that is larger. The last parts are so
-    small that float64 serves for them.
+    The rest is compared with the largest part of each cell, and for a kernel with 1. The last parts are so small that
+    float64 serves for them.
     """
     bits = ar.bits
-    cells = len(potentials)
+    cells = len(operators)
+    c = side_by_side(ar, [operator.c for operator in operators])
+    drift = [side_by_side(ar, squares) for squares in zip(*(operator.drift for operator in operators))]
+    is_real = operators[0].is_real and not any(squares.shape[1] > 1 for squares in drift)
+    right_sides = c if sources is None else side_by_side(ar, sources)
     last_degree = 2 * MAX_SERIES_DEGREE + right_sides.shape[1] + 4 * bits
-    strengths = _largest_from(ar, potentials, last_degree)
-    forcings = _largest_from(ar, right_sides, last_degree)
+    strengths, forcings, *speeds = (largest_from(ar, part, last_degree) for part in (c, right_sides, *drift))
     parts = [ar.full((n + 1, cells, 0), 0j) for n in range(2)]
     levels = np.full((last_degree, cells), -np.inf)
-    peaks = np.full(cells, size)
-    product = convolution(ar, potentials)
+    peaks = np.full(cells, 0.0 if sources is None else -math.inf)
+    if drift and sources is None:  # E starts as 1
+        parts[0] = ar.full((1, cells, 1), 1 + 0j)
+        levels[0] = 0
+    products = _Products(ar, c, drift, is_real)
     for n in range(2, last_degree):
         budget.check()
         # What the parts so far, and the right side, have still to add to this part or a later one.
         pending = np.maximum(
             (levels[:n] + strengths[np.maximum(n - 2 - np.arange(n), 0)]).max(axis=0), forcings[n - 2]
         )
+        for sizes in speeds:
+            pending = np.maximum(pending, (levels[:n] + sizes[n - 1 :: -1]).max(axis=0) + math.log2(n))
         drop = np.fmin.reduce(peaks + math.log2(n) - pending)  # NaN where a source is zero
         if not drop < bits:
-            return parts
+            break
         if drop > bits - TAIL_BITS and has_tail(ar, np.abs(peaks).max()):
             ar = DOUBLE
             right_sides = ar.array(right_sides)
-            product = convolution(ar, ar.array(potentials))
-        rows = step(ar, product.part(parts, n - 2), _part(ar, right_sides, n - 2))
+            products = _Products(ar, c, drift, is_real)
+        rows = products.next_rows(parts, step, homogeneous_part(ar, right_sides, n - 2))
         sizes = ar.top(rows, 0)
         levels[n] = sizes.max(axis=1)
         peaks = np.maximum(peaks, levels[n])
         is_negligible = (sizes <= peaks[:, None] - bits - _SPARE_BITS - math.log2(n)).all(axis=0)
         width = np.flatnonzero(~is_negligible).max(initial=-1) + 1
         parts.append(ar.full((n + 1, cells, width), 0j))
-        parts[n][1:n] = rows[..., :width]
+        parts[n][1 : 1 + len(rows)] = rows[..., :width]
         if not (levels[n] < np.inf).all():  # the overflow shows in the values
-            return parts
-    raise OutOfReachError("the series of the solutions does not reach across the domain")
+            break
+    else:
+        raise OutOfReachError("the series of the solutions does not reach across the domain")
+    return [parts[0][..., :0], *parts[1:]]
 
 
 def _tables(ar: Arithmetic, parts: list[Array]) -> Iterator[list[Table]]:
@@ -172,24 +201,22 @@ def _tables(ar: Arithmetic, parts: list[Array]) -> Iterator[list[Table]]:
 
 
 def _series(
-    ar: Arithmetic, potentials: Sequence[Array], right_sides: Sequence[Array], step: Step, size: float
+    ar: Arithmetic, operators: Sequence[Operator], sources: Sequence[Array] | None, step: Step
 ) -> Iterator[Polynomials]:
-    for start in range(0, len(potentials), _CELLS):
+    for start in range(0, len(operators), _CELLS):
         chosen = slice(start, start + _CELLS)
-        parts = _recursion(
-            ar, _side_by_side(ar, potentials[chosen]), _side_by_side(ar, right_sides[chosen]), step, size
-        )
+        parts = _recursion(ar, operators[chosen], sources and sources[chosen], step)
         for tables in _tables(ar, parts):
-            yield Polynomials(ar, tables, size)
+            yield Polynomials(ar, tables, 0.0 if sources is None else -math.inf)
 
 
-def kernels(ar: Arithmetic, potentials: Sequence[Array], step: Step) -> Iterator[Polynomials]:
-    """Compute the columns of K for the series of v in each cell, to the working precision for |Z| <= 1."""
-    return _series(ar, potentials, potentials, step, 0.0)
+def kernels(ar: Arithmetic, operators: Sequence[Operator], step: Step) -> Iterator[Polynomials]:
+    """Compute the columns of K in each cell, to the working precision for |Z| <= 1. The operators are of one kind."""
+    return _series(ar, operators, None, _drift_step if operators[0].drift else step)
 
 
 def particular_solutions(
-    ar: Arithmetic, potentials: Sequence[Array], sources: Sequence[Array]
+    ar: Arithmetic, operators: Sequence[Operator], sources: Sequence[Array]
 ) -> Iterator[Polynomials]:
-    """Compute in each cell the solution of w_ZZ̄ = v w + f that vanishes for Z = 0 and for Z̄ = 0."""
-    return _series(ar, potentials, sources, _source_step, -math.inf)
+    """Compute in each cell the solution for the right side f that vanishes for Z = 0 and for Z̄ = 0."""
+    return _series(ar, operators, sources, _source_step)
