@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..geometry.domain import Domain
 from ..geometry.partition import Partition
 from ..numerics.numbers.limbs import Array
+from ..symbols import t
 from ..text.expressions import as_complex, require_values
 from .admissibility import MAY_BE_SINGULAR
 from .axis import Axis, find_axis
@@ -58,7 +59,14 @@ def _special_points(equation: Equation, domain: Domain) -> list[sp.Expr]:
     formulas += [
         value for region in equation.regions for name, value in region.values if name in MAY_BE_SINGULAR
     ]
-    return [*sources, *lasting_centers(formulas, domain)]
+    points = [*sources, *lasting_centers(formulas, domain)]
+    # A closed side gets a joint at its start only if it is cut somewhere else too.
+    shapes = (domain, *(region.domain for region in equation.regions)) if points else ()
+    for side, *others in (loop for shape in shapes for loop in shape.loops):
+        distances = (abs(domain.local(point) - domain.local(side.ends[0])) for point in points)
+        if not others and min(distances) < SAME_POINT * domain.size:
+            points.append((side.x + sp.I * side.y).subs(t, (side.t0 + side.t1) / 2))
+    return points
 
 
 def _lies_within_a_side(point: sp.Expr, domain: Domain) -> bool:

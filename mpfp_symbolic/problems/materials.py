@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 
 import numpy as np
 import sympy as sp
@@ -21,7 +22,7 @@ from .axial_form import AxialForm, axial_form
 from .axis import Axis
 from .coefficients import Coefficients
 from .enclosure import features, is_nonpositive, rough_values
-from .singular_points import singular_points
+from .singular_points import analytic_factors, singular_points
 
 _LARGEST = 1e307  # of p and of 1/p: float64 ends there
 _KEEP_OFF = (
@@ -49,7 +50,8 @@ class Material:
         is_analytic = self._admit(equation)
         self._take_normal_form()
         self._find_singular_points()
-        boxes, is_enclosed = features(self.coefficients, region)
+        factors = (analytic_factors(expr, self.singular_points) for expr in self.coefficients)
+        boxes, is_enclosed = features(tuple(chain(*factors)), region)
         self.features = self._away_from_singular_points(boxes)
         self.is_sure = has_no_step and is_analytic and is_enclosed
         self._sample()

@@ -52,6 +52,16 @@ def lasting_centers(exprs: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]:
     )
 
 
+def analytic_factors(expr: sp.Expr, centers: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """Take the powers of the distance from these singular points out of an expression, and list what they multiply."""
+    factors = [expr]
+    for center in centers:
+        dx, dy = real_parts(x + sp.I * y - center)
+        terms = (term for factor in factors for term in polar_terms(factor, center) or ())
+        factors = [term.factor.xreplace({r: sp.sqrt(dx**2 + dy**2)}) for term in terms]
+    return factors
+
+
 def _is_multiple_of_square(term: PolarTerm, center: sp.Expr) -> bool:
     """Whether the factor of a term is r² times an analytic function. It then vanishes where ζ or ζ̄ does."""
     x0, y0 = real_parts(center)

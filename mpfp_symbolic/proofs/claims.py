@@ -114,7 +114,9 @@ def _require_plain_operator(result: Any, entry: Any) -> None:
     }
     for fault, holds in faults.items():
         if holds:
-            raise NotProvedError(f"the equation must be div(p grad u) + q u = source, and this one has {fault}")
+            raise NotProvedError(
+                f"the equation must be div(p grad u) + q u = source, and this one has {fault}"
+            )
 
 
 class Medium(NamedTuple):
@@ -191,9 +193,7 @@ class Problem:
         stored = self.result["media"][index]
         if stored.get("drift") or stored.get("anisotropy", ["1", "0", "1"]) != ["1", "0", "1"]:
             raise NotProvedError("the functions must solve this equation, and they have a drift or a tensor")
-        factor, potential, density = (
-            expr_of(stored[name]) for name in Medium._fields[:3]
-        )
+        factor, potential, density = (expr_of(stored[name]) for name in Medium._fields[:3])
         return Medium(factor, potential, density, constant_of(shift))
 
     def medium(self) -> Medium:

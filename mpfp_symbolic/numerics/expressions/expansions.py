@@ -24,6 +24,7 @@ from .. import budget
 from ..numbers.arithmetic import DOUBLE, Arithmetic, frozen
 from ..numbers.limbs import Array
 from ..numbers.precision import widened
+from .algebra import real_parts
 from .anisotropy import ISOTROPIC, Anisotropy
 from .evaluation import HARMLESS_BITS, is_entire
 from .points import Points
@@ -221,6 +222,8 @@ def expansion(expr: sp.Expr, frame: Frame, ar: Arithmetic) -> Array:
         (square,) = _expansions(expr, [frame], ar)
         if square is None:
             raise _unreachable(expr, frame)
+        dx, dy = real_parts(x + sp.I * y - frame.center) if expr.has(r) else (0, 0)
+        expr = expr.xreplace({r: sp.sqrt(dx**2 + dy**2)})
         witnesses = np.zeros(0) if is_featureless(expr) else _witnesses(expr, frame)
         if len(witnesses):
             Z = ar.array(witnesses)

@@ -102,7 +102,7 @@ def _monomials(basis: PowerBasis, ar: Arithmetic, top: float) -> Iterator[_Monom
         else [(basis, 1), (basis.conjugate if basis.is_complex else basis, -1)]
     )
     for (k, term), (member, sense) in product(enumerate(basis.terms), halves):
-        alpha = offset(basis.step, term.steps) + term.whole
+        alpha = offset(member.step, term.steps) + term.whole
         alpha = alpha if sense > 0 else conjugate(alpha)
         weight = (-1j * sense if term.imaginary else 1) / len(halves)
         room = math.floor(top - _real(alpha) + 1e-9)

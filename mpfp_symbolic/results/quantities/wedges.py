@@ -125,11 +125,10 @@ class Wedge:
         if self.anisotropy.is_identity:
             return theta - start, sp.S.Zero
         ray = sp.cos(theta), sp.sin(theta)
-        dx, dy = self.anisotropy.exactly_to_isotropic(ray)
+        square = self.anisotropy.inner_product(ray, ray)
         # The map turns no ray by a quarter, so this angle is continuous.
-        slip = sp.atan((ray[0] * dy - ray[1] * dx) / (ray[0] * dx + ray[1] * dy))
-        stretch = sp.log(self.anisotropy.inner_product(ray, ray)) / 2
-        return theta - start + slip - slip.xreplace({theta: start}), stretch
+        slip = sp.atan(self.anisotropy.inner_product((-ray[1], ray[0]), ray) / (square + 1))
+        return theta - start + slip - slip.xreplace({theta: start}), sp.log(square) / 2
 
     def table(self, half: int, points: Points) -> list[Any]:
         """Evaluate the functions and their gradient beside the first side (0) or the second (1).
@@ -285,5 +284,6 @@ class LocalFit:
         """Estimate the errors of the sums with these rows of shares of the functions of wedge k, in units of `miss`."""
         rows, columns = self._placed(k, shares)[:, self.free], self._block.columns
         if self._block.is_complex:
-            rows = np.stack([rows, rows * 0], axis=2).reshape(len(rows), -1)
-        return _SAFETY * np.abs(columns.coordinates(rows) @ columns.q.T).sum(axis=1)
+            rows = np.stack([self.ar.real(rows), -self.ar.imag(rows)], axis=2).reshape(len(rows), -1)
+        parts = (self.ar.real(rows), self.ar.imag(rows)) if self.ar.is_complex(rows) else (rows,)
+        return _SAFETY * sum(np.abs(columns.coordinates(part) @ columns.q.T).sum(axis=1) for part in parts)

@@ -58,7 +58,8 @@ class CornerInCell(NamedTuple):
 class Cell:
     """A patch, or the whole domain. Its `rim` lies within `reach` of `hub`; these are local positions.
 
-    Within the reach, u varies by `waves` radians or e-folds, of which `folds` are e-folds of growth.
+    Within the reach, u varies by `waves` radians or e-folds, of which `folds` are e-folds of growth, and `drift` those
+    of the envelope of a drift.
     """
 
     setting: Setting
@@ -71,6 +72,7 @@ class Cell:
     is_whole: bool = False
     folds: float = 0.0
     is_negligible: bool = False
+    drift: float = 0.0
 
     @property
     def problem(self) -> Problem:
@@ -200,6 +202,7 @@ def patches(setting: Setting, tiling: Tiling) -> list[Cell]:
             corners=(corners[k],) if k in corners else (),
             folds=folds[k],
             is_negligible=is_negligible[k],
+            drift=min(folds[k], problem.material(tiling.beside[k]).speeds.max() / 2 * reaches[k]),
         )
         for k in range(len(tiling))
     ]

@@ -176,7 +176,7 @@ def _parabola_steps(miss: _Miss, ar: Arithmetic, alphas: Array) -> tuple[Array, 
 
 def _rough_complex_zeros(miss: _Miss, gap: float, steepest: float, highest: float) -> Array:
     """Search for the zeros with a real part up to `highest`. They lie about `gap` apart, within a sector."""
-    along = np.append(np.geomspace(1e-3, gap, 8), np.arange(gap, highest + gap, _STARTS * gap))
+    along = np.append(np.geomspace(_SAME_ZERO, gap, 12), np.arange(gap, highest + gap, _STARTS * gap))
     across = np.append(
         steepest * np.linspace(-1, 1, 5)[:, None] * along, np.outer([-gap, gap], along**0), axis=0
     )
@@ -186,19 +186,22 @@ def _rough_complex_zeros(miss: _Miss, gap: float, steepest: float, highest: floa
             steps, _ = _parabola_steps(miss, DOUBLE, alphas)
             alphas = alphas + steps / np.maximum(np.abs(steps) / gap, 1)
         alphas = alphas[
-            (np.abs(steps) < _SAME_ZERO) & (alphas.real > 10 * _SAME_ZERO) & (alphas.real < highest)
+            (np.abs(steps) < _SAME_ZERO) & (alphas.real > _SAME_ZERO**2) & (alphas.real < highest)
         ]
     return alphas[thinned(alphas, np.full(len(alphas), 10 * _SAME_ZERO))]
 
 
 def _complex_exponents(junction: Junction, total: float, bits: int) -> Exponents:
-    """Find the exponents of a junction with this `total` angle that is not Sturmian, and their conjugates.
+    """Find the exponents of a junction with this `total` angle that is not Sturmian.
 
     The search may miss one. The fit would then converge more slowly, and its residual would show that.
     """
     miss = partial(_determinant, junction)
     steepest = abs(math.log(DOUBLE.constant(junction.stretch))) / total
     guesses = _rough_complex_zeros(miss, math.pi / total, steepest, _highest(bits))
+    if junction.flux == (True, True) and miss(DOUBLE, np.zeros(1, complex))[0].real > _SAME_ZERO:
+        # The first one is what a slant makes of log r. Like that, it would be a source in the corner.
+        guesses = np.delete(guesses, np.abs(guesses).argmin())
     # A double zero takes twice the bits, and the parabola loses a third of them.
     with arithmetic(4 * (bits + 2 * _SPARE_BITS)) as ar:
         alphas = ar.array(guesses)
@@ -210,7 +213,9 @@ def _complex_exponents(junction: Junction, total: float, bits: int) -> Exponents
             alphas = alphas + steps
             if ar.top(steps) < -bits - 2 * _SPARE_BITS:
                 break
-        return _as_exponents(np.append(alphas, ar.conj(alphas)), bits + _SPARE_BITS)
+        if not any(p.has(sp.I) for p in junction.ps):  # the search may have found only one of a pair
+            alphas = np.append(alphas, ar.conj(alphas))
+        return _as_exponents(alphas, bits + _SPARE_BITS)
 
 
 def _zeros(miss: _Miss, low: Array, high: Array, bits: int) -> Exponents:

@@ -35,7 +35,10 @@ _DATA_SIZES = 2.5  # for data, which the functions of the cell must fit themselv
 _SERIES_WAVES = 3.8
 _BESSEL_WAVES = 8.0
 _LAYER_WAVES = 8.0
-_DRIFT_SHARE = 0.33  # of those; the terms and the envelope of a drift each lose its e-folds
+# A drift loses its e-folds twice, in the terms and in the envelope. Cells with the first number of them stay in float64.
+# Where those would be too many, far fewer and larger ones in a higher precision cost less.
+_DRIFT_WAVES = (2.6, 14.0)
+_MOST_DRIFT_CELLS = 1500
 _BY_THE_POINT = (
     0.5  # of the distance from a singular point: a radius of convergence that this point alone explains
 )
@@ -123,9 +126,7 @@ def _for_potential(
     potentials = material.squared_rates(eigenvalue)
     # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
     is_driven = material.source != 0 and (np.ptp(potentials) > 0 or material.axis is not None)
-    if material.speeds.any():  # it carries u everywhere, and u does not decay
-        is_driven = True
-        folds *= _DRIFT_SHARE
+    is_driven |= bool(material.speeds.any())  # a drift carries u everywhere
     steepest = potentials.max() if is_driven else 0
     step = min(radians / np.sqrt(max(-potentials.min(), 1e-300)), folds / np.sqrt(max(steepest, 1e-300)))
     count = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS))
@@ -165,6 +166,15 @@ def _for_special_points(
         return spacing.lowered(places, _SERIES_WAVES / REACH / rates)
 
 
+def _folds_in_cell(material: Material) -> float:
+    """Return the e-folds of growth within the reach of a cell."""
+    if not material.speeds.any():
+        return _LAYER_WAVES
+    few, many = _DRIFT_WAVES
+    count = material.region.outline.area * np.mean((material.speeds[material.inside] / 2 * REACH / few) ** 2)
+    return few if count < _MOST_DRIFT_CELLS else many
+
+
 def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
     """Size the cells for the shape, the data, the series of the coefficients, and the waves; not for the corners."""
     domain = problem.domain
@@ -177,7 +187,7 @@ def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
             if material.is_uniform and material.source.is_polynomial() and not material.medium.drift
             else _SERIES_WAVES
         )
-        spacing = for_waves(problem, material, spacing, eigenvalue, radians / REACH, _LAYER_WAVES / REACH)
+        spacing = for_waves(problem, material, spacing, eigenvalue, radians / REACH, _folds_in_cell(material) / REACH)
         if problem.has_special_points:
             spacing = _for_special_points(problem, material, spacing, eigenvalue)
     return spacing

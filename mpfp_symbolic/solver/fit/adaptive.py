@@ -30,6 +30,7 @@ _CORNERS_PER_BIT = 0.6
 _PER_FEATURE = 12  # the functions that one cell needs, times the relative width of the narrowest feature
 # that a patch gets for its waves; one with more is a boundary layer, which needs no more
 _MOST_WAVE_DEGREES = 10
+_DRIFT_DEGREES = 1.0  # for each e-fold of a drift, which even a constant u needs to cancel the envelope
 _PATIENCE = 4  # attempts in which the error must fall by a bit, or it has stalled
 
 _TIME = "the time budget ran out. Raise max_time, or ask for fewer digits"
@@ -131,7 +132,7 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
     return _with_degrees(
         layout,
         rule.first_patch_degree(goal, patchwork.clearances(layout))
-        + np.minimum(layout.waves, _MOST_WAVE_DEGREES),
+        + np.maximum(np.minimum(layout.waves, _MOST_WAVE_DEGREES), _DRIFT_DEGREES * layout.drifts),
         goal,
     )
 
@@ -249,7 +250,7 @@ def refine(
 
     The first attempt is made whatever the time, with so many `bits`; unless it is given.
     """
-    best = last = first or _attempted(attempt, layout, bits, goal)
+    best = last = first or _attempted(attempt, layout, max(bits, rule.first_bits(goal, layout.drifts.max())), goal)
     earlier: A | None = None
     history = []
     errors: list[float] = []  # since the kind of layout last changed

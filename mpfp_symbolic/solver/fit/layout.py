@@ -47,6 +47,7 @@ class Layout:
     hubs: Array
     reaches: Array
     waves: Array  # radians of oscillation, or e-folds of growth, within the reach
+    drifts: Array  # those of the e-folds that a drift causes
     local_bases: tuple[LocalBasis, ...]
     degrees: Array
     densities: Array  # factors on the number of points on the edges
@@ -64,6 +65,7 @@ class Layout:
             hubs=np.array([cell.hub for cell in cells]),
             reaches=np.array([cell.reach for cell in cells]),
             waves=np.array([cell.waves for cell in cells]),
+            drifts=np.array([cell.drift for cell in cells]),
             local_bases=tuple(choice.local_basis for choice in choices),
             degrees=np.zeros(len(cells), int),
             densities=np.ones(len(cells)),

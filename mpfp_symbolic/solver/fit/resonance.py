@@ -65,7 +65,9 @@ def _random_data(system: System) -> tuple[Array, int]:
     data = np.zeros((sites.boundary, _TRIALS), np.result_type(a, b))
     data[is_wall] = a[is_wall, None] * waves[:, :_TRIALS] + rate * b[is_wall, None] * waves[:, _TRIALS:]
     power = max(float(material.axial.power) if material.axial else 0 for material in problem.materials)
-    if problem.axis and power:  # within about so many radians of the axis, every solution falls like that power
+    if (
+        problem.axis and power
+    ):  # within about so many radians of the axis, every solution falls like that power
         phases = np.abs(problem.axis.turned(system.boundary_places).imag) * rate
         data *= (phases / np.hypot(phases, 2 * power))[:, None] ** power
     return data, modes

@@ -142,6 +142,15 @@ def first_whole_degree(goal: Goal, waves: float) -> int:
     return math.ceil(min(-goal.error, _FIRST_AIM) / _WHOLE_RATE + 4 + 1.4 * waves)
 
 
+def first_bits(goal: Goal, drift: float) -> float:
+    """Return the precision of a first attempt whose cells lose so many e-folds of a drift twice.
+
+    It is that of float64, unless that would leave too few bits to learn from.
+    """
+    lost = 2 * drift / math.log(2)
+    return DOUBLE_BITS if lost < DOUBLE_BITS / 2 else lost + min(-goal.error, _FIRST_AIM) + _SPARE_BITS / 2
+
+
 def one_cell_limit(goal: Goal, has_series: bool) -> float:
     """Return the number of functions from which patches are quicker than one cell."""
     limit = _WHOLE_FUNCTIONS - _WHOLE_FUNCTIONS_PER_BIT * goal.error

@@ -16,7 +16,7 @@ import sympy as sp
 from ...errors import FormulaWarning, NoClosedFormError, OutOfReachError, warn
 from ...frozen import without_caches
 from ...numerics.approximation.polynomials import Polynomials, Table
-from ...numerics.expressions.algebra import real_parts
+from ...numerics.expressions.algebra import conjugate, real_parts
 from ...numerics.expressions.expansions import ExpansionCache, Frame, added, expansion, truncated
 from ...numerics.expressions.points import Points
 from ...numerics.expressions.taylor import taylor
@@ -136,14 +136,17 @@ class PowerBasis(Functions):
         unit = self.reach if self.direction == 1 else self.reach * self.direction
         return Frame(self.center, unit, self.medium.anisotropy)
 
-    @property
+    @cached_property
     def is_complex(self) -> bool:
-        return self.source is None and self.medium.is_complex
+        """Whether the equation is complex, or that of another wedge has given the corner an exponent without its pair."""
+        is_unpaired = self.has_complex_exponents and set(map(conjugate, self.step)) != set(self.step)
+        return self.source is None and (self.medium.is_complex or is_unpaired)
 
     @cached_property
     def conjugate(self) -> PowerBasis:
-        """The same functions for the conjugate equation."""
-        return replace(self, medium=self.medium.conjugate)
+        """The same functions for the conjugate equation and exponents."""
+        step = tuple(map(conjugate, self.step)) if isinstance(self.step, tuple) else self.step
+        return replace(self, medium=self.medium.conjugate, step=step)
 
     def _expansion(self, expr: sp.Expr, frame: Frame, ar: Arithmetic, degree: int | None = None) -> Array:
         """Return the series of a coefficient: exactly up to a `degree`, or else to the working precision."""
@@ -275,7 +278,8 @@ class PowerBasis(Functions):
             if self._has_kernel
             else (self.terms, self.step, self.bisector, self.source_degree)
         )
-        return (self.center, self.source, self.medium), (ar, self.frame, terms)
+        slot = self.center, self.source, self.medium, None if self._has_kernel else self.step
+        return slot, (ar, self.frame, terms)
 
     @classmethod
     def prepare(cls, ar: Arithmetic, bases: Sequence[PowerBasis]) -> None:
