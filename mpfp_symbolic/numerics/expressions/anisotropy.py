@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -48,6 +49,11 @@ class Anisotropy:
         """The ratio of the axes of the ellipse that is a circle in the isotropic coordinates."""
         half_trace = float(DOUBLE.constant(self.xx + self.yy)) / 2
         return half_trace + math.sqrt(max(half_trace**2 - 1, 0))
+
+    @property
+    def long_axis(self) -> complex:
+        """The direction in which A is largest, and which the isotropic coordinates shorten most."""
+        return cmath.exp(0.5j * cmath.phase(DOUBLE.constant(self._itself[1])))
 
     @cached_property
     def _itself(self) -> Vector:

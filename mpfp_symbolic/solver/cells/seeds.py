@@ -39,9 +39,22 @@ _RING = 1.48  # radii from a corner to the seeds around it; their cells then kee
 # distance than elsewhere, and that is imposed at distances which grow by the second factor.
 _CONE_SLOPE = 0.36
 _GRADING_STEP = 1.3
+_LONG_AXIS_SLOPE = 1.2  # over the aspect of a tensor; a thin cell sees a corner better than a round one would
+_MOST_ASPECT = 50  # of a tensor at a corner, which then takes some thousand cells
 _INSET = 0.35  # sizes from the boundary to a seed beside it, so that its cell is round
 _LLOYD_STEPS = 3  # further ones hardly make the cells rounder
 _JITTER = 1e-3  # of the size: it keeps four seeds off one circle, where an edge would have no length
+
+
+def _isotropic_room(problem: Problem, singularity: Singularity, own_sides: Array) -> float:
+    """Return the radius of a round cell that reaches the other sides of its material in the isotropic coordinates."""
+    outline = problem.domain.outline
+    is_other = problem.beside[outline.side] == problem.beside[singularity.corner.sides[0]]
+    offsets = outline.middle[is_other & ~np.isin(outline.side, own_sides)] - problem.domain.local(
+        singularity.corner.location
+    )
+    distances = np.abs(singularity.anisotropy.to_isotropic(DOUBLE, offsets))
+    return distances.min(initial=np.inf) / math.sqrt(singularity.anisotropy.aspect)
 
 
 def _corner_radii(problem: Problem, found: tuple[Singularity, ...], places: Array, spacing: Spacing) -> Array:
@@ -68,6 +81,10 @@ def _corner_radii(problem: Problem, found: tuple[Singularity, ...], places: Arra
         if found[k].is_inner:
             room = abs(outline.clearance(places[k : k + 1])[0])
         radii[k] = min(radii[first == k].min(), _TO_SIDE * room)
+    for k, singularity in enumerate(found):
+        if not singularity.anisotropy.is_identity:
+            room = _isotropic_room(problem, singularity, sides[corner_of_joint == first[k]])
+            radii[first[k]] = min(radii[first[k]], _TO_SIDE * leeway[k] * room)
     if problem.axis is not None:  # the pole of V limits the series of a corner
         heights = np.abs(problem.axis.turned(places).imag) * sizing.series_share(problem.bits)
         radii = np.minimum(radii, np.where(heights > SMALLEST * domain.size, heights, np.inf))
@@ -111,6 +128,28 @@ def _graded_from(spacing: Spacing, place: complex, radius: float, directions: Ar
     return spacing.lowered(places, slope * np.abs(places - place))
 
 
+def _along_long_axis(problem: Problem, singularity: Singularity, spacing: Spacing, radius: float) -> Spacing:
+    """Lower the sizes along the line on which a tensor brings a corner near to the cells, and makes those long."""
+    anisotropy = singularity.anisotropy
+    slope = _LONG_AXIS_SLOPE / anisotropy.aspect
+    if anisotropy.aspect > _MOST_ASPECT:
+        raise OutOfReachError(
+            f"the tensor p is too anisotropic for the corner at {problem.domain.place(singularity.corner.location)}: "
+            f"its eigenvalues differ by the factor {anisotropy.aspect**2:.3g}, and round cells can follow "
+            f"{_MOST_ASPECT**2}. Stretch the coordinates to share that factor among the materials"
+        )
+    if slope >= spacing.slope:
+        return spacing
+    distances = (
+        _RING * radius * (1 + slope) ** np.arange(math.log(spacing.largest / slope / radius, 1 + slope))
+    )
+    offsets = np.outer([1, -1], distances * anisotropy.long_axis).ravel()
+    places = problem.domain.local(singularity.corner.location) + offsets
+    sizes = slope * np.abs(offsets)
+    is_near = problem.material(singularity.corner.sides[0]).region.outline.clearance(places) > -sizes
+    return spacing.lowered(places[is_near], sizes[is_near])
+
+
 def _slope_around(singularity: Singularity, bits: float) -> float | None:
     """Return the size of the cells around a point over their distance from it, if that is less than usual."""
     if singularity.is_axial:
@@ -135,6 +174,8 @@ def _around_corners(
         slope = _slope_around(singularity, problem.bits)
         directions = _ring_directions(singularity.corner, domain.outline.twins, slope or ring_size / _RING)
         rings.append(place + _RING * radius * directions)
+        if not singularity.anisotropy.is_identity:
+            spacing = _along_long_axis(problem, singularity, spacing, radius)
         if slope:
             spacing = _graded_from(spacing, place, radius, directions, slope)
     return places[distinct], radii[distinct], np.concatenate(rings), spacing

@@ -76,6 +76,12 @@ class Singularity:
         return self.point is not None or self.logarithm != 0
 
     @property
+    def has_all_scales(self) -> bool:
+        """Whether u varies at every distance from it: by rough data, or as a complex power turns."""
+        is_turning = self.junction is not None and not self.junction.is_sturmian
+        return self.jump or bool(self.root) or is_turning
+
+    @property
     def wedge(self) -> Corner:
         """The corner as the functions see it."""
         return in_isotropic_coordinates(self.corner, self.anisotropy)

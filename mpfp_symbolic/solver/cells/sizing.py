@@ -178,7 +178,11 @@ def _folds_in_cell(material: Material) -> float:
 def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
     """Size the cells for the shape, the data, the series of the coefficients, and the waves; not for the corners."""
     domain = problem.domain
-    spacing = for_shape(domain.outline, Spacing.even(_LARGEST * domain.size, SLOPE), _CONVEX, _CONCAVE)
+    aspect = max(
+        material.equation.anisotropy.aspect for material in problem.materials
+    )  # it sharpens the bends
+    spacing = Spacing.even(_LARGEST * domain.size, SLOPE)
+    spacing = for_shape(domain.outline, spacing, _CONVEX / aspect, _CONCAVE / aspect)
     spacing = for_data(problem, spacing)
     for material in problem.materials:
         spacing = _for_series(material, spacing, series_share(problem.bits))
@@ -187,7 +191,9 @@ def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
             if material.is_uniform and material.source.is_polynomial() and not material.medium.drift
             else _SERIES_WAVES
         )
-        spacing = for_waves(problem, material, spacing, eigenvalue, radians / REACH, _folds_in_cell(material) / REACH)
+        spacing = for_waves(
+            problem, material, spacing, eigenvalue, radians / REACH, _folds_in_cell(material) / REACH
+        )
         if problem.has_special_points:
             spacing = _for_special_points(problem, material, spacing, eigenvalue)
     return spacing

@@ -250,7 +250,9 @@ def refine(
 
     The first attempt is made whatever the time, with so many `bits`; unless it is given.
     """
-    best = last = first or _attempted(attempt, layout, max(bits, rule.first_bits(goal, layout.drifts.max())), goal)
+    best = last = first or _attempted(
+        attempt, layout, max(bits, rule.first_bits(goal, layout.drifts.max())), goal
+    )
     earlier: A | None = None
     history = []
     errors: list[float] = []  # since the kind of layout last changed

@@ -32,7 +32,7 @@ _PLAIN_END = (2.0, 10.0)
 # which amplifies its residual the more the higher the degree is. So the depth grows with the degree.
 _LEAST_DEPTH = 12
 _DEPTH_PER_DEGREE = 0.3
-_ROUGH_DATA_DEPTH = 8  # more e-folds where the data jumps or has a root, since u then varies on all scales
+_ROUGH_DATA_DEPTH = 8  # more e-folds where u varies on all scales
 _CLOSE = 1e-3  # of a side: nearer to a singular point, the distance from it must keep its digits
 _SMALL_CELL = 5  # bits: a cell this much smaller than the domain would lose as many in placing its points
 # Checks in a box that holds a narrow feature, in halves of its width. They are uneven, so that no symmetry of the
@@ -136,7 +136,7 @@ def _towards(layout: Layout, cell: int, singularity: Singularity) -> tuple[Array
         # Functions that meet the conditions by themselves vanish along the side, and need fewer points.
         count = 4 + functions * (0.3 if singularity.lag else 0.1) + 0.3 * len(singularity.data_terms(degree))
         depth = max(_LEAST_DEPTH, _DEPTH_PER_DEGREE * degree)
-        if singularity.jump or singularity.root:
+        if singularity.has_all_scales:
             depth += _ROUGH_DATA_DEPTH
     points = math.ceil(2 * count * layout.densities[cell])
     return clustered(points, depth, phase=0.5) / 2, clustered(points, depth, phase=0.03) / 2
