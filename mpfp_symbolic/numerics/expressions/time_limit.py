@@ -51,6 +51,7 @@ class _Search(threading.Thread):
         self.is_working = True
 
     def run(self) -> None:
+        GLOBAL_PRECISION.borrow()
         try:
             self.result = self.work()
         except (_TimeIsUp, RecursionError, NotImplementedError, sp.PolynomialError):

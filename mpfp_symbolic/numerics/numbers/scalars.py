@@ -12,8 +12,27 @@ from mpmath.ctx_mp import MPContext
 
 from . import records
 
+
+class _LendableLock:
+    """A lock that its holder may take again, and may lend to a thread for which it waits."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._borrower = threading.local()
+
+    def borrow(self) -> None:
+        """Let this thread pass the lock for the rest of its life. The holder must wait for it to end."""
+        self._borrower.lock = threading.RLock()
+
+    def __enter__(self) -> None:
+        getattr(self._borrower, "lock", self._lock).acquire()
+
+    def __exit__(self, *_: object) -> None:
+        getattr(self._borrower, "lock", self._lock).release()
+
+
 # `mpmath.mp.prec` is one for all threads. Whoever sets it, or lets SymPy set it, holds this lock meanwhile.
-GLOBAL_PRECISION = threading.RLock()
+GLOBAL_PRECISION = _LendableLock()
 
 
 class _Context(MPContext):

@@ -35,7 +35,7 @@ _DATA_SIZES = 2.5  # for data, which the functions of the cell must fit themselv
 _SERIES_WAVES = 3.8
 _BESSEL_WAVES = 8.0
 _LAYER_WAVES = 8.0
-# A drift loses its e-folds twice, in the terms and in the envelope. Cells with the first number of them stay in float64.
+# A drift loses its e-folds twice, in the terms and in the envelope. Cells with the first number stay in float64.
 # Where those would be too many, far fewer and larger ones in a higher precision cost less.
 _DRIFT_WAVES = (2.6, 14.0)
 _MOST_DRIFT_CELLS = 1500

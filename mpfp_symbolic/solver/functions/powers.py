@@ -138,7 +138,7 @@ class PowerBasis(Functions):
 
     @cached_property
     def is_complex(self) -> bool:
-        """Whether the equation is complex, or that of another wedge has given the corner an exponent without its pair."""
+        """Whether the equation is complex, or another wedge has given the corner an exponent without its pair."""
         is_unpaired = self.has_complex_exponents and set(map(conjugate, self.step)) != set(self.step)
         return self.source is None and (self.medium.is_complex or is_unpaired)
 

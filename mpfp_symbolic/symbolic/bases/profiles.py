@@ -187,7 +187,8 @@ def family_series(profile: Profile, ar: Arithmetic, count: int) -> Array:
     with widened(ar, guard) as wide:
         potential = profile.series(wide)
         waves, variation = (
-            math.sqrt(size) * (high - low) / 2 for size in (np.abs(values).max(), np.ptp(values))
+            math.sqrt(size) * (high - low) / 2
+            for size in (np.abs(values).max(), np.abs(values[:, None] - values).max())
         )
         spread = max(1.5 * waves, 2.4 * math.sqrt(wide.bits * max(variation - 1, 0)))
         length = 8 * round((len(potential) * 1.2 + waves + spread + wide.bits / 5) / 8 + 0.3)

@@ -45,10 +45,13 @@ def _derivatives(V: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
 
 
 def _bracket(h: sp.Expr, V: sp.Expr) -> sp.Expr:
-    """Return Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor."""
-    factors = (h.diff(z).diff(z) / 2, 3 * h.diff(z) / 2, h)
-    value = sp.Add(*(in_plane(factor) * derivative for factor, derivative in zip(factors, _derivatives(V))))
-    return (value - conjugate(value)) / (2 * sp.I)
+    """Return Im(h V_zz + 3/2 h' V_z + 1/2 h'' V), which is ∂²/∂s∂t of V / |Φ'|² for h = 1/Φ'², up to a factor.
+
+    The real and the imaginary part of a complex V each have their own.
+    """
+    factors = [in_plane(factor) for factor in (h.diff(z).diff(z) / 2, 3 * h.diff(z) / 2, h)]
+    value, twin = (sp.Add(*map(sp.Mul, factors, _derivatives(part))) for part in (V, conjugate(V)))
+    return (value - conjugate(twin)) / (2 * sp.I)
 
 
 def is_product(f: sp.Expr, coordinates: Coordinates, near: sp.Expr = GENERIC_POINT) -> bool:

@@ -28,7 +28,7 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
     """Yield Cartesian axes in which V separates: along a linear form in it, or the principal axes of a quadratic."""
     ways = [(f.coeff_monomial(x), f.coeff_monomial(y)) for f in _polynomials(V, 1)]
     ways += [(g.diff(x), g.diff(y)) for f in V.atoms(sp.Function) if (g := sp.expand(f.args[0])).is_Add]
-    for f in _polynomials(sp.expand(V), 2):
+    for f in (f for part in real_parts(sp.expand(V)) for f in _polynomials(part, 2)):
         difference = f.coeff_monomial(x**2) - f.coeff_monomial(y**2)
         mixed = f.coeff_monomial(x * y)
         ways.append(
@@ -37,7 +37,7 @@ def turned_axes(V: sp.Expr, near: sp.Expr) -> Iterator[Coordinates]:
             else (sp.S.One, sp.S.One)
         )
     for a, b in dict.fromkeys(ways):
-        if a != 0 and b != 0 and not (a + b * sp.I).has(x, y):
+        if a != 0 and b != 0 and not (a + b * sp.I).has(x, y) and not sp.cancel(a / b).has(sp.I):
             a, b = sp.fraction(sp.cancel(a / b))
             coordinates = turned_coordinates(a, b)
             if separates(V, coordinates, near):
@@ -50,7 +50,7 @@ def pole(V: sp.Expr, near: sp.Expr) -> sp.Expr | None:
         size = f.coeff_monomial(x**2)
         if size != 0:
             a, b = (sp.cancel(-f.coeff_monomial(v) / (2 * size)) for v in (x, y))
-            if vanishes((x - a) * V.diff(y) - (y - b) * V.diff(x), near):
+            if not (a.has(sp.I) or b.has(sp.I)) and vanishes((x - a) * V.diff(y) - (y - b) * V.diff(x), near):
                 return a + sp.I * b
     return radial_center([V], near)
 
@@ -105,6 +105,8 @@ def flattening(V: sp.Expr, center: sp.Expr) -> Coordinates | None:
         return None
     central = at(V, center)
     if not is_finite(central) or central == 0:
+        return None
+    if V.has(sp.I) and not vanishes(real_parts(V / central)[1], center):  # |Φ'|² is real
         return None
     g, powers = _analytic_factor(V)
     Phi = None if g.has(_zbar) else _map(g, powers, center)

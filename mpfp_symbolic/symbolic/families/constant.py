@@ -86,7 +86,8 @@ def _constant_terms(family: ConstantFamily, k: int, offset: sp.Expr) -> Terms:
         carriers = (sp.cosh(angle), sp.sinh(angle))
         rows = {1: (1, 1), -1: (1, -1)}
     sums: dict[tuple[int, int, sp.Expr], Any] = {}
-    for weight, member in with_slope(k, family.slope / mu, _hyperbolic().__getitem__):
+    slope = sp.S.One if family._is_exponential else family.slope / mu
+    for weight, member in with_slope(k, slope, _hyperbolic().__getitem__):
         number, symbolic = weight.as_coeff_Mul()
         for rate, power, c in member:
             for which, factor in enumerate(rows[int(rate)]):

@@ -87,7 +87,8 @@ def _power_terms(family: PowerFamily, k: int, offset: sp.Expr) -> Terms:
             number, c = c.as_coeff_Mul()
             carrier = ratio ** (rest + whole % 1) * sp.log(ratio) ** logs
             terms.append((carrier, ratio ** (whole // 1) * c * family.distance**k, number))
-    if m.has(sp.I) and not family.slope.has(sp.I):  # conjugate powers: cosines and sines of log ξ
+    is_real = not sp.Tuple(family.slope, family.strength, family.distance).has(sp.I)
+    if is_real and m.has(sp.I):  # conjugate powers: cosines and sines of log ξ
         log = sp.Dummy(real=True)
         real = real_parts(
             total(terms)

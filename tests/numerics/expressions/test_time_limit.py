@@ -1,14 +1,17 @@
 """Searches end, and leave the caller's state alone."""
 
 import itertools
+import math
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
 import pytest
+import sympy as sp
 
 from mpfp_symbolic.numerics.expressions.time_limit import time_limited
+from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 
 
 def endless():
@@ -43,3 +46,8 @@ def test_a_search_within_a_search_has_the_outer_limit():
 
 def test_no_trace_function_is_set():
     assert time_limited(sys.gettrace) is threading.gettrace()
+
+
+def test_a_search_may_round_a_constant_under_the_lock_of_its_caller():
+    value = time_limited(DOUBLE.constant, sp.sqrt(1234577) * sp.pi)
+    assert abs(value - 1234577**0.5 * math.pi) < 1e-11

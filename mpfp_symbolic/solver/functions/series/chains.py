@@ -20,7 +20,7 @@ import numpy as np
 from ....errors import OutOfReachError
 from ....limits import MAX_SERIES_DEGREE
 from ....numerics import budget
-from ....numerics.approximation.convolution import convolution
+from ....numerics.approximation.convolution import ByTerms, OnRays, convolution
 from ....numerics.approximation.polynomials import Polynomials, Table
 from ....numerics.numbers.arithmetic import Arithmetic
 from ....numerics.numbers.limbs import Array
@@ -60,6 +60,12 @@ def _integrated(ar: Arithmetic, values: Array, exponents: Array, ranks: Array, w
     return result
 
 
+def _part(product: ByTerms | OnRays, parts: list[Array], degree: int) -> Array | int:
+    """Return a part of a product, or 0 if no term reaches that degree."""
+    part = product.part(parts, degree)
+    return part[:, 0] if part.size else 0
+
+
 class _Recursion:
     """The parts of all g_k. Entry [l, 0, column] of parts[k][n] is the coefficient of Z^(n-l) Z̄^l."""
 
@@ -92,11 +98,11 @@ class _Recursion:
             sums += homogeneous_part(ar, forcing, n)
         for origin, rise, product in self.links[k]:
             if n >= 2 * rise:
-                sums[rise : n + 1 - rise] += product.part(self.parts[origin], n - 2 * rise)[:, 0]
+                sums[rise : n + 1 - rise] += _part(product, self.parts[origin], n - 2 * rise)
         if n and self.with_drift[k]:
             with_a, with_b = self.with_drift[k]
-            sums[:-1] += with_b.part(self.rates[k], n - 1)[:, 0]
-            carried[1:] = with_a.part(self.parts[k], n - 1)[:, 0]
+            sums[:-1] += _part(with_b, self.rates[k], n - 1)
+            carried[1:] += _part(with_a, self.parts[k], n - 1)
         l = np.arange(n + 1)[:, None]
         offset = ar.constant(Fraction(k, self.count))
         Q = conjugates + offset + l
