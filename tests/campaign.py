@@ -17,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import campaign_grammar
 import campaign_materials
+import campaign_operators
 import mpmath
 import numpy as np
 import sympy as sp
@@ -255,7 +256,9 @@ def solve_case(seed, kinds=(smooth, unknown, corner, unknown, smooth, unknown, r
         [3, 4, 5]
         if exact is None
         else [3, 6, 9, 11]
-        if domain.joints or equation.source != 0 or kinds is campaign_materials.PROBLEMS
+        if domain.joints
+        or equation.source != 0
+        or kinds in (campaign_materials.PROBLEMS, campaign_operators.PROBLEMS)
         else [3, 6, 11, 18]
     )
     budget = pick.choice([{}, {}, {}, {"max_functions": pick.randint(15, 60)}, {"max_time": 1e-9}])
@@ -421,6 +424,10 @@ def materials_case(seed):
     return solve_case(seed, campaign_materials.PROBLEMS)
 
 
+def operators_case(seed):
+    return solve_case(seed, campaign_operators.PROBLEMS)
+
+
 def modes_case(seed):
     """As `spectrum_case`, against roots of closed forms."""
     pick, kinds = random.Random(seed), campaign_materials.SPECTRA
@@ -473,7 +480,7 @@ def proof_case(seed):
 
 if __name__ == "__main__":
     cases = {"solve": solve_case, "eig": spectrum_case, "materials": materials_case, "modes": modes_case}
-    cases |= {"proofs": proof_case, "grammar": campaign_grammar.case}
+    cases |= {"proofs": proof_case, "grammar": campaign_grammar.case, "operators": operators_case}
     case, ratios, missed, refused = cases[sys.argv[1]], {}, 0, 0
     for seed in range(*map(int, sys.argv[2:])):
         started = time.monotonic()

@@ -1,7 +1,7 @@
 """The problems of the sample files, each with a point and its value from a closed form.
 
-`python tests/stored_samples.py` writes those files of the current format that are missing. A file that a release
-has written is never written again.
+`python tests/stored_samples.py` writes a file of the current format for each problem that has none. A file that a
+release has written is never written again.
 """
 
 from pathlib import Path
@@ -12,6 +12,7 @@ from mpfp_symbolic import (
     Dirichlet,
     Disk,
     Equation,
+    Flux,
     Neumann,
     Polygon,
     Rectangle,
@@ -118,9 +119,39 @@ SAMPLES = {
         ("0.3", "0"),
         lambda: 1 / mp.sqrt(4 * mp.pi),
     ),
+    "general-operator": (
+        lambda: solve(
+            Equation([[2, 1], [1, 3]], "-3 - i*y", velocity=("-1 - i*y", 5)),
+            Disk(),
+            Dirichlet("e^x"),
+            digits=6,
+        ),
+        ("0.3", "0.2"),
+        lambda: mp.exp(number("0.3")),
+    ),
+    "point-source": (
+        lambda: solve(Equation(point_sources={(0, 0): "-2pi"}), Disk(), Flux(0, 2), digits=6),
+        ("0.5", "0"),
+        lambda: mp.log(2) + 0.5,
+    ),
+    "singular-point": (
+        lambda: solve(Equation(q="2/r - 4"), Disk(), Dirichlet("exp(-2)"), digits=5),
+        ("0.5", "0"),
+        lambda: mp.exp(-1),
+    ),
+    "stream-function": (
+        lambda: solve(Equation("1/y"), HALF, Dirichlet("x*y^2"), digits=6),
+        ("0.5", "0.5"),
+        lambda: number("0.125"),
+    ),
+    "complex-spectrum": (
+        lambda: eigensolve(Equation("1 + i"), Disk(), 1, digits=8),
+        ("0", "0"),
+        lambda: 1 / (mp.sqrt(mp.pi) * mp.besselj(1, mp.besseljzero(0, 1))),
+    ),
 }
 
 if __name__ == "__main__":
     for name, (result, _, _) in SAMPLES.items():
-        if not (path := FOLDER / f"{name}-{VERSION}.mpfp").exists():
-            result().save(path)
+        if not any(FOLDER.glob(f"{name}-[0-9].mpfp")):
+            result().save(FOLDER / f"{name}-{VERSION}.mpfp")

@@ -168,8 +168,8 @@ def _analytic(expr: sp.Expr, key: str, domain: Domain) -> tuple[sp.Expr, bool]:
             search = ZeroSearch(domain.local(centers[0]), True)
         if search.place is not None:
             raise InputError(
-                f"{name} is singular in the domain at {domain.outline.place(search.place)}. Only q, the weight and the "
-                "source may be, at single points and as r^β times an analytic function; not along a line"
+                f"{name} is singular in the domain at {domain.outline.place(search.place)}. "
+                "Only r^β at a point is solved, in q or the source"
             )
     for angle in expr.atoms(sp.atan2):
         values = rough_values(angle, domain, domain.outline.tail)

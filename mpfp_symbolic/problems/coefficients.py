@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
@@ -21,9 +21,11 @@ from ..numerics.expressions.algebra import (
     vanishes,
 )
 from ..numerics.expressions.anisotropy import ISOTROPIC, Anisotropy
-from ..protocol import Medium
 from ..symbols import x, y
 from ..text.printer import brief
+
+if TYPE_CHECKING:
+    from ..protocol import Medium
 
 NO_VELOCITY = sp.Tuple(0, 0)
 _MOST_OPERATIONS = 200  # of a rational potential that is factored; a longer one would take seconds
@@ -131,6 +133,8 @@ class Coefficients:
 
         It is Schrödinger's, unless there is a velocity, or p is complex and its root could meet a branch cut.
         """
+        from ..protocol import Medium  # not before a solve needs it
+
         density = self.weight / self.p
         if not self.has_velocity and not self.p.has(sp.I):
             factor = 1 / positive_root(self.p, center)

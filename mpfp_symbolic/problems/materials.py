@@ -25,9 +25,8 @@ from .enclosure import features, is_nonpositive, rough_values
 from .singular_points import analytic_factors, singular_points
 
 _LARGEST = 1e307  # of p and of 1/p: float64 ends there
-_KEEP_OFF = (
-    0.03  # of the size of the material: the least distance from a singular point at which sizes are judged
-)
+# Of the size of the material: the least distance from a singular point at which sizes are judged.
+_KEEP_OFF = 0.03
 _POINT_ZONE = 16  # boxes within so many of their halves from a singular point only show that point
 
 

@@ -22,7 +22,7 @@ from ..numerics.expressions.algebra import PIECEWISE
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.scalars import GLOBAL_PRECISION
-from ..symbols import nx, ny
+from ..symbols import nx, ny, x, y
 from ..text.expressions import as_complex
 from ..text.printer import brief
 from . import breaks
@@ -186,7 +186,9 @@ class Problem:
         accepted = {"Dirichlet(0)": b == 0} if axial.power > 0 else {}
         if not axial.has_bounded_rival:
             accepted["Neumann(0)"] = a == 0
-        if g != 0 or not any(accepted.values()):
+        line = self.domain.sides[side]
+        is_homogeneous = isinstance(g, sp.Expr) and sp.expand(g.xreplace({x: line.x, y: line.y})) == 0
+        if not (is_homogeneous and any(accepted.values())):
             raise InputError(
                 f"side {parent} is an axis, since p vanishes there or a coefficient has a pole: its condition must "
                 f"be {' or '.join(accepted)}, not {brief(self.conditions[parent])}"

@@ -195,7 +195,7 @@ def test_resonance():
         ((Equation("x + 0.5"), Disk(), Dirichlet(1)), {}, r"vanishes or changes sign.*\(-0.5,"),
         ((Equation("(x - 0.1)^2 + y^2"), Disk(), Dirichlet(1)), {}, r"vanishes.*\(0.1, 0\)"),
         ((Equation(q="|x|"), Disk(), Dirichlet(1)), {}, "analytic"),
-        ((Equation(q="1/r"), Disk(), Dirichlet(1)), {}, "singular"),
+        ((Equation(q="1/r^2"), Disk(), Dirichlet(1)), {}, "too strong"),
         ((Equation("1 - 2exp(-1e8((x - 0.3)^2 + y^2))"), Disk(), Dirichlet(1)), {}, r"changes sign.*\(0.3"),
         ((Equation(q="1/(1 - 2exp(-1e8r^2))"), SQUARE, Dirichlet(1)), {}, "singular"),
         ((Equation(q="|r^2 - 1e-8|"), SQUARE, Dirichlet(1)), {}, "analytic"),

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import shlex
 import signal
@@ -204,8 +205,28 @@ def test_a_constant_is_complex_by_its_value(mpfp):
     for source, value in (("(-1)^(1/3)", (-1 + 0j) ** (1 / 3)), ("asin(2)", complex(mpmath.asin(2)))):
         (point,) = json.loads(mpfp(f"solve --source {source} --dirichlet 0 --json").out)["points"]
         assert abs(complex(point["u"]) + value / 4) < 1e-12
-    for options in ("--q (-8)^(1/3)", "--p 2+acos(3)*x", "--q k^(1/3) --set k=-8"):
-        assert "must be real" in mpfp(f"solve {options} --dirichlet 0", 2).err
+    for options in ("--q (-8)^(1/3)", "--q k^(1/3) --set k=-8"):
+        (point,) = json.loads(mpfp(f"solve {options} --dirichlet 1 --json").out)["points"]
+        assert abs(complex(point["u"]) - 1 / mpmath.besselj(0, (-8 + 0j) ** (1 / 6))) < 1e-11
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("--p [[2,1],[1,3]] --source -10 --dirichlet 0", 1 - 0.25),
+        ("--velocity 1,0 --dirichlet exp(x)", math.exp(0.5)),
+        ("--point-source 0,0,-2pi --natural 0,2", math.log(2) + 0.5),
+    ],
+)
+def test_the_options_of_the_general_operator(mpfp, options, expected):
+    (point,) = json.loads(mpfp(f"solve {options} --at 0.5,0 --digits 8 --json").out)["points"]
+    assert abs(float(point["u"]) - expected) < 1e-7
+
+
+def test_eigenvalues_near_a_complex_number(mpfp):
+    """J₁'s first zero squared is 14.68197, and the rotation adds i."""
+    out = mpfp("eig --velocity -y,x --near 15+i --count 1 --digits 6").out
+    assert "14.6819" in out and "1.0000" in out
 
 
 def test_a_closed_table(capsys):

@@ -117,7 +117,6 @@ def test_with_no_closed_form_there_is_an_error_and_a_series():
     [
         (lambda: Equation(q=-1, u0="exp(2y)"), "not a solution"),
         (lambda: Equation(p=0), "zero"),
-        (lambda: Equation(q="I*x"), "real"),
         (lambda: Equation(q="x", coordinates=Coordinates.polar()), "does not separate"),
         (lambda: Equation("r^2").basis(3), "centre"),
         (lambda: Equation().basis(10**9), "limit"),

@@ -143,10 +143,17 @@ def test_entire_sources_that_are_written_with_r(source, exact):
     assert abs(u.evalf(0.5, 0) - exact) <= u.error + 1e-15 < 1e-12
 
 
-@pytest.mark.parametrize("source", ["r", "sin(r)", "cos(2theta)"])
-def test_sources_that_are_singular_stay_refused(source):
-    with pytest.raises(InputError, match="singular"):
-        solve(Equation(source=source), Disk(), Dirichlet(0))
+@pytest.mark.parametrize(
+    ("source", "exact"),
+    [
+        ("r", lambda r: (r**3 - 1) / 9),
+        ("sin(r)", lambda r: mpmath.si(r) - mpmath.sin(r) - mpmath.si(1) + mpmath.sin(1)),
+        ("cos(2theta)", lambda r: r**2 * mpmath.log(r) / 4),
+    ],
+)
+def test_a_root_or_an_angle_that_does_not_cancel_is_a_singular_point(source, exact):
+    u = solve(Equation(source=source), Disk(), Dirichlet(0), digits=9)
+    assert abs(u.evalf(0.5, 0) - exact(mpmath.mpf(0.5))) <= u.error + 1e-16
 
 
 def test_floats_that_differ_in_their_last_bits_are_one_place():

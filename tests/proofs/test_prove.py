@@ -130,6 +130,7 @@ def test_data_with_no_known_solution(equation, domain, data, point, value):
     assert distance(u.evalf(*point), value) <= error + 10.0 ** (2 - len(value)) and error < 100 * u.error
 
 
+@pytest.mark.slow
 def test_data_that_jumps_at_the_corners():
     """On the half disk with 1 on the arc, u is 2/π times the argument of (1 + z)/(1 - z)."""
     u = solve(Equation(), HALF_DISK, [Dirichlet(0), Dirichlet(1)], digits=8)
@@ -157,7 +158,7 @@ def test_the_papers_collocation_has_the_error_that_was_recomputed():
     assert 8.5e-5 < prove(u).error < 3e-4
 
 
-@pytest.mark.parametrize("name", ["disk", "corners", "patches"])
+@pytest.mark.parametrize("name", ["disk", "corners", pytest.param("patches", marks=pytest.mark.slow)])
 def test_a_spoiled_coefficient_is_covered(name, altered):
     """The first function of a patch is about 1 at its centre. With patches, this one is away from the boundary."""
     u = solved(name)

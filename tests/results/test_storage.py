@@ -30,7 +30,7 @@ def test_every_sample_of_every_format_opens(path, tmp_path):
 
 
 def test_the_samples_hold_every_kind_of_function():
-    results = [json.loads(path.read_text())["result"] for path in FOLDER.glob("*-1.mpfp")]
+    results = [json.loads(path.read_text())["result"] for path in FOLDER.glob("*.mpfp")]
     kinds = {
         g["kind"] for r in results for f in r["functions"] for patch in f["patches"] for g in patch["groups"]
     }
@@ -41,6 +41,8 @@ def test_the_samples_hold_every_kind_of_function():
         "products",
         "axial",
         "conical",
+        "singular powers",
+        "forced",
     }
 
 
@@ -66,6 +68,7 @@ def test_a_file_can_be_read_by_its_manual_alone():
     assert abs(total - 0.25 ** (1 / 3) * np.sin(np.pi / 3)) < 1e-8
 
 
+@pytest.mark.slow
 def test_all_comes_back(tmp_path):
     domain = SQUARE.fillet(0.4, [0]) - Arc((0, 0), 0.5, 0, 2)
     equation = Equation("2 + x", source="y").within(Disk(0.3, (1, 0)), q=-2)
@@ -119,7 +122,7 @@ def test_a_damaged_file_is_refused(tmp_path):
         (text[: len(text) // 2], "cut short"),
         ("", "cut short"),
         (text.replace('"sqrt(', '"exp(', 1), "altered"),
-        (text.replace('"version":1', '"version":2'), "newer"),
+        (text.replace('"version":1', '"version":3'), "newer"),
         ("x,y\n1,2\n", "not a result"),
         ("[" * 200_000, "not a result"),
     ):

@@ -12,9 +12,8 @@ from ...limits import MAX_RESULT_BYTES
 from .files import path_of, write_text
 
 FORMAT = "mpfp-symbolic"
-VERSION = (
-    2  # of docs/format.md. Version 1 lacks some members, which the readers fill in with their plain values
-)
+# Of docs/format.md. Version 1 lacks some members, which the readers fill in with their plain values.
+VERSION = 2
 _TOO_LARGE = f"the limit for a stored result is {MAX_RESULT_BYTES >> 20} MB"
 
 

@@ -32,9 +32,8 @@ _MOST_SECANTS = 24  # each gains 1.6 times the digits, so these go from float64 
 _HIGHEST = 10
 _HIGHEST_PER_BIT = 0.6
 _SCAN = 0.2137  # of the gap between the exponents of a cone: fine enough to miss none, and no simple fraction
-_STARTS = (
-    0.3  # of the mean gap between exponents: the distance between the starts of a search for complex ones
-)
+# Of the mean gap between exponents: the distance between the starts of a search for complex ones.
+_STARTS = 0.3
 _SEARCH_STEPS = 40  # in float64; a start that has not settled by then lies between two zeros
 _SAME_ZERO = 1e-5  # in float64 a double zero is known only this well, with room to spare
 

@@ -39,9 +39,8 @@ _LAYER_WAVES = 8.0
 # Where those would be too many, far fewer and larger ones in a higher precision cost less.
 _DRIFT_WAVES = (2.6, 14.0)
 _MOST_DRIFT_CELLS = 1500
-_BY_THE_POINT = (
-    0.5  # of the distance from a singular point: a radius of convergence that this point alone explains
-)
+# Of the distance from a singular point: a radius of convergence that this point alone explains.
+_BY_THE_POINT = 0.5
 _MOST_TRIALS = 40_000  # points at which a wavelength is sampled; a layout has far fewer cells
 _RIM_TRIALS = 64  # points of the boundary at which a radius of convergence is estimated, which is costly
 

@@ -425,7 +425,6 @@ def test_the_callers_precision_does_not_matter():
         (Equation(source=1), {}, "source"),
         (Equation(-1), {}, "positive"),
         (LAPLACE, {"boundary": Dirichlet(1)}, "homogeneous"),
-        (LAPLACE, {"boundary": Robin("I", 1, 0)}, "real"),
         (LAPLACE, {"count": 10**9}, "limit"),
         (LAPLACE, {"between": (0, 1e12)}, "limit"),
         (LAPLACE, {"between": (3, 1)}, "low < high"),

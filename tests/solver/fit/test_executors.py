@@ -79,6 +79,7 @@ def test_one_large_table_travels_in_pieces(monkeypatch):
     assert executor.pieces > 8 and abs(u.evalf(0, 0.5) - 1) <= u.error < 1e-24
 
 
+@pytest.mark.slow
 def test_pools():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         same_spectra(pool)
@@ -88,6 +89,7 @@ def test_pools():
 
 
 @pytest.mark.skipif(not accelerators.WORDS, reason="only the compiled part runs in threads")
+@pytest.mark.slow
 def test_threads_of_our_own_change_no_bit(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(8), raising=False)
     pools, results = [], []

@@ -27,7 +27,7 @@ slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(14), *(pytest.param(range(k, k + 35), marks=slow) for k in (14, 49))], ids=str
+    "seeds", [range(7), *(pytest.param(range(k, k + 38), marks=slow) for k in (7, 45))], ids=str
 )
 def test_the_error_is_never_too_small_and_seldom_far_too_large(seeds):
     true, reported, _ = np.array([campaign.solve_case(seed) for seed in seeds]).T
@@ -42,7 +42,7 @@ def test_no_eigenvalue_is_missed_or_doubled_and_each_error_holds(seeds):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(100, 111), *(pytest.param(range(k, k + 55), marks=slow) for k in (111, 166))], ids=str
+    "seeds", [range(100, 104), *(pytest.param(range(k, k + 58), marks=slow) for k in (104, 162))], ids=str
 )
 def test_the_error_holds_for_expressions_from_the_grammar(seeds):
     true, reported, _ = np.array([campaign_grammar.case(seed) for seed in seeds]).T

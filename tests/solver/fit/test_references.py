@@ -151,6 +151,7 @@ def meets_its_data(u, data, side):
     ("potential", "wave", "digits"),
     [(1, "0.1", 12), (1, "0.2", 10), pytest.param("e^y/4", "0.2", 10, marks=pytest.mark.slow)],
 )
+@pytest.mark.slow
 def test_bays_get_as_many_functions_as_they_need(potential, wave, digits):
     domain = Domain.polar(f"1 + {wave} cos(5t)")
     u = solve(Equation.schrodinger(potential), domain, Dirichlet("x^2"), digits=digits)

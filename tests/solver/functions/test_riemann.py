@@ -8,6 +8,7 @@ from mpfp_symbolic.numerics.approximation.convolution import ByTerms, OnRays
 from mpfp_symbolic.numerics.numbers.precision import arithmetic
 from mpfp_symbolic.solver.functions.series import factors, holes, riemann
 from mpfp_symbolic.solver.functions.series.coefficients import Columns, series_table
+from mpfp_symbolic.solver.functions.series.operator import Operator
 
 POINTS = np.array([0.9 * np.exp(2.2j), -0.4 - 0.7j, 0.01j])
 DEGREE = 64  # where the series of these potentials are below 2^-140
@@ -40,7 +41,7 @@ def test_one_kernel_serves_every_exponent_and_its_logarithms(bits):
         ranks = np.array([0, 0, 1, 2, 0, 0])
         columns = Columns(exponents, ranks, ar.array(ranks == 0), False)
         potential = real_function(ar, 1)
-        (kernel,) = riemann.kernels(ar, [potential], riemann.legendre_step)
+        (kernel,) = riemann.kernels(ar, [Operator(potential)], riemann.legendre_step)
         moments = riemann.legendre_moments(ar, exponents, ranks, kernel.width)
         found = factors.from_kernel(kernel, kernel(ar.array(POINTS)), moments, columns.seeds, np.zeros(1))
         assert is_close(ar, found.values[0], summed(ar, series_table(ar, potential, columns, DEGREE)))
@@ -52,7 +53,7 @@ def test_negative_exponents_around_a_hole(bits):
         exponents, ranks = ar.array([0, 0, -1, -1, -4, -4]), np.array([0, 1] * 3)
         columns = Columns(exponents, ranks, ar.array([1, 0, 0, 1, 0, 1]), True)
         potential = real_function(ar, 2)
-        (kernel,) = riemann.kernels(ar, [potential], holes.power_step)
+        (kernel,) = riemann.kernels(ar, [Operator(potential)], holes.power_step)
         found = holes.factors(kernel, columns, ar.array(POINTS), [], np.zeros(1))
         assert is_close(ar, found.values[0], summed(ar, series_table(ar, potential, columns, DEGREE)))
 
@@ -63,7 +64,7 @@ def test_particular_solutions_of_many_cells_at_once(bits):
     with arithmetic(bits) as ar:
         potentials = [real_function(ar, seed, 1 + seed % 3) for seed in range(10)]
         sources = [real_function(ar, 20 + seed, 1 + seed % 4) for seed in range(10)]
-        found = list(riemann.particular_solutions(ar, potentials, sources))
+        found = list(riemann.particular_solutions(ar, [*map(Operator, potentials)], sources))
         column = Columns(ar.array([0]), np.array([0]), ar.array([0]), False)
         for k in (0, 5, 7, 9):
             expected = summed(ar, series_table(ar, potentials[k], column, DEGREE, sources[k]))
@@ -80,8 +81,10 @@ def test_a_kernel_does_not_depend_on_the_cells_that_are_built_with_it(bits):
             moments = riemann.legendre_moments(ar, exponents, ranks, kernel.width)
             return 1 + ar.matmul(moments, kernel(ar.array(POINTS))[0])
 
-        for together, potential in zip(riemann.kernels(ar, potentials, riemann.legendre_step), potentials):
-            (alone,) = riemann.kernels(ar, [potential], riemann.legendre_step)
+        for together, potential in zip(
+            riemann.kernels(ar, [*map(Operator, potentials)], riemann.legendre_step), potentials
+        ):
+            (alone,) = riemann.kernels(ar, [Operator(potential)], riemann.legendre_step)
             assert is_close(ar, values(together), values(alone))
 
 
@@ -91,7 +94,7 @@ def test_products_on_rays_are_those_by_terms(bits):
     random = np.random.default_rng(3)
     with arithmetic(bits) as ar:
         squares = np.array([real_function(ar, seed, 5) for seed in range(2)])
-        on_rays, by_terms, parts = OnRays(ar, squares), ByTerms(ar, squares), []
+        on_rays, by_terms, parts = OnRays(ar, squares, True), ByTerms(ar, squares), []
         for degree in range(40):
             shape = degree + 1, 2, 1 + degree // 4
             parts.append(ar.array(random.normal(size=shape) + 1j * random.normal(size=shape)))

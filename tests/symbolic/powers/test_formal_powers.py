@@ -32,7 +32,7 @@ def bers(S, T, n, a, m, center):
     [
         (sp.S.One, sp.exp(c * y), (0, 0)),
         (sp.exp(2 * x), sp.exp(-y / 3), (0, 0)),
-        (sp.exp(x - 1), sp.exp(c * (y + 2)), (1, -2)),
+        pytest.param(sp.exp(x - 1), sp.exp(c * (y + 2)), (1, -2), marks=pytest.mark.slow),
     ],
     ids=str,
 )
