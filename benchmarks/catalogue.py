@@ -7,6 +7,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import mpmath
 import numpy as np
 
 from mpfp_symbolic import Arc, Disk, Domain, Ellipse, Equation, Polygon, Rectangle, Segment
@@ -195,6 +196,21 @@ def _phantom_mesh(size: float, order: int, layers: int) -> Any:
     return result
 
 
+def _core_mesh(size: float, order: int, layers: int) -> Any:
+    """That of [-1, 1]², which follows a circle of radius 0.5 about (0.2, 0)."""
+    import ngsolve as ng
+    from netgen import occ
+
+    outer = occ.WorkPlane().RectangleC(2, 2).Face()
+    outer.edges.name = "wall"
+    outer.vertices.hpref = 1
+    inner = occ.Circle((0.2, 0), 0.5).Face()
+    result = ng.Mesh(occ.OCCGeometry(occ.Glue([outer - inner, inner]), dim=2).GenerateMesh(maxh=size))
+    result.RefineHP(layers, 0.2)
+    result.Curve(order)
+    return result
+
+
 STADIUM = Shape(_stadium, _stadium_mesh, True, search=Search(range(10, 19), (0.35, 0.25, 0.18), (0, 1), 20))
 DISK = _oval(1, 1)
 SQUARE = polygon(box(1))
@@ -210,17 +226,20 @@ class Case(NamedTuple):
     """
 
     shape: Shape
-    p: str
+    p: Any
     q: str
     source: str
     data: str
     peer: Callable[..., tuple[Any, Any, Any, Any]]
     point: tuple[float, float] = (0.3, 0.2)
     reference: Any = None
-    regions: tuple[tuple[Domain, str], ...] = ()  # with their p
+    regions: tuple[tuple[Domain, Any], ...] = ()  # with their p
+    velocity: tuple[str, str] = ("0", "0")
+    peer_velocity: Callable[..., tuple[Any, Any]] | None = None  # of x and y
+    is_complex: bool = False
 
     def equation(self) -> Equation:
-        equation = Equation(self.p, self.q, source=self.source)
+        equation = Equation(self.p, self.q, source=self.source, velocity=self.velocity)
         for region, p in self.regions:
             equation = equation.within(region, p=p)
         return equation
@@ -331,6 +350,55 @@ MATERIALS = {
         regions=tuple((Rectangle(ends, ends), "cot(pi/40)^2") for ends in ((0, 1), (-1, 0))),
     ),
 }
+
+
+def _tensors(m: Any, x: Any, y: Any) -> tuple[Any, Any, Any, Any]:
+    inside = 0.25 - (x - 0.2) ** 2 - y * y
+    xx, xy, yy = (m.IfPos(inside, *pair) for pair in ((1, 1.5), (-0.5, 0.5), (4, 1.5)))
+    return m.CF((xx, xy, xy, yy), dims=(2, 2)), 0, -1, 0
+
+
+OPERATORS = {
+    "skin": Case(
+        DISK,
+        "1",
+        "-10i",
+        "0",
+        "1",
+        lambda m, x, y: (1, -10j, 0, 1),
+        (0, 0),
+        complex(1 / mpmath.besseli(0, mpmath.sqrt(10j))),
+        is_complex=True,
+    ),
+    "swirl": Case(
+        SQUARE._replace(search=Search(range(10, 19), (1, 0.7, 0.5, 0.35, 0.25), (0, 1, 2, 3))),
+        "1",
+        "0",
+        "0",
+        "x^2",
+        lambda m, x, y: (1, 0, 0, x * x),
+        reference=0.5683260163273,
+        velocity=("20y*(1 - x^2)", "-20x*(1 - y^2)"),
+        peer_velocity=lambda x, y: (20 * y * (1 - x * x), -20 * x * (1 - y * y)),
+    ),
+    "tensor": Case(
+        Shape(SQUARE.domain, _core_mesh, True, search=Search(range(10, 19), (0.5, 0.35, 0.25), (2, 3, 4, 5))),
+        [[1.5, 0.5], [0.5, 1.5]],
+        "0",
+        "-1",
+        "0",
+        _tensors,
+        reference=0.171046083933,
+        regions=((Disk(0.5, (0.2, 0)), [[1, -0.5], [-0.5, 4]]),),
+    ),
+}
+# The real and symmetric problems that are most like them.
+TWINS = {
+    "skin": OPERATORS["skin"]._replace(q="-10"),
+    "swirl": OPERATORS["swirl"]._replace(velocity=("0", "0"), q="-100*(y^2*(1 - x^2)^2 + x^2*(1 - y^2)^2)"),
+    "lossy": PATCHED["ell"]._replace(p="1 + x/2", q="10 + 5y"),
+}
+LOSSY = PATCHED["ell"]._replace(p="1 + i*x/2", q="10 + 5i*y")
 
 
 class MapCase(NamedTuple):

@@ -11,7 +11,19 @@ import ngsolve as ng
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
-from catalogue import MANY_EIGENVALUES, MAPS, MATERIALS, PATCHED, SMOOTH, SPECTRA, Case, MapCase
+from catalogue import (
+    LOSSY,
+    MANY_EIGENVALUES,
+    MAPS,
+    MATERIALS,
+    OPERATORS,
+    PATCHED,
+    SMOOTH,
+    SPECTRA,
+    TWINS,
+    Case,
+    MapCase,
+)
 from netgen.meshing import NgException
 from timing import Row, Run, in_turns, race, timed
 
@@ -67,19 +79,23 @@ class Elements:
         self.points = mesh(*points)
         case.shape.bend(mesh, order)
         self.walls = mesh.Boundaries("wall" if case.regions else ".*")
-        space = ng.H1(mesh, order=order, dirichlet=self.walls)
+        space = ng.H1(mesh, order=order, dirichlet=self.walls, complex=case.is_complex)
         u, v = space.TnT()
         self.result = ng.GridFunction(space)
         integrand = p * ng.grad(u) * ng.grad(v)
-        self.form = ng.BilinearForm(
-            (integrand if case.q == "0" else integrand - q * u * v) * ng.dx, condense=True, symmetric=True
-        ).Assemble()
+        if case.q != "0":
+            integrand -= q * u * v
+        is_symmetric = case.peer_velocity is None
+        if not is_symmetric:
+            integrand += ng.CF(case.peer_velocity(ng.x, ng.y)) * ng.grad(u) * v
+        self.form = ng.BilinearForm(integrand * ng.dx, condense=True, symmetric=is_symmetric).Assemble()
         self.load = (
             None
             if case.source == "0"
             else ng.LinearForm(-source * v * ng.dx(bonus_intorder=4)).Assemble().vec
         )
-        self.inverse = self.form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
+        method = "sparsecholesky" if is_symmetric else "umfpack"
+        self.inverse = self.form.mat.Inverse(space.FreeDofs(True), inverse=method)
 
     def values(self, factor: int = 1) -> np.ndarray:
         form = self.form
@@ -206,6 +222,25 @@ def patches(cases: dict[str, Case] = PATCHED) -> Iterator[Row]:
 
 def materials() -> Iterator[Row]:
     return patches(MATERIALS)
+
+
+def operators() -> Iterator[Row]:
+    return patches(OPERATORS)
+
+
+def twins() -> Iterator[Row]:
+    """The errors are against solves at 12 digits."""
+    for name, twin in TWINS.items():
+        sides = []
+        for case in ((OPERATORS | {"lossy": LOSSY})[name], twin):
+
+            def work(digits: int = 10, case: Case = case) -> Any:
+                return solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)
+
+            points = _points(case)
+            exact = work(12)(*points)
+            sides.append(Run(0, np.abs(work()(*points) - exact).max() / np.abs(exact).max(), "", work, True))
+        yield Row(f"{name}, 10 digits", "our real, symmetric twin", *in_turns(sides), 1e-10)
 
 
 def new_data() -> Iterator[Row]:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mpmath
+import nist
 from matplotlib import pyplot
 
 from mpfp_symbolic import AccuracyWarning
@@ -279,7 +280,8 @@ def main(folder: Path) -> None:
     warnings.simplefilter("error", AccuracyWarning)
     (folder / "gallery").mkdir(exist_ok=True)
     sections = [section(exhibit, folder) for exhibit in EXHIBITS]
-    (folder / "gallery.md").write_text("\n".join([INTRODUCTION, *sections]), "utf-8")
+    _, heading, table = nist.PAGE.read_text("utf-8").partition(nist.HEADING)  # which has its own script
+    (folder / "gallery.md").write_text("\n".join([INTRODUCTION, *sections, heading + table]), "utf-8")
 
 
 if __name__ == "__main__":

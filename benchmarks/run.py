@@ -36,6 +36,8 @@ def main() -> None:
         "boundary": elements.boundary_values,
         "patches": elements.patches,
         "materials": elements.materials,
+        "operators": elements.operators,
+        "twins": elements.twins,
         "precision": plain.high_precision,
         "spectra": elements.spectra,
         "windows": elements.many_eigenvalues,
