@@ -382,7 +382,9 @@ OPERATORS = {
         peer_velocity=lambda x, y: (20 * y * (1 - x * x), -20 * x * (1 - y * y)),
     ),
     "tensor": Case(
-        Shape(SQUARE.domain, _core_mesh, True, search=Search(range(10, 19), (0.5, 0.35, 0.25), (2, 3, 4, 5))),
+        Shape(
+            SQUARE.domain, _core_mesh, True, search=Search(range(10, 19), (0.25, 0.18, 0.12), (3, 4, 5, 6))
+        ),
         [[1.5, 0.5], [0.5, 1.5]],
         "0",
         "-1",
@@ -395,7 +397,7 @@ OPERATORS = {
 # The real and symmetric problems that are most like them.
 TWINS = {
     "skin": OPERATORS["skin"]._replace(q="-10"),
-    "swirl": OPERATORS["swirl"]._replace(velocity=("0", "0"), q="-100*(y^2*(1 - x^2)^2 + x^2*(1 - y^2)^2)"),
+    "swirl": PATCHED["square"],
     "lossy": PATCHED["ell"]._replace(p="1 + x/2", q="10 + 5y"),
 }
 LOSSY = PATCHED["ell"]._replace(p="1 + i*x/2", q="10 + 5i*y")
