@@ -34,7 +34,7 @@ from mpfp_symbolic import (
 PAGE = Path(__file__).parent.parent / "docs" / "gallery.md"
 HEADING = "## Mitchell's problems for adaptive meshes"
 DIGITS = 6
-LIMIT = 120  # seconds for one problem
+LIMIT = 150  # seconds for one problem
 INTRODUCTION = f"""
 These are the scalar problems of W. F. Mitchell, *A collection of 2D elliptic problems for testing adaptive grid
 refinement algorithms*, Applied Mathematics and Computation 220 (2013), as `benchmarks/nist.py` states them.

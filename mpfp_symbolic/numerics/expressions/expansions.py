@@ -29,7 +29,7 @@ from .anisotropy import ISOTROPIC, Anisotropy
 from .evaluation import HARMLESS_BITS, is_entire
 from .points import Points
 from .subdivision import Boxes, Tameness, degree_bound, disks, is_featureless, joined, subdivide
-from .taylor import along_lines
+from .taylor import TermSizes, along_lines
 
 _FIRST_DEGREE = 0.6  # of a first trial, for each bit of precision; it is enough for most cells
 _SPARE_DEGREES = 2  # on the length in float64, from which that in a higher precision is foreseen
@@ -77,10 +77,11 @@ def added(first: Array, second: Array) -> Array:
     return total
 
 
-def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
-    """Return the centres of the frames as points, with more bits if they are far from the origin."""
+def _centers(frames: Sequence[Frame], ar: Arithmetic, lost: float = 0) -> Points:
+    """Return the centres as points, with more bits if they are far from the origin, or if values there lose some."""
     distance = max(abs(DOUBLE.constant(frame.center) / DOUBLE.constant(frame.unit)) for frame in frames)
     guard = math.ceil(math.log2(distance)) + _GUARD if distance > 2**10 else 0
+    guard += math.ceil(lost)
     return Points(
         ar, tuple(frame.center for frame in frames), np.arange(len(frames)), ar.full(len(frames), 0j), guard
     )
@@ -89,12 +90,20 @@ def _centers(frames: Sequence[Frame], ar: Arithmetic) -> Points:
 def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, scale: float) -> Array:
     """Compute the homogeneous parts of `expr`: entry [k, n, l] is the coefficient of Z^(n-l) Z̄^l in frame k.
 
-    Each is right to a rounding error of the largest, or of `scale`: a formula that cancels gets more bits.
+    Each is right to a rounding error of the largest, or of `scale`: a formula that cancels gets more bits. Often
+    only its values at the centre cancel, as in a steep front, and those alone cost little.
     """
     parts, term_sizes = _rounded_parts(expr, frames, ar, degree)
     sizes = np.maximum(ar.top(parts.reshape(len(frames), -1), 1), np.log2(scale))
-    lost = np.nan_to_num(term_sizes - sizes, posinf=0)
+    lost = np.nan_to_num(term_sizes.all - sizes, posinf=0)
     cancelling = np.flatnonzero(lost > HARMLESS_BITS)
+    if len(cancelling):
+        parts[cancelling], term_sizes = _rounded_parts(
+            expr, [frames[k] for k in cancelling.tolist()], ar, degree, lost.max()
+        )
+        with ar:
+            sizes = np.maximum(ar.top(parts[cancelling].reshape(len(cancelling), -1), 1), np.log2(scale))
+            cancelling = cancelling[~(term_sizes.tail() - sizes <= HARMLESS_BITS)]
     if len(cancelling):
         with widened(ar, lost.max()) as wide:
             finer, _ = _rounded_parts(expr, [frames[k] for k in cancelling.tolist()], wide, degree)
@@ -103,16 +112,16 @@ def _parts(expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, 
 
 
 def _rounded_parts(
-    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int
-) -> tuple[Array, Array]:
-    """Compute `_parts` in just this arithmetic; and for each frame, log2 of the size of the terms that were added."""
+    expr: sp.Expr, frames: Sequence[Frame], ar: Arithmetic, degree: int, lost: float = 0
+) -> tuple[Array, TermSizes]:
+    """Compute `_parts` in just this arithmetic, from values at the centres that have `lost` more bits."""
     count = degree + 1
     index = np.arange(degree + 1)
     budget.reserve(8 * len(frames) * count**2 * ar.entry_bytes)
     turns = ar.call("exp", ar.array(np.arange(2.0 * count)) * ar.constant(sp.I * sp.pi / count))
     steps = np.array([frame.offsets(ar, turns[:count]) for frame in frames])
     parts = np.full((len(frames), count, count), turns[0] * 0)
-    (start, *series), term_sizes = along_lines(expr, _centers(frames, ar), steps, degree)
+    (start, *series), term_sizes = along_lines(expr, _centers(frames, ar, lost), steps, degree)
     parts[:, 0, 0] += start[:, 0]
     for parity in (0, 1):
         degrees = np.array([n for n in range(2 - parity, count, 2) if series[n - 1] is not None], int)

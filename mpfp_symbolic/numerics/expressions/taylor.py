@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -164,7 +164,9 @@ class _Expansion(Walker):
 
 def _size(ar: Arithmetic, series: Series) -> Array:
     """Return log2 of the largest coefficient at each start, over all of its lines."""
-    return reduce(np.maximum, (ar.top(np.atleast_2d(part), 1) for part in series if part is not None))
+    return reduce(
+        np.maximum, (ar.top(np.atleast_2d(part), 1) for part in series if part is not None), -np.inf
+    )
 
 
 def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
@@ -180,11 +182,33 @@ def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> 
     return _size(ar, known[expr]) + reduce(np.maximum, losses, 0.0)
 
 
-def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tuple[Series, Array]:
+def _tail_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
+    """Return `_term_sizes` for the orders from 1 on, if the value of each part at the start is right to rounding."""
+    parts = [part for part in expr.args if part in known] if expr.has(x, y, r) else []
+    tails = [_tail_sizes(ar, known, part) for part in parts]
+    if expr.is_Add and tails:
+        return reduce(np.maximum, tails)
+    if expr.is_Mul and tails:
+        wholes = [np.maximum(tail, _size(ar, known[part][:1])) for tail, part in zip(tails, parts)]
+        terms = (sum([tail, *wholes[:k], *wholes[k + 1 :]]) for k, tail in enumerate(tails))
+        return reduce(np.maximum, terms)
+    losses = (
+        np.where(tail > -np.inf, tail - _size(ar, known[part][1:]), 0) for tail, part in zip(tails, parts)
+    )
+    return _size(ar, known[expr][1:]) + reduce(np.maximum, losses, 0.0)
+
+
+class TermSizes(NamedTuple):
+    """For each start, log2 of the size of the terms that were added up: in `all` orders, and in the `tail` alone."""
+
+    all: Array
+    tail: Callable[[], Array]
+
+
+def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tuple[Series, TermSizes]:
     """Return the series in τ of `expr` at starts[k] + τ steps[k, j]. Where it is singular, they are not finite.
 
-    The symbol r stands for the distance from the start. The second result is, for each start, log2 of the size of the
-    terms that were added up for them.
+    The symbol r stands for the distance from the start.
     """
     evaluated = starts.evaluator()
     ar = starts.ar
@@ -195,7 +219,9 @@ def along_lines(expr: sp.Expr, starts: Points, steps: Array, degree: int) -> tup
             slopes[r] = abs(steps)
             at_start[r] = sp.S.Zero
         expansion = _Expansion(lambda part: evaluated(part.xreplace(at_start))[:, None], slopes, degree)
-        return expansion(expr), _term_sizes(ar, expansion.known, expr)
+        series = expansion(expr)
+        known = expansion.known
+        return series, TermSizes(_term_sizes(ar, known, expr), lambda: _tail_sizes(ar, known, expr))
 
 
 def _exactly(expr: sp.Expr, start: dict[sp.Symbol, sp.Expr], slopes: dict, degree: int) -> list[sp.Expr]:
