@@ -164,9 +164,8 @@ class _Expansion(Walker):
 
 def _size(ar: Arithmetic, series: Series) -> Array:
     """Return log2 of the largest coefficient at each start, over all of its lines."""
-    return reduce(
-        np.maximum, (ar.top(np.atleast_2d(part), 1) for part in series if part is not None), -np.inf
-    )
+    sizes = (ar.top(np.atleast_2d(part), 1) for part in series if part is not None)
+    return reduce(np.maximum, sizes, np.array(-np.inf))
 
 
 def _term_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> Array:
@@ -190,12 +189,12 @@ def _tail_sizes(ar: Arithmetic, known: dict[sp.Expr, Series], expr: sp.Expr) -> 
         return reduce(np.maximum, tails)
     if expr.is_Mul and tails:
         wholes = [np.maximum(tail, _size(ar, known[part][:1])) for tail, part in zip(tails, parts)]
-        terms = (sum([tail, *wholes[:k], *wholes[k + 1 :]]) for k, tail in enumerate(tails))
+        terms = (reduce(np.add, wholes[:k] + wholes[k + 1 :], tail) for k, tail in enumerate(tails))
         return reduce(np.maximum, terms)
     losses = (
         np.where(tail > -np.inf, tail - _size(ar, known[part][1:]), 0) for tail, part in zip(tails, parts)
     )
-    return _size(ar, known[expr][1:]) + reduce(np.maximum, losses, 0.0)
+    return _size(ar, known[expr][1:]) + reduce(np.maximum, losses, np.array(0.0))
 
 
 class TermSizes(NamedTuple):
