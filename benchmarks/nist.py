@@ -40,6 +40,9 @@ These are the scalar problems of W. F. Mitchell, *A collection of 2D elliptic pr
 refinement algorithms*, Applied Mathematics and Computation 220 (2013), as `benchmarks/nist.py` states them.
 That script writes this table. It asks for {DIGITS} digits, and stops a solve after {LIMIT} s.
 The true error is the largest at 2,000 random points. Both errors are absolute.
+We have not compared the parameters with the paper, and the battery has fewer layers here.
+The battery is refused for its anisotropy, 7 and 10 for a source that is singular along a line,
+and the thin layer of 6 for needing more than the 6 GB that it was allowed.
 
 | Problem | Time | Patches | Reported error | True error |
 | --- | --- | --- | --- | --- |
