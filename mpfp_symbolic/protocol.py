@@ -9,13 +9,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import sympy as sp
 
 from .errors import NoClosedFormError
-from .numerics.expressions.algebra import conjugate, derivative, logarithmic_derivative, positive_root
+from .numerics.expressions.algebra import conjugate, logarithmic_gradient, positive_root
 from .numerics.expressions.anisotropy import ISOTROPIC, Anisotropy
 from .numerics.expressions.points import Points
 from .numerics.numbers.arithmetic import Arithmetic
@@ -151,18 +151,10 @@ class Medium:
         u = w.u * factor
         slopes = [slope * factor for slope in w.slopes]
         if directions and not self.factor.is_number:
-            along_x, along_y = map(values_of, _logarithmic_gradient(self.factor))
+            along_x, along_y = map(values_of, logarithmic_gradient(self.factor))
             for slope, direction in zip(slopes, directions):
                 slope += u * (along_x * ar.real(direction) + along_y * ar.imag(direction))[:, None]
         return Slopes(u, w.noise + ar.exponent(factor), slopes)
-
-
-@lru_cache(maxsize=64)
-def _logarithmic_gradient(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    along_x, along_y = (
-        logarithmic_derivative(factor, partial(derivative, symbol=symbol)) for symbol in (x, y)
-    )
-    return along_x, along_y
 
 
 class Functions(ABC):

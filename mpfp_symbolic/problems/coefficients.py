@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -15,7 +15,7 @@ from ..numerics.expressions.algebra import (
     PIECEWISE,
     at,
     derivative,
-    logarithmic_derivative,
+    logarithmic_gradient,
     positive_root,
     tidy,
     vanishes,
@@ -35,18 +35,13 @@ def _gradient(u: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return derivative(u, x), derivative(u, y)
 
 
-def _logarithmic_gradient(p: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    along_x, along_y = (logarithmic_derivative(p, partial(derivative, symbol=symbol)) for symbol in (x, y))
-    return along_x, along_y
-
-
 @lru_cache(maxsize=64)
 def _potential(p: sp.Expr, q: sp.Expr, anisotropy: Anisotropy) -> sp.Expr:
     """Compute div A grad √p / √p - q / p, as a number if it is constant."""
     V = -q / p
     if not p.has(x, y):
         return V
-    along_x, along_y = (rate / 2 for rate in _logarithmic_gradient(p))
+    along_x, along_y = (rate / 2 for rate in logarithmic_gradient(p))
     for symbol, rate, flux in zip((x, y), (along_x, along_y), anisotropy.exactly_times((along_x, along_y))):
         V += derivative(flux, symbol) + rate * flux
     if not V.has(x, y) or V.has(*PIECEWISE):
@@ -139,7 +134,7 @@ class Coefficients:
         if not self.has_velocity and not self.p.has(sp.I):
             factor = 1 / positive_root(self.p, center)
             return Medium(self.potential, factor, density, anisotropy=self.anisotropy)
-        of_p = self.anisotropy.exactly_times(_logarithmic_gradient(self.p))
+        of_p = self.anisotropy.exactly_times(logarithmic_gradient(self.p))
         drift = tuple(speed / self.p - rate for speed, rate in zip(self.velocity, of_p))
         return Medium(
             -self.q / self.p, density=density, drift=drift if any(drift) else (), anisotropy=self.anisotropy

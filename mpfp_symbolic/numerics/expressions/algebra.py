@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -179,6 +180,13 @@ def logarithmic_derivative(expr: sp.Expr, differentiate: Callable[[sp.Expr], sp.
         if not power.is_Number:
             terms.append(differentiate(power) * sp.log(base))
     return sp.Add(*terms)
+
+
+@lru_cache(maxsize=64)
+def logarithmic_gradient(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """Return the gradient of an expression, divided by that expression."""
+    along_x, along_y = (logarithmic_derivative(expr, partial(derivative, symbol=symbol)) for symbol in (x, y))
+    return along_x, along_y
 
 
 def positive_root(p: sp.Expr, location: sp.Expr) -> sp.Expr:
