@@ -25,6 +25,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
     )
     from .geometry.curves import Arc as Arc, Curve as Curve, Segment as Segment
     from .geometry.domain import Domain as Domain
+    from .geometry.plane import Plane as Plane
     from .geometry.shapes import (
         Disk as Disk,
         Ellipse as Ellipse,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:  # the same names, for editors and type checkers
         Dirichlet as Dirichlet,
         Flux as Flux,
         Neumann as Neumann,
+        Periodic as Periodic,
         Robin as Robin,
         Steklov as Steklov,
     )
@@ -64,10 +66,11 @@ _MODULES = {
     "symbolic.calculus.pairs": "GeneratingPair",
     "geometry.curves": "Arc Curve Segment",
     "geometry.domain": "Domain",
+    "geometry.plane": "Plane",
     "geometry.shapes": "Disk Ellipse PeakedDisk Polygon Rectangle",
     "symbolic.bases.basis": "Basis",
     "problems.equation": "Equation",
-    "problems.conditions": "Dirichlet Flux Neumann Robin Steklov",
+    "problems.conditions": "Dirichlet Flux Neumann Periodic Robin Steklov",
     "calls.solve": "solve",
     "calls.dirichlet_to_neumann": "dirichlet_to_neumann",
     "calls.load": "load",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..display.advice import advise
 from ..display.progress import Progress
 from ..errors import AccuracyWarning, InputError, public, users_code, warn
 from ..geometry.domain import Domain
+from ..geometry.plane import Plane
 from ..limits import MAX_EIGENVALUES, whole_number
 from ..numerics import budget
 from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
@@ -23,14 +24,16 @@ from ..numerics.numbers.conversion import fraction
 from ..numerics.numbers.decimals import bound, digits_of
 from ..numerics.numbers.precision import arithmetic
 from ..numerics.numbers.rationals import Rational, as_float, rational
-from ..problems.conditions import Condition, Dirichlet, Robin
+from ..problems.conditions import Condition, Dirichlet, Periodic, Robin
 from ..problems.equation import Equation
+from ..problems.infinity import Layer, closure_of
 from ..problems.problem import Problem
 from ..results.solution import Eigenfunction
-from ..results.spectrum import Spectrum, eigenfunctions
+from ..results.spectrum import UNSETTLED, Spectrum, eigenfunctions
 from ..results.verification import verified_cluster
 from ..solver.cells.cell import Setting
 from ..solver.eigen.batches import Request, Settled, settle_all
+from ..solver.eigen.bound_states import Found, Wanted, bound_states
 from ..solver.eigen.guesses import Cluster, nearest, stretches
 from ..solver.eigen.nonnormal import survey
 from ..solver.eigen.scales import weyl_count
@@ -42,6 +45,9 @@ from .options import Options, checked_options
 LEAST_FUNCTIONS = 9  # of a budget; with fewer, the members of a cluster cannot be told apart
 # bits above the noise of the input, at which a fit is content; its residual falls no further
 _ABOVE_FLOOR = 2
+_STEKLOV_LAYER = Layer(
+    6.0, is_free=True
+)  # for guesses outside a body; the lowest multipole then misses by e^-12
 
 
 def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:
@@ -51,6 +57,10 @@ def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: flo
         raise InputError("an eigenvalue problem has no source")
     if any(isinstance(side, Robin) and side.g != 0 for side in problem.conditions):
         raise InputError("the conditions of an eigenvalue problem must be homogeneous, such as Dirichlet(0)")
+    if any(isinstance(side, Periodic) and any(side.slope) for side in problem.conditions):
+        raise InputError(
+            "the conditions of an eigenvalue problem must be homogeneous, so a period has no slope"
+        )
     if problem.sign < 0 or (problem.p.real < 0).any():
         raise InputError(
             "p must be positive in an eigenvalue problem, or have no negative real part; change the signs of p and q"
@@ -61,7 +71,28 @@ def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: flo
     if np.iscomplexobj(rates.weights) or not (rates.weights > 0).all():
         where = domain.outline.place(rates.points[np.nan_to_num(rates.weights.real, nan=-np.inf).argmin()])
         raise InputError(f"the Steklov weight must be positive, but at {where} it is not")
+    if problem.closure is not None and problem.is_steklov:
+        if problem.radiates:
+            raise InputError(
+                "Steklov's problem on an unbounded domain needs a q that is not positive far out"
+            )
+        return problem.with_closure(replace(problem.closure, layer=_STEKLOV_LAYER))
     return problem
+
+
+def _for_target(problem: Problem, target: complex) -> Problem:
+    """Return the problem of the resonances, if the target lies where no state is bound; and else the same problem."""
+    closure = problem.closure
+    if closure is None or problem.is_steklov or closure.threshold == math.inf:
+        return problem
+    if not (target.real > closure.threshold or (target.imag < 0 and problem.is_self_adjoint)):
+        return problem
+    plane = problem.given_domain.stated
+    assert isinstance(plane, Plane)
+    # The functions of resonances grow outwards, so the tails of the coefficients count for more.
+    growth = max(-closure.wavenumber(target).imag, math.ulp(1)) if closure.well is None else 1.0
+    closure = closure_of(problem.given_equation, plane, True, problem.bits, growth)
+    return problem.with_closure(closure.absorbing(target))
 
 
 def _interval(problem: Problem, between: Any, digits: int) -> tuple[Fraction, Fraction]:
@@ -134,7 +165,8 @@ class Search:
         if near is not None:
             if between is not None:
                 raise InputError("give between or near, not both")
-            return cls(problem, options, count, near=_target(problem, near, options.digits))
+            target = _target(problem, near, options.digits)
+            return cls(_for_target(problem, complex(target)), options, count, near=target)
         if between is None:
             return cls(problem, options, count)
         return cls(problem, options, math.inf, *_interval(problem, between, options.digits))
@@ -170,6 +202,29 @@ class Search:
             ordered.sort(key=lambda u: abs(rational(u.value) - near))
         return _in_order(ordered[: int(self.count)])
 
+    def _bound_states(self) -> Found:
+        def guess(boxed: Problem) -> tuple[list[Cluster], str]:
+            found, note = replace(self, problem=boxed).guesses(Setting(boxed, paper_basis), 0)
+            return [cluster for stretch in found for cluster in stretch], note
+
+        near = None if self.near is None else float(self.near.real)
+        return bound_states(self.problem, Wanted(self.count, float(self.high), near), guess)
+
+    def prepared(self, first_number: int) -> tuple[Setting, Iterable[Sequence[Cluster]], str]:
+        """Return the setting of the fits, and `guesses`. Those of bound states decide where the domain is closed."""
+        problem = self.problem
+        if problem.closure is None or problem.radiates or problem.is_steklov:
+            setting = Setting(problem, paper_basis)
+            return setting, *self.guesses(setting, first_number)
+        problem, clusters, note, is_complete = self._bound_states()
+        if self.near is not None:
+            distances = [np.abs(cluster.values - complex(self.near)) for cluster in clusters]
+            reach = np.sort(np.concatenate([[0], *distances]))[: int(self.count) + 1][-1]
+            clusters = [c for c, part in zip(clusters, distances) if part.min() <= reach + c.gap / 8]
+        elif problem.is_self_adjoint:
+            clusters = [cluster for cluster in clusters if self._may_hold_wanted(cluster, first_number)]
+        return Setting(problem, paper_basis), [clusters], note if is_complete else f"{UNSETTLED}: {note}"
+
     def guesses(self, setting: Setting, first_number: int) -> tuple[Iterable[Sequence[Cluster]], str]:
         """Return stretches of clusters, from that with this number on; and any note on what their count checks."""
         problem = self.problem
@@ -185,7 +240,7 @@ class Search:
 
     def settled(self, setting: Setting, guesses: Iterable[Sequence[Cluster]]) -> Iterator[Settled]:
         """Settle these clusters, and yield them in turn."""
-        problem = self.problem
+        problem = setting.problem
         goal = Goal(max(-problem.bits, problem.log2_floor + _ABOVE_FLOOR), self.options.max_functions)
         request = Request(setting, goal, math.inf, self.options.memory)
         return settle_all(request, self.options.deadline, guesses, self.options.executor)
@@ -193,7 +248,7 @@ class Search:
     def spectrum(self, functions: Sequence[Eigenfunction], message: str = "") -> Spectrum:
         problem = self.problem
         return Spectrum(
-            problem.given_equation, problem.given_domain, problem.conditions, tuple(functions), message
+            problem.given_equation, problem.given_domain.stated, problem.conditions, tuple(functions), message
         )
 
 
@@ -228,8 +283,7 @@ def run_search(
                         callback(u.value, u.value_error)
 
         announce(known)
-        setting = Setting(search.problem, paper_basis)
-        guesses, note = search.guesses(setting, journal.number if journal else 0)
+        setting, guesses, note = search.prepared(journal.number if journal else 0)
         for settled in search.settled(setting, guesses):
             new = list(filter(search.is_in_interval, eigenfunctions(verified_cluster(settled))))
             if search.count < math.inf and search.is_in_rising_order:
@@ -246,8 +300,8 @@ def run_search(
             known = search.chosen(known)
             announce(known)
     message = _shortfall(known, search.options.digits)
-    if message:
-        warn(message, AccuracyWarning)
+    if message or note.startswith(UNSETTLED):
+        warn(message or note, AccuracyWarning)
     return search.spectrum(known, ". ".join(filter(None, (message, note))))
 
 
@@ -279,7 +333,8 @@ def eigensolve(
         domain: A `Domain`, as for `solve`.
         count: How many eigenvalues to find, from the lowest real part on.
         between: (low, high), to find all in that closed interval instead. The problem must be self-adjoint.
-        near: A real or complex number, to find the `count` eigenvalues that are nearest to it instead.
+        near: A real or complex number, to find the `count` eigenvalues that are nearest to it instead. On an unbounded
+            domain, one above the start of the continuous spectrum or below the real axis finds resonances.
         boundary: A homogeneous condition, or a list with one for each side. If some are `Steklov`, Λ stands there
             and not in the equation.
         digits: The significant digits of each eigenvalue.
@@ -292,6 +347,7 @@ def eigensolve(
     Returns:
         A `Spectrum`, with `values`, `errors` and `functions`. If digits were missed, its `converged` is false and
         an `AccuracyWarning` says why. If the problem is not self-adjoint, its `message` says what the count checked.
+        On an unbounded domain it holds only the bound states that exist, and its `message` says if those are fewer.
     """
     options = checked_options(digits, max_functions, max_time, max_memory, executor, LEAST_FUNCTIONS)
     return run_search(Search.of(eq, domain, count, between, near, boundary, options), callback)

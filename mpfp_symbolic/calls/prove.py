@@ -64,6 +64,8 @@ def prove(result: Solution | Spectrum) -> Proof:
         raise InputError(f"prove needs what solve, eigensolve or load returns, not a {type(result).__name__}")
     if isinstance(result, Eigenfunction):
         raise NotProvedError("an eigenfunction has no bound of its own; pass its spectrum")
+    if not result.domain.is_bounded:
+        raise NotProvedError("the domain must be bounded")
     with _balls():
         from ..proofs import checker, series
 

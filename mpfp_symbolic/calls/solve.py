@@ -20,7 +20,7 @@ from ..numerics.keeping import Slot
 from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmetic
 from ..numerics.numbers.conversion import scaled
 from ..numerics.numbers.decimals import bound, digits_of
-from ..problems.conditions import Robin
+from ..problems.conditions import Periodic, Robin
 from ..problems.equation import Equation, with_source
 from ..problems.problem import Problem
 from ..results.content import Content
@@ -35,7 +35,7 @@ from ..solver.fit.given import fit_given, require_same_equation
 from ..solver.fit.layout import Layout
 from ..solver.fit.rule import Goal
 from ..symbolic.bases.basis import Basis, functions_of
-from ..text.expressions import ExprLike, require_values
+from ..text.expressions import ExprLike, expression, require_values
 from .options import Options, checked_options
 
 _PLOTTED_STEPS = 6  # of a plot of convergence, up to the first attempt
@@ -46,8 +46,9 @@ _ABOVE_FLOOR = 4  # bits above the noise of the data, at which a fit is content;
 def solve(
     eq: Equation,
     domain: Domain,
-    conditions: Robin | Sequence[Robin],
+    conditions: Robin | Periodic | Sequence[Robin | Periodic] | None = None,
     *,
+    incident: ExprLike = 0,
     digits: int = 12,
     basis: Basis | None = None,
     points: int | None = None,
@@ -67,9 +68,12 @@ def solve(
 
     Args:
         eq: An `Equation`. Coefficients are numbers, SymPy expressions, or text such as "1 + x^2".
-        domain: A `Domain`, such as `Disk()`, `Polygon(vertices)` or `Rectangle((0, 2), (0, 1)) - Disk(0.2, (1, 0.5))`.
-        conditions: `Dirichlet(g)`, `Neumann(g)`, `Robin(a, b, g)` or `Flux(g, h)` for the whole boundary; or a list
-            with one for each side or each loop. If q = 0 and all are Neumann's, u is 0 at `domain.center`.
+        domain: A `Domain`, such as `Disk()`, `Polygon(vertices)` or `Plane() - Disk(0.2, (1, 0.5))`.
+        conditions: `Dirichlet(g)`, `Neumann(g)`, `Robin(a, b, g)`, `Flux(g, h)` or `Periodic()` for the whole boundary;
+            or a list with one for each side or each loop. If q = 0 and none fixes the level of u, it is 0 at
+            `domain.center`; on an unbounded domain, u - incident then tends to 0.
+        incident: On an unbounded domain, a solution of the outer equation. u is the total field, and u - incident
+            radiates outwards as exp(ikr), decays, or for q = 0 stays bounded.
         digits: The solver adapts until the error is below 10^-digits of max |u|.
         basis: Fit just these functions, from `eq.basis` or `eq.closed_basis`, and do not adapt.
         points: With a basis, fit at so many points, uniform in the parameter. `points=len(basis)` is the paper's
@@ -88,18 +92,19 @@ def solve(
         MPFPError: An argument cannot be used. The message names the cause.
     """
     asked = Asked(digits, basis, points, max_functions, max_time, max_memory)
-    return _solution(eq, domain, conditions, asked, executor)
+    return _solution(eq, domain, conditions, incident, asked, executor)
 
 
-def with_data(u: Solution, conditions: Robin | Sequence[Robin] | None, source: ExprLike | None) -> Solution:
-    """Solve the problem of u for other conditions or another source, starting where its solve ended."""
+def with_data(u: Solution, conditions: Any, source: ExprLike | None, incident: ExprLike | None) -> Solution:
+    """Solve the problem of u for other conditions, source or incident field, starting where its solve ended."""
     if isinstance(u, Eigenfunction):
         raise InputError("an eigenfunction has no data to change; with_data is for the results of solve")
     content = content_of(u)
     equation = u.equation if source is None else with_source(u.equation, source)
     asked = content.asked or Asked(min(max(u.digits, 1), MAX_DIGITS))
     sides = u.conditions if conditions is None else conditions
-    result = _solution(equation, u.domain, sides, asked, start=content.start)
+    incident = content.field.incident if incident is None else incident
+    result = _solution(equation, u.domain, sides, incident, asked, start=content.start)
     if content.start is None:  # a file holds no layout, so the first new solve lends its own
         content.start = content_of(result).start
     return result
@@ -109,6 +114,7 @@ def _solution(
     eq: Equation,
     domain: Domain,
     conditions: Any,
+    incident: ExprLike,
     asked: Asked,
     executor: Executor | None = None,
     start: Start | None = None,
@@ -118,8 +124,11 @@ def _solution(
     is_adaptive = asked.basis is None
     if asked.points is not None and is_adaptive:
         raise InputError("points needs a basis: without one, the solver chooses its own points")
+    incident = expression(incident, "the incident field")
+    require_values("the incident field", incident)
     with budget.within(options.memory):
-        problem = Problem(eq, domain, conditions, False, options.bits, earlier=start and start.layout.problem)
+        earlier = start and start.layout.problem
+        problem = Problem(eq, domain, conditions, False, options.bits, earlier=earlier, incident=incident)
         require_bounded_cusps(problem)
         if problem.is_pure_neumann:
             require_compatible(problem)
@@ -142,7 +151,7 @@ def _solution(
     advise(options.elapsed, fit.bits)
     largest_cell = int(fit.layout.sizes(fit.layout.degrees).max())
     first_size = min(outcome.history[0].functions, largest_cell) if is_adaptive else 0
-    smaller_fits = partial(_smaller_fits, eq, domain, problem.conditions, first_size)
+    smaller_fits = partial(_smaller_fits, eq, domain, problem.conditions, incident, first_size)
     content = Content(
         field, fit.boundary_residual, smaller_fits, asked._replace(digits=options.digits), start
     )
@@ -200,6 +209,10 @@ def _fit_basis(setting: Setting, basis: Basis, points: int | None, executor: Exe
         raise InputError(
             f"basis must come from Equation.basis or closed_basis, not be a {type(basis).__name__}"
         )
+    if setting.problem.closure is not None or setting.problem.is_periodic.any():
+        raise InputError(
+            "a basis serves one bounded cell; leave it out for an unbounded or a periodic domain"
+        )
     require_values("the basis", *basis.parameters)
     require_same_equation(setting.problem, functions_of(basis))
     if points is not None:
@@ -217,12 +230,15 @@ def shortfall_cause(fit: Fit, loop_cause: str, miss: Miss, is_adaptive: bool = T
     return loop_cause or stall_cause(fit.layout, fit.worst)
 
 
-def _smaller_fits(eq: Equation, domain: Domain, sides: Any, functions: int) -> tuple[Step, ...]:
+def _smaller_fits(
+    eq: Equation, domain: Domain, sides: Any, incident: ExprLike, functions: int
+) -> tuple[Step, ...]:
     """Make attempts with fewer functions, for a plot of convergence. The first attempt of a solve is often its last."""
     sizes = {functions * k // _PLOTTED_STEPS for k in range(1, _PLOTTED_STEPS)}
     steps = []
     for size in sorted(size for size in sizes if size >= 5):
         with warnings.catch_warnings(), suppress(MPFPError):
             warnings.simplefilter("ignore", AccuracyWarning)
-            steps.append(solve(eq, domain, sides, max_functions=size, max_time=1e-9).history[0])
+            u = solve(eq, domain, sides, incident=incident, max_functions=size, max_time=1e-9)
+            steps.append(u.history[0])
     return tuple(steps)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sympy as sp
 
 from ..problems.coefficients import NO_VELOCITY
-from ..problems.conditions import Data, Flux, Robin, Steklov
+from ..problems.conditions import Data, Flux, Periodic, Robin, Steklov
 from ..problems.equation import Equation, Region
 from ..text.latex import shortened
 
@@ -82,3 +82,11 @@ def robin_latex(condition: Robin) -> str:
 def steklov_latex(condition: Steklov) -> str:
     """Write p ∂u/∂n = Λ w u."""
     return rf"$p\, \partial_n u = \Lambda {_term_latex(condition.w, 'w', 'u')}$"
+
+
+def periodic_latex(condition: Periodic) -> str:
+    """Write what a period a does to u."""
+    k, slope = (_value(sp.Tuple(*vector)) for vector in (condition.k, condition.slope))
+    factor = rf"e^{{i\, {k} \cdot a}}\, " if any(condition.k) else ""
+    rise = rf" + {slope} \cdot a" if any(condition.slope) else ""
+    return f"$u(z + a) = {factor}u(z){rise}$"

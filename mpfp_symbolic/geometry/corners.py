@@ -63,14 +63,19 @@ def _cusp(first: tuple[Side, int], second: tuple[Side, int]) -> sp.Expr:
 
 
 def _same_curve(first: tuple[Side, int], second: tuple[Side, int]) -> bool:
-    """Whether two ends of sides, which meet at the angle π, continue each other."""
+    """Whether two ends of sides, which meet at the angle π, continue each other by one formula."""
+    one, other = first[0], second[0]
+    are_straight = isinstance(one, Segment) and isinstance(other, Segment)
+    return (are_straight or (one.x, one.y) == (other.x, other.y)) and runs_on(first, second)
+
+
+def runs_on(first: tuple[Side, int], second: tuple[Side, int]) -> bool:
+    """Whether two ends of sides with the angle π between them continue each other, once they are moved together."""
     one, end = first
     other, other_end = second
     probes = np.array([0.0, 0.013, 0.29])
     if isinstance(one, Segment) and isinstance(other, Segment):
         return True
-    if (one.x, one.y) != (other.x, other.y):
-        return False
     with DOUBLE:
         ratio = abs(DOUBLE.constant(one.t1 - one.t0) / DOUBLE.constant(other.t1 - other.t0))
         here = one.trace(DOUBLE, end, probes)[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -33,6 +33,9 @@ from .floats import TOLERANCE, aligned
 from .outline import Faces, Outline, enclosing_circle
 from .overlay import Overlay
 from .partition import Partition, partition
+
+if TYPE_CHECKING:
+    from .plane import Circle
 
 _ROUNDING = 8 * 2.0**-53  # relative: what the few operations that compute a point of the boundary may lose
 _PLASTIC = 1.324717957244746  # its inverse powers spread points evenly over a square
@@ -315,7 +318,7 @@ class Domain:
         return _assembled(tuple(loops), center=self.center, middle=self.middle, gap=self.gap)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Domain) and self.loops == other.loops
+        return isinstance(other, Domain) and (self.is_bounded, self.loops) == (other.is_bounded, other.loops)
 
     def __hash__(self) -> int:
         return hash(self.loops)
@@ -328,6 +331,20 @@ class Domain:
             validation.require_length(side, f"side {k}")
         validation.require_closed(self.outline, self._gaps)
         validation.require_simple(self.outline, self.joints)
+
+    @property
+    def is_bounded(self) -> bool:
+        return True
+
+    @cached_property
+    def stated(self) -> Domain:
+        """The domain that the user gave: this one, or the unbounded one whose frame it is."""
+        return self
+
+    @cached_property
+    def circle(self) -> Circle | None:
+        """In the frame of an unbounded domain, the circle beyond which one cell reaches to infinity."""
+        return None
 
     @cached_property
     def solid(self) -> Domain:
@@ -568,11 +585,11 @@ def _assembled(loops: Loops, **known: Any) -> Domain:
     return domain
 
 
-def restored_domain(loops: Loops, name: str, center: tuple[sp.Expr, sp.Expr]) -> Domain:
-    """Build a domain from stored loops, which were checked before they were stored."""
-    known: dict[str, Any] = {"_name": name, "center": center}
+def from_loops(loops: Loops, **known: Any) -> Domain:
+    """Build a domain from loops and slits that have been checked. `known` are properties that need not be computed."""
     if any(map(_is_slit, loops)):
-        known["solid"] = _assembled(tuple(loop for loop in loops if not _is_slit(loop)))
+        origin = {"origin": known["origin"]} if "origin" in known else {}
+        known["solid"] = _assembled(tuple(loop for loop in loops if not _is_slit(loop)), **origin)
     return _assembled(tuple((loop[0],) * 2 if _is_slit(loop) else loop for loop in loops), **known)
 
 
@@ -589,6 +606,8 @@ def _operand(domain: Any, use: str) -> str:
     """Return the text of the operand of a union, intersection or difference; or refuse it."""
     if not isinstance(domain, Domain):
         raise InputError(f"only a domain can be {use} another, not a {type(domain).__name__}")
+    if not domain.is_bounded:
+        raise InputError(f"an unbounded domain cannot be {use} another")
     if domain.solid is not domain:
         raise InputError(f"a domain with a slit cannot be {use} another; cut the slits last")
     return f"({domain!r})" if " - " in domain.__dict__.get("_name", "") else repr(domain)

@@ -12,10 +12,12 @@ class Drawing(NamedTuple):
     """The outline of a domain, as complex positions.
 
     The `loops` have the domain on their left. Each side has its middle, and a normal that points to where its number
-    stands. `lines` are the slits and the interfaces.
+    stands. `lines` are the slits and the interfaces. If it `is_window`, the first loop only ends the picture of an
+    unbounded domain.
     """
 
     loops: list[NDArray[Any]]
     middles: NDArray[Any]
     normals: NDArray[Any]
     lines: Sequence[NDArray[Any]] = ()
+    is_window: bool = False

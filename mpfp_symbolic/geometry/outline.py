@@ -147,7 +147,7 @@ class Faces(NamedTuple):
 class Outline:
     """The boundary as a polygon: edge e runs from tail[e] to head[e], over the fractions low[e] to high[e] of side[e].
 
-    All positions are complex and relative to `origin`. Without `faces`, the first loop is the outer one.
+    All positions are complex and relative to `origin`. Without `faces`, the largest loop is the outer one.
     """
 
     def __init__(self, loops: Sequence[Sequence[Side]], origin: sp.Expr, faces: Faces | None = None) -> None:
@@ -163,8 +163,9 @@ class Outline:
 
         swept = cross(self.tail, self.head) / 2
         if faces is None:
-            senses = np.where(np.bincount(self.loop, swept) < 0, -1, 1)
-            senses[1:] *= -1  # the domain lies outside a hole
+            areas = np.bincount(self.loop, swept)
+            senses = np.where(areas < 0, 1, -1)  # the domain lies outside a hole
+            senses[np.abs(areas).argmax()] *= -1
             faces = Faces(senses, senses[self.loop_of_side], np.full(len(self.sides), -1))
         self.senses, self.orientation, self.twins, self.hull = faces
         self.is_twin = self.twins[self.side] >= 0

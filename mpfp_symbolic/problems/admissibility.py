@@ -148,12 +148,17 @@ def _singular_point(expr: sp.Expr, domain: Domain, allows_centers: bool = False)
     return ZeroSearch(None, is_settled)
 
 
+def analytic_form(expr: sp.Expr, name: str, domain: Domain) -> sp.Expr:
+    """Bring a function that is no coefficient into a form that is analytic in the domain, or refuse it."""
+    return _analytic(expr, name, domain)[0]
+
+
 def _analytic(expr: sp.Expr, key: str, domain: Domain) -> tuple[sp.Expr, bool]:
     """Bring a coefficient into a form that is analytic in the domain, or refuse it. Also tell whether that is proved.
 
     The centres of its roots and angles are left to `singular_points.py`, if it may have any.
     """
-    name = f"{_NAMES[key]} = {brief(expr)}"
+    name = f"{_NAMES.get(key, key)} = {brief(expr)}"
     centers = centers_in(expr, domain)
     search = _singular_point(expr, domain)
     if centers or search.place is not None:
@@ -167,9 +172,9 @@ def _analytic(expr: sp.Expr, key: str, domain: Domain) -> tuple[sp.Expr, bool]:
         elif centers:
             search = ZeroSearch(domain.local(centers[0]), True)
         if search.place is not None:
+            hint = ". Only r^β at a point is solved, in q or the source" if key in _NAMES else ""
             raise InputError(
-                f"{name} is singular in the domain at {domain.outline.place(search.place)}. "
-                "Only r^β at a point is solved, in q or the source"
+                f"{name} is singular in the domain at {domain.outline.place(search.place)}{hint}"
             )
     for angle in expr.atoms(sp.atan2):
         values = rough_values(angle, domain, domain.outline.tail)

@@ -75,7 +75,10 @@ def split_tensor(p: Any) -> tuple[sp.Expr, Anisotropy]:
 
 @dataclass(frozen=True)
 class Coefficients:
-    """The equation of one material. Its tensor is the function `p` times the `anisotropy` A."""
+    """The equation of one material. Its tensor is the function `p` times the `anisotropy` A.
+
+    The material that `is_outer` fills an unbounded domain beyond its circle.
+    """
 
     p: sp.Expr
     q: sp.Expr
@@ -83,6 +86,7 @@ class Coefficients:
     weight: sp.Expr = sp.S.One
     velocity: sp.Tuple = NO_VELOCITY
     anisotropy: Anisotropy = ISOTROPIC
+    is_outer: bool = False
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Coefficients:

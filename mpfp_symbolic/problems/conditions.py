@@ -1,4 +1,4 @@
-"""Boundary conditions: a u + b ∂u/∂n = g with its special cases, the natural condition, and Steklov's."""
+"""Boundary conditions: a u + b ∂u/∂n = g with its special cases, the natural one, Steklov's, and periods."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ..errors import InputError, public
 from ..frozen import set_fields
 from ..geometry.domain import Domain
 from ..symbols import nx, ny, x, y
-from ..text.expressions import expression, parameters_of, require_values
+from ..text.expressions import PointLike, expression, parameters_of, point, require_values
 from ..text.printer import brief
 
 Data = Any  # a SymPy expression in x, y, nx, ny; or a Python function of (x, y)
@@ -127,11 +127,48 @@ class Steklov:
         return steklov_latex(self)
 
 
-Condition = Robin | Steklov
+@public
+@dataclass(frozen=True)
+class Periodic:
+    """For sides that pair up by translations a: u(z + a) = exp(i k·a) u(z) + slope·a, and the fluxes match.
+
+    At most one of Bloch's wave vector `k` and the mean gradient `slope` is not zero.
+
+    >>> from mpfp_symbolic import Equation, Rectangle, eigensolve
+    >>> cell = Rectangle((0, 1), (0, 1))
+    >>> round(float(eigensolve(Equation(), cell, 1, boundary=Periodic(k=(1, 2)), digits=6).values[0]), 4)
+    5.0
+    """
+
+    k: tuple[sp.Expr, sp.Expr]
+    slope: tuple[sp.Expr, sp.Expr]
+
+    def __init__(self, k: PointLike = (0, 0), slope: PointLike = (0, 0)) -> None:
+        set_fields(self, k=point(k, "k"), slope=point(slope, "the slope"))
+        if any(self.k) and any(self.slope):
+            raise InputError("at most one of k and slope may differ from zero")
+
+    def __repr__(self) -> str:
+        return (
+            f"Periodic({f'k={self.k}' if any(self.k) else f'slope={self.slope}' if any(self.slope) else ''})"
+        )
+
+    def _repr_latex_(self) -> str:
+        from ..display.statements import periodic_latex
+
+        return periodic_latex(self)
+
+
+Condition = Robin | Steklov | Periodic
 
 
 def data_of(condition: Condition) -> dict[str, Data]:
-    """Return a, b and g under their names in messages. The weight of a Steklov condition stands in the place of g."""
+    """Return a, b and g under their names in messages. The weight of a Steklov condition stands in the place of g.
+
+    A periodic side has no data that varies along it.
+    """
+    if isinstance(condition, Periodic):
+        return data_of(Dirichlet())
     if isinstance(condition, Steklov):
         return {"a": sp.S.Zero, "b": sp.S.One, "the Steklov weight": condition.w}
     return {
@@ -141,19 +178,21 @@ def data_of(condition: Condition) -> dict[str, Data]:
     }
 
 
-def per_side(conditions: Condition | Iterable[Condition], domain: Domain) -> tuple[Condition, ...]:
+def per_side(conditions: Condition | Iterable[Condition] | None, domain: Domain) -> tuple[Condition, ...]:
     """Return one condition for each side, from one for all, one for each side, or one for each loop."""
+    if conditions is None and not domain.sides:
+        return ()
     given = tuple(conditions) if isinstance(conditions, (list, tuple)) else (conditions,) * len(domain.sides)
     for condition in given:
         if not isinstance(condition, Condition):
             raise InputError(
-                "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g), Flux(g, h) or Steklov(w), "
-                f"not {brief(repr(condition))}"
+                "a condition must be Dirichlet(g), Neumann(g), Robin(a, b, g), Flux(g, h), Periodic() or "
+                f"Steklov(w), not {brief(repr(condition))}"
             )
         missing = parameters_of(*(part for part in data_of(condition).values() if isinstance(part, sp.Expr)))
         if missing:
             require_values(brief(condition), *missing)
-    if len(given) == len(domain.loops) > 1:
+    if len(given) == len(domain.loops):
         given = tuple(condition for condition, loop in zip(given, domain.loops) for _ in loop)
     if len(given) != len(domain.sides):
         raise InputError(

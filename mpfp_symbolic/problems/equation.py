@@ -245,6 +245,10 @@ class Equation:
             raise InputError(
                 f"a region must be a domain with no slit, such as Disk(), not {clipped(repr(region))}"
             )
+        if not region.is_bounded:
+            raise InputError(
+                "a region must be bounded; state the outer coefficients first, and the inner ones with within"
+            )
         given: dict[str, Any] = {
             name: value
             for name, value in zip(COEFFICIENTS, (p, q, source, weight, velocity))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +13,17 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..geometry.domain import Domain
+from ..geometry.domain import Domain, from_loops
+from ..geometry.pairing import (
+    Match,
+    Pairing,
+    exact_shift,
+    has_shift,
+    largest_miss,
+    matches,
+    paired_sides,
+    pairing_of,
+)
 from ..geometry.partition import Partition
 from ..numerics.numbers.limbs import Array
 from ..symbols import t
@@ -29,7 +40,8 @@ from .singular_points import SAME_POINT, lasting_centers
 class Statement(NamedTuple):
     """All that decides an interior. `cuts` holds for each side the fractions at which it is cut.
 
-    The problem is `spectral` if it has an eigenvalue, and `shifted` if that stands in the equation.
+    The problem is `spectral` if it has an eigenvalue, and `shifted` if that stands in the equation. The sides with
+    the numbers `periodic` pair up. If the domain is a frame, the equation `outer` holds beyond its circle.
     """
 
     equation: Equation
@@ -38,6 +50,8 @@ class Statement(NamedTuple):
     spectral: bool
     shifted: bool
     bits: float
+    periodic: tuple[int, ...] = ()
+    outer: Coefficients | None = None
 
 
 class _Opened(NamedTuple):
@@ -75,13 +89,21 @@ def _lies_within_a_side(point: sp.Expr, domain: Domain) -> bool:
     return bool(abs(domain.outline.clearance(np.array([local]))[0]) < SAME_POINT * domain.size < nearest_end)
 
 
-def _opened(statement: Statement) -> _Opened:
-    """Cut the sides, and open the domain along slits and interfaces."""
-    equation, domain, cuts, _, shifted, bits = statement
-    equation_of = cache(partial(coefficients_inside, equation, keeps_weight=shifted))
+def _opened(statement: Statement, vertices: Sequence[sp.Expr] = ()) -> _Opened:
+    """Cut the sides, also at these vertices, and open the domain along slits and interfaces."""
+    equation, domain, cuts, _, shifted, bits, _, outer = statement
     regions = [region.domain for region in equation.regions]
+    if domain.circle is not None:
+        regions.append(from_loops(((domain.circle.side(),),)))
+
+    @cache
+    def equation_of(is_inside: tuple[bool, ...]) -> Coefficients:
+        if outer is not None and not is_inside[-1]:
+            return outer
+        return coefficients_inside(equation, is_inside, keeps_weight=shifted)
+
     partition = None
-    points = _special_points(equation, domain)
+    points = [*_special_points(equation, domain), *vertices]
     on_a_side = any(_lies_within_a_side(point, domain) for point in points)
     if regions or domain.solid is not domain or on_a_side:
         opened, partition = domain.opened(regions, equation_of, cuts, bits, points)
@@ -94,16 +116,47 @@ def _opened(statement: Statement) -> _Opened:
     return _Opened(divided, parents, spans, [only_equation] * len(parents), partition)
 
 
+def _opened_in_pairs(statement: Statement, pairs: Sequence[Match]) -> tuple[_Opened, Pairing]:
+    """Open the domain so that the sides of each pair are cut alike. Also return what is glued to what."""
+    opened = _opened(statement)
+    shifts = {pair: exact_shift(statement.domain, pair) for pair in pairs}
+    images = [
+        end + sign * shift
+        for pair, shift in shifts.items()
+        for parent, sign in ((pair.first, 1), (pair.second, -1))
+        for side in np.flatnonzero(opened.parents == parent)
+        for end in opened.domain.sides[side].ends
+    ]
+    lacking = [image for image in images if _lies_within_a_side(image, opened.domain)]
+    if lacking:
+        opened = _opened(statement, lacking)
+    parts = []
+    for pair, shift in shifts.items():
+        sides = np.flatnonzero(np.isin(opened.parents, pair[:2])).tolist()
+        found = [
+            match for match in matches(opened.domain, sides) if has_shift(match, pair.shift, opened.domain)
+        ]
+        if 2 * len(found) != len(sides):
+            raise InputError(
+                f"the periodic sides {pair.first} and {pair.second} could not be cut into matching parts"
+            )
+        parts += [(match, shift) for match in found]
+    return opened, pairing_of(opened.domain, parts)
+
+
 class Interior:
     """The stated domain with its sides cut, and opened along slits and interfaces.
 
     Side k of that `domain` is the part spans[k] of the given side parents[k], and has materials[beside[k]] beside it.
-    The faces of an interface have the parent -1.
+    The faces of an interface have the parent -1. Periodic sides may miss their partners by `miss`.
     """
 
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
-        self.domain, self.parents, self.spans, equations, partition = _opened(statement)
+        pairs = paired_sides(statement.domain, statement.periodic)
+        self.miss = largest_miss(statement.domain, pairs, statement.bits)
+        opened, self.pairing = _opened_in_pairs(statement, pairs)
+        self.domain, self.parents, self.spans, equations, partition = opened
         numbers = {equation: k for k, equation in enumerate(dict.fromkeys(equations))}
         for equation in numbers:
             require_values("the equation", *equation.parts)
@@ -124,7 +177,14 @@ class Interior:
     def has_operator_of(self, other: Interior) -> bool:
         """Whether another interior of the same domain has the same sides, and the same operator beside each."""
         mine, theirs = (
-            (part.parents.tolist(), list(part.spans), part.beside.tolist(), part._operators)
+            (
+                part.domain,
+                part.pairing.shifts,
+                part.parents.tolist(),
+                list(part.spans),
+                part.beside.tolist(),
+                part._operators,
+            )
             for part in (self, other)
         )
         return mine == theirs

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import chain
@@ -13,9 +14,10 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError
-from ..geometry.corners import Corner
+from ..geometry.corners import Corner, runs_on
 from ..geometry.domain import Domain
 from ..geometry.outline import Nearest
+from ..geometry.plane import Plane
 from ..geometry.sampling import Run, Samples, is_smooth_loop, realise, spread
 from ..limits import MAX_BREAKS, whole_number
 from ..numerics.expressions.algebra import PIECEWISE
@@ -26,11 +28,14 @@ from ..symbols import nx, ny, x, y
 from ..text.expressions import as_complex
 from ..text.printer import brief
 from . import breaks
-from .conditions import Condition, Dirichlet, Flux, Neumann, Robin, Steklov, data_of, per_side
+from .conditions import Condition, Dirichlet, Flux, Neumann, Periodic, Robin, Steklov, data_of, per_side
 from .data import BoundaryFunction, Datum
 from .equation import Equation
+from .incident import checked_incident
+from .infinity import Closure, closure_of
 from .interior import Interior, Statement
 from .materials import Material
+from .periods import Period, fans, period_across, periods_of, require_tiling, transparent_sides
 from .singular_points import SAME_POINT
 from .zeros import Zeros
 
@@ -40,6 +45,7 @@ _BREAK_BITS = 200  # beyond those asked: residuals are checked very close to a b
 # on a side, at which a / b and a Steklov weight are sampled, besides their narrow features
 _RATIO_POINTS = 64
 _RIGHT_ANGLE = 1e-14  # the cosine of one, after rounding
+_FLAT = 1e-12  # radians by which angles that add up to π may miss it, after rounding
 _CANCELLED = 1e-9  # of its terms: a sum that may be zero
 
 
@@ -63,8 +69,12 @@ def require_equation_and_domain(equation: object, domain: object) -> None:
 class Problem:
     """A problem as the solver needs it. If `spectral`, it has an eigenvalue. `bits` are those asked of the result.
 
-    Its sides and materials are those of its `interior`. The faces of an interface are `glued`: the left has the
-    condition on u, and the right that on its flux. On a Steklov side, `g` is the weight.
+    Its sides and materials are those of its `interior`. The faces of an interface are `glued`, and so are periodic
+    sides: of each pair, the one that `leads` has the condition on u, and the other that on its flux. On a Steklov
+    side, `g` is the weight.
+
+    An unbounded domain has a `closure`, and its frame is the `given_domain`. The circle is then an interface, and the
+    wall a last side that stands for infinity.
 
     A problem may have `further` lists of conditions, which differ from the first only in g. `all_g` holds each g, and
     one layout serves them all. `stated` holds a, b and each g on each given side, as the user gave them.
@@ -80,10 +90,11 @@ class Problem:
         bits: float,
         further: Sequence[Sequence[Robin]] = (),
         earlier: Problem | None = None,
+        incident: sp.Expr = sp.S.Zero,
+        closure: Closure | None = None,
     ) -> None:
         require_equation_and_domain(equation, domain)
         self.given_equation = equation
-        self.given_domain = domain
         self.spectral = spectral
         self.bits = bits
         self.conditions: tuple[Condition, ...] = per_side(conditions, domain)
@@ -92,20 +103,24 @@ class Problem:
             raise InputError(
                 "a Steklov condition holds an eigenvalue, so it is for eigensolve and not for solve"
             )
+        shifted = spectral and not self.is_steklov
         with GLOBAL_PRECISION:
-            self.stated = [self._stated_on(side, further) for side in range(len(domain.sides))]
-            shifted = spectral and not self.is_steklov
-            statement = Statement(equation, domain, self._cuts(), spectral, shifted, bits)
+            self._close(domain, shifted, closure, earlier)
+            self.stated = [self._stated_on(side, further) for side in range(len(self.given_domain.sides))]
+            periodic = tuple(k for k, given in enumerate(self.conditions) if isinstance(given, Periodic))
+            outer = self.closure and self.closure.outer
+            statement = Statement(
+                equation, self.given_domain, self._cuts(), spectral, shifted, bits, periodic, outer
+            )
             is_known = earlier is not None and earlier.interior.statement == statement
             self._attach(earlier.interior if earlier and is_known else Interior(statement))
+            self._attach_periods()
             self._attach_data()
+            self._attach_incident(incident)
         self.flux = [not self.b.is_zero(side) for side in range(len(self.parents))]
-        self.steklov = (
-            np.array([isinstance(given, Steklov) for given in self.conditions])[self.parents] & ~self.glued
-        )
+        self.steklov = self._sides_with(Steklov)
         # The sides whose derivative is n · A grad u, and not that along the normal.
-        is_natural = np.array([isinstance(given, Flux | Steklov) for given in self.conditions])
-        self.natural = is_natural[self.parents] | self.glued
+        self.natural = self._sides_with(Flux | Steklov) | self.glued
         self.sign = self.materials[0].sign
         self.points, self.p, self.q, self.w, self.potential = (
             np.concatenate([getattr(material, name) for material in self.materials])
@@ -115,10 +130,32 @@ class Problem:
             as_complex(where): strength for where, strength in equation.point_sources.items()
         }
 
+    def _close(self, domain: Domain, shifted: bool, closure: Closure | None, earlier: Problem | None) -> None:
+        """Find the `given_domain`, and the `closure` of an unbounded one unless it is known."""
+        self.given_domain = domain
+        self.closure = closure
+        if isinstance(domain, Plane):
+            if closure is None and earlier is not None and earlier.given_equation == self.given_equation:
+                closure = earlier.closure
+            self.closure = closure or closure_of(self.given_equation, domain, shifted, self.bits)
+            self.given_domain = domain.framed(self.closure.circle)
+
+    def with_closure(self, closure: Closure) -> Problem:
+        """Return the same unbounded eigenvalue problem, closed in another way."""
+        stated = self.given_equation, self.given_domain.stated, self.conditions
+        return Problem(*stated, self.spectral, self.bits, earlier=self, closure=closure)
+
+    def _sides_with(self, kind: Any) -> Array:
+        """Tell for each side of `domain` whether it was given a condition of this kind."""
+        return np.isin(
+            self.parents, [k for k, given in enumerate(self.conditions) if isinstance(given, kind)]
+        )
+
     def _stated_on(self, side: int, further: Sequence[Sequence[Robin]]) -> list[Datum]:
-        """Return a, b and each g on a given side."""
-        named = [*data_of(self.conditions[side]).items()]
-        named += [(named[-1][0], conditions[side].g) for conditions in further]
+        """Return a, b and each g on a given side. The wall of a frame has u = 0, which only finite elements heed."""
+        lists = (self.conditions, *further)
+        first, *others = (data_of(given[side] if side < len(given) else Dirichlet()) for given in lists)
+        named = [*first.items(), *([*data.items()][-1] for data in others)]
         return [Datum(value, self.given_domain, side, name) for name, value in named]
 
     def _side_data(self, side: int) -> list[Datum]:
@@ -126,9 +163,9 @@ class Problem:
         domain = self.domain
         parent = self.parents[side]
         axial = self.material(side).axial
-        if parent < 0 or self.on_axis[side]:
-            vanishes = axial.power > 0 if axial and parent >= 0 else domain.outline.orientation[side] > 0
-            condition = Dirichlet() if vanishes else Neumann()
+        if self.glued[side] or self.on_axis[side]:
+            gives_u = axial.power > 0 if axial and self.on_axis[side] else self.leads[side]
+            condition = Dirichlet(-self.periods[side].rise) if gives_u else Neumann()
             a, b, g = (Datum(value, domain, side, name) for name, value in data_of(condition).items())
             return [a, b] + [g] * (len(self.stated[0]) - 2)
         data = []
@@ -138,7 +175,7 @@ class Problem:
                 data.append(datum.moved(domain, side))
             else:
                 data.append(Datum(given, domain, side, datum.name, datum.given))
-        if isinstance(self.conditions[parent], Flux):
+        if not self.at_infinity[side] and isinstance(self.conditions[parent], Flux):
             data[1] = Datum(self.material(side).equation.p, domain, side, "p")
         return data
 
@@ -173,9 +210,35 @@ class Problem:
         self.materials = interior.materials
         self.axis = interior.axis
         self.on_axis = interior.on_axis
-        self.glued = self.parents < 0
+        self.pairing = interior.pairing
+        self.is_periodic = self._sides_with(Periodic)
+        self.glued = (self.parents < 0) | self.is_periodic
+        is_first = np.arange(len(self.parents)) < self.pairing.partners
+        self.leads = self.glued & np.where(self.is_periodic, is_first, self.domain.outline.orientation > 0)
+        self.at_infinity = self.parents == len(self.conditions)
+        is_outer = np.array([material.equation.is_outer for material in self.materials])[self.beside]
+        self.on_circle = (self.parents < 0) & (is_outer | is_outer[self.pairing.partners])
         for side in np.flatnonzero(self.on_axis).tolist():
             self._require_regularity(side)
+
+    def _attach_periods(self) -> None:
+        """Find the rule across each periodic side, and check the equation and the vertices against those."""
+        self.periods = periods_of(self.interior, self.conditions)
+        self._is_transparent = transparent_sides(self.interior, self.periods)
+        for fan in self.fans if self.is_periodic.any() else ():
+            if self.glued[fan[0].sides[0]]:
+                require_tiling(self.domain, fan, self.periods)
+
+    def _attach_incident(self, incident: sp.Expr) -> None:
+        """Check the incident field. It must be regular wherever the equation has no source that could cause it."""
+        self.incident = incident
+        self._incident_floor = 0.0
+        if self.closure is not None:
+            faces = self.on_circle & self.leads
+            regions = [self.material(side).region for side in np.flatnonzero(faces).tolist()]
+            self.incident, self._incident_floor = checked_incident(incident, self.closure, regions, self.bits)
+        elif incident != 0:
+            raise InputError("an incident field needs an unbounded domain, such as Plane() - Disk()")
 
     def _require_regularity(self, side: int) -> None:
         """Refuse a condition on the axis that does not say that u is regular."""
@@ -183,6 +246,7 @@ class Problem:
         axial = self.material(side).axial
         assert axial is not None
         a, b, g = data_of(self.conditions[parent]).values()
+        g = None if self.is_periodic[side] else g
         accepted = {"Dirichlet(0)": b == 0} if axial.power > 0 else {}
         if not axial.has_bounded_rival:
             accepted["Neumann(0)"] = a == 0
@@ -206,25 +270,60 @@ class Problem:
     def has_operator_of(self, other: Problem) -> bool:
         """Whether another problem on the same domain differs at most in its sources and in g."""
         return self.interior.has_operator_of(other.interior) and all(
-            self._data(side)[:2] == other._data(side)[:2] and self.natural[side] == other.natural[side]
+            self._data(side)[:2] == other._data(side)[:2]
+            and self.natural[side] == other.natural[side]
+            and self.periods[side].factor == other.periods[side].factor
             for side in range(len(self.parents))
         )
 
     @property
     def is_split(self) -> bool:
-        """Whether a slit or an interface keeps any one series from serving the whole domain."""
-        return bool(self.domain.outline.is_twin.any())
+        """Whether a slit, an interface or a period keeps any one series from serving the whole domain."""
+        return bool((self.pairing.partners >= 0).any())
+
+    @property
+    def has_no_rows(self) -> Array:
+        """For each side, whether the functions beside it meet its condition by themselves."""
+        return self.on_axis | self.at_infinity
+
+    @property
+    def bears_data(self) -> Array:
+        """For each side, whether data can enter there: all but the interfaces between materials."""
+        return (self.parents >= 0) | self.on_circle
+
+    @property
+    def inner_materials(self) -> list[Material]:
+        """The materials that are cut into patches."""
+        return [material for material in self.materials if not material.equation.is_outer]
 
     def material(self, side: int) -> Material:
         """Return the material beside a side."""
         return self.materials[self.beside[side]]
 
+    def opposite(self, samples: Samples) -> Samples:
+        """Return the samples, with those of periodic sides moved onto their partners."""
+        if not self.is_periodic.any():
+            return samples
+        partners, is_reversed, _ = self.pairing
+        runs = [
+            run._replace(side=int(partners[run.side]), end=run.end ^ int(is_reversed[run.side]))
+            if self.is_periodic[run.side]
+            else run
+            for run in samples.runs
+        ]
+        return realise(self.domain, samples.points.ar, runs)
+
+    def factors_on(self, samples: Samples) -> Array:
+        """Return the factor by which a period multiplies u, from each of these points to its partner."""
+        with samples.points.ar as ar:
+            return ar.constants([period.factor for period in self.periods])[samples.side]
+
     def p_on(self, samples: Samples, across: bool = False) -> Array:
-        """Evaluate p beside points of the boundary; or with `across`, on the other face of those on an interface."""
+        """Evaluate p beside points of the boundary; or with `across`, beside the points that they are glued to."""
         values = []
-        for part in samples.by_run:
+        for part in (self.opposite(samples) if across else samples).by_run:
             side = part.runs[0].side
-            if across and self.glued[side]:
+            if across and self.parents[side] < 0:
                 side = self.domain.outline.twins[side]
             values.append(part.points.values_of(self.material(side).equation.p))
         return np.concatenate(values)
@@ -273,7 +372,21 @@ class Problem:
     @cached_property
     def is_self_adjoint(self) -> bool:
         has_complex_condition = np.iscomplexobj(self.ratios) and self.ratios.imag.any()
-        return self.is_symmetric and not self.is_complex and not has_complex_condition
+        return self.is_symmetric and not (self.is_complex or has_complex_condition or self.radiates)
+
+    @property
+    def radiates(self) -> bool:
+        return self.closure is not None and self.closure.are_outgoing
+
+    @cached_property
+    def has_phases(self) -> bool:
+        """Whether a period multiplies u by a complex number."""
+        return any(period.factor.has(sp.I) for period in self.periods)
+
+    @property
+    def has_complex_rows(self) -> bool:
+        """Whether the matrix of the fit is complex even for real conditions and a real eigenvalue."""
+        return self.is_complex or self.has_phases or self.radiates
 
     @property
     def has_drift(self) -> bool:
@@ -315,11 +428,42 @@ class Problem:
             for side, end in self.domain.ends_at(corner)
         )
 
-    def continues(self, corner: Corner) -> bool:
-        """Whether one analytic formula gives the data on both sides of a joint."""
+    def continues(self, corner: Corner, period: Period = Period()) -> bool:
+        """Whether one analytic formula gives the data on both sides of a joint, which a period may lie between."""
         first, second = map(self._data, corner.sides)
-        formulas = all(isinstance(given, sp.Expr) and not given.has(nx, ny) for given in first)
-        return first == second and formulas and not self._is_break(corner) and not self.root_at(corner)
+        if not all(isinstance(given, sp.Expr) and not given.has(nx, ny) for given in (*first, *second)):
+            return False
+        agrees = first == second
+        if period.shift != 0:
+            near = corner.location
+            agrees = all(period.keeps(*pair, near) for pair in zip(first[:2], second[:2]))
+            agrees &= all(period.carries(*pair, first[0], near) for pair in zip(first[2:], second[2:]))
+        return agrees and not self._is_break(corner) and not self.root_at(corner)
+
+    @property
+    def fans(self) -> list[list[Corner]]:
+        """The joints, grouped into the wedges that glued sides join at one point, in anticlockwise order."""
+        return list(fans(self.domain, self.pairing, self.glued))
+
+    def _goes_straight_on(self, wedges: Sequence[Corner]) -> bool:
+        """Whether one curve, with one condition, passes along these wedges that periodic sides have cut apart."""
+        whole = replace(wedges[0], sides=(wedges[0].sides[0], wedges[-1].sides[1]))
+        first, second = ((self.domain.sides[side], end) for side, end in self.domain.ends_at(whole))
+        opening = sum(DOUBLE.constant(wedge.angle) for wedge in wedges)
+        if abs(opening - math.pi) > _FLAT or not runs_on(first, second):
+            return False
+        is_glued = self.glued[list(whole.sides)]
+        if is_glued.any():
+            return bool(is_glued.all())
+        return self.continues(whole, period_across(wedges[:-1], self.periods))
+
+    def is_smooth(self, fan: Sequence[Corner]) -> bool:
+        """Whether the boundary, the interfaces and the data all go on analytically at the point of a fan."""
+        if not any(self.is_periodic[wedge.sides[1]] for wedge in fan):
+            return all(map(self.is_seam, fan))
+        starts = [k for k, wedge in enumerate(fan) if not self._is_transparent[wedge.sides[0]]]
+        stops = [*starts[1:], *(start + len(fan) for start in starts[:1])]
+        return all(self._goes_straight_on([*fan, *fan][start:stop]) for start, stop in zip(starts, stops))
 
     def is_seam(self, corner: Corner) -> bool:
         """Whether the boundary and the data both go on analytically at a joint."""
@@ -444,20 +588,29 @@ class Problem:
 
     @property
     def has_source(self) -> bool:
-        return bool(self.point_sources) or any(material.source != 0 for material in self.materials)
+        is_driven = bool(self.point_sources) or self.incident != 0
+        return is_driven or any(material.source != 0 for material in self.materials)
 
     @property
     def is_pure_neumann(self) -> bool:
-        walls = np.flatnonzero(~self.glued).tolist()
+        """Whether a constant solves the problem without its data."""
+        walls = np.flatnonzero(~self.glued & ~self.at_infinity).tolist()
         no_q = all(material.equation.q == 0 for material in self.materials)
-        return no_q and all(map(self.a.is_zero, walls)) and not self.spectral
+        no_factors = all(period.factor == 1 for period in self.periods)
+        return no_q and no_factors and all(map(self.a.is_zero, walls)) and not self.spectral
+
+    @property
+    def gap(self) -> float:
+        """The largest distance between points that should be one."""
+        return max(self.domain.gap, self.interior.miss)
 
     @property
     def floor(self) -> float:
-        """The relative error that data in float64, or sides that do not quite meet, leave in any result."""
+        """The relative error that rounded data, sides that do not quite meet, and tails leave in any result."""
         only_doubles = any(function.only_doubles for function in (self.a, self.b, *self.all_g))
         of_data = _DOUBLE_DATA * 2**self.domain.guard if only_doubles else 0
-        return of_data + _GAP_EFFECT * self.domain.gap / self.domain.size
+        of_infinity = self._incident_floor + self.closure.neglected if self.closure else 0
+        return of_data + of_infinity + _GAP_EFFECT * self.gap / self.domain.size
 
     @property
     def log2_floor(self) -> float:
@@ -466,9 +619,12 @@ class Problem:
     @property
     def floor_cause(self) -> str:
         """The words for the cause of `floor`, with a remedy."""
-        gap = self.domain.gap
-        if gap:
-            return f"the sides of the domain meet only to {gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
+        if self.gap:
+            return f"the sides of the domain meet only to {self.gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
+        if self._incident_floor:
+            return "the incident field solves the equation only to its rounding. Give it exactly, as text"
+        if self.closure is not None and self.closure.neglected:
+            return "the problem amplifies the tails of the coefficients, which were left out. Ask for more digits"
         return "a boundary function gives only double precision (float64). Write it with mpmath, or as an expression"
 
     def waves(self, eigenvalue: complex = 0.0) -> float:

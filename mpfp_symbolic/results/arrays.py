@@ -59,9 +59,11 @@ class ArrayEvaluator:
             loss = np.abs(rough - fine)[np.isfinite(fine)].max()
         return DOUBLE if loss <= max(field.error / 16, 6 * _ROUNDING * field.scale) else wide
 
-    def _rounded(self, points: Points, gradient: bool, cell: int | None = None) -> Array:
+    def _rounded(
+        self, points: Points, gradient: bool, cell: int | None = None, ar: Arithmetic | None = None
+    ) -> Array:
         """Evaluate the function of one cell, or u itself, and round it to float64."""
-        points = points.to(self._arithmetic)
+        points = points.to(ar or self._arithmetic)
         evaluate = self.field.evaluate
         values = evaluate(points, gradient) if cell is None else evaluate.in_cell(cell, points, gradient)
         columns = DOUBLE.array(np.stack(values[1:] if gradient else values, axis=1))
@@ -98,7 +100,10 @@ class ArrayEvaluator:
             return self._interpolant(None, np.array([outline.lower, outline.upper]), gradient)(local)
         values = np.zeros((len(local), 2 if gradient else 1), complex if self.field.is_complex else float)
         for cell, rows in grouped(locator(self.domain.points(DOUBLE, local))):
-            values[rows] = self._interpolant(cell, locator.tiling.edges[cell][0], gradient)(local[rows])
+            if locator.tiling.outer and cell == locator.tiling.outer.cell:  # multipoles do not cancel
+                values[rows] = self._rounded(self.domain.points(DOUBLE, local[rows]), gradient, cell, DOUBLE)
+            else:
+                values[rows] = self._interpolant(cell, locator.tiling.edges[cell][0], gradient)(local[rows])
         return values
 
     def _delicate(self, X: Array, Y: Array, local: Array) -> tuple[Array, Points]:
@@ -156,7 +161,7 @@ class ArrayEvaluator:
             batch = slice(start, start + _BATCH)
             xs, ys = ((part.ravel() if part.flags.c_contiguous else part.flat)[batch] for part in (X, Y))
             local = relative_floats(xs, ys, self.domain.origin)
-            inside = self.domain.holds(local)
+            inside = self.domain.stated.holds(local)
             if inside.any():
                 with DOUBLE:
                     values = self._inside(xs[inside], ys[inside], local[inside], gradient, strict)

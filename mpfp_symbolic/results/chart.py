@@ -21,7 +21,10 @@ from ..solver.fit.layout import Layout
 
 
 class Tile(NamedTuple):
-    """One cell of a chart, within `reach` of its `apex`: a singular point if it has an `exponent`, or its middle."""
+    """One cell of a chart, within `reach` of its `apex`: a singular point if it has an `exponent`, or its middle.
+
+    The tile of the outer material lies beyond that reach instead.
+    """
 
     apex: sp.Expr
     reach: float
@@ -79,6 +82,8 @@ class Chart:
             reach = float(
                 np.abs(rim - (tiling.middles[cell] if exponent is None else domain.local(apex))).max()
             )
+            if tiling.outer is not None and cell == tiling.outer.cell:
+                apex, reach = domain.origin + exact(tiling.outer.center), tiling.outer.radius
             tiles.append(Tile(apex, reach, exponent, self.materials[self.beside[tiling.beside[cell]]]))
         return tiles
 

@@ -13,7 +13,7 @@ from ..numerics.numbers.limbs import Array
 from ..solver.eigen.batches import Settled
 from ..solver.fit.adaptive import Step
 from .arrays import ArrayEvaluator
-from .fields import Field
+from .fields import Field, drawing_with_lines
 from .normalisation import orthonormal
 from .origin import Asked, Start
 
@@ -57,7 +57,7 @@ class Content:
 
     @property
     def domain(self) -> Domain:
-        return self.field.domain
+        return self.field.domain.stated
 
     @property
     def drawing(self) -> Drawing:
@@ -111,8 +111,8 @@ class ClusterMember(Content):
 
     @property
     def domain(self) -> Domain:
-        return self.problem.given_domain
+        return self.problem.given_domain.stated
 
     @property
     def drawing(self) -> Drawing:
-        return self.domain.drawing._replace(lines=self.problem.domain.outline.lines)
+        return drawing_with_lines(self.problem.given_domain, self.problem.domain.outline)

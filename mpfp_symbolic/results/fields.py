@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,18 @@ from ..errors import InputError
 from ..frozen import without_caches
 from ..geometry.domain import Domain
 from ..geometry.drawing import Drawing
+from ..geometry.outline import Outline
+from ..geometry.plane import Plane
 from ..numerics.expressions.points import Points
-from ..numerics.numbers.arithmetic import BITS_PER_DIGIT
+from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE, DOUBLE_BITS
 from ..numerics.numbers.conversion import export, log2_of, portable
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from ..protocol import Functions
 from ..solver.cells.location import Locator
 from ..solver.fit.layout import Layout
+from ..solver.functions.joined import groups_of
+from ..solver.functions.outer import IncidentField, MultipoleBasis
 from ..solver.functions.patched import PatchedBasis
 from .chart import Chart
 from .evaluation import Evaluator
@@ -30,6 +35,24 @@ from .evaluation import Evaluator
 _EXACT_BATCH = 512  # exact points at once; each is an anchor of its own, and sums over many anchors are slow
 # on an edge, the error of a gradient is at most about that of u over this part of the domain's size
 _STEEP = 1e4
+_WITHIN = 0.99  # of the radius of the circle: every other line stays inside that
+_EMPTY = 0.3  # of that radius: what a picture centres on, if the domain has neither holes nor regions
+_FARTHEST_BITS = 900  # of a distance or a growth: float64, which locates the points, ends soon after
+
+
+def drawing_with_lines(domain: Domain, opened: Outline) -> Drawing:
+    """Return the drawing of a domain with the slits and the interfaces of its opened outline.
+
+    For a frame it is a window around those. Where there is nothing else to show, it is the square around the circle.
+    """
+    if domain.circle is None:
+        return domain.drawing._replace(lines=opened.lines)
+    assert isinstance(domain.stated, Plane)
+    center, radius = map(complex, domain.circle)
+    lines = [line for line in opened.lines if np.abs(line - center).max() < _WITHIN * radius.real]
+    has_shapes = lines or domain.stated.sides
+    shown = np.concatenate([[], *lines]) if has_shapes else center + _EMPTY * radius * np.array([1, -1])
+    return domain.stated.window(shown)._replace(lines=lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +60,7 @@ class Field:
     """The function Σ numbers[k] basis[k], to be evaluated with `bits` bits. The numbers are of float64 or of mpmath.
 
     It is of size `scale`, and off by `error`. Its terms exceed their sum by `cancellation` bits. It may be singular at
-    `corners`.
+    `corners`. The `domain` of an unbounded problem is its frame.
     """
 
     basis: Functions
@@ -106,11 +129,6 @@ class Field:
         """What finds the patch of a point; None for one cell."""
         return self.basis.locator if isinstance(self.basis, PatchedBasis) else None
 
-    @property
-    def has_two_faced_lines(self) -> bool:
-        """Whether there is a slit or an interface."""
-        return self.locator is not None and self.locator.has_twins
-
     @cached_property
     def evaluate(self) -> Evaluator:
         """Call it on points for [u], or with `gradient` for [u, ∂u/∂x, ∂u/∂y]."""
@@ -154,10 +172,41 @@ class Field:
         )
         return f"{what}, as at {self.domain.outline.place(local)}, since its two faces differ. Step off it"
 
+    def _bits_for_distance(self, locations: Sequence[sp.Expr]) -> float:
+        """Return the bits that a phase, and an incident field that grows, take at the farthest of these points."""
+        if self.domain.circle is None:
+            return 0
+        with arithmetic(DOUBLE_BITS + 1) as ar:
+            points = Points(ar, tuple(locations), np.arange(len(locations)), ar.full(len(locations), 0j))
+            distance = ar.top(points.relative(self.domain.origin)) - math.log2(self.domain.size)
+            if not distance > 1:
+                return 0
+            growth = ar.top(points.values_of(self.incident)) - log2_of(self.scale or 1)
+        if not distance + max(growth, 0) < _FARTHEST_BITS:
+            raise InputError("a point is so far out that u cannot be given there to its error")
+        return distance + max(growth, 0)
+
+    @property
+    def outer_functions(self) -> tuple[Functions, ...]:
+        """The multipoles of the cell that reaches to infinity, and any incident field; none if u is 0 there."""
+        last = len(self.centers) - 1
+        return groups_of(self.parts[last][0]) if self.domain.circle and last in self.parts else ()
+
+    @property
+    def incident(self) -> sp.Expr:
+        return sp.Add(*(group.field for group in self.outer_functions if isinstance(group, IncidentField)))
+
+    @property
+    def outer_rate(self) -> complex:
+        """The κ for which u - incident goes like e^(-κ r) far out. It is infinite where u was cut off."""
+        rates = (group.rate(DOUBLE) for group in self.outer_functions if isinstance(group, MultipoleBasis))
+        with DOUBLE:
+            return complex(next(rates, math.inf))
+
     def exactly_at(self, locations: Sequence[sp.Expr], gradient: bool = False) -> list[list[Any]]:
         """Return [u], or else [∂u/∂x, ∂u/∂y], at each exact complex location, in mpmath numbers."""
-        self.domain.require_inside(locations)
-        ar = arithmetic(self.bits)
+        self.domain.stated.require_inside(locations)
+        ar = arithmetic(self.bits + self._bits_for_distance(locations))
         rows: list[list[Any]] = []
         for start in range(0, len(locations), _EXACT_BATCH):
             anchors = tuple(locations[start : start + _EXACT_BATCH])
@@ -180,7 +229,7 @@ class Field:
         """The drawing of the domain, with the interfaces."""
         if self.locator is None or not self.locator.has_twins:
             return self.domain.drawing
-        return self.domain.drawing._replace(lines=self.locator.tiling.outline.lines)
+        return drawing_with_lines(self.domain, self.locator.tiling.outline)
 
     def formula(self, degree: int | None) -> sp.Expr:
         """Return u in closed forms that do not cancel; or with a `degree`, in truncated series."""

@@ -15,7 +15,7 @@ from ..numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmeti
 from ..numerics.numbers.conversion import log2_of, scaled
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
-from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule
+from ..solver.cells.quadrature import area_rule, boundary_rule, edge_rule, outer_rule
 from ..solver.cells.seeds import resolving
 from ..solver.cells.tiling import Tiling
 from ..solver.eigen.batches import Settled
@@ -97,18 +97,27 @@ def _products(ar: Arithmetic, values: Array, masses: Array) -> Array:
     return (_conjugate(ar, values) * masses[:, None]).T @ values
 
 
+def _rule(result: Polished, tile: _Tile, ar: Arithmetic, bits: float) -> tuple[Points, Array]:
+    """Return points and areas for a tile. Those of the outer cell reach as far as the products count."""
+    problem = result.layout.problem
+    if problem.closure is None or not result.layout.is_outer[tile.cell]:
+        return area_rule(
+            problem.domain, tile.tiling, tile.number, ar, tile.nodes, tile.corner, tile.singular_ends
+        )
+    rate = min(abs(problem.closure.wavenumber(complex(value)).imag) for value in result.values)
+    return outer_rule(problem.domain, tile.tiling, ar, tile.nodes, rate, bits * math.log(2) / 2)
+
+
 def _over_areas(result: Polished, bits: float, spare: float) -> Array:
-    """Integrate the products of the functions and the weight over the domain."""
-    domain = result.layout.problem.domain
+    """Integrate the products of the functions and the weight over the domain; for resonances, inside the circle."""
     with arithmetic(result.bits - spare) as ar:
         gram = ar.full((len(result.values),) * 2)
         for tile in _tiles(result, bits):
-            weight = result.layout.material(tile.cell).equation.weight
-            if weight == 0:
+            equation = result.layout.material(tile.cell).equation
+            weight = equation.weight
+            if weight == 0 or (equation.is_outer and result.layout.problem.radiates):
                 continue
-            points, areas = area_rule(
-                domain, tile.tiling, tile.number, ar, tile.nodes, tile.corner, tile.singular_ends
-            )
+            points, areas = _rule(result, tile, ar, bits)
             for rows in (slice(k, k + _CHUNK) for k in range(0, len(points), _CHUNK)):
                 (values,) = _traces(result, tile.cell, points[rows])
                 masses = areas[rows] * abs(points[rows].values_of(weight))
@@ -126,7 +135,10 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
     problem = layout.problem
     values = [next(iter(space.parts.values()))[0].medium.eigenvalue for space in result.members]
     extra = math.ceil((result.bits - spare) / 2)
-    step = Fraction(1 / (problem.w / problem.p).max() / layout.reaches.max() ** 2) / 2**extra
+    scale = 1 / (problem.w / problem.p).max() / layout.reaches.max() ** 2
+    if problem.closure is not None:  # multipoles have a branch point at the threshold
+        scale = min(scale, problem.closure.threshold - float(max(values)))
+    step = Fraction(scale) / 2**extra
     forms = np.zeros((2, 1, 1), int)
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
         for tile in _tiles(result, bits):
@@ -145,7 +157,8 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
             normals = (equation.anisotropy.times(ar, normals[:kept]) * ps)[:, None]
             traces = (_traces(result, tile.cell, points, shift) for shift in (Fraction(0), step, -step))
             (v, v_flux), *moved = ((u, dx * ar.real(normals) + dy * ar.imag(normals)) for u, dx, dy in traces)
-            forms = forms + np.array([u.T @ v_flux - u_flux.T @ v for u, u_flux in moved])
+            adjoints = ((_conjugate(ar, u).T, _conjugate(ar, u_flux).T) for u, u_flux in moved)
+            forms = forms + np.array([u @ v_flux - u_flux @ v for u, u_flux in adjoints])
         factors = ar.constants([1 / (2 * (a + h - b)) for h in (step, -step) for a in values for b in values])
         return (forms * factors.reshape(forms.shape)).sum(axis=0)
 

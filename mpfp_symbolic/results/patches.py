@@ -40,7 +40,7 @@ class Patch:
         """Tell whether points lie in the cell; each point of the domain lies in one. It broadcasts like NumPy."""
         domain = self._field.domain
         X, Y = float_arrays(x, y)
-        inside = np.array(domain.contains(X, Y))
+        inside = np.array(domain.stated.contains(X, Y))
         if self._field.locator is not None:
             points = Points.around(DOUBLE, sp.S.Zero, X[inside] + 1j * Y[inside], domain.guard)
             inside[inside] = self._field.locator(points) == self._cell

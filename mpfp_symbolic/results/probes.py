@@ -35,15 +35,14 @@ _SHORTEST_INTERFACE = 1e-4
 
 
 def _along_sides(layout: Layout, is_glued: bool, look: int) -> tuple[Array, Array]:
-    """Choose sides of the opened domain and fractions of them: on the boundary, or on the left faces of interfaces."""
+    """Choose sides of the opened domain and fractions of them: on the boundary, or on the glued sides that lead."""
     problem = layout.problem
     pieces = layout.tiling.pieces
-    outline = problem.domain.outline
     if is_glued:
-        chosen = problem.glued[pieces.side] & (outline.orientation[pieces.side] > 0)
+        chosen = problem.leads[pieces.side]
         chosen &= pieces.length > _SHORTEST_INTERFACE * problem.domain.size
     else:
-        chosen = ~problem.glued[pieces.side] & ~problem.on_axis[pieces.side]
+        chosen = ~problem.glued[pieces.side] & ~problem.has_no_rows[pieces.side]
     counts = 1 + (_AROUND * pieces.length / pieces.length.sum()).astype(int)
     piece = np.repeat(np.arange(len(counts)), np.where(chosen, counts, 0))
     parts = (np.arange(1, len(piece) + 1) * _GOLDEN + look / (1 + FURTHER_LOOKS)) % 1
@@ -106,10 +105,13 @@ class Probes:
     def _local(self, points: Points) -> Array:
         return DOUBLE.array(points.relative(self.problem.domain.origin))
 
-    def _place_on_boundary(self) -> tuple[Points, Array]:
+    def _place_on_boundary(self) -> tuple[Points | None, Array]:
         """Place the points on the boundary. Return them, and the face of each that lies on a slit."""
         problem = self.problem
         sides, fractions = _along_sides(self.layout, False, self.look)
+        self.boundary: Samples | None = None
+        if not len(sides):
+            return None, sides
         start, stop = np.array(problem.spans, float)[sides].T
         runs = _runs(problem.parents[sides], start + (stop - start) * fractions)
         self.boundary = realise(problem.given_domain, self.ar, runs)
@@ -119,20 +121,21 @@ class Probes:
         return self.boundary.points, np.where(outline.twins[sides] >= 0, outline.orientation[sides], 0)
 
     def _place_on_interfaces(self) -> list[tuple[Points | None, Array]]:
-        """Place the points on the interfaces. Return them with their faces: once for the left, once for the right."""
+        """Place the points on the glued sides. Return them with their faces, and then those across them."""
         sides, fractions = _along_sides(self.layout, True, self.look)
         self.interface: Samples | None = None
         if not len(sides):
             return [(None, sides)] * 2
         self.interface = realise(self.problem.domain, self.ar, _runs(sides, fractions))
         self.interface_places = self._local(self.interface.points)
+        self.opposite = self.problem.opposite(self.interface).points
+        self.opposite_places = self._local(self.opposite)
         self.interface_lengths = np.minimum(
-            *(
-                self._flux_lengths(face, fractions, self.interface_places)
-                for face in (sides, self.problem.domain.outline.twins[sides])
-            )
+            self._flux_lengths(sides, fractions, self.interface_places),
+            self._flux_lengths(*self.problem.pairing.across(sides, fractions), self.opposite_places),
         )
-        return [(self.interface.points, np.full(len(sides), face)) for face in (1, -1)]
+        faces = 1 * ~self.problem.is_periodic[sides]
+        return [(self.interface.points, faces), (self.opposite, -faces)]
 
     def _weakest_points(self) -> Array:
         """Find on the rim of each cell the point that is far from its middle, and where p is small.

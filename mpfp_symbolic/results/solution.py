@@ -15,7 +15,7 @@ from ..geometry.domain import Domain
 from ..limits import checked_degree
 from ..numerics.numbers.conversion import export
 from ..numerics.numbers.decimals import digits_of, vouched
-from ..problems.conditions import Condition, Robin
+from ..problems.conditions import Condition, Periodic, Robin
 from ..problems.equation import Equation
 from ..solver.fit.adaptive import Step
 from ..symbolic.bases.basis import Basis
@@ -27,6 +27,7 @@ from .origin import Asked
 from .patches import Patch, patches_of
 from .quantities import quantity
 from .quantities.asymptotics import CornerTerm, corner_terms
+from .quantities.far_field import far_field
 from .quantities.quantity import Quantity
 from .storage import container
 from .storage.files import path_of
@@ -162,9 +163,13 @@ class Solution:
         return self._field.formula(checked_degree(degree))
 
     def with_data(
-        self, conditions: Robin | Sequence[Robin] | None = None, *, source: ExprLike | None = None
+        self,
+        conditions: Robin | Periodic | Sequence[Robin | Periodic] | None = None,
+        *,
+        source: ExprLike | None = None,
+        incident: ExprLike | None = None,
     ) -> Solution:
-        """Return the solution for other conditions, another source, or both, with the same digits and budgets.
+        """Return the solution for other conditions, source or incident field, with the same digits and budgets.
 
         What is not named stays. A new `source` holds in the whole domain, in regions too. The patches and the factors
         of this solution are used again where they serve, which is many times as quick as `solve`. Data that needs
@@ -179,7 +184,7 @@ class Solution:
         """
         from ..calls.solve import with_data
 
-        return with_data(self, conditions, source)
+        return with_data(self, conditions, source, incident)
 
     def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
         """Integrate f over the domain, or along the `sides` listed. It may hold x, y, u, ux, uy, and on sides nx, ny.
@@ -211,6 +216,18 @@ class Solution:
         if self.equation.point_sources:
             raise InputError("the energy diverges at a point source")
         return quantity.energy(self._field)
+
+    def far_field(self, angle: ExprLike = 0) -> Quantity:
+        """Return the F in u - incident ~ F exp(ikr) / √r, in the direction at this angle in radians.
+
+        Here k² = q / p far out, and r is the distance from the origin. For q = 0 it is the limit of u - incident.
+
+        >>> from mpfp_symbolic import Dirichlet, Disk, Equation, Plane, solve
+        >>> u = solve(Equation(), Plane() - Disk(2), Dirichlet(0), incident="log(r)", digits=8)
+        >>> round(float(u.far_field(0)), 6)  # it is -log 2
+        -0.693147
+        """
+        return far_field(self._field, angle)
 
     def corner_terms(self, point: PointLike, count: int = 3) -> tuple[CornerTerm, ...]:
         """Return the first `count` terms of u at a corner, a change of condition, a tip or a junction.

@@ -26,6 +26,7 @@ from .storage.records import stored_records
 from .storage.statements import stored_problem
 
 UNFINISHED = "the run was interrupted, and may lack eigenvalues. The same command goes on from this file"
+UNSETTLED = "The count could not be settled"
 
 
 def _as_mpf(value: Fraction) -> Any:
@@ -103,7 +104,8 @@ class Spectrum:
     @property
     def converged(self) -> bool:
         """Whether every eigenvalue has the digits that were asked for."""
-        return self.message != UNFINISHED and all(u.converged for u in self.functions)
+        is_whole = self.message != UNFINISHED and UNSETTLED not in self.message
+        return is_whole and all(u.converged for u in self.functions)
 
     def __len__(self) -> int:
         return len(self.functions)

@@ -151,6 +151,8 @@ class _Check:
         """Measure a u + b ∂u/∂n - g on the boundary, in units of u."""
         problem = self.problem
         samples = self.probes.boundary
+        if samples is None:
+            return Miss()
         if ar is not self.ar:
             samples = realise(problem.given_domain, ar, samples.runs)
         u, dx, dy, noise = values = _Values(*map(ar.array, self.on_boundary))
@@ -181,18 +183,27 @@ class _Check:
         )
 
     def interface_miss(self, ar: Arithmetic, counted: Any) -> Miss:
-        """Measure the jumps of u and of the flux across the interfaces, in units of u."""
+        """Measure the jumps of u and of the flux across the interfaces and the periods, in units of u."""
         if self.probes.interface is None:
             return Miss()
         places = self.probes.interface_places
-        points = self.probes.interface.points.to(ar)
         normals = self.probes.interface.normals
         left, right = (_Values(*map(ar.array, face)) for face in (self.on_left, self.on_right))
+        if self.problem.is_periodic.any():  # take u back across the period
+            periods = [self.problem.periods[side] for side in self.probes.interface.side.tolist()]
+            factors = ar.constants([period.factor for period in periods])
+            rises = ar.constants([period.rise for period in periods])
+            right = _Values((right.u - rises) / factors, right.dx / factors, right.dy / factors, right.noise)
         fluxes = []
         ps = []
         is_clear = np.ones(len(places), bool)
-        for values, way in ((left, -1), (right, 1)):
-            beside = places + way * self.probes.beside * DOUBLE.array(normals)
+        faces = (
+            (left, -1, self.probes.interface.points, places),
+            (right, 1, self.probes.opposite, self.probes.opposite_places),
+        )
+        for values, way, points, here in faces:
+            points = points.to(ar)
+            beside = here + way * self.probes.beside * DOUBLE.array(normals)
             (p,) = self._coefficients(("p",), points, beside)
             (nearby,) = self._coefficients(("p",), self.problem.domain.points(ar, beside), beside)
             is_clear &= abs(p - nearby) < abs(p) * math.sqrt(BESIDE)  # a formula with cases may jump here
@@ -205,7 +216,7 @@ class _Check:
             * np.where(is_clear, self.probes.interface_lengths, 0)
         )
         excess = np.maximum(abs(left.u - right.u), of_flux) - left.noise - right.noise - counted
-        return self._largest(ar, excess, places, "the conditions of an interface")
+        return self._largest(ar, excess, places, "the conditions of an interface or a period")
 
     def equation_miss(self, ar: Arithmetic, counted: Any) -> Miss:
         """Measure the residual of the equation, times what a source of size 1 in that cell does to u."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import MissingExtraError
 from ...geometry.outline import first_alike
+from ...geometry.pairing import pairing_of
 from ...numerics.numbers.limbs import Array
 from ...solver.cells.mesh import Mesh, triangulate
 from ...solver.cells.spacing import Spacing, for_shape
@@ -42,7 +43,9 @@ def _mesh(chart: Chart, apexes: Array, is_singular: Array, size: float) -> Mesh:
     outline = chart.domain.outline
     sizes = np.array([tile.reach for tile in chart.tiles]) * np.where(is_singular, _AT_CORNER, _PER_CELL)
     spacing = Spacing.even(_LARGEST * size, _SLOPE).lowered(apexes, np.maximum(sizes, _SMALLEST * size))
-    return triangulate(outline, for_shape(outline, spacing, _BEND, _BEND), chart.parents < 0)
+    return triangulate(
+        outline, for_shape(outline, spacing, _BEND, _BEND), chart.parents < 0, pairing_of(chart.domain, ())
+    )
 
 
 def _point_data(field: Field, mesh: Mesh, singular_places: Array) -> dict[str, Array]:

@@ -262,7 +262,7 @@ class _Builder:
             number, low, high, cell, _ = (part[piece].item() for part in tiling.pieces)
             side = chart.domain.sides[number]
             end = chart.singular_end(piece) or 0
-            across = tiling.across[piece]
+            across = tiling.across[piece] if chart.domain.outline.twins[number] >= 0 else -1
             with arithmetic(2 * DOUBLE_BITS) as ar:
                 offsets, velocities = side.trace(
                     ar, end, ar.array(np.append(0, nodes)) * (high - low) + low * (1 - end)

@@ -1,14 +1,15 @@
 """Integrals of expressions in a solution and its gradient, over its domain or along its sides.
 
 A cell is a fan from its apex to each of its edges. Towards a singular apex the distance is exp(1 - e^(κw)) for w from 0
-to 1, in which every power and logarithm is smooth; κ is as large as the decay of the integrand asks.
+to 1, in which every power and logarithm is smooth; κ is as large as the decay of the integrand asks. The cell that
+reaches to infinity is a fan outwards from its circle, with the inverse of that distance.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import groupby, pairwise, product
+from itertools import groupby, pairwise, product, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ class Integral:
         chart = self.chart
         tiling = chart.tiling
         strips = []
-        for piece in range(len(tiling.pieces.side)) if pieces is None else pieces.tolist():
+        for piece in (np.flatnonzero(tiling.is_finite) if pieces is None else pieces).tolist():
             graded = chart.singular_end(piece) is not None
             is_straight = isinstance(chart.domain.sides[tiling.pieces.side[piece]], Segment)
             if not (self.is_area and graded and is_straight):  # that fan has no area
@@ -145,12 +146,16 @@ class Integral:
         shift = 0 if strip.graded else ar.constant(side.ends[0] - apex)
         return offsets + shift, velocities * span * (-1j * int(chart.domain.outline.orientation[number]))
 
+    def _way(self, tile: int) -> int:
+        """Return 1 if the fan of a tile runs outwards from its edges, and -1 if it runs in to the apex."""
+        return 1 if self.chart.tiles[tile].material.is_outer else -1
+
     def _grid(self, strip: Strip, parts: Array, radii: Array | None = None) -> tuple[Array, Array, Array]:
         """Return offsets, normals, and the length or the area for each unit of `parts` and `radii`."""
         offsets, normals = self._edge(strip, parts)
         if radii is None:
             return offsets, normals / abs(normals), abs(normals)
-        heights = self.ar.real(offsets * self.ar.conj(normals))
+        heights = self.ar.real(offsets * self.ar.conj(normals)) * -self._way(strip.tile)
         return np.outer(offsets, radii).ravel(), normals[:0], np.outer(heights, radii).ravel()
 
     def _variables(self, number: int, offsets: Array, normals: Array) -> dict[sp.Symbol, Array]:
@@ -181,8 +186,14 @@ class Integral:
         of_x, of_y = (
             ar.ldexp(abs(offsets) + abs(part), _PLACE_BITS - ar.bits) for part in (apex.real, apex.imag)
         )
+        shares = np.ones(len(offsets))
+        if tile.material.is_outer:  # an error on the circle dies down like the slowest multipole
+            radii = np.maximum(np.abs(DOUBLE.array(offsets)) / tile.reach, 1)
+            rate = field.outer_rate * tile.reach
+            shares = np.nan_to_num(np.exp(rate.real * (1 - radii)) / (np.sqrt(radii) if rate else 1))
+            steep = shares * (_STEEP / radii / radii + min(abs(rate), 1e300)) / tile.reach
         of_gradient = ar.array(steep) * error
-        return {u: ar.full(len(offsets), 1.0) * error, ux: of_gradient, uy: of_gradient, x: of_x, y: of_y}
+        return {u: ar.array(shares) * error, ux: of_gradient, uy: of_gradient, x: of_x, y: of_y}
 
     def _densities(self, number: int, grids: Sequence[tuple[Array, Array, Array]]) -> _Densities:
         """Evaluate the integrand of one tile, and its uncertainty, on all these grids."""
@@ -211,7 +222,7 @@ class Integral:
     def _probed(self, number: int, strips: list[Strip]) -> tuple[Array, Array]:
         """Return log2 of what each e-fold of the distance from a tile's apex adds to the integral, and of its doubt."""
         ar = self.ar
-        distances = ar.call("exp", ar.array(-_DEPTHS))
+        distances = ar.call("exp", ar.array(_DEPTHS * self._way(number)))
         grids = [
             self._grid(strip, ar.array(_RAYS), distances) if self.is_area else self._grid(strip, distances)
             for strip in strips
@@ -219,9 +230,11 @@ class Integral:
         found: Array = np.array(self._densities(number, grids)[:2]).reshape(2, -1, len(_DEPTHS))
         usable = np.logical_and.accumulate(ar.finite(found).all(axis=(0, 1)))
         if not usable[0]:
+            if self._way(number) > 0:
+                raise Divergent("infinity", sure=True)
             raise _not_finite(f"near {self.chart.domain.place(self.chart.tiles[number].apex)}")
         sizes, doubts = (
-            np.logaddexp2.reduce(ar.log2(part), axis=0) - _DEPTHS[usable] / math.log(2)
+            np.logaddexp2.reduce(ar.log2(part), axis=0) + self._way(number) * _DEPTHS[usable] / math.log(2)
             for part in found[..., usable]
         )
         return sizes, doubts
@@ -230,7 +243,7 @@ class Integral:
         """Give the strips of a tile the depth to which they are followed. Also return the size of the rest."""
         tile = self.chart.tiles[number]
         probed = [strip for strip in strips if strip.graded != self.is_area]
-        if tile.exponent is None or not probed:
+        if not probed or (tile.exponent is None and not (self.is_area and tile.material.is_outer)):
             return strips, 0
         sizes, doubts = self._probed(number, probed)
         is_lost = sizes <= np.maximum(doubts, np.maximum.accumulate(sizes) + math.log2(self.tolerance))
@@ -246,19 +259,20 @@ class Integral:
             decay = (sizes[last - 1] - sizes[last]) * math.log(2) / (_DEPTHS[last] - _DEPTHS[last - 1])
             rate = max(rate, np.nan_to_num(decay))
         if rate < _SLOWEST or _lasts_into_doubt(sizes, doubts):
-            raise Divergent(self.chart.domain.place(tile.apex), sure=rate < _SLOWEST)
+            where = "infinity" if tile.material.is_outer else self.chart.domain.place(tile.apex)
+            raise Divergent(where, sure=rate < _SLOWEST)
         rest = scaled(2 / (max(rate, 1 / _DEPTHS[last]) if is_lost[last] else rate), sizes[last])
         return [
             strip._replace(depth=_DEPTHS[last]) if strip.graded or self.is_area else strip for strip in strips
         ], rest
 
-    def _mapped(self, nodes: Array, depth: float) -> tuple[Array, Any]:
+    def _mapped(self, nodes: Array, depth: float, way: int) -> tuple[Array, Any]:
         """Map nodes to distances from the apex that reach this depth. Return those, and their derivatives."""
         if not depth:
             return nodes, nodes * 0 + 1
         rate = math.log1p(depth)
         growth = self.ar.call("exp", nodes * rate)
-        distances = self.ar.call("exp", 1 - growth)
+        distances = self.ar.call("exp", (growth - 1) * way)
         return distances, distances * growth * rate
 
     def _depths(self, strip: Strip) -> list[float]:
@@ -271,7 +285,10 @@ class Integral:
         ar = self.ar
         chart = self.chart
         strips = [self.strips[box.strip] for box in boxes]
-        maps = [list(map(self._mapped, axes, self._depths(strip))) for axes, strip in zip(nodes, strips)]
+        ways = repeat(self._way(tile))
+        maps = [
+            list(map(self._mapped, axes, self._depths(strip), ways)) for axes, strip in zip(nodes, strips)
+        ]
         grids = [self._grid(strip, *(pair[0] for pair in axes)) for strip, axes in zip(strips, maps)]
         rates = np.array([np.outer(axes[0][1], axes[1][1]) if self.is_area else axes[0][1] for axes in maps])
         found = self._densities(tile, grids)

@@ -65,7 +65,7 @@ def side_numbers(domain: Domain, sides: Iterable[Any] | None) -> list[int]:
 
 
 def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
-    numbers = side_numbers(field.domain, sides)
+    numbers = side_numbers(field.domain.stated, sides)
     return np.flatnonzero(np.isin(field.chart.parents[field.chart.tiling.pieces.side], numbers))
 
 
@@ -158,12 +158,19 @@ def flux(field: Field, sides: Iterable[int] | None) -> Quantity:
     return _total(field, (_normal_flux, _pieces(field, sides)))
 
 
+def _decays(field: Field) -> bool:
+    """Whether the gradient of u - incident has a square that can be integrated out to infinity."""
+    return field.outer_rate == 0 or field.outer_rate.real > 0
+
+
 def energy(field: Field) -> Quantity:
     """Compute ∫ grad ū · p grad u - q |u|² by Green's formula.
 
     That needs no square of the gradient, which is barely integrable at a junction. An axis adds nothing.
     """
     chart = field.chart
+    if field.domain.circle is not None and (field.incident != 0 or not _decays(field)):
+        raise InputError("the energy diverges at infinity, where there is an incident field or a wave")
     eigenvalue = as_expr(field.basis.medium.eigenvalue)
     other = sp.conjugate(u) if field.is_complex else u
     is_real = not any(material.p.has(sp.I) or material.q.has(sp.I) for material in chart.materials)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ import sympy as sp
 from ...errors import InputError
 from ...geometry.domain import Domain
 from ...geometry.outline import Faces
+from ...geometry.plane import Circle, Plane
 from ...limits import MAX_CELLS, whole_number
 from ...numerics.numbers.limbs import Array
 from ...problems.coefficients import Coefficients
 from ...solver.cells.spacing import Rim
-from ...solver.cells.tiling import InteriorEdges, Seeds, Tiling
+from ...solver.cells.tiling import InteriorEdges, OuterCell, Seeds, Tiling
 from ..chart import Chart
 from .statements import loaded_side, stored_side
-from .values import expr_of, loaded_anisotropy, point_of, point_texts, stored_value, text_of
+from .values import constant_of, expr_of, loaded_anisotropy, point_of, point_texts, stored_value, text_of
 
 _SCALARS = ("p", "q", "source", "weight")
 
@@ -35,17 +37,19 @@ def _rows(*columns: Array) -> list[Any]:
 
 def _stored_material(material: Coefficients) -> dict[str, Any]:
     entry = {name: stored_value(getattr(material, name)) for name in (*_SCALARS, "velocity")}
-    return entry | {"anisotropy": [*map(text_of, material.anisotropy.entries)]}
+    entry["anisotropy"] = [*map(text_of, material.anisotropy.entries)]
+    return entry | {"outer": True} if material.is_outer else entry
 
 
 def _loaded_material(entry: Any) -> Coefficients:
     along_x, along_y = map(expr_of, entry.get("velocity", ("0", "0")))
     p, q, source, weight = (expr_of(entry[name]) for name in _SCALARS)
-    return Coefficients(p, q, source, weight, sp.Tuple(along_x, along_y), loaded_anisotropy(entry))
+    velocity = sp.Tuple(along_x, along_y)
+    return Coefficients(p, q, source, weight, velocity, loaded_anisotropy(entry), bool(entry.get("outer")))
 
 
-def stored_chart(chart: Chart) -> dict[str, Any]:
-    """Return the JSON of a chart."""
+def stored_chart(chart: Chart, circle: Circle | None) -> dict[str, Any]:
+    """Return the JSON of a chart, which has this circle if its domain is unbounded."""
     tiling = chart.tiling
     outline = chart.domain.outline
     rim = tiling.rim
@@ -74,7 +78,11 @@ def stored_chart(chart: Chart) -> dict[str, Any]:
             *interior_edges.sides.T,
             *interior_edges.fractions.T,
         ),
-    }
+    } | (
+        {}
+        if circle is None
+        else {"circle": {"center": point_texts(circle.center), "radius": text_of(circle.radius)}}
+    )
 
 
 def _indices(values: Any, count: int, least: int = 0) -> Array:
@@ -124,8 +132,15 @@ def _loaded_tiling(entry: Any, domain: Domain) -> Tiling:
     )
 
 
+def charted_domain(entry: Any, stated: Domain) -> Domain:
+    """Return the domain that the JSON of a chart covers: the stated one, or its frame."""
+    if not isinstance(stated, Plane):
+        return stated
+    return stated.framed(Circle(point_of(entry["circle"]["center"]), constant_of(entry["circle"]["radius"])))
+
+
 def loaded_chart(entry: Any, given: Domain) -> Chart:
-    """Build a chart of the `given` domain from its JSON."""
+    """Build a chart of the `given` domain, which `charted_domain` has found, from its JSON."""
     domain = _loaded_domain(entry, given)
     materials = tuple(map(_loaded_material, entry["materials"]))
     inner = {point_of((x0, y0)): float(exponent) for x0, y0, exponent in entry.get("inner", ())}
@@ -135,4 +150,11 @@ def loaded_chart(entry: Any, given: Domain) -> Chart:
     }
     parents = _side_column(entry, "parent", len(given.sides), -1)
     beside = _side_column(entry, "material", len(materials))
-    return Chart(domain, _loaded_tiling(entry, domain), parents, beside, materials, singular, inner)
+    tiling = _loaded_tiling(entry, domain)
+    if given.circle is not None:
+        center, radius = given.circle
+        tiling = replace(
+            tiling,
+            outer=OuterCell(len(tiling) - 1, domain.local(center), float(radius), int(parents.argmax())),
+        )
+    return Chart(domain, tiling, parents, beside, materials, singular, inner)

@@ -21,6 +21,7 @@ from ...protocol import Functions, Medium
 from ...solver.cells.terms import ExponentStep, Term
 from ...solver.functions.axial import AxialBasis
 from ...solver.functions.conical import ConicalBasis
+from ...solver.functions.outer import IncidentField, MultipoleBasis
 from ...solver.functions.powers import PowerBasis
 from ...solver.functions.radial import RadialBasis
 from ...solver.functions.singular import ForcedBasis, SingularBasis
@@ -96,6 +97,11 @@ class GroupWriter:
         if isinstance(basis, (SeparatedBasis, ModeBasis)):
             axes = _texts(basis.axes) if isinstance(basis, SeparatedBasis) else None
             return {"kind": "products", "axes": axes, "factors": [*map(_texts, basis.factors)]}
+        if isinstance(basis, IncidentField):
+            return {"kind": "incident", "field": text_of(basis.field)}
+        if isinstance(basis, MultipoleBasis):
+            flags = {"outgoing": basis.are_outgoing, "constant": basis.has_constant}
+            return {"kind": "multipoles", "radius": text_of(basis.radius), "order": basis.order, **flags}
         assert isinstance(basis, (PowerBasis, AxialBasis, ConicalBasis))
         entry: dict[str, Any] = {
             "reach": optional(text_of, basis.reach),
@@ -200,6 +206,13 @@ class GroupReader:
             return (
                 ModeBasis(*fields) if entry["axes"] is None else SeparatedBasis(*fields, _pair(entry["axes"]))
             )
+        if kind == "incident":
+            return IncidentField(medium, center, expr_of(entry["field"]))
+        if kind == "multipoles":
+            if not medium.is_constant:
+                raise InputError("multipoles need a constant potential")
+            flags = bool(entry["outgoing"]), bool(entry["constant"])
+            return MultipoleBasis(medium, center, _positive(entry["radius"]), order, *flags)
         common = {"medium": medium, "center": center, "reach": optional(_positive, entry["reach"])}
         common |= {"direction": point_of(entry["direction"])}
         if kind == "axial":

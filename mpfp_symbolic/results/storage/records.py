@@ -18,7 +18,7 @@ from ...solver.fit.adaptive import Step
 from ...solver.functions.joined import groups_of, join
 from ...solver.functions.patched import PatchedBasis
 from ..fields import Field
-from .charts import loaded_chart, stored_chart
+from .charts import charted_domain, loaded_chart, stored_chart
 from .functions import GroupReader, GroupWriter
 from .values import Catalogue, bits_in, decimal_of, number_of, point_of, point_texts
 
@@ -69,7 +69,9 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
                     groups(part) | {"coefficients": [next(numbers) for _ in range(len(part))]}
                 )
         entry = {
-            "chart": charts.index(field.plan, lambda field=field: stored_chart(field.chart)),  # type: ignore[misc]
+            "chart": charts.index(
+                field.plan, lambda field=field: stored_chart(field.chart, field.domain.circle)
+            ),  # type: ignore[misc]
             "patches": patches,
             "bits": bits,
             "working_bits": field.bits,
@@ -133,11 +135,12 @@ def _loaded_field(entry: Any, domain: Domain, chart: Any, reader: GroupReader, b
 def loaded_records(result: Any, domain: Domain) -> list[Record]:
     """Build all functions of a stored result."""
     reader = GroupReader(result, domain)
-    chart = cache(lambda k: loaded_chart(result["charts"][k], domain))
+    charted = cache(lambda k: charted_domain(result["charts"][k], domain))
+    chart = cache(lambda k: loaded_chart(result["charts"][k], charted(k)))
     records = []
     for entry in result["functions"]:
         bits = whole_number(entry["bits"], "the precision", DOUBLE_BITS, MAX_BITS)
-        field = _loaded_field(entry, domain, chart(entry["chart"]), reader, bits)
+        field = _loaded_field(entry, charted(entry["chart"]), chart(entry["chart"]), reader, bits)
         history = tuple(
             Step(int(a), int(b), float("nan" if c is None else c)) for a, b, c in entry["history"]
         )

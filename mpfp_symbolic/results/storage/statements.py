@@ -10,10 +10,11 @@ import sympy as sp
 
 from ...errors import InputError, MPFPError
 from ...geometry.curves import Arc, Curve, Segment, Side
-from ...geometry.domain import Domain, name_of, restored_domain
+from ...geometry.domain import Domain, from_loops, name_of
+from ...geometry.plane import Plane
 from ...limits import MAX_SIDES, whole_number
 from ...numerics.expressions.algebra import real_parts
-from ...problems.conditions import Condition, Dirichlet, Flux, Neumann, Robin, Steklov
+from ...problems.conditions import Condition, Dirichlet, Flux, Neumann, Periodic, Robin, Steklov
 from ...problems.equation import COEFFICIENTS, Equation
 from ...symbolic.coordinates.systems import Coordinates, known_coordinates, w
 from .values import constant_of, expr_of, loaded_value, optional, point_of, point_texts, stored_value, text_of
@@ -74,13 +75,20 @@ def stored_domain(domain: Domain) -> dict[str, Any]:
         "name": name_of(domain),
         "center": point_texts(domain.center_location),
         "loops": loops,
-    }
+    } | ({} if domain.is_bounded else {"unbounded": True})
 
 
 def loaded_domain(entry: Any) -> Domain:
-    whole_number(sum(map(len, entry["loops"])), "the number of sides", 1, 100 * MAX_SIDES)
+    is_unbounded = bool(entry.get("unbounded"))
+    whole_number(sum(map(len, entry["loops"])), "the number of sides", int(not is_unbounded), 100 * MAX_SIDES)
     loops = tuple(tuple(map(loaded_side, loop)) for loop in entry["loops"])
-    return restored_domain(loops, str(entry["name"]), real_parts(point_of(entry["center"])))
+    name = str(entry["name"])
+    center = real_parts(point_of(entry["center"]))
+    return (
+        Plane.outside(loops, name, center=center)
+        if is_unbounded
+        else from_loops(loops, _name=name, center=center)
+    )
 
 
 def stored_coordinates(coordinates: Coordinates) -> dict[str, Any]:
@@ -109,15 +117,22 @@ def _stored_datum(given: Any) -> str | None:
     return None
 
 
+def _stored_condition(condition: Condition) -> dict[str, Any]:
+    if isinstance(condition, Periodic):
+        return {
+            "kind": "periodic",
+            "k": [*map(text_of, condition.k)],
+            "slope": [*map(text_of, condition.slope)],
+        }
+    kind = next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(condition, kind))
+    return {"kind": kind, **{name: _stored_datum(getattr(condition, name)) for name in _CONDITIONS[kind][1]}}
+
+
 def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Condition]) -> dict[str, Any]:
     """Return the JSON of an equation, a domain and conditions."""
     regions = [
         {"domain": stored_domain(region), **{name: stored_value(value) for name, value in values}}
         for region, values in equation.regions
-    ]
-    kinds = [
-        next(name for name, (kind, _) in _CONDITIONS.items() if isinstance(condition, kind))
-        for condition in conditions
     ]
     return {
         "equation": {
@@ -130,14 +145,13 @@ def stored_problem(equation: Equation, domain: Domain, conditions: Sequence[Cond
             "regions": regions,
         },
         "domain": stored_domain(domain),
-        "conditions": [
-            {"kind": kind, **{name: _stored_datum(getattr(condition, name)) for name in _CONDITIONS[kind][1]}}
-            for kind, condition in zip(kinds, conditions)
-        ],
+        "conditions": [*map(_stored_condition, conditions)],
     }
 
 
 def _loaded_condition(entry: Any) -> Condition:
+    if entry["kind"] == "periodic":
+        return Periodic(*(real_parts(point_of(entry[name])) for name in ("k", "slope")))
     kind, names = _CONDITIONS[entry["kind"]]
     return kind(*(NotStored() if entry[name] is None else expr_of(entry[name]) for name in names))
 

@@ -154,8 +154,9 @@ def _negligible(problem: Problem, tiling: Tiling, decay_rates: Array, reaches: A
     """
     is_steep = decay_rates * reaches > _STEEP
     is_origin = decay_rates == 0
-    is_origin[tiling.chord_cells] |= sizing.has_layers(problem)
-    if not (is_steep.any() and is_origin.any()) or (problem.has_source and not problem.is_uniform):
+    is_origin[tiling.chord_cells[~problem.on_circle[tiling.rim.side]]] |= sizing.has_layers(problem)
+    is_driven = problem.incident != 0 or (problem.has_source and not problem.is_uniform)
+    if not (is_steep.any() and is_origin.any()) or is_driven:
         return np.zeros(len(tiling), bool)
     pairs = np.unique(np.sort(tiling.interior_edges.cells), axis=0).astype(np.intc)
     folds = decay_rates[pairs].mean(axis=1) * np.abs(np.diff(tiling.middles[pairs]))[:, 0] + 1e-9
@@ -184,6 +185,9 @@ def patches(setting: Setting, tiling: Tiling) -> list[Cell]:
     for k, (singularity, _) in corners.items():
         hubs[k] = problem.domain.local(singularity.corner.location)
     reaches = np.array(list(map(reach_of, rims, hubs)), float)
+    if tiling.outer is not None:  # its functions matter most on the circle
+        hubs[tiling.outer.cell] = tiling.outer.center
+        reaches[tiling.outer.cell] = tiling.outer.radius
     low, high = _potential_ranges(setting, tiling)
     waves = np.maximum(np.sqrt(np.maximum(high, -low)), _surface_wavenumbers(setting, tiling)) * reaches
     folds = np.sqrt(np.maximum(high, 0)) * reaches
@@ -191,6 +195,8 @@ def patches(setting: Setting, tiling: Tiling) -> list[Cell]:
     decay_rates = np.sqrt(np.maximum(low, 0)) * shares
     decay_rates[[k for k, (singularity, _) in corners.items() if singularity.is_special]] = 0
     is_negligible = _negligible(problem, tiling, decay_rates, reaches)
+    if tiling.outer is not None and problem.closure is not None:
+        is_negligible[tiling.outer.cell] = problem.closure.well is not None
     return [
         Cell(
             setting,

@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 
 from ...errors import OutOfReachError
 from ...geometry.outline import Outline, cross, first_alike
+from ...geometry.pairing import Pairing
 from ...numerics import budget
 from ...numerics.numbers.limbs import Array
 from .spacing import Rim, Spacing, inner_trials, rim_of, thinned
@@ -35,8 +36,8 @@ class Mesh(NamedTuple):
     beside: Array
 
 
-def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
-    """Replace a fine rim by chords of about the local size; at least two on a curve or a twin, and three on a loop."""
+def _coarse(outline: Outline, fine: Rim, spacing: Spacing, pairing: Pairing) -> Rim:
+    """Replace a fine rim by chords of about the local size; at least two on a curve or a pair, and three on a loop."""
     known: dict[int, Array] = {}
     weights = np.abs(fine.head - fine.tail) / spacing((fine.head + fine.tail) / 2)
     parts = []
@@ -44,19 +45,29 @@ def _coarse(outline: Outline, fine: Rim, spacing: Spacing) -> Rim:
         side = fine.side[chords[0]]
         totals = np.append(0, np.cumsum(weights[chords]))
         alone = (outline.loop_of_side == outline.loop_of_side[side]).sum() == 1
-        plain = outline.straight[outline.side == side].all() and outline.twins[side] < 0
+        partner = pairing.partners[side]
+        plain = outline.straight[outline.side == side].all() and partner < 0
         count = max(int(totals[-1] + 0.8), 3 if alone else 1 if plain else 2)
         fractions = np.interp(
             np.linspace(0, totals[-1], count + 1),
             totals,
             np.append(fine.start[chords], fine.stop[chords[-1]]),
         )
-        known[side] = fractions = (
-            known[outline.twins[side]][::-1] if outline.twins[side] in known else fractions
-        )
+        if partner in known:
+            fractions = pairing.across(partner, known[partner][::-1])[1]
+        known[side] = fractions
         parts.append((np.full(len(fractions) - 1, side), fractions[:-1], fractions[1:]))
     side, start, stop = map(np.concatenate, zip(*parts))
     return Rim.in_order(outline, side, start, stop, outline.locate(side, start)[0])
+
+
+def partner_chords(rim: Rim, pairing: Pairing) -> Array:
+    """Return for each chord of a mesh the one that it is glued to, or itself. The two run against each other."""
+    numbers = np.arange(len(rim.side))
+    found = numbers.copy()
+    for side in np.flatnonzero(pairing.partners >= 0).tolist():
+        found[rim.side == side] = numbers[rim.side == pairing.partners[side]][::-1]
+    return found
 
 
 def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Array) -> Mesh:
@@ -84,13 +95,13 @@ def _opened(vertices: Array, triangles: Array, rim: Rim, tails: Array, glued: Ar
     return Mesh(places, numbers.reshape(-1, 3), rim, chords // 3, chords % 3, sides[parts])
 
 
-def triangulate(outline: Outline, spacing: Spacing, glued: Array) -> Mesh:
+def triangulate(outline: Outline, spacing: Spacing, glued: Array, pairing: Pairing) -> Mesh:
     """Build Delaunay's triangles. A chord of the boundary that is none of their edges is halved until it is one.
 
-    Triangles are joined across the sides that are `glued`.
+    Triangles are joined across the interfaces, which are `glued`. The sides of each pair get matching chords.
     """
     fine = rim_of(outline, spacing)
-    rim = _coarse(outline, fine, spacing)
+    rim = _coarse(outline, fine, spacing, pairing)
     inner, sizes, depths = inner_trials(outline, fine, spacing)
     inner = inner[depths > _MARGIN]
     sizes = sizes[depths > _MARGIN]
@@ -114,5 +125,6 @@ def triangulate(outline: Outline, spacing: Spacing, glued: Array) -> Mesh:
             return _opened(vertices, triangles, rim, tails.astype(np.int64), glued)
         if len(chords) > 10 * len(fine.side):
             break
+        missing = np.union1d(missing, partner_chords(rim, pairing)[missing])
         rim = rim.cut(missing, 0.5, outline.locate(rim.side[missing], (rim.start + rim.stop)[missing] / 2)[0])
     raise OutOfReachError("the domain is too narrow to be triangulated")

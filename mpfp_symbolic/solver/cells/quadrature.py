@@ -17,6 +17,9 @@ from ...numerics.numbers.limbs import Array
 from .tiling import Tiling
 
 _FLAT = 2  # bits above the rounding: a triangle of a fan with less height is a straight side through its tip
+_PANEL_FOLDS = (
+    4.0  # of a decay along one panel of the outer cell, which is at most one e-fold of the radius long
+)
 _GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
 
 
@@ -114,7 +117,7 @@ def edge_rule(
     parts = []
     normals = []
     with ar:
-        pieces = np.flatnonzero(tiling.pieces.cell == cell)
+        pieces = np.flatnonzero((tiling.pieces.cell == cell) & tiling.is_finite)
         if len(pieces):
             samples, weights = _on_pieces(domain, tiling, pieces, ar, count, singular)
             parts.append(samples.points)
@@ -149,3 +152,24 @@ def area_rule(
         offsets = np.outer(rim[kept], radii)
         areas = np.outer(heights[kept], radii * radial)
         return Points.around(ar, center, offsets.ravel(), domain.guard), areas.ravel()
+
+
+def outer_rule(
+    domain: Domain, tiling: Tiling, ar: Arithmetic, count: int, rate: float, folds: float
+) -> tuple[Points, Array]:
+    """Return a rule for the outer cell, out to where a decay at this rate has made so many e-folds."""
+    assert tiling.outer is not None
+    cell, local_center, radius, _ = tiling.outer
+    center = exact(local_center, domain.origin)
+    borders = [1.0]
+    while (borders[-1] - 1) * radius * rate < folds:
+        borders.append(borders[-1] + min(borders[-1], _PANEL_FOLDS / (rate * radius)))
+    points, normals = edge_rule(domain, tiling, cell, ar, count)
+    with ar:
+        nodes, weights = gauss(ar, count)
+        ends = ar.array(np.array(borders))
+        widths = ends[1:] - ends[:-1]
+        radii = (ends[:-1, None] + np.outer(widths, nodes)).ravel()
+        rim = points.relative(center)
+        areas = np.outer(-ar.real(rim * ar.conj(normals)), radii * np.outer(widths, weights).ravel())
+        return Points.around(ar, center, np.outer(rim, radii).ravel(), domain.guard), areas.ravel()

@@ -6,6 +6,7 @@ Each cell is then the part of the domain that is nearest to one seed; see `tilin
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ...problems.problem import Problem
 from . import sizing
 from .singularities import Singularity
 from .spacing import SMALLEST, Rim, Spacing, inner_trials, rim_of, thinned
-from .tiling import Seeds, Tiling, tiled
+from .tiling import Seeds, Tiling, tiled, with_outer_cell
 
 # The radius of a corner's cell, in distances to the next singular point and to a side that mirrors the corner. Its
 # series then converge about as fast as those of a plain cell.
@@ -194,19 +195,29 @@ def _after_lloyd_steps(seeds: Array, weights: Array, is_movable: Array, points: 
     return seeds
 
 
+def _is_within_circle(problem: Problem, points: Array) -> Array:
+    """Tell which local positions lie where the domain is cut into patches."""
+    if problem.closure is None:
+        return np.ones(len(points), bool)
+    return np.abs(points - problem.domain.local(problem.closure.circle.center)) < problem.closure.radius
+
+
 def tiling_for(problem: Problem, found: tuple[Singularity, ...], spacing: Spacing) -> Tiling:
     """Cut the domain into cells of about the sizes of `spacing`, with one centred at each of the singular points."""
     outline = problem.domain.outline
     corners, radii, ring, spacing = _around_corners(problem, found, spacing)
+    spacing = sizing.for_periods(problem, spacing)
     rim = rim_of(outline, spacing)
-    inner, inner_sizes, depths = inner_trials(outline, rim, spacing)
+    candidates = inner_trials(outline, rim, spacing)
+    inner, inner_sizes, depths = (part[_is_within_circle(problem, candidates[0])] for part in candidates)
+    is_twin = (outline.twins >= 0) & ~problem.on_circle
     groups = (  # in the order in which they get their places
         (ring, spacing(ring), np.zeros(len(ring), bool)),
-        _trials_beside_rim(rim, spacing, outline.twins[rim.side] >= 0),
+        _trials_beside_rim(rim, spacing, is_twin[rim.side]),
         [part[depths > _INSET] for part in (inner, inner_sizes, depths > 0)],
     )
     trials, sizes, is_movable = map(np.concatenate, zip(*groups))
-    is_free = np.ones(len(trials), bool)
+    is_free = _is_within_circle(problem, trials)
     nearest = Nearest(trials)
     for place, radius in zip(corners, radii):
         is_free[nearest.within(place, 0.9 * _RING * radius)] = False
@@ -219,7 +230,15 @@ def tiling_for(problem: Problem, found: tuple[Singularity, ...], spacing: Spacin
     is_movable = np.append(np.zeros(len(corners), bool), is_movable[kept])
     seeds = _after_lloyd_steps(np.append(corners, trials[kept]), weights, is_movable, inner, inner_sizes)
     seeds = seeds + _JITTER * np.append(radii, sizes[kept]) * np.exp(1j * np.arange(len(seeds)) ** 2)
-    return tiled(outline, rim, Seeds(seeds, weights))
+    tiling = tiled(outline, rim, Seeds(seeds, weights))
+    if problem.closure is not None:
+        center = problem.domain.local(problem.closure.circle.center)
+        tiling = with_outer_cell(tiling, center, problem.closure.radius, int(problem.at_infinity.argmax()))
+    return (
+        replace(tiling, pairing=problem.pairing)
+        if (problem.is_periodic | problem.on_circle).any()
+        else tiling
+    )
 
 
 def resolving(problem: Problem, found: tuple[Singularity, ...] = (), eigenvalue: complex = 0.0) -> Tiling:

@@ -18,6 +18,7 @@ from ...numerics.expressions.algebra import at, real_parts
 from ...numerics.expressions.anisotropy import ISOTROPIC, Anisotropy
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...problems.materials import Material
+from ...problems.periods import period_across
 from ...problems.problem import Problem
 from ...problems.singular_points import SingularPoint
 from .exponents import Exponents, Junction, cone_exponents, junction_exponents
@@ -249,20 +250,6 @@ def _is_whole(value: float) -> bool:
     return abs(value - round(value)) < _NEAR and round(value) > 0
 
 
-def _fans(problem: Problem) -> Iterator[list[Corner]]:
-    """Group the joints into fans: the wedges that interfaces join at one point, in anticlockwise order."""
-    twins = problem.domain.outline.twins
-    glued = problem.glued
-    waiting = {corner.sides[0]: corner for corner in problem.domain.joints}
-    for side in sorted(waiting, key=lambda side: glued[side]):
-        fan = []
-        while side in waiting:
-            fan.append(waiting.pop(side))
-            side = twins[fan[-1].sides[1]] if glued[fan[-1].sides[1]] else -1
-        if fan:
-            yield fan
-
-
 def _outer(fan: list[Corner]) -> Corner:
     """Return the corner between the first and the last side of a fan."""
     return replace(fan[0], sides=(fan[0].sides[0], fan[-1].sides[1]))
@@ -271,8 +258,13 @@ def _outer(fan: list[Corner]) -> Corner:
 def possible_jumps(problem: Problem) -> list[Corner]:
     """Find the points at which two Dirichlet sides meet, and no one analytic formula gives the data of both."""
     is_dirichlet = ~(problem.flux | problem.glued)
-    corners = map(_outer, _fans(problem))
-    return [c for c in corners if is_dirichlet[list(c.sides)].all() and not problem.continues(c)]
+    between = (fan for fan in problem.fans if is_dirichlet[list(_outer(fan).sides)].all())
+    return [_outer(fan) for fan in between if not _continues(problem, fan)]
+
+
+def _continues(problem: Problem, fan: list[Corner]) -> bool:
+    """Whether one analytic formula gives the data on the first and the last side of a fan."""
+    return problem.continues(_outer(fan), period_across(fan[:-1], problem.periods))
 
 
 def _is_smooth_pole(problem: Problem, fan: list[Corner]) -> bool:
@@ -337,7 +329,7 @@ def _unless_rounded(value: sp.Expr, plain: sp.Expr) -> sp.Expr:
 def _junction(problem: Problem, fan: list[Corner], flux: tuple[bool, bool] | None) -> Junction:
     """Describe the wedges of a fan, each in its isotropic coordinates."""
     equations = [problem.material(corner.sides[0]).equation for corner in fan]
-    ps = tuple(at(equation.p, fan[0].location) for equation in equations)
+    ps = tuple(at(equation.p, corner.location) for equation, corner in zip(equations, fan))
     tensors = [equation.anisotropy for equation in equations]
     angles = tuple(in_isotropic_coordinates(*pair).angle for pair in zip(fan, tensors))
     if all(tensor.is_identity for tensor in tensors):
@@ -369,11 +361,12 @@ def _source_at(problem: Problem, location: sp.Expr) -> sp.Expr:
 
 def _logarithm(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> sp.Expr:
     """Return the multiple of log r that carries the flux of a point source at a fan; or refuse that source."""
-    strength = _source_at(problem, fan[0].location)
-    if strength == 0:
-        return strength
+    location = next((c.location for c in fan if _source_at(problem, c.location) != 0), None)
+    if location is None:
+        return sp.S.Zero
     sides = list(walls)
     faults = {
+        "on a periodic side; shift the cell": any(problem.is_periodic[corner.sides[1]] for corner in fan),
         "on an axis": problem.on_axis[sides].any(),
         "on a Dirichlet side, where it has no effect": not all(problem.flux[side] for side in sides),
         "on a slit, whose face it does not name": (problem.domain.outline.twins[sides] >= 0).any(),
@@ -384,9 +377,11 @@ def _logarithm(problem: Problem, fan: list[Corner], walls: Sequence[int]) -> sp.
     }
     for fault, holds in faults.items():
         if holds:
-            raise InputError(f"the point source at {problem.domain.place(fan[0].location)} lies {fault}")
+            raise InputError(f"the point source at {problem.domain.place(location)} lies {fault}")
     junction = _junction(problem, fan, None)
-    return strength / sp.Add(*(angle * p for angle, p in zip(junction.angles, junction.ps)))
+    return _source_at(problem, location) / sp.Add(
+        *(angle * p for angle, p in zip(junction.angles, junction.ps))
+    )
 
 
 def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
@@ -395,9 +390,9 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
     walls = () if problem.glued[outer.sides[0]] else outer.sides
     flux = (problem.flux[walls[0]], problem.flux[walls[1]]) if walls else (True, True)
     materials = [problem.material(corner.sides[0]) for corner in fan]
-    points = [_point_in(problem, material, outer.location) for material in materials]
+    points = [_point_in(problem, material, corner.location) for material, corner in zip(materials, fan)]
     logarithm = _logarithm(problem, fan, walls)
-    if logarithm == 0 and not any(points) and all(map(problem.is_seam, fan)):
+    if logarithm == 0 and not any(points) and problem.is_smooth(fan):
         return []
     lag = _lag(problem, fan, walls)
     root = problem.root_at(outer)
@@ -409,7 +404,7 @@ def _singular(problem: Problem, fan: list[Corner]) -> list[Singularity]:
         return []
     # Between two flux conditions, the value at the corner acts as data does.
     forced = (not problem.spectral and (bool(walls) or problem.has_source)) or (all(flux) and lag > 0)
-    jump = (not any(flux) and not problem.continues(outer)) or logarithm != 0
+    jump = (not any(flux) and not _continues(problem, fan)) or logarithm != 0
     anisotropy = materials[0].equation.anisotropy
     found = Singularity(
         fan[0], flux, lag, forced, jump, root, is_cusp, anisotropy=anisotropy, logarithm=logarithm
@@ -451,7 +446,7 @@ def _inner_points(problem: Problem) -> Iterator[Singularity]:
 
 def singularities(problem: Problem) -> tuple[Singularity, ...]:
     """Find the points at which the solution may fail to be analytic."""
-    at_joints = [singularity for fan in _fans(problem) for singularity in _singular(problem, fan)]
+    at_joints = [singularity for fan in problem.fans for singularity in _singular(problem, fan)]
     return (*at_joints, *(_inner_points(problem) if problem.has_special_points else ()))
 
 

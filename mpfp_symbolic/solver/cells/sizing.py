@@ -39,6 +39,10 @@ _LAYER_WAVES = 8.0
 # Where those would be too many, far fewer and larger ones in a higher precision cost less.
 _DRIFT_WAVES = (2.6, 14.0)
 _MOST_DRIFT_CELLS = 1500
+_PER_PERIOD = 0.55  # the largest size in periods, so that no cell is glued to itself
+# Times |grad V|^(2/3): the V - Λ out to which an eigenfunction still varies, beyond the rim of its well.
+_AIRY = 8.0
+_NUDGE = 1e-6  # of the size of a material: the step of the difference that gives that gradient
 # Of the distance from a singular point: a radius of convergence that this point alone explains.
 _BY_THE_POINT = 0.5
 _MOST_TRIALS = 40_000  # points at which a wavelength is sampled; a layout has far fewer cells
@@ -52,6 +56,14 @@ def for_data(problem: Problem, spacing: Spacing) -> Spacing:
             points, velocities = problem.domain.outline.trace(side, boxes.middles)
             spacing = spacing.lowered(points, _DATA_SIZES * boxes.halves * np.abs(velocities))
     return spacing
+
+
+def for_periods(problem: Problem, spacing: Spacing) -> Spacing:
+    """Lower the spacing to the periods, and to what the copies of the cell around it ask."""
+    shifts = np.unique([complex(period.shift) for period in problem.periods if period.shift != 0])
+    if not len(shifts):
+        return spacing
+    return replace(spacing, largest=min(spacing.largest, _PER_PERIOD * np.abs(shifts).min())).repeated(shifts)
 
 
 def series_share(bits: float) -> float:
@@ -98,7 +110,7 @@ def for_waves(
     """
     spacing = _for_surface_waves(problem, spacing, eigenvalue, radians)
     potentials = material.squared_rates(eigenvalue)
-    if np.ptp(potentials) == 0 and potentials[0] < 0 and len(problem.materials) == 1:
+    if np.ptp(potentials) == 0 and potentials[0] < 0 and len(problem.inner_materials) == 1:
         spacing = replace(spacing, largest=min(spacing.largest, radians / np.sqrt(-potentials[0])))
     else:
         spacing = _for_potential(problem, material, spacing, eigenvalue, radians, folds)
@@ -117,6 +129,13 @@ def _for_surface_waves(problem: Problem, spacing: Spacing, eigenvalue: complex, 
         return spacing.lowered(np.append(places, rim), radians / wavenumbers)
 
 
+def _steepness(material: Material, eigenvalue: complex, points: Array) -> Array:
+    """Estimate the size of the gradient of the squared rates at these local positions."""
+    step = _NUDGE * material.region.size
+    here, *beside = (material.squared_rates(eigenvalue, points + way) for way in (0, step, 1j * step))
+    return np.hypot(*(there - here for there in beside)) / step
+
+
 def _for_potential(
     problem: Problem, material: Material, spacing: Spacing, eigenvalue: complex, radians: float, folds: float
 ) -> Spacing:
@@ -125,7 +144,7 @@ def _for_potential(
     potentials = material.squared_rates(eigenvalue)
     # A polynomial solves for a source where V is constant; elsewhere the source must be followed everywhere.
     is_driven = material.source != 0 and (np.ptp(potentials) > 0 or material.axis is not None)
-    is_driven |= bool(material.speeds.any())  # a drift carries u everywhere
+    is_driven |= bool(material.speeds.any()) or problem.incident != 0  # these carry u everywhere
     steepest = potentials.max() if is_driven else 0
     step = min(radians / np.sqrt(max(-potentials.min(), 1e-300)), folds / np.sqrt(max(steepest, 1e-300)))
     count = int(min(2 * domain.outline.area / step / step, _MOST_TRIALS))
@@ -135,20 +154,25 @@ def _for_potential(
     with DOUBLE:
         inside = material.squared_rates(eigenvalue, points)
         sizes = np.where(inside < 0, radians, folds if is_driven else np.inf) / np.sqrt(np.abs(inside))
-        if problem.spectral:  # an eigenfunction varies as fast at the rim of its well as at the bottom
-            depth = max(-potentials.min(), 0)
-            sizes = np.where(inside < depth, np.minimum(sizes, 0.7 * radians / np.sqrt(depth)), sizes)
+        if problem.spectral:  # around the rim of its well an eigenfunction varies like Airy's function
+            depths = np.maximum(-inside, 0) + _AIRY * _steepness(material, eigenvalue, points) ** (2 / 3)
+            depths = np.fmin(depths, max(-potentials.min(), 0))
+            sizes = np.where(inside < depths, np.minimum(sizes, 0.7 * radians / np.sqrt(depths)), sizes)
         spacing = spacing.lowered(points, np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
         if potentials.max() * spacing.largest**2 > folds**2 and has_layers(problem):
             rim = _along_rim(domain.outline, folds / np.sqrt(potentials.max()) / 2)
+            if problem.closure is not None:  # nothing begins at the circle, or beyond it
+                distances = np.abs(rim - domain.local(problem.closure.circle.center))
+                rim = rim[distances < (1 - _NUDGE) * problem.closure.radius]
             spacing = spacing.lowered(rim, folds / np.sqrt(np.abs(material.squared_rates(eigenvalue, rim))))
     return spacing
 
 
 def has_layers(problem: Problem) -> bool:
     """Whether u may have a layer at the boundary: from data, an interface, or a condition that pulls a mode there."""
+    has_interface = (problem.glued & ~problem.on_circle).any()
     return bool(
-        not problem.spectral or problem.is_steklov or problem.glued.any() or (problem.ratios.real < 0).any()
+        not problem.spectral or problem.is_steklov or has_interface or (problem.ratios.real < 0).any()
     )
 
 
@@ -183,7 +207,7 @@ def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
     spacing = Spacing.even(_LARGEST * domain.size, SLOPE)
     spacing = for_shape(domain.outline, spacing, _CONVEX / aspect, _CONCAVE / aspect)
     spacing = for_data(problem, spacing)
-    for material in problem.materials:
+    for material in problem.inner_materials:
         spacing = _for_series(material, spacing, series_share(problem.bits))
         radians = (
             _BESSEL_WAVES

@@ -43,6 +43,10 @@ class Spacing:
             self, places=np.append(self.places, places[kept]), sizes=np.append(self.sizes, sizes[kept])
         )
 
+    def repeated(self, shifts: Array) -> Spacing:
+        """Return the spacing that also makes its demands at the places shifted by each of these."""
+        return self.lowered((self.places + shifts[:, None]).ravel(), np.tile(self.sizes, len(shifts)))
+
     @cached_property
     def _octaves(self) -> list[tuple[Nearest, Array]]:
         """The demands, grouped by their size. Within a group, the nearest is about the strictest."""

@@ -6,7 +6,7 @@ A seed may have a weight w. The nearness of z to it is |z - seed|² - w, so that
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...errors import OutOfReachError
 from ...geometry.outline import Nearest, Outline, cross, dot, polygon_encloses, project
+from ...geometry.pairing import Pairing
 from ...geometry.raster import Raster
 from ...numerics import budget
 from ...numerics.numbers.arithmetic import DOUBLE
@@ -24,6 +25,9 @@ from .spacing import Rim, rim_of
 
 _RIVALS = 4  # nearest weighted seeds that can own a point, and nearest chords that can be closest to it
 _MOST_CUTS = 40  # of one chord, to find all the regions that it passes; each finds at least one
+_SLIVER = (
+    1e-4  # of a piece: so short a part of it may count for the wrong cell, whose functions reach that far
+)
 _PAIRS = 1 << 19  # of rays and seeds that are compared at once, in some tens of megabytes
 
 
@@ -79,9 +83,21 @@ class InteriorEdges(NamedTuple):
     fractions: Array
 
 
+class OuterCell(NamedTuple):
+    """The cell that holds all beyond a circle about a local position. The side `wall` stands for infinity."""
+
+    cell: int
+    center: complex
+    radius: float
+    wall: int
+
+
 @dataclass(frozen=True, eq=False)
 class Tiling:
-    """The cells of a domain. `chord_cells` has the cell of each chord of the rim, `cell_seeds` each cell's seed."""
+    """The cells of a domain. `chord_cells` has the cell of each chord of the rim, `cell_seeds` each cell's seed.
+
+    With a `pairing`, the cells along two glued sides need not match.
+    """
 
     outline: Outline
     rim: Rim
@@ -89,12 +105,19 @@ class Tiling:
     interior_edges: InteriorEdges
     seeds: Seeds
     cell_seeds: Array
+    pairing: Pairing | None = None
+    outer: OuterCell | None = None
 
     def __len__(self) -> int:
         return len(self.cell_seeds)
 
     @cached_property
     def pieces(self) -> Pieces:
+        """The parts of the boundary. Each has one cell, and one across it if it is glued."""
+        return self._runs if self.pairing is None else _cut_alike(self._runs, self.pairing)
+
+    @cached_property
+    def _runs(self) -> Pieces:
         rim = self.rim
         cells = self.chord_cells
         first = np.flatnonzero(np.diff(rim.side, prepend=-1) | np.diff(cells, prepend=-1))
@@ -112,11 +135,17 @@ class Tiling:
 
     @cached_property
     def across(self) -> Array:
-        """For each piece of a slit or an interface the cell on its other face, and -1 for the others."""
-        twins = self.outline.twins[self.pieces.side]
-        return np.where(
-            twins < 0, -1, self.cells_at(np.maximum(twins, 0), (self.pieces.low + self.pieces.high) / 2)
+        """For each piece of a slit, an interface or a periodic side the cell across it, and -1 for the others."""
+        sides, middles = self.pieces.side, (self.pieces.low + self.pieces.high) / 2
+        partners, middles = (
+            self.pairing.across(sides, middles) if self.pairing else (self.outline.twins[sides], middles)
         )
+        return np.where(partners < 0, -1, self.cells_at(np.maximum(partners, 0), middles))
+
+    @property
+    def is_finite(self) -> Array:
+        """For each piece, whether it is a true part of the boundary, and does not stand for infinity."""
+        return self.pieces.side != (self.outer.wall if self.outer else -1)
 
     @property
     def from_tips(self) -> Array:
@@ -170,7 +199,13 @@ class Tiling:
         """Return the cell of each local position in the closed domain."""
         if len(self) == 1 or not len(points):
             return np.zeros(len(points), int)
-        return self._raster.classified(points, self._located, self.rim.encloses)
+        if self.outer is None:
+            return self._raster.classified(points, self._located, self.rim.encloses)
+        cells = np.full(len(points), self.outer.cell)
+        is_near = np.abs(points - self.outer.center) <= self.outer.radius
+        if is_near.any():
+            cells[is_near] = self._raster.classified(points[is_near], self._located, self.rim.encloses)
+        return cells
 
     @cached_property
     def _raster(self) -> Raster:
@@ -197,6 +232,35 @@ class Tiling:
         if not inside.all():
             cells[~inside] = self._beside_the_rim(points[~inside])
         return cells
+
+
+def _cut_alike(pieces: Pieces, pairing: Pairing) -> Pieces:
+    """Cut the pieces of each glued side wherever one of its partner ends."""
+    partners, borders = pairing.across(np.tile(pieces.side, 2), np.append(pieces.low, pieces.high))
+    parts = []
+    for side, low, high, cell, length in zip(*pieces):
+        margin = _SLIVER * (high - low)
+        inner = np.unique(borders[(partners == side) & (borders > low + margin) & (borders < high - margin)])
+        ends = np.concatenate([[low], inner, [high]])
+        parts += [(side, a, b, cell, length * (b - a) / (high - low)) for a, b in zip(ends, ends[1:])]
+    return Pieces(*map(np.array, zip(*parts)))
+
+
+def with_outer_cell(tiling: Tiling, center: complex, radius: float, wall: int) -> Tiling:
+    """Join the cells between a circle and the side `wall` around it into one, which comes last."""
+    edges = tiling.interior_edges
+    parts = components(len(tiling), *edges.cells.T)
+    is_outer = parts == parts[tiling.chord_cells[tiling.rim.side == wall][0]]
+    last = int((~is_outer).sum())
+    numbers = np.where(is_outer, last, np.cumsum(~is_outer) - 1)
+    kept = InteriorEdges(*(part[~is_outer[edges.cells[:, 0]]] for part in edges))
+    return replace(
+        tiling,
+        chord_cells=numbers[tiling.chord_cells],
+        interior_edges=kept._replace(cells=numbers[kept.cells]),
+        cell_seeds=np.append(tiling.cell_seeds[~is_outer], tiling.cell_seeds[is_outer][0]),
+        outer=OuterCell(last, center, radius, wall),
+    )
 
 
 def whole(outline: Outline) -> Tiling:

@@ -27,7 +27,7 @@ from .guesses import Cluster
 from .polish import Polisher
 from .scales import scales
 from .spaces import Polished, checked
-from .window import WindowAttempts, may_fill_window, window_length
+from .window import WindowAttempts, may_fill_window, suits_windows, window_length
 
 # Clusters in one piece of work, which share a layout: so many, or this part of the number of the first, since the
 # higher a window lies the more it can hold.
@@ -96,7 +96,7 @@ class _Batch:
 
     def _window(self, clusters: Sequence[Cluster]) -> tuple[Sequence[Polished | None], tuple[Step, ...]]:
         """Try a window from the first of these clusters on. Return what it found of each, and its earlier attempts."""
-        if not (_is_quick(self.goal) and may_fill_window(clusters) and self.setting.problem.is_self_adjoint):
+        if not (_is_quick(self.goal) and may_fill_window(clusters) and suits_windows(self.setting.problem)):
             return (), ()
         length = len(clusters)
         try:

@@ -30,6 +30,10 @@ def residual_curve(setting: Setting, eigenvalues: Array, track: Tracker) -> tupl
     """Return values of Λ over the range of these rising eigenvalues, and the least residual at each."""
     if not setting.problem.is_self_adjoint:
         raise InputError("the curve runs along real eigenvalues, and this problem is not self-adjoint")
+    if setting.problem.closure is not None:
+        raise InputError(
+            "the curve is drawn for bounded domains, since it would end at the continuous spectrum"
+        )
     low, high = eigenvalues[0], eigenvalues[-1]
     found = chain.from_iterable(stretches(setting.problem, setting.singularities, math.inf, low, high))
     clusters = [

@@ -12,6 +12,7 @@ import sympy as sp
 from scipy.sparse import coo_array
 
 from ...errors import OutOfReachError
+from ...geometry.plane import WALL
 from ...geometry.sampling import Run, Samples, realise
 from ...numerics import budget
 from ...numerics.approximation.legendre import gauss
@@ -21,9 +22,10 @@ from ...problems.enclosure import rough_values
 from ...problems.materials import Material
 from ...problems.problem import Problem
 from ..cells import sizing
-from ..cells.mesh import Mesh, triangulate
+from ..cells.mesh import Mesh, partner_chords, triangulate
 from ..cells.singularities import Singularity
 from ..cells.spacing import Spacing, for_shape
+from ..cells.tiling import components
 from .scales import scales
 
 _RADIANS = 5.0  # of a wave along one edge; at degree 5 eigenvalues are then too high by a few parts in 10^4
@@ -34,6 +36,10 @@ _LARGEST = 0.8  # triangle, over the size of the domain: even a disk then has a 
 _CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermost size)^2α
 _BOX_SIZES = 3.0  # of a triangle, in halves of a box of the survey, within which a coefficient is smooth
 _SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
+_LAYER_FOLDS = (
+    1.5  # e-folds of the stretched radius across one triangle of the ring around an unbounded domain
+)
+_ABSORBING_LAYERS = 3  # of triangles at least, in a ring that absorbs waves
 _BYTES = 160  # measured: for each entry of the matrix of an element, with the factors
 # A guess with all digits spares the secant method. So the degree rises while the elements have at most so many entries,
 # which are more where the fit needs series. It rises no further than pays: beside a singular corner, that is little.
@@ -182,7 +188,8 @@ class Elements:
     def _values_of(self, coefficient: Callable[[Material], sp.Expr]) -> Array:
         """Evaluate a coefficient of each material at the quadrature points: [triangle, point]."""
         problem = self.problem
-        is_complex = problem.is_complex or np.iscomplexobj(problem.ratios) and not problem.is_self_adjoint
+        has_complex_condition = np.iscomplexobj(problem.ratios) and not problem.is_self_adjoint
+        is_complex = problem.is_complex or problem.radiates or has_complex_condition
         values = np.empty(self.jacobians.shape, complex if is_complex else float)
         for k, material in enumerate(problem.materials):
             is_inside = problem.beside[self.mesh.beside] == k
@@ -198,6 +205,39 @@ class Elements:
             is_inside = self.problem.beside[self.mesh.beside] == k
             edges[:, is_inside] = material.equation.anisotropy.to_isotropic(DOUBLE, edges[:, is_inside])
         return edges
+
+    @property
+    def _in_ring(self) -> Array:
+        """For each triangle, whether it lies beyond the circle of an unbounded domain."""
+        problem = self.problem
+        return np.array([material.equation.is_outer for material in problem.materials])[
+            problem.beside[self.mesh.beside]
+        ]
+
+    def _metric(self) -> tuple[Array, Array, Array]:
+        """Return the products along · across and across · across, and the area of the two, as the equation sees them.
+
+        In the ring of an unbounded domain they are stretched by its layer, and may be complex.
+        """
+        edges = self._isotropic_edges()
+        outward: Any = 1.0
+        around: Any = 1.0
+        closure = self.problem.closure
+        if closure is not None and closure.layer.depth:
+            depth, turn, _ = closure.layer
+            offsets = self.points - self.problem.domain.local(closure.circle.center)
+            radii = np.abs(offsets) / closure.radius
+            rate = depth / float(WALL - 1)
+            growth = np.exp(rate * (radii - 1))
+            in_ring = self._in_ring[:, None]
+            outward = np.where(in_ring, turn * rate * growth, 1)
+            around = np.where(in_ring, (1 + turn * (growth - 1)) / radii, 1)
+            edges = edges * np.where(in_ring, np.abs(offsets) / offsets, 1)
+        across = edges[1]
+        skew, square = (
+            outward**2 * edge.real * across.real + around**2 * edge.imag * across.imag for edge in edges
+        )
+        return skew, square, self.jacobians * outward * around
 
     def _convection(self) -> Array:
         """Compute the matrix of ∫ v velocity · grad u on each triangle."""
@@ -215,21 +255,42 @@ class Elements:
         rows, columns = np.broadcast_arrays(self.unknowns[:, :, None], self.unknowns[:, None])
         is_kept = (rows >= 0) & (columns >= 0)
         size = int(self.unknowns.max()) + 1
+        blocks = blocks * (self._phases.conj()[:, :, None] * self._phases[:, None])
         return coo_array((blocks[is_kept], (rows[is_kept], columns[is_kept])), (size, size)).tocsc()
+
+    def _across_periods(self, numbers: Array) -> tuple[Array, Array]:
+        """Give one number to the coefficients that periods link. Also return the factor of each on that unknown."""
+        problem = self.problem
+        sides = self.mesh.rim.side
+        chords = np.flatnonzero(problem.is_periodic[sides])
+        partners = partner_chords(self.mesh.rim, problem.pairing)[chords]
+        # The coefficients along each edge, from its tail to its head.
+        in_order = np.argsort(np.where(self.on_edge, self.at_head, np.inf), axis=1)[:, : self.degree + 1]
+        on_edges = np.take_along_axis(numbers[self.owner], in_order, axis=1)
+        here, there = on_edges[chords].ravel(), on_edges[partners, ::-1].ravel()
+        factors = np.repeat(
+            DOUBLE.constants([period.factor for period in problem.periods])[sides[chords]], self.degree + 1
+        )
+        groups = components(numbers.max() + 1, here, there)
+        phases = np.zeros(len(groups), factors.dtype)
+        phases[np.unique(groups, return_index=True)[1]] = 1
+        while not phases.all():
+            is_next = (phases[here] != 0) & (phases[there] == 0)
+            phases[there[is_next]] = (phases[here] * factors)[is_next]
+        return groups[numbers], phases[numbers]
 
     def assemble(self) -> Elements:
         """Compute `stiffness` and `mass`, and return the elements themselves."""
         problem = self.problem
         element = self.element
-        areas = element.weights * self.jacobians
+        skew, square, jacobians = self._metric()
+        areas = element.weights * jacobians
         p = self._values_of(lambda material: material.equation.p)
         q = self._values_of(lambda material: material.equation.q)
         w = self._values_of(lambda material: material.equation.weight if material.shifted else sp.S.Zero)
-        along, across = self._isotropic_edges()
-        length = np.abs(across)
-        root = np.sqrt(p * element.weights / self.jacobians)
-        skew = (along.conj() * across).real
-        self._factors = root * length, -root * skew / length, root * self.jacobians / length
+        length = np.sqrt(square)
+        root = np.sqrt(p * element.weights / jacobians)
+        self._factors = root * length, -root * skew / length, root * jacobians / length
         rooted = self._rooted(*element.slopes)
         masses, self._rest = ((element.values.T * (f * areas)[:, None]) @ element.values for f in (w, -q))
         is_robin = [has_flux and not problem.a.is_zero(k) for k, has_flux in enumerate(problem.flux)]
@@ -239,8 +300,9 @@ class Elements:
         if any(material.equation.has_velocity for material in problem.materials):
             self._rest += self._convection()
 
-        numbers = _numbering(self.triangles, element.powers)
-        is_dirichlet = ~(problem.flux | problem.glued)[self.mesh.rim.side]
+        numbers, self._phases = self._across_periods(_numbering(self.triangles, element.powers))
+        is_open = problem.at_infinity & bool(problem.closure and problem.closure.layer.is_free)
+        is_dirichlet = ~(problem.flux | problem.glued | is_open)[self.mesh.rim.side]
         is_free = np.ones(numbers.max() + 1, bool)
         is_free[numbers[self.owner][self.on_edge & is_dirichlet[:, None]]] = False
         self.unknowns = np.where(is_free, np.cumsum(is_free) - 1, -1)[numbers].astype(np.intc)
@@ -250,30 +312,42 @@ class Elements:
         energies = rooted.transpose(0, 2, 1) @ rooted + self._rest
         self.stiffness = self._global_matrix(energies / (self.unit * self._mass_unit))
         self.mass = self.norm = self._global_matrix(masses / self._mass_unit)
-        if w.imag.any():
-            norms = (element.values.T * (np.abs(w) * areas)[:, None]) @ element.values
+        if (w * areas).imag.any():
+            norms = (element.values.T * np.abs(w * areas)[:, None]) @ element.values
             self.norm = self._global_matrix(norms / self._mass_unit)
         return self
 
     def _coefficients(self, vectors: Array) -> Array:
         """Spread vectors of unknowns over the triangles, with 0 for those that a condition fixes."""
-        return np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns] / math.sqrt(self._mass_unit)
+        spread = np.concatenate([vectors, 0 * vectors[:1]])[self.unknowns]
+        return spread * self._phases[..., None] / math.sqrt(self._mass_unit)
 
     def quotients(self, vectors: Array) -> Array:
         """Compute Rayleigh's quotients as sums of squares, which keep the digits that `stiffness` loses."""
         coefficients = self._coefficients(vectors)
-        energies = (self._rooted(*(slope @ coefficients for slope in self.element.slopes)) ** 2).sum(
-            axis=(0, 1)
-        )
-        return (energies + (coefficients * (self._rest @ coefficients)).sum(axis=(0, 1))) / (
-            vectors * (self.mass @ vectors)
-        ).sum(axis=0)
+        gradients = self._rooted(*(slope @ coefficients for slope in self.element.slopes))
+        energies = (np.abs(gradients) ** 2).sum(axis=(0, 1))
+        rest = (coefficients.conj() * (self._rest @ coefficients)).sum(axis=(0, 1))
+        return (energies + rest.real) / (vectors.conj() * (self.mass @ vectors)).sum(axis=0).real
 
     def sampled(self, vectors: Array) -> tuple[Array, Array]:
-        """Return a few points of each triangle, and the functions there."""
+        """Return a few points of each triangle that lies where it seems to, and the functions there."""
         chosen = np.flatnonzero(self.element.values.max(axis=1) < 0.5)[:: len(self.element.weights) // 7]
-        values = self.element.values[chosen] @ self._coefficients(vectors)
-        return self.points[:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
+        kept = ~self._in_ring
+        values = self.element.values[chosen] @ self._coefficients(vectors)[kept]
+        return self.points[kept][:, chosen].ravel(), values.reshape(-1, vectors.shape[1])
+
+
+def _for_layer(problem: Problem, spacing: Spacing) -> Spacing:
+    """Lower the spacing in the ring of an unbounded domain, so that the triangles follow its stretch."""
+    closure = problem.closure
+    if closure is None or not closure.layer.depth:
+        return spacing
+    layers = math.ceil(max(closure.layer.depth / _LAYER_FOLDS, _ABSORBING_LAYERS * problem.radiates))
+    radii = closure.radius * np.linspace(1, float(WALL), layers + 1)
+    size = radii[1] - radii[0]
+    turns = np.exp(2j * np.pi * np.arange(0, 1, size / radii[-1] / (4 * np.pi)))
+    return spacing.lowered(problem.domain.local(closure.circle.center) + np.outer(radii, turns).ravel(), size)
 
 
 def discretised(problem: Problem, found: tuple[Singularity, ...], value: complex, degree: int) -> Elements:
@@ -290,11 +364,15 @@ def discretised(problem: Problem, found: tuple[Singularity, ...], value: complex
         places = np.array(list(map(domain.local, sharp)))
         shares = _CORNER_ERROR ** (0.5 / np.array(list(sharp.values())))
         spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
+    spacing = sizing.for_periods(problem, _for_layer(problem, spacing))
     entries = _CHEAP_ENTRIES if problem.is_uniform else _SERIES_ENTRIES
     for bend in (_BEND, _BEND / 2, _BEND / 5):
         with DOUBLE:
             mesh = triangulate(
-                domain.outline, for_shape(domain.outline, spacing, bend, 1.2 * bend), problem.glued
+                domain.outline,
+                for_shape(domain.outline, spacing, bend, 1.2 * bend),
+                problem.parents < 0,
+                problem.pairing,
             )
             # An element has about (degree + 3/2)² / 2 unknowns.
             cheap = int((4 * entries / len(mesh.triangles)) ** 0.25 - 1.5)

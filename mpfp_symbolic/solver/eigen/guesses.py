@@ -54,33 +54,33 @@ class Cluster(NamedTuple):
     condition: float = 1.0
 
 
-class _PivotError(ArithmeticError):
+class PivotError(ArithmeticError):
     """A factorisation whose pivots do not tell the inertia of its matrix."""
 
 
 def _factored(matrix: Any) -> tuple[Any, int]:
-    """Factor a symmetric matrix, and count its negative eigenvalues.
+    """Factor a Hermitian matrix, and count its negative eigenvalues.
 
     By Sylvester's law that is the number of negative pivots, but only if they all came from the diagonal.
     """
     try:
         factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:  # SuperLU's word for a singular matrix
-        raise _PivotError from None
-    pivots = factors.U.diagonal()
+        raise PivotError from None
+    pivots = factors.U.diagonal().real
     if not (np.array_equal(factors.perm_r, factors.perm_c) and np.isfinite(pivots).all()):
-        raise _PivotError
+        raise PivotError
     return factors, int((pivots < 0).sum())
 
 
-class _Shifted:
+class Shifted:
     """The factors of stiffness - value · mass. By Sylvester's law, `below` eigenvalues are smaller than the value."""
 
     def __init__(self, elements: Elements, value: float) -> None:
         self.elements = elements
         self.value = value / elements.unit
         self.factors, self.below = _factored(elements.stiffness - self.value * elements.mass)
-        self.massive = elements.mass.diagonal() > 0
+        self.massive = elements.mass.diagonal().real > 0
         if not self.massive.all():  # where there is no mass, the inertia belongs to no eigenvalue
             self.below -= _factored(elements.stiffness[~self.massive][:, ~self.massive])[1]
 
@@ -89,7 +89,7 @@ class _Shifted:
         loads = self.elements.mass[:, self.massive].toarray()
         budget.reserve(3 * loads.nbytes)
         responses = self.factors.solve(loads)
-        inverses, vectors = eigh(loads.T @ responses, loads[self.massive])
+        inverses, vectors = eigh(loads.conj().T @ responses, loads[self.massive])
         chosen = np.flatnonzero(inverses > 0)[::-1][:count]
         return self.value + 1 / inverses[chosen], responses @ vectors[:, chosen] / inverses[chosen]
 
@@ -115,8 +115,8 @@ class _Shifted:
                 return self.value + 1 / inverses[::-1], (vectors * scale[:, None] / np.sqrt(inverses))[
                     :, ::-1
                 ]
-        inverse = LinearOperator(mass.shape, self.factors.solve, dtype=float)
-        start = np.random.default_rng(seed).normal(size=size)
+        inverse = LinearOperator(mass.shape, self.factors.solve, dtype=stiffness.dtype)
+        start = np.random.default_rng(seed).normal(size=size).astype(stiffness.dtype)
         values, vectors = eigsh(
             stiffness,
             count,
@@ -127,14 +127,17 @@ class _Shifted:
             tol=_TOLERANCE,
             OPinv=inverse,
         )
+        if np.iscomplexobj(vectors):  # ARPACK does not know that they are orthogonal
+            values, mixing = eigh(*(vectors.conj().T @ (matrix @ vectors) for matrix in (stiffness, mass)))
+            vectors = vectors @ mixing
         return np.sort(values), vectors[:, np.argsort(values)]
 
 
-def _below_all(elements: Elements, problem: Problem) -> _Shifted:
+def below_all(elements: Elements, problem: Problem) -> Shifted:
     """Factor the matrix at a value below the whole spectrum."""
     lift, sink, unit, _ = scales(problem)
     depth = unit + sink
-    while (shifted := _Shifted(elements, -lift - depth)).below:
+    while (shifted := Shifted(elements, -lift - depth)).below:
         depth *= 2
     return shifted
 
@@ -142,19 +145,19 @@ def _below_all(elements: Elements, problem: Problem) -> _Shifted:
 def _counts(elements: Elements, value: float, count: int) -> bool:
     """Whether the inertia confirms that just `count` eigenvalues lie below `value`."""
     try:
-        return _Shifted(elements, value).below == count
-    except _PivotError:
+        return Shifted(elements, value).below == count
+    except PivotError:
         return False
 
 
-def _cut(values: Array, spacing: float) -> list[Array]:
-    """Group the indices of rising values into clusters."""
+def close_groups(values: Array, spacing: Any) -> list[Array]:
+    """Group the indices of rising values into clusters. The `spacing` is a usual gap, or one for each gap."""
     groups = np.split(np.arange(len(values)), np.flatnonzero(np.diff(values) > CLOSE * spacing) + 1)
     done = []
     while groups:
         group = groups.pop(0)
         gaps = np.diff(values[group])
-        if len(group) > _LARGEST_CLUSTER and gaps.max() > _INDISTINCT * spacing:
+        if len(group) > _LARGEST_CLUSTER and gaps.max() > _INDISTINCT * np.min(spacing):
             groups[:0] = np.split(group, [gaps.argmax() + 1])
         else:
             done.append(group)
@@ -166,7 +169,7 @@ def telling_rows(shapes: Array) -> Array:
     return qr(shapes.T, mode="r", pivoting=True)[1][: shapes.shape[1]]
 
 
-def _clusters(
+def clusters_of(
     elements: Elements,
     index: int,
     values: Array,
@@ -243,15 +246,15 @@ def _stretch(
         elements = discretised(problem, found, top, degree)
         try:
             if start is None:
-                shifted = _below_all(elements, problem)
+                shifted = below_all(elements, problem)
             else:  # without a count it begins a few eigenvalues early, to find a gap below the first
                 lead = _BEYOND * (top - start) / (wanted + 2 * math.sqrt(passed) + 2) if is_uncounted else 0
-                shifted = _Shifted(elements, start - lead * (attempt + 1))
+                shifted = Shifted(elements, start - lead * (attempt + 1))
             values, vectors = shifted.above(wanted + beyond + (_BEYOND if is_uncounted else 0), attempt)
-        except (ArpackError, _PivotError):
+        except (ArpackError, PivotError):
             degree = elements.degree + 1
             continue
-        groups = _cut(values, _spacing(values))[:-1]  # the last may be a part of a cluster
+        groups = close_groups(values, _spacing(values))[:-1]  # the last may be a part of a cluster
         if is_uncounted and groups:  # and so may the first
             before = values[groups.pop(0)[-1]]
         last = _end_of_stretch(values, groups, wanted, goes_on=count > last_index)
@@ -269,7 +272,7 @@ def _stretch(
             degree = elements.degree + 1
         elif _counts(elements, cut, shifted.below + last + 1):
             kept = [group for group in groups if group[-1] <= last]
-            clusters = _clusters(elements, shifted.below, values, vectors, kept, before, values[last])
+            clusters = clusters_of(elements, shifted.below, values, vectors, kept, before, values[last])
             return clusters, _Position(cut, shifted.below + last + 1, values[last])
     raise OutOfReachError(f"finite elements could not count the eigenvalues near {top:.6g}")
 

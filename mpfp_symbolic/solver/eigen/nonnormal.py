@@ -24,6 +24,7 @@ from .scales import scales, weyl_count, weyl_value
 
 _BEYOND = 8  # eigenvalues more than are wanted, so that those lie well inside the disk
 _MOST_BEYOND = 128  # to cover the numerical range; finite elements for more would take longer than the fit
+_MOST_PASSED = 32  # eigenvalues of an absorbing layer, before the search for more resonances ends
 _MOST_MESHES = 8  # each has twice the spare eigenvalues or a finer mesh, so more would not help
 _TOLERANCE = 1e-12  # of Arnoldi's method, so that rounding brings out the twin of a double eigenvalue
 _REAL = 1e-5  # of the gap: an imaginary part that the elements cannot tell from 0
@@ -133,8 +134,13 @@ def _clusters(elements: Elements, disk: _Disk, wanted: Array, top: float) -> lis
     return [_cluster(elements, disk, members, spacing, top) for members in groups]
 
 
-def _note(disk: _Disk, near: complex | None, is_covered: bool) -> str:
+def _note(problem: Problem, disk: _Disk, near: complex | None, is_covered: bool) -> str:
     shift = disk.shift if disk.shift.imag else disk.shift.real
+    if problem.radiates:
+        return (
+            f"These are resonances, which no inertia can count. Finite elements searched the disk of radius "
+            f"{disk.radius:.4g} around {shift:.4g}, as far as their absorbing layer suits it; to see others, move near"
+        )
     note = (
         "The problem is not self-adjoint, so no inertia can count its eigenvalues. Finite elements searched the disk "
         f"of radius {disk.radius:.4g} around {shift:.4g} from the right and from the left, and found these both times"
@@ -162,7 +168,14 @@ def survey(problem: Problem, found: tuple[Singularity, ...], count: int, near: c
             elements = discretised(problem, found, top, elements.degree + 1)
             continue
         keys = disk.values.real if near is None else np.abs(disk.values - near)
-        last = np.sort(keys)[:count][-1]
+        if problem.closure is not None and problem.radiates:  # the others may belong to the absorbing layer
+            keys = np.where([*map(problem.closure.absorbs, disk.values)], keys, np.inf)
+            if np.isfinite(keys).sum() < count and beyond < _MOST_PASSED:
+                beyond *= 2
+                continue
+            if not np.isfinite(keys).any():
+                return Survey([], _note(problem, disk, near, False))
+        last = np.sort(keys[np.isfinite(keys)])[:count][-1]
         wanted = np.flatnonzero(keys <= last + _REAL * disk.radius)
         highest = np.abs(disk.values[wanted] + lift).max()
         if highest > 1.3 * (top + lift) or len(keys) < count + beyond:  # the mesh was made for far lower ones
@@ -177,7 +190,7 @@ def survey(problem: Problem, found: tuple[Singularity, ...], count: int, near: c
         elif any(cluster is None for cluster in clusters):
             beyond *= 2
         else:
-            return Survey(list(filter(None, clusters)), _note(disk, near, reach <= disk.radius))
+            return Survey(list(filter(None, clusters)), _note(problem, disk, near, reach <= disk.radius))
     raise OutOfReachError(
         "finite elements could not find the eigenvalues: the operator is too far from normal for float64"
     )

@@ -293,7 +293,7 @@ class _Attempt:
     def _step(self, shift: Any, span: Rational, blur: Any) -> _Step:
         """Turn a root of the linear model into a step that stays clear of other eigenvalues."""
         gap = Fraction(self.cluster.gap)
-        size = rational(shift)
+        size = rational(shift.real if self.problem.is_self_adjoint else shift)
         if abs(size) > gap / 3:
             size = size * (gap / 3 / abs(size))
         room = as_size(size * max((abs(span) + abs(size)) / gap, _ROUGHNESS))

@@ -13,7 +13,7 @@ from ...numerics.linear_algebra.linalg import rank_of
 from ...numerics.numbers.conversion import as_size, log2_of, portable, scaled
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.rationals import Rational, as_float
-from ..fit.layout import Layout
+from ..fit.layout import Layout, largest_around
 from ..fit.measure import Accuracy, Measure
 from .guesses import Cluster
 from .scales import scales
@@ -73,6 +73,25 @@ class Polished:
         return [space.value for space in self.members]
 
 
+def _mass_under_residuals(measure: Measure, mass: float) -> float:
+    """Return the mass over which the largest residual may act. From a wall it spreads over the whole domain.
+
+    A bound state fills only a small part of its frame, and a residual decays as fast as it does. So there each cell
+    counts with its own residual.
+    """
+    layout = measure.layout
+    if layout.problem.closure is None or layout.problem.is_steklov or not measure.largest.any():
+        return mass
+    weights = np.array([np.abs(material.w).max() for material in layout.problem.materials])[layout.kinds]
+    levels = np.maximum(measure.by_cell(measure.largest), measure.noise)
+    return float(
+        min(
+            weights * layout.tiling.areas @ (largest_around(levels, layout.neighbours) / levels.max()) ** 2,
+            mass,
+        )
+    )
+
+
 def _shift_error(measure: Measure, value: complex) -> float:
     """Estimate how far the residuals move the eigenvalue of a function of norm 1, in the units of `measure`.
 
@@ -87,7 +106,7 @@ def _shift_error(measure: Measure, value: complex) -> float:
         peaks[:] = peaks.max()
     weights = measure.green_weights(peaks[:, None])
     weights[measure.is_on_dirichlet_side] = 0
-    return local * math.sqrt(mass) + float(measure.carried(weights)[0])
+    return local * math.sqrt(_mass_under_residuals(measure, mass)) + float(measure.carried(weights)[0])
 
 
 def eigenspace(

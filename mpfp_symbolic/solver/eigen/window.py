@@ -22,6 +22,7 @@ from ...numerics import budget
 from ...numerics.linear_algebra.arnoldi import outer_eigenpairs
 from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ...numerics.numbers.limbs import Array
+from ...problems.problem import Problem
 from ..fit.glued import Combination, Glued, glue, tables
 from ..fit.layout import Layout
 from ..fit.measure import Accuracy, Measure
@@ -76,6 +77,11 @@ def _phase(layout: Layout, span: Span) -> float:
     inside = _ranges(layout, span) / np.maximum(layout.waves / 2, 1)
     on_steklov_sides = span.radius * layout.problem.rates.rates.max(initial=0) * layout.flux_lengths
     return float((inside + on_steklov_sides).max())
+
+
+def suits_windows(problem: Problem) -> bool:
+    """Whether the eigenvalues and the tables are real, and the tables entire functions of Λ."""
+    return problem.is_self_adjoint and not problem.has_complex_rows and problem.closure is None
 
 
 def may_fill_window(clusters: Sequence[Cluster]) -> bool:

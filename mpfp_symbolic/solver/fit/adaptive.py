@@ -132,7 +132,9 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
     return _with_degrees(
         layout,
         rule.first_patch_degree(goal, patchwork.clearances(layout))
-        + np.maximum(np.minimum(layout.waves, _MOST_WAVE_DEGREES), _DRIFT_DEGREES * layout.drifts),
+        + np.maximum(
+            np.minimum(layout.waves, _MOST_WAVE_DEGREES) * ~layout.is_outer, _DRIFT_DEGREES * layout.drifts
+        ),
         goal,
     )
 
@@ -159,9 +161,10 @@ def restated_layout(layout: Layout, setting: Setting, goal: Goal) -> Layout | No
     if not sees_all_features(restated):
         return None
     old_sources, new_sources = ([m.source for m in part.problem.materials] for part in (layout, setting))
-    if new_sources == old_sources:
-        return restated
     try:
+        if new_sources == old_sources:
+            is_same = setting.problem.incident == layout.problem.incident
+            return restated if is_same else patchwork.with_incident_field(restated)
         return one_cell_with_sources(restated) if len(layout) == 1 else patchwork.with_sources(restated)
     except OutOfReachError:
         return None
@@ -186,6 +189,7 @@ def _report(last: Attempt, earlier: Attempt | None) -> Report:
         is_uniform=layout.problem.is_uniform and not layout.problem.has_drift,
         earlier_error=math.inf if earlier is None else earlier.accuracy.error,
         earlier_rate=earlier_rate,
+        is_outer=layout.is_outer,
     )
 
 

@@ -152,7 +152,7 @@ def _system(layout: Layout, ar: Arithmetic, collocation: Sequence[Run]) -> Syste
     """Return the system, with u fixed at the centre if nothing else fixes its level; or beside a point source there."""
     system = System(layout, ar, collocation)
     domain = layout.problem.domain
-    if layout.problem.is_pure_neumann:
+    if layout.problem.is_pure_neumann and layout.problem.closure is None:
         center = domain.center_location
         is_pole = layout.problem.at_same_point(center, layout.problem.point_sources) is not None
         beside = domain.outline.clearance(np.array([domain.local(center)])) / 2 if is_pole else [0.0]

@@ -8,10 +8,12 @@ import numpy as np
 
 from ...errors import SingularProblemError
 from ...geometry.sampling import Run, realise
+from ...numerics.expressions.algebra import derivative
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...problems.problem import Problem
+from ...symbols import x, y
 from ..cells.quadrature import area_rule, boundary_rule
 from ..cells.seeds import resolving
 from ..cells.singularities import possible_jumps
@@ -30,6 +32,11 @@ def _flux_and_source(problem: Problem, tiling: Tiling, nodes: int) -> tuple[Arra
     samples, weights = boundary_rule(domain, tiling, DOUBLE, nodes, singular)
     fluxes = problem.g.values(samples) / problem.b.values(samples) * problem.p_on(samples) * weights
     fluxes = fluxes * problem.skews(samples).real
+    if problem.closure is not None:  # far out, only the incident field carries a flux
+        values_of = samples.points.evaluator()
+        along_x, along_y = (values_of(derivative(problem.incident, symbol)) for symbol in (x, y))
+        slopes = along_x * samples.normals.real + along_y * samples.normals.imag
+        fluxes = np.where(problem.at_infinity[samples.side], slopes * problem.p_on(samples) * weights, fluxes)
     sources = DOUBLE.constants([0, *problem.point_sources.values()])
     for cell, side in enumerate(tiling.beside.tolist()):
         source = problem.material(side).equation.source
@@ -54,9 +61,13 @@ def require_compatible(problem: Problem) -> None:
     rounding = _ROUNDING * sum(np.abs(terms).sum() for terms in fine)
     if abs(excess) > 20 * abs(excess - coarse_excess) + rounding:
         flux, source = (np.real_if_close(terms.sum()) + 0.0 for terms in fine)
+        hint = ""
+        if problem.closure is not None:
+            growth = np.real_if_close(-excess / (2 * math.pi * complex(problem.closure.outer.p)))
+            hint = f". Else u - incident would not stay bounded: add {growth:.10g} log r to the incident field, exactly"
         raise SingularProblemError(
             f"the Neumann data is not compatible: with q = 0 the flux of p ∂u/∂n through the boundary, {flux:.10g}, "
-            f"must equal the integral of the source, {source:.10g}"
+            f"must equal the integral of the source, {source:.10g}{hint}"
         )
 
 

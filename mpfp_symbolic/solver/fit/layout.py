@@ -97,7 +97,7 @@ class Layout:
 
     @cached_property
     def across(self) -> Array:
-        """For each piece of an interface, the cell on its other face; for any other piece, its own cell."""
+        """For each piece of a glued side, the cell across it; for any other piece, its own cell."""
         pieces = self.tiling.pieces
         return np.where(self.problem.glued[pieces.side], self.tiling.across, pieces.cell)
 
@@ -110,6 +110,11 @@ class Layout:
     def kinds(self) -> Array:
         """For each cell, the number of its material."""
         return self.problem.beside[self.tiling.beside]
+
+    @property
+    def is_outer(self) -> Array:
+        """For each cell, whether it is the one that reaches to infinity."""
+        return np.array([material.equation.is_outer for material in self.problem.materials])[self.kinds]
 
     def material(self, cell: int) -> Material:
         return self.problem.materials[self.kinds[cell]]

@@ -234,7 +234,9 @@ class Measure:
         """
         on_boundary = np.zeros(len(self.largest), bool)
         fitted = self.glued.system.fitted
-        on_boundary[: len(self.layout.across)] = self.layout.across == self.layout.tiling.pieces.cell
+        on_boundary[: len(self.layout.across)] = self.layout.problem.bears_data[
+            self.layout.tiling.pieces.side
+        ]
         patterns = np.zeros((len(fitted), 2))
         patterns[: len(self.line)] = np.column_stack([self.lasting + self.rounding, on_boundary])[self.line]
         lines = self.line[fitted[: len(self.line)]]
@@ -293,7 +295,10 @@ class Measure:
         return complex(tiling.outline.trace(side, np.array([low + (high - low) * sites.part[row]]))[0][0])
 
     def along_boundary(self) -> tuple[Array, Array]:
-        """Return places on the boundary, as the number of a given side plus a fraction, and log10 of the residual."""
+        """Return places on the boundary, as the number of a given side plus a fraction, and log10 of the residual.
+
+        The circle of an unbounded domain counts as a last side.
+        """
         sites = self.glued.system.sites
         problem = self.layout.problem
         pieces = self.layout.tiling.pieces
@@ -303,5 +308,5 @@ class Measure:
         fractions = start + (stop - start) * (pieces.low[edge] + (pieces.high - pieces.low)[edge] * part)
         with DOUBLE:
             logarithms = (np.log2(self.sizes[: sites.boundary]) + self.exponent) / BITS_PER_DIGIT
-        walls = ~problem.glued[pieces.side[edge]]
-        return (problem.parents[pieces.side[edge]] + fractions)[walls], logarithms[walls]
+        numbers = np.where(problem.on_circle, len(problem.conditions), problem.parents)[pieces.side[edge]]
+        return (numbers + fractions)[numbers >= 0], logarithms[numbers >= 0]

@@ -14,7 +14,7 @@ from ..cells import sizing
 from ..cells.cell import Setting, patches
 from ..cells.seeds import CORNER_SIZES, CUSP_SIZES, tiling_for
 from ..cells.spacing import SMALLEST, Spacing, foci
-from ..functions.choice import choose, with_particular_solutions
+from ..functions.choice import choose, incident_field, with_particular_solutions
 from .layout import Layout
 
 # The new size at a cell that is split, over its old one.
@@ -53,7 +53,7 @@ def _finer_spacing(layout: Layout, cells: Array) -> Spacing:
 def patchwork(setting: Setting, spacing: Spacing | None = None) -> Layout:
     """Build patches of degree 0 within `spacing`, or within the one that the problem suggests.
 
-    A patch that is too large for its series is split.
+    A patch that is too large for its series is split, and so is one that a period glues to itself.
     """
     spacing = spacing or sizing.first_spacing(setting.problem, setting.eigenvalue)
     for _ in range(_MOST_ROUNDS):
@@ -61,11 +61,17 @@ def patchwork(setting: Setting, spacing: Spacing | None = None) -> Layout:
         cells = patches(setting, tiling)
         choices = choose(cells)
         layout = Layout.of(spacing, tiling, cells, choices)
-        failed = [k for k, choice in enumerate(choices) if choice.failure]
-        if not failed:
+        is_glued_to_itself = setting.problem.is_periodic[tiling.pieces.side] & (
+            tiling.across == tiling.pieces.cell
+        )
+        failures = dict.fromkeys(
+            tiling.pieces.cell[is_glued_to_itself].tolist(), "a period is too short for the cells"
+        )
+        failures |= {k: choice.failure for k, choice in enumerate(choices) if choice.failure}
+        if not failures:
             return layout
-        spacing = _finer_spacing(layout, np.array(failed))
-    raise OutOfReachError(choices[failed[0]].failure)
+        spacing = _finer_spacing(layout, np.array([*failures]))
+    raise OutOfReachError(next(iter(failures.values())))
 
 
 def clearances(layout: Layout) -> Array:
@@ -79,7 +85,7 @@ def clearances(layout: Layout) -> Array:
     if len(places) < 2:
         places = np.append(places, [4 * domain.size + domain.outline.hub] * 2)
     nearest, second = Nearest(places)(layout.hubs, 2)[0].T
-    return np.where(nearest > 0, nearest, second) / layout.reaches
+    return np.where(layout.is_outer, np.inf, np.where(nearest > 0, nearest, second) / layout.reaches)
 
 
 def with_sources(layout: Layout) -> Layout:
@@ -88,14 +94,28 @@ def with_sources(layout: Layout) -> Layout:
     sizes = sizing.first_spacing(layout.problem, 0.0)(layout.hubs)
     was_negligible = np.array([basis.regular is None for basis in layout.local_bases])
     is_negligible = np.array([cell.is_negligible for cell in cells])
-    if (layout.reaches > _UNEVEN * sizes).any() or (was_negligible & ~is_negligible).any():
+    if ((layout.reaches > _UNEVEN * sizes) & ~layout.is_outer).any() or (
+        was_negligible & ~is_negligible
+    ).any():
         raise OutOfReachError("the patches are too large for the source")
     return replace(layout, local_bases=with_particular_solutions(cells, layout.local_bases))
+
+
+def with_incident_field(layout: Layout) -> Layout:
+    """Give the outer cell the incident field of its problem. OutOfReachError if a cell has no functions for that."""
+    *inner, outer = layout.local_bases
+    if outer.regular is None or any(basis.regular is None for basis in inner):
+        raise OutOfReachError("the patches were made for a solution that decays")
+    outer = replace(outer, particular=incident_field(layout.problem, outer.regular))
+    return replace(layout, local_bases=(*inner, outer))
 
 
 def split(layout: Layout, cells: Array) -> Layout:
     """Return a layout with smaller patches in place of these. Each has the degree of the old one at its place."""
     finer = patchwork(layout.setting, _finer_spacing(layout, cells))
     degree_of_seed = np.full(len(layout.tiling.seeds.points), int(np.median(layout.degrees)))
-    degree_of_seed[layout.tiling.cell_seeds] = layout.degrees
-    return replace(finer, degrees=degree_of_seed[layout.tiling.seeds.owners(finer.tiling.middles)])
+    is_patch = ~layout.is_outer
+    degree_of_seed[layout.tiling.cell_seeds[is_patch]] = layout.degrees[is_patch]
+    degrees = degree_of_seed[layout.tiling.seeds.owners(finer.tiling.middles)]
+    degrees[finer.is_outer] = layout.degrees[layout.is_outer]
+    return replace(finer, degrees=degrees)

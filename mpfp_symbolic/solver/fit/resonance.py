@@ -56,13 +56,25 @@ def _random_data(system: System) -> tuple[Array, int]:
     layout = system.layout
     problem = system.problem
     sites = system.sites
-    is_wall = ~problem.glued[layout.tiling.pieces.side[sites.edge[: sites.boundary]]]
+    sides = layout.tiling.pieces.side[sites.edge[: sites.boundary]]
+    is_wall = problem.bears_data[sides]
     wavenumbers = (layout.waves / layout.reaches)[sites.cell] + _SLOWEST / problem.domain.size
-    waves, modes = _random_waves(system.boundary_places[is_wall], wavenumbers[is_wall], 2 * _TRIALS)
+    # Across a period the data is the jump of a smooth function, since other jumps would not add up at a vertex.
+    is_jump = (problem.is_periodic & problem.leads)[sides[is_wall]]
+    shifts, factors = (
+        np.array([complex(getattr(period, name)) for period in problem.periods])[sides[is_wall][is_jump]]
+        for name in ("shift", "factor")
+    )
+    places, rates = system.boundary_places[is_wall], wavenumbers[is_wall]
+    found, modes = _random_waves(
+        np.append(places, places[is_jump] + shifts), np.append(rates, rates[is_jump]), 2 * _TRIALS
+    )
+    waves = found[: len(places)].astype(complex if problem.has_phases else float)
+    waves[is_jump] -= found[len(places) :] / (factors if problem.has_phases else factors.real)[:, None]
     # a and b get different functions, since a + b κ vanishes for just the waves that resonate.
     a, b = (DOUBLE.array(system.on_boundary(part.values)) * system.weights for part in (problem.a, problem.b))
     rate = np.median(wavenumbers[is_wall])
-    data = np.zeros((sites.boundary, _TRIALS), np.result_type(a, b))
+    data = np.zeros((sites.boundary, _TRIALS), np.result_type(a, b, waves))
     data[is_wall] = a[is_wall, None] * waves[:, :_TRIALS] + rate * b[is_wall, None] * waves[:, _TRIALS:]
     power = max(float(material.axial.power) if material.axial else 0 for material in problem.materials)
     if (

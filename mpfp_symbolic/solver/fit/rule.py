@@ -87,6 +87,7 @@ class Report:
     is_uniform: bool  # whether the potential is constant in each material
     earlier_error: float = math.inf
     earlier_rate: float = math.inf  # of the only cell, if the earlier fit had the same one
+    is_outer: Any = np.False_  # whether each cell is the one that reaches to infinity, and cannot be split
 
     @property
     def is_one_cell(self) -> bool:
@@ -258,7 +259,7 @@ def _patches_spare_bits(last: Report, tolerance: float) -> bool:
 def _cells_to_split(last: Report, goal: Goal, needed: Array, aim: float) -> Array:
     """Tell which patches converge so slowly that smaller ones are cheaper than the `needed` degrees."""
     highest = max(-aim / _SLOW_RATE, 2 * first_patch_degree(goal)) + last.waves
-    return needed > np.maximum(highest, last.degrees)
+    return (needed > np.maximum(highest, last.degrees)) & ~last.is_outer
 
 
 def _within_one_step(last: Report, needed: Array, in_double: bool) -> Array:

@@ -84,11 +84,15 @@ def _counts(layout: Layout) -> tuple[Array, Array, Array]:
     # Each loop of a cell has its own share of the functions.
     loops = domain.outline.loop_of_side[pieces.side] if len(layout) == 1 else pieces.cell
     perimeters = np.bincount(
-        np.append(loops, interior_edges.cells), np.append(pieces.length, np.repeat(lengths, 2))
+        np.append(loops, interior_edges.cells),
+        np.append(pieces.length * layout.tiling.is_finite, np.repeat(lengths, 2)),
     )
     holes = np.array([len(local_basis.holes) for local_basis in layout.local_bases])
     regular = 2 * layout.degrees + 1
     singular = np.maximum(layout.sizes(layout.degrees) - regular * (1 + holes), 0)
+    if layout.tiling.outer is not None:  # multipoles vary as fast all around
+        regular[layout.tiling.outer.cell] += singular[layout.tiling.outer.cell]
+        singular[layout.tiling.outer.cell] = 0
     # The half waves of all functions around a cell. Those of holes and corners vary fast only near them.
     waves = (regular * np.where(holes > 0, 1.5, 1) + 0.6 * singular + 5) * layout.densities
 
@@ -188,8 +192,7 @@ def _boundary_marks(layout: Layout, counts: Array, periodic: Array) -> _Marks:
             marks.append(_extra(piece, before, after, fitted))
     marks += _on_features(layout, counts)
     found = _Marks(*map(np.concatenate, zip(*marks)))
-    # The functions of an axis meet its condition by themselves.
-    return _Marks(*(part[~layout.problem.on_axis[pieces.side[found.edge]]] for part in found))
+    return _Marks(*(part[~layout.problem.has_no_rows[pieces.side[found.edge]]] for part in found))
 
 
 def _smallness(layout: Layout) -> Array:
@@ -261,6 +264,7 @@ class Sites:
             for arithmetic, runs in ((ar, plain_runs), (wider, wide_runs))
             if runs
         ]
+        self._both_faces = [self._with_opposite(samples) for samples in self.groups]
         inner = _interior_marks(layout, on_interior)
         self.boundary = len(outer.edge)
         self.edge = np.append(outer.edge, len(pieces.side) + inner.edge)
@@ -273,6 +277,11 @@ class Sites:
         self._steps = np.diff(interior_edges.ends)[inner.edge, 0]
         self._members = self._members_by_cell(layout.across[outer.edge])
 
+    def _with_opposite(self, samples: Samples) -> Points:
+        """Return the points of these samples; and after them, if any side is periodic, those that they are glued to."""
+        opposite = self.layout.problem.opposite(samples)
+        return samples.points if opposite is samples else Points.joined([samples.points, opposite.points])
+
     def _members_by_cell(self, across: Array) -> list[Array]:
         """List the points of each cell. Those of the interior edges are counted once for each of their two cells."""
         on_interface = np.flatnonzero(across != self.cell)
@@ -284,8 +293,8 @@ class Sites:
     def of_cell(self, k: int) -> tuple[Array, Array, Points, Array]:
         """Return the numbers of a cell's points on the boundary and on interior edges; the points; and their normals.
 
-        The normals point outwards. The points on the other face of an interface belong to it too, but keep their
-        normals.
+        The normals point outwards. The points on the other face of an interface belong to it too, and so do the copies
+        of those on the partner of a periodic side; but they keep their normals.
         """
         ar = self.ar
         layout = self.layout
@@ -297,11 +306,12 @@ class Sites:
         center = layout.centers[k]
         domain = layout.problem.domain
         with ar:
-            for samples, rows in zip(self.groups, (outer, outer - len(self.groups[0]))):
-                rows = rows[(rows >= 0) & (rows < len(samples))]
+            for samples, both_faces, start in zip(self.groups, self._both_faces, (0, len(self.groups[0]))):
+                rows = outer[(outer >= start) & (outer < start + len(samples))] - start
                 if not len(rows):
                     continue
-                points = samples.points[rows]
+                is_across = self.cell[start + rows] != k
+                points = both_faces[rows + is_across * (len(both_faces) - len(samples))]
                 outward = samples.normals[rows]
                 if points.ar is not ar:
                     points = Points.around(ar, center, points.relative(center), domain.guard)

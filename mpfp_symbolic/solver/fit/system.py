@@ -149,7 +149,7 @@ class System:
         """Check that the tables and factors of cells with so many functions fit in the budget of memory."""
         ar = self.ar
         entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
-        entries *= _COMPLEX_SIZE if self.problem.is_complex else 1
+        entries *= _COMPLEX_SIZE if self.problem.has_complex_rows else 1
         entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
         self.table_bytes = entries.sum() * entry_bytes
         tables = bytes_in_memory(self.table_bytes) if ar is DOUBLE and len(sizes) > 1 else self.table_bytes
@@ -206,15 +206,18 @@ class System:
             self.weights = signs / sizes
             self._is_plain = (a == 1) & (rough_b == 0)
             self._has_flux = rough_b != 0
-            self.is_complex = ar.is_complex(a) or ar.is_complex(b) or problem.is_complex
+            self.is_complex = ar.is_complex(a) or ar.is_complex(b) or problem.has_complex_rows
             self._a, self._b = a * self.weights, b * self.weights
-            self._b_across = self._b
+            self._a_across, self._b_across = self._a, self._b
             if problem.glued.any():  # across an interface, the flux is continuous
                 near = self.on_boundary(problem.p_on)
                 far = self.on_boundary(partial(problem.p_on, across=True))
                 larger = np.where(abs(near) > abs(far), near, far)
                 self._b_across = self._b * far / larger
                 self._b = self._b * near / larger
+            if problem.is_periodic.any():
+                factors = self.on_boundary(problem.factors_on)
+                self._a_across, self._b_across = self._a / factors, self._b_across / factors
             self._mass = None
             if problem.is_steklov:
                 self._mass = (
@@ -267,7 +270,7 @@ class System:
         signs = np.where(sites.interior_cells[inner, 0] == k, 1.0, -1.0)
         factors = np.concatenate([signs, np.zeros(len(inner)), np.ones(len(observers))])
         row_weights = np.append(self.row_weights[rows], np.ones(len(observers)))
-        a = np.append(np.where(is_near_face, self._a[outer], -self._a[outer]), ar.array(factors))
+        a = np.append(np.where(is_near_face, self._a[outer], -self._a_across[outer]), ar.array(factors))
         b = np.concatenate(
             [
                 np.where(is_near_face, self._b[outer], -self._b_across[outer]),

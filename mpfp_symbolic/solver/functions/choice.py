@@ -26,6 +26,7 @@ from ...numerics.expressions.subdivision import is_featureless
 from ...numerics.expressions.symmetry import radial_center
 from ...numerics.numbers.arithmetic import DOUBLE
 from ...numerics.numbers.limbs import Array
+from ...problems.problem import Problem
 from ...protocol import Functions
 from ...text.printer import brief
 from ..cells import sizing
@@ -33,7 +34,8 @@ from ..cells.cell import Cell, CornerInCell, reach_of
 from ..cells.terms import CONSTANT_TERM, LOGARITHM_TERM, source_terms
 from .axial import AxialBasis
 from .conical import ConicalBasis
-from .local_basis import CornerFunctions, GivenBasis, LocalBasis
+from .local_basis import CornerFunctions, GivenBasis, LocalBasis, OuterBasis
+from .outer import IncidentField, MultipoleBasis
 from .powers import PowerBasis
 from .radial import RadialBasis
 from .series.cache import SeriesCache
@@ -53,6 +55,41 @@ _NEAR_AXIS = 1.15  # from here on, the series about a point of the axis is the s
 _TOO_NEAR_AXIS = 1.7  # beyond this, the series of V is too long to use
 # reaches between a point of the axis and the tip of a cone, for the series there to converge well
 _CLEAR_OF_TIP = 1.3
+_MULTIPOLE_RATE = 1.2  # bits that the multipoles of the outer cell are to gain for each degree, at least
+
+
+def _multipoles(cell: Cell) -> Functions | None:
+    """Return the functions that meet the condition at infinity, for the cell that reaches there."""
+    problem = cell.problem
+    if problem.closure is None or not cell.material.equation.is_outer:
+        return None
+    medium = cell.material.medium
+    medium = replace(medium, factor=sp.S.One, density=medium.density if problem.spectral else sp.S.Zero)
+    center, radius = problem.closure.circle
+    # Where nothing else fixes the level of u, its limit at infinity does.
+    return MultipoleBasis(
+        medium, center, radius, 0, problem.radiates, has_constant=not problem.is_pure_neumann
+    )
+
+
+def _outer_basis(cell: Cell, multipoles: Functions) -> LocalBasis:
+    """Size the multipoles. They converge like the powers of the extent of the problem over the radius."""
+    closure = cell.problem.closure
+    assert closure is not None
+    rate = math.log2(closure.radius / closure.extent) if closure.extent else math.inf
+    return OuterBasis(
+        multipoles,
+        particular=incident_field(cell.problem, multipoles),
+        waves=cell.waves if cell.problem.radiates else min(cell.waves, cell.problem.bits),
+        slowness=max(_MULTIPOLE_RATE / rate, 0.5),
+    )
+
+
+def incident_field(problem: Problem, multipoles: Functions) -> Functions | None:
+    """Return the particular solution of the outer cell."""
+    if problem.incident == 0:
+        return None
+    return IncidentField(multipoles.medium, multipoles.center, problem.incident)
 
 
 def _axial_about(cell: Cell, center: sp.Expr | None = None) -> AxialBasis:
@@ -216,6 +253,7 @@ def _regular_powers(cell: Cell) -> Functions:
 
 # A cell gets the first of these that serves it. Each returns None for a cell that it does not serve.
 _REGULAR_FUNCTIONS: tuple[Callable[[Cell], Functions | None], ...] = (
+    _multipoles,  # the cell reaches to infinity
     _axial_powers,  # the cell touches an axis, or comes near it
     _angular_modes,  # the cell is the whole domain, and V is radial
     _formal_powers,  # the cell is the whole domain, and the equation separates
@@ -290,6 +328,8 @@ def _forced_at_point(cell: Cell, powers: PowerBasis) -> ForcedBasis | None:
 def _particular_solution(cell: Cell, regular: Functions, share: float = _FROM_MIDDLE) -> Functions | None:
     """Return one solution with the source: about the centre of the regular functions, or the middle of the domain."""
     material = cell.material
+    if material.equation.is_outer:
+        return incident_field(cell.problem, regular)
     if isinstance(regular, PowerBasis) and cell.corners and cell.corners[0].singularity.is_special:
         return _forced_at_point(cell, regular)
     if material.source == 0:
@@ -324,6 +364,8 @@ def _completed(cell: Cell, regular: Functions) -> LocalBasis:
     """Add to the regular functions of a cell all others that it needs."""
     if cell.is_negligible:
         return LocalBasis(None, particular=_particular_solution(cell, regular))
+    if cell.material.equation.is_outer:
+        return _outer_basis(cell, regular)
     _require_convergence(cell, regular)
     hole_loops = range(1, len(cell.problem.domain.loops)) if cell.is_whole else ()
     return LocalBasis(

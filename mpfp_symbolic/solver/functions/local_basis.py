@@ -110,3 +110,27 @@ class GivenBasis(LocalBasis):
 
     def functions(self, degree: int) -> tuple[Functions | None, Array]:
         return self.regular, np.linspace(0, degree, self.size(degree)).astype(int)
+
+
+@dataclass(frozen=True)
+class OuterBasis(LocalBasis):
+    """The multipoles of the outer cell. A degree stands for so high an order that it gains as much as in a patch.
+
+    Multipoles begin to decay at the order `waves`. Far beyond it, a degree takes `slowness` orders.
+    """
+
+    waves: float = 0.0
+    slowness: float = 1.0
+
+    def _order(self, degree: int) -> int:
+        return math.ceil(math.hypot(self.waves, self.slowness * degree))
+
+    def size(self, degree: int) -> int:
+        return 2 * self._order(degree) + 1 + len(self.particular or ())
+
+    def functions(self, degree: int) -> tuple[Functions | None, Array]:
+        assert self.regular is not None
+        multipoles = self.regular.of_degree(self._order(degree))
+        orders = np.linspace(0, self._order(degree), len(multipoles))
+        degrees = np.sqrt(np.maximum(orders**2 - self.waves**2, 0)) / self.slowness
+        return multipoles, np.minimum(np.ceil(degrees), degree).astype(int)

@@ -46,7 +46,7 @@ class PatchedBasis(JoinedBasis):
         return self
 
     def tabulate(self, points: Points, gradient: bool = False) -> Values:
-        inside = np.flatnonzero(self.domain.holds(DOUBLE.array(points.relative(self.domain.origin))))
+        inside = np.flatnonzero(self.domain.stated.holds(DOUBLE.array(points.relative(self.domain.origin))))
         rows_of_cell = dict(grouped(self.locator(points[inside]))) if len(inside) else {}
         noise = np.full(len(self), -np.inf)
         with points.ar as ar:
@@ -72,19 +72,25 @@ class PatchedBasis(JoinedBasis):
         """
         tiling = self.tiling
         seeds = tiling.seeds
+        tests = []
+        if tiling.outer is not None and self.domain.circle is not None:
+            dx, dy = real_parts(x + sp.I * y - self.domain.circle.center)
+            tests.append(sp.Le(dx**2 + dy**2, self.domain.circle.radius**2, evaluate=False))
+            if cell == tiling.outer.cell:
+                return ~tests[0]
         radii = 1.02 * np.array(
             [np.abs(rim - middle).max() for (rim, _), middle in zip(tiling.edges, tiling.middles)]
         )
         near = np.flatnonzero(np.abs(tiling.middles - tiling.middles[cell]) < radii + radii[cell])
         seed = tiling.cell_seeds[cell]
-        others = tiling.cell_seeds[near[near != cell]]
+        others = tiling.cell_seeds[np.setdiff1d(near, [cell, tiling.outer.cell if tiling.outer else cell])]
         if seed in others:
             raise NoClosedFormError(
                 "two patches face each other across a gap, a slit or an interface, and no simple formula parts them"
             )
         dx, dy = real_parts(x + sp.I * y - self.domain.origin - exact(seeds.points[seed]))
         middle = real_parts(exact(tiling.middles[cell] - seeds.points[seed]))
-        tests = [
+        tests += [
             sp.Le((dx - middle[0]) ** 2 + (dy - middle[1]) ** 2, exact(radii[cell] ** 2), evaluate=False)
         ]
         for other in np.unique(others).tolist():

@@ -1,0 +1,75 @@
+"""The incident field of an unbounded problem, checked against the equation outside."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from ..errors import InputError
+from ..geometry.domain import Domain, from_loops
+from ..numerics.expressions.algebra import PIECEWISE, derivative
+from ..numerics.expressions.evaluation import is_entire
+from ..numerics.expressions.points import Points
+from ..numerics.numbers.arithmetic import DOUBLE
+from ..numerics.numbers.precision import arithmetic
+from ..symbols import x, y
+from ..text.printer import brief
+from .admissibility import analytic_form
+from .infinity import Closure
+
+# Radii of the circle, from its centre, at which the equation is checked: a spiral that begins on it.
+_SPIRAL = 1.5 ** np.linspace(0, 4, 12) * np.exp(2.4j * np.arange(12))
+_GUARD = 64  # bits beyond those asked, with which that is done
+_TOLERATED = (
+    2  # bits below the error asked, at which the effect of a miss may stay, as that of rounded floats does
+)
+_FARTHEST = 2**20  # radii of the circle, out to which singular points are looked for
+
+
+def _analytic(incident: sp.Expr, closure: Closure, regions: Sequence[Domain]) -> sp.Expr:
+    """Return the incident field in a form that is analytic in these regions and beyond the circle; or refuse it."""
+    circle = closure.circle
+    beyond = from_loops(((circle.side(sp.Integer(_FARTHEST)),), (circle.side(),)))
+    try:
+        if incident.has(*PIECEWISE):
+            raise InputError(f"the incident field {brief(incident)} has cases")
+        for region in (*regions, beyond):
+            incident = analytic_form(incident, "the incident field", region)
+    except InputError as error:
+        raise InputError(
+            f"{error}, so it does not solve the outer equation there. A source in the domain belongs in point_sources"
+        ) from None
+    return incident
+
+
+def checked_incident(
+    incident: sp.Expr, closure: Closure, regions: Sequence[Domain], bits: float
+) -> tuple[sp.Expr, float]:
+    """Refuse an incident field that does not solve the outer equation, which also holds in these regions.
+
+    Return its analytic form, and the relative effect on u of what it misses.
+    """
+    if incident == 0:
+        return incident, 0.0
+    if not is_entire(incident):
+        incident = _analytic(incident, closure, regions)
+    outer = closure.outer
+    radius = closure.radius
+    with arithmetic(bits + _GUARD) as ar:
+        values_of = Points.around(ar, closure.circle.center, radius * _SPIRAL).evaluator()
+        slopes = [derivative(incident, symbol) for symbol in (x, y)]
+        terms = [*map(values_of, (*map(derivative, slopes, (x, y)), outer.q / outer.p * incident))]
+        size = sum(map(abs, terms)) + sum(abs(values_of(slope)) for slope in slopes) / radius
+        size = size + abs(values_of(incident)) / radius**2
+        shares = np.abs(DOUBLE.array(sum(terms) / np.where(size == 0, 1, size)))
+    effect = float(np.nan_to_num(shares, nan=1).max()) * max(abs(closure.wavenumber(0)) * radius, 1)
+    if effect > 2.0 ** -min(bits + _TOLERATED, 1000):
+        hint = ". Floats are rounded: give it exactly, as text such as 'cos(pi/5)'" if effect < 1e-9 else ""
+        raise InputError(
+            f"the incident field {brief(incident)} does not solve the outer equation Δu + ({brief(outer.q / outer.p)}) u "
+            f"= 0: it misses by {effect:.1g} of its terms{hint}"
+        )
+    return incident, effect if math.log2(effect or 1) > -bits - _GUARD / 2 else 0.0
