@@ -260,7 +260,7 @@ def stops(domain: Domain, number: int, bits: float) -> Zeros:
     """Find the fractions at which a curve stands still, as it does at a cusp."""
     outline = domain.outline
     on_side = outline.side == number
-    speeds = outline.lengths[on_side] / (outline.high - outline.low)[on_side]
+    speeds = np.abs(outline.trace(number, np.append(outline.low[on_side], 1))[1])
     if speeds.min() > speeds.max() / _FIRST_BOXES:  # the outline follows a curve to where it is far slower
         return Zeros()
     square = sp.Add(*(part**2 for part in domain.sides[number].velocity))

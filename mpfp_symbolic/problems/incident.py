@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..errors import InputError
 from ..geometry.domain import Domain, from_loops
-from ..numerics.expressions.algebra import PIECEWISE, derivative
+from ..numerics.expressions.algebra import PIECEWISE, derivative, laplacian, steep_arguments, vanishes
 from ..numerics.expressions.evaluation import is_entire
 from ..numerics.expressions.points import Points
 from ..numerics.numbers.arithmetic import DOUBLE
@@ -66,10 +66,18 @@ def checked_incident(
         size = size + abs(values_of(incident)) / radius**2
         shares = np.abs(DOUBLE.array(sum(terms) / np.where(size == 0, 1, size)))
     effect = float(np.nan_to_num(shares, nan=1).max()) * max(abs(closure.wavenumber(0)) * radius, 1)
+    # A bump may hide between the points. Plane waves have none, and only they may be rounded.
+    has_bumps = not all(
+        part.is_polynomial(x, y) and sp.total_degree(part, x, y) <= 1 for part in steep_arguments(incident)
+    )
+    if has_bumps and not vanishes(
+        laplacian(incident) + outer.q / outer.p * incident, closure.circle.side().ends[0]
+    ):
+        effect = max(effect, 1.0)
     if effect > 2.0 ** -min(bits + _TOLERATED, 1000):
         hint = ". Floats are rounded: give it exactly, as text such as 'cos(pi/5)'" if effect < 1e-9 else ""
         raise InputError(
-            f"the incident field {brief(incident)} does not solve the outer equation Δu + ({brief(outer.q / outer.p)}) u "
-            f"= 0: it misses by {effect:.1g} of its terms{hint}"
+            f"the incident field {brief(incident)} does not solve the outer equation "
+            f"Δu + ({brief(outer.q / outer.p)}) u = 0: the terms do not cancel{hint}"
         )
     return incident, effect if math.log2(effect or 1) > -bits - _GUARD / 2 else 0.0

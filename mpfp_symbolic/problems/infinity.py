@@ -83,7 +83,7 @@ class Closure:
 
     Either the outer coefficients are constant, but for tails whose relative effect is `neglected`; or there is a
     `well`, whose eigenfunctions are cut off at the circle. Solutions radiate if they `are_outgoing`, and else they
-    decay or stay bounded.
+    decay or stay bounded. While it `is_tentative`, finite elements spend nothing on digits.
     """
 
     circle: Circle
@@ -93,6 +93,7 @@ class Closure:
     well: Well | None = None
     are_outgoing: bool = False
     layer: Layer = Layer()
+    is_tentative: bool = False
 
     @property
     def radius(self) -> float:
@@ -225,7 +226,7 @@ def _with_well(outer: Coefficients, rings: Rings, extent: float) -> Closure:
     well = Well(rings, rings.least(outer.potential / density), np.maximum(densities, 0))
     if limit_of(well.levels) == -math.inf:
         raise InputError(
-            f"the potential {brief(outer.potential)} may fall without bound at infinity, so no state is known to be bound"
+            f"the potential {brief(outer.potential)} may fall without limit far out, so no state is surely bound"
         )
     with DOUBLE:
         strengths = np.nan_to_num(rings.slopes(outer.potential) * rings.radii[:-1] ** 3, posinf=0)

@@ -620,7 +620,10 @@ class Problem:
     def floor_cause(self) -> str:
         """The words for the cause of `floor`, with a remedy."""
         if self.gap:
-            return f"the sides of the domain meet only to {self.gap:.1g}. Give their ends exactly, as text such as 'pi/3'"
+            return (
+                f"the sides of the domain meet only to {self.gap:.1g}. "
+                "Give their ends exactly, as text such as 'pi/3'"
+            )
         if self._incident_floor:
             return "the incident field solves the equation only to its rounding. Give it exactly, as text"
         if self.closure is not None and self.closure.neglected:

@@ -97,7 +97,7 @@ def _concrete(expr: sp.Expr) -> sp.Expr:
     return expr.doit() if expr.has(sp.Derivative) else expr
 
 
-def _steep_arguments(expr: sp.Expr) -> list[sp.Expr]:
+def steep_arguments(expr: sp.Expr) -> list[sp.Expr]:
     """Return the exponents a for which parts of `expr` are within about e^-a of zero, or of their limits."""
     folds = [f.args[0] for f in expr.atoms(sp.exp, HyperbolicFunction)]
     folds += [f.args[0] ** 2 for f in expr.atoms(sp.erf, sp.erfc)]
@@ -131,7 +131,7 @@ def vanishes(expr: sp.Expr, near: sp.Expr = GENERIC_POINT, depth: int = 0) -> bo
                 defined.append(bool(ar.finite(result).any()))
                 return result
 
-        folds = [np.nan_to_num(np.abs(compute(DOUBLE, part).real)).max() for part in _steep_arguments(expr)]
+        folds = [np.nan_to_num(np.abs(compute(DOUBLE, part).real)).max() for part in steep_arguments(expr)]
         hidden = _BITS_PER_FOLD * min(max(folds, default=0), _DEEPEST)
         loss = lost_bits(compute, depth + min(literal_bits(expr, near) + int(hidden), _DEEPEST))
         if defined[-1]:

@@ -20,6 +20,7 @@ from ..numbers.arithmetic import DOUBLE, Arithmetic
 from ..numbers.limbs import Array
 from ..workers import mapped, threads_for
 from .cholesky import SHIFT, BlockCholesky
+from .mixed import adjoint_times, times
 from .orthonormal import Columns, StaleFactors, orthonormalised
 
 _NEARLY_SINGULAR = 2.0**14 * SHIFT  # an eigenvalue of the normal equations that slows refinement down
@@ -32,42 +33,25 @@ _LAST_BITS = 16  # of the working precision: a step this small leaves only round
 
 
 class Block(NamedTuple):
-    """Columns that differ from zero only in `rows`. A complex block is held as a real one of twice the size."""
+    """Real or complex columns that differ from zero only in `rows`."""
 
     rows: Array
     columns: Columns
-    is_complex: bool
 
 
-def doubled(numbers: Array) -> Array:
-    """Return the numbers of the real rows or columns that stand for these complex ones."""
-    return (2 * numbers[:, None] + [0, 1]).ravel()
-
-
-def _as_real(ar: Arithmetic, matrix: Array) -> Array:
-    """Write a complex matrix as a real one, with a block of 2 × 2 for each entry."""
-    matrix = ar.array(matrix)
-    real, imag = ar.real(matrix), ar.imag(matrix)
-    return np.array([[real, -imag], [imag, real]]).transpose(2, 0, 3, 1).reshape(2 * len(matrix), -1)
-
-
-def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array, is_complex: bool = False) -> Block:
+def block(ar: Arithmetic, rows: Array, matrix: Array, noise: Array) -> Block:
     """Make the columns of one block orthonormal. `noise` is log2 of the rounding error of one entry of each."""
-    if is_complex:
-        rows = doubled(rows)
-        matrix = _as_real(ar, matrix)
-        noise = np.repeat(noise, 2)
-    return Block(rows, orthonormalised(ar, matrix, noise), is_complex)
+    return Block(rows, orthonormalised(ar, matrix, noise))
 
 
 class LeastSquares:
-    """The factors of a matrix of blocks. No row belongs to more than two; they are all real, or all complex."""
+    """The factors of a matrix of blocks. No row belongs to more than two. A real block costs no more for the others."""
 
     def __init__(self, ar: Arithmetic, blocks: Sequence[Block], height: int, held: float = 0) -> None:
         self.ar = ar
         self.parts = [b.columns for b in blocks]
-        self.is_complex = blocks[0].is_complex
-        self.height = 2 * height if self.is_complex else height
+        self.is_complex = any(np.iscomplexobj(part.q) for part in self.parts)
+        self.height = height
         sizes = [part.q.shape[1] for part in self.parts]
         borders = np.cumsum([0, *sizes])
         self.spans = list(map(slice, borders, borders[1:]))
@@ -86,9 +70,6 @@ class LeastSquares:
 
     def for_nearby(self, matrices: Sequence[Array]) -> LeastSquares:
         """Return the problem for nearby blocks with these factors. This or `solve` may raise StaleFactors."""
-        if self.is_complex:
-            with self.ar as ar:
-                matrices = [ar.compact(_as_real(ar, matrix)) for matrix in matrices]
         squares = copy.copy(self)
         squares.parts = [part.for_nearby(matrix) for part, matrix in zip(self.parts, matrices, strict=True)]
         squares._is_borrowed = True
@@ -100,36 +81,40 @@ class LeastSquares:
         return 0 if self.cholesky is None else self.cholesky.size
 
     def _overlaps(self, blocks: Sequence[Block]) -> dict[tuple[int, int], Array]:
-        """Compute the blocks Q_iᵀ Q_j of the normal equations, for all i < j that share rows."""
+        """Compute the blocks Q_iᴴ Q_j of the normal equations, for all i < j that share rows."""
         owner = np.full(self.height, -1)
         place = np.zeros(self.height, int)
         overlaps = {}
-        for j, (rows, columns, _) in enumerate(blocks):
+        for j, (rows, columns) in enumerate(blocks):
             earlier = owner[rows]
             for i in set(earlier.tolist()) - {-1}:
                 shared = np.flatnonzero(earlier == i)
-                overlaps[i, j] = self.parts[i].q[place[rows[shared]]].T @ columns.q[shared]
+                overlaps[i, j] = adjoint_times(self.parts[i].q[place[rows[shared]]], columns.q[shared])
             owner[rows] = j
             place[rows] = np.arange(len(rows))
         return overlaps
 
     def _rough_product(self, steps: Array) -> Array:
         """Multiply by the orthonormal blocks, in float64."""
-        total = np.zeros((self.height + self.width, steps.shape[1]))
+        total = np.zeros(
+            (self.height + self.width, steps.shape[1]), complex if self.is_complex else steps.dtype
+        )
         for part, rows, span in zip(self.parts, self.rows, self.spans):
-            total[rows] += part.q @ steps[span]
+            total[rows] += times(part.q, steps[span])
         return total
 
     def _rough_gradient(self, residual: Array) -> Array:
-        """Multiply by the transposes of the orthonormal blocks, in float64."""
-        return np.concatenate([part.q.T @ residual[rows] for part, rows in zip(self.parts, self.rows)])
+        """Multiply by the adjoints of the orthonormal blocks, in float64."""
+        return np.concatenate(
+            [adjoint_times(part.q, residual[rows]) for part, rows in zip(self.parts, self.rows)]
+        )
 
     def _step(self, gradient: Array) -> Array:
         """Solve the normal equations approximately, in float64."""
         if self.cholesky is None:
             return gradient
         # Outside the weak directions the factors are accurate; along them, the images measure what they miss.
-        return self.cholesky.solve(gradient) + self.weak @ (self.weak.T @ gradient)
+        return self.cholesky.solve(gradient) + times(self.weak, adjoint_times(self.weak, gradient))
 
     def _least_singular(self, count: int) -> tuple[Array, Array]:
         """Find the `count` least singular values and their vectors by inverse iteration; none if all are harmless."""
@@ -143,7 +128,7 @@ class LeastSquares:
                 vectors - self._step(self._rough_gradient(self._rough_product(vectors)))
             )
         _, sizes, mixing = np.linalg.svd(self._rough_product(vectors), full_matrices=False)
-        return sizes, vectors @ mixing.T
+        return sizes, vectors @ mixing.conj().T
 
     def _add_weak_directions(self) -> None:
         """Find the directions in which the shifted factors fall short, and scale them to make up for that.
@@ -165,8 +150,9 @@ class LeastSquares:
         """Solve for the weights of each block by iterative refinement, until the steps reach the rounding or stall."""
         ar = self.ar
         count = rhs.shape[1]
-        residual = np.concatenate([rhs, ar.full((self.width, count))])
-        weights = [ar.full((span.stop - span.start, count)) for span in self.spans]
+        zero = 0j if ar.is_complex(rhs) else 0.0
+        residual = np.concatenate([rhs, ar.full((self.width, count), zero)])
+        weights = [ar.full((span.stop - span.start, count), zero) for span in self.spans]
         previous = np.inf
         size = exponents = ar.exponent(residual, axis=0)
 
@@ -180,13 +166,16 @@ class LeastSquares:
             changes = [part.weights(step[span], exponents) for part, span in zip(self.parts, self.spans)]
             weights = [total + change_of_block for total, change_of_block in zip(weights, changes)]
             # By how much the step changes the fit; along a weak direction that is far less than its length.
-            change = np.sqrt(np.abs((step * gradient).sum(axis=0)))
+            change = np.sqrt(np.abs((step.conj() * gradient).sum(axis=0)))
             exponents = exponents + DOUBLE.exponent(change[None], axis=0)
             progress = np.where(change > 0, exponents - size, -np.inf).max()
             is_slow = not progress < previous - _STALE_GAIN
             if self._is_borrowed and is_slow and not progress < 2 * _LAST_BITS - ar.bits:
                 raise StaleFactors
-            if progress < _LAST_BITS - ar.bits or not progress < previous - 1:
+            leaves_rounding = (
+                previous < np.inf and 2 * progress - previous < -ar.bits
+            )  # if the next gains as much
+            if progress < _LAST_BITS - ar.bits or leaves_rounding or not progress < previous - 1:
                 return weights
             previous = progress
             images = mapped(threads, type(self.parts[0]).times, self.parts, changes, repeat(progress))
@@ -202,20 +191,14 @@ class LeastSquares:
     def solve(self, rhs: Array) -> list[tuple[Array, Array]]:
         """Fit each column of `rhs`. Return for each block its coefficients, and the `shares` of its columns."""
         ar = self.ar
-        count = rhs.shape[1]
-        is_complex = self.is_complex or self.ar.is_complex(rhs)
-        if is_complex:
-            rhs = np.stack([ar.real(rhs), ar.imag(rhs)], axis=1).reshape(self.height, -1)
+        if self.is_complex and not ar.is_complex(rhs):
+            rhs = ar.complex(rhs, ar.full(rhs.shape))
         with threads_for(ar, len(self.parts)) as threads:
             all_weights = self._weights(rhs, threads)
-        results = []
-        for part, weights in zip(self.parts, all_weights):
-            found = part.coefficients(weights)
-            shares = part.shares(weights)
-            if is_complex:
-                found = ar.complex(*found.reshape(-1, 2, count).swapaxes(0, 1))
-            results.append((found, shares.reshape(len(found), -1, count).max(axis=1)))
-        return results
+        return [
+            (part.coefficients(weights), part.shares(weights))
+            for part, weights in zip(self.parts, all_weights)
+        ]
 
     def influence(self, observers: Sequence[Array], sizes: Array) -> Array:
         """Compute by how much each row moves those observers that a change of the right side moves most.
@@ -223,28 +206,22 @@ class LeastSquares:
         An observer is a further row of one block. The likely worst ones for changes like the columns of `sizes`
         are found by trial, as in W. W. Hager's estimate of a norm.
         """
-        if self.is_complex:
-            sizes = np.repeat(sizes, 2, axis=0)
-            observers = [_as_real(self.ar, rows) for rows in observers]
         coordinates = [part.coordinates(rows) for part, rows in zip(self.parts, observers)]
         sizes = np.concatenate([sizes, np.zeros((self.width, sizes.shape[1]))])
         signs = np.random.default_rng(0).choice([-1, 1], sizes.shape)
         steps = self._step(self._rough_gradient(np.concatenate([sizes, sizes * signs], axis=1)))
         responses = np.abs(
-            np.concatenate([rows @ steps[span] for rows, span in zip(coordinates, self.spans)])
+            np.concatenate([times(rows, steps[span]) for rows, span in zip(coordinates, self.spans)])
         )
         chosen = np.unique(np.argsort(-responses, axis=0)[: math.ceil(_OBSERVERS / steps.shape[1])])
         borders = np.cumsum([0, *map(len, coordinates)])
-        probes = np.zeros((self.width, len(chosen)))
+        probes = np.zeros((self.width, len(chosen)), steps.dtype)
         for column, (k, index) in enumerate(zip(np.searchsorted(borders, chosen, "right") - 1, chosen)):
-            probes[self.spans[k], column] = coordinates[k][index - borders[k]]
-        responses = np.abs(self._rough_product(self._step(probes)))[: self.height]
-        return (
-            responses.reshape(-1, 2, len(chosen)).sum(axis=1) * np.sqrt(2) if self.is_complex else responses
-        )
+            probes[self.spans[k], column] = coordinates[k][index - borders[k]].conj()
+        return np.abs(self._rough_product(self._step(probes)))[: self.height]
 
 
 def least_squares(ar: Arithmetic, matrix: Array, noise: Array, rhs: Array) -> Array:
     """Solve a damped least squares problem with one dense matrix."""
-    only = block(ar, np.arange(len(matrix)), matrix, noise, ar.is_complex(matrix))
+    only = block(ar, np.arange(len(matrix)), matrix, noise)
     return LeastSquares(ar, [only], len(matrix)).solve(rhs)[0][0]

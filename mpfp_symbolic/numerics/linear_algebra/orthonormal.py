@@ -7,13 +7,14 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from .. import budget
 from ..numbers import products
 from ..numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ..numbers.limbs import Array
 from ..numbers.precision import arithmetic, widened
+from .mixed import adjoint_times, solve_upper, times
 
 _PASS_BITS = 42  # of conditioning that one float64 factorisation removes; the other 11 cover its rounding
 _PASS_SPARE = 6  # bits by which the entries of a pass may exceed that
@@ -31,10 +32,14 @@ class StaleFactors(Exception):
     """The factors of one matrix do not serve another. Whoever has tried them factors that one anew."""
 
 
-def _triangular_factor(matrix: Array) -> tuple[Array, Array, Array]:
-    """Factor a matrix as Q R. Return R, and the reflections that make Q."""
-    reflections, blocks, _ = lapack.dgeqrt(min(_PANEL, matrix.shape[1]), matrix, overwrite_a=True)
-    return np.triu(reflections[: matrix.shape[1]]), reflections, blocks
+def _factored(matrix: Array) -> tuple[Array, Array]:
+    """Factor a matrix as Q R, and overwrite it."""
+    factor, reflect = get_lapack_funcs(("geqrt", "gemqrt"), (matrix,))
+    reflections, blocks, _ = factor(min(_PANEL, matrix.shape[1]), matrix, overwrite_a=True)
+    identity = np.eye(*matrix.shape, dtype=matrix.dtype, order="F")
+    return reflect(reflections, blocks, identity, overwrite_c=True)[0], np.triu(
+        reflections[: matrix.shape[1]]
+    )
 
 
 def damping_of(noise: Array, height: int) -> Array:
@@ -43,7 +48,7 @@ def damping_of(noise: Array, height: int) -> Array:
 
 
 class Columns:
-    """A real matrix A, stacked on the diagonal matrix D of its rounding noise, as Q R.
+    """A real or complex matrix A, stacked on the diagonal matrix D of its rounding noise, as Q R.
 
     Minimising |A c - b|² + |D c|² gives a unique answer for dependent columns, and never trades a smaller
     residual for coefficients whose cancellation would cost more than that. `q` is Q in float64. A solver
@@ -59,11 +64,10 @@ class Columns:
     def _factorise(self, values: Array, damping: Array) -> None:
         count = len(damping)
         self.exponents = np.maximum(DOUBLE.exponent(values, axis=0), np.ceil(damping).astype(int))
-        damped = np.empty((len(values) + count, count), order="F")
+        damped = np.empty((len(values) + count, count), values.dtype, order="F")
         damped[:-count] = DOUBLE.ldexp(values, -self.exponents)
         damped[-count:] = np.diag(2.0 ** np.maximum(damping - self.exponents, -DOUBLE_BITS))
-        self.r, reflections, blocks = _triangular_factor(damped)
-        self.q = lapack.dgemqrt(reflections, blocks, np.eye(*damped.shape, order="F"), overwrite_c=True)[0]
+        self.q, self.r = _factored(damped)
 
     def for_nearby(self, matrix: Array) -> Columns:
         """Return the columns of a nearby matrix, with these factors as a preconditioner.
@@ -74,11 +78,11 @@ class Columns:
 
     def times(self, weights: Array, progress: float) -> Array:
         """Compute A c, and below it D c, for weights that are 2^progress of the whole."""
-        return self.q @ weights
+        return times(self.q, weights)
 
     def gradient(self, residual: Array, exponents: Array) -> Array:
-        """Compute Qᵀ residual / 2^exponents in float64, where that is at most about 1."""
-        return self.ar.ldexp(self.q.T @ residual, -exponents)
+        """Compute Qᴴ residual / 2^exponents in float64, where that is at most about 1."""
+        return self.ar.ldexp(adjoint_times(self.q, residual), -exponents)
 
     def weights(self, step: Array, exponents: Array) -> Array:
         """Return the weights of the combination 2^exponents Q step."""
@@ -86,11 +90,11 @@ class Columns:
 
     def coefficients(self, weights: Array) -> Array:
         """Return the coefficients c of the combination with these weights."""
-        return self.ar.ldexp(lapack.dtrtrs(self.r, weights)[0], -self.exponents[:, None])
+        return self.ar.ldexp(solve_upper(self.r, weights), -self.exponents[:, None])
 
     def coordinates(self, rows: Array) -> Array:
         """Turn further rows of A into further rows of Q, in float64."""
-        return lapack.dtrtrs(self.r, self.ar.ldexp(rows, -self.exponents).T, trans=1)[0].T
+        return solve_upper(self.r, self.ar.ldexp(rows, -self.exponents).T, transposed=True).T
 
     def shares(self, weights: Array) -> Array:
         """Estimate log2 of what each column adds to the fit of the columns before it, for each right side."""
@@ -101,6 +105,19 @@ def _rounded_columns(matrix: Array, bits: int) -> Array:
     """Round each column to so many bits of its largest entry."""
     grid = DOUBLE.exponent(matrix, axis=0) - bits
     return DOUBLE.ldexp(np.rint(DOUBLE.ldexp(matrix, -grid)), grid)
+
+
+def _for_pairs(matrix: Array) -> Array:
+    """Return the real matrix that multiplies rows of real and imaginary parts as this one does. A real one is itself."""
+    if not np.iscomplexobj(matrix):
+        return matrix
+    return DOUBLE.pairs(np.stack([matrix, 1j * matrix], axis=1).reshape(2 * len(matrix), -1))
+
+
+def _adjoint_product(ar: Arithmetic, matrix: Array, columns: Array) -> Array:
+    if ar.is_complex(matrix):
+        return ar.conj(ar.matmul(matrix.T, ar.conj(columns)))
+    return ar.matmul(matrix.T, columns)
 
 
 class _PreconditionedColumns(Columns):
@@ -115,6 +132,7 @@ class _PreconditionedColumns(Columns):
         ar = self.ar
         count = len(damping)
         self.matrix = values = ar.compact(values)
+        self._is_complex = ar.is_complex(values)
         # The columns are scaled to a norm of at most 1.
         root_of_height = (len(values).bit_length() + 1) // 2
         self.exponents = np.ceil(np.maximum(ar.top(values, 0), damping)).astype(int) + root_of_height
@@ -125,10 +143,10 @@ class _PreconditionedColumns(Columns):
         floor = np.eye(count) * 2.0**-_PASS_BITS
         while True:
             budget.check()
-            floats = np.concatenate([DOUBLE.array(rows) for rows in damped or self._damped()])
+            floats = np.concatenate([self._as_floats(rows) for rows in damped or self._damped()])
             # Unlike SciPy's, NumPy's factorisation lets other threads run.
             factor = np.linalg.qr(np.concatenate([floats, floor]), "r")
-            self.inverse = lapack.dtrtrs(factor, np.eye(count))[0]  # a right inverse, which dtrtri's is not
+            self.inverse = solve_upper(factor, np.eye(count))  # a right inverse, which that of trtri is not
             size = np.abs(self.inverse).max()
             if (
                 size < _WELL_CONDITIONED * np.sqrt(len(floats))
@@ -148,21 +166,32 @@ class _PreconditionedColumns(Columns):
             damped = damped or list(self._damped())
             for k in range(first, len(self.passes)):
                 for j, rows in enumerate(damped):
-                    damped[j] = products.product(rows, self.passes[k], self._precision(k, planned))
+                    damped[j] = products.product(
+                        rows, _for_pairs(self.passes[k]), self._precision(k, planned)
+                    )
         self.q = floats @ self.inverse
+
+    def _as_real(self, rows: Array) -> Array:
+        """Bring rows of A into the form that a pass works on: compact, and with the parts of an entry side by side."""
+        return self.ar.compact(self.ar.pairs(rows) if self._is_complex else rows)
+
+    def _as_floats(self, rows: Array) -> Array:
+        return DOUBLE.from_pairs(DOUBLE.array(rows)) if self._is_complex else DOUBLE.array(rows)
 
     def _damped(self) -> Iterator[Array]:
         """Stack A on D, with scaled columns. It comes in blocks of rows, so that a pass can replace one at a time."""
         ar = self.ar
         height, count = self.matrix.shape
         diagonal = ar.compact(ar.ldexp(ar.full(count, 1.0), self.damping - self.exponents))
-        step = max(_BLOCK_BYTES // (count * self.matrix.itemsize), 1)
+        parts = 2 if self._is_complex else 1
+        step = max(_BLOCK_BYTES // (parts * count * diagonal.itemsize), 1)
         for start in range(0, height + count, step):
-            rows = np.zeros((min(step, height + count - start), count), self.matrix.dtype)
             of_matrix = self.matrix[start : start + step]
-            rows[: len(of_matrix)] = ar.ldexp(of_matrix, -self.exponents)
+            rows = np.zeros((min(step, height + count - start), parts * count), diagonal.dtype)
+            if len(of_matrix):
+                rows[: len(of_matrix)] = self._as_real(ar.ldexp(of_matrix, -self.exponents))
             below = np.arange(len(of_matrix), len(rows))
-            rows[below, below + start - height] = diagonal[below + start - height]
+            rows[below, parts * (below + start - height)] = diagonal[below + start - height]
             yield rows
 
     def _precision(self, k: int, planned: float) -> int:
@@ -182,6 +211,8 @@ class _PreconditionedColumns(Columns):
         return wide.ldexp(weights, -self.exponents[:, None])
 
     def for_nearby(self, matrix: Array) -> Columns:
+        if self.ar.is_complex(matrix) != self._is_complex:
+            raise StaleFactors
         columns = copy.copy(self)
         columns.matrix = self.ar.compact(matrix)
         return columns
@@ -197,15 +228,15 @@ class _PreconditionedColumns(Columns):
         # It cancels down to the last step and as far again, and the passes magnify its errors.
         cancelled = min(max((ar.top(residual, 0) - exponents).max(), 0) + DOUBLE_BITS, ar.bits)
         with arithmetic(cancelled + DOUBLE_BITS + self._growth) as wide:
-            total = wide.matmul(self.matrix.T, residual[:height])
+            total = _adjoint_product(wide, self.matrix, residual[:height])
             total = total + wide.ldexp(residual[height:], self.damping[:, None])
             total = wide.ldexp(total, -self.exponents[:, None])
             for step in self.passes:
-                total = wide.matmul(step.T, total)
-            return self.inverse.T @ DOUBLE.array(wide.ldexp(total, -exponents))
+                total = wide.matmul(step.conj().T, total)
+            return adjoint_times(self.inverse, DOUBLE.array(wide.ldexp(total, -exponents)))
 
     def weights(self, step: Array, exponents: Array) -> Array:
-        return self.ar.ldexp(self.ar.array(self.inverse @ step), exponents)
+        return self.ar.ldexp(self.ar.array(times(self.inverse, step)), exponents)
 
     def coefficients(self, weights: Array) -> Array:
         with widened(self.ar, self._growth) as wide:
@@ -213,10 +244,10 @@ class _PreconditionedColumns(Columns):
         return self.ar.array(found)
 
     def coordinates(self, rows: Array) -> Array:
-        rows = self.ar.ldexp(self.ar.compact(rows), -self.exponents)
+        rows = self._as_real(self.ar.ldexp(self.ar.compact(rows), -self.exponents))
         for step in self.passes:
-            rows = products.product(rows, step, self.ar.bits)
-        return DOUBLE.array(rows) @ self.inverse
+            rows = products.product(rows, _for_pairs(step), self.ar.bits)
+        return self._as_floats(rows) @ self.inverse
 
     def shares(self, weights: Array) -> Array:
         return super().shares(weights) - np.log2(np.abs(np.diag(self.inverse)))[:, None]

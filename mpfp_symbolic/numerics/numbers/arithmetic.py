@@ -132,14 +132,15 @@ class Arithmetic:
 
     def ldexp(self, values: Array, exponents: Any) -> Array:
         """Multiply by 2^exponents, exactly."""
-        if self.is_complex(values):
-            return self.complex(
-                self.ldexp(self.real(values), exponents), self.ldexp(self.imag(values), exponents)
-            )
         # Windows takes no int64.
         exponents = np.maximum(np.minimum(exponents, _ANY_EXPONENT), -_ANY_EXPONENT).astype(np.intc)
-        if np.size(values) > _MANY and np.abs(exponents).max() < _SAFE_EXPONENT:
+        is_complex = self.is_complex(values)
+        if (is_complex or np.size(values) > _MANY) and np.abs(exponents).max(initial=0) < _SAFE_EXPONENT:
             return values * np.ldexp(1.0, exponents)  # as exact, and several times quicker
+        if is_complex:
+            return self.complex(
+                np.ldexp(self.real(values), exponents), np.ldexp(self.imag(values), exponents)
+            )
         return np.ldexp(values, exponents)
 
     def exponent(self, values: Array, axis: int | None = None) -> Array:

@@ -21,7 +21,7 @@ from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE, Arithmetic
 from ...numerics.numbers.conversion import as_size, export, log2_of, scaled
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
-from ...problems.conditions import Condition
+from ...problems.conditions import Condition, Periodic
 from ...solver.cells.terms import offset
 from ...solver.functions.powers import PowerBasis
 from ...solver.functions.series.power_forms import full_factor
@@ -317,6 +317,9 @@ def corner_terms(
     count = whole_number(count, "count", 1, _MOST_TERMS)
     terms = list[CornerTerm]()
     corners, starts = _wedges(field, as_complex(point(where, "the point")))
+    parents = field.chart.parents[[side for corner in corners for side in corner.sides]].tolist()
+    if any(isinstance(conditions[parent], Periodic) for parent in parents if parent >= 0):
+        raise InputError("the point lies on a periodic side; shift the cell, so that it lies inside")
     digits = int(-field.relative_error / BITS_PER_DIGIT)
 
     def terms_of(shares: list[_Shares], exponents: list[sp.Expr]) -> list[CornerTerm]:

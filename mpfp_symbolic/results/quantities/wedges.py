@@ -270,7 +270,7 @@ class LocalFit:
             weighted = ar.ldexp(matrix, lifts[:, None])
             sides = ar.ldexp(rhs, lifts)
             damping = np.maximum(noise + lift, sizes + field.relative_error) - 2 - math.log2(len(matrix)) / 2
-            factors = block(ar, np.arange(len(matrix)), weighted, damping, ar.is_complex(weighted))
+            factors = block(ar, np.arange(len(matrix)), weighted, damping)
             found = LeastSquares(ar, [factors], len(matrix)).solve(sides[:, None])[0][0][:, 0]
             miss = ar.largest(weighted @ found - sides)
             if miss < 2 * error:

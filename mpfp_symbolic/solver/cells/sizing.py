@@ -198,6 +198,12 @@ def _folds_in_cell(material: Material) -> float:
     return few if count < _MOST_DRIFT_CELLS else many
 
 
+def usual_waves(material: Material, size: float, eigenvalue: complex) -> tuple[float, float]:
+    """Return the radians or e-folds within the reach of a cell of this size, and those of them that a drift causes."""
+    drift = np.median(material.speeds[material.inside]) / 2
+    return material.waves(eigenvalue) * REACH * size, float(drift) * REACH * size
+
+
 def first_spacing(problem: Problem, eigenvalue: complex) -> Spacing:
     """Size the cells for the shape, the data, the series of the coefficients, and the waves; not for the corners."""
     domain = problem.domain

@@ -177,14 +177,19 @@ def _evenly_along(outline: Outline) -> Array:
     ]
 
 
-def require_few_cells(outline: Outline, spacing: Spacing, inside: Array) -> None:
-    """Refuse at once a spacing that asks for too many cells, as estimated at points spread evenly `inside`.
+def cell_count(outline: Outline, spacing: Spacing, inside: Array) -> float:
+    """Estimate the number of cells, from the sizes along the boundary and at points spread evenly `inside`.
 
     A point that happens to lie on a narrow feature must not count for much, so the estimate takes the median size.
     """
     in_area = outline.area / np.median(spacing(inside)) ** 2
     along_rim = outline.lengths.sum() / np.median(spacing(_evenly_along(outline)))
-    count = max(in_area, along_rim)
+    return float(max(in_area, along_rim))
+
+
+def require_few_cells(outline: Outline, spacing: Spacing, inside: Array) -> None:
+    """Refuse at once a spacing that asks for too many cells."""
+    count = cell_count(outline, spacing, inside)
     if count > MAX_CELLS:
         raise OutOfReachError(
             f"the solution varies too fast for a domain of this size: it would take about {count:.0g} cells, "

@@ -34,9 +34,9 @@ from .guesses import (
 from .scales import scales, weyl_value
 
 _BOX_FOLDS = 5.0  # by which a state decays within the box; its eigenvalue is then right to about e^-10
-_CUT_BITS = 8  # beyond those asked, by which it has decayed where it is cut off
-_FIRST_BOX = 12  # radii of the circle, where the potential is constant outside it
-_GROWTH = 12  # of the box, while a state is missing from it
+_FINAL_FOLDS = 14.0  # likewise in the last box, whose guesses should spare the fit its trials
+_CUT_BITS = 6  # beyond those asked, by which it has decayed where it is cut off
+_GROWTH = 12  # of the box, while a state is missing from it and the potential is constant outside
 _WELL_GROWTH = 3  # the same for a potential that varies outside, where a larger box has more triangles
 # Radii of the first circle, that a box may have. In a larger one the rounding of the mass hides the weakest states.
 _LARGEST_BOX = 3e4
@@ -144,6 +144,7 @@ class _Count(NamedTuple):
 
     clusters: list[Cluster]
     may_lack: bool
+    note: str = ""
 
 
 def _counted(problem: Problem, wanted: Wanted, box: float) -> _Count:
@@ -200,59 +201,76 @@ def _below(clusters: list[Cluster], threshold: float) -> list[Cluster]:
 def _shortage(closure: Closure, found: int, is_settled: bool, is_counted: bool) -> str:
     """Word the note for fewer states than were wanted."""
     start = f"the continuous spectrum, which begins at {round(closure.threshold, 9) + 0.0:.9g}"
-    states = "1 bound state" if found == 1 else f"{found} bound states"
+    states = {0: "no bound state", 1: "only 1 bound state"}.get(found, f"only {found} bound states")
     if not is_counted:
-        return f"The search found only {states} below {start}; a weakly bound one may have escaped it"
+        return f"The search found {states} below {start}; a weakly bound one may have escaped it"
     if is_settled:
-        return f"There {'is' if found == 1 else 'are'} only {states} below {start}"
-    return (
-        f"{states} could be resolved below {start}; more may be bound so weakly that they lie just below it"
-    )
+        return f"There {'are' if found > 1 else 'is'} {states} below {start}"
+    return f"Finite elements resolved {states} below {start}; more may be bound so weakly that they lie just below it"
+
+
+class _Search:
+    """The wanted states of one problem, in boxes of any radius."""
+
+    def __init__(self, problem: Problem, wanted: Wanted, guess: Guess) -> None:
+        self.problem = problem
+        self.wanted = wanted
+        self.guess = guess
+        self.closure = _closure(problem)
+        self.threshold = self.closure.threshold
+        self.is_counted = problem.is_self_adjoint and self.threshold < math.inf
+        self.meets_continuum = wanted.high >= self.threshold and self.threshold < math.inf
+        self.largest = self.closure.radius * (_LARGEST_BOX if problem.is_self_adjoint else _LARGEST_OPEN_BOX)
+
+    def in_box(self, box: float, is_tentative: bool) -> _Count:
+        boxed = self.problem.with_closure(replace(self.closure.boxed(box), is_tentative=is_tentative))
+        if self.is_counted:
+            found = _counted(boxed, self.wanted, box)
+        else:
+            clusters, note = self.guess(boxed)
+            clusters = _below(clusters, self.threshold)
+            found = _Count(clusters, len(_values(clusters)) < self.wanted.count, note)
+        return found._replace(may_lack=found.may_lack and self.meets_continuum)
+
+    def reach(self, clusters: list[Cluster], folds: float) -> float:
+        """Return the radius at which these states, and any others that are wanted, have decayed so far."""
+        _, high, near = self.wanted
+        limits = [limit for limit in (high, near) if limit is not None and limit < self.threshold]
+        values = [value for value in _values(clusters) if value.real <= high]
+        return max((self.closure.radius_for(value, folds) for value in (*values, *limits)), default=0)
+
+    def smallest_box(self) -> tuple[float, _Count]:
+        """Let the box grow until it holds all wanted states, or can grow no more."""
+        growth = _GROWTH if self.closure.well is None else _WELL_GROWTH
+        box = growth * self.closure.radius
+        while True:
+            found = self.in_box(box, is_tentative=True)
+            needed = math.inf if found.may_lack else self.reach(found.clusters, _BOX_FOLDS)
+            if box >= min(needed, self.largest):
+                return box, found
+            box = min(1.2 * needed, growth * box, self.largest)
+
+
+def _values(clusters: list[Cluster]) -> list[complex]:
+    return [value for cluster in clusters for value in cluster.values.tolist()]
 
 
 def bound_states(problem: Problem, wanted: Wanted, guess: Guess) -> Found:
     """Find the wanted bound states, and close the problem where the weakest has decayed."""
-    closure = _closure(problem)
-    threshold = closure.threshold
-    is_counted = problem.is_self_adjoint and threshold < math.inf
-    if (
-        wanted.high >= threshold
-        and wanted.count == math.inf
-        and not _has_faint_tail(closure, _LARGEST_BOX * closure.radius)
-    ):
+    search = _Search(problem, wanted, guess)
+    closure = search.closure
+    if search.meets_continuum and wanted.count == math.inf and not _has_faint_tail(closure, search.largest):
         raise InputError(
             "infinitely many bound states lie in that range; let it end below the continuous spectrum"
         )
-    largest = closure.radius * (_LARGEST_BOX if problem.is_self_adjoint else _LARGEST_OPEN_BOX)
-    growth = _GROWTH if closure.well is None else _WELL_GROWTH
-    box = closure.radius * (_FIRST_BOX if closure.well is None else _WELL_GROWTH)
-    while True:
-        boxed = problem.with_closure(closure.boxed(box))
-        note = ""
-        if is_counted:
-            clusters, may_lack = _counted(boxed, wanted, box)
-        else:
-            clusters, note = guess(boxed)
-            clusters = _below(clusters, threshold)
-            may_lack = (
-                threshold < math.inf and sum(len(cluster.values) for cluster in clusters) < wanted.count
-            )
-        values = [value for cluster in clusters for value in cluster.values.tolist()]
-        limits = [limit for limit in (wanted.high, wanted.near) if limit is not None and limit < threshold]
-        needed = max((closure.radius_for(value, _BOX_FOLDS) for value in (*values, *limits)), default=0)
-        may_lack &= not wanted.high < threshold
-        if box >= largest or not (may_lack or needed > box):
-            break
-        box = min(math.inf if may_lack else 1.2 * needed, growth * box, largest)
-    is_short = len(values) < wanted.count and wanted.high >= threshold and threshold < math.inf
-    if is_short:
-        note = ". ".join(filter(None, (_shortage(closure, len(values), not may_lack, is_counted), note)))
-    if closure.well is not None and values:
-        folds = (problem.bits + _CUT_BITS) * math.log(2)
-        radius = max(
-            closure.radius_for(value, folds)
-            for value in values
-            if value.real <= wanted.high or value == values[0]
-        )
+    box, (clusters, may_lack, note) = search.smallest_box()
+    if clusters:
+        box = min(search.reach(clusters, _FINAL_FOLDS) or box, search.largest)
+        clusters, _, note = search.in_box(box, is_tentative=False)
+    count = len(_values(clusters))
+    if count < wanted.count and search.meets_continuum:
+        note = ". ".join(filter(None, (_shortage(closure, count, not may_lack, search.is_counted), note)))
+    if closure.well is not None and clusters:
+        radius = search.reach(clusters, (problem.bits + _CUT_BITS) * math.log(2))
         problem = problem.with_closure(closure.cut_at(radius))
-    return Found(problem, clusters, note, not (may_lack and is_counted))
+    return Found(problem, clusters, note, not (may_lack and search.is_counted))

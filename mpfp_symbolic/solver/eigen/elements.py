@@ -366,6 +366,7 @@ def discretised(problem: Problem, found: tuple[Singularity, ...], value: complex
         spacing = spacing.lowered(places, np.maximum(shares * spacing(places), _SMALLEST * domain.size))
     spacing = sizing.for_periods(problem, _for_layer(problem, spacing))
     entries = _CHEAP_ENTRIES if problem.is_uniform else _SERIES_ENTRIES
+    entries *= not (problem.closure and problem.closure.is_tentative)
     for bend in (_BEND, _BEND / 2, _BEND / 5):
         with DOUBLE:
             mesh = triangulate(

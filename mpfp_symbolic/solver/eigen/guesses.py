@@ -138,7 +138,7 @@ def below_all(elements: Elements, problem: Problem) -> Shifted:
     lift, sink, unit, _ = scales(problem)
     depth = unit + sink
     while (shifted := Shifted(elements, -lift - depth)).below:
-        depth *= 2
+        depth = max(2 * depth, abs(lift) / 2)
     return shifted
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from ...numerics.numbers.arithmetic import BITS_PER_DIGIT, DOUBLE_BITS, Arithmet
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...problems.data import NotRepresentable
+from ..cells import sizing
 from ..cells.cell import Setting
+from ..cells.spacing import Spacing, cell_count
 from . import patchwork, rule
 from .layout import Layout
 from .measure import Accuracy
 from .one_cell import one_cell, one_cell_with_sources
 from .rule import Goal, Plan, Report
 from .sites import sees_all_features
+from .system import reserved
 
 _SERIES_WAVES = 10  # across the domain; with a variable potential, twice as many cancel too much for one cell
 _DRIFT_WAVES = 5  # likewise with a drift, which loses them twice
@@ -31,6 +34,7 @@ _PER_FEATURE = 12  # the functions that one cell needs, times the relative width
 # that a patch gets for its waves; one with more is a boundary layer, which needs no more
 _MOST_WAVE_DEGREES = 10
 _DRIFT_DEGREES = 1.0  # for each e-fold of a drift, which even a constant u needs to cancel the envelope
+_MANY_CELLS = 500  # from which it takes seconds to cut the domain, so that the memory is checked first
 _PATIENCE = 4  # attempts in which the error must fall by a bit, or it has stalled
 
 _TIME = "the time budget ran out. Raise max_time, or ask for fewer digits"
@@ -116,6 +120,31 @@ def _cheap_one_cell(setting: Setting, goal: Goal, with_corners: bool) -> Layout 
     return _with_degrees(layout, layout.degrees, goal) if layout.sizes(degree)[0] < limit else None
 
 
+def _wave_degrees(waves: Any, drifts: Any) -> Any:
+    """Return the degrees that a patch gets for its waves, and for the e-folds of its drift."""
+    return np.maximum(np.minimum(waves, _MOST_WAVE_DEGREES), _DRIFT_DEGREES * drifts)
+
+
+def _require_room(setting: Setting, spacing: Spacing, goal: Goal) -> None:
+    """Refuse patches that the memory cannot hold, before the domain is cut into them."""
+    for material in setting.problem.inner_materials:
+        inside = material.points[material.inside]
+        count = cell_count(material.region.outline, spacing, inside)
+        if count > _MANY_CELLS:
+            waves, drift = sizing.usual_waves(material, float(np.median(spacing(inside))), setting.eigenvalue)
+            functions = min(
+                2 * (rule.first_patch_degree(goal) + _wave_degrees(waves, drift)), goal.max_functions
+            )
+            try:
+                reserved(
+                    setting.problem, arithmetic(rule.first_bits(goal, drift)), np.full(int(count), functions)
+                )
+            except budget.TooLargeError as error:
+                raise budget.TooLargeError(
+                    f"the solution varies so fast that it needs about {count:.0f} cells: {error}"
+                ) from None
+
+
 def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> Layout:
     """Build the first kind of layout that suits the problem, or the next kind `after` a layout with one cell.
 
@@ -128,14 +157,12 @@ def first_layout(setting: Setting, goal: Goal, after: Layout | None = None) -> L
         layout = _cheap_one_cell(setting, goal, with_corners=True)
     if layout is not None:
         return layout
-    layout = patchwork.patchwork(setting)
+    spacing = sizing.first_spacing(setting.problem, setting.eigenvalue)
+    _require_room(setting, spacing, goal)
+    layout = patchwork.patchwork(setting, spacing)
+    degrees = rule.first_patch_degree(goal, patchwork.clearances(layout))
     return _with_degrees(
-        layout,
-        rule.first_patch_degree(goal, patchwork.clearances(layout))
-        + np.maximum(
-            np.minimum(layout.waves, _MOST_WAVE_DEGREES) * ~layout.is_outer, _DRIFT_DEGREES * layout.drifts
-        ),
-        goal,
+        layout, degrees + _wave_degrees(layout.waves * ~layout.is_outer, layout.drifts), goal
     )
 
 

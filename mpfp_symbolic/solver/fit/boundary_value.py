@@ -31,6 +31,7 @@ _FAR_ABOVE_NOISE = 20  # bits: beside such a residual, the rounding of the poten
 _BARRIER = 0.3  # the least left side of a barrier, where 1 was aimed at; with less its bound is poor
 _SINGULAR_DIGITS = 2  # beyond those asked, and beyond 12: an amplification that cannot be told from infinity
 _POTENTIAL_BITS = 6  # that a variable potential loses in a long series or a Chebyshev fit
+_SLIGHT = 0.25  # of the error: to add so much costs less than to measure it with a second matrix
 _TRIAL_BITS = 10  # above its rounding: a change of the potential whose effect stands out from the noise
 
 
@@ -121,6 +122,14 @@ def _is_sensitive(measure: Measure) -> bool:
     is_exact = len(measure.layout) == 1 and problem.materials[0].medium.potential.is_number
     is_near_noise = not measure.largest.max() > 2**_FAR_ABOVE_NOISE * measure.noise.max()
     return not problem.is_dissipative and not is_exact and is_near_noise
+
+
+def _plain_sensitivity(measure: Measure, amplification: float) -> Any:
+    """Estimate the same without a second matrix. That needs a constant potential, in which no mode is trapped."""
+    problem = measure.layout.problem
+    if not problem.is_uniform or len(problem.inner_materials) > 1:
+        return scaled(math.inf)
+    return scaled(amplification * (1 + problem.waves()), measure.scale + 1 - measure.glued.system.ar.bits)
 
 
 def _sensitivity(measure: Measure, other: Glued, rhs: Array) -> Any:
@@ -228,11 +237,13 @@ class Attempts:
             total = measure.local + distant * amplification / measured
         error = scaled(total, measure.exponent)
         scale = scaled(1.0, measure.scale)
-        if not self.given and _is_sensitive(
-            measure
-        ):  # a given basis gets so many bits that no rounding matters
-            other = with_particular_solutions(factors.perturbed(self.executor), layout.local_bases)
-            error += _sensitivity(measure, other, rhs)
+        # A given basis gets so many bits that no rounding matters.
+        if not self.given and _is_sensitive(measure):
+            sensitivity = _plain_sensitivity(measure, amplification)
+            if sensitivity > _SLIGHT * error:
+                other = with_particular_solutions(factors.perturbed(self.executor), layout.local_bases)
+                sensitivity = _sensitivity(measure, other, rhs)
+            error += sensitivity
         accuracy = measure.accuracy(log2_of(error) - measure.scale if error else -math.inf, rounding)
         if not problem.is_dissipative:
             _refuse_resonance(problem, amplification)

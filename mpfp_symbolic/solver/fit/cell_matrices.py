@@ -12,7 +12,7 @@ import numpy as np
 
 from ...numerics import budget
 from ...numerics.expressions.points import Points
-from ...numerics.linear_algebra.least_squares import Block, block, doubled
+from ...numerics.linear_algebra.least_squares import Block, block
 from ...numerics.numbers.limbs import Array
 from ...numerics.spill import Spilled
 from ...numerics.workers import chained
@@ -55,6 +55,10 @@ class Stencil(NamedTuple):
         return Stencil(
             Points.joined([self.points, points]), np.append(self.normals, ar.full(len(points), 0j)), *parts
         )
+
+    @property
+    def is_complex(self) -> bool:
+        return any(map(self.points.ar.is_complex, (self.a, self.b)))
 
     def equals(self, other: Stencil) -> bool:
         mine, theirs = (
@@ -219,9 +223,7 @@ def build(task: Task, executor: Executor | None = None) -> Built:
         noise = _noise_on(sizes.rows, sizes, task.margin)
         damping = _noise_on(sizes.weighted, sizes, task.margin) if task.damping is None else task.damping
         fitted = matrix[: len(task.fitted), :free]
-        factors = (
-            block(ar, task.fitted, fitted, damping[task.order], task.is_complex) if fitted.size else None
-        )
+        factors = block(ar, task.fitted, fitted, damping[task.order]) if fitted.size else None
         return Built(matrix, noise, _noise_shares_of_slopes(task, sizes), damping, factors)
 
 
@@ -257,6 +259,5 @@ class CellCache:
         for k, (old, built) in kept.items():
             task = tasks[k]
             if len(old.order) == len(task.order) and old.stencil.equals(task.stencil):
-                rows = doubled(task.fitted) if task.is_complex else task.fitted
-                found[k] = built._replace(block=built.block and built.block._replace(rows=rows))
+                found[k] = built._replace(block=built.block and built.block._replace(rows=task.fitted))
         return found

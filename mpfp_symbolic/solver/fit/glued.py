@@ -166,7 +166,7 @@ def _task(
         with system.ar as ar:
             stencil = stencil._replace(a=stencil.a - mass * ar.constant(eigenvalue))
     parts = groups_of(basis) if len(system.layout) == 1 else (basis,)
-    is_complex = system.is_complex or basis.is_complex
+    is_complex = stencil.is_complex or basis.is_complex
     return basis, Task(parts, order, stencil, _NONE, is_complex, system.layout.reaches[k], damping, margin)
 
 
@@ -259,10 +259,7 @@ def fit_nearby(
         glued = Glued(system, cells, earlier.squares.for_nearby(list(matrices.values())), checked, eigenvalue)
         return glued, glued.fit(rhs)
     with system.ar as ar:
-        is_complex = earlier.squares.is_complex
-        blocks = [
-            block(ar, fitted[k], matrices[k], damping[k][cell.order], is_complex) for k, cell in cells.items()
-        ]
+        blocks = [block(ar, fitted[k], matrices[k], damping[k][cell.order]) for k, cell in cells.items()]
     glued = Glued(system, cells, _squares(system, blocks), checked, eigenvalue)
     return glued, glued.fit(rhs)
 
@@ -285,7 +282,9 @@ def with_particular_solutions(glued: Glued, local_bases: Sequence[LocalBasis]) -
         if particular is not None:
             parts = (particular.shifted(glued.eigenvalue) if glued.eigenvalue else particular,)
             reach = system.layout.reaches[k]
-            tasks[k] = Task(parts, _NONE, stated[k].stencil, _NONE, system.is_complex, reach, None, 0)
+            stencil = stated[k].stencil
+            is_complex = stencil.is_complex or (k in system.bases and system.bases[k][0].is_complex)
+            tasks[k] = Task(parts, _NONE, stencil, _NONE, is_complex, reach, None, 0)
     cells = {k: cell.without_particular() for k, cell in glued.cells.items() if cell.free}
     for k, built in _built(system, tasks).items():
         forced = CellRows(tasks[k].parts[0], _NONE, _NONE, stated[k].rows, built)

@@ -50,12 +50,11 @@ def _finer_spacing(layout: Layout, cells: Array) -> Spacing:
     return spacing
 
 
-def patchwork(setting: Setting, spacing: Spacing | None = None) -> Layout:
-    """Build patches of degree 0 within `spacing`, or within the one that the problem suggests.
+def patchwork(setting: Setting, spacing: Spacing) -> Layout:
+    """Build patches of degree 0 within `spacing`.
 
     A patch that is too large for its series is split, and so is one that a period glues to itself.
     """
-    spacing = spacing or sizing.first_spacing(setting.problem, setting.eigenvalue)
     for _ in range(_MOST_ROUNDS):
         tiling = tiling_for(setting.problem, setting.singularities, spacing)
         cells = patches(setting, tiling)

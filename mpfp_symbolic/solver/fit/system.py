@@ -18,6 +18,7 @@ from ...numerics.numbers import records
 from ...numerics.numbers.arithmetic import DOUBLE, Arithmetic
 from ...numerics.numbers.limbs import Array
 from ...numerics.spill import bytes_in_memory
+from ...problems.problem import Problem
 from ..cells.location import Locator
 from ..cells.singularities import Singularity
 from ..functions.joined import join
@@ -34,7 +35,6 @@ _WHOLE_OBSERVERS = 96  # the only cell may hold dozens
 _WORK_TABLES = 7  # measured: the memory that building one piece of a table takes, over the size of that piece
 _KERNEL_BYTES = 0.75  # measured: those of the kernel of one cell, over the cube of the bits
 _FACTOR_BYTES = 10  # for each entry of a table: Q in float64, and a share of R
-_COMPLEX_SIZE = 3  # a complex table takes twice the memory, and its factors four times
 _PASS_BYTES = 1 / 40  # for each entry and each bit: a square preconditioner for each 42 bits
 
 
@@ -53,6 +53,11 @@ def _flux_weights(contrasts: Array) -> Array:
     their rounding errors dominate the fit.
     """
     return np.minimum(np.sqrt(contrasts), _LARGEST_FLUX_WEIGHT)
+
+
+def _real_if_possible(ar: Arithmetic, values: Array) -> Array:
+    """Drop imaginary parts that are all zero, since a real table costs a quarter of a complex one."""
+    return values if ar.is_complex(values) and ar.top(ar.imag(values)) > -np.inf else ar.real(values)
 
 
 def _taper(singularity: Singularity, distances: Array) -> Array:
@@ -76,6 +81,22 @@ def _flux_lengths(layout: Layout) -> Array:
     return np.append(np.where(layout.across == cells, on_walls, on_interfaces), on_interior_edges)
 
 
+def reserved(problem: Problem, ar: Arithmetic, sizes: Array) -> tuple[float, float]:
+    """Check that the tables and factors of cells with so many functions fit in the budget of memory.
+
+    Return the bytes of the tables, and all that stay in memory.
+    """
+    entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
+    entries *= 2 if problem.is_complex else 1
+    entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
+    table_bytes = entries.sum() * entry_bytes
+    tables = bytes_in_memory(table_bytes) if ar is DOUBLE and len(sizes) > 1 else table_bytes
+    kernels = 0 if problem.is_uniform else _KERNEL_BYTES * ar.bits**3 * len(sizes)
+    held = tables + entries.sum() * (_FACTOR_BYTES + ar.bits * _PASS_BYTES) + kernels
+    budget.reserve(held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
+    return table_bytes, held
+
+
 class System:
     """The rows of the fit for one layout, in one arithmetic.
 
@@ -93,7 +114,7 @@ class System:
         self.layout = layout
         self.problem = layout.problem
         self.ar = ar
-        self._reserve(layout.sizes(layout.degrees))
+        self.table_bytes, self.held = reserved(self.problem, ar, layout.sizes(layout.degrees))
         self.sites = sites = Sites(layout, ar, collocation)
         self.lengths = _flux_lengths(layout)
         self._interior_lengths = self._tapered_interior_lengths()
@@ -145,18 +166,6 @@ class System:
             system._cells[k] = StatedCell(np.insert(rows, places[0], len(self.fitted) + pins), stencil, mass)
         return system
 
-    def _reserve(self, sizes: Array) -> None:
-        """Check that the tables and factors of cells with so many functions fit in the budget of memory."""
-        ar = self.ar
-        entries = 6.0 * sizes * (sizes + 12)  # a cell has about six rows for each function
-        entries *= _COMPLEX_SIZE if self.problem.has_complex_rows else 1
-        entry_bytes = 8 if ar is DOUBLE else records.dtype(records.words_for(ar.bits)).itemsize
-        self.table_bytes = entries.sum() * entry_bytes
-        tables = bytes_in_memory(self.table_bytes) if ar is DOUBLE and len(sizes) > 1 else self.table_bytes
-        kernels = 0 if self.problem.is_uniform else _KERNEL_BYTES * ar.bits**3 * len(sizes)
-        self.held = tables + entries.sum() * (_FACTOR_BYTES + ar.bits * _PASS_BYTES) + kernels
-        budget.reserve(self.held + _WORK_TABLES * min(entries.max() * ar.entry_bytes, PIECE_BYTES))
-
     @property
     def boundary_places(self) -> Array:
         """The local positions of the rows on the boundary."""
@@ -206,7 +215,6 @@ class System:
             self.weights = signs / sizes
             self._is_plain = (a == 1) & (rough_b == 0)
             self._has_flux = rough_b != 0
-            self.is_complex = ar.is_complex(a) or ar.is_complex(b) or problem.has_complex_rows
             self._a, self._b = a * self.weights, b * self.weights
             self._a_across, self._b_across = self._a, self._b
             if problem.glued.any():  # across an interface, the flux is continuous
@@ -285,7 +293,8 @@ class System:
         log_weights = np.where(np.arange(len(at)) < len(rows), np.log2(row_weights), np.nan)
 
         order = np.append(np.argsort(~self.fitted[rows], kind="stable"), np.arange(len(rows), len(at)))
-        by_row = at, a * row_weights, b * row_weights, is_plain, is_scaled, has_flux, log_weights
+        a, b = (_real_if_possible(ar, factors * row_weights) for factors in (a, b))
+        by_row = at, a, b, is_plain, is_scaled, has_flux, log_weights
         anisotropy = self.layout.material(k).equation.anisotropy
         if not anisotropy.is_identity:  # only a condition that is not natural keeps the normal itself
             sides = self.layout.tiling.pieces.side[sites.edge[outer]]

@@ -7,6 +7,7 @@ from support import L_SHAPE, SQUARE
 from mpfp_symbolic import Dirichlet, Disk, Equation, Polygon, Rectangle, Segment, solve
 from mpfp_symbolic.bridge import paper_basis
 from mpfp_symbolic.problems.problem import Problem
+from mpfp_symbolic.solver.cells import sizing
 from mpfp_symbolic.solver.cells.cell import Setting
 from mpfp_symbolic.solver.fit import patchwork
 from mpfp_symbolic.solver.fit.adaptive import first_layout
@@ -20,7 +21,8 @@ def setting(equation, domain, data="x"):
 
 
 def patches(*problem):
-    return patchwork.patchwork(setting(*problem))
+    stated = setting(*problem)
+    return patchwork.patchwork(stated, sizing.first_spacing(stated.problem, 0.0))
 
 
 def hubs(layout):
