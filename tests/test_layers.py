@@ -118,6 +118,7 @@ def test_libraries_beyond_the_core_are_imported_in_one_place_each():
         ("matplotlib", "display"),
         ("tqdm", "display"),
         ("meshio", "export"),
+        ("ezdxf", "geometry"),
         ("flint", "proofs"),
     }
 

@@ -33,9 +33,12 @@ _LISTS = (
     "--velocity",
     "--within-velocity",
     "--point-source",
+    "--periodic",
+    "--bloch",
 )
-_SOLUTION_PLOTS = ("solution", "residual", "convergence", "patches")
-_SPECTRUM_PLOTS = ("functions", "curve")
+_VIEWS = ("real", "imaginary", "modulus", "phase")
+_SOLUTION_PLOTS = ("solution", *_VIEWS, "gradient", "flux", "far-field", "residual", "convergence", "patches")
+_SPECTRUM_PLOTS = ("functions", *_VIEWS, "curve")
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 _EXIT_CODES = """exit codes:
@@ -45,17 +48,21 @@ _DOMAINS = """domains:
   square (is [-1,1]^2)        rectangle:X0,X1,Y0,Y1      (sides: bottom, right, top, left)
   "polygon:X,Y;X,Y;X,Y"       polygon:FILE               (side j runs from vertex j to j + 1)
   "polar:R(t)"                "parametric:X(t),Y(t)"     (t from 0 to 2 pi)
-  geojson:FILE                (one polygon, with any holes)
+  file:FILE                   (GeoJSON, WKT, DXF, an airfoil table, or rows of vertices)
+  "wkt:POLYGON((0 0, ...))"   plane                      (unbounded; cut shapes out with --hole and --slit)
   "sides:SIDE;SIDE"  of  segment(X0,Y0,X1,Y1), arc(X,Y,RADIUS,START,END), curve(X(t),Y(t),T0,T1)"""
 _EXAMPLES = {
     "solve": """  mpfp solve --yukawa 10 --domain disk --dirichlet "exp(10*x)" --digits 50 --at 0.3,0.2
   mpfp solve --potential "e^y/4" --domain square --dirichlet 1 --at -0.5,0.2 --json
   mpfp solve --source -2 --domain ellipse:2,1 --hole disk:0.3 --dirichlet 0 --neumann 0 --at 1,0
-  mpfp solve --domain square --within disk:0.5 --within-p 10 --dirichlet x --at 0.7,0.2""",
+  mpfp solve --domain square --within disk:0.5 --within-p 10 --dirichlet x --at 0.7,0.2
+  mpfp solve --helmholtz 5 --domain plane --hole square --dirichlet 0 --incident "exp(5*i*x)" --far-field 0
+  mpfp solve --domain square --within disk:0.8 --within-p 10 --periodic 1,0 --energy""",
     "eig": """  mpfp eig --domain disk --count 10 --digits 30
   mpfp eig --potential "-20*exp(-r^2)" --domain disk:2 --between -20,0
   mpfp eig --domain "polygon:0,0;1,0;1,1;-1,1;-1,-1;0,-1" --neumann 0 --count 4 --json
-  mpfp eig --domain ellipse:2,1 --steklov --count 5""",
+  mpfp eig --domain ellipse:2,1 --steklov --count 5
+  mpfp eig --potential "20*cos(pi*x)" --domain square --bloch 1,0.5 --count 3""",
     "show": """  mpfp show u.mpfp --at 0.3,0.2 --energy --export u.py""",
     "prove": """  mpfp prove u.mpfp""",
     "table": """  mpfp table --yukawa c --order 4 --format markdown
@@ -171,6 +178,30 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
         group.add_argument(
             f"--{name}", action=_InOrder, dest="conditions", metavar=metavar, help=text, **options
         )
+    for name, metavar, text in (
+        (
+            "periodic",
+            "SX,SY",
+            "u(z + a) = u(z) + S . a, on sides that pair up by translations a; default 0,0",
+        ),
+        ("bloch", "KX,KY", "u(z + a) = exp(i K . a) u(z), on such sides"),
+    ):
+        group.add_argument(
+            f"--{name}",
+            action=_InOrder,
+            dest="conditions",
+            metavar=metavar,
+            help=text,
+            nargs="?",
+            const="0,0",
+        )
+    if not spectral:
+        group.add_argument(
+            "--incident",
+            default="0",
+            metavar="F",
+            help="on the plane: u - F radiates, decays or stays bounded",
+        )
     group = parser.section("accuracy and cost")
     group.add_argument("--digits", type=int, default=12, metavar="N", help="default 12")
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
@@ -205,11 +236,12 @@ def _point_options(parser: _Parser, group: _Section) -> None:
         "--points", metavar="FILE", help="print u at the points of a CSV file; - reads the input"
     )
     group.add_argument(
-        "--export", action="append", default=[], metavar="FILE", help="write u as .py, .c or .vtu"
+        "--export", action="append", default=[], metavar="FILE", help="write u as .py, .c, .f90 or .vtu"
     )
     group = parser.section("quantities, each with its error")
     for name, settings in (
-        ("integrate", {"metavar": "EXPR", "help": "over the domain, in x, y, u, ux, uy"}),
+        ("integrate", {"metavar": "EXPR", "help": "over the domain, in x, y, u, ux, uy, p, q, weight"}),
+        ("region", {"metavar": "DOMAIN", "help": "take the last integral over the part inside this domain"}),
         (
             "along",
             {
@@ -222,6 +254,7 @@ def _point_options(parser: _Parser, group: _Section) -> None:
             {"metavar": "SIDES", "nargs": "?", "help": "of n . p grad u through these sides, or through all"},
         ),
         ("energy", {"nargs": 0, "help": "the integral of p |grad u|^2 - q u^2"}),
+        ("far-field", {"metavar": "ANGLE", "help": "on the plane, in this direction; for q = 0 the limit"}),
     ):
         group.add_argument(f"--{name}", action=_InOrder, dest="quantities", **settings)  # type: ignore[arg-type]
 
@@ -290,7 +323,10 @@ def _parsers() -> dict[str, _Parser]:
     parsers["show"].general.add_argument(
         "--index", type=int, metavar="N", help="of a spectrum, the eigenfunction number N, counted from 1"
     )
-    _point_options(parsers["show"], _result_options(parsers["show"], _SOLUTION_PLOTS + _SPECTRUM_PLOTS))
+    _point_options(
+        parsers["show"],
+        _result_options(parsers["show"], tuple(dict.fromkeys(_SOLUTION_PLOTS + _SPECTRUM_PLOTS))),
+    )
 
     parsers["prove"].add_argument("file", metavar="FILE", help="written by --save")
     _output_options(parsers["prove"].general)
@@ -304,6 +340,9 @@ def _parsers() -> dict[str, _Parser]:
         default="markdown",
         choices=("latex", "markdown", "python", "mathematica", "csv", "c", "fortran", "julia"),
         help="default markdown",
+    )
+    group.add_argument(
+        "--fragment", action="store_true", help="LaTeX with no preamble, to paste into a paper"
     )
     group.add_argument("--closed", action="store_true", help="look for any complete system in closed form")
     group.add_argument(

@@ -11,9 +11,9 @@ from ..display.summaries import error_scope, is_finite_at_center
 from ..errors import InputError
 from ..geometry.domain import Domain
 from ..numerics.numbers.decimals import bound, coordinate, vouched_with_error
-from ..results.quantities.quantity import UNKNOWN_NAMES, Quantity, integrand, side_numbers
+from ..results.quantities.quantity import INTEGRAND_NAMES, Quantity, integrand, side_numbers
 from ..results.solution import Solution, content_of
-from ..text.expressions import as_complex, point
+from ..text.expressions import as_complex, number, point
 from ..text.files import read_points
 from .reading import Reader
 from .writing import save_plot, write
@@ -24,15 +24,22 @@ class _Asked(NamedTuple):
     text: str = ""
     f: Any = None
     sides: list[int] | None = None
+    region: Domain | None = None
 
     @property
     def name(self) -> str:
         name = f"integral of {' '.join(self.text.split())}" if self.kind == "integrate" else self.kind
+        if self.kind == "far-field":
+            return f"far field at {self.text}"
+        if self.region is not None:
+            return f"{name} in {self.region!r}"
         return name if self.sides is None else f"{name} on sides {','.join(map(str, self.sides))}"
 
     def of(self, u: Solution) -> Quantity:
         if self.kind == "integrate":
-            return u.integrate(self.f, sides=self.sides)
+            return u.integrate(self.f, self.region, sides=self.sides)
+        if self.kind == "far-field":
+            return u.far_field(self.f)
         return u.flux(self.sides) if self.kind == "flux" else u.energy()
 
 
@@ -54,13 +61,24 @@ class Questions:
                 else None
             )
             if kind == "integrate":
-                self.asked.append(_Asked(kind, text, reader.expression(text, "the integrand", UNKNOWN_NAMES)))
-            elif kind != "along":
+                self.asked.append(
+                    _Asked(kind, text, reader.expression(text, "the integrand", INTEGRAND_NAMES))
+                )
+            elif kind == "far-field":
+                if domain.is_bounded:
+                    raise InputError(
+                        "--far-field needs an unbounded domain, such as --domain plane --hole disk"
+                    )
+                self.asked.append(
+                    _Asked(kind, text.strip(), number(reader.expression(text, "the angle"), "the angle"))
+                )
+            elif kind not in ("along", "region"):
                 self.asked.append(_Asked(kind, sides=sides))
             elif self.asked and self.asked[-1].kind == "integrate":
-                self.asked[-1] = self.asked[-1]._replace(sides=sides)
+                where: Any = {"sides": sides} if kind == "along" else {"region": reader.shape(text)}
+                self.asked[-1] = self.asked[-1]._replace(**where)
             else:
-                raise InputError("--along must follow an --integrate")
+                raise InputError(f"--{kind} must follow an --integrate")
         for asked in self.asked:
             if asked.kind == "integrate":
                 integrand(asked.f, asked.sides is not None)

@@ -6,6 +6,7 @@ import operator
 import re
 from argparse import Namespace
 from collections.abc import Callable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import sympy as sp
@@ -13,13 +14,14 @@ import sympy as sp
 from ..errors import InputError
 from ..geometry.curves import Arc, Curve, Segment, Side
 from ..geometry.domain import Domain
+from ..geometry.plane import Plane
 from ..geometry.shapes import Disk, Ellipse, PeakedDisk, Polygon, Rectangle
-from ..problems.conditions import Dirichlet, Flux, Neumann, Robin, Steklov
+from ..problems.conditions import Dirichlet, Flux, Neumann, Periodic, Robin, Steklov
 from ..problems.equation import Equation
 from ..symbolic.coordinates.systems import Coordinates
 from ..symbols import VARIABLES
 from ..text.expressions import number
-from ..text.files import read_json, read_points
+from ..text.files import read_outline
 from ..text.parser import parse
 
 # Name -> (the numbers of values that it takes, its constructor).
@@ -30,6 +32,7 @@ _DOMAINS: _Kinds = {
     "peaked-disk": ((1,), PeakedDisk),
     "square": ((0,), lambda: Rectangle((-1, 1), (-1, 1))),
     "rectangle": ((4,), lambda *ends: Rectangle(ends[:2], ends[2:])),
+    "plane": ((0,), Plane),
     "polar": ((1,), Domain.polar),
     "parametric": ((2,), Domain.parametric),
 }
@@ -45,6 +48,7 @@ _COORDINATES: _Kinds = {
     "elliptic": ((1,), Coordinates.elliptic),
     "bipolar": ((1,), Coordinates.bipolar),
 }
+_FILES = ("file", "geojson", "wkt", "dxf", "airfoil")  # all mean the same, since a file shows its own format
 _OPERATIONS = {"hole": operator.sub, "union": operator.or_, "intersect": operator.and_}
 _CONDITIONS = {"dirichlet": Dirichlet, "neumann": Neumann, "steklov": Steklov}
 
@@ -94,7 +98,7 @@ class Reader:
 
     def expression(self, text: str, what: str, names: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
         self.used |= {symbol.name for symbol in parse(text, what).free_symbols}
-        return parse(text, what, {**self.values, **(names or {})})
+        return parse(text, what, {**(names or {}), **self.values})
 
     def listed(self, text: str, what: str) -> list[sp.Expr]:
         return [self.expression(part, what) for part in _split(text) or [""]]
@@ -134,7 +138,7 @@ class Reader:
         regions = list[tuple[Domain, dict[str, Any]]]()
         for name, text in getattr(self.options, "regions", None) or ():
             if name == "within":
-                regions.append((self._shape(text), {}))
+                regions.append((self.shape(text), {}))
             elif not regions:
                 raise InputError(f"--{name} must follow the --within that names its region")
             else:
@@ -178,22 +182,26 @@ class Reader:
                 return make(self.expression(text, f"--{name}"), **extras)
         return Equation(q=self.expression("0" if options.q is None else options.q, "q"), **extras)
 
-    def _shape(self, text: str) -> Domain:
+    def shape(self, text: str) -> Domain:
         name, rest = _named(text)
         if name == "sides":
             sides: list[Side] = [self._build(_SIDES, side, "side") for side in _split(rest, ";") if side]
             return Domain(sides)
-        if name == "geojson":
-            return Domain.from_geo(read_json(rest))
+        if name in _FILES:
+            return Domain.from_geo(rest if name == "wkt" and "(" in rest else PurePath(rest))
+        if re.match(
+            r"\s*(polygon|multipolygon)\s*(z|m|zm)?\s*\(\s*\([^,)]*\d\s+[-+.\d]", text, re.IGNORECASE
+        ):
+            return Domain.from_geo(text)
         if name != "polygon":
-            return self._build(_DOMAINS, text, "domain", ", polygon, sides, geojson")
+            return self._build(_DOMAINS, text, "domain", ", polygon, sides, file, wkt")
         if "," not in rest or (";" not in rest and re.search(r"\.[A-Za-z]+$", rest)):
-            return Polygon([vertex[:2] for vertex in read_points(rest)])
+            return Polygon(read_outline(rest))
         vertices = _split(rest, ";") if ";" in rest else _split(rest) if "(" in rest[:2] else rest.split()
         return Polygon([self.numbers(vertex, "a vertex") for vertex in vertices if vertex])
 
     def domain(self) -> Domain:
-        domain = self._shape(self.options.domain)
+        domain = self.shape(self.options.domain)
         for name, text in self.options.edits or ():
             if name == "fillet":
                 radius, *corners = self.listed(text, "--fillet")
@@ -201,12 +209,14 @@ class Reader:
             elif name == "slit":
                 domain -= self._build(_SIDES, text, "side")
             else:
-                domain = _OPERATIONS[name](domain, self._shape(text))
+                domain = _OPERATIONS[name](domain, self.shape(text))
         return domain
 
     def _condition(self, kind: str, text: str) -> Any:
         if kind == "robin":
             return Robin(*self.numbers(text, "--robin", (2, 3)))
+        if kind in ("periodic", "bloch"):
+            return Periodic(**{"slope" if kind == "periodic" else "k": self.numbers(text, f"--{kind}")})
         if kind == "natural":
             return Flux(*self.numbers(text, "--natural", (1, 2)))
         return _CONDITIONS[kind](self.expression(text, "the boundary data"))

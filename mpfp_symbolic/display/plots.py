@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +20,10 @@ Array = NDArray[Any]
 _FIELD_PIXELS = 220
 _GALLERY_PIXELS = 110
 _PADDING = 4  # pixels by which values are carried beyond the boundary, so that the clipped edge is full
+_FLAT = 0.35  # height over width, below which the colour bar lies above the picture
+_BAR = 0.045  # the width of that bar over its length
+_GAP = 0.12  # inches between the picture and the bar
+_ARROWS = 18  # along the longer extent of a picture; more would hide its colours
 _LEVELS = 20  # of the contours: as many colours as the eye tells apart
 
 
@@ -69,63 +76,242 @@ def _lines(ax: Any, drawing: Drawing) -> None:
         ax.plot(line.real, line.imag, color="0.1", linewidth=1.1, zorder=3)
 
 
-def _paint(ax: Any, drawing: Drawing, X: Array, Y: Array, values: Array, signed: bool) -> Any:
+Style = Mapping[str, Any]  # a user's keywords for matplotlib
+
+
+class View(NamedTuple):
+    """How the values of a function are shown: `part` makes them real, for a colour bar with this `label`.
+
+    A view with `limits` has those in any picture. The largest values may be left out of the scale, above a `quantile`.
+    """
+
+    part: Callable[[Array], Array]
+    label: str
+    colours: str | None = None
+    limits: tuple[float, float] | None = None
+    quantile: float = 1.0
+
+
+VIEWS = {
+    "real": View(np.real, "Re u"),
+    "imaginary": View(np.imag, "Im u"),
+    "modulus": View(np.abs, "|u|", "viridis"),
+    "phase": View(np.angle, "arg u", "twilight", (-math.pi, math.pi)),
+}
+_GRADIENT = View(np.abs, "|grad u|", "viridis", quantile=0.99)  # it may be infinite at a corner
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    """Name a keyword that matplotlib refuses, or would ignore, as bad input."""
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "The following kwargs were not used")
+            yield
+    except (AttributeError, TypeError, ValueError, UserWarning) as error:
+        raise InputError(f"matplotlib cannot use these keywords: {str(error)[:160]}") from None
+
+
+def _outline(ax: Any, drawing: Drawing) -> Any:
+    """Draw the boundary and the lines. Return the patch to which a picture is clipped."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
+
+    loops = [
+        Path(np.c_[np.r_[loop.real, loop.real[0]], np.r_[loop.imag, loop.imag[0]]], closed=True)
+        for loop in drawing.loops
+    ]
+    for hole in loops[1:] if drawing.is_window else ():
+        ax.add_patch(PathPatch(hole, facecolor="0.82", edgecolor="0.2", linewidth=0.9, zorder=3))
+    width = 0 if drawing.is_window else 0.9
+    edge = ax.add_patch(
+        PathPatch(Path.make_compound_path(*loops), fill=False, edgecolor="0.2", linewidth=width, zorder=3)
+    )
+    _lines(ax, drawing)
+    ax.set_aspect("equal")
+    if drawing.is_window:
+        lower, _, upper, _ = drawing.loops[0]
+        ax.set(xlim=(lower.real, upper.real), ylim=(lower.imag, upper.imag))
+    return edge
+
+
+def _scale(values: Array, view: View, signed: bool, style: Style) -> tuple[Array, str]:
+    """Choose the levels and the colours for some real values, as far as the user has not."""
     from matplotlib.ticker import MaxNLocator
 
-    values = values.real
-    low, high = np.nanmin(values), np.nanmax(values)
+    finite = values[np.isfinite(values)]
+    low, high = view.limits or (finite.min(), np.quantile(finite, view.quantile))
     top = max(-low, high) or 1.0
-    signed = signed or min(-low, high) > top / 5
+    signed = view.colours is None and (signed or min(-low, high) > top / 5)
     if signed:
         low, high = -top, top
     elif high - low < 1e-9 * top:
         low, high = low - top / 10, high + top / 10
-    levels = np.linspace(low, high, _LEVELS + 2) if signed else MaxNLocator(_LEVELS).tick_values(low, high)
-    filled = np.clip(_padded(values), levels[0], levels[-1])
-    picture = ax.contourf(X, Y, filled, levels=levels, cmap="RdBu_r" if signed else "viridis")
-    loops = (np.append(loop, loop[0]) for loop in drawing.loops)
-    path = Path.make_compound_path(*(Path(np.c_[loop.real, loop.imag], closed=True) for loop in loops))
-    edge = ax.add_patch(PathPatch(path, fill=False, edgecolor="0.2", linewidth=0.9, zorder=3))
-    picture.set_clip_path(edge)
-    _lines(ax, drawing)
-    ax.set_aspect("equal")
+    colours = view.colours or ("RdBu_r" if signed else "viridis")
+    levels = style.get("levels", _LEVELS + 1 if signed else _LEVELS)
+    if not isinstance(levels, Integral):
+        return np.asarray(levels, float), colours
+    if signed or view.limits or "vmin" in style or "vmax" in style:
+        return np.linspace(style.get("vmin", low), style.get("vmax", high), int(levels) + 1), colours
+    return MaxNLocator(int(levels)).tick_values(low, high), colours
+
+
+def _paint(
+    ax: Any, drawing: Drawing, samples: tuple[Array, Array, Array], view: View, signed: bool, style: Style
+) -> Any:
+    X, Y, values = samples
+    values = view.part(_padded(values))
+    with _styled():
+        levels, colours = _scale(np.where(np.isfinite(samples[2]), values, np.nan), view, signed, style)
+        own = {} if "colors" in style else {"cmap": colours}
+        if "norm" in style and "levels" not in style:  # a norm brings its own levels
+            picture = ax.contourf(X, Y, values, **own | dict(style))
+        else:
+            shown = values if "extend" in style else np.clip(values, levels[0], levels[-1])
+            picture = ax.contourf(X, Y, shown, **own | dict(style) | {"levels": levels})
+    picture.set_clip_path(_outline(ax, drawing))
     return picture
+
+
+def _aspect(drawing: Drawing) -> float:
+    return float(np.ptp(drawing.loops[0].imag) / np.ptp(drawing.loops[0].real))
 
 
 def _shape(drawing: Drawing) -> float:
     """Height over width, within what a page can show."""
-    return float(np.clip(np.ptp(drawing.loops[0].imag) / np.ptp(drawing.loops[0].real), 0.3, 1.4))
+    return float(np.clip(_aspect(drawing), 0.3, 1.4))
 
 
-def field(drawing: Drawing, values: Callable[[Array, Array], Array], ax: Any) -> Any:
-    from_scratch = ax is None
-    ax = _axes(ax, (5.4, 0.7 + 3.7 * _shape(drawing)))
-    X, Y, sampled = _sampled(drawing, values, _FIELD_PIXELS)
-    picture = _paint(ax, drawing, X, Y, sampled, False)
-    locator = require_matplotlib().MaxNLocator(6)
-    ax.figure.colorbar(
-        picture,
-        ax=ax,
-        ticks=locator,
-        shrink=1 if from_scratch else 0.85,
-        label="Re u" if np.iscomplexobj(sampled) else "u",
+def _axes_for(drawing: Drawing, ax: Any) -> Any:
+    """Return the axes for a picture of a domain with a colour bar."""
+    aspect = _aspect(drawing)
+    size = (
+        (7.0, 1.45 + 6.3 * aspect)
+        if aspect < _FLAT
+        else (min(1.9 + 5.0 / aspect, 5.4), 0.7 + 3.7 * _shape(drawing))
     )
+    ax = _axes(ax, size)
     ax.set(xlabel="x", ylabel="y")
+    if min(aspect, 1 / aspect) < _FLAT:  # there is room for few numbers across a thin domain
+        (ax.yaxis if aspect < 1 else ax.xaxis).set_major_locator(
+            require_matplotlib().MaxNLocator(1, min_n_ticks=1)
+        )
     return ax
 
 
-def patches(drawing: Drawing, interior_edges: Array, centers: Array, corners: Array, ax: Any) -> Any:
+def _colour_bar(ax: Any, picture: Any, drawing: Drawing, label: str) -> None:
+    """Put a bar along the longer edge of a picture, and as long as that edge."""
+    from matplotlib.transforms import ScaledTranslation
+
+    aspect = _aspect(drawing)
+    is_flat = aspect < _FLAT
+    box = [0, 1, 1, _BAR / 2 / aspect] if is_flat else [1, 0, _BAR * max(aspect, 0.8), 1]
+    gap = ScaledTranslation(*((0, _GAP) if is_flat else (_GAP, 0)), ax.figure.dpi_scale_trans)
+    bar = ax.inset_axes(box, transform=ax.transAxes + gap)
+    ticks = (
+        {} if type(picture.norm).__name__ != "Normalize" else {"ticks": require_matplotlib().MaxNLocator(6)}
+    )
+    ax.figure.colorbar(picture, cax=bar, label=label, location="top" if is_flat else "right", **ticks)
+
+
+def field(
+    drawing: Drawing, values: Callable[[Array, Array], Array], view: View | None, ax: Any, style: Style
+) -> Any:
+    """Draw a function in a view; with none, the function itself or else its real part."""
+    ax = _axes_for(drawing, ax)
+    samples = _sampled(drawing, values, _FIELD_PIXELS)
+    view = view or VIEWS["real"]._replace(label="Re u" if np.iscomplexobj(samples[2]) else "u")
+    _colour_bar(ax, _paint(ax, drawing, samples, view, False, style), drawing, view.label)
+    return ax
+
+
+def gradient(drawing: Drawing, vectors: Callable[[Array, Array], Array], ax: Any, style: Style) -> Any:
+    """Draw the size of a gradient, and arrows for the direction of its real part. `vectors` has both components."""
+    ax = _axes_for(drawing, ax)
+    X, Y, (along_x, along_y) = _sampled(drawing, vectors, _FIELD_PIXELS)
+    sizes = np.hypot(np.abs(along_x), np.abs(along_y))
+    _colour_bar(ax, _paint(ax, drawing, (X, Y, sizes), _GRADIENT, False, style), drawing, _GRADIENT.label)
+    spacing = max(np.ptp(X), np.ptp(Y)) / _ARROWS
+    rows, columns = (
+        min(round(_FIELD_PIXELS * spacing / np.ptp(part)), _FIELD_PIXELS // 2) for part in (Y, X)
+    )
+    chosen = np.s_[rows // 2 :: rows, columns // 2 :: columns]
+    with np.errstate(all="ignore"):
+        ways = (along_x.real + 1j * along_y.real)[chosen]
+        ways = ways / np.abs(ways) * 0.6 * spacing
+    ax.quiver(
+        X[chosen],
+        Y[chosen],
+        ways.real,
+        ways.imag,
+        color="white",
+        pivot="middle",
+        scale_units="xy",
+        scale=1,
+        width=0.004,
+    )
+    return ax
+
+
+def flux_lines(
+    drawing: Drawing, vectors: Callable[[Array, Array], Array], label: str, ax: Any, style: Style
+) -> Any:
+    """Draw the lines of a real vector field, coloured by its size."""
+    from matplotlib.colors import Normalize
+
+    ax = _axes_for(drawing, ax)
+    X, Y, (along_x, along_y) = _sampled(drawing, vectors, _FIELD_PIXELS)
+    sizes = np.hypot(along_x, along_y)
+    if not np.nanmax(sizes) > 0:
+        raise InputError("the flux is zero everywhere, so it has no lines")
+    aspect = _aspect(drawing)
+    own: dict[str, Any] = {
+        "linewidth": 0.9,
+        "density": tuple(np.clip([1.3 / aspect, 1.3 * aspect], 0.3, 1.3)),
+    }
+    if "color" not in style:
+        own |= {
+            "color": sizes,
+            "cmap": "viridis",
+            "norm": Normalize(0, np.nanquantile(sizes, _GRADIENT.quantile)),
+        }
+    axes = (np.linspace(line[0], line[-1], len(line)) for line in (X[0], Y[:, 0]))
+    with _styled():
+        lines = ax.streamplot(
+            *axes, *map(np.ma.masked_invalid, (along_x, along_y)), **own | dict(style)
+        ).lines
+    _outline(ax, drawing)
+    if "color" not in style:
+        _colour_bar(ax, lines, drawing, label)
+    return ax
+
+
+def polar(angles: Array, sizes: Array, ax: Any, style: Style) -> Any:
+    """Draw the size of a far field against its direction."""
+    pyplot = require_matplotlib()
+    ax = (
+        pyplot.subplots(figsize=(4.4, 4.4), layout="constrained", subplot_kw={"projection": "polar"})[1]
+        if ax is None
+        else _axes(ax)
+    )
+    if ax.name != "polar":
+        raise InputError("the far field needs polar axes, such as those of subplot(projection='polar')")
+    with _styled():
+        ax.plot(angles, sizes, **style)
+    ax.set_title("|far field|")
+    ax.yaxis.set_major_locator(pyplot.MaxNLocator(4))
+    return ax
+
+
+def patches(
+    drawing: Drawing, interior_edges: Array, centers: Array, corners: Array, ax: Any, style: Style
+) -> Any:
     """Draw the cells. `interior_edges` has the two ends of a border between cells in each row."""
     ax = _axes(ax, (5.4, 1.0 + 4.4 * _shape(drawing)))
     lines = np.column_stack([interior_edges, np.full(len(interior_edges), complex(np.nan, np.nan))]).ravel()
-    ax.plot(lines.real, lines.imag, color="0.55", linewidth=0.6)
-    for loop in drawing.loops:
-        ax.plot(
-            np.append(loop.real, loop.real[0]), np.append(loop.imag, loop.imag[0]), color="0.2", linewidth=1
-        )
-    _lines(ax, drawing)
+    with _styled():
+        ax.plot(lines.real, lines.imag, **{"color": "0.55", "linewidth": 0.6, **style})
+    _outline(ax, drawing)
     ax.plot(
         centers.real,
         centers.imag,
@@ -141,7 +327,14 @@ def patches(drawing: Drawing, interior_edges: Array, centers: Array, corners: Ar
     return ax
 
 
-def gallery(drawing: Drawing, values: Callable[[Array, Array], Array], titles: Sequence[str], ax: Any) -> Any:
+def gallery(
+    drawing: Drawing,
+    values: Callable[[Array, Array], Array],
+    titles: Sequence[str],
+    ax: Any,
+    view: View | None,
+    style: Style,
+) -> Any:
     """Draw several functions side by side, one for each title.
 
     `values` has them along its last axis. `ax` is one Axes to divide, or one for each.
@@ -168,7 +361,7 @@ def gallery(drawing: Drawing, values: Callable[[Array, Array], Array], titles: S
         panels = [_axes(panel) for panel in np.ravel(ax)[:count]]
     X, Y, sampled = _sampled(drawing, values, _GALLERY_PIXELS)
     for k, (panel, title) in enumerate(zip(panels, titles)):
-        _paint(panel, drawing, X, Y, sampled[..., k], True)
+        _paint(panel, drawing, (X, Y, sampled[..., k]), view or VIEWS["real"], True, style)
         panel.set_title(title, fontsize=9)
         panel.set_axis_off()
     return np.array(panels, dtype=object) if ax is None else ax
@@ -182,13 +375,14 @@ def _powers_of_ten(ax: Any, label: str) -> None:
     ax.grid(alpha=0.3)
 
 
-def residual(positions: Array, logarithms: Array, sides: int, ax: Any) -> Any:
+def residual(positions: Array, logarithms: Array, sides: int, ax: Any, style: Style) -> Any:
     """Draw the residual along the boundary. `positions` are the numbers of the sides plus fractions of them."""
     ax = _axes(ax)
     order = np.argsort(positions)
     finite = logarithms[np.isfinite(logarithms)]
     floor = finite.max() - 5 if len(finite) else -17
-    ax.plot(positions[order], np.maximum(logarithms[order], floor), linewidth=0.8)
+    with _styled():
+        ax.plot(positions[order], np.maximum(logarithms[order], floor), **{"linewidth": 0.8, **style})
     for border in range(1, sides if sides <= 40 else 0):
         ax.axvline(border, color="0.6", linewidth=0.6)
     ax.set(
@@ -198,23 +392,25 @@ def residual(positions: Array, logarithms: Array, sides: int, ax: Any) -> Any:
     return ax
 
 
-def convergence(history: Sequence[tuple[int, int, float]], ax: Any) -> Any:
+def convergence(history: Sequence[tuple[int, int, float]], ax: Any, style: Style) -> Any:
     """Draw the error against the functions, from the functions, working digits and digits reached of each attempt."""
     ax = _axes(ax)
     functions, precision, digits = np.array(history, dtype=float).T
     ax.plot(functions, -digits, color="0.7", linewidth=0.8)
     for chosen, marker, label in ((precision < 16, "o", "float64"), (precision >= 16, "s", "high precision")):
         if chosen.any():
-            ax.plot(functions[chosen], -digits[chosen], marker, label=label)
+            with _styled():
+                ax.plot(functions[chosen], -digits[chosen], marker, **{"label": label, **style})
     ax.set_xlabel("functions")
     ax.legend()
     _powers_of_ten(ax, "relative error")
     return ax
 
 
-def tension(places: Array, ratios: Array, eigenvalues: Sequence[float], ax: Any) -> Any:
+def tension(places: Array, ratios: Array, eigenvalues: Sequence[float], ax: Any, style: Style) -> Any:
     ax = _axes(ax)
-    ax.plot(places, ratios)
+    with _styled():
+        ax.plot(places, ratios, **style)
     ax.plot(
         eigenvalues,
         np.zeros(len(eigenvalues)),

@@ -45,6 +45,8 @@ def problem_rows(u: Solution, length: int = _LINE) -> list[tuple[str, str]]:
     """State the problem of a solution, as names and texts of at most this length."""
     conditions = u.conditions[0] if len(set(map(repr, u.conditions))) == 1 else list(u.conditions)
     parts = {"equation": u.equation, "domain": u.domain, "conditions": conditions}
+    if not u.domain.is_bounded and not isinstance(u, Eigenfunction):
+        parts["incident"] = content_of(u).field.incident
     return [(name, clipped(repr(part), length)) for name, part in parts.items()]
 
 
@@ -57,6 +59,16 @@ def is_finite_at_center(u: Solution) -> bool:
     return all(as_complex(where) != u.domain.center_location for where in u.equation.point_sources)
 
 
+def _at_infinity(u: Solution) -> str:
+    """Say what was assumed at infinity."""
+    field = content_of(u).field
+    rate = field.outer_rate
+    what = "u" if field.incident == 0 else "u - incident"
+    if rate == 0:
+        return f"{what} stays bounded, and tends to {u.far_field(0)}" if u.digits else f"{what} stays bounded"
+    return f"{what} decays" if rate.real > 0 else f"{what} radiates outwards, as exp(ikr)"
+
+
 def _solution_rows(u: Solution, length: int = _LINE) -> list[tuple[str, str]]:
     functions = content_of(u).field.basis
     rows = [
@@ -64,6 +76,8 @@ def _solution_rows(u: Solution, length: int = _LINE) -> list[tuple[str, str]]:
         ("basis", clipped(f"{len(functions)} functions: {functions.description()}", length)),
         ("error", f"{bound(u.error)} ({u.error_kind}){error_scope(u)}"),
     ]
+    if not u.domain.is_bounded:
+        rows.append(("at infinity", _at_infinity(u)))
     if is_finite_at_center(u):
         rows.append((f"u{u.domain.center}", u.text(*u.domain.center)))
     if u.message:
@@ -93,7 +107,7 @@ def spectrum_title(spectrum: Spectrum) -> str:
 def _spectrum_rows(spectrum: Spectrum) -> list[tuple[str, str, str]]:
     def row(k: int) -> tuple[str, str, str]:
         text, error = vouched_with_error(spectrum.values[k], spectrum.errors[k])
-        return str(k), text, bound(error)
+        return str(spectrum.indices[k] if spectrum.indices else k), text, bound(error)
 
     numbers = range(len(spectrum))
     if len(spectrum) <= _SHOWN_VALUES:

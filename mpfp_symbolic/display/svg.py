@@ -41,6 +41,7 @@ def domain_svg(drawing: Drawing) -> str:
         if k % every == 0
     )
     extent = f"x: {left:.6g} to {left + width:.6g}, y: {top - height:.6g} to {top:.6g}"
+    extent = "unbounded" if drawing.is_window else extent
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_PIXELS + 2 * _MARGIN}" '
         f'height="{height * zoom + 2 * _MARGIN + 18:.0f}" font-family="sans-serif" font-size="12" fill="#777">'

@@ -26,7 +26,7 @@ from ..text.expressions import ExprLike, as_complex, number, positive_number
 from . import geo, validation
 from .booleans import Loops, combined
 from .corners import Corner, is_flat, joints
-from .curves import Curve, Segment, Side, curve_formula
+from .curves import Curve, Side, curve_formula
 from .drawing import Drawing
 from .fillets import rounded
 from .floats import TOLERANCE, aligned
@@ -105,15 +105,18 @@ class Domain:
 
     @staticmethod
     def from_geo(shape: Any) -> Domain:
-        """Build a domain from a GeoJSON mapping, or from anything with `__geo_interface__`, such as a Shapely polygon.
+        """Build a domain from a shape of another program, or from the path of a file that holds one.
+
+        It reads anything with `__geo_interface__`, such as a Shapely polygon; GeoJSON; WKT; DXF; rows of vertices; and
+        airfoil tables in Selig's or Lednicer's order.
 
         >>> from mpfp_symbolic import Domain
         >>> Domain.from_geo({"type": "Polygon", "coordinates": [[(0, 0), (2, 0), (0, 1), (0, 0)]]}).area
         1
+        >>> Domain.from_geo("POLYGON Z ((0 0 5, 2 0 5, 0 1 5, 0 0 5))").area
+        1
         """
-        outer, *holes = (
-            Domain(Segment(a, b) for a, b in zip(ring, ring[1:] + ring[:1])) for ring in geo.rings(shape)
-        )
+        outer, *holes = map(Domain, geo.loops(shape))
         return _assembled(reduce(Domain._with_hole, holes, outer).loops)
 
     def __sub__(self, other: Domain | Side) -> Domain:

@@ -21,11 +21,14 @@ from ..numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS, Arithmetic
 from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from ..solver.cells.location import grouped
+from ..solver.functions.joined import groups_of
 from .fields import Field
 
 _ROUNDING = 2.0**-DOUBLE_BITS
 _BATCH = 1 << 20  # points at once, which limits the memory beyond the result
 _MANY = 2000  # points in float64, from which an interpolant is quicker than the functions themselves
+_THINNEST = 8  # the square of the reach of a patch over its area, at most, as far as that growth is concerned
+_EXTENDED_FOLDS = 4.6  # by which the error of u may grow, where u is continued beyond the boundary
 _NEAR_CORNER = 1e-3  # of the size of the domain: nearer to a corner, a rounded position would show in u
 
 
@@ -152,8 +155,47 @@ class ArrayEvaluator:
             warn(f"{self.field.ambiguity(local[ambiguous[0]], gradient)}; it is NaN", AccuracyWarning)
         return values
 
-    def __call__(self, x: Any, y: Any, gradient: bool = False, strict: bool = True) -> list[Any]:
-        """Return [u], or else [∂u/∂x, ∂u/∂y]: NaN outside the domain, and if `strict` also where it is ambiguous."""
+    def _growth_rates(self, cell: int, local: Array) -> Array:
+        """Estimate by how many e-folds per length the error of a cell grows, beyond the boundary at these places.
+
+        A polynomial of degree n that is small on a set of radius h grows like exp(n d / h) at the distance d from it.
+        """
+        field = self.field
+        if cell not in field.parts:
+            return np.full(len(local), 1 / self.domain.size)
+        if field.locator is not None:
+            tiling = field.locator.tiling
+            reach = np.abs(tiling.edges[cell][0] - tiling.middles[cell]).max()
+            degree = len(field.parts[cell][0]) / 2
+            return np.full(len(local), degree * reach / max(tiling.areas[cell], reach**2 / _THINNEST))
+        # The regular functions grow fastest at the narrow ends of the domain, and the others near their centres.
+        regular, *others = groups_of(field.basis)
+        width = self.domain.outline.area / self.domain.outline.lengths.sum() * 2
+        rates = [
+            len(part) / 2 / np.abs(local - self.domain.local(part.center)) for part in others if len(part) > 2
+        ]
+        return np.max([np.full(len(local), len(regular) / 2 / width), *rates], axis=0)
+
+    def _continued(self, local: Array, gradient: bool) -> Array:
+        """Continue u to these positions outside the domain. It is NaN where they are too far out."""
+        field = self.field
+        near = np.flatnonzero(np.abs(local - self.domain.outline.hub) < 2 * self.domain.size)
+        distances = np.abs(self.domain.solid.outline.clearance(local[near])) if len(near) else np.zeros(0)
+        cells = 0 * near if field.locator is None else field.locator.tiling.locate(local[near])
+        values = np.full((len(local), 2 if gradient else 1), np.nan, complex if field.is_complex else float)
+        for cell, rows in grouped(cells) if len(near) else ():
+            rows = near[rows[distances[rows] * self._growth_rates(cell, local[near[rows]]) < _EXTENDED_FOLDS]]
+            if len(rows):
+                values[rows] = self._rounded(self.domain.points(DOUBLE, local[rows]), gradient, cell)
+        return values
+
+    def __call__(
+        self, x: Any, y: Any, gradient: bool = False, strict: bool = True, extend: bool = False
+    ) -> list[Any]:
+        """Return [u], or else [∂u/∂x, ∂u/∂y]: NaN outside the domain, and if `strict` also where it is ambiguous.
+
+        With `extend`, only where it is too far outside.
+        """
         X, Y = float_arrays(x, y)
         kind = complex if self.field.is_complex else float
         results = [np.full(X.size, np.nan, dtype=kind) for _ in range(2 if gradient else 1)]
@@ -167,6 +209,10 @@ class ArrayEvaluator:
                     values = self._inside(xs[inside], ys[inside], local[inside], gradient, strict)
                 for result, column in zip(results, values.T):
                     result[batch][inside] = column
+            if extend and not inside.all():
+                with DOUBLE:
+                    for result, column in zip(results, self._continued(local[~inside], gradient).T):
+                        result[batch][~inside] = column
         return [result.reshape(X.shape)[()] for result in results]
 
     def digits_lost_by(self, formula: sp.Expr) -> int:

@@ -16,7 +16,7 @@ from ..numerics.numbers.limbs import Array
 from ..problems.axis import find_axis
 from ..problems.coefficients import Coefficients
 from ..solver.cells.seeds import resolving
-from ..solver.cells.tiling import Tiling
+from ..solver.cells.tiling import InteriorEdges, Pieces, Tiling
 from ..solver.fit.layout import Layout
 
 
@@ -30,6 +30,18 @@ class Tile(NamedTuple):
     reach: float
     exponent: float | None
     material: Coefficients
+
+
+class Borders(NamedTuple):
+    """The edges of the tiles of a chart, or of their parts in a region: pieces of the sides of `domain`, and others.
+
+    `singular_ends` holds for each piece the end of its side at which it meets a singular point, or None.
+    """
+
+    domain: Domain
+    pieces: Pieces
+    singular_ends: list[int | None]
+    interior_edges: InteriorEdges
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +80,15 @@ class Chart:
         return next((end for end in (0, 1) if span[end] == end and (side, end) in self.singular), None)
 
     @cached_property
+    def borders(self) -> Borders:
+        """The edges of the tiles. Those that start at the tip of a slit are left out: a fan from there has no area."""
+        tiling = self.tiling
+        edges = InteriorEdges(*(np.delete(part, tiling.from_tips, axis=0) for part in tiling.interior_edges))
+        return Borders(
+            self.domain, tiling.pieces, [*map(self.singular_end, range(len(tiling.pieces.side)))], edges
+        )
+
+    @cached_property
     def tiles(self) -> list[Tile]:
         tiling = self.tiling
         domain = self.domain
@@ -83,7 +104,7 @@ class Chart:
                 np.abs(rim - (tiling.middles[cell] if exponent is None else domain.local(apex))).max()
             )
             if tiling.outer is not None and cell == tiling.outer.cell:
-                apex, reach = domain.origin + exact(tiling.outer.center), tiling.outer.radius
+                apex, reach = tiling.outer.exact_center, tiling.outer.radius
             tiles.append(Tile(apex, reach, exponent, self.materials[self.beside[tiling.beside[cell]]]))
         return tiles
 

@@ -76,6 +76,9 @@ class Content:
         """Return values that are good enough to look at, from the cheapest arithmetic that gives them."""
         return self._on_pixels(X, Y, strict=False)[0]
 
+    def picture_of_gradient(self, X: Array, Y: Array) -> list[Array]:
+        return self._on_pixels(X, Y, gradient=True, strict=False)
+
 
 @dataclass(frozen=True, eq=False)
 class NormalisedCluster:

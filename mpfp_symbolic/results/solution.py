@@ -25,7 +25,7 @@ from .export.formats import export_field
 from .fields import Field
 from .origin import Asked
 from .patches import Patch, patches_of
-from .quantities import quantity
+from .quantities import fluxes, quantity
 from .quantities.asymptotics import CornerTerm, corner_terms
 from .quantities.far_field import far_field
 from .quantities.quantity import Quantity
@@ -91,11 +91,14 @@ class Solution:
         """The number of digits of max |u| that are right."""
         return digits_of(self.error, self._field.scale)
 
-    def __call__(self, X: Any, Y: Any) -> Any:
-        """Return u in float64, on arrays that broadcast. It is NaN outside the domain."""
-        return self._content.on_arrays(X, Y)[0]
+    def __call__(self, X: Any, Y: Any, *, extend: bool = False) -> Any:
+        """Return u in float64, on arrays that broadcast. It is NaN outside the domain.
 
-    def gradient(self, X: Any, Y: Any) -> tuple[Any, Any]:
+        With `extend`, u is continued a little beyond the boundary, as far as its error grows at most a hundredfold.
+        """
+        return self._content.on_arrays(X, Y, extend=extend)[0]
+
+    def gradient(self, X: Any, Y: Any, *, extend: bool = False) -> tuple[Any, Any]:
         """Return (∂u/∂x, ∂u/∂y) in float64. At a distance d from the boundary it is right to about `error` / d.
 
         >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
@@ -103,7 +106,7 @@ class Solution:
         >>> [round(float(part), 10) for part in u.gradient(0.25, 0.5)]
         [0.5, 0.25]
         """
-        along_x, along_y = self._content.on_arrays(X, Y, gradient=True)
+        along_x, along_y = self._content.on_arrays(X, Y, gradient=True, extend=extend)
         return along_x, along_y
 
     def _exactly_at(self, x: ExprLike, y: ExprLike, gradient: bool) -> list[Any]:
@@ -152,6 +155,17 @@ class Solution:
             )
         return formula
 
+    def closed_form(self) -> sp.Expr:
+        """Return u as a short exact formula, which was verified symbolically; or raise NoClosedFormError.
+
+        >>> from mpfp_symbolic import Dirichlet, Ellipse, Equation, solve
+        >>> solve(Equation(source=-2), Ellipse(2, 1), Dirichlet(0)).closed_form()
+        -x**2/5 - 4*y**2/5 + 4/5
+        """
+        from .formulas.search import closed_form
+
+        return closed_form(self._field, self.equation, self.conditions, getattr(self, "value", None))
+
     def series(self, degree: int = 8) -> sp.Expr:
         """Return u with each basis function replaced by its truncated series. `error` does not cover the truncation.
 
@@ -186,15 +200,21 @@ class Solution:
 
         return with_data(self, conditions, source, incident)
 
-    def integrate(self, f: ExprLike = "u", *, sides: Iterable[int] | None = None) -> Quantity:
-        """Integrate f over the domain, or along the `sides` listed. It may hold x, y, u, ux, uy, and on sides nx, ny.
+    def integrate(
+        self, f: ExprLike = "u", region: Domain | None = None, *, sides: Iterable[int] | None = None
+    ) -> Quantity:
+        """Integrate f over the domain, over its part inside `region`, or along the `sides` listed.
+
+        f may hold x, y, u, ux and uy; the coefficients p, q and weight; and on sides nx and ny.
 
         >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
         >>> u = solve(Equation(source=-4), Disk(), Dirichlet(0))
         >>> round(float(u.integrate("2u")), 10)
         3.1415926536
+        >>> round(float(u.integrate("p*ux^2", region=Disk("1/2"))), 10)
+        0.1963495408
         """
-        return quantity.integral(self._field, f, sides)
+        return quantity.integral(self._field, self.equation, f, sides, region)
 
     def flux(self, sides: Iterable[int] | None = None) -> Quantity:
         """Return the flux ∫ n · p grad u ds through these sides, or through all.
@@ -204,7 +224,7 @@ class Solution:
         >>> round(float(u.flux([1])), 9)
         6.0
         """
-        return quantity.flux(self._field, sides)
+        return fluxes.flux(self._field, self.equation, self.conditions, sides)
 
     def energy(self) -> Quantity:
         """Return the energy ∫ (grad ū · p grad u - q |u|²) over the domain.
@@ -215,7 +235,7 @@ class Solution:
         """
         if self.equation.point_sources:
             raise InputError("the energy diverges at a point source")
-        return quantity.energy(self._field)
+        return fluxes.energy(self._field, self.conditions)
 
     def far_field(self, angle: ExprLike = 0) -> Quantity:
         """Return the F in u - incident ~ F exp(ikr) / √r, in the direction at this angle in radians.
@@ -255,7 +275,7 @@ class Solution:
         container.write(path, stored_solution(self))
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write u for other programs, by the suffix: `.py` and `.c` define u(x, y) in float64; `.vtu` is for ParaView.
+        """Write u for other programs, by the suffix: `.py`, `.c` and `.f90` define u(x, y); `.vtu` is for ParaView.
 
         >>> import runpy, tempfile
         >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
@@ -268,8 +288,11 @@ class Solution:
 
         export_field(self._field, path_of(path), summaries.file_header(self), progress.tracked)
 
-    def plot(self, kind: str = "solution", *, ax: Any = None) -> Any:
-        """Draw the "solution", its "residual" on the boundary, its "convergence", or its "patches". Return the axes.
+    def plot(self, kind: str = "solution", *, ax: Any = None, **style: Any) -> Any:
+        """Draw a picture, and return the axes. Keywords such as `cmap` and `levels` go to matplotlib.
+
+        The kinds are the "solution"; its "real" and "imaginary" part, "modulus" and "phase"; its "gradient", its "flux"
+        lines and its "far field"; the "residual" on the boundary, the "convergence", and the "patches".
 
         >>> from mpfp_symbolic import Dirichlet, Disk, Equation, solve
         >>> solve(Equation(), Disk(), Dirichlet("x*y")).plot().get_xlabel()
@@ -277,7 +300,7 @@ class Solution:
         """
         from ..display.pictures import plot_solution
 
-        return plot_solution(self, kind, ax)
+        return plot_solution(self, kind, ax, style)
 
     def __repr__(self) -> str:
         from ..display.summaries import solution_text
@@ -296,6 +319,7 @@ class Eigenfunction(Solution):
 
     value: Any = None
     value_error: Any = None
+    index: int | None = None  # its place in the whole spectrum, if the problem is self-adjoint
 
 
 def content_of(u: Solution) -> Content:
@@ -309,7 +333,9 @@ def record_of(u: Solution) -> Record:
     digits = None if content.asked is None else content.asked.digits
     record = Record(u._field, u.converged, u.error_kind, u.history, u.message, content.residual, digits)
     return (
-        record._replace(value=u.value, value_error=u.value_error) if isinstance(u, Eigenfunction) else record
+        record._replace(value=u.value, value_error=u.value_error, index=u.index)
+        if isinstance(u, Eigenfunction)
+        else record
     )
 
 
@@ -324,7 +350,7 @@ def from_record(equation: Equation, conditions: tuple[Condition, ...], record: R
     )
     if record.value is None:
         return Solution(equation, conditions, *state)
-    return Eigenfunction(equation, conditions, *state, record.value, record.value_error)
+    return Eigenfunction(equation, conditions, *state, record.value, record.value_error, record.index)
 
 
 def stored_solution(u: Solution) -> dict[str, Any]:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import mpmath
 from mpmath import libmp
 
-from ..errors import public
+from ..errors import InputError, public
 from ..geometry.domain import Domain
 from ..numerics.numbers.conversion import as_size, export, log2_of
 from ..numerics.numbers.rationals import Rational
@@ -27,6 +29,10 @@ from .storage.statements import stored_problem
 
 UNFINISHED = "the run was interrupted, and may lack eigenvalues. The same command goes on from this file"
 UNSETTLED = "The count could not be settled"
+
+
+class SpectrumIndexError(InputError, IndexError):
+    """An index past the end of a spectrum."""
 
 
 def _as_mpf(value: Fraction) -> Any:
@@ -61,6 +67,7 @@ def eigenfunctions(settled: Settled) -> list[Eigenfunction]:
                 message="" if converged else settled.cause or problem.floor_cause,
                 value=value,
                 value_error=error,
+                index=settled.cluster.number + k if problem.is_self_adjoint else None,
             )
         )
     return functions
@@ -110,14 +117,38 @@ class Spectrum:
     def __len__(self) -> int:
         return len(self.functions)
 
+    def __getitem__(self, k: Any) -> Any:
+        """Return `functions[k]`."""
+        if not (isinstance(k, slice) or (isinstance(k, Integral) and -len(self) <= int(k) < len(self))):
+            raise SpectrumIndexError(
+                f"the spectrum holds {len(self)} function(s), from 0 on; there is none for {k!r}"
+            )
+        return self.functions[k]
+
+    def __iter__(self) -> Iterator[Eigenfunction]:
+        return iter(self.functions)
+
+    @property
+    def indices(self) -> tuple[int, ...] | None:
+        """The place of each value in the whole spectrum, from 0; or None if the problem is not self-adjoint.
+
+        >>> from mpfp_symbolic import Disk, Equation, eigensolve
+        >>> eigensolve(Equation(), Disk(), between=(20, 35), digits=6).indices
+        (3, 4, 5)
+        """
+        found = tuple(u.index for u in self.functions if u.index is not None)
+        return found if len(found) == len(self) else None
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Store the problem, the eigenvalues and their functions, for `load`. `help(load)` shows both calls."""
         from ..display.progress import tracked
 
         container.write(path, stored_spectrum(self, tracked))
 
-    def plot(self, kind: str = "functions", *, count: int = 12, ax: Any = None) -> Any:
+    def plot(self, kind: str = "functions", *, count: int = 12, ax: Any = None, **style: Any) -> Any:
         """Draw the first `count` "functions", or the "curve" whose minima are the eigenvalues. Return the axes.
+
+        The functions may also be shown by their "real" or "imaginary" part, their "modulus" or their "phase".
 
         >>> from mpfp_symbolic import Disk, Equation, eigensolve
         >>> eigensolve(Equation(), Disk(), 1).plot()[0].get_title()
@@ -125,7 +156,7 @@ class Spectrum:
         """
         from ..display.pictures import plot_spectrum
 
-        return plot_spectrum(self, kind, count, ax)
+        return plot_spectrum(self, kind, count, ax, style)
 
     def __repr__(self) -> str:
         from ..display.summaries import spectrum_text

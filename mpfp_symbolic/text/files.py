@@ -44,17 +44,16 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def read_json(path: str) -> Any:
-    """Read a JSON file. Its numbers keep every digit."""
+def json_in(text: str, path: str) -> Any:
+    """Read the text of a JSON file. Its numbers keep every digit."""
     try:
-        return json.loads(_text(path), parse_float=Decimal)
-    except InputError:
-        raise
+        return json.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
         raise InputError(f"{path!r} is not JSON: {str(error)[:100]}") from None
 
 
-def _text(path: str) -> str:
+def read_text(path: str) -> str:
+    """Read a file of text in any usual encoding. The path "-" is the standard input."""
     try:
         with open(sys.stdin.fileno() if path == "-" else path, "rb", closefd=path != "-") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -151,7 +150,15 @@ def _named_columns(row: _Row) -> list[int] | None:
     return [names.index("x"), names.index("y")] if names.count("x") == names.count("y") == 1 else None
 
 
-def _layout(rows: list[_Row], path: str) -> tuple[list[_Row], list[int], int]:
+def _has_one_height(rows: list[_Row], column: int, delimiter: str) -> bool:
+    """Whether a third column holds the same number in all rows, and cannot come from a decimal comma."""
+    heights = {row.cells[column] if len(row.cells) > column else "" for row in rows}
+    if not all(map(_is_number, heights)) or len({_value(cell, "a height") for cell in heights}) > 1:
+        return False
+    return delimiter != "," or len(rows) > 2 or any("." in cell for row in rows for cell in row.cells)
+
+
+def _layout(rows: list[_Row], path: str, delimiter: str) -> tuple[list[_Row], list[int], int]:
     """Find the rows of data, the columns of x and y, and the number of columns."""
     first = next((k for k, row in enumerate(rows) if sum(map(_is_number, row.cells)) > 1), len(rows))
     for k, row in reversed(list(enumerate(rows[:first]))):
@@ -167,10 +174,12 @@ def _layout(rows: list[_Row], path: str) -> tuple[list[_Row], list[int], int]:
         raise InputError(f"{path!r} holds no points: each needs a line with two numbers, x and y")
     columns = [k for k, cell in enumerate(rows[first].cells) if _is_number(cell)]
     width = len(rows[first].cells)
+    if len(columns) == 3 and _has_one_height(rows[first:], columns[2], delimiter):
+        columns.pop()
     if len(columns) > 2:
         raise InputError(
-            f"{path}, line {rows[first].line}: there are {len(columns)} numbers, not two. Name the columns x and y "
-            "in a header; with decimal commas, separate the columns by semicolons"
+            f"{path}, line {rows[first].line}: there are {len(columns)} numbers, not two, and no constant third. "
+            "Name the columns x and y in a header; with decimal commas, separate the columns by semicolons"
         )
     # A damaged first point must not pass for a title.
     while first and any(
@@ -197,8 +206,38 @@ def _check_marks(cells: list[tuple[str, str]], delimiter: str) -> None:
 
 def read_points(path: str) -> list[FilePoint]:
     """Read points from two columns, or from those named x and y. The path "-" is the standard input."""
-    rows, delimiter = _rows(_text(path), path)
-    data, columns, width = _layout(rows, path)
+    return _points_in(read_text(path), path)
+
+
+def outline_in(text: str, path: str) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Read the vertices of a polygon from the text of a file: in their order, as Selig's airfoils are, or in Lednicer's.
+
+    That has the numbers of points on the two surfaces in its first row, and then each surface from the leading edge.
+    """
+    title = re.match(r"\s*([^\r\n]*)", text)[1]  # type: ignore[index]
+    # The name of an airfoil has numbers in it, such as NACA 2412 or 64-012; a row of data has no words.
+    if (
+        re.search(r"[^\W\d_]{2}", title)
+        and re.search(r"\d", title)
+        and not all(map(_is_number, re.split(r"\s*[,;\t]\s*|\s+", title)))
+    ):
+        text = text.replace(title, "", 1) if not re.search(r"(?i)\b[xy]\b.*\b[xy]\b", title) else text
+    counts, *points = vertices = [point[:2] for point in _points_in(text, path)]
+    if all(count.is_Integer and count > 1 for count in counts) and sum(counts) == len(points):
+        upper, lower = points[: counts[0]], points[counts[0] :]
+        if upper[0][0] == lower[0][0] and not all(part.is_Integer for point in points for part in point):
+            return upper[::-1] + lower[upper[0] == lower[0] :]
+    return vertices
+
+
+def read_outline(path: str) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Read the vertices of a polygon from a file of points."""
+    return outline_in(read_text(path), path)
+
+
+def _points_in(text: str, path: str) -> list[FilePoint]:
+    rows, delimiter = _rows(text, path)
+    data, columns, width = _layout(rows, path, delimiter)
     cells = []
     for line, found in data:
         if len(found) > width or len(found) <= max(columns) or not all(found[k] for k in columns):

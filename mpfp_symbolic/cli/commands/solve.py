@@ -44,8 +44,10 @@ def run(options: Namespace) -> str:
     equation = reader.equation()
     domain = reader.domain()
     conditions = reader.conditions()
-    if conditions is None:
-        raise InputError("a boundary condition is needed: --dirichlet, --neumann, --robin or --natural")
+    if conditions is None and domain.sides:
+        raise InputError(
+            "a boundary condition is needed: --dirichlet, --neumann, --robin, --natural or --periodic"
+        )
     questions = Questions(options, reader, domain)
     typed = questions.typed
     if options.order is None and options.collocation is not None:
@@ -55,12 +57,14 @@ def run(options: Namespace) -> str:
         if options.order is None
         else equation.basis(options.order, reader.numbers(options.center, "--center"))
     )
+    incident = reader.expression(options.incident, "--incident")
     reader.finish()
     attempt: Any = partial(
         solve,
         equation,
         domain,
         conditions,
+        incident=incident,
         basis=basis,
         points=options.collocation,
         max_functions=options.max_functions,

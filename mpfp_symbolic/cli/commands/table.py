@@ -15,6 +15,8 @@ def run(options: Namespace) -> str:
     build = equation.closed_basis if options.closed else equation.basis
     basis = build(options.order, reader.numbers(options.center, "--center"))
     reader.finish()
-    text = basis.table(options.format, powers=options.powers, degree=options.degree)
+    text = basis.table(
+        options.format, powers=options.powers, degree=options.degree, fragment=options.fragment
+    )
     write(options, text, {"format": options.format, "table": text})
     return ""

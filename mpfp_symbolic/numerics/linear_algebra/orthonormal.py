@@ -108,7 +108,7 @@ def _rounded_columns(matrix: Array, bits: int) -> Array:
 
 
 def _for_pairs(matrix: Array) -> Array:
-    """Return the real matrix that multiplies rows of real and imaginary parts as this one does. A real one is itself."""
+    """Return the real matrix that acts on rows of real and imaginary parts as this one does on complex rows."""
     if not np.iscomplexobj(matrix):
         return matrix
     return DOUBLE.pairs(np.stack([matrix, 1j * matrix], axis=1).reshape(2 * len(matrix), -1))

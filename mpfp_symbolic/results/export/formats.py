@@ -13,7 +13,7 @@ from . import programs
 from .grid import require_meshio, write_grid
 from .tables import tables_of
 
-_PROGRAMS = {".py": programs.python, ".c": programs.c}
+_PROGRAMS = {".py": programs.python, ".c": programs.c, ".f90": programs.fortran}
 
 
 def checked_suffix(path: str) -> str:
@@ -22,7 +22,7 @@ def checked_suffix(path: str) -> str:
     if suffix == ".vtu":
         require_meshio()
     elif suffix not in _PROGRAMS:
-        raise InputError(f"an exported file must end in .py, .c or .vtu, and {path!r} does not")
+        raise InputError(f"an exported file must end in .py, .c, .f90 or .vtu, and {path!r} does not")
     return suffix
 
 

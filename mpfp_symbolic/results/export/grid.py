@@ -1,4 +1,4 @@
-"""A solution on a fine mesh of triangles, for ParaView."""
+"""A solution on a fine mesh of triangles, for ParaView. Of an unbounded domain it covers the frame."""
 
 from __future__ import annotations
 

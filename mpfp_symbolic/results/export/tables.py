@@ -2,7 +2,7 @@
 
 Each cell has a tree of boxes with a Chebyshev series for u and one for each derivative. Around a singular point the
 boxes lie in log(1 + log(reach / r)) and the angle, in which every power and logarithm is smooth. Series do not cancel,
-as the functions of a solution may.
+as the functions of a solution may. Those of the cell that reaches to infinity do not either, and are kept as they are.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from ...numerics.numbers.arithmetic import DOUBLE, DOUBLE_BITS
 from ...numerics.numbers.limbs import Array
 from ...numerics.numbers.precision import arithmetic
 from ...numerics.tracking import Tracker
+from ...solver.functions.outer import MultipoleBasis
 from ..fields import Field
 
 DEEPEST = 680.0  # e-folds of the distance from a singular point; nearer, float64 has no numbers
@@ -33,6 +34,7 @@ _GROWTH = 6  # a box may stick out of its cell, but not to where u is this much 
 _FOLDS = 40  # of the distance from a singular point, in which the rounding of a power grows by that of a sum
 _MARGIN = 0.02  # of a cell, by which its first box exceeds it
 _MOST_BOXES = 600  # in one cell; a function that needs more is not smooth there
+_RULE_FOLDS = 38  # by which the trapezoid rule for Macdonald's functions is to miss, in e-folds
 _NEAR = 3.0  # e-folds: nearer to a singular point, every box counts as touching its cell
 
 
@@ -47,12 +49,33 @@ class Tables(NamedTuple):
     shapes: list[float]
     series: list[int]
     parts: int
+    outer: list[float]
+    incident: sp.Expr
 
 
 def _split(location: sp.Expr) -> list[float]:
     """Return x and y of a point, each as the sum of two floats."""
     high, low = two_floats(location)
     return [high.real, low.real, high.imag, low.imag]
+
+
+def _outer(field: Field) -> list[float]:
+    """Return the table of the cell that reaches to infinity. A radius of 0 says that there is none."""
+    if field.domain.circle is None:
+        return [0.0] * 13
+    center, radius = field.domain.circle
+    groups = [group for group in field.outer_functions if isinstance(group, MultipoleBasis)]
+    if not groups:  # u was cut off at the circle
+        return [*_split(center), float(radius), *[0.0] * 8]
+    # An eigenfunction may hold a trace of those of close eigenvalues, for which one κ will do.
+    numbers = DOUBLE.array(field.numbers[field.parts[len(field.centers) - 1][1]])
+    order = groups[0].order
+    coefficients = sum(numbers[k * len(groups[0]) :][: len(groups[0])] for k in range(len(groups)))
+    coefficients = np.insert(coefficients, [1] if groups[0].has_constant else [0, 0], 0).astype(complex)
+    rate = field.outer_rate
+    # The integrand of that rule is analytic in a strip, which narrows as κ nears the negative axis.
+    step = 2 * math.pi * min(math.pi / 4, (math.pi - abs(np.angle(rate))) / 2) / _RULE_FOLDS
+    return [*_split(center), float(radius), rate.real, rate.imag, step, order, *coefficients.view(float)]
 
 
 class _Cell:
@@ -147,11 +170,15 @@ class _Builder:
 
     def __init__(self, field: Field) -> None:
         self.field = field
-        self.cells = [_Cell(field, k) for k in range(len(field.chart.tiling))]
+        self.cells = [
+            _Cell(field, k) for k, tile in enumerate(field.chart.tiles) if not tile.material.is_outer
+        ]
         self.size = float(field.scale)
         self.slope = max(cell.slope for cell in self.cells)
         origin = _split(field.chart.domain.origin)
-        self.tables = Tables(origin, [], [], [], [], [], [], 2 if field.is_complex else 1)
+        self.tables = Tables(
+            origin, [], [], [], [], [], [], 2 if field.is_complex else 1, _outer(field), field.incident
+        )
 
     def _leaf(self, low: complex, high: complex, series: Array, sizes: Array) -> list[float]:
         """Enter the series of a box into the tables, and return the row of that box."""
@@ -253,16 +280,18 @@ class _Builder:
         self.tables.shapes.extend(series.T.ravel().astype(complex).view(float).tolist())
 
     def _borders(self, seed: int) -> None:
-        """Enter the curves that part the cells of one seed."""
+        """Enter the curves that part the cells of one seed from each other, and from the outside of the domain."""
         chart = self.field.chart
         nodes = (chebyshev.grid(DOUBLE, _NODES)[0] + 1) / 2
         tiling = chart.tiling
         orientation = chart.domain.outline.orientation
         for piece in np.flatnonzero(tiling.cell_seeds[tiling.pieces.cell] == seed).tolist():
             number, low, high, cell, _ = (part[piece].item() for part in tiling.pieces)
+            across = tiling.across[piece] if chart.domain.outline.twins[number] >= 0 else -1 - cell
+            if max(cell, across) >= len(self.cells):  # the circle, which the programs know by its radius
+                continue
             side = chart.domain.sides[number]
             end = chart.singular_end(piece) or 0
-            across = tiling.across[piece] if chart.domain.outline.twins[number] >= 0 else -1
             with arithmetic(2 * DOUBLE_BITS) as ar:
                 offsets, velocities = side.trace(
                     ar, end, ar.array(np.append(0, nodes)) * (high - low) + low * (1 - end)
@@ -271,7 +300,7 @@ class _Builder:
                     DOUBLE.array((offsets[1:] - offsets[0]) / nodes),
                     DOUBLE.array(velocities[1:]) * (high - low) * (1 - 2 * end),
                 )
-            cells = [cell, cell if across < 0 else across][:: orientation[number] * (1 - 2 * end)]
+            cells = [cell, across][:: orientation[number] * (1 - 2 * end)]
             self._curve(side.ends[end] + exact(complex(offsets[0])), trace, *cells)
         for interior_edge in tiling.from_tips.tolist():
             left, right = tiling.interior_edges.cells[interior_edge]
@@ -282,11 +311,11 @@ class _Builder:
     def built(self, track: Tracker) -> Tables:
         tables = self.tables
         tiling = self.field.chart.tiling
-        for seed in np.unique(tiling.cell_seeds).tolist():
-            cells = np.flatnonzero(tiling.cell_seeds == seed)
+        cell_seeds = tiling.cell_seeds[: len(self.cells)]
+        for seed in np.unique(cell_seeds).tolist():
+            cells = np.flatnonzero(cell_seeds == seed)
             first_curve = len(tables.curves)
-            if len(cells) > 1:
-                self._borders(seed)
+            self._borders(seed)
             point = tiling.seeds.points[seed]
             tables.seeds.append(
                 [

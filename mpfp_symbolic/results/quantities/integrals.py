@@ -33,6 +33,7 @@ from ...problems.coefficients import Coefficients
 from ...problems.enclosure import possible_zeros
 from ...solver.cells.quadrature import interior_edge_ends
 from ...symbols import nx, ny, x, y
+from ..chart import Borders
 from ..fields import Field
 
 u, ux, uy = UNKNOWNS = sp.symbols("u ux uy", complex=True)
@@ -90,15 +91,22 @@ class Divergent(InputError):
 class Integral:
     """An integral over the `pieces` of the boundary, or over the domain if that is None. Call it for its value.
 
-    `integrand` gives the expression for the coefficients of each material.
+    `integrand` gives the expression for the coefficients of each material. With the borders of a `part` of the domain,
+    the integral is over that.
     """
 
     def __init__(
-        self, field: Field, integrand: Callable[[Coefficients], sp.Expr], pieces: Array | None
+        self,
+        field: Field,
+        integrand: Callable[[Coefficients], sp.Expr],
+        pieces: Array | None,
+        part: Borders | None = None,
     ) -> None:
         self.field = field
         self.chart = field.chart
         self.is_area = pieces is None
+        self.is_whole = part is None
+        self.borders = part or self.chart.borders
         self.integrands = {material: integrand(material) for material in self.chart.materials}
         bits = max(-field.relative_error, _GUARD)
         self.ar = arithmetic(min(field.bits, bits + field.cancellation + _GUARD))
@@ -112,43 +120,43 @@ class Integral:
     def _strips(self, pieces: Array | None) -> list[Strip]:
         """List the strips on which the integrand is not zero, tile by tile."""
         chart = self.chart
-        tiling = chart.tiling
+        domain, known, singular_ends, interior_edges = self.borders
+        if pieces is None:
+            pieces = np.flatnonzero(chart.tiling.is_finite) if self.is_whole else np.arange(len(known.side))
         strips = []
-        for piece in (np.flatnonzero(tiling.is_finite) if pieces is None else pieces).tolist():
-            graded = chart.singular_end(piece) is not None
-            is_straight = isinstance(chart.domain.sides[tiling.pieces.side[piece]], Segment)
+        for piece in pieces.tolist():
+            graded = singular_ends[piece] is not None
+            is_straight = isinstance(domain.sides[known.side[piece]], Segment)
             if not (self.is_area and graded and is_straight):  # that fan has no area
-                strips.append(Strip(int(tiling.pieces.cell[piece]), piece, 0, graded))
-        if self.is_area:
-            for edge in np.setdiff1d(np.arange(len(tiling.interior_edges.cells)), tiling.from_tips).tolist():
-                left, right = tiling.interior_edges.cells[edge].tolist()
-                strips += [Strip(left, edge, 1), Strip(right, edge, -1)]
+                strips.append(Strip(int(known.cell[piece]), piece, 0, graded))
+        for edge, (left, right) in enumerate(interior_edges.cells.tolist() if self.is_area else ()):
+            strips += [Strip(left, edge, 1), Strip(right, edge, -1)]
         return sorted(strip for strip in strips if self.integrands[chart.tiles[strip.tile].material] != 0)
 
     def _edge(self, strip: Strip, parts: Array) -> tuple[Array, Array]:
         """Return the offsets from the apex at these parts of an edge, and the outward normals times the speed."""
         ar = self.ar
-        chart = self.chart
+        domain, pieces, singular_ends, interior_edges = self.borders
         apex = self.chart.tiles[strip.tile].apex
         if strip.interior_edge:
             key = Strip(*strip[:3])
             if key not in self._ends:
-                self._ends[key] = interior_edge_ends(chart.domain, chart.tiling, strip.edge, ar, apex)
+                self._ends[key] = interior_edge_ends(domain, interior_edges, strip.edge, ar, apex)
             start, stop = self._ends[key]
             return start + (stop - start) * parts, np.repeat(
                 (stop - start) * (-1j * strip.interior_edge), len(parts)
             )
-        number, low, high = (part[strip.edge].item() for part in chart.tiling.pieces[:3])
-        side = chart.domain.sides[number]
+        number, low, high = (part[strip.edge].item() for part in pieces[:3])
+        side = domain.sides[number]
         span = ar.constant(high) - low
-        end = chart.singular_end(strip.edge) or 0
+        end = singular_ends[strip.edge] or 0
         offsets, velocities = side.trace(ar, end, parts * span + (0 if end else low), strip.graded)
         shift = 0 if strip.graded else ar.constant(side.ends[0] - apex)
-        return offsets + shift, velocities * span * (-1j * int(chart.domain.outline.orientation[number]))
+        return offsets + shift, velocities * span * (-1j * int(domain.outline.orientation[number]))
 
     def _way(self, tile: int) -> int:
         """Return 1 if the fan of a tile runs outwards from its edges, and -1 if it runs in to the apex."""
-        return 1 if self.chart.tiles[tile].material.is_outer else -1
+        return 1 if self.chart.tiles[tile].material.is_outer and self.is_whole else -1
 
     def _grid(self, strip: Strip, parts: Array, radii: Array | None = None) -> tuple[Array, Array, Array]:
         """Return offsets, normals, and the length or the area for each unit of `parts` and `radii`."""
@@ -156,6 +164,15 @@ class Integral:
         if radii is None:
             return offsets, normals / abs(normals), abs(normals)
         heights = self.ar.real(offsets * self.ar.conj(normals)) * -self._way(strip.tile)
+        tile = self.chart.tiles[strip.tile]
+        if tile.material.is_outer and not self.is_whole:  # the fan of a part of it ends at the circle
+            spans = 1 - self.ar.constant(self.field.domain.circle.radius) / abs(offsets)  # type: ignore[union-attr]
+            shares = 1 - np.outer(spans, radii)
+            return (
+                (offsets[:, None] * shares).ravel(),
+                normals[:0],
+                ((heights * spans)[:, None] * shares).ravel(),
+            )
         return np.outer(offsets, radii).ravel(), normals[:0], np.outer(heights, radii).ravel()
 
     def _variables(self, number: int, offsets: Array, normals: Array) -> dict[sp.Symbol, Array]:
@@ -243,7 +260,7 @@ class Integral:
         """Give the strips of a tile the depth to which they are followed. Also return the size of the rest."""
         tile = self.chart.tiles[number]
         probed = [strip for strip in strips if strip.graded != self.is_area]
-        if not probed or (tile.exponent is None and not (self.is_area and tile.material.is_outer)):
+        if not probed or (tile.exponent is None and not (self.is_area and self._way(number) > 0)):
             return strips, 0
         sizes, doubts = self._probed(number, probed)
         is_lost = sizes <= np.maximum(doubts, np.maximum.accumulate(sizes) + math.log2(self.tolerance))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
 import mpmath
@@ -15,17 +16,21 @@ from ...geometry.domain import Domain
 from ...limits import whole_number
 from ...numerics.expressions.algebra import real_parts
 from ...numerics.numbers.arithmetic import DOUBLE_BITS
-from ...numerics.numbers.conversion import export
+from ...numerics.numbers.conversion import as_size, export
 from ...numerics.numbers.decimals import vouched
 from ...numerics.numbers.rationals import as_expr
 from ...problems.coefficients import Coefficients
+from ...problems.equation import Equation
 from ...symbols import nx, ny, x, y
 from ...text.expressions import ExprLike, expression, require_values
 from ...text.parser import parse
+from ..chart import Borders
 from ..fields import Field
+from .clipping import clipped_borders
 from .integrals import UNKNOWNS, Integral, u, ux, uy
 
-UNKNOWN_NAMES = {symbol.name: symbol for symbol in UNKNOWNS}
+COEFFICIENT_NAMES = {name: sp.Symbol(name, complex=True) for name in ("p", "q", "weight")}
+INTEGRAND_NAMES = {symbol.name: symbol for symbol in UNKNOWNS} | COEFFICIENT_NAMES
 _MOST_DEGREE = 4  # of a polynomial that is moved to the boundary; beyond it the terms there cancel too much
 _LEAST_EXPONENT = 0.25  # at a corner, for a flux that is well integrable
 
@@ -64,16 +69,17 @@ def side_numbers(domain: Domain, sides: Iterable[Any] | None) -> list[int]:
     return numbers
 
 
-def _pieces(field: Field, sides: Iterable[int] | None) -> Any:
+def pieces_on(field: Field, sides: Iterable[int] | None) -> Any:
+    """Return the numbers of the pieces of the chart that lie on these given sides, or on all."""
     numbers = side_numbers(field.domain.stated, sides)
     return np.flatnonzero(np.isin(field.chart.parents[field.chart.tiling.pieces.side], numbers))
 
 
 def integrand(f: ExprLike, on_sides: bool) -> sp.Expr:
-    """Read a user's integrand, in which u, ux and uy stand for the solution and its derivatives."""
-    f = parse(f, "the integrand", UNKNOWN_NAMES) if isinstance(f, str) else f
-    f = expression(f, "the integrand", (x, y, nx, ny) if on_sides else (x, y), UNKNOWN_NAMES)
-    require_values("the integrand", *(f.free_symbols - set(UNKNOWNS)))
+    """Read a user's integrand, in which u, ux and uy stand for the solution, and p, q and weight for coefficients."""
+    f = parse(f, "the integrand", INTEGRAND_NAMES) if isinstance(f, str) else f
+    f = expression(f, "the integrand", (x, y, nx, ny) if on_sides else (x, y), INTEGRAND_NAMES)
+    require_values("the integrand", *(f.free_symbols - set(INTEGRAND_NAMES.values())))
     return f
 
 
@@ -126,63 +132,57 @@ def _degree(polynomial: sp.Expr) -> int:
     return sp.total_degree(polynomial, x, y)
 
 
-def _integral(field: Field, f: Callable[[Coefficients], sp.Expr], pieces: Any) -> Integral:
-    moved = _on_boundary(field, f(field.chart.materials[0])) if pieces is None else None
+Integrand = Callable[[Coefficients], sp.Expr]
+
+
+def _integral(field: Field, f: Integrand, pieces: Any, part: Borders | None = None) -> Integral:
+    moved = _on_boundary(field, f(field.chart.materials[0])) if pieces is None and part is None else None
     if moved is not None:
-        return Integral(field, lambda material: moved, _pieces(field, None))
-    return Integral(field, f, pieces)
+        return Integral(field, lambda material: moved, pieces_on(field, None))
+    return Integral(field, f, pieces, part)
 
 
-def _total(field: Field, *parts: tuple[Callable[[Coefficients], sp.Expr], Any]) -> Quantity:
-    """Add up the integrals of these integrands, each over its pieces or over the domain."""
+def total(field: Field, *terms: tuple[Any, ...]) -> Quantity:
+    """Add up integrals. Each term is an integrand and its pieces, or None for the domain; and perhaps a part of that."""
     if not field.error < mpmath.inf:
         raise InputError("the solution has no right digit, so nothing can be taken from it")
-    values, errors = zip(*(_integral(field, *part)() for part in parts))
-    value = values[0] if len(values) == 1 else mpmath.fadd(*values, exact=True)
-    return Quantity(value if value.imag else value.real, export(sum(errors)))
+    return added([Quantity(*_integral(field, *term)()) for term in terms])
 
 
-def integral(field: Field, f: ExprLike, sides: Iterable[int] | None) -> Quantity:
-    """Integrate a user's expression over the domain, or along these sides."""
-    f = integrand(f, sides is not None)
-    return _total(field, (lambda material: f, None if sides is None else _pieces(field, sides)))
+def added(quantities: Sequence[Quantity]) -> Quantity:
+    """Add quantities without any rounding."""
+    value = reduce(
+        partial(mpmath.fadd, exact=True), (quantity.value for quantity in quantities), mpmath.mpf(0)
+    )
+    error = sum(as_size(quantity.error) for quantity in quantities)
+    return Quantity(value if value.imag else value.real, export(error))
 
 
-def _normal_flux(material: Coefficients) -> sp.Expr:
-    along_x, along_y = material.anisotropy.exactly_times((ux, uy))
-    return material.p * (along_x * nx + along_y * ny)
-
-
-def flux(field: Field, sides: Iterable[int] | None) -> Quantity:
-    """Integrate n · p grad u along these sides, or along all."""
-    return _total(field, (_normal_flux, _pieces(field, sides)))
-
-
-def _decays(field: Field) -> bool:
-    """Whether the gradient of u - incident has a square that can be integrated out to infinity."""
-    return field.outer_rate == 0 or field.outer_rate.real > 0
-
-
-def energy(field: Field) -> Quantity:
-    """Compute ∫ grad ū · p grad u - q |u|² by Green's formula.
-
-    That needs no square of the gradient, which is barely integrable at a junction. An axis adds nothing.
-    """
-    chart = field.chart
-    if field.domain.circle is not None and (field.incident != 0 or not _decays(field)):
-        raise InputError("the energy diverges at infinity, where there is an incident field or a wave")
-    eigenvalue = as_expr(field.basis.medium.eigenvalue)
-    other = sp.conjugate(u) if field.is_complex else u
-    is_real = not any(material.p.has(sp.I) or material.q.has(sp.I) for material in chart.materials)
-
-    def part(expr: sp.Expr) -> sp.Expr:
-        return sp.re(expr, evaluate=False) if field.is_complex and is_real and expr != 0 else expr
-
-    def inside(material: Coefficients) -> sp.Expr:
-        return part(
-            other * (eigenvalue * material.weight * u - material.source - material.convection((ux, uy)))
+def _with_coefficients(f: sp.Expr, material: Coefficients, equation: Equation, is_shifted: bool) -> sp.Expr:
+    """Put the coefficients of a material into an integrand that names them."""
+    p, q, weight = COEFFICIENT_NAMES.values()
+    if f.has(p) and not material.anisotropy.is_identity:
+        raise InputError(
+            "the integrand names p, which is a tensor; write out its entries, and integrate by regions"
         )
+    has_regional_weight = any(name == "weight" for region in equation.regions for name, _ in region.values)
+    if f.has(weight) and has_regional_weight and not is_shifted:
+        raise InputError(
+            "the integrand names the weight, but this solution ignored that of its regions; use region="
+        )
+    return f.xreplace(
+        {p: material.p, q: material.q, weight: material.weight if is_shifted else equation.weight}
+    )
 
-    pieces = _pieces(field, None)
-    pieces = pieces[~chart.on_axis[chart.tiling.pieces.side[pieces]]]
-    return _total(field, (lambda material: part(other * _normal_flux(material)), pieces), (inside, None))
+
+def integral(
+    field: Field, equation: Equation, f: ExprLike, sides: Iterable[int] | None, region: Any
+) -> Quantity:
+    """Integrate a user's expression over the domain, over its part in a region, or along these sides."""
+    if sides is not None and region is not None:
+        raise InputError("give sides or region, not both")
+    expr = integrand(f, sides is not None)
+    is_shifted = any(material.weight != 0 for material in field.chart.materials)
+    of_material = partial(_with_coefficients, expr, equation=equation, is_shifted=is_shifted)
+    pieces = None if sides is None else pieces_on(field, sides)
+    return total(field, (of_material, pieces, None if region is None else clipped_borders(field, region)))

@@ -152,9 +152,7 @@ def loaded_chart(entry: Any, given: Domain) -> Chart:
     beside = _side_column(entry, "material", len(materials))
     tiling = _loaded_tiling(entry, domain)
     if given.circle is not None:
-        center, radius = given.circle
         tiling = replace(
-            tiling,
-            outer=OuterCell(len(tiling) - 1, domain.local(center), float(radius), int(parents.argmax())),
+            tiling, outer=OuterCell.of(len(tiling) - 1, domain, given.circle, int(parents.argmax()))
         )
     return Chart(domain, tiling, parents, beside, materials, singular, inner)

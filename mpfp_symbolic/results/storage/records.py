@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry.domain import Domain
-from ...limits import MAX_BITS, checked_digits, whole_number
+from ...limits import MAX_BITS, MAX_EIGENVALUES, checked_digits, whole_number
 from ...numerics.numbers.arithmetic import DOUBLE_BITS
 from ...numerics.numbers.conversion import as_size
 from ...numerics.numbers.limbs import Array
@@ -28,7 +28,7 @@ _RESIDUALS = 600  # points of the plot of the residual: about one for each pixel
 class Record(NamedTuple):
     """What is stored of one solution or eigenfunction. The former may have the `digits` that were asked.
 
-    Only the latter has a value, with its error.
+    Only the latter has a value, with its error and perhaps its index.
     """
 
     field: Field
@@ -40,6 +40,7 @@ class Record(NamedTuple):
     digits: int | None = None
     value: Any = None
     value_error: Any = None
+    index: int | None = None
 
 
 def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
@@ -57,7 +58,18 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
     groups = GroupWriter()
     charts = Catalogue()
     entries = []
-    for field, converged, error_kind, history, message, residual, digits, value, value_error in records:
+    for (
+        field,
+        converged,
+        error_kind,
+        history,
+        message,
+        residual,
+        digits,
+        value,
+        value_error,
+        index,
+    ) in records:
         bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
         patches: list[dict[str, Any]] = [
             {"center": point_texts(center), "groups": []} for center in field.centers
@@ -91,6 +103,8 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
                 "eigenvalue": decimal_of(value, bits),
                 "eigenvalue_error": decimal_of(value_error, DOUBLE_BITS),
             }
+        if index is not None:
+            entry["index"] = index
         entries.append(entry)
     return {
         "charts": charts.entries,
@@ -157,4 +171,8 @@ def loaded_records(result: Any, domain: Domain) -> list[Record]:
             value = number_of(entry["eigenvalue"], bits)
             error = number_of(entry["eigenvalue_error"], DOUBLE_BITS)
             records[-1] = records[-1]._replace(value=value, value_error=error)
+        if "index" in entry:
+            records[-1] = records[-1]._replace(
+                index=whole_number(entry["index"], "an index", 0, 2 * MAX_EIGENVALUES)
+            )
     return records

@@ -14,7 +14,7 @@ from ...numerics.approximation.legendre import gauss
 from ...numerics.expressions.points import Points, exact
 from ...numerics.numbers.arithmetic import Arithmetic
 from ...numerics.numbers.limbs import Array
-from .tiling import Tiling
+from .tiling import InteriorEdges, Tiling
 
 _FLAT = 2  # bits above the rounding: a triangle of a fan with less height is a straight side through its tip
 _PANEL_FOLDS = (
@@ -90,10 +90,10 @@ def boundary_rule(
 
 
 def interior_edge_ends(
-    domain: Domain, tiling: Tiling, interior_edge: int, ar: Arithmetic, anchor: sp.Expr
+    domain: Domain, edges: InteriorEdges, interior_edge: int, ar: Arithmetic, anchor: sp.Expr
 ) -> list[Array]:
     """Return the ends of an edge relative to `anchor`. One on the boundary lies there to the working precision."""
-    _, ends, sides, fractions = (part[interior_edge] for part in tiling.interior_edges)
+    _, ends, sides, fractions = (part[interior_edge] for part in edges)
     return [
         (
             domain.points(ar, np.array([end]))
@@ -125,7 +125,7 @@ def edge_rule(
         nodes, weights = gauss(ar, count)
         anchor = domain.origin + exact(tiling.middles[cell])
         for interior_edge, right in np.argwhere(interior_edges.cells == cell).tolist():
-            start, stop = interior_edge_ends(domain, tiling, interior_edge, ar, anchor)
+            start, stop = interior_edge_ends(domain, interior_edges, interior_edge, ar, anchor)
             parts.append(Points.around(ar, anchor, start + (stop - start) * nodes, domain.guard))
             normals.append((stop - start) * weights * (1j if right else -1j))
     return Points.joined(parts), np.concatenate(normals)
@@ -159,8 +159,7 @@ def outer_rule(
 ) -> tuple[Points, Array]:
     """Return a rule for the outer cell, out to where a decay at this rate has made so many e-folds."""
     assert tiling.outer is not None
-    cell, local_center, radius, _ = tiling.outer
-    center = exact(local_center, domain.origin)
+    cell, _, radius, _, center = tiling.outer
     borders = [1.0]
     while (borders[-1] - 1) * radius * rate < folds:
         borders.append(borders[-1] + min(borders[-1], _PANEL_FOLDS / (rate * radius)))

@@ -232,8 +232,9 @@ def tiling_for(problem: Problem, found: tuple[Singularity, ...], spacing: Spacin
     seeds = seeds + _JITTER * np.append(radii, sizes[kept]) * np.exp(1j * np.arange(len(seeds)) ** 2)
     tiling = tiled(outline, rim, Seeds(seeds, weights))
     if problem.closure is not None:
-        center = problem.domain.local(problem.closure.circle.center)
-        tiling = with_outer_cell(tiling, center, problem.closure.radius, int(problem.at_infinity.argmax()))
+        tiling = with_outer_cell(
+            tiling, problem.domain, problem.closure.circle, int(problem.at_infinity.argmax())
+        )
     return (
         replace(tiling, pairing=problem.pairing)
         if (problem.is_periodic | problem.on_circle).any()

@@ -11,12 +11,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...errors import OutOfReachError
+from ...geometry.domain import Domain
 from ...geometry.outline import Nearest, Outline, cross, dot, polygon_encloses, project
 from ...geometry.pairing import Pairing
+from ...geometry.plane import Circle
 from ...geometry.raster import Raster
 from ...numerics import budget
 from ...numerics.numbers.arithmetic import DOUBLE
@@ -90,6 +93,11 @@ class OuterCell(NamedTuple):
     center: complex
     radius: float
     wall: int
+    exact_center: sp.Expr
+
+    @classmethod
+    def of(cls, cell: int, domain: Domain, circle: Circle, wall: int) -> OuterCell:
+        return cls(cell, domain.local(circle.center), float(circle.radius), wall, circle.center)
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,7 +254,7 @@ def _cut_alike(pieces: Pieces, pairing: Pairing) -> Pieces:
     return Pieces(*map(np.array, zip(*parts)))
 
 
-def with_outer_cell(tiling: Tiling, center: complex, radius: float, wall: int) -> Tiling:
+def with_outer_cell(tiling: Tiling, domain: Domain, circle: Circle, wall: int) -> Tiling:
     """Join the cells between a circle and the side `wall` around it into one, which comes last."""
     edges = tiling.interior_edges
     parts = components(len(tiling), *edges.cells.T)
@@ -259,7 +267,7 @@ def with_outer_cell(tiling: Tiling, center: complex, radius: float, wall: int) -
         chord_cells=numbers[tiling.chord_cells],
         interior_edges=kept._replace(cells=numbers[kept.cells]),
         cell_seeds=np.append(tiling.cell_seeds[~is_outer], tiling.cell_seeds[is_outer][0]),
-        outer=OuterCell(last, center, radius, wall),
+        outer=OuterCell.of(last, domain, circle, wall),
     )
 
 

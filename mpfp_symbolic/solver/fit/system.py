@@ -201,7 +201,7 @@ class System:
         """Evaluate a and b of the conditions a u + b ∂u/∂n = g, and find `weights` that give each row the size of u."""
         sites = self.sites
         problem = self.problem
-        with self.ar as ar:
+        with self.ar:
             a, b = self.on_boundary(problem.a.values), self.on_boundary(problem.b.values)
             rough_a, rough_b = DOUBLE.array(a), DOUBLE.array(b)
             lengths = self.lengths[sites.edge[: sites.boundary]]

@@ -20,6 +20,7 @@ from ...protocol import Functions
 from ...text.expressions import ExprLike, as_complex, bind, point
 from ...text.latex import aligned, shortened
 from ...text.printer import brief
+from ..tables.formats import table_format
 from .kernels import Kernel
 from .listing import table_of
 
@@ -92,6 +93,19 @@ class Basis:
         """
         return self._functions.series(self._index(k), checked_degree(degree))
 
+    def subs(self, /, **parameters: ExprLike) -> Basis:
+        """Return the basis with values for some of its parameters.
+
+        >>> from mpfp_symbolic import Equation
+        >>> Equation.yukawa("c").basis(2).subs(c=3)[1]
+        x*exp(3*y)
+        """
+        values = bind(self.parameters, parameters, complete=False)
+        is_complete = len(values) == len(self.parameters)
+        return Basis(
+            with_values(self._functions, parameters) if is_complete else self._functions.substituted(values)
+        )
+
     def lambdify(self, /, **parameters: ExprLike) -> Kernel:
         """Return a NumPy function of (X, Y) that gives all functions along a last axis. It also has a `.gradient`.
 
@@ -120,10 +134,18 @@ class Basis:
 
         return to_digits(at_location, bits, cancelled_bits)
 
-    def table(self, format: str = "latex", *, powers: bool = False, degree: int | None = None) -> str:
+    def table(
+        self,
+        format: str = "latex",
+        *,
+        powers: bool = False,
+        degree: int | None = None,
+        fragment: bool = False,
+    ) -> str:
         """Write the functions as "latex", "markdown", "python", "mathematica", "csv", "c", "fortran" or "julia".
 
-        With `powers`, the table holds the complex Z^(n)(1) and Z^(n)(i). With `degree`, it holds series.
+        With `powers`, the table holds the complex Z^(n)(1) and Z^(n)(i). With `degree`, it holds series. A `fragment` of
+        LaTeX has no preamble, and can be pasted into a paper that loads amsmath.
 
         >>> from mpfp_symbolic import Equation
         >>> print(Equation.laplace().basis(1).table("csv"), end="")
@@ -133,7 +155,7 @@ class Basis:
         """
         from ...display.progress import tracked
 
-        return table_of(self._functions, format, powers, degree, tracked)
+        return table_of(self._functions, table_format(format, fragment), powers, degree, tracked)
 
     def plot(self, domain: Any = None, count: int = 12, *, ax: Any = None, **parameters: ExprLike) -> Any:
         """Draw the first `count` functions, on `domain` or on the unit disk around the centre. Return the axes.

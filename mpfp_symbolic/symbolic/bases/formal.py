@@ -264,6 +264,36 @@ class FormalBasis(Functions):
             degrees = (np.arange(len(self)) + 1) // 2
             return self.medium.u_from(Values(tables[0], noise[degrees], *tables[1:]), points)
 
+    def whole_powers(self, points: Points) -> tuple[Array, Array]:
+        """Compute the real and the imaginary parts of Z^(n)(1) and Z^(n)(i): [n, a, point]. The radius must be 1.
+
+        The imaginary parts are the same sums for 1 / f, whose members are φ'_(k+1) - φ'_0 φ_(k+1) / φ_0.
+        """
+        top = self.highest_degree - 1
+        with points.ar as ar:
+            offsets, _ = self._offsets(points)
+            rough = DOUBLE.array(offsets)
+            zoom = max(top / math.e, 1) / (float(np.abs(rough).max()) or 1.0)
+            members = []
+            duals = []
+            for axis, part in enumerate((ar.real(offsets), ar.imag(offsets))):
+                g, rate, _ = self._members(ar, axis, self.box or _box(rough, None), part, zoom, gradient=True)
+                members.append(g)
+                duals.append(np.concatenate([(rate[1:] - rate[0] / g[0] * g[1:]) / zoom, g[:1] * 0]))
+            steps = ar.array(np.arange(top + 1.0)) / zoom
+            steps[0] = ar.constant(1)
+            turns = (
+                ar.powers(ar.constants([1 / _slope_at_center(self.separation)]), top + 1)
+                * np.cumprod(steps)[:, None]
+            )
+            real, dual = _binomial_sums(ar, *members, top), _binomial_sums(ar, *duals, top)
+            c, s = ar.real(turns), ar.imag(turns)
+            first, second = (
+                np.stack([of_one * c + of_i * s, of_i * c - of_one * s], axis=1)
+                for of_one, of_i in ((real[:, 0], real[:, 1]), (-dual[:, 1], dual[:, 0]))
+            )
+            return first, second
+
     def _columns(self, ar: Arithmetic, sums: Array, scales: Array) -> Array:
         """Arrange sums[n, 0] for a = 1 and sums[n, 1] for a = i, times their factors, as the columns of the basis."""
         turn = _slope_at_center(self.separation) if self.turned else sp.S.One

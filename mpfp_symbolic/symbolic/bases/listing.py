@@ -12,7 +12,7 @@ from ...limits import checked_degree
 from ...numerics.tracking import Tracker
 from ...protocol import Functions
 from ..powers.formal_powers import table_of_powers
-from ..tables.formats import PRINTED, Entry, check_format, write_table
+from ..tables.formats import PRINTED, Entry, write_table
 from ..tables.languages import LANGUAGES
 from ..tables.programs import Program, write_program
 from .formal import FormalBasis
@@ -43,7 +43,6 @@ def _table(functions: Functions, format: str, degree: int | None, track: Tracker
 
 def table_of(functions: Functions, format: str, powers: bool, degree: int | None, track: Tracker) -> str:
     """Write the table of `Basis.table`."""
-    check_format(format)
     try:
         if not powers:
             return _table(functions, format, degree, track)

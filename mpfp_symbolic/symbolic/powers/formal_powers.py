@@ -31,7 +31,7 @@ from ..calculus.pairs import GeneratingPair, rows_of
 from ..coordinates.detection import find_coordinates, is_product
 from ..coordinates.systems import Coordinates, in_plane, require_coordinates
 from ..families.members import total
-from ..tables.formats import Entry, write_table
+from ..tables.formats import Entry, table_format, write_table
 from ..tables.languages import LANGUAGES
 from ..tables.programs import write_program
 from .formal_tables import complex_program
@@ -275,7 +275,21 @@ class FormalPowers:
         """
         return sum((self.power(n, a) for n, a in enumerate(self.taylor_coefficients(W, order))), sp.S.Zero)
 
-    def table(self, order: int, format: str = "latex", *, degree: int | None = None) -> str:
+    def lambdify(self, /, order: int, **parameters: ExprLike) -> Any:
+        """Return a NumPy function of (X, Y) that gives Z^(0)(1), Z^(0)(i), ..., Z^(order)(i) along a last axis.
+
+        It needs no closed forms. For a complex f it gives a pair of such arrays, named `scalar` and `vector`.
+
+        >>> FormalPowers(1).lambdify(2)(1.0, 2.0).round(12).tolist()[2:]
+        [(1+2j), (-2+1j), (-3+4j), (-4-3j)]
+        """
+        from ..bases.power_kernels import power_kernel
+
+        return power_kernel(self._separation, whole_number(order, "the order", 0, MAX_ORDER // 2), parameters)
+
+    def table(
+        self, order: int, format: str = "latex", *, degree: int | None = None, fragment: bool = False
+    ) -> str:
         """Write Z^(n)(1) and Z^(n)(i) for n up to `order`, in a format of `Basis.table`; with a `degree`, as series.
 
         >>> print(FormalPowers(1).table(0, "csv"), end="")
@@ -286,7 +300,7 @@ class FormalPowers:
         from ...display.progress import tracked
 
         order = whole_number(order, "the order", 0, MAX_ORDER // 2)
-        return table_of_powers(self._separation, order, format, degree, tracked)
+        return table_of_powers(self._separation, order, table_format(format, fragment), degree, tracked)
 
 
 def _unit_name(powers: FormalPowers) -> str:

@@ -7,6 +7,7 @@ import io
 import keyword
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -86,13 +87,13 @@ def _abbreviated(entries: Sequence[Entry]) -> list[Entry]:
     )
 
 
-def _latex(entries: Sequence[Entry], note: str, track: Tracker) -> str:
+def _latex(template: str, entries: Sequence[Entry], note: str, track: Tracker) -> str:
     entries = _distinct_in_print(_abbreviated(entries))
     body = "\n\n".join(
         rf"\formula{{{entry.label}}}{{%" + "\n" + re.sub(r" ([-+]) ", r"\n\1 ", breakable(entry.expr)) + "}"
         for entry in track("table", entries)
     )
-    return filled(__file__, "table.tex", note=note, body=body)
+    return filled(__file__, template, note=note, body=body)
 
 
 def _markdown(entries: Sequence[Entry], note: str, track: Tracker) -> str:
@@ -191,25 +192,30 @@ def _csv(entries: Sequence[Entry], note: str, track: Tracker) -> str:
     return output.getvalue()
 
 
-_WRITERS = {
-    "latex": _latex,
+_FRAGMENT = "latex fragment"
+_WRITERS: dict[str, Callable[[Sequence[Entry], str, Tracker], str]] = {
+    "latex": partial(_latex, "table.tex"),
+    _FRAGMENT: partial(_latex, "fragment.tex"),
     "markdown": _markdown,
     "python": _python,
     "mathematica": _mathematica,
     "csv": _csv,
 }
-FORMATS = (*_WRITERS, *LANGUAGES)
-PRINTED = ("latex", "markdown")
+FORMATS = tuple(name for name in (*_WRITERS, *LANGUAGES) if name != _FRAGMENT)
+PRINTED = ("latex", _FRAGMENT, "markdown")
 
 
-def check_format(format: str) -> None:
+def table_format(format: str, fragment: bool) -> str:
+    """Check a user's format, and return its name for `write_table`."""
     if format not in FORMATS:
         raise InputError(f"unknown table format {format!r}; the formats are {', '.join(FORMATS)}")
+    if fragment and format != "latex":
+        raise InputError(f"only the format latex has a fragment, and {format} is whole as it is")
+    return _FRAGMENT if fragment else format
 
 
 def write_table(entries: Sequence[Entry], format: str, track: Tracker, degree: int | None = None) -> str:
     """Write formulas in one of the `FORMATS`. A `degree` says that they are series, cut off there."""
-    check_format(format)
     if format in LANGUAGES:
         return write_program(Program.of([(entry.name, entry.expr) for entry in entries]), format)
     note = _CANCELLATION
