@@ -164,7 +164,11 @@ def _paint(
     with _styled():
         levels, colours = _scale(np.where(np.isfinite(samples[2]), values, np.nan), view, signed, style)
         own = {} if "colors" in style else {"cmap": colours}
-        if "norm" in style and "levels" not in style:  # a norm brings its own levels
+        if view.limits and "levels" not in style:  # contours would run along the jump of a phase
+            picture = ax.pcolormesh(
+                X, Y, values, **own | dict(zip(("vmin", "vmax"), view.limits)) | dict(style)
+            )
+        elif "norm" in style and "levels" not in style:  # a norm brings its own levels
             picture = ax.contourf(X, Y, values, **own | dict(style))
         else:
             shown = values if "extend" in style else np.clip(values, levels[0], levels[-1])
@@ -193,9 +197,9 @@ def _axes_for(drawing: Drawing, ax: Any) -> Any:
     ax = _axes(ax, size)
     ax.set(xlabel="x", ylabel="y")
     if min(aspect, 1 / aspect) < _FLAT:  # there is room for few numbers across a thin domain
-        (ax.yaxis if aspect < 1 else ax.xaxis).set_major_locator(
-            require_matplotlib().MaxNLocator(1, min_n_ticks=1)
-        )
+        across = drawing.loops[0].imag if aspect < 1 else drawing.loops[0].real
+        ends = [across.min(), across.max()][: 1 + (min(aspect, 1 / aspect) > _BAR / 2)]
+        (ax.yaxis if aspect < 1 else ax.xaxis).set_ticks(ends, [f"{end:.3g}" for end in ends])
     return ax
 
 

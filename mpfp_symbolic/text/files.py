@@ -210,7 +210,7 @@ def read_points(path: str) -> list[FilePoint]:
 
 
 def outline_in(text: str, path: str) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Read the vertices of a polygon from the text of a file: in their order, as Selig's airfoils are, or in Lednicer's.
+    """Read the vertices of a polygon from a text: in their order, as Selig's airfoils have them, or in Lednicer's.
 
     That has the numbers of points on the two surfaces in its first row, and then each surface from the leading edge.
     """

@@ -31,7 +31,8 @@ _USE = (
 )
 _LEGEND = """A point belongs to the nearest of SEEDS (x, y from ORIGIN, weight, cell, first and last curve).
 If that has curves, the cell is the one on the point's side of the nearest of them.
-CURVES: start (x and y, each in two parts), cell on the left and on the right (-1 - cell outside it), place and length in SHAPES.
+CURVES: start (x and y, each in two parts), cell on the left and on the right (outside, -1 - cell), place and
+length in SHAPES.
 SHAPES: complex Chebyshev series in 2 t - 1, for (point - start) / t and then for the velocity.
 CELLS: apex (in two parts), cosine and sine of its axes, reach (0 unless the apex is singular), the power of
 r / reach by which the gradient is multiplied, u at the apex (real, imaginary), first box.

@@ -1,11 +1,11 @@
-"""The search for a closed form: fit some terms to the solution, make their coefficients exact, and verify the result."""
+"""The search for a closed form: fit some terms to the solution, make their coefficients exact, and verify."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mpmath
@@ -127,13 +127,13 @@ def _candidates(field: Field, statement: Statement, places: Array, values: Array
             continue
         tried.add(terms)
         inverse = np.linalg.pinv((columns / sizes)[:, needed]) / sizes[needed, None]
-        for exact in (
-            lambda: _by_integer_relations(
-                inverse @ values, tolerance * np.abs(inverse).sum(axis=1), constants
-            ),  # noqa: B023
-            lambda: _by_elimination(statement, known, terms),  # noqa: B023
-        ):
-            if (coefficients := exact()) is not None:
+        errors = tolerance * np.abs(inverse).sum(axis=1)
+        ways = (
+            partial(_by_integer_relations, inverse @ values, errors, constants),
+            partial(_by_elimination, statement, known, terms),
+        )
+        for coefficients in (way() for way in ways):
+            if coefficients is not None:
                 formula = known + sp.Add(*(c * term for c, term in zip(coefficients, terms)))
                 if np.abs(values_of(formula) - values_of(known) - values).max() <= 2 * tolerance:
                     yield formula

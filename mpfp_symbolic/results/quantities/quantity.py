@@ -143,7 +143,7 @@ def _integral(field: Field, f: Integrand, pieces: Any, part: Borders | None = No
 
 
 def total(field: Field, *terms: tuple[Any, ...]) -> Quantity:
-    """Add up integrals. Each term is an integrand and its pieces, or None for the domain; and perhaps a part of that."""
+    """Add up integrals. Each term is an integrand, its pieces or None for the domain, and perhaps a part of that."""
     if not field.error < mpmath.inf:
         raise InputError("the solution has no right digit, so nothing can be taken from it")
     return added([Quantity(*_integral(field, *term)()) for term in terms])

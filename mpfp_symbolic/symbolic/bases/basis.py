@@ -144,8 +144,8 @@ class Basis:
     ) -> str:
         """Write the functions as "latex", "markdown", "python", "mathematica", "csv", "c", "fortran" or "julia".
 
-        With `powers`, the table holds the complex Z^(n)(1) and Z^(n)(i). With `degree`, it holds series. A `fragment` of
-        LaTeX has no preamble, and can be pasted into a paper that loads amsmath.
+        With `powers`, the table holds the complex Z^(n)(1) and Z^(n)(i). With `degree`, it holds series.
+        A `fragment` of LaTeX has no preamble, and can be pasted into a paper that loads amsmath.
 
         >>> from mpfp_symbolic import Equation
         >>> print(Equation.laplace().basis(1).table("csv"), end="")

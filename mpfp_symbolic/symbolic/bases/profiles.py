@@ -143,7 +143,10 @@ class Profile:
         eigenvalue = ar.constant(self.eigenvalue)
         series = ar.array([ar.constant(self.share) - eigenvalue * ar.constant(self.central_density) / 2])
         for expr, factor in ((self.potential, 1), (self.density, -eigenvalue)):
-            if factor != 0 and (part := _variation(self.line, expr, ar)) is not None:
+            varying = expr.as_independent(x, y, as_Add=True)[
+                1
+            ]  # one series then serves every constant beside it
+            if factor != 0 and (part := _variation(self.line, varying, ar)) is not None:
                 length = max(len(series), len(part))
                 series = chebyshev.padded(ar, series, length) + chebyshev.padded(ar, part, length) * factor
         return series
