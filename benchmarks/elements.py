@@ -23,6 +23,7 @@ from catalogue import (
     TWINS,
     Case,
     MapCase,
+    Shape,
 )
 from netgen.meshing import NgException
 from timing import Row, Run, in_turns, race, timed
@@ -129,17 +130,17 @@ class Elements:
         return self.result(self.mesh(X, Y)).ravel()
 
 
-def _trial(work: Callable[..., Any], error: Callable[[Any], float], case: Case, *setting: Any) -> Run:
+def _trial(work: Callable[..., Any], error: Callable[[Any], float], shape: Shape, *setting: Any) -> Run:
     order, size, layers = setting
-    attempt = partial(work, order, size := size * max(case.shape.domain().size / 1.5, 1), layers)
+    attempt = partial(work, order, size := size * max(shape.domain().size / 1.5, 1), layers)
     seconds, result = timed(attempt)
     return Run(
         seconds, error(result), f"order {order}, h {size:.2g}" + f", {layers} layers" * bool(layers), attempt
     )
 
 
-def _trials(
-    work: Callable[..., Any], error: Callable[[Any], float], name: str, case: Case, tolerance: float
+def peer_trials(
+    work: Callable[..., Any], error: Callable[[Any], float], name: str, shape: Shape, tolerance: float
 ) -> list[Run]:
     """For each mesh, the lowest order that meets the tolerance, unless it is already slower than the best so far.
 
@@ -147,17 +148,17 @@ def _trials(
     """
     if name in BEST:
         return [
-            _trial(work, error, case, order + k, *mesh) for order, *mesh in BEST[name] for k in (-1, 0, 1)
+            _trial(work, error, shape, order + k, *mesh) for order, *mesh in BEST[name] for k in (-1, 0, 1)
         ]
     runs: list[Run] = []
-    orders, sizes, depths, best = case.shape.search
+    orders, sizes, depths, best = shape.search
     for size in sizes:
-        for layers in reversed(depths if case.shape.has_corners else (0,)):
+        for layers in reversed(depths if shape.has_corners else (0,)):
             previous = np.inf
             stalled = False
             for order in orders:
                 try:
-                    runs.append(_trial(work, error, case, order, size, layers))
+                    runs.append(_trial(work, error, shape, order, size, layers))
                 except NgException:  # a mesh so coarse that it folds, or misses a point
                     break
                 seconds, miss = runs[-1][:2]
@@ -188,8 +189,8 @@ def _from_scratch(name: str, case: Case, digits: int) -> tuple[Run, list[Run]]:
     def ours() -> np.ndarray:
         return solve(case.equation(), case.shape.domain(), Dirichlet(case.data), digits=digits)(*points)
 
-    trials = _trials(
-        lambda *setting: Elements(case, points, *setting).values(), error, name, case, 10.0**-digits
+    trials = peer_trials(
+        lambda *setting: Elements(case, points, *setting).values(), error, name, case.shape, 10.0**-digits
     )
     return Run(0, error(ours()), work=ours, cold=True), trials
 
@@ -296,7 +297,7 @@ def maps() -> Iterator[Row]:
         def error(entries: np.ndarray, expected: np.ndarray = expected) -> float:
             return float(np.abs(entries - expected).max() / np.abs(expected).max())
 
-        trials = _trials(partial(_peer_map, problem), error, f"map: {name}", problem.case, 1e-10)
+        trials = peer_trials(partial(_peer_map, problem), error, f"map: {name}", problem.case.shape, 1e-10)
         sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 1e-10)
         yield Row(f"{name}: a map of {len(problem.data)} data, 10 digits", "NGSolve", *sides, 1e-10)
 
@@ -361,8 +362,12 @@ def spectra(cases: dict[str, Case] = SPECTRA) -> Iterator[Row]:
         def error(values: np.ndarray, expected: np.ndarray = expected) -> float:
             return float(np.abs(values / expected - 1).max())
 
-        trials = _trials(
-            partial(_eigenvalues, case, count, min(1.2 * expected[0], 0)), error, name, case, 10.0**-digits
+        trials = peer_trials(
+            partial(_eigenvalues, case, count, min(1.2 * expected[0], 0)),
+            error,
+            name,
+            case.shape,
+            10.0**-digits,
         )
         sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 10.0**-digits)
         yield Row(

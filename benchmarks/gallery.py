@@ -27,7 +27,7 @@ that the reported error vouches for; the last may be off by one. Pass `digits` f
 Each entry says where its reference comes from: a formula, our computation by another method, or a published value.
 We read the published values in public programs that quote them, not in the papers. Look there before you cite one.
 
-Each example starts with `from mpfp_symbolic import *`.
+Each example starts with `import mpmath` and `from mpfp_symbolic import *`.
 """
 ELEMENTS = "Our computation with NGSolve's finite elements, in `benchmarks/references.py`"
 DRUMS = "T. A. Driscoll, *Eigenmodes of isospectral drums*, SIAM Review 39 (1997), as quoted in an example of libMesh"
@@ -243,6 +243,45 @@ EXHIBITS = [
         "3.317548763415",
         ELEMENTS,
     ),
+    Exhibit(
+        "kite",
+        "Scattering by a kite",
+        "A plane wave with k = 1 meets a body on which u = 0. This is the real part of the far field straight ahead.",
+        """
+        kite = Domain.parametric("cos(t) + 0.65*cos(2t) - 0.65", "1.5*sin(t)")
+        u = solve(Equation.helmholtz(1), Plane() - kite, Dirichlet(0), incident="exp(i*x)")
+        ahead = u.far_field(0)
+        value = Quantity(ahead.value.real, ahead.error)
+        """,
+        "-1.62745750",
+        "D. Colton and R. Kress's example, -1.62745750 + 0.60222591i, as quoted in a program for their Nyström method",
+    ),
+    Exhibit(
+        "capacity",
+        "The capacity of a square",
+        "The potential of a charged square of side 1 is log r - log c far out. This is its logarithmic capacity c.",
+        """
+        square = Rectangle((-0.5, 0.5), (-0.5, 0.5))
+        u = solve(Equation(), Plane() - square, Dirichlet(0), incident="log(r)", digits=22)
+        limit = u.far_field(0)
+        with mpmath.workdps(30):
+            value = Quantity(mpmath.exp(-limit.value), limit.error)
+        """,
+        "0.59017029950804811302",
+        "Γ(1/4)² / (4 π^(3/2)), which tables of constants list with these digits as Chebyshev's constant",
+    ),
+    Exhibit(
+        "obnosov",
+        "A lattice of squares",
+        "The effective conductivity, if squares of p = 10 fill a quarter of each period cell.",
+        """
+        composite = Equation().within(Rectangle((-0.25, 0.25), (-0.25, 0.25)), p=10)
+        u = solve(composite, Rectangle((-0.5, 0.5), (-0.5, 0.5)), Periodic(slope=(1, 0)))
+        value = u.energy()
+        """,
+        f"{(31 / 13) ** 0.5:.14f}",
+        "Obnosov's formula √((1 + 3p) / (3 + p))",
+    ),
 ]
 
 
@@ -262,7 +301,7 @@ def draw(names: dict[str, Any], path: Path) -> None:
 def section(exhibit: Exhibit, folder: Path) -> str:
     code = textwrap.dedent(exhibit.code).strip()
     names = {}
-    exec(f"from mpfp_symbolic import *\n{code}", names)
+    exec(f"import mpmath\nfrom mpfp_symbolic import *\n{code}", names)
     ours = str(names["value"])
     reference = exhibit.reference
     print(f"{exhibit.name:12}{ours:30}{reference}", flush=True)

@@ -19,7 +19,7 @@ from catalogue import ELL, FIRST_OF_THE_L, PATCHED, SPECTRA, SQUARE, STADIUM, pl
 from timing import Run, duration, magnitude, timed
 
 import mpfp_symbolic
-from mpfp_symbolic import Dirichlet, Disk, Equation, eigensolve, solve
+from mpfp_symbolic import Dirichlet, Disk, Equation, eigensolve, plot_determinant, solve
 
 
 def _functions(count: int) -> float:
@@ -103,9 +103,36 @@ def _patched_points(count: int) -> float:
     return u(np.append(line, case.point[0]), np.append(line, case.point[1])[:, None])[-1, -1] - case.reference
 
 
+def _wavenumber(k: int) -> float:
+    """The error is the reported one."""
+    outside = mpfp_symbolic.Plane() - SQUARE.domain()  # a name that the release lacks
+    u = solve(Equation.helmholtz(k), outside, Dirichlet(0), incident=f"exp({k}*i*x)", digits=10)
+    assert u.converged
+    return float(u.error)
+
+
+def _fixed_basis(count: int) -> Any:
+    """The paper's experiment with V = e^y/4, by least squares."""
+    equation = Equation.schrodinger("exp(y)/4")
+    u = solve(
+        equation, Disk(), Dirichlet("exp(exp(y/2)*cos(x/2))"), basis=equation.basis(count - 1), digits=30
+    )
+    with mpmath.workdps(60):
+        return u.evalf(0, 0) - mpmath.e
+
+
+def _determinant(count: int) -> float:
+    """The error is the distance of the curve's lowest point from the first λ, which `eigensolve` puts at 2.4576."""
+    ax = plot_determinant(Equation.schrodinger("exp(y)/4"), Disk(), (2, 3), order=21, points=count)
+    places, heights = ax.lines[0].get_data()
+    return float(places[np.argmin(heights)] - 2.4576)
+
+
 WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "functions in a kernel, at 1e4 points": (_kernel, (101, 1001)),
     "functions in the paper's collocation, c = 1": (_functions, (101, 1001)),
+    "functions in a fixed basis, V = e^y/4": (_fixed_basis, (101,)),
+    "points of the paper's determinant, V = e^y/4": (_determinant, (150,)),
     "digits, disk, c = 1": (_digits, (50, 150, 500)),
     "digits, square, V = e^y/4": (_square, (30,)),
     "digits, square": (partial(_patched, "square"), (30,)),
@@ -114,6 +141,7 @@ WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
     "eigenvalues of the disk": (_eigenvalues, (20, 200)),
     "eigenvalues of the quarter stadium, 10 digits": (_stadium, (20, 200)),
     "holes in a plate, 12 digits": (_holes, (25, 256)),
+    "as the wavenumber outside a square, 10 digits": (_wavenumber, (10, 100)),
     "eigenvalues of Ixaru's potential, 12 digits": (_ixaru, (3,)),
     "evaluation points, c = 5": (_points, (10**6, 10**7)),
     "evaluation points, ell": (_patched_points, (10**6,)),

@@ -1,10 +1,12 @@
-"""The package against itself: many digits against 12, two cores against one, and the FFT against FLINT."""
+"""The package against itself: many digits against 12, two cores against one, exports, and the FFT against FLINT."""
 
 from __future__ import annotations
 
 import math
 import multiprocessing
 import os
+import runpy
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -12,10 +14,11 @@ from typing import Any
 from unittest import mock
 
 import mpmath
+import numpy as np
 from catalogue import DISK, ELL, PATCHED, SQUARE
 from timing import Row, Run, duration, in_turns, timed
 
-from mpfp_symbolic import Dirichlet, Equation, eigensolve, solve
+from mpfp_symbolic import Dirichlet, Disk, Equation, Neumann, Rectangle, eigensolve, solve
 from mpfp_symbolic.numerics.numbers import multiprecision
 
 
@@ -86,3 +89,22 @@ def products() -> Iterator[list[str]]:
             with mock.patch.object(multiprecision, "_FLINT_POLYNOMIAL", limit):
                 times.append(timed(partial(_collocation, count), 2, cold=True)[0])
         yield [f"{count} functions in the paper's collocation, c = 1", *map(duration, times)]
+
+
+def exports() -> Iterator[Row]:
+    """Each export starts from a solution that was never evaluated. Its error is that at 200 points."""
+    notched = Rectangle((0, 4), (0, 2)) - Disk("1/2", (2, 2))
+    problems = {
+        "Helmholtz ring": (Equation.helmholtz(10), Disk(2) - Disk(), [Dirichlet("x"), Neumann(0)]),
+        "notched plate": (Equation(source=-1), notched, Dirichlet(0)),
+    }
+    points = np.random.default_rng(0).uniform(0, 2, (2, 200))
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/u.py"
+        for name, problem in problems.items():
+            solves = [timed(partial(solve, *problem), cold=True) for _ in range(3)]
+            seconds = min(timed(partial(u.export, path))[0] for _, u in solves)
+            u = solves[-1][1]
+            miss = np.nanmax(np.abs(runpy.run_path(path)["u"](*points) - u(*points)))
+            solving = Run(min(run[0] for run in solves), float(u.error))
+            yield Row(f"Export of a {name}", "its solve", Run(seconds, miss), solving, 1e-10)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import mpmath
@@ -22,9 +22,14 @@ _ROWS = (
     ("digits, disk, c = 1", 500, 500, 500),
     ("functions in the paper's collocation, c = 1", 1001, 1001, 300),
 )
+_PAPER = (
+    ("functions in the paper's collocation, c = 1", 101, 101, 50),
+    ("functions in a fixed basis, V = e^y/4", 101, 101, 25),
+    ("points of the paper's determinant, V = e^y/4", 150, 150, 2),
+)
 
 
-def against_release() -> Iterator[Row]:
+def against_release(rows: Sequence[tuple[str, int, int, int]] = _ROWS) -> Iterator[Row]:
     archive = subprocess.run(
         ["git", "archive", RELEASE, "mpfp_symbolic"],
         cwd=Path(__file__).parents[1],
@@ -33,7 +38,11 @@ def against_release() -> Iterator[Row]:
     )
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        for name, size, released_size, digits in _ROWS:
+        for name, size, released_size, digits in rows:
             ours = alone(name, size)
             released = alone(name, released_size, Path(folder))._replace(setting=f"{released_size:,}")
             yield Row(f"{size:,} {name}", f"commit {RELEASE}", ours, released, mpmath.mpf(10) ** -digits)
+
+
+def paper_against_release() -> Iterator[Row]:
+    return against_release(_PAPER)

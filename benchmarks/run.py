@@ -29,6 +29,7 @@ def main() -> None:
     import plain
     import proved
     import release
+    import unbounded
 
     comparisons = {
         "forms": plain.closed_forms,
@@ -38,6 +39,9 @@ def main() -> None:
         "materials": elements.materials,
         "operators": elements.operators,
         "twins": elements.twins,
+        "scattering": unbounded.scattering,
+        "angles": unbounded.angles,
+        "periods": unbounded.period_cells,
         "precision": plain.high_precision,
         "spectra": elements.spectra,
         "windows": elements.many_eigenvalues,
@@ -45,6 +49,9 @@ def main() -> None:
         "maps": elements.maps,
         "points": elements.many_points,
         "release": release.against_release,
+        "paper": release.paper_against_release,
+        "proving": release.proofs_against_release,
+        "exports": parts.exports,
         "cores": parts.cores,
     }
     names = [*comparisons, "digits", "products", "proofs", "families", "growth", "start", "hard"]

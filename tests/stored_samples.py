@@ -14,6 +14,8 @@ from mpfp_symbolic import (
     Equation,
     Flux,
     Neumann,
+    Periodic,
+    Plane,
     Polygon,
     Rectangle,
     Segment,
@@ -148,6 +150,16 @@ SAMPLES = {
         lambda: eigensolve(Equation("1 + i"), Disk(), 1, digits=8),
         ("0", "0"),
         lambda: 1 / (mp.sqrt(mp.pi) * mp.besselj(1, mp.besseljzero(0, 1))),
+    ),
+    "unbounded": (
+        lambda: solve(Equation(), Plane() - Disk(), Neumann(0), incident="x", digits=6),
+        ("20", "0"),
+        lambda: number("20.05"),
+    ),
+    "periodic": (
+        lambda: solve(Equation(q=5, source="cos(2*pi*x)"), Rectangle((0, 1), (0, 1)), Periodic(), digits=4),
+        ("0.5", "0.5"),
+        lambda: 1 / (4 * mp.pi**2 - 5),
     ),
 }
 

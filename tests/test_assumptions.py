@@ -33,7 +33,7 @@ def test_a_matrix_product_does_not_turn_what_is_not_finite_into_zero(bits, value
 
 def test_inertia_is_not_read_from_pivots_off_the_diagonal():
     """The eigenvalues of the first matrix are ±1, but both of its pivots are positive."""
-    with pytest.raises(guesses._PivotError):
+    with pytest.raises(guesses.PivotError):
         guesses._factored(csc_matrix([[0.0, 1.0], [1.0, 0.0]]))
     assert guesses._factored(csc_matrix([[1.0, 2.0], [2.0, 1.0]]))[1] == 1
 

@@ -19,6 +19,7 @@ from mpfp_symbolic.solver.cells.terms import Term, integer_terms
 from mpfp_symbolic.solver.functions.axial import AxialBasis
 from mpfp_symbolic.solver.functions.conical import ConicalBasis
 from mpfp_symbolic.solver.functions.joined import join
+from mpfp_symbolic.solver.functions.outer import MultipoleBasis
 from mpfp_symbolic.solver.functions.powers import PowerBasis
 from mpfp_symbolic.solver.functions.radial import RadialBasis
 from mpfp_symbolic.symbolic.bases.basis import functions_of
@@ -68,6 +69,8 @@ BASES = {
         (ZERO, ONE / 3),
         CONE_TERMS,
     ),
+    "multipoles": MultipoleBasis(Medium(TWO * 5), ZERO, ONE / 3, 3),
+    "outgoing": MultipoleBasis(WAVES, ZERO, ONE / 3, 3, are_outgoing=True),
     "joined": join(
         [functions_of(Equation.yukawa(2).basis(2)), PowerBasis(Medium(sp.Integer(4)), ZERO, POLES)]
     ),

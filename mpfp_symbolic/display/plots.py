@@ -229,7 +229,7 @@ def field(
     return ax
 
 
-def gradient(drawing: Drawing, vectors: Callable[[Array, Array], Array], ax: Any, style: Style) -> Any:
+def gradient(drawing: Drawing, vectors: Callable[[Array, Array], Any], ax: Any, style: Style) -> Any:
     """Draw the size of a gradient, and arrows for the direction of its real part. `vectors` has both components."""
     ax = _axes_for(drawing, ax)
     X, Y, (along_x, along_y) = _sampled(drawing, vectors, _FIELD_PIXELS)

@@ -64,17 +64,16 @@ def _tidied(text: str) -> str:
     lines = re.split(r"\r\r\n|\r\n|\r|\n", text)
     if len(lines) > 4 and not any(line.strip() for line in lines[1::2]):  # a blank line after each
         lines = lines[::2]
-    pairs = []
+    pairs: list[str] = []
     remaining = iter(lines)
     for line in remaining:
         code = line.strip()
         if code.isdigit():
             value = next(remaining, "")
-            while not value.strip() and not (
-                0 < int(code) < 10 or int(code) >= 300
-            ):  # only a text may be empty
+            may_be_empty = 0 < int(code) < 10 or int(code) >= 300  # the codes of texts
+            while not value.strip() and not may_be_empty:
                 value = next(remaining, "EOF")
-            is_keyword = code in ("0", "9") or (code == "2" and pairs[-1:] == ["0\nSECTION"])
+            is_keyword = code in ("0", "9") or (code == "2" and pairs[-1:] in (["0\nSECTION"], ["0\nTABLE"]))
             pairs.append(f"{code}\n{value.strip().upper() if is_keyword else value}")
     return "\n".join(pairs) + "\n"
 
@@ -116,7 +115,7 @@ def _strokes_of(entity: Any) -> tuple[list[Any], list[float]]:
 
 
 def _strokes(space: Any) -> list[_Stroke]:
-    strokes = []
+    strokes: list[_Stroke] = []
     heights = []
     for points, angles in map(_strokes_of, _flat(space)):
         places = [complex(point.x, point.y) for point in points]
@@ -165,11 +164,8 @@ def _side(start: sp.Expr, stop: sp.Expr, angle: float) -> Side:
 def _joined(sides: list[Side]) -> list[Side]:
     """Return a circle as one side, in place of its two halves."""
     circles = {(side.center, side.radius) if isinstance(side, Arc) else None for side in sides}
-    return (
-        [Arc(*circle, 0, 2 * sp.pi) for circle in circles if circle]
-        if len(circles) == 1 != len(sides) and None not in circles
-        else sides
-    )
+    circle = circles.pop()
+    return sides if circles or circle is None else [Arc(*circle, 0, 2 * sp.pi)]
 
 
 def dxf_loops(text: str, path: str) -> list[list[Side]]:
@@ -179,9 +175,8 @@ def dxf_loops(text: str, path: str) -> list[list[Side]]:
     ends = np.array(strokes)[:, :2].ravel()
     near = Nearest(ends)
     vertices = np.array([min(near.within(end, _MEETING * size)) for end in ends]).reshape(-1, 2).tolist()
-    leaving: dict[int, dict[tuple[int, float], float]] = defaultdict(
-        dict
-    )  # a stroke that is drawn twice counts once
+    # A stroke that is drawn twice counts once.
+    leaving: dict[int, dict[tuple[int, float], float]] = defaultdict(dict)
     for (first, last), stroke in zip(vertices, strokes):
         if first != last:
             leaving[first][last, round(stroke.angle, 6)] = stroke.angle

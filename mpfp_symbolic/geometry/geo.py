@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..limits import MAX_SIDES, whole_number
 from ..text.expressions import number, point
 from ..text.files import json_in, outline_in, read_text
+from ..text.printer import clipped
 from ..text.wkt import is_wkt, wkt_rings
 from .curves import Segment, Side
 from .dxf import dxf_loops, is_dxf
@@ -106,6 +107,10 @@ def loops(shape: Any) -> list[list[Side]]:
         and not os.path.isfile(shape)
     ):
         return _loops_in(shape.lstrip("\ufeff"), "the text")
+    if isinstance(shape, str) and shape != "-" and not os.path.exists(shape):
+        raise InputError(
+            f"{clipped(shape)!r} is no file, no shape in WKT or GeoJSON, and has no __geo_interface__"
+        )
     if isinstance(shape, (str, os.PathLike)):
         return _loops_in(read_text(os.fsdecode(shape)), os.fsdecode(shape))
     if isinstance(shape, Mapping) or hasattr(shape, "__geo_interface__") or not hasattr(shape, "__iter__"):

@@ -14,9 +14,8 @@ from ..numerics.numbers.limbs import Array
 from ..numerics.numbers.precision import arithmetic
 from .domain import Domain
 
-_FRACTIONS = np.array(
-    [0, 0.173, 0.5, 0.827, 1]
-)  # at which two sides are compared; they read the same backwards
+# Two sides are compared at these fractions, which read the same backwards.
+_FRACTIONS = np.array([0, 0.173, 0.5, 0.827, 1])
 _ALIKE = 1e-11  # of the size of the domain: a larger miss is no rounding of floats
 _GUARD = 64  # bits beyond those asked, below which a miss is none
 

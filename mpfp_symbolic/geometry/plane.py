@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..errors import InputError, public
+from ..frozen import set_fields
 from ..numerics.expressions.algebra import real_parts
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.limbs import Array
@@ -77,7 +78,7 @@ class Plane(Domain):
     def outside(cls, loops: Loops, name: str, **known: Any) -> Plane:
         """Build the outside of loops that have been checked."""
         plane = cls()
-        plane._define(loops, _name=name, **known)
+        set_fields(plane, **known, loops=loops, _name=name)
         return plane
 
     @property

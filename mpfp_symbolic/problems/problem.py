@@ -108,7 +108,7 @@ class Problem:
             self._close(domain, shifted, closure, earlier)
             self.stated = [self._stated_on(side, further) for side in range(len(self.given_domain.sides))]
             periodic = tuple(k for k, given in enumerate(self.conditions) if isinstance(given, Periodic))
-            outer = self.closure and self.closure.outer
+            outer = None if self.closure is None else self.closure.outer
             statement = Statement(
                 equation, self.given_domain, self._cuts(), spectral, shifted, bits, periodic, outer
             )

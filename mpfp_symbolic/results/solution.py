@@ -333,7 +333,7 @@ def record_of(u: Solution) -> Record:
     digits = None if content.asked is None else content.asked.digits
     record = Record(u._field, u.converged, u.error_kind, u.history, u.message, content.residual, digits)
     return (
-        record._replace(value=u.value, value_error=u.value_error, index=u.index)
+        record._replace(value=u.value, value_error=u.value_error, place=u.index)
         if isinstance(u, Eigenfunction)
         else record
     )
@@ -350,7 +350,7 @@ def from_record(equation: Equation, conditions: tuple[Condition, ...], record: R
     )
     if record.value is None:
         return Solution(equation, conditions, *state)
-    return Eigenfunction(equation, conditions, *state, record.value, record.value_error, record.index)
+    return Eigenfunction(equation, conditions, *state, record.value, record.value_error, record.place)
 
 
 def stored_solution(u: Solution) -> dict[str, Any]:

@@ -209,19 +209,25 @@ def read_points(path: str) -> list[FilePoint]:
     return _points_in(read_text(path), path)
 
 
+def _is_title(line: str) -> bool:
+    """Whether a line has words, but is no header and no damaged point. An airfoil's name may be "NACA 2412"."""
+    cells = re.split(r"\s*[,;\t|]\s*|\s+", line.strip())
+    if not re.search(r"[^\W\d_]{2}", line) or re.search(r"(?i)\b[xy]\b.*\b[xy]\b", line):
+        return False
+    numbers = [cell for cell in cells if _is_number(cell)]
+    is_point = len(cells) <= 3 and (_is_number(cells[0]) or not all(map(str.isdigit, numbers)))
+    return not (is_point or len(numbers) == len(cells))
+
+
 def outline_in(text: str, path: str) -> list[tuple[sp.Expr, sp.Expr]]:
     """Read the vertices of a polygon from a text: in their order, as Selig's airfoils have them, or in Lednicer's.
 
     That has the numbers of points on the two surfaces in its first row, and then each surface from the leading edge.
     """
-    title = re.match(r"\s*([^\r\n]*)", text)[1]  # type: ignore[index]
-    # The name of an airfoil has numbers in it, such as NACA 2412 or 64-012; a row of data has no words.
-    if (
-        re.search(r"[^\W\d_]{2}", title)
-        and re.search(r"\d", title)
-        and not all(map(_is_number, re.split(r"\s*[,;\t]\s*|\s+", title)))
-    ):
-        text = text.replace(title, "", 1) if not re.search(r"(?i)\b[xy]\b.*\b[xy]\b", title) else text
+    for line in filter(str.strip, text.splitlines()):
+        if not _is_title(line):
+            break
+        text = text.replace(line, "", 1)
     counts, *points = vertices = [point[:2] for point in _points_in(text, path)]
     if all(count.is_Integer and count > 1 for count in counts) and sum(counts) == len(points):
         upper, lower = points[: counts[0]], points[counts[0] :]

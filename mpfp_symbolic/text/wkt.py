@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from ..errors import InputError
+from .expressions import point
 from .printer import clipped
 
 _START = re.compile(
@@ -40,4 +41,12 @@ def wkt_rings(text: str) -> list[list[list[str]]]:
         raise InputError("a domain is one polygon, but this text holds several")
     has_measure = "M" in (head[2] or "").upper()
     rings = ([vertex.split() for vertex in ring[1:-1].split(",")] for ring in re.findall(_RING, body[1]))
-    return [[vertex[: len(vertex) - has_measure] for vertex in ring] for ring in rings]
+    return [_closed([vertex[: len(vertex) - has_measure] for vertex in ring]) for ring in rings]
+
+
+def _closed(ring: list[list[str]]) -> list[list[str]]:
+    """Refuse a ring that does not end where it began, as a text that was cut short does not."""
+    first, last = (point(vertex[:2], "a vertex") for vertex in (ring[0], ring[-1]))
+    if first != last:
+        raise InputError(f"a ring of the polygon is open: it begins at {first}, and ends at {last}")
+    return ring

@@ -311,3 +311,27 @@ def test_an_interrupted_run_goes_on_from_its_file(mpfp, tmp_path, monkeypatch):
     expected = sorted(float(mpmath.besseljzero(abs(n), m)) ** 2 for n in range(-2, 3) for m in (1, 2))[:6]
     assert [float(line.split(",")[1]) for line in out.splitlines()[1:]] == pytest.approx(expected, rel=1e-11)
     assert "1.0000000000" in mpfp(f"show {path} --index 2 --integrate u^2")[0]
+
+
+def quantity(mpfp, line):
+    return complex(mpmath.mpmathify(json.loads(mpfp(f"{line} --json").out)["quantities"][0]["value"]))
+
+
+def test_the_plane_periods_and_regions(mpfp):
+    capacity = "solve --domain plane --hole ellipse:2,1 --dirichlet 0 --incident log(r) --digits 8"
+    assert abs(quantity(mpfp, f"{capacity} --far-field 0 --save u.mpfp") + math.log(1.5)) < 1e-7
+    assert abs(quantity(mpfp, "show u.mpfp --integrate 1 --region disk:3") - 7 * math.pi) < 1e-6
+    layers = "solve --domain square --within rectangle:0,1,-1,1 --within-p 3 --periodic 1,0 --digits 6"
+    assert abs(quantity(mpfp, f"{layers} --energy") - 6) < 1e-4
+    assert "1.25000" in mpfp("eig --domain square --bloch 1,0.5 --count 1 --digits 7").out
+    assert "unbounded" in mpfp("solve --dirichlet 0 --far-field 0", 2).err
+
+
+def test_shapes_from_other_programs(mpfp, tmp_path):
+    (tmp_path / "foil.dat").write_text("NACA 0012\n1.0 0.0\n0.5 0.25\n0.0 0.0\n0.5 -0.25\n1.0 0.0\n")
+    for domain, area in (("file:foil.dat", 0.25), ("'wkt:POLYGON((0 0,2 0,0 1,0 0))'", 1)):
+        assert (
+            abs(quantity(mpfp, f"solve --domain {domain} --dirichlet 1 --digits 6 --integrate u") - area)
+            < 1e-5
+        )
+    assert "documentclass" not in mpfp("table --yukawa 1 --order 2 --format latex --fragment").out

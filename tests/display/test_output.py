@@ -19,6 +19,8 @@ from mpfp_symbolic import (
     Equation,
     FormalPowers,
     MPFPError,
+    Plane,
+    Rectangle,
     eigensolve,
     plot_determinant,
     solve,
@@ -167,3 +169,32 @@ def test_a_long_solve_without_the_compiled_part_says_once_how_to_get_it(monkeypa
     for digits, count in ((6, 0), (20, 1), (20, 0)):
         solve(Equation(), Disk(), Dirichlet("x"), digits=digits)
         assert capsys.readouterr().err.count("C++17 compiler") == count
+
+
+def test_views_show_the_part_that_they_name(pyplot):
+    u = solve(Equation(), Disk(), Dirichlet("3 + x + i*(y - 5)"), digits=6)
+    for kind, (low, high) in {"real": (2, 4), "imaginary": (-6, -4), "modulus": (4.83, 6.83)}.items():
+        picture = u.plot(kind, cmap="magma", levels=7).collections[0]
+        assert picture.cmap.name == "magma" and len(picture.levels) <= 9
+        assert abs(picture.zmin - low) < 0.1 and abs(picture.zmax - high) < 0.1
+    assert np.ptp(u.plot("phase").collections[0].get_array().compressed()) < 0.5
+    arrows = u.plot("gradient").collections[-1]
+    assert np.abs(arrows.V[~arrows.Umask]).max() < 1e-5
+    lines = u.plot("flux").collections[0].get_segments()
+    assert max(np.ptp(line[:, 1]) for line in lines) < 1e-5
+    with pytest.raises(MPFPError, match="colour_map"):
+        u.plot(colour_map="magma")
+
+
+def test_the_colour_bar_of_a_thin_domain_lies_along_it(pyplot):
+    ax = solve(Equation(), Rectangle((0, 20), (0, 1)), Dirichlet("x"), digits=4).plot()
+    ax.figure.draw_without_rendering()
+    picture, bar = ax.get_window_extent(), ax.child_axes[0].get_window_extent()
+    assert bar.width * bar.height < picture.width * picture.height
+
+
+def test_the_plane_is_drawn_in_a_window_and_its_far_field_in_polar_form(pyplot):
+    u = solve(Equation(q=1, point_sources={(0, 0): -1}), Plane(), digits=6)
+    assert 1 < np.ptp(u.plot().get_xlim()) < 100
+    ax = u.plot("far field")
+    assert ax.name == "polar" and np.allclose(ax.lines[0].get_ydata(), (8 * np.pi) ** -0.5)

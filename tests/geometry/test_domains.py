@@ -20,6 +20,7 @@ from mpfp_symbolic import (
     Rectangle,
     Segment,
 )
+from mpfp_symbolic.geometry.pairing import pairing_of
 from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 from mpfp_symbolic.solver.cells.mesh import triangulate
 from mpfp_symbolic.solver.cells.spacing import Spacing, for_shape
@@ -65,6 +66,7 @@ def test_meshes_cover_their_domain(domain, area):
         domain.outline,
         for_shape(domain.outline, Spacing.even(domain.size / 8, 0.6), 0.2, 0.2),
         domain.outline.twins > 0,
+        pairing_of(domain, []),
     )
     a, b, c = mesh.vertices[mesh.triangles].T
     areas = ((b - a).conj() * (c - a)).imag / 2

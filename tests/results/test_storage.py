@@ -43,6 +43,8 @@ def test_the_samples_hold_every_kind_of_function():
         "conical",
         "singular powers",
         "forced",
+        "multipoles",
+        "incident",
     }
 
 

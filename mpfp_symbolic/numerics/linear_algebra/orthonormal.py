@@ -145,7 +145,7 @@ class _PreconditionedColumns(Columns):
             budget.check()
             floats = np.concatenate([self._as_floats(rows) for rows in damped or self._damped()])
             # Unlike SciPy's, NumPy's factorisation lets other threads run.
-            factor = np.linalg.qr(np.concatenate([floats, floor]), "r")
+            factor = np.asarray(np.linalg.qr(np.concatenate([floats, floor]), "r"))
             self.inverse = solve_upper(factor, np.eye(count))  # a right inverse, which that of trtri is not
             size = np.abs(self.inverse).max()
             if (

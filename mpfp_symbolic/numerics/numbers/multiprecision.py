@@ -83,11 +83,13 @@ class Multiprecision(Arithmetic):
     def call(self, name: str, *values: Any) -> Any:
         function = self.scalars.function(name)
         if name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
-            is_angle = name in ("sin", "cos", "tan") and not self.is_complex(values[0])
-            tame = np.abs(DOUBLE.array(values[0])) < (_ANGLE_LIMIT if is_angle else _EXPONENTIAL_LIMIT)
+            rough = DOUBLE.array(values[0])
+            is_circular = name in ("sin", "cos", "tan")
+            angles, exponents = (rough.real, rough.imag) if is_circular else (rough.imag, rough.real)
+            has_phase = np.abs(angles) < _ANGLE_LIMIT
+            tame = has_phase & (np.abs(exponents) < _EXPONENTIAL_LIMIT)
             if not tame.all():
-                rough = self.array(DOUBLE.call(name, DOUBLE.array(values[0])))
-                wild = rough * (np.nan if name in ("sin", "cos", "tan") else 1)
+                wild = self.array(np.where(has_phase, DOUBLE.call(name, rough), np.nan))
                 return np.where(tame, self.call(name, np.where(tame, values[0], self._scalar(0))), wild)
         return np.frompyfunc(function, len(values), 1)(*values)
 

@@ -100,7 +100,7 @@ def _by_elimination(statement: Statement, known: sp.Expr, terms: Sequence[sp.Exp
         except InputError:  # a term is singular at that point
             continue
         rest = row - (row @ rows.conj().T) @ rows
-        if np.linalg.norm(rest) > _DEPENDENT * max(np.linalg.norm(row), 1):
+        if np.linalg.norm(rest) > _DEPENDENT * max(float(np.linalg.norm(row)), 1):
             rows = np.vstack([rows, rest / np.linalg.norm(rest)])
             chosen.append(sp.expand(residual))
         if len(chosen) == len(terms):

@@ -111,12 +111,13 @@ class _Clipper:
         """Return the parts of the interior edges that lie inside the region."""
         rows = []
         for edge, (start, stop) in enumerate(self.edges.ends):
-            marks = {0: (-1, 0.0), 1: (-1, 0.0)} | {
+            marks = {0.0: (-1, 0.0), 1.0: (-1, 0.0)} | {
                 part: (side, where) for part, side, where in self.cuts[edge]
             }
             for before, after in pairwise(sorted(marks)):
                 ends = [
-                    {0: start, 1: stop}.get(part, start + part * (stop - start)) for part in (before, after)
+                    {0.0: start, 1.0: stop}.get(part, start + part * (stop - start))
+                    for part in (before, after)
                 ]
                 rows.append((self.edges.cells[edge], ends, *zip(marks[before], marks[after])))
         if not rows:

@@ -283,7 +283,9 @@ class LocalFit:
     def errors(self, k: int, shares: Array) -> Any:
         """Estimate the errors of the sums with these rows of shares of the functions of wedge k, in units of `miss`."""
         rows, columns = self._placed(k, shares)[:, self.free], self._block.columns
-        if self._block.is_complex:
-            rows = np.stack([self.ar.real(rows), -self.ar.imag(rows)], axis=2).reshape(len(rows), -1)
-        parts = (self.ar.real(rows), self.ar.imag(rows)) if self.ar.is_complex(rows) else (rows,)
-        return _SAFETY * sum(np.abs(columns.coordinates(part) @ columns.q.T).sum(axis=1) for part in parts)
+        if np.iscomplexobj(columns.q):
+            parts = [rows + 0j]
+        else:
+            parts = [self.ar.real(rows), self.ar.imag(rows)] if self.ar.is_complex(rows) else [rows]
+        adjoint = columns.q.conj().T
+        return _SAFETY * sum(np.abs(columns.coordinates(part) @ adjoint).sum(axis=1) for part in parts)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ _RESIDUALS = 600  # points of the plot of the residual: about one for each pixel
 class Record(NamedTuple):
     """What is stored of one solution or eigenfunction. The former may have the `digits` that were asked.
 
-    Only the latter has a value, with its error and perhaps its index.
+    Only the latter has a value, with its error and perhaps its `place` in the whole spectrum.
     """
 
     field: Field
@@ -40,7 +40,7 @@ class Record(NamedTuple):
     digits: int | None = None
     value: Any = None
     value_error: Any = None
-    index: int | None = None
+    place: int | None = None
 
 
 def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
@@ -53,23 +53,17 @@ def _peaks(positions: Array, logarithms: Array) -> list[list[float]]:
     return np.column_stack([positions[chosen].round(5), logarithms[chosen].round(2)]).tolist()
 
 
+def _stored_chart_of(field: Field) -> dict[str, Any]:
+    return stored_chart(field.chart, field.domain.circle)
+
+
 def stored_records(records: Sequence[Record]) -> dict[str, Any]:
     """Return the JSON of some functions, with the charts, media and terms that they share."""
     groups = GroupWriter()
     charts = Catalogue()
     entries = []
-    for (
-        field,
-        converged,
-        error_kind,
-        history,
-        message,
-        residual,
-        digits,
-        value,
-        value_error,
-        index,
-    ) in records:
+    for record in records:
+        field, converged, error_kind, history, message, residual, digits, value, value_error, place = record
         bits = max(field.bits, *map(bits_in, field.coefficients), 0 if value is None else bits_in(value))
         patches: list[dict[str, Any]] = [
             {"center": point_texts(center), "groups": []} for center in field.centers
@@ -81,9 +75,7 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
                     groups(part) | {"coefficients": [next(numbers) for _ in range(len(part))]}
                 )
         entry = {
-            "chart": charts.index(
-                field.plan, lambda field=field: stored_chart(field.chart, field.domain.circle)
-            ),  # type: ignore[misc]
+            "chart": charts.index(field.plan, partial(_stored_chart_of, field)),
             "patches": patches,
             "bits": bits,
             "working_bits": field.bits,
@@ -103,8 +95,8 @@ def stored_records(records: Sequence[Record]) -> dict[str, Any]:
                 "eigenvalue": decimal_of(value, bits),
                 "eigenvalue_error": decimal_of(value_error, DOUBLE_BITS),
             }
-        if index is not None:
-            entry["index"] = index
+        if place is not None:
+            entry["index"] = place
         entries.append(entry)
     return {
         "charts": charts.entries,
@@ -173,6 +165,6 @@ def loaded_records(result: Any, domain: Domain) -> list[Record]:
             records[-1] = records[-1]._replace(value=value, value_error=error)
         if "index" in entry:
             records[-1] = records[-1]._replace(
-                index=whole_number(entry["index"], "an index", 0, 2 * MAX_EIGENVALUES)
+                place=whole_number(entry["index"], "an index", 0, 2 * MAX_EIGENVALUES)
             )
     return records

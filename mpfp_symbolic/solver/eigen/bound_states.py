@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +53,8 @@ _TRIES = 3  # of Lanczos's method on one slice, with more vectors each time
 _HALVINGS = 30  # of a slice that holds too many; only a multiple eigenvalue withstands them
 
 
-class Wanted(NamedTuple):
+@dataclass(frozen=True)
+class Wanted:
     """The first `count` states, or so many that are nearest to `near`; but none above `high`."""
 
     count: float

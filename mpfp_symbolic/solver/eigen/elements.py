@@ -36,9 +36,7 @@ _LARGEST = 0.8  # triangle, over the size of the domain: even a disk then has a 
 _CORNER_ERROR = 1e-3  # a corner with the exponent α leaves about (its innermost size)^2α
 _BOX_SIZES = 3.0  # of a triangle, in halves of a box of the survey, within which a coefficient is smooth
 _SMALLEST = 1e-5  # of the size of the domain; Qhull cannot tell much nearer points apart
-_LAYER_FOLDS = (
-    1.5  # e-folds of the stretched radius across one triangle of the ring around an unbounded domain
-)
+_LAYER_FOLDS = 1.5  # e-folds of the stretched radius across a triangle of the ring around the bodies
 _ABSORBING_LAYERS = 3  # of triangles at least, in a ring that absorbs waves
 _BYTES = 160  # measured: for each entry of the matrix of an element, with the factors
 # A guess with all digits spares the secant method. So the degree rises while the elements have at most so many entries,

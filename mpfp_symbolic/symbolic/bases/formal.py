@@ -286,7 +286,7 @@ class FormalBasis(Functions):
                 ar.powers(ar.constants([1 / _slope_at_center(self.separation)]), top + 1)
                 * np.cumprod(steps)[:, None]
             )
-            real, dual = _binomial_sums(ar, *members, top), _binomial_sums(ar, *duals, top)
+            real, dual = (_binomial_sums(ar, phi, psi, top) for phi, psi in (members, duals))
             c, s = ar.real(turns), ar.imag(turns)
             first, second = (
                 np.stack([of_one * c + of_i * s, of_i * c - of_one * s], axis=1)

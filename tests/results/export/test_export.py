@@ -4,13 +4,27 @@ import runpy
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
 import sympy as sp
 from support import L_SHAPE, SQUARE, kellogg, points_in
 
-from mpfp_symbolic import Arc, Dirichlet, Disk, Equation, MPFPError, Neumann, Polygon, Segment, solve, x, y
+from mpfp_symbolic import (
+    Arc,
+    Dirichlet,
+    Disk,
+    Equation,
+    MPFPError,
+    Neumann,
+    Plane,
+    Polygon,
+    Segment,
+    solve,
+    x,
+    y,
+)
 from mpfp_symbolic.numerics.expressions.points import Points
 from mpfp_symbolic.numerics.numbers.arithmetic import DOUBLE
 from mpfp_symbolic.numerics.numbers.precision import arithmetic
@@ -35,7 +49,16 @@ int main(void) {
     return 0;
 }
 """
-each_suffix = pytest.mark.parametrize("suffix", ["py", "c"])
+PROGRAM = """
+use mpfp_solution
+double precision x, y
+do
+    read (*, *, end=9) x, y
+    print '(6es27.17e3)', cmplx(u(x, y), kind=8), cmplx(gradient(x, y), kind=8)
+end do
+9 end
+"""
+each_suffix = pytest.mark.parametrize("suffix", ["py", "c", "f90"])
 
 
 def run(u, folder, suffix, X, Y):
@@ -47,6 +70,14 @@ def run(u, folder, suffix, X, Y):
         (folder / "main.c").write_text(MAIN)
         subprocess.run(
             "cc -std=c99 -pedantic -Wall -Wextra -Werror main.c -lm".split(), cwd=folder, check=True
+        )
+        command = [folder / "a.out"]
+    if suffix == "f90":
+        if not shutil.which("gfortran"):
+            pytest.skip("needs gfortran")
+        (folder / "main.f90").write_text(PROGRAM)
+        subprocess.run(
+            "gfortran -std=f2008 -Wall -Werror reference.f90 main.f90".split(), cwd=folder, check=True
         )
         command = [folder / "a.out"]
     points = "".join(f"{a!r} {b!r}\n" for a, b in zip(X.tolist(), Y.tolist()))
@@ -74,16 +105,26 @@ PROBLEMS = {
         SQUARE - Arc((0, 0), 0.4, 1, 4),
         [Dirichlet("y"), Neumann(0)],
     ),
+    "scattering": lambda: solve(
+        Equation(q=4), Plane() - Disk("0.5"), Neumann(0), incident="exp(2*i*x)", digits=13
+    ),
     "cone": lambda: solve(
         Equation("y", source="-y"), Polygon([(0, 0), (1, 0), (0, 1)]), [Neumann(0), *[Dirichlet(0)] * 2]
     ),
 }
 
 
+@cache
+def solved(name):
+    return PROBLEMS[name]()
+
+
 @each_suffix
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_programs_give_the_solution_to_13_digits(tmp_path, suffix, name):
-    X, Y = with_corners(u := PROBLEMS[name]())
+    X, Y = with_corners(u := solved(name))
+    if u.domain == Plane() - Disk("0.5"):
+        X, Y = np.outer([0.6, -0.8], np.geomspace(0.6, 100, 50))
     found, values, gradient = run(u, tmp_path, suffix, X, Y), u(X, Y), np.array(u.gradient(X, Y))
     sizes = np.maximum(sizes := np.abs(gradient).max(axis=0), np.quantile(sizes, 0.9))
     # u.gradient rounds about as much as the program, so more bits decide where the two differ.
@@ -160,7 +201,7 @@ def test_a_grid_for_paraview(tmp_path):
         abs(((b - a).conj() * (c - a)).imag.sum() / 2 - np.pi) < 0.01
         and np.isfinite(grid.point_data["gradient"]).all()
     )
-    with pytest.raises(MPFPError, match=r"\.py, \.c or \.vtu"):
+    with pytest.raises(MPFPError, match=r"\.py, \.c, \.f90 or \.vtu"):
         u.export(tmp_path / "u.txt")
 
 

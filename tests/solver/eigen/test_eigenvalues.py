@@ -356,22 +356,22 @@ def test_a_window_high_in_the_spectrum_of_a_star():
 
 
 def test_an_eigenvalue_that_the_iteration_misses_is_found_by_the_count(monkeypatch):
-    above = guesses._Shifted.above
+    above = guesses.Shifted.above
 
     def dropping(self, count, seed):
         values, vectors = above(self, count + 1, seed)
         kept = np.arange(count + 1) != (count if seed else 2)
         return values[kept], vectors[:, kept]
 
-    monkeypatch.setattr(guesses._Shifted, "above", dropping)
+    monkeypatch.setattr(guesses.Shifted, "above", dropping)
     agrees(eigensolve(LAPLACE, Disk(), 6), disk(6))
 
 
 def test_a_guess_that_the_fit_does_not_confirm_is_a_warning(monkeypatch):
-    clusters = guesses._clusters
+    clusters = guesses.clusters_of
     monkeypatch.setattr(
         guesses,
-        "_clusters",
+        "clusters_of",
         lambda *given: [c._replace(values=c.values + 1.2, gap=2.0) for c in clusters(*given)],
     )
     with pytest.warns(AccuracyWarning, match="count it differently"):
@@ -435,3 +435,11 @@ def test_the_callers_precision_does_not_matter():
 def test_bad_input_is_named(equation, options, cause):
     with pytest.raises(MPFPError, match=cause):
         eigensolve(equation, Disk(), **options)
+
+
+def test_a_window_says_which_eigenvalues_it_holds():
+    spectrum = eigensolve(LAPLACE, Disk(), between=(20, 35), digits=6)
+    assert spectrum.indices == (3, 4, 5)
+    assert list(spectrum) == list(spectrum.functions) and spectrum[-1] is spectrum.functions[2]
+    with pytest.raises(IndexError, match="3 function"):
+        spectrum[3]

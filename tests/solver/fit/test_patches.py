@@ -229,7 +229,8 @@ def test_each_point_lies_in_one_patch_whose_functions_give_its_value(pyplot):
         u.basis.lambdify()(X, Y) @ np.array(u.coefficients, float), u(X, Y), rtol=0, atol=1e-11
     )
     assert {corner.point for corner in FRAME.corners} <= {patch.center for patch in u.patches}
-    assert len(u.plot("patches").lines[3].get_xdata()) == len(u.patches)
+    (centres,) = (line for line in u.plot("patches").lines if line.get_label() == "centres")
+    assert len(centres.get_xdata()) == len(u.patches)
     assert len(solve(Equation(), Disk(), Dirichlet("x")).patches) == 1
 
 
