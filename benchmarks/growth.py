@@ -15,6 +15,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
+import proved
 from catalogue import ELL, FIRST_OF_THE_L, PATCHED, SPECTRA, SQUARE, STADIUM, plate
 from timing import Run, duration, magnitude, timed
 
@@ -148,6 +149,10 @@ WORKS: dict[str, tuple[Callable[[int], Any], tuple[int, ...]]] = {
 }
 
 
+# These time themselves, and return that time beside the error.
+PARTS = {f"digits proved, {name}": partial(proved.timed_proof, name) for name, _ in proved.ROWS}
+
+
 def alone(name: str, size: int, package: Path = Path(__file__).parents[1]) -> Run:
     """One of the WORKS in a new process, with the package that lies in that folder."""
     environment = os.environ | {"PYTHONPATH": str(package)}
@@ -185,7 +190,11 @@ def start_up() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     start = time.perf_counter()
-    miss = WORKS[sys.argv[1]][0](int(sys.argv[2]))
+    if sys.argv[1] in PARTS:
+        seconds, miss = PARTS[sys.argv[1]](int(sys.argv[2]))
+    else:
+        miss = WORKS[sys.argv[1]][0](int(sys.argv[2]))
+        seconds = time.perf_counter() - start
     # Linux only. The peak of getrusage would include that of the parent process.
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
-    print(json.dumps([time.perf_counter() - start, peak, str(abs(mpmath.mpf(miss))), mpfp_symbolic.__file__]))
+    print(json.dumps([seconds, peak, str(abs(mpmath.mpf(miss))), mpfp_symbolic.__file__]))

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import mpmath
+import proved
 from growth import alone
 from timing import Row
 
@@ -27,6 +28,7 @@ _PAPER = (
     ("functions in a fixed basis, V = e^y/4", 101, 101, 25),
     ("points of the paper's determinant, V = e^y/4", 150, 150, 2),
 )
+_PROOFS = tuple((f"digits proved, {name}", digits, digits, digits - 3) for name, digits in proved.ROWS)
 
 
 def against_release(rows: Sequence[tuple[str, int, int, int]] = _ROWS) -> Iterator[Row]:
@@ -46,3 +48,8 @@ def against_release(rows: Sequence[tuple[str, int, int, int]] = _ROWS) -> Iterat
 
 def paper_against_release() -> Iterator[Row]:
     return against_release(_PAPER)
+
+
+def proofs_against_release() -> Iterator[Row]:
+    """Each side proves its own solution, and only the proof is timed. The errors are the proved ones."""
+    return against_release(_PROOFS)

@@ -51,6 +51,7 @@ def main() -> None:
         "release": release.against_release,
         "paper": release.paper_against_release,
         "proving": release.proofs_against_release,
+        "counting": proved.parts,
         "exports": parts.exports,
         "cores": parts.cores,
     }
@@ -74,7 +75,7 @@ def main() -> None:
     if "products" in chosen:
         _print(["Work", "With the FFT", "With FLINT"], parts.products())
     if "proofs" in chosen:
-        _print(["Problem", "Digits", "Proof", "True error", "Proved error"], proved.proofs())
+        _print(["Problem", "Digits", "Solve", "Proof", "True error", "Proved error"], proved.proofs())
     if "families" in chosen:
         _print(["Family", "Closed forms", "Time"], families.times())
     if "growth" in chosen:

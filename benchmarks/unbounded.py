@@ -33,7 +33,7 @@ from mpfp_symbolic import (
 
 _RIM = np.outer(1j ** np.arange(4), 1.9 + 1.9j * np.linspace(-1, 1, 17)[1:]).ravel()  # where u is compared
 _AIR = 2  # the layer begins on the square with this half side
-_STRENGTHS = (14, 20)  # a wave that crosses the layer once decays by e to this power
+_STRENGTHS = (12, 14)  # a wave that crosses the layer once decays by e to this power
 
 
 def _kite(t: Any, module: Any = np) -> tuple[Any, Any]:
@@ -82,6 +82,7 @@ def _scattered(name: str, k: int, strength: float, order: int, size: float, laye
     width = 2 * size
     mesh = _layered_mesh(_kite_vertices(size) if name == "kite" else box(1), size, width, layers)
     body = mesh.Boundaries("body")
+    points = mesh(_RIM.real, _RIM.imag)  # in elements that are not bent
     if name == "kite":
         bent = ng.GridFunction(ng.VectorH1(mesh, order=order))
         t = ng.atan2(ng.y / 1.5, ng.x + 1.3 * (ng.y / 1.5) ** 2)
@@ -100,10 +101,11 @@ def _scattered(name: str, k: int, strength: float, order: int, size: float, laye
     inverse = form.mat.Inverse(space.FreeDofs(True), inverse="sparsecholesky")
     field.vec.data -= inverse * (form.mat * field.vec).Evaluate()
     field.vec.data += form.harmonic_extension * field.vec
-    return field(mesh(_RIM.real, _RIM.imag)).ravel() + np.exp(1j * k * _RIM.real)
+    mesh.UnsetDeformation()
+    return field(points).ravel() + np.exp(1j * k * _RIM.real)
 
 
-_WAVES = Search(range(8, 21, 2), (0.7, 0.5, 0.35, 0.25), (8, 10), 20)
+_WAVES = Search(range(11, 22), (0.7, 0.5, 0.35), (7, 8), 15)
 BODIES = {
     "kite": Shape(
         lambda: Domain.parametric("cos(t) - 1.3*sin(t)^2", "1.5*sin(t)"), _layered_mesh, search=_WAVES
@@ -190,7 +192,7 @@ def _conductivity(core: str, order: int, size: float, layers: int) -> float:
 
 def _bands(order: int, size: float, layers: int) -> np.ndarray:
     mesh = _cell_mesh("", size, order, 0)
-    space = ng.Periodic(ng.H1(mesh, order=order, complex=True), phase=[cmath.exp(1j), cmath.exp(0.5j)])
+    space = ng.Periodic(ng.H1(mesh, order=order, complex=True), phase=[cmath.exp(0.5j), cmath.exp(1j)])
     u, v = space.TnT()
     potential = -20 * ng.cos(2 * math.pi * ng.x) + 10 * ng.cos(2 * math.pi * (ng.x + ng.y))
     terms = (ng.grad(u) * ng.grad(v) + (potential + 10) * u * v) * ng.dx(bonus_intorder=4), u * v * ng.dx

@@ -31,7 +31,7 @@ BUILDS_ON = {
     "solver": STATED,
     "bridge": WINGS,
     "results": WINGS,
-    "proofs": f"{GROUND} results.storage.values",
+    "proofs": GROUND,
     "display": f"{WINGS} results",
     "calls": f"{WINGS} results proofs display",
     "paper": f"{WINGS} results calls",

@@ -45,9 +45,8 @@ from .options import Options, checked_options
 LEAST_FUNCTIONS = 9  # of a budget; with fewer, the members of a cluster cannot be told apart
 # bits above the noise of the input, at which a fit is content; its residual falls no further
 _ABOVE_FLOOR = 2
-_STEKLOV_LAYER = Layer(
-    6.0, is_free=True
-)  # for guesses outside a body; the lowest multipole then misses by e^-12
+# for guesses outside a body; the lowest multipole then misses by e^-12
+_STEKLOV_LAYER = Layer(6.0, is_free=True)
 
 
 def eigenvalue_problem(eq: Equation, domain: Domain, boundary: object, bits: float) -> Problem:

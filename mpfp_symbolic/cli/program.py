@@ -64,7 +64,7 @@ _EXAMPLES = {
   mpfp eig --domain ellipse:2,1 --steklov --count 5
   mpfp eig --potential "20*cos(pi*x)" --domain square --bloch 1,0.5 --count 3""",
     "show": """  mpfp show u.mpfp --at 0.3,0.2 --energy --export u.py""",
-    "prove": """  mpfp prove u.mpfp""",
+    "prove": """  mpfp prove u.mpfp --at 0.3,0.2 --integrate 2 --jobs 2""",
     "table": """  mpfp table --yukawa c --order 4 --format markdown
   mpfp table --p "(2+x)^2*e^y" --order 4 --powers --format latex
   mpfp table --potential "x^2+sin(y)" --order 4 --degree 6 --format python""",
@@ -207,13 +207,17 @@ def _problem_options(parser: _Parser, plots: tuple[str, ...]) -> _Section:
     group.add_argument("--max-functions", type=int, metavar="N", help="a budget of size")
     group.add_argument("--max-memory", metavar="BYTES", help="such as 2e9; default half of what is free")
     group.add_argument("--max-time", metavar="SECONDS", help="a budget of time")
-    group.add_argument(
-        "--jobs", "-j", type=int, default=1, metavar="N", help="the number of processes; default 1"
-    )
+    _jobs_option(group)
     group = _result_options(parser, plots)
     note = "; it is written as the run goes, and an interrupted run goes on from it" * spectral
     group.add_argument("--save", metavar="FILE", help=f"store the result, for `mpfp show`{note}")
     return group
+
+
+def _jobs_option(group: _Section) -> None:
+    group.add_argument(
+        "--jobs", "-j", type=int, default=1, metavar="N", help="the number of processes; default 1"
+    )
 
 
 def _output_options(group: _Section, csv: bool = False) -> None:
@@ -329,7 +333,15 @@ def _parsers() -> dict[str, _Parser]:
     )
 
     parsers["prove"].add_argument("file", metavar="FILE", help="written by --save")
-    _output_options(parsers["prove"].general)
+    group = parsers["prove"].general
+    group.add_argument(
+        "--at", action="append", default=[], metavar="X,Y", help="enclose the exact solution here"
+    )
+    group.add_argument(
+        "--integrate", action="append", default=[], metavar="G", help="enclose the integral of G times it"
+    )
+    _jobs_option(group)
+    _output_options(group)
 
     _equation_options(parsers["table"])
     group = parsers["table"].section("table")
@@ -385,7 +397,7 @@ def _run(arguments: Sequence[str]) -> int:
     options = parsers[""].parse_args(
         _attached(arguments, parsers.get(arguments[0] if arguments else "", parsers[""]))
     )
-    if options.command in ("solve", "eig") and "numpy" not in sys.modules:
+    if options.command in ("solve", "eig", "prove") and "numpy" not in sys.modules:
         for name in _THREAD_SETTINGS:  # the jobs must not fight over cores, nor their number change a digit
             os.environ.setdefault(name, "1")
     with warnings.catch_warnings():

@@ -53,7 +53,7 @@ _OPERATIONS = {"hole": operator.sub, "union": operator.or_, "intersect": operato
 _CONDITIONS = {"dirichlet": Dirichlet, "neumann": Neumann, "steklov": Steklov}
 
 
-def _split(text: str, mark: str = ",") -> list[str]:
+def split(text: str, mark: str = ",") -> list[str]:
     """Split a text at the marks outside brackets. Brackets around the whole are dropped."""
     text = text.strip()
     parts = [""]
@@ -68,7 +68,7 @@ def _split(text: str, mark: str = ",") -> list[str]:
         and mark in inner
         and not re.match(r"[^(]*\)|\(\(", inner)
     ):
-        return _split(inner, mark)
+        return split(inner, mark)
     return [part.strip() for part in parts] if text else []
 
 
@@ -101,7 +101,7 @@ class Reader:
         return parse(text, what, {**(names or {}), **self.values})
 
     def listed(self, text: str, what: str) -> list[sp.Expr]:
-        return [self.expression(part, what) for part in _split(text) or [""]]
+        return [self.expression(part, what) for part in split(text) or [""]]
 
     def finish(self) -> None:
         unused = sorted(set(self.values) - self.used)
@@ -109,7 +109,7 @@ class Reader:
             raise InputError(f"--set gives a value to {unused[0]!r}, but no expression has that name")
 
     def numbers(self, text: str, what: str, counts: tuple[int, ...] = (2,)) -> list[sp.Expr]:
-        parts = _split(text)
+        parts = split(text)
         if len(parts) not in counts:
             raise InputError(
                 f"{what} takes {' or '.join(map(str, counts))} value(s), separated by commas, not {text[:60]!r}"
@@ -128,7 +128,7 @@ class Reader:
         if name == "velocity":
             return self.numbers(text, what)
         flat = re.sub(r"[][]", "", text) if re.match(r"\s*\[\s*\[", text) else text
-        if name != "p" or len(_split(flat)) < 3:
+        if name != "p" or len(split(flat)) < 3:
             return self.expression(text, what)
         a, b, *rest = self.numbers(flat, what, (3, 4))
         return [[a, b], [b, *rest][-2:]]
@@ -185,7 +185,7 @@ class Reader:
     def shape(self, text: str) -> Domain:
         name, rest = _named(text)
         if name == "sides":
-            sides: list[Side] = [self._build(_SIDES, side, "side") for side in _split(rest, ";") if side]
+            sides: list[Side] = [self._build(_SIDES, side, "side") for side in split(rest, ";") if side]
             return Domain(sides)
         if name in _FILES:
             return Domain.from_geo(rest if name == "wkt" and "(" in rest else PurePath(rest))
@@ -197,7 +197,7 @@ class Reader:
             return self._build(_DOMAINS, text, "domain", ", polygon, sides, file, wkt")
         if "," not in rest or (";" not in rest and re.search(r"\.[A-Za-z]+$", rest)):
             return Polygon(read_outline(rest))
-        vertices = _split(rest, ";") if ";" in rest else _split(rest) if "(" in rest[:2] else rest.split()
+        vertices = split(rest, ";") if ";" in rest else split(rest) if "(" in rest[:2] else rest.split()
         return Polygon([self.numbers(vertex, "a vertex") for vertex in vertices if vertex])
 
     def domain(self) -> Domain:

@@ -588,6 +588,11 @@ def _assembled(loops: Loops, **known: Any) -> Domain:
     return domain
 
 
+def floats_of(shape: Domain | Side) -> frozenset[sp.Expr]:
+    """Return the coordinates of a shape that were given as floats."""
+    return shape._floats if isinstance(shape, Domain) else shape.floats
+
+
 def from_loops(loops: Loops, **known: Any) -> Domain:
     """Build a domain from loops and slits that have been checked. `known` are properties that need not be computed."""
     if any(map(_is_slit, loops)):

@@ -19,7 +19,7 @@ from ..text.expressions import ExprLike
 from .booleans import Loops
 from .corners import Corner
 from .curves import Arc, Side
-from .domain import Domain, from_loops
+from .domain import Domain, floats_of, from_loops
 from .drawing import Drawing
 from .outline import Outline, enclosing_circle
 
@@ -95,7 +95,7 @@ class Plane(Domain):
             raise InputError(f"only a bounded domain or a slit can be cut out of the plane, not {other!r}")
         rest = self._in_disk(other) - other
         text = f"({other!r})" if " - " in repr(other) and isinstance(other, Domain) else repr(other)
-        return Plane.outside(rest.loops[1:], f"{self!r} - {text}", _floats=rest._floats)
+        return Plane.outside(rest.loops[1:], f"{self!r} - {text}", _floats=self._floats | floats_of(other))
 
     def __and__(self, other: Domain) -> Domain:
         raise InputError("an unbounded domain cannot be intersected; cut the holes out of the other domain")

@@ -28,11 +28,8 @@ from .singular_points import SAME_POINT, centers_in
 
 _NEWTON_STEPS = 90  # at a fourfold zero each gains a factor 3/4, and so many reach 10^-11
 _NAMES = {"p": "p", "q": "q", "source": "the source", "weight": "the weight", "velocity": "the velocity"}
-MAY_BE_SINGULAR = (
-    "q",
-    "source",
-    "weight",
-)  # at single points; those of p or the velocity would change the exponents
+# at single points; those of p or the velocity would change the exponents
+MAY_BE_SINGULAR = ("q", "source", "weight")
 
 
 class ZeroSearch(NamedTuple):

@@ -23,9 +23,8 @@ from .infinity import Closure
 # Radii of the circle, from its centre, at which the equation is checked: a spiral that begins on it.
 _SPIRAL = 1.5 ** np.linspace(0, 4, 12) * np.exp(2.4j * np.arange(12))
 _GUARD = 64  # bits beyond those asked, with which that is done
-_TOLERATED = (
-    2  # bits below the error asked, at which the effect of a miss may stay, as that of rounded floats does
-)
+# bits below the error asked, at which the effect of a miss may stay, as that of rounded floats does
+_TOLERATED = 2
 _FARTHEST = 2**20  # radii of the circle, out to which singular points are looked for
 
 

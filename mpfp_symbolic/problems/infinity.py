@@ -37,9 +37,8 @@ _ROOM_RADIANS = 9.0
 _LEAST_ROOM = 0.1
 _TAIL_BITS = 8  # beyond those asked: a smaller effect of a tail is left out, and counted in the error
 _BODY = 2.0**-4  # of its largest effect: where a coefficient has less, its tail begins
-_LONGEST_TAIL = (
-    40  # radii of its body; an exponential tail has ended by then at a dozen digits, and a power has not
-)
+# radii of its body; an exponential tail has ended by then at a dozen digits, and a power has not
+_LONGEST_TAIL = 40
 _LIMIT_BITS = 96  # beyond those asked, to which the limit of a coefficient is taken
 # An absorbing layer damps the waves that it is made for by so many e-folds. An eigenvalue whose waves it damps by fewer
 # than the second number may belong to the layer.

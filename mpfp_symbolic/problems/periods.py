@@ -23,9 +23,8 @@ from .coefficients import Coefficients
 from .conditions import Condition, Periodic
 from .interior import Interior
 
-_CLOSED = (
-    1e-9  # by which the angles and the phases around a vertex may miss, since floats may have given them
-)
+# by which the angles and the phases around a vertex may miss, since floats may have given them
+_CLOSED = 1e-9
 _BESIDE = 1e-6  # of the size of the domain: a step off a side, which stays clear of the next one
 _MIDDLE = np.array([0.4371])  # a fraction of a side at which nothing special happens
 

@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import mpmath
 import sympy as sp
-from flint import acb, arb, fmpq
+from flint import acb, arb, ctx, fmpq
 
 from ..errors import NotProvedError
-from ..numerics.numbers.conversion import fraction
-from ..results.storage.values import constant_of, expr_of, number_of, point_of
 from ..symbols import t, x, y
+from ..text.stored import constant_of, expr_of, number_of, point_of
 from .functions import enclosure, vanishes
-from .shapes import Edge, is_cell, place, runs_anticlockwise
+from .shapes import Edge, is_cell, place, runs_anticlockwise, winding
+
+_FIRST, _LAST = sp.symbols("first last")
+_RIDGE = _FIRST + (_LAST - _FIRST) * t
+_FINER = 8  # times the precision of the proof, for the ends of a ridge: no series takes more
 
 
 def exact(number: Any) -> arb:
     """Convert an mpf to a ball of radius 0."""
     sign, mantissa, exponent, _ = number._mpf_
     return arb("inf") if mpmath.isinf(number) else arb((int(-mantissa if sign else mantissa), exponent))
+
+
+def rational(ball: arb) -> sp.Rational:
+    """Return the midpoint of a ball."""
+    mantissa, exponent = map(int, ball.mid().man_exp())
+    return mantissa * sp.Integer(2) ** exponent
 
 
 def coefficients_of(group: Any, bits: int, imaginary: bool) -> list[arb]:
@@ -34,7 +44,7 @@ def unmixed(entry: Any) -> Any:
 
     It may hold a little of its neighbours, to be orthogonal to them. The proof does not need those.
     """
-    value = sp.Rational(fraction(number_of(entry["eigenvalue"], entry["bits"])))
+    value = rational(exact(number_of(entry["eigenvalue"], entry["bits"])))
     shifts = {group["shift"] for patch in entry["patches"] for group in patch["groups"]}
     nearest = min(sorted(shifts), key=lambda shift: abs(constant_of(shift) - value))
     patches = [
@@ -85,7 +95,16 @@ def _loops_of_parts(given_loops: Any, sides: Any) -> list[range]:
         start = loops[-1].stop if loops else 0
         loops.append(range(start, start + sum(map(len, parts))))
         first_parent += len(loop)
+    if not loops or loops[-1].stop != len(sides):
+        raise NotProvedError("the chart must have no side but those of the domain")
     return loops
+
+
+def _anticlockwise(loop: list[Edge]) -> list[Edge]:
+    for edges in (loop, [edge.reversed() for edge in loop]):
+        if runs_anticlockwise(edges):
+            return edges
+    raise NotProvedError(f"each loop must have an inside, and that at {place(loop[0])} may not")
 
 
 def _data(condition: Any, side: int) -> sp.Expr:
@@ -146,6 +165,8 @@ class Problem:
         equation = result["equation"]
         if equation["regions"]:
             raise NotProvedError("the equation must be the same everywhere, and this one has materials")
+        if result["domain"].get("unbounded"):
+            raise NotProvedError("the domain must be bounded")
         _require_plain_operator(result, entry)
         data = [_data(condition, k) for k, condition in enumerate(result["conditions"])]
         self.p, self.q, self.source, self.weight = (
@@ -165,6 +186,11 @@ class Problem:
         self.vertices = [point_of(side["ends"][0]) for side in sides]
         self.following = [loop[(k + 1) % len(loop)] for loop in self.loops for k in range(len(loop))]
 
+    @cached_property
+    def bend(self) -> sp.Expr:
+        """Δ√p / √p."""
+        return sum(self.p.diff(v, 2) / (2 * self.p) - self.p.diff(v) ** 2 / (4 * self.p**2) for v in (x, y))
+
     def _node(self, side: int, fraction: float) -> Hashable:
         return (self.following[side], 0.0) if fraction == 1 else (side, fraction)
 
@@ -179,15 +205,19 @@ class Problem:
             return None
         return self.vertices[self.following[edge.side] if fraction == 1 else edge.side]
 
+    @cached_property
     def boundary(self) -> list[Edge]:
-        """Return the sides as edges, and check that they meet."""
+        """The sides as edges, with the domain on their left. It is checked that they meet."""
         edges = [self._edge(side, 0, 1) for side in range(len(self.paths))]
         for edge in edges:
             if not all(enclosure(self.vertex(edge, end)).overlaps(edge.ends[end]) for end in (0, 1)):
                 raise NotProvedError(
                     f"the sides must meet exactly, and there is a gap near {place(self.vertex(edge, 1))}"
                 )
-        return edges
+        outline, *holes = (_anticlockwise([edges[side] for side in loop]) for loop in self.loops)
+        if any(winding(outline, hole[0].ends[0]) != 1 for hole in holes):
+            raise NotProvedError("each hole must lie inside the first loop")
+        return outline + [edge.reversed() for hole in holes for edge in hole]
 
     def _medium(self, index: int, shift: str) -> Medium:
         stored = self.result["media"][index]
@@ -209,7 +239,7 @@ class Problem:
             raise NotProvedError("all functions of a result must solve one equation")
         (medium,) = media
         p = self.p
-        V = sum(p.diff(v, 2) / (2 * p) - p.diff(v) ** 2 / (4 * p**2) for v in (x, y)) - self.q / p
+        V = self.bend - self.q / p
         if any(item.has(sp.I) for item in medium) or not vanishes(medium.factor**2 * p - 1):
             raise NotProvedError("p must be positive, and the factor of the functions must be 1/√p")
         if not (vanishes(medium.potential - V) and vanishes(medium.density - self.weight / p)):
@@ -220,6 +250,8 @@ class Problem:
         """Return the parts of the boundary with their cells. Check that they cover each side once, in order."""
         rows: list[list[Any]] = []
         for cell, side, start, stop, *_ in self.chart["chords"]:
+            if side not in range(len(self.paths)):
+                raise NotProvedError("the cells must tile the domain, and one has a side that it lacks")
             if rows and rows[-1][:2] == [cell, side] and rows[-1][3] == start:
                 rows[-1][3] = stop
             else:
@@ -245,8 +277,10 @@ class Problem:
             fraction = row[8 + end]
             nodes.append(("inside", a, b) if side < 0 else self._node(side, fraction))
             inner = origin + sp.Rational(a) + sp.I * sp.Rational(b)
-            ends.append(inner if side < 0 else self.paths[side].xreplace({t: sp.Rational(fraction)}))
-        return Edge(ends[0] + (ends[1] - ends[0]) * t, fmpq(0), fmpq(1), (nodes[0], nodes[1]))
+            with ctx.workprec(_FINER * ctx.prec):
+                ends.append(enclosure(inner if side < 0 else self.paths[side], {t: acb(fraction)}))
+        constants = dict(zip((_FIRST, _LAST), ends))
+        return Edge(_RIDGE, fmpq(0), fmpq(1), (nodes[0], nodes[1]), constants=constants)
 
     def cells(self) -> tuple[list[Cell], list[tuple[Edge, int, int]]]:
         """Return the cells; and the interior edges, with the cells on their left and right.
@@ -255,7 +289,7 @@ class Problem:
         """
         patches = self.entry["patches"]
         if len(patches) == 1:
-            return [Cell(self.boundary(), patches[0]["groups"])], []
+            return [Cell(self.boundary, patches[0]["groups"])], []
         cells = [Cell([], patch["groups"]) for patch in patches]
         for number, edge in self._pieces():
             cells[number].edges.append(edge)

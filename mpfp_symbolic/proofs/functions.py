@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import reduce
 from operator import add, methodcaller, mul
 from typing import Any
 
@@ -16,12 +16,13 @@ from ..errors import NotProvedError
 from ..numerics.expressions.walker import QUOTIENTS, Operation, Walker
 from ..text.printer import clipped
 from .series import Series, Unresolved, bits, lifted
+from .substitution import polynomial, powers
 
 _TERMS = 12  # of a Taylor series, for each bit; more would take too long
 # the radii that are tried in Cauchy's estimate, over the least; they only decide how long a series is
 _RATIOS = [2 ** (1.3**k / 12) for k in range(25)]
-_GRID = 256  # points in each variable from which a root is guessed; the guess then has 128 terms at most
-_GUESSED = 1e-9  # the least coefficient of the guess, which needs only a few digits
+_GRIDS = (64, 128, 256)  # points in each variable from which a root is guessed, with half as many terms
+_GUESSED = 34  # bits of that guess, which needs only a few digits
 _WIDEST = 128  # of an exponent, beyond which its series would be too long
 # the highest root that is found through a guess; for a higher one the power of the guess costs too much
 _ROOTS = 8
@@ -46,11 +47,14 @@ def _taylor_coefficients(function: Callable[[Any], Any], center: acb, radius: ar
     return coefficients + [acb(0)] * (count - len(coefficients))
 
 
-def _composed(function: Callable[[Any], Any], value: Any) -> Any:
+def _composed(
+    function: Callable[[Any], Any], value: Any, on_disk: Callable[[acb, arb], arb] | None = None
+) -> Any:
     """Apply an analytic function to a ball or to a ball of series.
 
     `function` takes a ball or a Taylor series, and is not finite on a ball where it is not analytic. With value = a
     + h, the Taylor series about a is summed in h. Cauchy's estimate |c_k| ≤ M / R^k bounds the rest.
+    M comes from a ball around that disk, or from `on_disk(a, R)`.
     """
     if not isinstance(value, Series):
         return function(value)
@@ -61,7 +65,7 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
     choices: list[tuple[int, arb, float]] = []
     for ratio in _RATIOS:
         R = h.norm * ratio
-        M = abs(function(a + acb(arb(0, R), arb(0, R)))).upper()
+        M = (on_disk(a, R) if on_disk else abs(function(a + acb(arb(0, R), arb(0, R))))).upper()
         if not M.is_finite():
             break
         excess = bits(M) - bits(choices[0][1]) if choices else 0
@@ -74,11 +78,8 @@ def _composed(function: Callable[[Any], Any], value: Any) -> Any:
         _, M, ratio = choices[0]
     count = max(count, 0)
     coefficients = _taylor_coefficients(function, a, h.norm, count)
-    total = lifted(0).widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio)))
-    h = h * (1 / h.norm)
-    for k in reversed(range(count)):
-        total = total * h + coefficients[k]
-    return total
+    total = polynomial(coefficients, h * (1 / h.norm)) if count else lifted(0)
+    return total.widened(M / arb(ratio) ** count / (1 - 1 / arb(ratio)))
 
 
 def _principal_log(value: Any) -> Any:
@@ -92,16 +93,29 @@ def exp(value: Any) -> Any:
     return _composed(methodcaller("exp"), value)
 
 
+def _change_of_log(a: acb, R: arb) -> arb:
+    """Bound |log v - log a| for |v - a| ≤ R. It is not finite if that disk may meet the cut."""
+    clearance = abs(a) if a.real > 0 else abs(a.imag)
+    return -(1 - R / abs(a)).log() if clearance > R else arb("inf")
+
+
 def log(value: Any) -> Any:
-    return _composed(_principal_log, value)
+    return _composed(_principal_log, value, lambda a, R: abs(a.log()) + _change_of_log(a, R))
 
 
 def power(base: Any, exponent: Any) -> Any:
     """Return base^exponent, where `exponent` is an int, or a ball for the principal branch."""
     if not isinstance(exponent, int):
-        return _composed(lambda v: (_principal_log(v) * exponent).exp(), base)
+
+        def on_disk(a: acb, R: arb) -> arb:
+            return ((a.log() * exponent).real + abs(exponent) * _change_of_log(a, R)).exp()
+
+        return _composed(lambda v: (_principal_log(v) * exponent).exp(), base, on_disk)
     if exponent < 0:
-        return power(_composed(lambda v: 1 / v, base), -exponent)
+        inverse = _composed(
+            lambda v: 1 / v, base, lambda a, R: 1 / (abs(a) - R) if abs(a) > R else arb("inf")
+        )
+        return power(inverse, -exponent)
     return powers(base)(exponent) if isinstance(base, Series) else base**exponent
 
 
@@ -120,46 +134,30 @@ def _inverse_root(f: Series, d: int) -> Series:
             for j in range(f.indices(0).stop)
         ]
     )
-    with np.errstate(all="ignore"):
-        guess = np.fft.ifft2(np.fft.fft2(table, (_GRID, _GRID)) ** (-1 / d))[: _GRID // 2, : _GRID // 2]
-    guess[0, 0] = 1
-    rows, columns = (indices.max() + 1 for indices in np.nonzero(np.abs(guess) > _GUESSED))
-    g = Series.of(guess[:rows, :columns]).center * (1 / a if d == 1 else a.real ** fmpq(-1, d)).mid()
+    for grid in _GRIDS:
+        with np.errstate(all="ignore"):
+            guess = np.nan_to_num(np.fft.ifft2(np.fft.fft2(table, (grid, grid)) ** (-1 / d)))[
+                : grid // 2, : grid // 2
+            ]
+        guess[0, 0] = 1
+        rows, columns = (indices.max() + 1 for indices in np.nonzero(np.abs(guess) > 2.0**-_GUESSED))
+        if max(rows, columns, *table.shape) < grid // 2:
+            break
+    integers = np.frompyfunc(int, 1, 1)(
+        np.array([guess.real, guess.imag])[:, :rows, :columns] * 2.0**_GUESSED
+    )
+    g = Series(integers, -_GUESSED).center * (1 / a if d == 1 else a.real ** fmpq(-1, d)).mid()
     return g * power(f * power(g, d), acb(fmpq(-1, d)))
 
 
 def _raised(base: Any, expr: sp.Pow) -> Any:
     """Return the power `expr`, whose exponent is a number, from the enclosure of its base."""
     n, d = expr.exp.as_numer_denom()
-    on_disk = isinstance(base, Series) and len(base.indices(0)) > 1
+    on_disk = isinstance(base, Series) and len(base.indices(0)) > 1 and base.start == (0, 0)
     if on_disk and expr.exp.is_Rational and d <= _ROOTS and (n < 0 if d == 1 else not expr.base.has(sp.I)):
         whole = max(int(sp.ceiling(expr.exp)), 0)
         return power(base, whole) * power(_inverse_root(base, int(d)), int(whole * d - n))
     return power(base, int(n) if expr.exp.is_Integer else enclosure(expr.exp))
-
-
-def powers(base: Series) -> Callable[[int], Series]:
-    """Return the function n -> base^n, or its conjugate for -n. It works by halves, so that radii grow slowly."""
-
-    @cache
-    def nth(n: int) -> Series:
-        if n < 0:
-            return nth(-n).conjugate()
-        return (lifted(1), base)[n] if n < 2 else nth(n // 2) * nth(n - n // 2)
-
-    return nth
-
-
-def chebyshev(base: Series) -> Callable[[int], Series]:
-    """Return the function n -> T_n(base), which also works by halves."""
-
-    @cache
-    def nth(n: int) -> Series:
-        if n < 0:
-            return nth(-n)
-        return (lifted(1), base)[n] if n < 2 else nth(n // 2) * nth(n - n // 2) * 2 - nth(n % 2)
-
-    return nth
 
 
 def _root(value: Any) -> Any:

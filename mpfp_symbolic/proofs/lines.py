@@ -14,13 +14,14 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from ..errors import NotProvedError
-from ..results.storage.values import constant_of, expr_of, optional, point_of
 from ..symbols import s, t, x, y, z
+from ..text.stored import constant_of, expr_of, optional, point_of
 from .claims import Medium
-from .functions import chebyshev, enclosure, exp, log, power, powers, real, vanishes
-from .series import ZERO, Series, Unresolved, Weights, largest, lifted, solved, substituted
-from .shapes import TIGHT, Box, bounds, extents, farthest, is_outside
-from .traces import Setting, Trace, Values
+from .functions import enclosure, exp, log, power, real, vanishes
+from .series import ZERO, Series, Unresolved, Weights, largest, lifted, solved
+from .shapes import TIGHT, Box, extents, farthest, highest, is_outside
+from .substitution import Ladder, powers, substituted, tensor
+from .traces import Form, Setting, Trace, Values
 
 _ORIGIN = {s: sp.Symbol("s0", real=True), t: sp.Symbol("t0", real=True)}
 _SQUARE = sp.Symbol("rho", positive=True)  # of the radius
@@ -34,8 +35,8 @@ class Line:
         self.half = largest([high - self.middle, self.middle - low])
         self.variable = Series.of([self.half / 2, self.middle, self.half / 2], (0, -1))
 
-    def polynomials(self, v: Series) -> Callable[[int], Series]:
-        return chebyshev((v - self.middle) * (1 / self.half))
+    def polynomials(self, v: Series) -> Ladder:
+        return Ladder((v - self.middle) * (1 / self.half), is_chebyshev=True)
 
     def function(self, expr: sp.Expr, values: Callable[[Series], dict[sp.Symbol, Any]]) -> Series:
         try:
@@ -58,7 +59,7 @@ class Line:
         def integrated(series: Series) -> Series:
             even = series.evened().center
             primitive = (even.shifted(0, 1) - even.shifted(0, -1)).weighted(1, over_l)
-            return (primitive - primitive.weighted(1, at_start).summed()).widened(series.radius * length)
+            return (primitive - primitive.summed(at_start)).widened(series.radius * length)
 
         return integrated
 
@@ -92,13 +93,27 @@ def _inverse(coordinates: Any) -> sp.Expr:
     return inverse.subs(w, s + sp.I * t)
 
 
+def _pulled_back(expr: sp.Expr, inverse: sp.Expr) -> sp.Expr:
+    """Write a density in s and t."""
+    where = {x: (inverse + inverse.conjugate()) / 2, y: (inverse - inverse.conjugate()) / 2 / sp.I}
+    return expr.xreplace(where) * inverse.diff(s) * inverse.diff(s).conjugate()
+
+
+def _across(expr: sp.Expr, values: dict[sp.Symbol, Series]) -> Series:
+    """Enclose a weight on the rectangle of two coordinates that holds the domain."""
+    try:
+        return lifted(enclosure(expr, values)).if_sharp()
+    except Unresolved:
+        raise NotProvedError(
+            "the weight must have a series across the domain, and no bound shows that"
+        ) from None
+
+
 def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
     """Split V / |Φ'|² into V₁(s) + V₂(t), and verify that. The centre's s and t have the names of `_ORIGIN`."""
     inverse = _inverse(group["coordinates"])
     shares = [*map(expr_of, group["shares"])]
-    where = {x: (inverse + inverse.conjugate()) / 2, y: (inverse - inverse.conjugate()) / 2 / sp.I}
-    stretch = inverse.diff(s) * inverse.diff(s).conjugate()
-    V, density = (expr.xreplace(where) * stretch for expr in (medium.V, medium.density))
+    V, density = (_pulled_back(expr, inverse) for expr in (medium.V, medium.density))
     lines = [V.subs(t, _ORIGIN[t]), V.subs(s, _ORIGIN[s])]
     center = point_of(group["center"])
     slope = expr_of(group["coordinates"]["Phi"]).diff(z).subs(z, center)
@@ -112,11 +127,16 @@ def _separated(group: Any, medium: Medium) -> list[sp.Expr]:
     ]
 
 
+def _folded(table: Series) -> Series:
+    return table.folded().transposed().folded().transposed()
+
+
 class FormalPowers:
     """The group Σ C(n,k) Re(a i^k) φ_(n-k)(s) ψ_k(t), where s + it = Φ(z) - Φ(center)."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
-        self.Phi = expr_of(group["coordinates"]["Phi"])
+        self.coordinates = group["coordinates"]
+        self.Phi = expr_of(self.coordinates["Phi"])
         center = enclosure(point_of(group["center"]))
         if any(expr_of(item).has(sp.I) for item in group["shares"] + group["slopes"]):
             raise NotProvedError("formal powers must be real")
@@ -124,7 +144,7 @@ class FormalPowers:
         slopes = map(expr_of, group["slopes"])
         self.origin = enclosure(self.Phi, {z: center})
         radius = real(constant_of(group["radius"]))
-        bounds(
+        highest(
             [Box.around(setting.edges)], lambda box: abs(self._offset(box.hull)), lambda _: arb("inf"), "Φ"
         )
         ranges = extents(setting.edges, self._offset)
@@ -144,10 +164,8 @@ class FormalPowers:
             for k in range(n + 1):
                 table[n - k, k] += math.comb(n, k) * (a * acb(0, 1) ** k).real
         largest_product = largest(item.norm for item in phi) * largest(item.norm for item in psi)
-        self.table = substituted(
-            Series.of(table), phi.__getitem__, psi.__getitem__, largest_product, apart=True
-        )
-        self.tables = [self.table]
+        self.table = tensor(Series.of(table), phi.__getitem__, psi.__getitem__, largest_product)
+        self.tables = [_folded(self.table)]
 
     def _offset(self, points: Any) -> Any:
         return enclosure(self.Phi, {z: points}) - self.origin
@@ -176,11 +194,25 @@ class FormalPowers:
         return [(member * arb((1, -k))).widened(defect) for k, member in enumerate(members)]
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
+        return Values(self._on(self.tables[0], trace))
+
+    def form(self, h: sp.Expr) -> Form:
+        """Return -P ds, where P is a primitive in t of h w times the element of area."""
+        first, second = (line.variable * self.scale for line in self.lines)
+        places = {s: first.transposed() + self.origin.real, t: second + self.origin.imag}
+        weight = _across(_pulled_back(h, _inverse(self.coordinates)), places)
+        primitive = _folded(self.lines[1].integral(ZERO)(self.table * weight) * -self.scale)
+        slope = self.Phi.diff(z)
+        return lambda trace, dz: Values(
+            self._on(primitive, trace) * (dz * enclosure(slope, {z: trace.z})).real
+        )
+
+    def _on(self, table: Series, trace: Trace) -> Series:
         offset = self._offset(trace.z) * (1 / self.scale)
         left, right = (
             line.polynomials((offset * turn).real) for line, turn in zip(self.lines, (1, acb(0, -1)))
         )
-        return Values(substituted(self.table, left, right))
+        return substituted([table], left, right)[0]
 
 
 def _radial(V: sp.Expr, center: sp.Expr) -> sp.Expr:
@@ -212,8 +244,12 @@ def _averaged(series: Series, n: int) -> Series:
     return Series.of(b[:0:-1] + b, (0, 1 - len(b))).widened(series.radius)
 
 
+def _table(rows: dict[int, Series]) -> Series:
+    return sum((row.shifted(n, 0) for n, row in rows.items()), lifted(0))
+
+
 class Modes:
-    """The group Re Σ c_n Z^n g_n, with Z over the largest radius. Row n of `table` is a series in |Z|² or log |Z|."""
+    """The group Re Σ c_n Z^n g_n, with Z over the largest radius. Each of the `rows` is a series in |Z|² or log |Z|."""
 
     def __init__(self, group: Any, setting: Setting) -> None:
         center = point_of(group["center"])
@@ -228,12 +264,12 @@ class Modes:
         zoom = self.reach / real(constant_of(group["radius"])) / abs(direction)
         factors: dict[int, acb] = {}
         for (steps, n, logs, part), c in zip(setting.terms["list"], setting.coefficients, strict=True):
-            if steps or logs or (n < 0 and self.inner is None):
+            if steps or logs or type(n) is not int or (n < 0 and self.inner is None):
                 raise NotProvedError("angular modes must have whole exponents, and no pole in the domain")
             factors[n] = factors.get(n, 0) + (acb(0, -c) if part == "im" else acb(c)) * zoom**n
         mode = self._on_disk(V) if self.inner is None else self._on_ring(V, group, setting)
-        self.table = sum((mode(n).shifted(n, 0) * factor for n, factor in factors.items()), lifted(0))
-        self.tables = [self.table]
+        self.rows = {n: mode(n) * factor for n, factor in factors.items()}
+        self.tables = [_table(self.rows).folded()]
 
     def _on_disk(self, V: sp.Expr) -> Callable[[int], Series]:
         """Return n -> g_n on a disk: g = 1 + ∫ b, where (n + 1) b + ρ b' = V g / 4.
@@ -277,4 +313,34 @@ class Modes:
         if self.inner is not None:
             Z = Z * power(v, acb(-0.5))
             v = log(v) * 0.5
-        return Values(substituted(self.table, powers(Z), self.line.polynomials(v)).real)
+        return Values(substituted(self.tables, Ladder(Z), self.line.polynomials(v))[0].real)
+
+    def form(self, h: sp.Expr) -> Form:
+        """Return P dθ, where P is a primitive of h w times the element of area: in |Z| from 0, or in log |Z|."""
+        line = self.line
+        if self.inner is None:
+            radius = element = line.variable
+            squares = line.polynomials(radius * radius)
+            lead = powers(radius)
+            rows = {
+                n: substituted([row.folded()], Ladder(lifted(1)), squares)[0] * lead(n)
+                for n, row in self.rows.items()
+            }
+        else:
+            radius = exp(line.variable)
+            element = radius * radius
+            rows = self.rows
+        outward = (radius * self.unit).shifted(1, 0) + self.center
+        mirrored = (radius * self.unit.conjugate()).shifted(-1, 0) + self.center.conjugate()
+        weight = _across(h, {x: (outward + mirrored) * 0.5, y: (outward - mirrored) * acb(0, -0.5)})
+        primitive = line.integral(ZERO)(_table(rows) * weight * element * self.reach**2).folded()
+
+        def on(trace: Trace, dz: Series) -> Values:
+            Z = (trace.z - self.center) * (1 / self.unit)
+            square = (Z * Z.conjugate()).real
+            inverse = power(square, acb(-0.5))
+            v = square * inverse if self.inner is None else log(square) * 0.5
+            (P,) = substituted([primitive], Ladder(Z * inverse), line.polynomials(v))
+            return Values(P.real * (dz * power(Z, -1) * (acb(0, -1) / self.unit)).real)
+
+        return on

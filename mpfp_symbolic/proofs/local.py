@@ -9,27 +9,30 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from ..errors import NotProvedError
-from ..results.storage.values import point_of
+from ..text.stored import point_of
 from .lines import FormalPowers, Modes
 from .powers import Powers
 from .series import bits, largest, lifted
 from .shapes import Box, place
-from .traces import Group, Setting, Trace, Values
+from .traces import Form, Group, Setting, Trace, Values
 
 _KINDS: dict[str, Callable[[Any, Setting], Group]] = {
     "powers": Powers,
     "formal powers": FormalPowers,
     "modes": Modes,
 }
-_FINER = 14  # bits by which a series should be finer than the goal, since its derivative loses some
-_ON_EDGES = 40  # bits that the powers along an edge may lose; too few would only make the bounds looser
-_TRIAL = 32  # bits for the first series, which show how many they need
+_FINER = 10  # bits by which a series should be finer than the goal, since its derivative loses some
+_ON_EDGES = 26  # bits that the powers along an edge may lose; too few would only make the bounds looser
+_FEWEST = 32  # bits of any series
+_LOST = 6  # bits that the series of powers usually lose
+_ON_LINES = 1.4  # times as many bits are usually enough for the others, whose sums cancel
 _MOST_BITS = 8  # times the precision of the proof; a series that needs more does not converge in its cell
 
 
 def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
     """Enclose one group, with as many bits as it takes to make its series finer than the goal."""
-    used = _TRIAL + distance
+    usual = bits(largest(map(abs, setting.coefficients))) - bits(goal) + _FINER + _LOST
+    used = max(usual if entry["kind"] == "powers" else int(_ON_LINES * usual), _FEWEST) + distance
     while used < _MOST_BITS * ctx.prec:
         with ctx.workprec(used):
             group = _KINDS[entry["kind"]](entry, setting)
@@ -46,6 +49,10 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
     )
 
 
+def _sum(parts: list[Values]) -> Values:
+    return Values(*(sum(values[1:], values[0]) for values in zip(*parts))) if parts else Values(lifted(0))
+
+
 class Local:
     """The function w of one cell, from its stored groups.
 
@@ -58,22 +65,29 @@ class Local:
                 raise NotProvedError(f"the functions must be powers or modes, and these are {entry['kind']}")
         self.corners = {point_of(entry["center"]) for entry, _ in groups if entry.get("bisector") is not None}
         distance = max(bits(abs(box.center) / box.half), 0)
-        self.groups = [_enclosed(entry, setting, goal, distance) for entry, setting in groups]
-        size = largest(table.size for group in self.groups for table in group.tables)
-        self.bits = max(bits(size) - bits(goal) + _ON_EDGES, _TRIAL) + distance
+        found = [_enclosed(entry, setting, goal, distance) for entry, setting in groups]
+        size = largest(table.size for group in found for table in group.tables)
+        self.bits = max(bits(size) - bits(goal) + _ON_EDGES, _FEWEST) + distance
+        self.forced = [group for group in found if isinstance(group, Powers) and group.source is not None]
+        self.groups: list[Group] = []
+        with ctx.workprec(self.bits):
+            for group in found:
+                if not any(isinstance(other, Powers) and other.absorbs(group) for other in self.groups):
+                    self.groups.append(group)
 
     def on(self, trace: Trace, direction: acb | None = None) -> Values:
         """Enclose w on a trace, and its derivative in a direction if one is given."""
-        parts = [group.on(trace, direction) for group in self.groups]
-        return Values(*(sum(values[1:], values[0]) for values in zip(*parts))) if parts else Values(lifted(0))
+        return _sum([group.on(trace, direction) for group in self.groups])
+
+    def form(self, h: sp.Expr) -> Form:
+        """Return a form whose integral around the cell is that of h w over it."""
+        forms = [group.form(h) for group in self.groups]
+        return lambda trace, dz: _sum([form(trace, dz) for form in forms])
 
     def residual(self, source: sp.Expr, turn: acb) -> arb:
         """Bound |Δw - Vw - Re(turn source)| in the cell."""
-        found = [group for group in self.groups if isinstance(group, Powers) and group.source is not None]
-        if len(found) != (0 if source == 0 else 1):
+        if len(self.forced) != (0 if source == 0 else 1):
             raise NotProvedError(
                 "each cell must have one particular solution if there is a source, and else none"
             )
-        with ctx.workprec(self.bits):
-            misses = [group.on_disk(source) * -turn + group.source for group in found]
-            return largest((miss + miss.conjugate().transposed()).norm / 2 for miss in misses)
+        return largest(group.miss(source, turn) for group in self.forced)

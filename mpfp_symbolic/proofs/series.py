@@ -11,18 +11,22 @@ The coefficients are integers over a common power of two, because FLINT multipli
 
 from __future__ import annotations
 
-from bisect import bisect_right
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from flint import acb, arb, ctx, fmpz_mat, fmpz_poly
+from flint import acb, arb, ctx, fmpz_poly
 
 ZERO = arb(0)
 _GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series, which has thousands
 _LARGE = 400  # integers, from which it pays to shorten the factors of a product
+_ROUNDING = 1 + 2.0**-24  # covers that of a modulus in float64, and of a sum of up to 2^28 of them
+_HEADROOM = 64  # bits by which floats are scaled down, so that their sums cannot overflow
+_FLOAT_RANGE = 950  # bits to which longer integers are shortened, for the same reason
+_LEAST_POWER = 2.0**-900  # stands for any smaller one, so that no product underflows
 _SHARE = 256  # what is this much smaller than a radius may be added to it, which loosens it by 0.4 %
 
 
@@ -32,6 +36,8 @@ class Unresolved(ArithmeticError):
 
 def bits(value: arb) -> int:
     """Estimate log2 of an upper bound. It only steers the rounding."""
+    if not value.is_finite():
+        raise Unresolved
     mantissa, exponent = value.upper().man_exp()
     return int(exponent) + int(mantissa).bit_length() if mantissa else -(1 << 62)
 
@@ -44,14 +50,25 @@ def largest(values: Any) -> arb:
 def _shifted(parts: Any, exponent: int, new: int) -> tuple[Any, arb]:
     """Write integers over 2^exponent as integers over 2^new. Also return the sum of their errors."""
     if new <= exponent:
-        return parts << (exponent - new), ZERO
-    return ((parts >> (new - exponent - 1)) + 1) >> 1, arb((parts.size, new))
+        return (parts if new == exponent else parts << (exponent - new)), ZERO
+    return parts >> (new - exponent), arb((parts.size, new))
 
 
-def _kept(sizes: Any, allowed: int) -> slice:
-    """Return the slice without the two ends that each sum to at most `allowed`."""
-    start, stop = (bisect_right([*accumulate(ordered)], allowed) for ordered in (sizes, sizes[::-1]))
-    return slice(start, len(sizes) - stop)
+def _moduli(parts: Any) -> tuple[Any, int]:
+    """Bound the moduli of the coefficients by floats over 2^-scale, with room for the rounding of their sums."""
+    with suppress(OverflowError):
+        sizes = np.hypot(*(parts.astype(float) * 2.0**-_HEADROOM))
+        return sizes * _ROUNDING, _HEADROOM
+    scale = np.abs(parts).max().bit_length() - _FLOAT_RANGE
+    return np.hypot(*((np.abs(parts) >> scale) + 1).astype(float)) * _ROUNDING, scale
+
+
+def _kept(sizes: Any, allowed: float) -> tuple[slice, float]:
+    """Return the slice without the two ends that each sum to at most `allowed`; and the sum of those ends."""
+    if sizes[0] > allowed and sizes[-1] > allowed:
+        return slice(0, len(sizes)), 0.0
+    start, stop = (int(ordered.cumsum().searchsorted(allowed, "right")) for ordered in (sizes, sizes[::-1]))
+    return slice(start, len(sizes) - stop), sizes[:start].sum() + sizes[max(len(sizes) - stop, start) :].sum()
 
 
 class Weights:
@@ -81,29 +98,30 @@ class Series:
     ) -> None:
         if not radius.is_finite():
             raise Unresolved
-        real, imag = np.abs(parts)
-        sizes = (real + imag + np.maximum(real, imag) + 1) >> 1  # no less than the moduli
-        by_row = sizes.sum(axis=1).tolist()
-        by_column = sizes.sum(axis=0).tolist()
-        total = sum(by_row)
-        level = max(total.bit_length() - ctx.prec, bits(floor + radius / _SHARE) - exponent)
-        allowed = 1 << min(level, total.bit_length()) if level > 0 else 0
-        rows, columns = _kept(by_row, allowed), _kept(by_column, allowed)
-        kept = sizes[rows, columns].sum()
+        sizes, scale = _moduli(parts)
+        by_row = sizes.sum(axis=1)
+        total = float(by_row.sum())
+        top = math.frexp(total)[1] + scale
+        level = max(top - ctx.prec, bits(floor + radius / _SHARE) - exponent)
+        allowed = math.ldexp(1, min(level, top) - scale) if level > 0 else 0.0
+        (rows, of_rows), (columns, of_columns) = _kept(by_row, allowed), _kept(sizes.sum(axis=0), allowed)
         self.exponent = exponent + max(level - _GUARD, 0)
         self.parts, error = _shifted(parts[:, rows, columns], exponent, self.exponent)
         self.start = start[0] + rows.start, start[1] + columns.start
         if not self.parts.size:
             self.parts = np.zeros((2, 1, 1), object)
             self.start = (0, 0)
-        self.size = (arb((kept, exponent)) + error).upper()
-        self.radius = (radius + arb((total - kept, exponent)) + error).upper()
+            total = 0.0
+        unit = arb((1, exponent + scale))
+        self.size = (unit * total + error).upper()
+        self.radius = (radius + unit * float(of_rows + of_columns) + error).upper()
 
     @classmethod
     def of(cls, balls: Any, start: tuple[int, int] = (0, 0)) -> Series:
         """Build it from a number, a row or a matrix of balls."""
-        table = np.frompyfunc(acb, 1, 1)(np.array(balls, object, ndmin=2))
-        flat = [ball.real for ball in table.flat] + [ball.imag for ball in table.flat]
+        table = np.array(balls, object, ndmin=2)
+        entries = [*map(acb, table.flat)]
+        flat = [ball.real for ball in entries] + [ball.imag for ball in entries]
         if not all(part.is_finite() for part in flat):
             raise Unresolved
         unit = max(bits(abs(part)) for part in flat) - ctx.prec - _GUARD
@@ -126,6 +144,19 @@ class Series:
     def norm(self) -> arb:
         return (self.size + self.radius).upper()
 
+    @property
+    def ball(self) -> acb:
+        """A ball that holds all its values."""
+        center = self.coefficient(0, 0)
+        spread = arb(0, (self - center).norm)
+        return center + acb(spread, spread)
+
+    def if_sharp(self) -> Series:
+        """Return it, unless its radius has taken more than half of the digits."""
+        if self.radius > self.size / 2 ** (ctx.prec // 2):
+            raise Unresolved
+        return self
+
     def shortened(self, floor: arb) -> Series:
         """Move the coefficients below `floor` into the radius."""
         return Series(self.parts, self.exponent, self.start, self.radius, floor)
@@ -137,7 +168,7 @@ class Series:
         return self._but(radius=(self.radius + more).upper())
 
     def _but(self, **changes: Any) -> Series:
-        """Return a copy with some fields changed. The change must not raise the size."""
+        """Return a copy with some fields changed. `size` must still bound the sum of the moduli."""
         other = object.__new__(Series)
         other.__dict__ = self.__dict__ | changes
         return other
@@ -170,8 +201,28 @@ class Series:
     def evened(self) -> Series:
         """Take the mean with the mirror image, which has 1/Y for Y. It holds the same functions of τ."""
         top = max(-self.start[1], self.indices(1)[-1])
-        parts = self.placed(self.exponent, range(1), range(-top, top + 1))[0]
-        return self._but(parts=parts + parts[..., ::-1], exponent=self.exponent - 1, start=(0, -top))
+        parts = self.placed(self.exponent, self.indices(0), range(-top, top + 1))[0]
+        start = self.start[0], -top
+        return self._but(parts=parts + parts[..., ::-1], exponent=self.exponent - 1, start=start)
+
+    def folded(self) -> Series:
+        """Write a series on an interval by its coefficients of T_0, T_1, ... in place of Y^0, Y^1, ..."""
+        even = self.evened()
+        parts = even.parts[..., -even.start[1] :] * 2
+        parts[..., 0] = even.parts[..., -even.start[1]]
+        return even._but(parts=parts, start=(even.start[0], 0))
+
+    def within(self, reach: float) -> Series:
+        """Drop the powers that do not count where |X|, |Y| ≤ reach. The radius then bounds only values there."""
+        sizes, scale = _moduli(self.parts)
+        degrees = np.add.outer(self.indices(0), self.indices(1))
+        sizes = sizes * np.maximum(reach**degrees, _LEAST_POWER) * _ROUNDING
+        level = max(bits(self.radius), bits(self.size) - ctx.prec) - 2 - self.exponent - scale
+        tails = [sizes.sum(axis=axis)[:0:-1].cumsum() for axis in (1, 0)]
+        rows, columns = (int(tail.searchsorted(math.ldexp(1, min(level, _FLOAT_RANGE)))) for tail in tails)
+        dropped = sum(tail[count - 1] for tail, count in zip(tails, (rows, columns)) if count)
+        parts = self.parts[:, : len(sizes) - rows, : sizes.shape[1] - columns]
+        return self._but(parts=parts).widened(float(dropped) * arb((1, self.exponent + scale)))
 
     def weighted(self, axis: int, weights: Weights) -> Series:
         """Multiply each coefficient by the weight of its index along one axis."""
@@ -180,9 +231,17 @@ class Series:
         radius = self.radius * weights.most + self.size * max(errors)
         return Series(self.parts * (row if axis else row.T), self.exponent - weights.bits, self.start, radius)
 
-    def summed(self) -> Series:
-        """Evaluate at X = Y = 1."""
-        return Series(self.parts.sum(axis=(1, 2), keepdims=True), self.exponent, (0, 0), self.radius)
+    def times_index(self, axis: int, most: int) -> Series:
+        """Multiply each coefficient by its index along one axis, and the radius by `most`."""
+        row = np.array([self.indices(axis)], object)
+        return Series(self.parts * (row if axis else row.T), self.exponent, self.start, self.radius * most)
+
+    def summed(self, weights: Weights) -> Series:
+        """Replace each power of Y by the weight of its index."""
+        integers, errors = zip(*map(weights.of, self.indices(1)))
+        radius = self.radius * weights.most + self.size * max(errors)
+        sums = self.parts @ np.array([integers], object).T
+        return Series(sums, self.exponent - weights.bits, (self.start[0], 0), radius)
 
     def placed(self, exponent: int, rows: range, columns: range) -> tuple[Any, arb]:
         """Return the coefficients over 2^exponent in a table with these indices, which hold all; and the radius."""
@@ -195,7 +254,10 @@ class Series:
 
     def __add__(self, other: Any) -> Series:
         both = [self, lifted(other)]
-        exponent, rows, columns = _common(both)
+        if not both[0].size > 0 or not both[1].size > 0:
+            nothing, something = sorted(both, key=lambda term: term.size > 0)
+            return something.widened(nothing.radius)
+        exponent, rows, columns = common(both)
         (a, first), (b, second) = (term.placed(exponent, rows, columns) for term in both)
         return Series(a + b, exponent, (rows.start, columns.start), first + second)
 
@@ -206,6 +268,8 @@ class Series:
         return self + -other
 
     def __mul__(self, other: Any) -> Series:
+        if isinstance(other, int) and other == 1:
+            return self
         a, b = self, lifted(other)
         if min(a.parts.size, b.parts.size) > _LARGE:  # neither needs more digits than the other has
             a, b = (p.shortened(p.size * q.radius / q.size / _SHARE) for p, q in ((a, b), (b, a)))
@@ -219,10 +283,18 @@ class Series:
 
 def lifted(value: Any) -> Series:
     """Turn a number or a ball into a constant series."""
-    return value if isinstance(value, Series) else Series.of(value)
+    if isinstance(value, Series):
+        return value
+    return _whole(value) if isinstance(value, int) else Series.of(value)
 
 
-def _common(series: Sequence[Series]) -> tuple[int, range, range]:
+@cache
+def _whole(value: int) -> Series:
+    with ctx.workprec(64 + value.bit_length()):
+        return Series(np.array([[[value]], [[0]]], object), 0)
+
+
+def common(series: Sequence[Series]) -> tuple[int, range, range]:
     """Choose an exponent and ranges of indices that serve all these series."""
     used = [one for one in series if one.size > 0] or series
     finest = max(bits(one.norm) for one in series) - ctx.prec - _GUARD
@@ -233,7 +305,10 @@ def _common(series: Sequence[Series]) -> tuple[int, range, range]:
     return max(min(one.exponent for one in used), finest), rows, columns
 
 
-def _complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
+def complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
+    """Multiply FLINT's polynomials or matrices, each given as its real and its imaginary part."""
+    if a[1].is_zero() or b[1].is_zero():
+        return [a[0] * b[0], a[0] * b[1] + a[1] * b[0]]
     real, imag = a[0] * b[0], a[1] * b[1]
     return [real - imag, (a[0] + a[1]) * (b[0] + b[1]) - real - imag]
 
@@ -241,7 +316,8 @@ def _complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
 def _convolved(a: Any, b: Any) -> Any:
     """Multiply two tables of integer coefficients exactly. Their rows are laid end to end, with room between."""
     if min(a.size, b.size) == 2:
-        return np.array(_complex_product(a, b))
+        (real, imag), table = (a.ravel(), b) if a.size == 2 else (b.ravel(), a)
+        return table * real + table[::-1] * np.array([[[-imag]], [[imag]]], object) if imag else table * real
     height, width = np.add(a.shape[1:], b.shape[1:]) - 1
     factors = []
     result = np.zeros((2, height * width), object)
@@ -249,53 +325,9 @@ def _convolved(a: Any, b: Any) -> Any:
         padded = np.zeros((2, factor.shape[1], width), object)
         padded[..., : factor.shape[2]] = factor
         factors.append([fmpz_poly(part.ravel().tolist()) for part in padded])
-    for part, product in zip(result, _complex_product(*factors)):
+    for part, product in zip(result, complex_product(*factors)):
         part[: len(product)] = list(map(int, product.coeffs()))
     return result.reshape(2, height, width)
-
-
-def _stacked(rows: Sequence[Series]) -> tuple[Any, int, int, arb]:
-    """Stack series in Y alone as a matrix. Also return its exponent, its first index, and the largest radius."""
-    exponent, _, columns = _common(rows)
-    parts, radii = zip(*(row.placed(exponent, range(1), columns) for row in rows))
-    return np.concatenate(parts, axis=1), exponent, columns.start, largest(radii)
-
-
-def _matrices(parts: Any) -> list[Any]:
-    return [fmpz_mat(*part.shape, part.ravel().tolist()) for part in parts]
-
-
-def substituted(
-    table: Series,
-    left: Callable[[int], Series],
-    right: Callable[[int], Series],
-    most: Any = 1,
-    apart: bool = False,
-) -> Series:
-    """Enclose Σ c_jl left(j) right(l), where `most` bounds every such product, also beyond the table.
-
-    Both are series in Y. With `apart`, the left ones are taken in X instead.
-    """
-    lefts = [*map(left, table.indices(0))]
-    rights = [*map(right, table.indices(1))]
-    a, a_exponent, a_start, a_radius = _stacked(lefts)
-    b, b_exponent, b_start, b_radius = _stacked(rights)
-    a_norm, b_norm = (largest(term.norm for term in side) for side in (lefts, rights))
-    radius = table.radius * most + table.size * (a_radius * (b_norm + b_radius) + a_norm * b_radius)
-    inner = _complex_product(_matrices(table.parts), _matrices(b))
-    exponent = table.exponent + a_exponent + b_exponent
-    if apart:
-        product = _complex_product(_matrices(a.transpose(0, 2, 1)), inner)
-        parts = np.array([[*map(int, part.entries())] for part in product], object)
-        return Series(parts.reshape(2, a.shape[2], -1), exponent, (a_start, b_start), radius)
-    sums = [fmpz_poly(), fmpz_poly()]
-    parts = np.zeros((2, 1, a.shape[2] + b.shape[2] - 1), object)
-    for row in zip(a[0].tolist(), a[1].tolist(), inner[0].tolist(), inner[1].tolist()):
-        polynomials = [*map(fmpz_poly, row)]
-        sums = [total + term for total, term in zip(sums, _complex_product(polynomials[:2], polynomials[2:]))]
-    for part, total in zip(parts, sums):
-        part[0, : len(total)] = list(map(int, total.coeffs()))
-    return Series(parts, exponent, (0, a_start + b_start), radius)
 
 
 def solved(

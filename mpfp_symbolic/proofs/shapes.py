@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, reduce
 from itertools import combinations, count
 from typing import Any, TypeVar
 
@@ -19,14 +19,22 @@ from .series import Unresolved
 
 _DEEPEST = 64  # halvings, after which a place that still has no enclosure counts as singular
 _MOST_SPLITS = 20_000  # after which a bound stands as it is; they take about a second
+_LOOSE = 1.5  # a bound may exceed the largest value that was seen by this factor
 _GRADING = fmpq(1, 6)  # of an edge, the part at a corner. A logarithm still has a short series on the rest
+_FAIR = 4  # times its length, which a hull may span before it is made from those of the parts
+_FAIR_DEPTH = 8  # halvings, after which any finite hull will do
 # a range exceeds that of the domain by about one part in this many, which hardly lengthens a series
 TIGHT = 128
 Part = TypeVar("Part", "Edge", "Box")
 
 
+@lru_cache(maxsize=1024)
+def _derivative(path: sp.Expr) -> sp.Expr:
+    return path.diff(t)
+
+
 def _extent(ball: acb) -> arb:
-    return (ball.real.rad() + ball.imag.rad()).mid()
+    return (ball.real.rad() + ball.imag.rad()).mid() if ball.is_finite() else arb("inf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +51,22 @@ class Edge:
     side: int | None = None
     depth: int = 0
     corners: tuple[Any, Any] = (None, None)  # the ends at which a function is singular
+    constants: dict[sp.Symbol, acb] = field(default_factory=dict)  # balls for other symbols of the path
 
     def at(self, parameter: Any) -> Any:
-        return enclosure(self.path, {t: parameter})
+        return enclosure(self.path, self.constants | {t: parameter})
+
+    def slope(self, parameter: Any) -> Any:
+        """Enclose dz/dt."""
+        return enclosure(_derivative(self.path), self.constants | {t: parameter})
 
     def reversed(self) -> Edge:
         return replace(
             self, start=self.stop, stop=self.start, nodes=self.nodes[::-1], corners=self.corners[::-1]
         )
+
+    def with_one_corner_each(self) -> tuple[Edge, ...]:
+        return (self,) if None in self.corners else self.parts
 
     @cached_property
     def ends(self) -> tuple[acb, acb]:
@@ -62,9 +78,18 @@ class Edge:
 
     @cached_property
     def velocity(self) -> acb:
-        return enclosure(self.path.diff(t), {t: acb(self.start).union(acb(self.stop))}) * (
-            self.stop - self.start
-        )
+        return self.slope(acb(self.start).union(acb(self.stop))) * (self.stop - self.start)
+
+    @cached_property
+    def fair_hull(self) -> acb:
+        """A hull that is not much larger than the edge. That of a whole curve may be far too large, or infinite."""
+        first, second = self.parts
+        length = sum(abs(part.ends[1] - part.ends[0]) for part in self.parts)
+        if self.hull.is_finite() and (_extent(self.hull) < _FAIR * length or self.depth > _FAIR_DEPTH):
+            return self.hull
+        if self.depth > _DEEPEST:
+            raise NotProvedError(f"each side must be analytic, and one has no enclosure near {place(self)}")
+        return first.fair_hull.union(second.fair_hull)
 
     @cached_property
     def parts(self) -> tuple[Edge, Edge]:
@@ -83,7 +108,9 @@ class Edge:
 
 
 def place(where: Edge | Box | sp.Expr) -> str:
-    point = complex(where.hull.mid() if isinstance(where, Edge | Box) else where)
+    point = complex(
+        where.ends[0] if isinstance(where, Edge) else where.center if isinstance(where, Box) else where
+    )
     return f"({round(point.real, 12) + 0:.6g}, {round(point.imag, 12) + 0:.6g})"
 
 
@@ -97,7 +124,7 @@ def winding(edges: Sequence[Edge], ball: acb) -> int | None:
     point = ball.mid()
     while pending:
         edge = pending.pop()
-        if not edge.hull.overlaps(ball):
+        if edge.hull.is_finite() and not edge.hull.overlaps(ball):
             total += ((edge.ends[1] - point) / (edge.ends[0] - point)).arg()
         elif _extent(edge.hull) < _extent(ball) or edge.depth > _DEEPEST:
             return None
@@ -127,7 +154,8 @@ def _are_apart(*pair: Edge) -> bool:
             return True
         a, b = sorted(pending.pop(), key=lambda edge: _extent(edge.hull))
         follow = a.nodes[1] == b.nodes[0] or b.nodes[1] == a.nodes[0]
-        if a.hull.overlaps(b.hull) and not (follow and _advance(a, b)):
+        may_meet = not b.hull.is_finite() or a.hull.overlaps(b.hull)
+        if may_meet and not (follow and _advance(a, b)):
             pending += [(a, part) for part in b.parts]
     return False
 
@@ -141,7 +169,8 @@ def _is_simple(edge: Edge) -> bool:
 def runs_anticlockwise(edges: Sequence[Edge]) -> bool:
     """Whether closed curves wind once around some point to the left of the first edge."""
     half = edges[0].parts[0]
-    step = (half.ends[1] - half.ends[0]) * acb(0, 1)
+    tangent = half.slope(acb(half.stop)) * (half.stop - half.start)
+    step = tangent.mid().sgn() * abs(half.ends[1] - half.ends[0]) * acb(0, 1)
     return any(winding(edges, (half.ends[1] + step / 2**k).mid()) == 1 for k in range(2, _DEEPEST // 2, 2))
 
 
@@ -170,7 +199,7 @@ class Box:
 
     @classmethod
     def around(cls, edges: Sequence[Edge]) -> Box:
-        hull = reduce(acb.union, (edge.hull for edge in edges))
+        hull = reduce(acb.union, (edge.fair_hull for edge in edges))
         return cls(edges, hull.mid(), (hull.real.rad().max(hull.imag.rad())).upper())
 
     @cached_property
@@ -189,13 +218,13 @@ class Box:
         return [box for box in quarters if box.turns is None or box.turns % 2]
 
 
-def bounds(
+def partition(
     parts: Iterable[Part],
     enclose: Callable[[Part], arb],
     enough: Callable[[arb], arb],
     what: str,
     most_splits: int = _MOST_SPLITS,
-) -> list[arb]:
+) -> list[tuple[arb, Part]]:
     """Bound a function from above on each member of a partition, which is refined where the bounds are largest.
 
     That ends when none exceeds `enough` of the largest lower end, or after `most_splits`. So the lower ends, and
@@ -218,12 +247,28 @@ def bounds(
         if top.is_finite() and (-top <= enough(best) or splits >= most_splits):
             break
         parts = heapq.heappop(heap)[2].parts
-    return [-top for top, _, _ in heap]
+    return [(-top, part) for top, _, part in heap]
+
+
+def highest(
+    parts: Iterable[Part],
+    enclose: Callable[[Part], arb],
+    enough: Callable[[arb], arb],
+    what: str,
+    most_splits: int = _MOST_SPLITS,
+) -> arb:
+    """Return the largest bound of that `partition`."""
+    return max(bound for bound, _ in partition(parts, enclose, enough, what, most_splits))
+
+
+def below_or_near(goal: arb) -> Callable[[arb], arb]:
+    """Return the rule that a bound is good enough if it is below the goal, or near the largest value."""
+    return lambda largest_value: max(goal.mid(), (largest_value * _LOOSE).mid())
 
 
 def farthest(edges: Sequence[Edge], function: Callable[[acb], arb], tolerance: arb) -> arb:
     """Bound a function of z on the edges from above, within about the tolerance."""
-    return max(bounds(edges, lambda edge: function(edge.hull), lambda best: best + tolerance, "the boundary"))
+    return highest(edges, lambda edge: function(edge.hull), lambda best: best + tolerance, "the boundary")
 
 
 def extents(edges: Sequence[Edge], function: Callable[[acb], acb]) -> list[list[arb]]:
@@ -231,7 +276,7 @@ def extents(edges: Sequence[Edge], function: Callable[[acb], acb]) -> list[list[
 
     They hold on the edges, and so within them.
     """
-    size = max(bounds(edges, lambda edge: abs(function(edge.hull)), lambda best: 2 * best, "the boundary"))
+    size = highest(edges, lambda edge: abs(function(edge.hull)), lambda best: 2 * best, "the boundary")
 
     def bound(turn: acb) -> arb:
         return farthest(edges, lambda point: (function(point) * turn).real, size / TIGHT).max(0)

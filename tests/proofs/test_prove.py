@@ -1,9 +1,11 @@
 """Proofs hold, are tight, and say no. The truth is a closed form, a published value, or NGSolve's at high order."""
 
 import json
+import multiprocessing
+import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -216,7 +218,7 @@ def test_eigenvalues_of_the_disk():
     with mpmath.workdps(30):
         for n, (lower, upper) in enumerate(proof.intervals):
             assert lower < mpmath.besseljzero(n, 1) ** 2 < upper < lower + 1e-10
-    assert "index comes from a count that is not proved" in proof.statement
+    assert proof.indices == (0, 1) and "Number 1 lies in [14.68197064" in proof.statement
     assert "[5.78318596294" in repr(proof) and "<td" in proof._repr_html_()
 
 
@@ -251,7 +253,9 @@ REFUSED = {
     "Steklov|Neumann": lambda: eigensolve(Equation(), Disk(), 1, boundary=Neumann(0)),
     "materials": lambda: solve(Equation().within(Disk(0.5), p=2), Disk(), Dirichlet("x"), digits=3),
     "Python function": lambda: solve(Equation(), Disk(), Dirichlet(lambda x, y: x)),
-    "q must be at most 0": lambda: solve(Equation(q="exp(-100*r^2) - 1/10"), Disk(), Dirichlet(1), digits=3),
+    "smaller than the solution.*miss of the data": lambda: replace(
+        solved("disk"), conditions=(Dirichlet(9),)
+    ),
     r"enclosure, and gamma\(x \+ 3\)": lambda: solve(Equation(), Disk(), Dirichlet("gamma(x + 3)")),
     "enclosure, and Abs": lambda: solve(Equation(), Disk(), Dirichlet("|x|"), digits=3),
     "slit": lambda: solve(Equation(), Disk() - Segment((0, 0), (1, 0)), Dirichlet("x"), digits=3),
@@ -274,12 +278,12 @@ def test_what_is_outside_the_theorem_is_refused_with_the_hypothesis(cause):
 
 
 def test_cells_that_do_not_tile_the_domain_are_refused():
-    from mpfp_symbolic.proofs.checker import error_of
+    from mpfp_symbolic.proofs.checker import ProvedSolution, Runner
 
     stored = stored_solution(solved("patches"))
     del stored["charts"][0]["ridges"][3]
     with pytest.raises(MPFPError, match="must tile the domain"):
-        error_of(stored, iter)
+        ProvedSolution(stored, Runner())
 
 
 def test_the_checker_imports_no_solver():
@@ -288,7 +292,8 @@ def test_the_checker_imports_no_solver():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     layers = {name.split(".")[1] for name in modules if name.startswith("mpfp_symbolic.")}
-    assert "proofs" in layers and not layers & {"solver", "symbolic", "problems", "geometry"}
+    assert not {name for name in modules if name.startswith("mpfp_symbolic.numerics.numbers")}
+    assert "proofs" in layers and not layers & {"solver", "symbolic", "problems", "geometry", "results"}
 
 
 def test_no_precision_is_changed_or_obeyed():
@@ -303,10 +308,40 @@ def test_the_command(tmp_path, capsys):
     assert main(["prove", str(path), "--json"]) == 0
     lower, upper = json.loads(capsys.readouterr().out)["intervals"][0]
     assert float(lower) < mpmath.besseljzero(0, 1) ** 2 < float(upper)
-    solved("disk").save(path)
-    assert main(["prove", str(path)]) == 0 and "by at most" in capsys.readouterr().out
+    assert main(["prove", str(path), "--at", "0,0"]) == 2 and "spectrum" in capsys.readouterr().err
+    solve(Equation(source=-2), Disk(), Dirichlet(0)).save(path)
+    assert main(["prove", str(path), "--at", "-0.5,0", "--integrate", "2", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    for entry, exact in ((found["points"][0], 0.375), (found["integrals"][0], mpmath.pi / 2)):
+        lower, upper = map(mpmath.mpf, entry["interval"])
+        assert lower <= exact <= upper < lower + 1e-10
     REFUSED["Python function"]().save(path)
     assert main(["prove", str(path)]) == 2 and "not proved: the data" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_what_the_command_prints_can_be_pasted_into_latex(tmp_path, capsys):
+    solved("spectrum").save(tmp_path / "spectrum.mpfp")
+    solve(Equation(), Disk(), Dirichlet("x + i"), digits=6).save(tmp_path / "u.mpfp")
+    assert main(["prove", str(tmp_path / "spectrum.mpfp")]) == 0
+    assert main(["prove", str(tmp_path / "u.mpfp"), "--at", "2^(-1),0", "--integrate", "x^2"]) == 0
+    text = capsys.readouterr().out
+    (tmp_path / "paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{text}\end{{document}}")
+    subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, check=True, capture_output=True)
+    assert "by at most" in text and "+ i [" in text
+
+
+@slow
+def test_cells_run_on_an_executor():
+    u = solved("patches")
+    serial = prove(u).error
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+        ThreadPoolExecutor(2) as threads,
+    ):
+        assert [abs(prove(u, executor=one).error / serial - 1) < 1e-3 for one in (pool, threads)] == [
+            True
+        ] * 2
 
 
 @slow

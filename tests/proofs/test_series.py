@@ -15,6 +15,7 @@ from mpfp_symbolic.proofs import shapes  # noqa: E402
 from mpfp_symbolic.proofs.functions import enclosure, vanishes  # noqa: E402
 from mpfp_symbolic.proofs.lines import Line  # noqa: E402
 from mpfp_symbolic.proofs.series import Series, Unresolved  # noqa: E402
+from mpfp_symbolic.proofs.substitution import Ladder, in_powers, substituted  # noqa: E402
 from mpfp_symbolic.text.parser import parse  # noqa: E402
 
 EXPRESSIONS = [
@@ -95,6 +96,28 @@ def test_a_power_reaches_nearly_to_its_singularity(exponent):
     with ctx.workprec(400):
         Z = acb(0, 0.25).exp()
         assert value_at(found, Z, Z.conjugate()).overlaps(true_value(expr, Z.real, Z.imag))
+
+
+@pytest.mark.parametrize("bits", [16, 70])
+def test_a_table_holds_its_values_along_a_curve(bits):
+    """With few bits the rounding of the fixed point is large, and has to be counted."""
+    pick = random.Random(bits)
+    with ctx.workprec(bits):
+        table = Series.of(
+            [[complex(pick.gauss(0, 1), pick.gauss(0, 1)) for _ in range(9)] for _ in range(14)]
+        ).center
+        tau = Series.of([0.5, 0, 0.5], (0, -1))
+        (found,) = in_powers([table], tau * acb(0.25, 0.5) + tau * tau * 0.25)
+        line = Ladder(tau * tau * tau * 0.75, is_chebyshev=True)
+        (waves,) = substituted([table], line, line)
+    assert max(found.radius, waves.radius) < 2.0 ** (22 - bits)
+    with ctx.workprec(400):
+        Y = acb(0, 0.4).exp()
+        Z = Y.real * acb(0.25, 0.5) + Y.real**2 / 4
+        assert value_at(found, acb(1), Y).overlaps(value_at(table, Z, Z.conjugate()))
+        T = (Y.real**3 * 0.75).chebyshev_t
+        exact = sum(table.coefficient(j, l) * T(j) * T(l) for j in range(14) for l in range(9))
+        assert value_at(waves, acb(1), Y).overlaps(exact)
 
 
 def test_only_zero_vanishes():

@@ -19,9 +19,8 @@ from ...solver.cells.tiling import InteriorEdges, Pieces
 from ..chart import Borders
 from ..fields import Field
 
-_SAMPLES = np.linspace(
-    0, 1, 1025
-)  # of a side of the region; two crossings between them cut off no more than a sliver
+# of a side of the region; two crossings between them cut off no more than a sliver
+_SAMPLES = np.linspace(0, 1, 1025)
 _HALVINGS = 44  # of the interval between two of them, down to the rounding of a fraction
 _SAME = 1e-12  # of a side or an edge: cuts that are nearer to an end than this lie at that end
 

@@ -18,9 +18,10 @@ from ...numerics.numbers.limbs import Array
 from ...problems.coefficients import Coefficients
 from ...solver.cells.spacing import Rim
 from ...solver.cells.tiling import InteriorEdges, OuterCell, Seeds, Tiling
+from ...text.stored import constant_of, expr_of, point_of
 from ..chart import Chart
 from .statements import loaded_side, stored_side
-from .values import constant_of, expr_of, loaded_anisotropy, point_of, point_texts, stored_value, text_of
+from .values import loaded_anisotropy, point_texts, stored_value, text_of
 
 _SCALARS = ("p", "q", "source", "weight")
 

@@ -28,17 +28,9 @@ from ...solver.functions.singular import ForcedBasis, SingularBasis
 from ...symbolic.bases.formal import FormalBasis
 from ...symbolic.bases.special import ModeBasis, SeparatedBasis
 from ...symbolic.powers.separation import Separation
+from ...text.stored import constant_of, expr_of, optional, point_of
 from .statements import loaded_coordinates, stored_coordinates
-from .values import (
-    Catalogue,
-    constant_of,
-    expr_of,
-    loaded_anisotropy,
-    optional,
-    point_of,
-    point_texts,
-    text_of,
-)
+from .values import Catalogue, loaded_anisotropy, point_texts, text_of
 
 _MOST_LOGS = 16  # in a stored term: four times what a solve uses, and few enough to evaluate quickly
 

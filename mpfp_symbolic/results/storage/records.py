@@ -17,10 +17,11 @@ from ...numerics.numbers.limbs import Array
 from ...solver.fit.adaptive import Step
 from ...solver.functions.joined import groups_of, join
 from ...solver.functions.patched import PatchedBasis
+from ...text.stored import number_of, point_of
 from ..fields import Field
 from .charts import charted_domain, loaded_chart, stored_chart
 from .functions import GroupReader, GroupWriter
-from .values import Catalogue, bits_in, decimal_of, number_of, point_of, point_texts
+from .values import Catalogue, bits_in, decimal_of, point_texts
 
 _RESIDUALS = 600  # points of the plot of the residual: about one for each pixel of its width
 

@@ -17,7 +17,8 @@ from ...numerics.expressions.algebra import real_parts
 from ...problems.conditions import Condition, Dirichlet, Flux, Neumann, Periodic, Robin, Steklov
 from ...problems.equation import COEFFICIENTS, Equation
 from ...symbolic.coordinates.systems import Coordinates, known_coordinates, w
-from .values import constant_of, expr_of, loaded_value, optional, point_of, point_texts, stored_value, text_of
+from ...text.stored import constant_of, expr_of, optional, point_of
+from .values import loaded_value, point_texts, stored_value, text_of
 
 _CONDITIONS: dict[str, tuple[Any, str]] = {
     "dirichlet": (Dirichlet, "g"),

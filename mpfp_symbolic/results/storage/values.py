@@ -1,37 +1,20 @@
-"""Expressions and numbers as text, and back. Text is read by the parser, and never run."""
+"""Expressions and numbers as text. `text/stored.py` reads them back."""
 
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Hashable
-from functools import lru_cache
 from typing import Any
 
-import mpmath
 import sympy as sp
 from mpmath import libmp
 
 from ...errors import InputError
-from ...limits import MAX_TEXT
 from ...numerics.expressions.algebra import real_parts
 from ...numerics.expressions.anisotropy import Anisotropy
 from ...numerics.numbers.conversion import export
-from ...symbols import VARIABLES, tau
-from ...text.expressions import as_complex
-from ...text.parser import parse
-from ...text.printer import TextPrinter, clipped
-
-_DECIMAL = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d{1,9})?|inf")
-_SYMBOLS = {*VARIABLES.values(), tau}
-
-
-@lru_cache(maxsize=4096)
-def expr_of(text: str) -> sp.Expr:
-    expr = parse(text, "a stored expression")
-    if not expr.free_symbols <= _SYMBOLS:
-        raise InputError(f"the expression {clipped(text)!r} has an unknown name")
-    return expr
+from ...text.printer import TextPrinter
+from ...text.stored import constant_of, expr_of
 
 
 def text_of(expr: Any) -> str:
@@ -68,22 +51,6 @@ def point_texts(location: sp.Expr) -> list[str]:
     return [text_of(part) for part in real_parts(location)]
 
 
-def point_of(texts: Any) -> sp.Expr:
-    first, second = map(constant_of, texts)
-    return as_complex((first, second))
-
-
-def constant_of(text: str) -> sp.Expr:
-    value = expr_of(text)
-    if value.free_symbols:
-        raise InputError(f"{clipped(text)!r} is no constant")
-    return value
-
-
-def optional(convert: Callable[[Any], Any], value: Any) -> Any:
-    return None if value is None else convert(value)
-
-
 def bits_in(value: Any) -> int:
     """Count the bits of the longer mantissa of a number."""
     return max(part._mpf_[3] for part in (export(value).real, export(value).imag))
@@ -95,16 +62,6 @@ def decimal_of(value: Any, bits: int) -> Any:
     if value.imag:
         return [decimal_of(part, bits) for part in (value.real, value.imag)]
     return libmp.to_str(value.real._mpf_, math.ceil(bits * math.log10(2)) + 1).lstrip("+")
-
-
-def number_of(text: Any, bits: int) -> Any:
-    """Read what `decimal_of` has written."""
-    if isinstance(text, list):
-        real, imag = (number_of(part, bits)._mpf_ for part in text)
-        return mpmath.mp.make_mpc((real, imag))
-    if len(text) > MAX_TEXT or not _DECIMAL.fullmatch(text):
-        raise InputError(f"{clipped(text)!r} is no decimal number")
-    return mpmath.mp.make_mpf(libmp.from_str(text, bits, "n"))
 
 
 class Catalogue:

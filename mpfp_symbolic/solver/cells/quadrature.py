@@ -17,9 +17,8 @@ from ...numerics.numbers.limbs import Array
 from .tiling import InteriorEdges, Tiling
 
 _FLAT = 2  # bits above the rounding: a triangle of a fan with less height is a straight side through its tip
-_PANEL_FOLDS = (
-    4.0  # of a decay along one panel of the outer cell, which is at most one e-fold of the radius long
-)
+# of a decay along one panel of the outer cell, which is at most one e-fold of the radius long
+_PANEL_FOLDS = 4.0
 _GRADED = 2.6  # times as many nodes for a rule that crowds towards a singular end
 
 

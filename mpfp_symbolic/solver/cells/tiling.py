@@ -28,9 +28,8 @@ from .spacing import Rim, rim_of
 
 _RIVALS = 4  # nearest weighted seeds that can own a point, and nearest chords that can be closest to it
 _MOST_CUTS = 40  # of one chord, to find all the regions that it passes; each finds at least one
-_SLIVER = (
-    1e-4  # of a piece: so short a part of it may count for the wrong cell, whose functions reach that far
-)
+# of a piece: so short a part of it may count for the wrong cell, whose functions reach that far
+_SLIVER = 1e-4
 _PAIRS = 1 << 19  # of rays and seeds that are compared at once, in some tens of megabytes
 
 

@@ -40,12 +40,10 @@ _GROWTH = 12  # of the box, while a state is missing from it and the potential i
 _WELL_GROWTH = 3  # the same for a potential that varies outside, where a larger box has more triangles
 # Radii of the first circle, that a box may have. In a larger one the rounding of the mass hides the weakest states.
 _LARGEST_BOX = 3e4
-_LARGEST_OPEN_BOX = (
-    150  # likewise where no inertia counts, and Arnoldi's method must pass the states of the box
-)
-_BELOW = (
-    1e-5  # over the square of the box: the margin below the threshold, which a constant on a free box attains
-)
+# likewise where no inertia counts, and Arnoldi's method must pass the states of the box
+_LARGEST_OPEN_BOX = 150
+# over the square of the box: the margin below the threshold, which a constant on a free box attains
+_BELOW = 1e-5
 _FAINT = 0.05  # of r² times the depth of the potential: a tail with less binds no further state
 _SLICE = 8  # the factor on the distance from the threshold, between two shifts
 _SPARE = 6  # eigenvalues beyond those wanted that one slice may hold
@@ -235,7 +233,7 @@ class _Search:
 
     def reach(self, clusters: list[Cluster], folds: float) -> float:
         """Return the radius at which these states, and any others that are wanted, have decayed so far."""
-        _, high, near = self.wanted
+        high, near = self.wanted.high, self.wanted.near
         limits = [limit for limit in (high, near) if limit is not None and limit < self.threshold]
         values = [value for value in _values(clusters) if value.real <= high]
         return max((self.closure.radius_for(value, folds) for value in (*values, *limits)), default=0)
