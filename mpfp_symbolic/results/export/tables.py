@@ -8,6 +8,7 @@ as the functions of a solution may. Those of the cell that reaches to infinity d
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +25,14 @@ from ...numerics.numbers.precision import arithmetic
 from ...numerics.tracking import Tracker
 from ...solver.functions.outer import MultipoleBasis
 from ..fields import Field
+from .stand_ins import Sampler, stand_in
 
 DEEPEST = 680.0  # e-folds of the distance from a singular point; nearer, float64 has no numbers
 _NODES = 26  # of a box in each direction; a series of this length covers about half of a patch
 _TAIL = 2.0**-48  # of the size of u: the last coefficients of a series, so that it has 13 digits
 _UNIT = 2.0**-53  # and the unit to which all coefficients are rounded, since float64 sees no less
 _PLAIN_BITS = 9  # of cancellation, up to which float64 can give the samples
+_LOCAL_BITS = 3  # of cancellation in a stand-in, as measured
 _GROWTH = 6  # a box may stick out of its cell, but not to where u is this much larger
 _FOLDS = 40  # of the distance from a singular point, in which the rounding of a power grows by that of a sum
 _MARGIN = 0.02  # of a cell, by which its first box exceeds it
@@ -90,6 +93,13 @@ class _Cell:
         self.ar = arithmetic(min(field.bits, DOUBLE_BITS + field.cancellation + 8)) if needs_bits else DOUBLE
         tails, heads = (ends - chart.domain.local(self.tile.apex) for ends in chart.tiling.edges[number])
         self.polygon = tails, heads
+        self.sample: Sampler = partial(self.evaluate, gradient=True)
+        self.cancellation = field.cancellation
+        part = field.parts.get(field.cell_of(number))
+        if needs_bits and part is not None:
+            local = stand_in(self.tile, self.polygon, part[0].medium, self.sample, float(field.scale), _TAIL)
+            if local is not None:
+                self.sample, self.ar, self.cancellation = local, DOUBLE, _LOCAL_BITS
         self.is_polar = self.tile.exponent is not None
         self.reach = self.tile.reach * (1 + _MARGIN)
         self.power = 0 if self.tile.exponent is None else max(1 - self.tile.exponent, 0)
@@ -100,7 +110,7 @@ class _Cell:
         self.rim = self._inward(rim)
         self.whole = self._first_box()
         # The last coefficients of a series fall no further than the rounding of its samples.
-        self.tail = max(_TAIL, 2.0 ** (field.cancellation - self.ar.bits - 1))
+        self.tail = max(_TAIL, 2.0 ** (self.cancellation - self.ar.bits - 1))
         self.slope = np.abs(self.values(self.rim[:: len(self.rim) // 12])[1:]).max()
 
     def _direction(self, rim: Array) -> complex:
@@ -146,7 +156,7 @@ class _Cell:
     def values(self, places: Array) -> Array:
         """Return u, and its derivatives times the power of the distance that keeps them bounded."""
         offsets = self._outward(places)
-        u, *rates = map(DOUBLE.array, self.evaluate(offsets, gradient=True))
+        u, *rates = map(DOUBLE.array, self.sample(offsets))
         return np.array([u, *(rate * (np.abs(offsets) / self.reach) ** self.power for rate in rates)])
 
     def touches(self, low: complex, high: complex, grid: Array) -> bool:
@@ -200,7 +210,7 @@ class _Builder:
         second axis.
         """
         # The rounding of u shows in its gradient, the more so in a small cell.
-        rounding = self.size * 2.0 ** (self.field.cancellation - cell.ar.bits - 2) / cell.reach
+        rounding = self.size * 2.0 ** (cell.cancellation - cell.ar.bits - 2) / cell.reach
         slope = max(self.slope, rounding / _TAIL)
         size = self.size
         if cell.is_polar:  # the gradient counts from its own size at each distance, unless that is nearly one

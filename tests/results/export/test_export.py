@@ -99,6 +99,7 @@ def with_corners(u):
 PROBLEMS = {
     "cancelling": lambda: solve(Equation.yukawa(0.1), Disk(), Dirichlet("1/(1.5 - x) + i*y"), digits=20),
     "one cell": lambda: solve(Equation(source=-1), L_SHAPE, Dirichlet(0)),
+    "waves on a ring": lambda: solve(Equation(q=100), Disk(2) - Disk(), [Dirichlet("x"), Neumann(0)]),
     "patches": lambda: solve(Equation("1 + r^2/4"), SQUARE, Dirichlet("x^2")),
     "interface and slit": lambda: solve(
         Equation().within(Disk(0.4, (1, 0)), p=5),
