@@ -58,6 +58,13 @@ BEST: dict[str, list[tuple[int, float, int]]] = {
     "quarter stadium": [(12, 0.18, 0)],
     "map: off-centre inclusion": [(15, 0.18, 0)],
     "map: ell": [(10, 0.25, 6)],
+    "kite, k = 5": [(14, 0.5, 0)],
+    "square, k = 5": [(13, 0.5, 8)],
+    "kite, k = 20": [(17, 0.35, 0), (14, 0.25, 0)],
+    "square, k = 20": [(17, 0.35, 8), (14, 0.25, 8)],
+    "array": [(10, 0.35, 0), (10, 0.25, 0)],
+    "Obnosov": [(9, 0.18, 8)],
+    "bands": [(13, 0.5, 0)],
 }
 
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import mpmath
 import nist
+import proved_row
 from matplotlib import pyplot
 
 from mpfp_symbolic import AccuracyWarning
@@ -319,7 +320,7 @@ def main(folder: Path) -> None:
     warnings.simplefilter("error", AccuracyWarning)
     (folder / "gallery").mkdir(exist_ok=True)
     sections = [section(exhibit, folder) for exhibit in EXHIBITS]
-    _, heading, table = nist.PAGE.read_text("utf-8").partition(nist.HEADING)  # which has its own script
+    _, heading, table = nist.PAGE.read_text("utf-8").partition(proved_row.HEADING)  # it has its own scripts
     (folder / "gallery.md").write_text("\n".join([INTRODUCTION, *sections, heading + table]), "utf-8")
 
 

@@ -33,7 +33,8 @@ from mpfp_symbolic import (
 
 _RIM = np.outer(1j ** np.arange(4), 1.9 + 1.9j * np.linspace(-1, 1, 17)[1:]).ravel()  # where u is compared
 _AIR = 2  # the layer begins on the square with this half side
-_STRENGTHS = (12, 14)  # a wave that crosses the layer once decays by e to this power
+# A wave that crosses the layer once decays by e to this power. Of 12, 14, 18, 20 and 28 it did best.
+_STRENGTH = 14
 
 
 def _kite(t: Any, module: Any = np) -> tuple[Any, Any]:
@@ -77,7 +78,7 @@ def _layered_mesh(body: list[tuple[float, float]], size: float, width: float, la
     return mesh
 
 
-def _scattered(name: str, k: int, strength: float, order: int, size: float, layers: int) -> np.ndarray:
+def _scattered(name: str, k: int, order: int, size: float, layers: int) -> np.ndarray:
     """The total field on the rim. The layer is two elements wide, and stretches x and y by a complex constant."""
     width = 2 * size
     mesh = _layered_mesh(_kite_vertices(size) if name == "kite" else box(1), size, width, layers)
@@ -88,7 +89,7 @@ def _scattered(name: str, k: int, strength: float, order: int, size: float, laye
         t = ng.atan2(ng.y / 1.5, ng.x + 1.3 * (ng.y / 1.5) ** 2)
         bent.Set(ng.CF(_kite(t, ng)) - ng.CF((ng.x, ng.y)), ng.BND, definedon=body, bonus_intorder=4)
         mesh.SetDeformation(bent)
-    stretch = 1 + 1j * strength / (k * width)
+    stretch = 1 + 1j * _STRENGTH / (k * width)
     sx, sy = (ng.IfPos(part**2 - _AIR**2, stretch, 1) for part in (ng.x, ng.y))
     space = ng.H1(mesh, order=order, dirichlet="wall|body", complex=True)
     u, v = space.TnT()
@@ -132,13 +133,7 @@ def scattering() -> Iterator[Row]:
                 return _our_waves(name, k, digits)(_RIM.real, _RIM.imag)
 
             error = partial(_relative, ours(digits=12))
-            trials = [
-                run._replace(setting=f"{run.setting}, layer e^-{strength}")
-                for strength in _STRENGTHS
-                for run in peer_trials(
-                    partial(_scattered, name, k, strength), error, f"{name}, k = {k}", shape, 1e-10
-                )
-            ]
+            trials = peer_trials(partial(_scattered, name, k), error, f"{name}, k = {k}", shape, 1e-10)
             sides = race(Run(0, error(ours()), work=ours, cold=True), trials, 1e-10)
             yield Row(f"Scattering by the {name}, k = {k}, 10 digits", "NGSolve", *sides, 1e-10)
 

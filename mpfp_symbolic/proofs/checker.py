@@ -23,6 +23,7 @@ from .shapes import Box
 from .theorem import Check
 
 _SPARE = 28  # bits that the series and their sums lose; too few would only make the bounds looser
+_ROOM = 4  # further roundings of the sum that `error` covers, as far as the solver's own error says that they occur
 _FEWEST = 32  # bits of a bound, however poor the result is
 # the members of a result that do not state its problem
 _FUNCTIONS = ("charts", "media", "terms", "functions")
@@ -85,6 +86,7 @@ class ProvedSolution:
             self._kept: Check | None = check
             self._bounds = solutions.errors(check, size, runner)
             error = abs(acb(*self._bounds)) + rounding
+            error = error.max(check.goal.min(error + _ROOM * rounding))
             ctx.prec = 53
             self.error = _number(error.upper())
 
@@ -120,7 +122,7 @@ class ProvedSpectrum(NamedTuple):
 
 def _places(found: Sequence[indices.Cluster], first: int, entries: Sequence[Any]) -> tuple[int, ...]:
     """Number the functions. Any place in its cluster is right for one, so the stored guess is followed."""
-    places = {}
+    places: dict[int, int] = {}
     for cluster in found:
         numbers = cluster.numbers
         if numbers:

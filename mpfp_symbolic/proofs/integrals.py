@@ -17,7 +17,7 @@ _SPLITS = 200  # in one cell, after which the enclosure stands as it is
 
 def _over_cell(local: Local, h: sp.Expr, edges: list[Edge], goal: arb) -> arb:
     """Enclose the integral of h w over one cell. Pieces whose radius is below `goal` are not split."""
-    integrals = {}
+    integrals: dict[Edge, arb] = {}
 
     def enclose(piece: Edge) -> arb:
         turned = piece.reversed() if piece.corners[0] is None else piece

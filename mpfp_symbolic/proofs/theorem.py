@@ -88,7 +88,8 @@ class Check:
         marked = []
         for edge in cell.edges:
             ends = (self.problem.vertex(edge, end) for end in (0, 1))
-            marked.append(replace(edge, corners=tuple(end if end in local.corners else None for end in ends)))
+            first, last = (end if end in local.corners else None for end in ends)
+            marked.append(replace(edge, corners=(first, last)))
         return marked
 
     def _steady_pieces(self, edge: Edge) -> Iterator[tuple[Edge, arb]]:

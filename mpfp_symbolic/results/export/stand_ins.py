@@ -56,6 +56,7 @@ def stand_in(
             table = basis.tabulate(Points.around(DOUBLE, tile.apex, offsets), gradient=True)
         except OutOfReachError:
             return None
+        assert table.dx is not None and table.dy is not None
         matrix = np.concatenate([table.u, table.dx * length, table.dy * length])
         scales = np.abs(matrix).max(axis=0)
         if not (np.isfinite(scales).all() and np.isfinite(data).all() and scales.all()):
