@@ -57,7 +57,7 @@ def duration(seconds: float) -> str:
 
 
 def magnitude(error: Any) -> str:
-    return mpmath.nstr(mpmath.mpf(error), 1).replace(".0", "") if error else "exact"
+    return mpmath.nstr(mpmath.mpf(error), 1).replace(".0e", "e") if error else "exact"
 
 
 def forget() -> None:

@@ -33,8 +33,8 @@ from mpfp_symbolic import (
 
 _RIM = np.outer(1j ** np.arange(4), 1.9 + 1.9j * np.linspace(-1, 1, 17)[1:]).ravel()  # where u is compared
 _AIR = 2  # the layer begins on the square with this half side
-# A wave that crosses the layer once decays by e to this power. Of 12, 14, 18, 20 and 28 it did best.
-_STRENGTH = 14
+# For each k: a wave that crosses the layer once decays by e to this power. Of 12 to 28, these did best.
+_STRENGTHS = {5: 14, 20: 18}
 
 
 def _kite(t: Any, module: Any = np) -> tuple[Any, Any]:
@@ -89,7 +89,7 @@ def _scattered(name: str, k: int, order: int, size: float, layers: int) -> np.nd
         t = ng.atan2(ng.y / 1.5, ng.x + 1.3 * (ng.y / 1.5) ** 2)
         bent.Set(ng.CF(_kite(t, ng)) - ng.CF((ng.x, ng.y)), ng.BND, definedon=body, bonus_intorder=4)
         mesh.SetDeformation(bent)
-    stretch = 1 + 1j * _STRENGTH / (k * width)
+    stretch = 1 + 1j * _STRENGTHS[k] / (k * width)
     sx, sy = (ng.IfPos(part**2 - _AIR**2, stretch, 1) for part in (ng.x, ng.y))
     space = ng.H1(mesh, order=order, dirichlet="wall|body", complex=True)
     u, v = space.TnT()
@@ -127,7 +127,7 @@ def _relative(expected: Any, found: Any) -> float:
 def scattering() -> Iterator[Row]:
     """The errors are those at 64 points around the body, against our solve at 12 digits."""
     for name, shape in BODIES.items():
-        for k in (5, 20):
+        for k in _STRENGTHS:
 
             def ours(name: str = name, k: int = k, digits: int = 10) -> np.ndarray:
                 return _our_waves(name, k, digits)(_RIM.real, _RIM.imag)
