@@ -133,6 +133,7 @@ def test_outside_the_domain_there_is_no_value():
         u.evalf(0, 0)
 
 
+@pytest.mark.slow
 def test_the_formula_of_a_solution():
     u = solve(Equation.yukawa("1/10"), Disk(), Dirichlet("exp(x/10)"))
     assert sp.lambdify((x, y), u.expr)(0.6, 0.8) == pytest.approx(math.exp(0.06), abs=1e-13)

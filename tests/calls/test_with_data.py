@@ -74,6 +74,7 @@ def test_what_is_not_named_stays_and_the_first_solution_does_not_change(on_the_l
     assert abs(on_the_l(-0.3, 0.2) - 0.129360810322) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [
@@ -98,6 +99,7 @@ def test_data_that_needs_more_gets_it(on_the_l, data):
     assert_agrees_with_a_plain_solve(on_the_l.with_data(**data), 9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("height", ["1", "1e-6"])
 @pytest.mark.parametrize("domain", [Disk(), L_SHAPE], ids=["one cell", "patches"])
 def test_a_bump_between_the_old_points_is_not_overlooked(domain, height):

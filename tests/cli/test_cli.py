@@ -127,6 +127,7 @@ def test_missed_accuracy_has_its_own_code(mpfp):
     assert json.loads(out)["converged"] is False and "--max-functions" in err
 
 
+@pytest.mark.slow
 def test_eigenvalues_in_each_format(mpfp, tmp_path):
     result = json.loads(mpfp("eig --count 1 --digits 30 --json --plot modes.svg").out)
     assert (

@@ -180,7 +180,7 @@ def test_views_show_the_part_that_they_name(pyplot):
     assert np.ptp(u.plot("phase").collections[0].get_array().compressed()) < 0.5
     arrows = u.plot("gradient").collections[-1]
     assert np.abs(arrows.V[~arrows.Umask]).max() < 1e-5
-    lines = u.plot("flux").collections[0].get_segments()
+    lines = u.with_data(Dirichlet("x")).plot("flux").collections[0].get_segments()
     assert max(np.ptp(line[:, 1]) for line in lines) < 1e-5
     with pytest.raises(MPFPError, match="colour_map"):
         u.plot(colour_map="magma")

@@ -29,6 +29,7 @@ def test_an_equation_gives_its_formal_powers():
     )
 
 
+@pytest.mark.slow
 def test_all_101_functions_are_exact_and_plain():
     basis = Equation.yukawa("c").basis(100)
     assert len(basis) == 101

@@ -64,6 +64,7 @@ def test_a_search_says_that_it_gave_up(monkeypatch):
     assert not zeros(triple, 100).is_complete
 
 
+@pytest.mark.slow
 def test_data_keeps_its_cases_where_the_search_gave_up(monkeypatch):
     monkeypatch.setattr(zeros_module, "_HIGHEST_DERIVATIVE", 1)
     u = solve(Equation(), Disk(), Dirichlet("max(sin(x),x)"), digits=3)
@@ -86,6 +87,7 @@ def test_a_singular_problem_is_refused_although_its_data_lacks_the_mode(digits):
         solve(Equation(), Disk(), Robin(-40, 1, "x"), digits=digits)
 
 
+@pytest.mark.slow
 def test_a_residual_counts_more_where_p_is_small():
     p, exact = sp.exp(-20 * x - 10 * y), sp.cos(sp.pi * (x + y))
     u = solve(Equation(p, source=operator(p, 0, exact)), SQUARE, Dirichlet(exact), digits=9)

@@ -61,6 +61,7 @@ def test_a_side_whose_whole_ball_is_infinite():
     assert holds(prove(u).enclose(1, 0), lambda: mp.mpf(8) / 5, 1e-8)
 
 
+@pytest.mark.slow
 def test_a_steep_p_keeps_the_bound_near_the_estimate():
     u = solve(Equation("exp(30*x)"), Disk(), Dirichlet("x"), digits=6)
     assert prove(u).error < 100 * u.error
@@ -93,6 +94,7 @@ def test_the_torsion_constant_of_a_square(digits):
         proof.integrate("2u")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "domain", "data", "g", "exact"),
     [

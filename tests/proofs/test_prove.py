@@ -202,6 +202,7 @@ def shift_all(stored):
         group["shift"] = "5.784"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit", [shift_all, lambda stored: stored["functions"][0].update(eigenvalue="5.784")]
 )
@@ -319,6 +320,7 @@ def test_the_command(tmp_path, capsys):
     assert main(["prove", str(path)]) == 2 and "not proved: the data" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_what_the_command_prints_can_be_pasted_into_latex(tmp_path, capsys):
     solved("spectrum").save(tmp_path / "spectrum.mpfp")

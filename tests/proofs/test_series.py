@@ -130,6 +130,7 @@ def polygon(*points):
     return [shapes.Edge(sp.S(a) + sp.S(b - a) * t, fmpq(0), fmpq(1), (a, b)) for a, b in pairs]
 
 
+@pytest.mark.slow
 def test_a_cell_is_one_simple_curve_with_its_inside_on_the_left():
     i = sp.I
     assert shapes.is_cell(polygon(0, 2, 2 + 2 * i, 1 + i / 1000, 2 * i))

@@ -17,6 +17,7 @@ PROBLEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_many_points_give_what_few_do(name):
     u, generator = solve(*PROBLEMS[name], digits=10), np.random.default_rng(3)

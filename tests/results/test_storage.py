@@ -23,7 +23,8 @@ def test_every_sample_of_every_format_opens(path, tmp_path):
     result = load(path)
     u = result.functions[0] if isinstance(result, Spectrum) else result
     assert distance(u.evalf(*point), expected) <= u.error < 1e-3
-    assert abs(u.integrate(1).value - float(u.domain.area)) < 1e-3 and "error" in repr(u)
+    region, area = (None, u.domain.area) if u.domain.is_bounded else (Disk(2), 3 * mpmath.pi)
+    assert abs(u.integrate(1, region).value - float(area)) < 1e-3 and "error" in repr(u)
     result.save(tmp_path / "again")
     again = load(tmp_path / "again")
     assert (again.functions[0] if isinstance(again, Spectrum) else again).coefficients == u.coefficients

@@ -136,6 +136,7 @@ def test_programs_give_the_solution_to_13_digits(tmp_path, suffix, name):
     assert (np.abs(found[1:] - gradient) < 2e-13 * sizes).all()
 
 
+@pytest.mark.slow
 @each_suffix
 def test_programs_keep_a_singularity_and_the_faces_of_a_slit(tmp_path, suffix):
     equation, exact = kellogg(sp.Rational(1, 10))

@@ -49,6 +49,7 @@ def test_the_torsion_constant_of_a_square(digits):
     assert distance(mpmath.mpf(repr(u.energy())), 0.1405770149551536) < max(10 * limit, 1e-13)
 
 
+@pytest.mark.slow
 def test_a_coaxial_line_and_a_steel_angle():
     """From NGSolve 6.2 at orders 11 and 14."""
     u = solve(Equation(), SQUARE - Rectangle((-0.5, 0.5), (-0.5, 0.5)), [Dirichlet(0), Dirichlet(1)])
@@ -58,6 +59,7 @@ def test_a_coaxial_line_and_a_steel_angle():
     assert abs(float(constant) - 4600.704834998) < 1e-9 and constant.error < 1e-7
 
 
+@pytest.mark.slow
 def test_greens_identities_across_materials_and_a_slit():
     equation = Equation("2 + x", -1, source="y").within(Disk(0.5, (0.7, 0)), p=9)
     domain = SQUARE - Arc((-0.4, 0), 0.3, 0, 3)
@@ -111,6 +113,7 @@ def test_rough_integrands(f, sides, expected, limit):
     assert holds(solve(Equation(), Disk(), Dirichlet("x")).integrate(f, sides=sides), expected, limit)
 
 
+@pytest.mark.slow
 def test_an_integral_that_diverges_says_so():
     step, ell = (
         solve(Equation(), Disk(), Dirichlet("sign(y)")),
@@ -150,6 +153,7 @@ def test_motzs_problem(digits):
     assert distance(second.value, "87.6559201950879") < second.error + 1e-13
 
 
+@pytest.mark.slow
 def test_a_logarithm_a_crack_and_a_junction():
     log = solve(Equation(source=-2), UNIT, Dirichlet(0)).corner_terms((0, 0), 1)[0]
     assert (log.exponent, log.log_power, log.angular) == (2, 1, sp.sin(2 * theta))

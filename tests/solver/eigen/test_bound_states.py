@@ -37,6 +37,7 @@ def test_a_well_gives_the_states_that_exist_and_says_so(tmp_path):
     assert again.indices == (0, 1, 2) and abs(again[0](7, 1) - spectrum[0](7, 1)) < 1e-14
 
 
+@pytest.mark.slow
 def test_the_mode_of_a_weakly_guiding_fibre_to_many_digits():
     spectrum = eigensolve(Equation(q=100).within(Disk(), q=101), Plane(), 1, digits=25)
     with mp.workdps(45):
@@ -50,6 +51,7 @@ def test_a_window_and_a_target_among_the_bound_states():
     assert eigensolve(well, Plane(), 1, near=-17, digits=7).indices == (0,)
 
 
+@pytest.mark.slow
 def test_a_lossy_well():
     spectrum = eigensolve(Equation().within(Disk(), q="10 + i"), Plane(), 1, digits=7)
     with mp.workdps(30):
@@ -64,6 +66,7 @@ def test_a_lossy_well():
     assert holds(spectrum, [exact], 1e-5)
 
 
+@pytest.mark.slow
 def test_resonances_of_the_disk():
     spectrum = eigensolve(Equation(), Plane() - Disk(), 2, near="4.8 - 13.8i", digits=9)
     assert holds(spectrum, [4.76898287583997144714 - 13.81353523375821818713j] * 2, 1e-7, 1e-14)

@@ -62,6 +62,7 @@ def agrees(spectrum, expected, digits=12, slack=0):
         assert distance(value, true) <= error + slack and error <= max(abs(value), 1) / 10**digits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "digits"), [(100, 12), (10, 50), (1, 200)])
 def test_the_disk(count, digits):
     agrees(eigensolve(LAPLACE, Disk(), count, digits=digits), disk(count, 2 * digits + 20), digits)
@@ -170,6 +171,7 @@ def test_corners_with_two_neumann_sides():
         assert distance(value, lambda: mpmath.pi**2) <= error < 1e-19
 
 
+@pytest.mark.slow
 def test_the_tip_of_a_slit():
     """On a disk with a slit along a radius, the first eigenfunction is J_½(πr) sin(θ/2)."""
     spectrum = eigensolve(LAPLACE, Disk() - Segment((0, 0), (1, 0)), 1, digits=20)

@@ -49,6 +49,7 @@ def assert_spectrum(spectrum, exact, digits):
             assert abs(value - truth) <= error <= 10.0**-digits * max(abs(truth), 1)
 
 
+@pytest.mark.slow
 def test_multiple_values_and_those_on_the_edges_of_a_window(on_patches, factorisations):
     """Both ends are eigenvalues, and 125 and 130 count four times each."""
     spectrum = eigensolve(Equation(), Rectangle((0, "pi"), (0, "pi")), between=(100, 145), digits=10)
@@ -65,6 +66,7 @@ def test_multiple_values_and_those_on_the_edges_of_a_window(on_patches, factoris
     assert np.abs(gram - np.eye(4)).max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "height", ["1.001", "1.0000001", pytest.param("1.00000000003", marks=pytest.mark.slow)]
 )

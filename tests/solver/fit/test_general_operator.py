@@ -152,6 +152,7 @@ def test_a_point_source_on_an_interface_and_on_a_neumann_side():
     assert_is(half, -sp.log(r) / sp.pi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("q", "exact"),
     [(2 / r - 4, sp.exp(-2 * r)), (0, r ** sp.Rational(3, 2)), (1 / r, 1 + x * r)],
@@ -241,6 +242,7 @@ def test_bad_input_is_refused_by_name(options, cause):
         solve(Equation(**options), SQUARE, ZERO)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 25), marks=slow)], ids=str)
 def test_errors_hold_in_the_campaign(seeds):
     true, reported, _ = np.array([campaign.operators_case(seed) for seed in seeds]).T

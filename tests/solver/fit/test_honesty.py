@@ -26,6 +26,7 @@ from mpfp_symbolic import (
 slow = pytest.mark.slow
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", [range(7), *(pytest.param(range(k, k + 38), marks=slow) for k in (7, 45))], ids=str
 )
@@ -41,6 +42,7 @@ def test_no_eigenvalue_is_missed_or_doubled_and_each_error_holds(seeds):
     assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seeds", [range(100, 104), *(pytest.param(range(k, k + 58), marks=slow) for k in (104, 162))], ids=str
 )
@@ -49,6 +51,7 @@ def test_the_error_holds_for_expressions_from_the_grammar(seeds):
     assert [seed for seed, bad in zip(seeds, true > reported) if bad] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "seed"), [(campaign.solve_case, 1), (campaign_grammar.case, 104)])
 def test_the_campaigns_find_a_planted_fault(monkeypatch, case, seed):
     """Each result is off by twice the error that it reports."""
@@ -110,6 +113,7 @@ def test_a_narrow_bump_in_the_data(height):
     assert abs(u.evalf(0.6, 0.8) - 1 - float(height)) <= u.error + 1e-15
 
 
+@pytest.mark.slow
 def test_a_function_without_an_enclosure_does_not_hide_a_bump_beside_it():
     data = Dirichlet("gamma(2 + x/2) + exp(-1e10(y - 0.17)^2)")
     u = solve(Equation(), SQUARE, data, digits=4)
@@ -121,6 +125,7 @@ def test_a_bump_that_is_all_of_the_data_is_not_taken_for_zero():
     assert distance(u.evalf(0, 0), mpmath.besseli(0, 2e10) * mpmath.exp(-2e10)) <= u.error < 1e-8
 
 
+@pytest.mark.slow
 def test_the_error_holds_where_the_budget_leaves_a_bump_unresolved():
     with pytest.warns(AccuracyWarning):
         u = solve(Equation(), Disk(), Dirichlet("exp(-1e10((x - 0.6)^2 + (y - 0.8)^2))"), max_functions=9)

@@ -150,6 +150,7 @@ def test_a_dielectric_sphere_and_a_singular_pole():
     assert abs(solve(Equation("y"), HALF_DISK, [Neumann(0), Dirichlet("x + y")])(0, 0) - np.pi / 4) < 1e-12
 
 
+@pytest.mark.slow
 def test_an_axis_may_slant_and_keeps_a_closed_form():
     triangle = Polygon([(1, 1), (0, 0), (2, 0)])
     exact = (x + y) ** 2 * 2 - (x - y) ** 2
@@ -181,6 +182,7 @@ SPECTRA = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPECTRA)
 def test_spectra(name):
     equation, domain, boundary, expected = SPECTRA[name]
@@ -215,6 +217,7 @@ def test_solve_ignores_the_weight():
     assert abs(u(0.3, 0.2) - 0.3) < 1e-14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [(0, 6), pytest.param((2, *range(7, 32)), marks=slow)], ids=str)
 def test_errors_hold_in_the_campaign(seeds):
     true, reported, _ = np.array([campaign.materials_case(seed) for seed in seeds]).T

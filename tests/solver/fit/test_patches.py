@@ -85,6 +85,7 @@ def test_many_digits(name, digits):
     assert meets(u, point, expected) and distance(u.evalf(*point), u.evalf(*mirrored)) <= 2 * u.error
 
 
+@pytest.mark.slow
 def test_beyond_float64_on_patches():
     u = solve(
         Equation(),
@@ -167,6 +168,7 @@ def test_a_long_strip_with_mixed_conditions():
     assert u.converged and distance(u.evalf(50, 0.5), lambda: 0.5 + mpmath.log(0.75)) <= u.error
 
 
+@pytest.mark.slow
 def test_cusps_and_a_spiral():
     """The data has a pole in the gap between two turns, or just outside a cusp."""
     turns = (

@@ -96,6 +96,7 @@ def test_the_optical_theorem_and_reciprocity_at_thirty_digits():
         assert abs(u.far_field(1).value - back.far_field("pi").value) < 1e-29
 
 
+@pytest.mark.slow
 def test_a_lens():
     u = solve(Equation(q=9).within(Disk(), q=36), Plane(), incident=wave(3), digits=20)
     with mp.workdps(30):

@@ -102,6 +102,7 @@ def test_formulas_solve_the_equation_and_equal_the_numbers(equation):
         assert max(abs(total / middle)) < 1e-17
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (k % 4 > 0)) for k, name in enumerate(FAMILIES)]
 )
@@ -116,6 +117,7 @@ def test_the_system_fits_data_that_no_solution_was_made_for(name):
     assert u.error < 1e-6 and distance(u.evalf(*disk.center), v.evalf(*disk.center)) <= u.error + v.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (k % 6 > 0)) for k, name in enumerate(FAMILIES)]
 )
@@ -128,6 +130,7 @@ def test_kernels_keep_13_digits(name):
     assert (np.abs(found[chosen] - np.array(expected, float)) < 1e-13 * np.abs(found).max(axis=0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["anisotropic", "isotropic", "turned oscillator", "exponential"])
 def test_kernels_give_gradients(name):
     basis, values = FAMILIES[name].closed_basis(38), numbers(FAMILIES[name])

@@ -24,6 +24,7 @@ def test_coefficients_of_the_main_pair():
     assert sp.simplify(b - dzbar(F) / F) == sp.simplify(B - dz(F) / F) == 0
 
 
+@pytest.mark.slow
 def test_generators_are_pseudoanalytic_with_derivative_zero():
     pair = GeneratingPair(sp.exp(x + sp.I * y / 2), sp.I * (2 + x * y) * sp.exp(sp.I * y / 2))
     assert all(is_tiny(pair.derivative(W)) for W in pair)

@@ -53,6 +53,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("f", "coordinates", "center"), CASES, ids=str)
 def test_the_four_properties_of_formal_powers(f, coordinates, center):
     powers, shift = FormalPowers(f, coordinates, center), center[0]

@@ -44,6 +44,7 @@ each_language = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @each_language
 @pytest.mark.parametrize(
     ("equation", "order", "settings"),

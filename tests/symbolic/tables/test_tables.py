@@ -113,6 +113,7 @@ SPECIAL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize(
     "V", [*SPECIAL, "-l*(l + 1)*sech(x)^2", "1/sqrt(((x - a)^2 + y^2)*((x + a)^2 + y^2))"]
