@@ -128,8 +128,8 @@ def _over_areas(result: Polished, bits: float, spare: float) -> Array:
 def _along_edges(result: Polished, bits: float, spare: float) -> Array:
     """Compute the same products from the edges of the cells alone. That costs bits, but far fewer points.
 
-    By Green's formula, solutions u and v for Λ + h and Λ' obey (Λ + h - Λ') ∫ w u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
-    The mean over ±h is off by h², and the difference cancels by h.
+    By Green's formula, solutions u and v for Λ + h and Λ' - h obey (Λ - Λ' + 2h) ∫ w u v = ∮ p (u ∂v/∂n - v ∂u/∂n).
+    The mean over ±h, which is the Hermitian part, is off by h², and the difference cancels by h.
     """
     layout = result.layout
     problem = layout.problem
@@ -139,7 +139,7 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
     if problem.closure is not None:  # multipoles have a branch point at the threshold
         scale = min(scale, problem.closure.threshold - float(max(values)))
     step = Fraction(scale) / 2**extra
-    forms = np.zeros((2, 1, 1), int)
+    form = np.zeros((1, 1), int)
     with arithmetic(max(result.bits - spare, DOUBLE_BITS) + extra) as ar:
         for tile in _tiles(result, bits):
             points, normals = edge_rule(
@@ -155,12 +155,12 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
             ps = points.values_of(equation.p)
             ps = np.where(ar.finite(ps), ps, ar.constant(0))  # on an axis, where u vanishes
             normals = (equation.anisotropy.times(ar, normals[:kept]) * ps)[:, None]
-            traces = (_traces(result, tile.cell, points, shift) for shift in (Fraction(0), step, -step))
-            (v, v_flux), *moved = ((u, dx * ar.real(normals) + dy * ar.imag(normals)) for u, dx, dy in traces)
-            adjoints = ((_conjugate(ar, u).T, _conjugate(ar, u_flux).T) for u, u_flux in moved)
-            forms = forms + np.array([u @ v_flux - u_flux @ v for u, u_flux in adjoints])
-        factors = ar.constants([1 / (2 * (a + h - b)) for h in (step, -step) for a in values for b in values])
-        return (forms * factors.reshape(forms.shape)).sum(axis=0)
+            traces = (_traces(result, tile.cell, points, shift) for shift in (step, -step))
+            (u, u_flux), (v, v_flux) = ((w, dx * ar.real(normals) + dy * ar.imag(normals)) for w, dx, dy in traces)
+            form = form + _conjugate(ar, u).T @ v_flux - _conjugate(ar, u_flux).T @ v
+        factors = ar.constants([1 / (2 * (a - b + 2 * step)) for a in values for b in values])
+        half = form * factors.reshape(form.shape)
+        return half + _conjugate(ar, half).T
 
 
 def _on_steklov_sides(result: Polished, bits: float, spare: float) -> Array:
