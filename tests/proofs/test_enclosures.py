@@ -190,7 +190,7 @@ def test_a_file_changed_in_any_field_fails_or_stays_true(name, tmp_path):
     equation, domain, data = {
         "formal powers": (Equation.yukawa(1), Disk(), "x^2"),
         "corners": (Equation(source=-1), Polygon([(0, 0), (1, 0), (0.2, 1)]), "x^2"),
-        "patches": (Equation(), Disk(), "1/(1.005 - x)"),
+        "patches": (Equation(), Polygon([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)]), "x^2"),
     }[name]
     u = solve(equation, domain, Dirichlet(data), digits=3)
     assert (len(u.patches) > 1) == (name == "patches")
