@@ -13,6 +13,7 @@ from ..geometry.domain import Domain, from_loops
 from ..numerics.expressions.algebra import PIECEWISE, derivative, laplacian, steep_arguments, vanishes
 from ..numerics.expressions.evaluation import is_entire
 from ..numerics.expressions.points import Points
+from ..numerics.expressions.polar import center_of
 from ..numerics.numbers.arithmetic import DOUBLE
 from ..numerics.numbers.precision import arithmetic
 from ..symbols import x, y
@@ -28,24 +29,41 @@ _TOLERATED = 2
 _FARTHEST = 2**20  # radii of the circle, out to which singular points are looked for
 
 
-def _analytic(incident: sp.Expr, closure: Closure, regions: Sequence[Domain]) -> sp.Expr:
-    """Return the incident field in a form that is analytic in these regions and beyond the circle; or refuse it."""
+def _is_logarithm_from_a_body(term: sp.Expr, domain: Domain) -> bool:
+    """Whether a term is c log |z - z0| for a z0 on the boundary. A slit has no inside that could hold z0."""
+    factor = term.as_independent(x, y, as_Add=False)[1]
+    center = center_of(factor.args[0].as_base_exp()[0]) if factor.func is sp.log else None
+    if center is None:
+        return False
+    return bool(domain.outline.clearance(np.array([domain.local(center)]))[0] <= domain.tolerance)
+
+
+def _analytic(incident: sp.Expr, closure: Closure, domain: Domain, regions: Sequence[Domain]) -> sp.Expr:
+    """Return the incident field in a form that is analytic beyond the circle; or refuse it.
+
+    Only there is it used. But a singularity in these regions would pass for a source, which it is not.
+    """
     circle = closure.circle
     beyond = from_loops(((circle.side(sp.Integer(_FARTHEST)),), (circle.side(),)))
     try:
         if incident.has(*PIECEWISE):
             raise InputError(f"the incident field {brief(incident)} has cases")
-        for region in (*regions, beyond):
-            incident = analytic_form(incident, "the incident field", region)
+        growth = sp.Add(
+            *(term for term in sp.Add.make_args(incident) if _is_logarithm_from_a_body(term, domain))
+        )
+        rest = incident - growth
+        for region in regions:
+            rest = analytic_form(rest, "the incident field", region)
+        return analytic_form(rest + growth, "the incident field", beyond)
     except InputError as error:
         raise InputError(
-            f"{error}, so it does not solve the outer equation there. A source in the domain belongs in point_sources"
+            f"{error}, so it does not solve the outer equation there. "
+            "A source in the domain belongs in point_sources; the logarithm of a capacity has its centre in a body"
         ) from None
-    return incident
 
 
 def checked_incident(
-    incident: sp.Expr, closure: Closure, regions: Sequence[Domain], bits: float
+    incident: sp.Expr, closure: Closure, domain: Domain, regions: Sequence[Domain], bits: float
 ) -> tuple[sp.Expr, float]:
     """Refuse an incident field that does not solve the outer equation, which also holds in these regions.
 
@@ -54,7 +72,7 @@ def checked_incident(
     if incident == 0:
         return incident, 0.0
     if not is_entire(incident):
-        incident = _analytic(incident, closure, regions)
+        incident = _analytic(incident, closure, domain, regions)
     outer = closure.outer
     radius = closure.radius
     with arithmetic(bits + _GUARD) as ar:

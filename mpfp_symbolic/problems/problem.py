@@ -236,7 +236,9 @@ class Problem:
         if self.closure is not None:
             faces = self.on_circle & self.leads
             regions = [self.material(side).region for side in np.flatnonzero(faces).tolist()]
-            self.incident, self._incident_floor = checked_incident(incident, self.closure, regions, self.bits)
+            self.incident, self._incident_floor = checked_incident(
+                incident, self.closure, self.given_domain, regions, self.bits
+            )
         elif incident != 0:
             raise InputError("an incident field needs an unbounded domain, such as Plane() - Disk()")
 

@@ -156,7 +156,9 @@ def _along_edges(result: Polished, bits: float, spare: float) -> Array:
             ps = np.where(ar.finite(ps), ps, ar.constant(0))  # on an axis, where u vanishes
             normals = (equation.anisotropy.times(ar, normals[:kept]) * ps)[:, None]
             traces = (_traces(result, tile.cell, points, shift) for shift in (step, -step))
-            (u, u_flux), (v, v_flux) = ((w, dx * ar.real(normals) + dy * ar.imag(normals)) for w, dx, dy in traces)
+            (u, u_flux), (v, v_flux) = (
+                (w, dx * ar.real(normals) + dy * ar.imag(normals)) for w, dx, dy in traces
+            )
             form = form + _conjugate(ar, u).T @ v_flux - _conjugate(ar, u_flux).T @ v
         factors = ar.constants([1 / (2 * (a - b + 2 * step)) for a in values for b in values])
         half = form * factors.reshape(form.shape)

@@ -137,6 +137,15 @@ def test_the_capacity_of_a_square(digits):
     assert agrees(u.far_field(0), lambda: -mp.log(mp.gamma(0.25) ** 2 / 4 / mp.pi**1.5), 10.0 ** (1 - digits))
 
 
+def test_a_logarithm_may_have_its_centre_on_a_body_but_not_in_the_domain():
+    """The capacity of a segment is a quarter of its length."""
+    outside = Plane() - Segment((-3, -4), (3, 4))
+    u = solve(LAPLACE, outside, Dirichlet(0), incident="log(r)", digits=10)
+    assert agrees(u.far_field(0), lambda: -mp.log(2.5), 1e-9)
+    with pytest.raises(MPFPError, match=r"singular in the domain at \(1, 0\)"):
+        solve(LAPLACE, outside, Dirichlet(0), incident="log((x - 1)^2 + y^2)")
+
+
 def test_flow_around_a_cylinder_and_around_joukowski_s_airfoil():
     u = solve(LAPLACE, OUTSIDE, Neumann(0), incident="x")
     assert abs(u(2, 0) - 2.5) < 1e-11
