@@ -24,6 +24,7 @@ from .theorem import Check
 
 _SPARE = 28  # bits that the series and their sums lose; too few would only make the bounds looser
 _ROOM = 4  # further roundings of the sum that `error` covers, as far as the solver's own error says that they occur
+_ABOVE_SAMPLES = 16  # times the sampled residual: a bound that small is not worth refining
 _FEWEST = 32  # bits of a bound, however poor the result is
 # the members of a result that do not state its problem
 _FUNCTIONS = ("charts", "media", "terms", "functions")
@@ -70,7 +71,11 @@ def _check(result: Any, entry: Any, region: Region | None = None) -> tuple[Check
     if value > 0:
         claimed = claimed.min(size * exact(number_of(entry["eigenvalue_error"], 53)) / value)
     rounding = size * arb((1, cancelled - entry["working_bits"]))
-    goal = claimed.min(size).max(rounding).mid()
+    goal = claimed.min(size).max(rounding)
+    if value > 0:  # an interval owes nothing to that rounding, and can be as narrow as the residual allows
+        sampled = arb(10) ** max((height for _, height in entry["residual"]), default=0)
+        goal = goal.min(size * (_ABOVE_SAMPLES * sampled).max(arb((1, -entry["working_bits"]))))
+    goal = goal.mid()
     distance = max(bits(abs(box.center) / box.half), 0)
     ctx.prec = max(bits(size / goal), _FEWEST) + _SPARE + cancelled + distance
     return Check(problem, region, goal), size, rounding

@@ -49,7 +49,9 @@ def test_an_integral_and_an_exported_program_are_as_they_were(path, tmp_path):
 def test_a_proof_is_as_it_was(path):
     pytest.importorskip("flint")
     result, _, record = opened(path)
-    if record["proved_error"] is None:
+    if path.stem == "long-hole":  # the release refused its q, which is positive in places
+        assert result.error / 10 < prove(result).error < 10 * result.error
+    elif record["proved_error"] is None:
         with pytest.raises(MPFPError, match="not proved"):
             prove(result)
     else:
