@@ -17,15 +17,31 @@ from .substitution import Ladder, substituted
 from .traces import Trace
 
 _SPLITS = 2000  # of one edge, after which its bound stands as it is
+_STALLED = 0.8  # a radius that keeps this share of itself when its piece is split is rounding
+_MOST_ROUNDING = 2**16  # times the goal; a larger radius belongs to a piece that is still too long
 
 
-def _ball(series: Series, loose: arb = ZERO) -> arb:
-    """Return a ball whose upper end bounds the values of a series. Its lower end is what splitting would not remove."""
-    return (series.size - series.radius - loose).max(0).union(series.norm + loose)
+class _Balls:
+    """Sums up the series on the pieces of one edge, for `partition`."""
+
+    def __init__(self, goal: arb) -> None:
+        self._goal = goal
+        self._before_split: dict[Edge, arb] = {}
+
+    def __call__(self, piece: Edge, terms: list[Series], loose: arb = ZERO) -> arb:
+        """Return a ball whose upper end bounds the sum of their sizes. Splitting would not remove its lower end."""
+        size = sum((term.size for term in terms), ZERO)
+        radius = sum((term.radius for term in terms), ZERO)
+        before = self._before_split.get(piece, arb("inf"))
+        self._before_split |= dict.fromkeys(piece.parts, radius)
+        is_rounding = _STALLED * before < radius < _MOST_ROUNDING * self._goal
+        lasting = size + radius if is_rounding else (size - radius - loose).max(0)
+        return lasting.union(size + radius + loose)
 
 
 def on_boundary(local: Local, factor: sp.Expr, data: sp.Expr, turn: acb, edge: Edge, goal: arb) -> arb:
     """Bound |factor w - Re(turn data)| on an edge."""
+    ball = _Balls(goal)
 
     def enclose(piece: Edge) -> arb:
         trace = Trace.of(piece.reversed() if piece.corners[0] is None else piece)
@@ -34,7 +50,7 @@ def on_boundary(local: Local, factor: sp.Expr, data: sp.Expr, turn: acb, edge: E
         miss = (w * F - g * turn).real
         if trace.corner is not None:  # into Chebyshev's polynomials, whose coefficients do not cancel
             (miss,) = substituted([miss], Ladder(lifted(1)), Ladder(Series.of([0.25, 0.5, 0.25], (0, -1))))
-        return _ball(miss, loose * F.norm)
+        return ball(piece, [miss], loose * F.norm)
 
     with ctx.workprec(local.bits):
         return highest(edge.with_one_corner_each(), enclose, below_or_near(goal), "the data", _SPLITS)
@@ -52,6 +68,7 @@ class Jump(NamedTuple):
 def across(left: Local, right: Local, edge: Edge, goal: arb) -> list[Jump]:
     """Bound the jumps on the pieces of a ridge."""
     jumps = {}
+    ball = _Balls(goal)
 
     def enclose(piece: Edge) -> arb:
         trace = Trace.of(piece)
@@ -61,7 +78,7 @@ def across(left: Local, right: Local, edge: Edge, goal: arb) -> list[Jump]:
         kink = a.slope - b.slope
         primitive = Line(arb(-1), arb(1)).integral(ZERO)(kink) * (abs(step) / 2)
         jumps[piece] = Jump(piece.ends, gap.norm, kink.norm, primitive.norm)
-        return _ball(gap) + _ball(primitive)
+        return ball(piece, [gap, primitive])
 
     with ctx.workprec(max(left.bits, right.bits)):
         pieces = partition([edge], enclose, below_or_near(goal), "each function", _SPLITS)

@@ -6,6 +6,7 @@ import pickle
 import random
 from functools import reduce
 from operator import getitem
+from types import SimpleNamespace
 
 import mpmath as mp
 import pytest
@@ -25,6 +26,7 @@ from mpfp_symbolic import (
     load,
     prove,
     solve,
+    t,
     x,
     y,
 )
@@ -72,6 +74,19 @@ def test_a_steep_p_with_a_solution_that_is_known():
     u = solve(Equation("exp(20*x)", source="20*exp(20*x)"), Disk(), Dirichlet("x + y"), digits=6)
     proof = prove(u)
     assert all(holds(proof.enclose(a, 0.25), a + 0.25, 1e-4) for a in (-0.875, 0, 0.875))
+
+
+def test_splitting_ends_where_only_rounding_is_left():
+    """Both sides are 0, with a radius that is above the goal and that no split removes."""
+    from flint import acb, arb, fmpq
+
+    from mpfp_symbolic.proofs import residuals, series, shapes, traces
+
+    rounded = series.lifted(acb(arb(0, 1e-12)))
+    side = SimpleNamespace(bits=80, on=lambda *_: traces.Values(rounded, series.ZERO, rounded))
+    jumps = residuals.across(side, side, shapes.Edge(t, fmpq(0), fmpq(1), (0, 1)), arb(1e-13))
+    assert len(jumps) < 20
+    assert all(2e-12 <= jump.value < 1e-11 for jump in jumps)
 
 
 def test_points_at_and_near_a_corner():
