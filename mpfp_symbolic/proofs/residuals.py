@@ -35,7 +35,7 @@ class _Balls:
         before = self._before_split.get(piece, arb("inf"))
         self._before_split |= dict.fromkeys(piece.parts, radius)
         is_rounding = _STALLED * before < radius < _MOST_ROUNDING * self._goal
-        lasting = size + radius if is_rounding else (size - radius - loose).max(0)
+        lasting = (size - loose).max(0) + radius if is_rounding else (size - radius - loose).max(0)
         return lasting.union(size + radius + loose)
 
 
