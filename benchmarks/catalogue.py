@@ -239,7 +239,8 @@ class Case(NamedTuple):
     is_complex: bool = False
 
     def equation(self) -> Equation:
-        equation = Equation(self.p, self.q, source=self.source, velocity=self.velocity)
+        flow = {"velocity": self.velocity} if self.peer_velocity else {}  # the release has no velocity
+        equation = Equation(self.p, self.q, source=self.source, **flow)
         for region, p in self.regions:
             equation = equation.within(region, p=p)
         return equation

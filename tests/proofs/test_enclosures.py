@@ -89,6 +89,19 @@ def test_splitting_ends_where_only_rounding_is_left():
     assert all(2e-12 <= jump.value < 1e-11 for jump in jumps)
 
 
+def test_terms_that_a_split_would_cancel_do_not_end_the_splitting():
+    """Near a corner, large terms are bounded apart from the series that they cancel. Only the rounding lasts."""
+    from flint import acb, arb, fmpq
+
+    from mpfp_symbolic.proofs import residuals, series, shapes
+
+    ball = residuals._Balls(arb(1e-13))
+    edge = shapes.Edge(t, fmpq(0), fmpq(1), (0, 1))
+    for piece in (edge, edge.parts[0]):
+        found = ball(piece, [series.lifted(acb(arb(1e-6, 1e-12)))], loose=arb(1e-6))
+        assert found.lower() < 2e-12 and found.upper() > 2e-6
+
+
 def test_points_at_and_near_a_corner():
     proof = prove(solve(Equation(), HALF_DISK, [Dirichlet(0), Dirichlet(1)], digits=4))
     assert holds(proof.enclose("1 - 1e-30", "1e-30"), 0.5, 1e-3)
