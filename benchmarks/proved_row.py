@@ -1,6 +1,6 @@
 """Write the gallery's table of proved eigenvalues: python benchmarks/proved_row.py [SAVED SPECTRUM]
 
-It takes an hour. With a path, the spectrum is kept there, and is not solved for again.
+It takes a quarter of an hour. With a path, the spectrum is kept there, and is not solved for again.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ HEADING = "## Proved eigenvalues of an L with a potential"
 INTRODUCTION = """
 These are the first five eigenvalues of -Δ + e^y on the L-shape, with u = 0 on its boundary. Each lies between its two
 numbers, and has that index: both are [proved](proofs.md).
-`benchmarks/proved_row.py` writes this table, in about an hour.
+`benchmarks/proved_row.py` writes this table, in a quarter of an hour.
 The first three agree with the 14 digits that NGSolve gives.
 
 ```python
