@@ -22,7 +22,9 @@ from flint import acb, arb, ctx, fmpz_poly
 
 ZERO = arb(0)
 _GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series, which has thousands
-_LARGE = 400  # integers, from which it pays to shorten the factors of a product
+_LARGE = (
+    400  # integers in each factor of a product, in the geometric mean, from which it pays to shorten them
+)
 _ROUNDING = 1 + 2.0**-24  # covers that of a modulus in float64, and of a sum of up to 2^28 of them
 _HEADROOM = 64  # bits by which floats are scaled down, so that their sums cannot overflow
 _FLOAT_RANGE = 950  # bits to which longer integers are shortened, for the same reason
@@ -82,9 +84,10 @@ class Weights:
 
     def _rounded(self, index: int) -> tuple[int, arb]:
         """Round a weight to an integer over 2^bits. Also return its error."""
-        value = arb(self.function(index))
-        integer = int((value * arb((1, self.bits))).mid().floor().unique_fmpz())
-        return integer, abs(value - arb((integer, -self.bits))).upper()
+        with ctx.workprec(self.bits):
+            value = arb(self.function(index))
+            integer = int((value * arb((1, self.bits))).mid().floor().unique_fmpz())
+            return integer, abs(value - arb((integer, -self.bits))).upper()
 
 
 class Series:
@@ -271,11 +274,19 @@ class Series:
         if isinstance(other, int) and other == 1:
             return self
         a, b = self, lifted(other)
-        if min(a.parts.size, b.parts.size) > _LARGE:  # neither needs more digits than the other has
+        if (
+            a.parts.size * b.parts.size > _LARGE**2
+        ):  # neither needs more digits than the other, or the product
             a, b = (p.shortened(p.size * q.radius / q.size / _SHARE) for p, q in ((a, b), (b, a)))
         start = a.start[0] + b.start[0], a.start[1] + b.start[1]
         radius = a.radius * b.norm + a.size * b.radius
-        return Series(_convolved(a.parts, b.parts), a.exponent + b.exponent, start, radius)
+        exponent = a.exponent + b.exponent
+        if min(a.parts.size, b.parts.size) == 2:
+            return Series(_scaled(a.parts, b.parts), exponent, start, radius)
+        dropped = max(bits(a.size * b.size) - exponent - ctx.prec - 2 * _GUARD, 0)
+        parts = _convolved(a.parts, b.parts, dropped)
+        rounding = arb((parts.size, exponent + dropped)) if dropped else ZERO
+        return Series(parts, exponent + dropped, start, radius + rounding)
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -313,11 +324,17 @@ def complex_product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
     return [real - imag, (a[0] + a[1]) * (b[0] + b[1]) - real - imag]
 
 
-def _convolved(a: Any, b: Any) -> Any:
-    """Multiply two tables of integer coefficients exactly. Their rows are laid end to end, with room between."""
-    if min(a.size, b.size) == 2:
-        (real, imag), table = (a.ravel(), b) if a.size == 2 else (b.ravel(), a)
-        return table * real + table[::-1] * np.array([[[-imag]], [[imag]]], object) if imag else table * real
+def _scaled(a: Any, b: Any) -> Any:
+    """Multiply two tables of integer coefficients exactly, of which one holds a single number."""
+    (real, imag), table = (a.ravel(), b) if a.size == 2 else (b.ravel(), a)
+    return table * real + table[::-1] * np.array([[[-imag]], [[imag]]], object) if imag else table * real
+
+
+def _convolved(a: Any, b: Any, dropped: int) -> Any:
+    """Multiply two tables of integer coefficients, and divide by 2^dropped. That rounds each by less than 1.
+
+    Their rows are laid end to end, with room between.
+    """
     height, width = np.add(a.shape[1:], b.shape[1:]) - 1
     factors = []
     result = np.zeros((2, height * width), object)
@@ -326,7 +343,8 @@ def _convolved(a: Any, b: Any) -> Any:
         padded[..., : factor.shape[2]] = factor
         factors.append([fmpz_poly(part.ravel().tolist()) for part in padded])
     for part, product in zip(result, complex_product(*factors)):
-        part[: len(product)] = list(map(int, product.coeffs()))
+        rounded = product // (1 << dropped)
+        part[: len(rounded)] = list(map(int, rounded.coeffs()))
     return result.reshape(2, height, width)
 
 
@@ -351,5 +369,7 @@ def solved(
             break
         centers = [term.center for term in terms]
         total = [a + b for a, b in zip(total, centers)]
-        terms = step(centers)
+        needed = bits(rest * gain) - bits(floor) + _GUARD  # small terms need few bits
+        with ctx.workprec(min(needed, ctx.prec)):
+            terms = step(centers)
     return [term.widened(gain * (defect + rest)) for term in total]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import acb, acb_poly, arb, ctx, fmpz, fmpz_mat, fmpz_poly
 
-from .series import Series, Unresolved, common, complex_product, largest, lifted
+from .series import Series, Unresolved, bits, common, complex_product, largest, lifted
 
 _GUARD = 20  # further bits for Chebyshev's polynomials, which are long and magnify their rounding
 _NOUGHT = fmpz(0)
@@ -176,23 +176,29 @@ def substituted(tables: Sequence[Series], left: Ladder, right: Ladder) -> list[S
     left_start, right_start = (min(rung.start for rung in side) for side in (lefts, rights))
     width = max(max(rung.stop for rung in rights) - right_start, 1)
     factors = dict(zip(rows, (rung.parts(left_start) for rung in lefts)))
-    listed = zip(*([_padded(part, width) for part in rung.parts(right_start)] for rung in rights))
-    matrices = [fmpz_mat(list(part)) for part in listed]
+    listed = list(zip(*([_padded(part, width) for part in rung.parts(right_start)] for rung in rights)))
+    # On an interval Y^l and Y^-l have one coefficient, so half of the columns are mirror images.
+    is_even = width % 2 == 1 and all(row == row[::-1] for part in listed for row in part)
+    mirrored = width // 2 if is_even else 0
+    matrices = [fmpz_mat([row[mirrored:] for row in part]) for part in listed]
     a, b = (ladder.radius(max(-span[0], span[-1])) for ladder, span in ((left, rows), (right, columns)))
     found = []
     for table in tables:
         weights, _ = table.placed(table.exponent, table.indices(0), columns)
         product = complex_product(_matrices(weights), matrices)
+        # Each row's sum loses the bits beyond the precision, which rounds its integers by less than 1.
+        dropped = max(bits(table.size) - table.exponent + right.bits - ctx.prec - 2 * _GUARD, 0)
         sums = [fmpz_poly(), fmpz_poly()]
         for j, *inner in zip(table.indices(0), *(part.tolist() for part in product)):
-            terms = complex_product(factors[j], [*map(fmpz_poly, inner)])
+            whole = [fmpz_poly(part[mirrored:0:-1] + part) // (1 << dropped) for part in inner]
+            terms = complex_product(factors[j], whole)
             sums = [total + term for total, term in zip(sums, terms)]
         length = max(*map(len, sums), 1)
         parts = np.array([[[*map(int, _padded(total, length))]] for total in sums], object)
-        radius = table.radius + table.size * (a + b + a * b)
-        found.append(
-            Series(parts, table.exponent - left.bits - right.bits, (0, left_start + right_start), radius)
-        )
+        exponent = table.exponent - right.bits + dropped
+        rounding = arb((2 * width * len(table.indices(0)), exponent)) * (1 + a) if dropped else 0
+        radius = table.radius + table.size * (a + b + a * b) + rounding
+        found.append(Series(parts, exponent - left.bits, (0, left_start + right_start), radius))
     return found
 
 
@@ -209,8 +215,10 @@ def _at_point(table: Series, Z: acb) -> Series:
 
 def in_powers(tables: Sequence[Series], Z: Series) -> list[Series]:
     """Enclose Σ c_jl Z^j Z̄^l for each table on the disk, where Z is a series in a real variable and |Z| ≤ 1."""
-    if Z.parts.size == 2 and Z.start == (0, 0):
-        return [_at_point(table, Z.ball) for table in tables]
     reach = min(math.nextafter(float(Z.norm), math.inf), 1.0)
+    tables = [table.within(reach) for table in tables]
+    if Z.parts.size == 2 and Z.start == (0, 0):
+        point = Z.ball
+        return [_at_point(table, point) for table in tables]
     ladder = Ladder(Z)
-    return substituted([table.within(reach) for table in tables], ladder, ladder.conjugate())
+    return substituted(tables, ladder, ladder.conjugate())

@@ -120,6 +120,25 @@ def test_a_table_holds_its_values_along_a_curve(bits):
         assert value_at(waves, acb(1), Y).overlaps(exact)
 
 
+@pytest.mark.parametrize("bits", [16, 70])
+def test_a_product_of_long_series_counts_its_rounding(bits):
+    """The factors have more bits than the product keeps. They are positive, so the errors add up at 1."""
+    pick = random.Random(bits)
+    with ctx.workprec(200):
+        a, b = (
+            Series.of([[pick.random() / 3.0 ** (j + l) for l in range(n)] for j in range(n)]).center
+            for n in (8, 45)
+        )
+    with ctx.workprec(bits):
+        found = [a * a, a * b]
+        (along,) = in_powers([a], Series.of([0.25, 0.5, 0.25]))  # next to a corner, where Y runs from 0 to 1
+    with ctx.workprec(400):
+        one = acb(1)
+        at_a, at_b = value_at(a, one, one), value_at(b, one, one)
+        for series, exact in zip([*found, along], [at_a * at_a, at_a * at_b, at_a]):
+            assert value_at(series, one, one).overlaps(exact) and 0 < series.radius < 2.0 ** (14 - bits)
+
+
 def test_only_zero_vanishes():
     assert vanishes(sp.sin(x) ** 2 / (1 + sp.cos(x)) + sp.cos(x) - 1)
     assert not vanishes(sp.sin(x) ** 2 + sp.cos(x) ** 2 - 1 + sp.exp(-(10**6) * (x**2 + y**2)))
