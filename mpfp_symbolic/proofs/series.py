@@ -22,9 +22,7 @@ from flint import acb, arb, ctx, fmpz_poly
 
 ZERO = arb(0)
 _GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series, which has thousands
-_LARGE = (
-    400  # integers in each factor of a product, in the geometric mean, from which it pays to shorten them
-)
+_LARGE = 400  # integers in two factors, in the geometric mean, from which it pays to shorten them
 _ROUNDING = 1 + 2.0**-24  # covers that of a modulus in float64, and of a sum of up to 2^28 of them
 _HEADROOM = 64  # bits by which floats are scaled down, so that their sums cannot overflow
 _FLOAT_RANGE = 950  # bits to which longer integers are shortened, for the same reason
