@@ -100,7 +100,7 @@ def test_latex_keeps_the_name_of_a_parameter(name):
 
 def test_latex_tells_parameters_apart_and_ends_a_series_in_dots():
     assert r"c_{1} + c_{10}" in Equation.yukawa("c1 + c_1").basis(0).table("markdown")
-    assert r"+ \cdots\end" in FormalPowers("2 + sin(y)")._repr_latex_()
+    assert r"+ \cdots\end" in FormalPowers("exp(y^3 + sin(y))")._repr_latex_()
 
 
 SPECIAL = [
