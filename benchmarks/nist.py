@@ -34,7 +34,8 @@ from mpfp_symbolic import (
 PAGE = Path(__file__).parent.parent / "docs" / "gallery.md"
 HEADING = "## Mitchell's problems for adaptive meshes"
 DIGITS = 6
-LIMIT = 150  # seconds for one problem
+LIMIT = 600  # seconds for one problem
+MEMORY = 6e9  # bytes for one problem, so that the table does not depend on the machine's
 INTRODUCTION = f"""
 These are the scalar problems of W. F. Mitchell, *A collection of 2D elliptic problems for testing adaptive grid
 refinement algorithms*, Applied Mathematics and Computation 220 (2013), as `benchmarks/nist.py` states them.
@@ -137,7 +138,7 @@ def cells_of(name: str) -> list[str]:
     started = time.perf_counter()
     try:
         equation, domain, condition = PROBLEMS[name]()
-        u = solve(equation, domain, condition, digits=DIGITS)
+        u = solve(equation, domain, condition, digits=DIGITS, max_memory=MEMORY)
     except MPFPError as refusal:
         print(name, refusal, file=sys.stderr)
         return [duration(time.perf_counter() - started), "refused", "", ""]

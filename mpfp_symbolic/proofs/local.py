@@ -33,6 +33,7 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
     """Enclose one group, with as many bits as it takes to make its series finer than the goal."""
     usual = bits(largest(map(abs, setting.coefficients))) - bits(goal) + _FINER + _LOST
     used = max(usual if entry["kind"] == "powers" else int(_ON_LINES * usual), _FEWEST) + distance
+    before = arb("inf")
     while used < _MOST_BITS * ctx.prec:
         with ctx.workprec(used):
             group = _KINDS[entry["kind"]](entry, setting)
@@ -42,6 +43,9 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
         excess = bits(radius) - bits(goal) + _FINER
         if excess <= _FINER // 2:
             return group
+        if not radius < before / 2:  # more bits did not help, so the radius is no rounding
+            break
+        before = radius
         # A ball that is all radius says little of how many bits are missing.
         used += excess if radius < size else min(excess, 3 * used)
     raise NotProvedError(

@@ -351,3 +351,19 @@ def test_cells_run_on_an_executor():
 def test_no_truth_falls_outside_a_proof_in_the_campaign(seed):
     true, proved, _ = campaign.proof_case(seed)
     assert true <= proved
+
+
+@slow
+def test_a_series_that_more_bits_do_not_narrow_is_given_up(monkeypatch, capsys):
+    """The source is a very narrow Gaussian. A third round of bits would admit a series with thousands of terms."""
+    from flint import ctx
+
+    from mpfp_symbolic.proofs import local
+
+    def powers(*arguments):
+        assert ctx.prec < 400
+        return local.Powers(*arguments)
+
+    monkeypatch.setitem(local._KINDS, "powers", powers)
+    assert campaign.proof_case(60) == (0, float("inf"), False)
+    assert "tight enclosures" in capsys.readouterr().out
