@@ -239,7 +239,8 @@ class Case(NamedTuple):
     is_complex: bool = False
 
     def equation(self) -> Equation:
-        flow = {"velocity": self.velocity} if self.peer_velocity else {}  # the release has no velocity
+        # The release, which runs these cases too, has no argument for a velocity.
+        flow = {} if self.velocity == ("0", "0") else {"velocity": self.velocity}
         equation = Equation(self.p, self.q, source=self.source, **flow)
         for region, p in self.regions:
             equation = equation.within(region, p=p)

@@ -43,7 +43,7 @@ def _enclosed(entry: Any, setting: Setting, goal: arb, distance: int) -> Group:
         excess = bits(radius) - bits(goal) + _FINER
         if excess <= _FINER // 2:
             return group
-        if not radius < before / 2:  # more bits did not help, so the radius is no rounding
+        if not radius < before / 2:  # more bits did not help, so the radius does not come from rounding
             break
         before = radius
         # A ball that is all radius says little of how many bits are missing.

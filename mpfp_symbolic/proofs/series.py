@@ -22,7 +22,7 @@ from flint import acb, arb, ctx, fmpz_poly
 
 ZERO = arb(0)
 _GUARD = 14  # bits by which a coefficient is rounded more finely than the whole series, which has thousands
-_LARGE = 400  # integers in two factors, in the geometric mean, from which it pays to shorten them
+_LARGE = 400  # it pays to shorten two factors if the geometric mean of their counts of integers is larger
 _ROUNDING = 1 + 2.0**-24  # covers that of a modulus in float64, and of a sum of up to 2^28 of them
 _HEADROOM = 64  # bits by which floats are scaled down, so that their sums cannot overflow
 _FLOAT_RANGE = 950  # bits to which longer integers are shortened, for the same reason
@@ -272,14 +272,14 @@ class Series:
         if isinstance(other, int) and other == 1:
             return self
         a, b = self, lifted(other)
-        if (
-            a.parts.size * b.parts.size > _LARGE**2
-        ):  # neither needs more digits than the other, or the product
+        is_scaling = min(a.parts.size, b.parts.size) == 2  # one factor has a single coefficient
+        if not is_scaling and a.parts.size * b.parts.size > _LARGE**2:
+            # Neither factor needs more digits than the other has, or than the product keeps.
             a, b = (p.shortened(p.size * q.radius / q.size / _SHARE) for p, q in ((a, b), (b, a)))
         start = a.start[0] + b.start[0], a.start[1] + b.start[1]
         radius = a.radius * b.norm + a.size * b.radius
         exponent = a.exponent + b.exponent
-        if min(a.parts.size, b.parts.size) == 2:
+        if is_scaling:
             return Series(_scaled(a.parts, b.parts), exponent, start, radius)
         dropped = max(bits(a.size * b.size) - exponent - ctx.prec - 2 * _GUARD, 0)
         parts = _convolved(a.parts, b.parts, dropped)

@@ -3,6 +3,7 @@
 import random
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -159,3 +160,8 @@ def test_a_cell_is_one_simple_curve_with_its_inside_on_the_left():
     assert not shapes.is_cell(polygon(0, 1, i) + polygon(5, 6, 5 + i))
     loop = shapes.Edge(sp.exp(2 * sp.pi * i * t) + sp.exp(4 * sp.pi * i * t), fmpq(0), fmpq(1), (0, 0))
     assert not shapes.is_cell([loop])
+
+
+def test_a_very_long_series_may_be_multiplied_by_zero():
+    long = Series(np.ones((2, 210, 210), object), 0)
+    assert (long * 0).norm == 0
